@@ -1,0 +1,56 @@
+"""Fast Gaussian-process emulators with honest intervals, from Latin hypercube subsamples."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from . import datasets, design, diagnostics, plots, sensitivity
+    from .calibration import calibrate
+    from .io.ensembles import read_ensemble
+    from .io.tables import read_table
+    from .models.exact import ExactGP
+    from .models.lhdgp import LHDGP
+    from .models.saving import load
+    from .models.spline import SplineEmulator
+    from .predictive import Predictive
+
+__version__ = "0.1.0"
+__all__ = [
+    "LHDGP",
+    "ExactGP",
+    "Predictive",
+    "SplineEmulator",
+    "calibrate",
+    "datasets",
+    "design",
+    "diagnostics",
+    "load",
+    "plots",
+    "read_ensemble",
+    "read_table",
+    "sensitivity",
+]
+
+# Each name is imported on first use, so that `bayes-lhd --help` answers at once.
+_HOMES = {
+    "LHDGP": "models.lhdgp",
+    "ExactGP": "models.exact",
+    "Predictive": "predictive",
+    "SplineEmulator": "models.spline",
+    "calibrate": "calibration",
+    "load": "models.saving",
+    "read_ensemble": "io.ensembles",
+    "read_table": "io.tables",
+}
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'bayes_lhd' has no attribute {name!r}")
+        module = _import_module(f".{_HOMES.get(name, name)}", __name__)
+        globals()[name] = getattr(module, name) if name in _HOMES else module
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Workers, progress, memory limits and warnings, shared by every layer."""

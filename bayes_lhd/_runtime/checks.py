@@ -1,0 +1,59 @@
+"""Checks of arguments, and the warnings that users see."""
+
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .types import Seed
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's line, however deep the call."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+
+
+def require_choice(name: str, value: Any, allowed: Collection[Any], also: str = "") -> None:
+    if not any(value is option or (isinstance(value, str) and value == option) for option in allowed):
+        listed = ", ".join(repr(option) for option in allowed)
+        raise ValueError(f"{name} must be one of {listed}{also}; got {value!r}.")
+
+
+def require_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def require_count(name: str, value: Any, least: int = 1, also: str = "") -> None:
+    if not is_integer(value) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}{also}; got {value!r}.")
+
+
+def require_level(level: Any) -> None:
+    if not is_number(level) or not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+
+
+def generator(random_state: Seed) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    if not (random_state is None or isinstance(random_state, np.random.Generator)):
+        require_count("random_state", random_state, 0, ", a NumPy generator or None")
+    return np.random.default_rng(random_state)

@@ -1,0 +1,117 @@
+"""Running independent tasks on threads, or on whichever joblib back end the caller has chosen."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+
+from .checks import is_integer
+from .progress import track
+from .types import Array
+
+T = TypeVar("T")
+_REMOTE_TASKS_PER_WORKER = 4
+
+
+class _SharedLimit:
+    """BLAS limits are process-wide, so the first thread in sets them and the last one out restores them."""
+
+    lock = threading.Lock()
+    holders = 0
+    limiter: Any = None
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    with _SharedLimit.lock:
+        if _SharedLimit.holders == 0:
+            _SharedLimit.limiter = _controller().limit(limits=1, user_api="blas")
+        _SharedLimit.holders += 1
+    try:
+        yield
+    finally:
+        with _SharedLimit.lock:
+            _SharedLimit.holders -= 1
+            if _SharedLimit.holders == 0:
+                _SharedLimit.limiter.restore_original_limits()
+
+
+def _limited(task: Callable[[], T]) -> T:
+    with one_blas_thread():
+        return task()
+
+
+class _Sealed:
+    """Hides a task's data from joblib, which would scatter it to a Dask worker and lose it if that died."""
+
+    def __init__(self, task: Callable[[], Any]) -> None:
+        self.task = task
+
+    def __call__(self) -> Any:
+        return _limited(self.task)
+
+
+def _by_blocks(function: Callable[..., Array], block: int, *arrays: Array) -> Array:
+    starts = range(0, len(arrays[0]), block)
+    return np.concatenate([function(*(a[i : i + block] for a in arrays)) for i in starts], axis=-1)
+
+
+@dataclass(frozen=True)
+class Workers:
+    n_jobs: int | None = -1
+    progressbar: bool = False
+
+    def __post_init__(self) -> None:
+        if self.n_jobs is not None and (not is_integer(self.n_jobs) or self.n_jobs == 0):
+            raise ValueError(f"n_jobs must be a non-zero whole number (-1 for all cores); got {self.n_jobs!r}.")
+
+    @property
+    def count(self) -> int:
+        return int(effective_n_jobs(self.n_jobs or -1))
+
+    def stream(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[T]:
+        """The tasks' results in order, each computed with one BLAS thread."""
+        with one_blas_thread():
+            if len(tasks) == 1 or self.n_jobs == 1:
+                results: Any = (task() for task in tasks)
+            else:
+                streams = get_active_backend(prefer="threads")[0].supports_return_generator
+                pool = Parallel(
+                    self.n_jobs or -1, prefer="threads", batch_size=1, return_as="generator" if streams else "list"
+                )
+                results = pool(delayed(_Sealed(task))() for task in tasks)
+            yield from track(results, len(tasks), label, self.progressbar)
+
+    def run(self, tasks: Sequence[Callable[[], T]], label: str) -> list[T]:
+        return list(self.stream(tasks, label))
+
+    def over_rows(self, function: Callable[..., Array], *arrays: Array, block: int, label: str) -> Array:
+        """Apply a function to fixed blocks of rows, and join its results along their last axis."""
+        n_rows, span = len(arrays[0]), block
+        if n_rows > block and not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False):
+            # Each remote task carries a copy of the model, so send few of them.
+            span *= -(-n_rows // (block * _REMOTE_TASKS_PER_WORKER * self.count))
+        starts = range(0, n_rows, span)
+        tasks = [partial(_by_blocks, function, block, *(a[i : i + span] for a in arrays)) for i in starts]
+        joined = np.empty(0)
+        for number, part in enumerate(self.stream(tasks, label)):
+            if number == 0:
+                joined = np.empty((*part.shape[:-1], n_rows))
+            joined[..., number * span : (number + 1) * span] = part
+        return joined
+
+
+SERIAL = Workers(n_jobs=1)

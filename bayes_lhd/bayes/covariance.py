@@ -1,0 +1,65 @@
+"""Kernels across the border with PyMC: ours as `pm.gp.cov` objects, and a user's as NumPy functions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from .._runtime.types import Array
+from ..gp.kernels import KERNELS, Kernel
+
+
+class BuiltInCovariance(pm.gp.cov.Covariance):
+    """A built-in kernel from exact differences. PyMC's own add 1e-12 under the root, and lack two of ours."""
+
+    def __init__(self, kernel: Kernel, input_dim: int, lengthscale: Any) -> None:
+        super().__init__(input_dim)
+        self.kernel, self.rates = kernel, np.full(input_dim, kernel.stretch) / lengthscale
+
+    def full(self, X: Any, Xs: Any = None) -> Any:
+        X = pt.as_tensor_variable(X)
+        gaps = X[:, None, :] - (X if Xs is None else pt.as_tensor_variable(Xs))[None, :, :]
+        if self.kernel.distance == "absolute":
+            t = (pt.abs(gaps) * self.rates).sum(axis=-1)
+        else:
+            t = (pt.square(gaps) * pt.square(self.rates)).sum(axis=-1)
+        if self.kernel.distance == "euclidean":
+            t = pt.sqrt(t + np.float64(1e-40))  # keeps the gradient finite on the diagonal
+        a1, a2, a3 = map(np.float64, self.kernel.polynomial)
+        return (1 + t * (a1 + t * (a2 + t * a3))) * pt.exp(-t)
+
+    def diag(self, X: Any) -> Any:
+        return pt.ones(X.shape[0])
+
+
+def user_covariance(function: Callable[[Any], Any], lengthscale: Any) -> Any:
+    allowed = (
+        f"kernel must be 'auto', one of {list(KERNELS)}, or a function from length scales to a pm.gp.cov object, "
+        "such as `lambda ls: pm.gp.cov.Matern52(n_inputs, ls=ls)`"
+    )
+    try:
+        covariance = function(lengthscale)
+    except Exception as error:
+        raise ValueError(f"{allowed}. Calling it with the length scales raised: {error!r}") from error
+    if not isinstance(covariance, pm.gp.cov.BaseCovariance):
+        raise ValueError(f"{allowed}. It returned {type(covariance).__name__}.")
+    return covariance
+
+
+def quick_function(inputs: list[Any], outputs: Any) -> Callable[..., Any]:
+    """A graph run by NumPy, with no wait for a compiler."""
+    return pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+
+
+def numeric_covariance(function: Callable[[Any], Any], n_inputs: int, ard: bool) -> dict[str, Callable[..., Array]]:
+    """A user's kernel as functions of (A, B, length scales)."""
+    A, B = (pt.tensor(name, shape=(None, n_inputs), dtype="float64") for name in "AB")
+    scales = pt.tensor("scales", shape=(n_inputs,), dtype="float64")
+    covariance = user_covariance(function, scales if ard else scales[0])
+    if getattr(covariance, "input_dim", n_inputs) != n_inputs:
+        raise ValueError(f"The kernel function's covariance has input_dim={covariance.input_dim}, but X has {n_inputs} inputs.")
+    graphs = {"within": covariance(A), "between": covariance(A, B), "diagonal": covariance(A, diag=True)}
+    return {name: quick_function([A, B, scales], graph) for name, graph in graphs.items()}

@@ -1,0 +1,105 @@
+"""The cut of the input space into blocks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime.checks import is_integer, require_count
+from .._runtime.types import Array
+
+# A grid level on an edge goes up, whichever way its units happen to round.
+_EDGE_TOLERANCE = 1e-9
+
+
+def as_runs(X: ArrayLike) -> Array:
+    runs = np.asarray(X, dtype=float)
+    if runs.ndim != 2 or runs.size == 0:
+        raise ValueError(f"X must be runs × inputs, with at least one of each; got shape {runs.shape}.")
+    if not np.isfinite(runs).all():
+        row, column = np.argwhere(~np.isfinite(runs))[0]
+        raise ValueError(f"X has NaN or infinity in column {column}, first at row {row}.")
+    return runs
+
+
+def column_positions(block_on: Any, n_inputs: int, names: Sequence[Any] | None) -> tuple[int, ...]:
+    """The positions of the inputs that `block_on` gives by position or by name, or of "all"."""
+    if isinstance(block_on, str) and block_on == "all":
+        return tuple(range(n_inputs))
+    known = [] if names is None else list(names)
+    positions = []
+    for item in block_on if np.iterable(block_on) and not isinstance(block_on, str) else [block_on]:
+        if is_integer(item) and 0 <= item < n_inputs:
+            positions.append(int(item))
+        elif isinstance(item, str) and item in known:
+            positions.append(known.index(item))
+        else:
+            allowed = f"positions 0 to {n_inputs - 1}" + (f" or the names {known}" if known else "")
+            raise ValueError(f"block_on has {item!r}, which is not an input. Use {allowed}.")
+    if not positions or len(set(positions)) < len(positions):
+        raise ValueError(f"block_on must list at least one input, and none twice; got {block_on!r}.")
+    return tuple(positions)
+
+
+def interval_of(column: Array, n_bins: int) -> Array:
+    low, span = column.min(), np.ptp(column)
+    position = (column - low) * (n_bins / span if span > 0 else 0.0) + _EDGE_TOLERANCE
+    return np.minimum(position.astype(np.int32), n_bins - 1)
+
+
+class Blocks:
+    """The blocks that hold runs, when each blocked input is cut into `n_bins` equal intervals.
+
+    Intervals include their lower edge, and the last one also the maximum. Empty blocks are never listed.
+
+    Parameters
+    ----------
+    X : array or DataFrame of shape (n_runs, n_inputs)
+    n_bins : int
+        The papers' m.
+    block_on : list of positions or names, optional
+        The inputs to cut; all by default.
+
+    Attributes
+    ----------
+    cells : array of shape (n_blocks, n_blocked)
+        Each block's interval in each blocked input.
+    labels : array of shape (n_runs,)
+        Each run's block, as a row of `cells`.
+    counts : array of shape (n_blocks,)
+    edges : array of shape (n_blocked, n_bins + 1)
+    """
+
+    def __init__(self, X: ArrayLike, n_bins: int, block_on: Sequence[int | str] | None = None) -> None:
+        runs = as_runs(X)
+        require_count("n_bins", n_bins)
+        if n_bins > len(runs):
+            raise ValueError(f"n_bins={n_bins} is more than the {len(runs)} runs. Try n_bins=2.")
+        inputs = "all" if block_on is None else block_on
+        self.n_bins = int(n_bins)
+        self.block_on = column_positions(inputs, runs.shape[1], getattr(X, "columns", None))
+        self.labels = np.zeros(len(runs), dtype=np.intp)
+        intervals, edges, n_labels = [], [], 1
+        for position in self.block_on:
+            column = np.ascontiguousarray(runs[:, position])
+            intervals.append(interval_of(column, self.n_bins))
+            edges.append(np.linspace(column.min(), column.max(), self.n_bins + 1))
+            self.labels = self.labels * self.n_bins + intervals[-1]
+            n_labels *= self.n_bins
+            if n_labels > 4 * len(runs):  # renumber before the labels outgrow the runs
+                used, self.labels = np.unique(self.labels, return_inverse=True)
+                n_labels = len(used)
+        counts = np.bincount(self.labels)
+        self.labels = (np.cumsum(counts > 0) - 1)[self.labels]
+        self.counts = counts[counts > 0]
+        example = np.empty(len(self.counts), dtype=np.intp)
+        example[self.labels] = np.arange(len(runs))
+        self.cells = np.column_stack([interval[example] for interval in intervals])
+        self.edges = np.array(edges)
+
+    def rows(self, blocks: ArrayLike) -> Array:
+        """The rows of X in the given blocks (rows of `cells`)."""
+        chosen = np.zeros(len(self.counts), dtype=bool)
+        chosen[np.asarray(blocks)] = True
+        return np.flatnonzero(chosen[self.labels])

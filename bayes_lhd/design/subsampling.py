@@ -1,0 +1,165 @@
+"""Subsamples of whole blocks, and the automatic choice of the blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime.checks import generator, require_choice, require_count
+from .._runtime.types import Array, Seed
+from .._runtime.workers import SERIAL, Workers
+from .blocks import Blocks, as_runs, column_positions
+from .samplers import SAMPLERS
+
+TARGET_SIZE = 360
+# With more bins than this, the blocks of a few hundred runs stop being clusters.
+_MOST_BINS = 12
+_THIN_ABOVE = 1.5
+_SMALL_DATA_BINS = 10
+_PARALLEL_ABOVE = 200_000
+
+
+@dataclass(frozen=True)
+class Subsample:
+    """Rows `index` of X, from blocks made by cutting the inputs `block_on` into `n_bins` intervals."""
+
+    index: Array
+    n_bins: int
+    block_on: tuple[int, ...]
+
+
+def subsamples(
+    X: ArrayLike,
+    n_subsamples: int = 10,
+    *,
+    n_bins: int | None = None,
+    block_on: Sequence[int | str] | None = None,
+    sampler: str = "lhd",
+    random_state: Seed = None,
+) -> list[Subsample]:
+    """Draw subsamples of the runs by Latin hypercube block sampling.
+
+    With `n_bins`, a subsample is every run in m = `n_bins` blocks, one in each interval of each blocked
+    input. Without it, subsamples hold a few hundred runs: blocks that hold more are thinned, and with
+    fewer than about 500 runs in all, a subsample is everything *outside* the chosen blocks.
+
+    Parameters
+    ----------
+    X : array or DataFrame of shape (n_runs, n_inputs)
+    n_subsamples : int
+        The papers' U.
+    n_bins : int, optional
+    block_on : list of positions or names, or "all", optional
+        The inputs to cut. By default they are drawn anew for each subsample, as many as give a good size.
+    sampler : {"lhd", "maximin", "random_blocks", "random"}
+    random_state : int or Generator, optional
+    """
+    runs = as_runs(X)
+    inputs = None if block_on is None else column_positions(block_on, runs.shape[1], getattr(X, "columns", None))
+    return draw_subsamples(runs, n_subsamples, n_bins, inputs, sampler, generator(random_state))
+
+
+def draw_subsamples(
+    X: Array,
+    count: int,
+    n_bins: int | None,
+    block_on: tuple[int, ...] | None,
+    sampler: str,
+    rng: np.random.Generator,
+    workers: Workers = SERIAL,
+    size: int = TARGET_SIZE,
+    candidates: Array | None = None,
+) -> list[Subsample]:
+    """`subsamples` on checked input. Automatic choices block only on `candidates`."""
+    require_count("n_subsamples", count)
+    require_choice("sampler", sampler, SAMPLERS)
+    if n_bins is not None:
+        require_count("n_bins", n_bins, also=", or None")
+    X = np.asfortranarray(X)
+    varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
+    varying = varying if candidates is None else np.intersect1d(varying, candidates)
+    plan = _Plan(X, n_bins, block_on, varying if len(varying) else np.zeros(1, dtype=int), sampler, size)
+    tasks = [partial(plan.draw, child) for child in rng.spawn(count)]
+    return (workers if len(X) > _PARALLEL_ABOVE else SERIAL).run(tasks, "Drawing subsamples")
+
+
+def bins_for(n_runs: int, n_blocked: int, size: int = TARGET_SIZE) -> int:
+    """The m for which n/m^(d̄−1) is nearest to `size`."""
+    sizes = n_runs / np.arange(1.0, 1000) ** (n_blocked - 1)
+    return 1 + int(np.abs(np.log(np.maximum(sizes, 1e-300) / size)).argmin())
+
+
+@dataclass(frozen=True)
+class _Plan:
+    X: Array
+    n_bins: int | None
+    block_on: tuple[int, ...] | None
+    varying: Array
+    sampler: str
+    size: int
+
+    def draw(self, rng: np.random.Generator) -> Subsample:
+        n = len(self.X)
+        inputs = list(self.block_on or rng.permutation(self.varying))
+        if self.n_bins is not None:
+            n_blocked = len(inputs) if self.block_on else self._best_cut([self.n_bins], len(inputs))[1]
+            blocks = Blocks(self.X, self.n_bins, self.block_on or sorted(inputs[:n_blocked]))
+            index = blocks.rows(SAMPLERS[self.sampler](blocks, rng, None))
+        elif n <= _THIN_ABOVE * self.size:
+            blocks, index = self._leave_blocks_out(inputs if self.block_on else sorted(inputs[:2]), rng)
+        else:
+            blocks, index = self._a_few_hundred(inputs, rng)
+        if self.sampler == "random":
+            index = np.sort(rng.choice(n, len(index), replace=False))
+        return Subsample(index, blocks.n_bins, blocks.block_on)
+
+    def _best_cut(self, bins: Sequence[int], n_inputs: int) -> tuple[int, int]:
+        """The (m, d̄) whose expected size is nearest the target. Too many runs can be thinned; too few cannot."""
+
+        def miss(cut: tuple[int, int]) -> float:
+            excess = np.log(len(self.X) / self.size) - (cut[1] - 1) * np.log(cut[0])
+            return float(excess if excess > 0 else -1.5 * excess)
+
+        counts = [n_inputs] if self.block_on else range(n_inputs, 0, -1)
+        return min(((m, count) for m in bins for count in counts), key=miss)
+
+    def _a_few_hundred(self, inputs: list[int], rng: np.random.Generator) -> tuple[Blocks, Array]:
+        m, n_blocked = self._best_cut(range(2, _MOST_BINS + 1), len(inputs))
+        if n_blocked == 1:
+            m = _MOST_BINS
+        while True:
+            blocks = Blocks(self.X, m, self.block_on or sorted(inputs[:n_blocked]))
+            for _ in range(5):
+                chosen = SAMPLERS[self.sampler](blocks, rng, blocks.counts)
+                if blocks.counts[chosen].sum() >= self.size / 2:
+                    return blocks, self._thin(blocks, chosen, rng)
+            if m == 1:
+                return blocks, self._thin(blocks, chosen, rng)
+            m, n_blocked = (m - 1, n_blocked) if m > 2 or self.block_on or n_blocked == 1 else (m, n_blocked - 1)
+
+    def _thin(self, blocks: Blocks, chosen: Array, rng: np.random.Generator) -> Array:
+        """Keep a tight cluster of each full block, for its close pairs, and a spread of the rest."""
+        counts = blocks.counts[chosen]
+        if counts.sum() <= _THIN_ABOVE * self.size and counts.sum() < len(self.X):
+            return blocks.rows(chosen)
+        quotas = np.arange(1, self.size + 1)
+        quota = quotas[np.minimum(counts, quotas[:, None]).sum(axis=1) <= self.size].max(initial=1)
+        spans = np.ptp(self.X, axis=0)[self.varying].clip(min=np.finfo(float).tiny)
+        kept = []
+        everything = rng.permutation(blocks.rows(chosen))
+        for block in chosen:
+            rows = everything[blocks.labels[everything] == block]
+            points = self.X[np.ix_(rows, self.varying)]
+            distance = np.square((points - points[0]) / spans).sum(axis=1)
+            cluster = np.argsort(distance, kind="stable")[: quota // 2]
+            kept += [rows[cluster], np.delete(rows, cluster)[: quota - len(cluster)]]
+        return np.sort(np.concatenate(kept))
+
+    def _leave_blocks_out(self, inputs: list[int], rng: np.random.Generator) -> tuple[Blocks, Array]:
+        """Small data cannot spare most of its runs, so the hypercube picks the tenth to leave out."""
+        n = len(self.X)
+        blocks = Blocks(self.X, min(_SMALL_DATA_BINS, n), inputs)
+        out = rng.permutation(blocks.rows(SAMPLERS[self.sampler](blocks, rng, blocks.counts)))
+        return blocks, np.delete(np.arange(n), out[: n // _SMALL_DATA_BINS])

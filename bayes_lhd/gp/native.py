@@ -1,0 +1,125 @@
+"""What the compiled loops are built from: the decorators, LAPACK without the GIL, and a vectorisable exp."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba import types
+from numba.core import event
+from numba.extending import get_cython_function_address, intrinsic
+
+from .._runtime.types import Array
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _decorator(fastmath: set[str]) -> Callable[[Any], Any]:
+    def decorate(function: Any) -> Any:
+        try:
+            return numba.njit(cache=True, fastmath=fastmath, **_OPTIONS)(function)
+        except RuntimeError:  # no folder is writable, so compile in each process
+            return numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+
+    return decorate
+
+
+compiled = _decorator({"contract"})
+# Sums vectorise only if they may be reordered, which would ruin exp's range reduction.
+compiled_sum = _decorator({"contract", "reassoc", "nsz"})
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first call in a new install is slow."""
+
+    once = threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        source = started.data["dispatcher"].py_func.__code__.co_filename
+        if source.startswith(os.path.dirname(__file__)) and self.once.acquire(blocking=False):
+            print("bayes_lhd: compiling its inner loops, once per install (a few seconds).", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def _routine(library: str, name: str, n_arguments: int) -> Any:
+    # A named symbol, unlike a ctypes pointer, can be kept in Numba's cache.
+    symbol = f"bayes_lhd_{name}"
+    llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    return types.ExternalFunction(symbol, types.void(*[types.uintp] * n_arguments))
+
+
+_potrf = _routine("lapack", "dpotrf", 5)
+_potri = _routine("lapack", "dpotri", 5)
+_trsm = _routine("blas", "dtrsm", 11)
+_L, _N, _T = ord("L"), ord("N"), ord("T")
+
+
+@compiled
+def factor_in_place(matrix: Array, invert: bool) -> int:
+    """Cholesky U (UᵀU = matrix) in a C-ordered upper triangle; with `invert`, U becomes matrix⁻¹.
+
+    Returns LAPACK's status, which is 0 on success.
+    """
+    ints = np.empty(3, np.int32)
+    flag = np.empty(1, np.uint8)
+    ints[0], ints[1], ints[2], flag[0] = matrix.shape[0], matrix.shape[1], 0, _L
+    at = np.uintp(ints.ctypes.data)
+    if invert:
+        _potri(flag.ctypes.data, at, matrix.ctypes.data, at + np.uintp(4), at + np.uintp(8))
+    else:
+        _potrf(flag.ctypes.data, at, matrix.ctypes.data, at + np.uintp(4), at + np.uintp(8))
+    return ints[2] + flag[0] - _L  # reading `flag` keeps it alive through the call
+
+
+@compiled
+def solve_in_place(factor: Array, rows: Array, backward: bool) -> float:
+    """Replace each row b by U⁻ᵀb, or by U⁻¹b if `backward`."""
+    ints = np.empty(2, np.int32)
+    flags = np.empty(3, np.uint8)
+    one = np.empty(1)
+    ints[0], ints[1], one[0] = factor.shape[0], rows.shape[0], 1.0
+    flags[0], flags[1], flags[2] = _L, _T if backward else _N, _N
+    size, left = np.uintp(ints.ctypes.data), np.uintp(flags.ctypes.data)
+    _trsm(
+        left, left, left + np.uintp(1), left + np.uintp(2), size, size + np.uintp(4),
+        one.ctypes.data, factor.ctypes.data, size, rows.ctypes.data, size,
+    )  # fmt: skip
+    return one[0] + ints[0] + flags[0]  # keeps the three alive through the call
+
+
+@intrinsic
+def _power_of_two(typing_context: Any, shifted: Any) -> Any:
+    """2ⁿ from a float whose low mantissa bits hold n + 1023."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integer = context.get_value_type(types.int64)
+        bits = builder.shl(builder.bitcast(arguments[0], integer), integer(52))
+        return builder.bitcast(bits, context.get_value_type(types.float64))
+
+    return types.float64(types.float64), build
+
+
+_ROUNDER = 1.5 * 2.0**52 + 1023.0
+
+
+@compiled
+def decay(t: float) -> float:
+    """exp(-t) for t ≥ 0, to one rounding error. Unlike libm's, it vectorises."""
+    x = -t if t < 80.0 else -80.0
+    shifted = x * 1.4426950408889634 + _ROUNDER
+    n = shifted - _ROUNDER
+    r = (x - n * 6.93147180369123816490e-01) - n * 1.90821492927058770002e-10
+    s = r * r
+    even = ((((s * (1 / 479001600) + 1 / 3628800) * s + 1 / 40320) * s + 1 / 720) * s + 1 / 24) * s + 1 / 2
+    odd = ((((s * (1 / 6227020800) + 1 / 39916800) * s + 1 / 362880) * s + 1 / 5040) * s + 1 / 120) * s + 1 / 6
+    value = (1.0 + (r + s * (even + r * odd))) * _power_of_two(shifted)
+    return value if t < 80.0 else 0.0  # tinier values would slow LAPACK with subnormal products

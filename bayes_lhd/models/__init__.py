@@ -1,0 +1,1 @@
+"""The estimators: check the input once, then call the layers below."""

@@ -1,0 +1,180 @@
+"""The predictive distribution that every model returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize.elementwise import find_root
+from scipy.special import erf, logsumexp, ndtr, ndtri
+
+from ._runtime.checks import generator, require_count, require_level
+from ._runtime.memory import require_memory
+from ._runtime.types import Array, Seed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BLOCK_VALUES = 2**20
+# A component with no variance is a point mass; this sd keeps its z-scores finite.
+_TINY_SD = 1e-150
+
+
+class Predictive:
+    """An equal-weight mixture of normals at each point, with SciPy's method names.
+
+    Parameters
+    ----------
+    means, variances : arrays of shape (n_components, *shape)
+    dims : names of the axes of `shape`, optional
+    coords : labels along those axes, optional
+
+    Notes
+    -----
+    Arguments such as `y` and `q` broadcast against `shape`.
+    """
+
+    def __init__(
+        self,
+        means: ArrayLike,
+        variances: ArrayLike,
+        *,
+        dims: Sequence[str] | None = None,
+        coords: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.means, self.variances = np.asarray(means, dtype=float), np.asarray(variances, dtype=float)
+        if self.means.shape != self.variances.shape or self.means.ndim < 2 or len(self.means) == 0:
+            raise ValueError(
+                "means and variances must share one shape, components first and then points; "
+                f"got {self.means.shape} and {self.variances.shape}."
+            )
+        if not (np.isfinite(self.means).all() and np.isfinite(self.variances).all()):
+            raise ValueError("means and variances must not hold NaN or infinity.")
+        if (self.variances < 0).any():
+            raise ValueError(f"variances must not be negative; the smallest is {self.variances.min():g}.")
+        self._dims = tuple(dims or ["point", *(f"dim_{axis}" for axis in range(1, len(self.shape)))])
+        if len(self._dims) != len(self.shape):
+            raise ValueError(f"dims must name the {len(self.shape)} axes after the components; got {self._dims}.")
+        self._coords = dict(coords or {})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.means.shape[1:]
+
+    def __repr__(self) -> str:
+        return f"Predictive({len(self.means)} components, {dict(zip(self._dims, self.shape, strict=True))})"
+
+    def mean(self) -> Array:
+        return self.means.mean(axis=0)
+
+    def var(self) -> Array:
+        """The components' mean variance plus the variance of their means."""
+        return self.variances.mean(axis=0) + self.means.var(axis=0)
+
+    def std(self) -> Array:
+        return np.sqrt(self.var())
+
+    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """(low, high), the mixture's own equal-tailed interval."""
+        require_level(level)
+        return self.ppf((1 - level) / 2), self.ppf((1 + level) / 2)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        """Quantiles. A list of levels that does not broadcast against `shape` gets a leading axis."""
+        levels = np.asarray(q, dtype=float)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise ValueError(f"q must lie between 0 and 1; got {q!r}.")
+        if levels.ndim == 1 and self.shape[-1] not in (1, len(levels)) and len(levels) != 1:
+            levels = levels.reshape(-1, *[1] * len(self.shape))
+        return self._apply(_quantile, levels, "q")
+
+    def cdf(self, y: ArrayLike) -> Array:
+        return self._apply(_cdf, y, "y")
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        return self._apply(_logpdf, y, "y")
+
+    def crps(self, y: ArrayLike) -> Array:
+        """The continuous ranked probability score, E|Y − y| − ½E|Y − Y′|, in closed form. Lower is better."""
+        return self._apply(_crps, y, "y")
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """size × shape draws, independent between points. A model's `sample` gives joint ones."""
+        require_count("size", size)
+        require_memory(4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points.")
+        rng = generator(random_state)
+        chosen = rng.integers(len(self.means), size=(size, *self.shape))
+        means, variances = (np.take_along_axis(a, chosen, axis=0) for a in (self.means, self.variances))
+        return means + np.sqrt(variances) * rng.standard_normal(chosen.shape)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """`mean` and `std`, and the components' `means` and `variances`, with their labels."""
+        import xarray as xr
+
+        by_component = ("component", *self._dims)
+        variables = {
+            "mean": (self._dims, self.mean()),
+            "std": (self._dims, self.std()),
+            "means": (by_component, self.means),
+            "variances": (by_component, self.variances),
+        }
+        return xr.Dataset(variables, coords=self._coords)
+
+    def _apply(self, function: Callable[[Array, Array, Array], Array], argument: ArrayLike, name: str) -> Array:
+        """function(values, means, sds) over blocks of points, so that memory stays level."""
+        values = np.asarray(argument, dtype=float)
+        if np.isnan(values).any():
+            raise ValueError(f"{name} holds NaN.")
+        try:
+            shape = np.broadcast_shapes(values.shape, self.shape)
+        except ValueError:
+            raise ValueError(f"{name} has shape {values.shape}, which does not fit the predictive's {self.shape}.") from None
+        flat = np.broadcast_to(values, shape).ravel()
+        point = np.broadcast_to(np.arange(self.means[0].size).reshape(self.shape), shape).ravel()
+        means, variances = (a.reshape(len(a), -1) for a in (self.means, self.variances))
+        result, step = np.empty(len(flat)), max(_BLOCK_VALUES // len(means), 1)
+        with np.errstate(over="ignore", divide="ignore"):
+            for start in range(0, len(flat), step):
+                at = point[start : start + step]
+                sds = np.maximum(np.sqrt(variances[:, at]), _TINY_SD)
+                result[start : start + step] = function(flat[start : start + step], means[:, at], sds)
+        return result.reshape(shape)
+
+
+def _cdf(y: Array, means: Array, sds: Array) -> Array:
+    return np.where(sds > _TINY_SD, ndtr((y - means) / sds), y >= means).mean(axis=0)
+
+
+def _logpdf(y: Array, means: Array, sds: Array) -> Array:
+    return logsumexp(-0.5 * np.square((y - means) / sds) - np.log(sds), axis=0) - np.log(len(means) * np.sqrt(2 * np.pi))
+
+
+def _quantile(q: Array, means: Array, sds: Array) -> Array:
+    # Mirror upper quantiles, because the lower tail has the floating-point precision.
+    sign = np.where(q > 0.5, -1.0, 1.0)
+    q, means = np.minimum(q, 1 - q), means * sign
+    each = means + sds * ndtri(q)
+    low, high = each.min(axis=0), each.max(axis=0)  # the mixture's quantile lies between its components'
+    result = low.copy()
+    open_ = np.flatnonzero(low < high)
+
+    def excess(x: Array, at: Array) -> Array:
+        return ndtr((x - means[:, at]) / sds[:, at]).mean(axis=0) - q[at]
+
+    if len(open_):
+        found = find_root(excess, (low[open_], high[open_]), args=(open_,))
+        # Rounding can leave both ends on one side of the root, which is then at one of them.
+        nearer_end = np.where(found.f_bracket[0] >= 0, low[open_], high[open_])
+        result[open_] = np.where(np.isfinite(found.x), found.x, nearer_end)
+    return result * sign
+
+
+def _mean_distance(offset: Array, sd: Array) -> Array:
+    """E|N(offset, sd²)|."""
+    z = offset / sd
+    return offset * erf(z / np.sqrt(2)) + sd * np.sqrt(2 / np.pi) * np.exp(-0.5 * np.square(z))
+
+
+def _crps(y: Array, means: Array, sds: Array) -> Array:
+    between = sum(_mean_distance(means - mean, np.hypot(sds, sd)).mean(axis=0) for mean, sd in zip(means, sds, strict=True))
+    return _mean_distance(y - means, sds).mean(axis=0) - 0.5 * between / len(means)
