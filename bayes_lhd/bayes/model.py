@@ -14,7 +14,7 @@ from pytensor.tensor.variable import TensorVariable
 
 from .._runtime.types import Array
 from ..gp.kernels import JITTER, Correlation, Kernel
-from ..gp.likelihood import Parameters, Specification
+from ..gp.parameters import Parameters, Specification
 from ..gp.runs import Runs
 from .covariance import BuiltInCovariance, quick_function, user_covariance
 

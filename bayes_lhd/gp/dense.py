@@ -10,9 +10,9 @@ import numpy as np
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from .kernels import JITTER, Correlation
-from .likelihood import Parameters
 from .moments import Moments
 from .native import factor_in_place, solve_in_place
+from .parameters import Parameters
 from .runs import Runs
 
 _FACTORING = threading.Lock()

@@ -12,10 +12,9 @@ from .._runtime.types import Array
 from .._runtime.workers import Workers
 from .dense import DenseConditioner, factorise, solved
 from .kernels import Correlation
-from .likelihood import Parameters
+from .parameters import Parameters, pooled
 from .posterior import Conditioner, Posterior
 from .runs import first_of_same_point
-from .tuning import pooled
 
 EXACT_POINTS = 2000
 _RUN_NEIGHBOURS = 64

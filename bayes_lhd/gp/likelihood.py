@@ -1,39 +1,15 @@
 """The profile likelihood, (1.2)-(1.4) of He & Hung, with its analytic gradient."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._runtime.types import Array
 from . import loops
 from .kernels import JITTER, Kernel
 from .native import factor_in_place, solve_in_place
+from .parameters import Parameters, Specification
 
 # y is scaled to variance 1, so this floor binds only where the trend fits a subsample exactly.
 SMALLEST_VARIANCE = 1e-24
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """The covariance is sigma2·(R(lengthscale) + JITTER·I) + nugget·I, around the trend F·beta."""
-
-    beta: Array
-    lengthscale: Array
-    sigma2: float
-    nugget: float
-
-    @property
-    def diagonal_excess(self) -> float:
-        return self.nugget / self.sigma2 + JITTER
-
-
-@dataclass(frozen=True)
-class Specification:
-    """What to estimate. `nugget` is None if it is estimated."""
-
-    ard: bool = True
-    nugget: float | None = None
-    reml: bool = False
 
 
 class ProfileLikelihood:

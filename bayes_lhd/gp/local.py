@@ -9,9 +9,9 @@ from .._runtime.workers import Workers
 from . import loops
 from .dense import factorise, solved
 from .kernels import JITTER, Correlation, Kernel
-from .likelihood import Parameters
 from .moments import Moments
 from .neighbours import NeighbourSearch
+from .parameters import Parameters
 from .runs import Runs
 
 # Beside a centre, the members only show how far the parameters' uncertainty moves the prediction.
@@ -19,14 +19,18 @@ MEMBER_NEIGHBOURS = 32
 _BLOCK_VALUES = 2**21
 
 
-def krige(runs: Runs, kernel: Correlation, components: list[Parameters], X: Array, neighbours: Array) -> Moments:
-    """(1.5) and (1.6) at each row of X, given its own row of `neighbours`, for each component."""
+def krige(runs: Runs, kernel: Correlation, components: list[Parameters], X: Array, neighbours: Array, own_level: bool = False) -> Moments:
+    """(1.5) and (1.6) at each row of X, given its own row of `neighbours`, for each component.
+
+    With `own_level`, the intercept is re-estimated on the neighbours (ordinary kriging), so that a prediction
+    in a gap falls back on the runs around it and not on the global trend.
+    """
     space, shape = runs.space, neighbours.shape
     betas = np.array([p.beta for p in components])
     near = runs.X[neighbours.ravel()]
     residuals = (runs.response(neighbours.ravel()) - space.trend_at(near, betas)).reshape(-1, *shape)
     points, targets = space.scaled(near).reshape(*shape, -1), np.ascontiguousarray(space.scaled(X))
-    out = np.empty((4, len(components), len(X)))
+    out = np.empty((7, len(components), len(X)))
     if isinstance(kernel, Kernel):
         scales = np.array([kernel.stretch / p.lengthscale for p in components])
         diagonals = np.array([1 + p.diagonal_excess for p in components])
@@ -37,6 +41,10 @@ def krige(runs: Runs, kernel: Correlation, components: list[Parameters], X: Arra
             out[:, u, t] = _krige_one(kernel, components[u], points[t], residuals[u, t], targets[t : t + 1])
     if not np.isfinite(out).all():
         raise ValueError("A point is too far from the runs for floating-point numbers. Check the inputs' units.")
+    if own_level:
+        shortfall, level, mass = 1 - out[4], out[5], out[6]
+        out[0] += shortfall * level / mass
+        out[1] += shortfall**2 / mass
     sigma2 = np.array([[p.sigma2] for p in components])
     return Moments(
         mean=space.trend_at(X, betas) + out[0],
@@ -51,10 +59,11 @@ def krige(runs: Runs, kernel: Correlation, components: list[Parameters], X: Arra
 def _krige_one(kernel: Correlation, parameters: Parameters, points: Array, residual: Array, target: Array) -> Array:
     """What the compiled loop does, for a user's kernel."""
     cross = kernel.between(target, points, parameters.lengthscale)
-    weights, innovations = solved(factorise(kernel, points, parameters), np.vstack([cross, residual]))
+    weights, innovations, ones = solved(factorise(kernel, points, parameters), np.vstack([cross, residual, np.ones(len(points))]))
     left = kernel.diagonal(target, parameters.lengthscale)[0] - weights @ weights
     squares = np.square(innovations)
-    return np.array([weights @ innovations, left, squares.mean(), squares[-loops.NEAREST_FEW :].mean()])
+    near = squares[-loops.NEAREST_FEW :].mean()
+    return np.array([weights @ innovations, left, squares.mean(), near, weights @ ones, innovations @ ones, ones @ ones])
 
 
 def block_size(runs: Runs, k: int) -> int:
@@ -96,10 +105,11 @@ class LocalConditioner:
         return self._given(self.runs.X[rows], *self.search.around(rows, self.n_neighbors, hole), True)
 
     def _given(self, X: Array, neighbours: Array, distance: Array, with_members: bool) -> Moments:
-        wide = krige(self.runs, self.kernel, [self.centre] if self.centre else self.components, X, neighbours)
+        own_level = self.centre is not None
+        wide = krige(self.runs, self.kernel, [self.centre] if self.centre else self.components, X, neighbours, own_level)
         mean, latent, noise = wide.mean, wide.latent, wide.noise
         if self.centre and with_members:
-            narrow = krige(self.runs, self.kernel, self.components, X, neighbours[:, -MEMBER_NEIGHBOURS:])
+            narrow = krige(self.runs, self.kernel, self.components, X, neighbours[:, -MEMBER_NEIGHBOURS:], own_level)
             mean = mean + (narrow.mean - narrow.mean.mean(axis=0)) * np.sqrt(wide.within / narrow.within)
             share = (narrow.latent + narrow.noise) / narrow.within
             latent, noise = latent * share, noise * share

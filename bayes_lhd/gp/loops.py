@@ -118,13 +118,13 @@ def condition_on_neighbours(
     """Krige each target from its own runs, once per member.
 
     runs: targets × inputs × k, nearest last. residuals: members × targets × k. scales: members × inputs.
-    out: 4 × members × targets, for the kriged residual, 1 − γᵀR⁻¹γ, and the mean squared innovation of all
-    the runs and of the nearest few.
+    out: 7 × members × targets, for γᵀR⁻¹r, 1 − γᵀR⁻¹γ, the mean squared innovation of all the runs and of
+    the nearest few, γᵀR⁻¹1, rᵀR⁻¹1 and 1ᵀR⁻¹1, where r holds the residuals.
     """
     n_targets, d, k = runs.shape
     near = min(k, NEAREST_FEW)
     points = np.empty((d, k + 1))
-    matrix = np.empty((k + 2, k + 2))
+    matrix = np.empty((k + 3, k + 3))
     packed = np.empty((k + 1) * k // 2)
     nothing = np.empty(0)
     for t in range(n_targets):
@@ -136,15 +136,19 @@ def condition_on_neighbours(
             extra, status = 0.0, 1
             while status != 0 and extra < 1.0:
                 fill_upper(points, shape, diagonals[u] + extra, packed, nothing, matrix)
-                # Bordering with γ and the residuals makes one factorisation solve for both.
+                # Bordering with γ, r and 1 makes one factorisation solve for all three.
                 for i in range(k):
-                    matrix[i, k + 1] = residuals[u, t, i]
-                matrix[k, k], matrix[k, k + 1], matrix[k + 1, k + 1] = 1e100, 0.0, 1e200
+                    matrix[i, k + 1], matrix[i, k + 2] = residuals[u, t, i], 1.0
+                for i in range(k, k + 3):
+                    for j in range(i, k + 3):
+                        matrix[i, j] = 1e100 if i == j else 0.0
                 status = factor_in_place(matrix, np.bool_(False))
                 extra = max(100 * extra, 1e-12)
             mean, explained, energy, near_energy = 0.0, 0.0, 0.0, 0.0
+            reach, level, mass = 0.0, 0.0, 0.0
             for i in range(k):
-                weight, innovation = matrix[i, k], matrix[i, k + 1]
+                weight, innovation, one = matrix[i, k], matrix[i, k + 1], matrix[i, k + 2]
+                reach, level, mass = reach + weight * one, level + innovation * one, mass + one * one
                 mean += weight * innovation
                 explained += weight * weight
                 energy += innovation * innovation
@@ -154,3 +158,4 @@ def condition_on_neighbours(
             out[1, u, t] = 1.0 - explained
             out[2, u, t] = energy / k
             out[3, u, t] = near_energy / near
+            out[4, u, t], out[5, u, t], out[6, u, t] = reach, level, mass

@@ -1,6 +1,6 @@
 """Maximum likelihood on one set of runs: where to start, the bounds, and the optimiser."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,18 @@ from scipy.optimize import minimize
 
 from .._runtime.types import Array
 from .kernels import Kernel
-from .likelihood import Parameters, ProfileLikelihood, Specification
+from .likelihood import ProfileLikelihood
+from .parameters import Parameters, Specification
 
 # In units of each input's range, and of σ².
 LENGTHSCALE_BOUNDS = (1e-6, 1e6)
 RATIO_BOUNDS = (1e-16, 1e12)
 MAX_ITERATIONS = 300
+TOLERANCE = 1e-4
 # Up to this many runs, the likelihood often has several peaks and more starts cost little.
 _FEW_RUNS = 150
 # Beyond this many, a fit to some of them is a cheap start.
-_MANY_RUNS = 1200
+MANY_RUNS = 1200
 
 
 @dataclass(frozen=True)
@@ -77,15 +79,15 @@ def _theta(likelihood: ProfileLikelihood, lengthscale: Array | float, ratio: flo
     return np.log(np.append(scales, [ratio] * likelihood.has_ratio))
 
 
-def _ranked(likelihood: ProfileLikelihood, starts: list[Array]) -> list[Array]:
-    """The starts at which the likelihood exists, best first."""
+def _ranked(likelihood: ProfileLikelihood, starts: list[Array], above: float = -np.inf) -> list[Array]:
+    """The starts at which the log-likelihood exists and is `above` a value, best first."""
     scored = []
     for start in starts:
         try:
             scored.append((likelihood.value(start)[0], start))
         except np.linalg.LinAlgError:
             continue
-    return [start for _, start in sorted(scored, key=lambda pair: -pair[0])]
+    return [start for value, start in sorted(scored, key=lambda pair: -pair[0]) if value > above]
 
 
 def _cold_starts(likelihood: ProfileLikelihood, y: Array) -> list[Array]:
@@ -96,39 +98,45 @@ def _cold_starts(likelihood: ProfileLikelihood, y: Array) -> list[Array]:
     return [_theta(likelihood, reach * size, ratio) for size in (0.01, 0.06, 0.25, 1) for ratio in ratios]
 
 
-def maximise(
-    kernel: Kernel,
-    Z: Array,
-    F: Array,
-    y: Array,
-    spec: Specification,
-    warm: Parameters | None = None,
-    tolerance: float = 1e-5,
-    resume: bool = False,
-) -> Estimate:
-    """The maximum-likelihood (or REML) estimate, begun near `warm`, or exactly there with `resume`."""
-    likelihood = ProfileLikelihood(kernel, Z, F, y, spec)
-    bounds = np.log([LENGTHSCALE_BOUNDS] * likelihood.n_lengthscales + [RATIO_BOUNDS] * likelihood.has_ratio)
-    starts = []
-    if warm is None and len(y) > _MANY_RUNS:
-        some = np.random.default_rng(0).choice(len(y), _MANY_RUNS // 3, replace=False)
-        warm = maximise(kernel, Z[some], F[:, :1][some], y[some], spec, tolerance=0.1).parameters
-    if warm is not None and resume:
-        starts = [_theta(likelihood, warm.lengthscale, warm.nugget / warm.sigma2)]
-    elif warm is not None:
-        # The likelihood is flat at huge length scales and tiny nuggets, and a start there would stay there.
-        ceiling = 100 * max(float(warm.lengthscale.min()), 0.1)
-        ratio = warm.nugget / warm.sigma2
-        ratio = ratio if spec.nugget else float(np.clip(ratio, 1e-9, 10))
-        starts = [_theta(likelihood, np.minimum(warm.lengthscale, ceiling), ratio)]
-    if len(y) <= _FEW_RUNS and not resume:
-        starts += _ranked(likelihood, _cold_starts(likelihood, y))[:3]
-    peaks = [ascend(likelihood.value_and_gradient, start, bounds, tolerance) for start in starts]
-    if not any(np.isfinite(value) for _, value, _ in peaks):
-        starts = _ranked(likelihood, _cold_starts(likelihood, y))[:1]
-        peaks = [ascend(likelihood.value_and_gradient, start, bounds, tolerance) for start in starts]
-    if not peaks:
+def _near(likelihood: ProfileLikelihood, earlier: Parameters) -> Array:
+    # The likelihood is flat at huge length scales and tiny nuggets, and a start there would stay there.
+    ceiling = 100 * max(float(earlier.lengthscale.min()), 0.1)
+    ratio = earlier.nugget / earlier.sigma2
+    ratio = ratio if likelihood.spec.nugget else float(np.clip(ratio, 1e-9, 10))
+    return _theta(likelihood, np.minimum(earlier.lengthscale, ceiling), ratio)
+
+
+def _bounds(likelihood: ProfileLikelihood) -> Array:
+    return np.log([LENGTHSCALE_BOUNDS] * likelihood.n_lengthscales + [RATIO_BOUNDS] * likelihood.has_ratio)
+
+
+def _highest(likelihood: ProfileLikelihood, starts: list[Array], tolerance: float) -> Estimate:
+    if not starts:
         raise ValueError("The correlation matrix is singular at every length scale tried. Use nugget='auto'.")
+    peaks = [ascend(likelihood.value_and_gradient, start, _bounds(likelihood), tolerance) for start in starts]
     theta, _, converged = max(peaks, key=lambda peak: peak[1])
     value, parameters = likelihood.value(theta)
     return Estimate(parameters, value, converged)
+
+
+def maximise(
+    kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, warm: Sequence[Parameters] = (), tolerance: float = TOLERANCE
+) -> Estimate:
+    """The maximum-likelihood (or REML) estimate, begun near the best of some earlier estimates if there are any."""
+    if not warm and len(y) > MANY_RUNS:
+        some = np.random.default_rng(0).choice(len(y), MANY_RUNS // 3, replace=False)
+        warm = [maximise(kernel, Z[some], F[:, :1][some], y[some], spec, tolerance=0.1).parameters]
+    likelihood = ProfileLikelihood(kernel, Z, F, y, spec)
+    starts = _ranked(likelihood, [_near(likelihood, earlier) for earlier in warm])[:1]
+    if len(y) <= _FEW_RUNS or not starts:
+        starts += _ranked(likelihood, _cold_starts(likelihood, y))[: 3 if len(y) <= _FEW_RUNS else 1]
+    return _highest(likelihood, starts, tolerance)
+
+
+def improve(
+    kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, hint: Parameters, to_beat: float = -np.inf, tolerance: float = TOLERANCE
+) -> Estimate | None:
+    """Climb from exactly `hint`, if the log-likelihood there is above `to_beat`."""
+    likelihood = ProfileLikelihood(kernel, Z, F, y, spec)
+    starts = _ranked(likelihood, [_theta(likelihood, hint.lengthscale, hint.nugget / hint.sigma2)], to_beat)
+    return _highest(likelihood, starts, tolerance) if starts else None

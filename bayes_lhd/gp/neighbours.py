@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from .._runtime.types import Array
 from .dense import Cached
+from .parameters import Parameters
 from .runs import Runs
 
 
@@ -17,6 +18,12 @@ class NeighbourSearch(Cached):
 
     runs: Runs
     metric: Array
+
+    @classmethod
+    def suited_to(cls, runs: Runs, parameters: Parameters) -> "NeighbourSearch":
+        # A vanishing length scale would make the search blind to every other input.
+        scales = parameters.lengthscale
+        return cls(runs, np.maximum(scales, 1e-3 * min(float(np.median(scales)), 1.0)))
 
     def points(self, X: Array) -> Array:
         return self.runs.space.scaled(X) / self.metric

@@ -9,8 +9,8 @@ from scipy.optimize import lsq_linear
 from .._runtime.types import Array
 from .dense import factorise, solved
 from .kernels import Correlation, Kernel
-from .likelihood import Parameters, Specification
-from .mle import Estimate, maximise
+from .mle import Estimate, improve
+from .parameters import Parameters, Specification
 
 PENALTIES = ("scad", "mcp", "lasso", "adaptive_lasso")
 _SCAD_A = 3.7
@@ -104,7 +104,8 @@ def penalise(kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, 
     for _ in range(_MOST_ROUNDS):
         before = estimate.parameters.beta
         beta = step(quadratic, before, alpha)
-        updated = maximise(kernel, Z, F[:, :0], y - F @ beta, spec, estimate.parameters, resume=True)
+        updated = improve(kernel, Z, F[:, :0], y - F @ beta, spec, estimate.parameters, tolerance=1e-6)
+        assert updated is not None  # the same matrix has just been factorised
         estimate = replace(updated, parameters=replace(updated.parameters, beta=beta), alpha=float(alpha))
         if penalty.one_step or np.linalg.norm(quadratic.root @ (beta - before)) < 1e-4:
             return replace(estimate, converged=estimate.converged and mle.converged)

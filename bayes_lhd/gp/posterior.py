@@ -11,13 +11,12 @@ from .dense import DenseConditioner
 from .local import LocalConditioner
 from .moments import Moments
 from .runs import Runs
-from .tuning import has_gaps, probe_rows
-from .widths import WidthRule, width_factors
+from .trials import hole_sizes, probe_rows
+from .widths import WidthRule, spread_factor, width_factors
 
 Conditioner = DenseConditioner | LocalConditioner
 _CALIBRATION_RUNS = 3000
 _GAP_RUNS = 1200
-_GAP_SIZES = (12, 100, 800)
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class Posterior:
     conditioner: Conditioner
     gp_weight: float = 1.0
     least_squares: Array = field(default_factory=lambda: np.empty(0))
+    spread: float = 1.0
     rules: list[WidthRule] = field(default_factory=list)
 
     @property
@@ -54,10 +54,13 @@ class Posterior:
         return self._finished(self.conditioner.held_out(rows), self.runs.X[rows])
 
     def _blended(self, moments: Moments, X: Array) -> Moments:
-        if self.gp_weight == 1:
-            return moments
-        plane = self.runs.space.trend_at(X, self.least_squares[None])
-        return replace(moments, mean=moments.mean + (1 - self.gp_weight) * (plane - moments.mean.mean(axis=0)))
+        mean = moments.mean
+        if self.spread < 1:
+            mean = mean + (1 - self.spread) * (mean.mean(axis=0) - mean)
+        if self.gp_weight < 1:
+            plane = self.runs.space.trend_at(X, self.least_squares[None])
+            mean = mean + (1 - self.gp_weight) * (plane - mean.mean(axis=0))
+        return replace(moments, mean=mean)
 
     def _finished(self, moments: Moments, X: Array) -> Array:
         moments, space = self._blended(moments, X), self.runs.space
@@ -104,9 +107,10 @@ def learn_posterior(
         posterior, errors = _with_blend(posterior, rows, errors)
     if not calibrate:
         return posterior
-    rules = [WidthRule.learn(moments, errors)]
-    if isinstance(conditioner, LocalConditioner) and has_gaps(runs):
-        for hole in (hole for hole in _GAP_SIZES if hole < len(runs) / 10):
+    posterior = replace(posterior, spread=spread_factor(moments))
+    rules = [WidthRule.learn(posterior._blended(moments, runs.X[rows]), errors)]
+    if isinstance(conditioner, LocalConditioner):
+        for hole in hole_sizes(runs):
             rows = probe_rows(runs, _GAP_RUNS, rng)
             moments = posterior._blended(held_out_moments(conditioner, rows, workers, hole), runs.X[rows])
             if np.median(moments.distance) > 1.5 * rules[-1].distance:

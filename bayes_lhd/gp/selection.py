@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime.types import Array
 from .dense import factorise, solved
 from .kernels import Correlation
-from .likelihood import Parameters
+from .parameters import Parameters
 from .penalties import Penalty, Quadratic
 from .runs import Runs
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array
-from .likelihood import Parameters
+from .parameters import Parameters
 
 TRENDS = ("linear", "constant", "zero", "quadratic")
 # Enough rows to judge the scale and the rank of the trend's terms.

@@ -9,16 +9,25 @@ from scipy.special import ndtr, ndtri
 from .._runtime.types import Array
 from .moments import Moments
 
-_LEVELS = np.array([0.5, 0.8, 0.9, 0.95, 0.98])
-_TAIL_WEIGHTS = np.linspace(0, 2, 11)
+_LEVELS = np.array([0.4, 0.6, 0.8, 0.9, 0.95, 0.975])
+_TAIL_WEIGHTS = np.arange(9) / 5
 _STUDENT_FREEDOM = 6.0
 _RIDGE = 20.0
+_GOOD_FIT = 3.0
 
 
 def _features(moments: Moments) -> Array:
     within = moments.within
     columns = [moments.roughness, moments.near_roughness, 1 + moments.mean.var(axis=0) / within, within]
     return np.log(np.maximum(columns, 1e-300))
+
+
+def spread_factor(moments: Moments) -> float:
+    """How far to draw the members together, so that their spread is typically at most a quarter of the variance.
+
+    Their mean errs far less than each of them does, so a larger spread gives the mixture a flat top.
+    """
+    return float(1 / np.sqrt(max(3 * np.median(moments.mean.var(axis=0) / moments.within), 1)))
 
 
 def tail_factors(weight: float, n_components: int) -> Array:
@@ -51,8 +60,14 @@ class WidthRule:
         low = np.maximum(low, high - 20)
         features = np.clip(features, low[:, None], high[:, None])
         slopes = _slopes(features, np.square(errors) / (moments.within + moments.mean.var(axis=0)))
-        offset, tail_weight = _scale_and_tails(moments, errors * np.exp(-0.5 * slopes @ features))
-        return cls(float(np.median(moments.distance)), low, high, slopes, offset, tail_weight)
+        # Features that track a smooth bias leave errors flatter than any normal; weaker slopes restore the peak.
+        tried = []
+        for share in (1.0, 0.75, 0.5, 0.25):
+            tried.append((*_scale_and_tails(moments, errors * np.exp(-0.5 * share * slopes @ features)), share))
+            if tried[-1][0] < _GOOD_FIT:
+                break
+        _, offset, tail_weight, share = min(tried)
+        return cls(float(np.median(moments.distance)), low, high, share * slopes, offset, tail_weight)
 
 
 def _slopes(features: Array, squares: Array) -> Array:
@@ -70,15 +85,16 @@ def _slopes(features: Array, squares: Array) -> Array:
     return minimize(loss, np.append(np.median(logs), np.zeros(len(features))), jac=True, method="L-BFGS-B").x[1:]
 
 
-def _scale_and_tails(moments: Moments, errors: Array) -> tuple[float, float]:
-    """The log scale and tail weight that bring the held-out coverage closest to its levels."""
+def _scale_and_tails(moments: Moments, errors: Array) -> tuple[float, float, float]:
+    """The misfit of the held-out coverage, and the log scale and tail weight that make it least."""
     offsets = moments.mean - moments.mean.mean(axis=0)
     variances = moments.latent + moments.noise
     n = len(errors)
     # An interval through the j-th of n errors covers a new one with chance j/(n + 1).
     levels = np.minimum(_LEVELS * (n + 1) / n, 1 - 0.25 / n)
-    wanted, precision = ndtri((1 + levels) / 2), n * np.exp(-ndtri((1 + _LEVELS) / 2) ** 2) / (_LEVELS * (1 - _LEVELS))
-    precision = precision * wanted**2
+    wanted, nominal = ndtri((1 + levels) / 2), ndtri((1 + _LEVELS) / 2)
+    # Of each quantile's logarithm; a quarter of it, since neighbouring quantiles err together.
+    precision = n * nominal**2 * np.exp(-(nominal**2)) / (2 * np.pi * _LEVELS * (1 - _LEVELS))
 
     def misses(log_scale: float, sds: Array) -> Array:
         inside = ndtr((errors * np.exp(-log_scale / 2) - offsets) / sds).mean(axis=0)
@@ -97,9 +113,9 @@ def _scale_and_tails(moments: Moments, errors: Array) -> tuple[float, float]:
             continue
         log_scale = brentq(balance, guess - 30, guess + 30, xtol=1e-3)
         # Few errors say little about tails, so lean towards moderately thick ones.
-        misfit = precision @ misses(log_scale, sds) ** 2 / (2 * np.pi) + ((weight - 0.6) / 0.6) ** 2
+        misfit = precision @ misses(log_scale, sds) ** 2 + ((weight - 0.6) / 0.6) ** 2
         results.append((misfit, log_scale, float(weight)))
-    return min(results)[1:] if results else (0.0, 0.0)
+    return min(results, default=(0.0, 0.0, 0.0))
 
 
 def width_factors(rules: list[WidthRule], moments: Moments) -> tuple[Array, Array]:

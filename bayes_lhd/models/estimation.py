@@ -1,5 +1,6 @@
 """Choosing the kernel, and fitting every subsample with the engine that applies."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,19 +13,17 @@ from .._runtime.progress import track
 from .._runtime.types import Array
 from .._runtime.workers import Workers, one_blas_thread
 from ..design.subsampling import TARGET_SIZE, Subsample, draw_subsamples
+from ..gp.kernel_choice import best_kernel
 from ..gp.kernels import KERNELS, Kernel
-from ..gp.likelihood import Parameters, Specification
-from ..gp.mle import Estimate, maximise
+from ..gp.mle import MANY_RUNS, Estimate, improve, maximise
+from ..gp.parameters import Parameters, Specification
 from ..gp.penalties import Penalty, penalise
 from ..gp.runs import Runs
-from ..gp.tuning import best_kernel, pooled
+from ..gp.trials import FEW_INPUTS
 from .member import MemberFit
 from .problem import Problem
 
-_PILOTS = 2
 _PILOT_TOLERANCE = 0.3
-# Subsamples up to this size share a pilot fit as their start.
-_PILOTED_SIZE = 1200
 
 
 def automatic_subsamples(
@@ -51,37 +50,56 @@ class _Sample:
         self.usable = runs.usable_terms(F)
         self.F, self.y_scale = F[:, self.usable], runs.space.y_scale
 
-    def fit(
-        self, kernel: Kernel, spec: Specification, warm: Parameters | None, penalty: Penalty | None = None, tolerance: float = 1e-4
-    ) -> Estimate:
+    def fit(self, kernel: Kernel, spec: Specification, warm: list[Parameters], penalty: Penalty | None) -> Estimate:
         """The log-likelihood comes back in the user's units."""
-        found = maximise(kernel, self.Z, self.F, self.y, spec, warm, tolerance)
+        found = maximise(kernel, self.Z, self.F, self.y, spec, warm)
         if penalty is not None:
             found = penalise(kernel, self.Z, self.F, self.y, spec, found, penalty)
+        freedom = len(self.y) - spec.reml * self.F.shape[1]
+        return replace(self._with_all_terms(found), log_likelihood=float(found.log_likelihood - freedom * np.log(self.y_scale)))
+
+    def pilot(self, kernel: Kernel, spec: Specification, warm: Sequence[Parameters] = ()) -> Estimate:
+        return self._with_all_terms(maximise(kernel, self.Z, self.F, self.y, spec, warm, _PILOT_TOLERANCE))
+
+    def retry(self, kernel: Kernel, spec: Specification, own: Estimate, best: Estimate) -> Estimate:
+        """Try another kernel's peak, so that no kernel loses only because it stopped on a lower one."""
+        if own.log_likelihood > best.log_likelihood - 5:
+            return own
+        found = improve(kernel, self.Z, self.F, self.y, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE)
+        return self._with_all_terms(found) if found else own
+
+    def _with_all_terms(self, found: Estimate) -> Estimate:
         beta = np.zeros(len(self.usable))
         beta[self.usable] = found.parameters.beta
-        freedom = len(self.y) - spec.reml * self.F.shape[1]
-        log_likelihood = float(found.log_likelihood - freedom * np.log(self.y_scale))
-        return replace(found, parameters=replace(found.parameters, beta=beta), log_likelihood=log_likelihood)
+        return replace(found, parameters=replace(found.parameters, beta=beta))
 
 
-def _pilot_fits(samples: list[_Sample], kernel: Kernel, spec: Specification) -> list[Parameters]:
-    fits: list[Parameters] = []
+def _pilot_fits(samples: list[_Sample], kernel: Kernel, spec: Specification) -> list[Estimate]:
+    fits: list[Estimate] = []
     for sample in samples:
-        fits.append(sample.fit(kernel, spec, fits[0] if fits else None, tolerance=_PILOT_TOLERANCE).parameters)
+        fits.append(sample.pilot(kernel, spec, [fit.parameters for fit in fits]))
     return fits
 
 
-def choose_kernel(problem: Problem, rng: np.random.Generator, workers: Workers) -> tuple[Problem, Parameters | None]:
-    """The problem with its kernel settled, and the pilot estimate if one was made."""
+def _retried(samples: list[_Sample], kernel: Kernel, spec: Specification, own: list[Estimate], best: list[Estimate]) -> list[Estimate]:
+    return [sample.retry(kernel, spec, mine, theirs) for sample, mine, theirs in zip(samples, own, best, strict=True)]
+
+
+def choose_kernel(problem: Problem, rng: np.random.Generator, workers: Workers) -> tuple[Problem, list[Parameters]]:
+    """The problem with its kernel settled, and any pilot estimates made on the way."""
     if problem.kernel is not None:
-        return problem, None
-    runs = problem.runs
-    samples = [_Sample(runs, pilot.index) for pilot in automatic_subsamples(runs, _PILOTS, None, "lhd", rng, workers)]
-    tasks = [partial(_pilot_fits, samples, kernel, problem.spec) for kernel in KERNELS.values()]
-    pilots = dict(zip(KERNELS.values(), workers.run(tasks, "Trying kernels"), strict=True))
-    kernel = best_kernel(runs, pilots, rng, workers)
-    return problem.with_kernel(kernel), pooled(pilots[kernel])
+        return problem, []
+    runs, spec, kernels = problem.runs, problem.spec, list(KERNELS.values())
+    # With few inputs the kernels differ less, so it takes more pilots to part them, and pilots are cheaper.
+    n_pilots = 6 if len(runs.space.columns) <= FEW_INPUTS and len(runs) > 2 * TARGET_SIZE else 2
+    samples = [_Sample(runs, pilot.index) for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)]
+    fits = workers.run([partial(_pilot_fits, samples, kernel, spec) for kernel in kernels], "Trying kernels")
+    best = [max(rivals, key=lambda fit: fit.log_likelihood) for rivals in zip(*fits, strict=True)]
+    tasks = [partial(_retried, samples, kernel, spec, own, best) for kernel, own in zip(kernels, fits, strict=True)]
+    pilots = dict(zip(kernels, workers.run(tasks, "Trying kernels"), strict=True))
+    with one_blas_thread():
+        kernel = best_kernel(runs, pilots, rng, workers)
+    return problem.with_kernel(kernel), [estimate.parameters for estimate in pilots[kernel]]
 
 
 def require_room(problem: Problem, sizes: list[int], workers: Workers, what: str, remedy: str) -> None:
@@ -99,7 +117,7 @@ def components_each(n_members: int) -> int:
 
 
 def fit_members(
-    problem: Problem, subsamples: list[Subsample], warm: Parameters | None, rng: np.random.Generator, workers: Workers
+    problem: Problem, subsamples: list[Subsample], warm: list[Parameters], rng: np.random.Generator, workers: Workers
 ) -> list[MemberFit]:
     if problem.uses_pymc:
         fits = _by_pymc(problem, subsamples, rng, workers)
@@ -116,17 +134,17 @@ def fit_members(
     return fits
 
 
-def _by_profile(problem: Problem, subsamples: list[Subsample], warm: Parameters | None, workers: Workers) -> list[MemberFit]:
+def _by_profile(problem: Problem, subsamples: list[Subsample], warm: list[Parameters], workers: Workers) -> list[MemberFit]:
     kernel, spec = problem.correlation, problem.spec
     assert isinstance(kernel, Kernel)
     distinct = {subsample.index.tobytes(): subsample.index for subsample in subsamples}
     samples = [_Sample(problem.runs, rows) for rows in distinct.values()]
-    if warm is None and len(samples) > 1 and len(samples[0].y) <= _PILOTED_SIZE:
+    if not warm and len(samples) > 1 and len(samples[0].y) <= MANY_RUNS:
         with one_blas_thread():
-            warm = _pilot_fits(samples[:1], kernel, spec)[0]
+            warm = [samples[0].pilot(kernel, spec).parameters]
     tasks = [partial(sample.fit, kernel, spec, warm, problem.penalty) for sample in samples]
     # A single large fit gains from the caller's BLAS threads.
-    alone = len(samples) == 1 and len(samples[0].y) > _PILOTED_SIZE
+    alone = len(samples) == 1 and len(samples[0].y) > MANY_RUNS
     found = dict(zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True))
     return [MemberFit(subsample, found[subsample.index.tobytes()]) for subsample in subsamples]
 
@@ -143,7 +161,7 @@ def _by_pymc(problem: Problem, subsamples: list[Subsample], rng: np.random.Gener
         rows, starts = subsample.index, [generic]
         built.use_rows(rows)
         if isinstance(kernel, Kernel) and (problem.priors or problem.nuts):
-            flat = _Sample(problem.runs, rows).fit(kernel, problem.spec, None, tolerance=_PILOT_TOLERANCE).parameters
+            flat = _Sample(problem.runs, rows).pilot(kernel, problem.spec).parameters
             starts.append(built.point_of(built.values_of(flat)))
         point, log_likelihood, converged = engine.maximise(starts)
         estimate = Estimate(built.parameters_at(point, rows), log_likelihood, converged)

@@ -78,7 +78,7 @@ class ExactGP(GPRegressor):
         (whole,) = members = fit_members(problem, [Subsample(np.arange(n), 1, ())], warm, fit_rng, workers)
         if self.n_bootstrap:
             resamples = [Subsample(np.unique(resample_rng.integers(n, size=n)), 1, ()) for _ in range(self.n_bootstrap)]
-            members = fit_members(problem, resamples, whole.estimate.parameters, fit_rng, workers)
+            members = fit_members(problem, resamples, [whole.estimate.parameters], fit_rng, workers)
         components = [p for fit in members for p in fit.drawn(components_each(1))]
         rows = [fit.subsample.index for fit in members] if self.n_bootstrap else None
         posterior = Posterior(DenseConditioner(problem.runs, problem.correlation, components, rows))

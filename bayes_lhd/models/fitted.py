@@ -8,10 +8,9 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..gp.kernels import Kernel
-from ..gp.likelihood import Parameters
+from ..gp.parameters import Parameters, pooled
 from ..gp.posterior import Posterior
 from ..gp.selection import pooled_trend, select_terms
-from ..gp.tuning import pooled
 from .member import MemberFit
 from .problem import Problem
 from .summary import Summary

@@ -11,10 +11,13 @@ from .._runtime.types import Array, Seed
 from .._runtime.workers import one_blas_thread
 from ..design.blocks import column_positions
 from ..design.subsampling import Subsample, bins_for, draw_subsamples
-from ..gp import tuning
+from ..gp.centre import centred_conditioner
 from ..gp.dense import DenseConditioner
-from ..gp.likelihood import Parameters
+from ..gp.local import LocalConditioner
+from ..gp.neighbours import NeighbourSearch
+from ..gp.parameters import Parameters, pooled
 from ..gp.posterior import Conditioner, learn_posterior
+from ..gp.trials import dense_is_cheap, sound_components
 from .estimation import automatic_subsamples, choose_kernel, components_each, fit_members, require_room
 from .fitted import Fitted, selected_terms
 from .member import MemberFit
@@ -177,7 +180,7 @@ class LHDGP(GPRegressor):
 
     def _sound_members(self, problem: Problem, members: list[MemberFit], rng: np.random.Generator) -> list[MemberFit]:
         estimates = [fit.estimate.parameters for fit in members]
-        sound = tuning.sound_components(problem.runs, problem.correlation, estimates, rng, self._workers)
+        sound = sound_components(problem.runs, problem.correlation, estimates, rng, self._workers)
         if not sound.all():
             warn(f"Member(s) {np.flatnonzero(~sound).tolist()} predict far worse than the rest, and are left out of the mixture.")
         return [fit for fit, is_sound in zip(members, sound, strict=True) if is_sound]
@@ -186,8 +189,9 @@ class LHDGP(GPRegressor):
         runs, kernel = problem.runs, problem.correlation
         if self.n_neighbors == 0:
             return DenseConditioner(runs, kernel, components, rows)
-        if self.n_neighbors != "auto":
-            return tuning.plain_conditioner(runs, kernel, components, int(self.n_neighbors))
-        if tuning.dense_is_cheap(len(runs), len(components)):
+        automatic = self.n_neighbors == "auto"
+        if dense_is_cheap(len(runs), len(components)) if automatic else int(self.n_neighbors) >= len(runs):
             return DenseConditioner(runs, kernel, components)
-        return tuning.centred_conditioner(runs, kernel, components, problem.spec.nugget is None, rng, self._workers)
+        if not automatic:
+            return LocalConditioner(NeighbourSearch.suited_to(runs, pooled(components)), kernel, components, int(self.n_neighbors))
+        return centred_conditioner(runs, kernel, components, problem.spec.nugget is None, rng, self._workers)

@@ -9,8 +9,8 @@ import numpy as np
 from .._runtime.types import Array
 from ..design.subsampling import Subsample
 from ..gp.dense import Cached
-from ..gp.likelihood import Parameters
 from ..gp.mle import Estimate
+from ..gp.parameters import Parameters
 from ..gp.sampling import Chains
 from .problem import Problem
 

@@ -11,7 +11,7 @@ from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from ..bayes.user_kernel import UserKernel
 from ..gp.kernels import KERNELS, Correlation
-from ..gp.likelihood import Specification
+from ..gp.parameters import Specification
 from ..gp.penalties import PENALTIES, Penalty
 from ..gp.runs import Runs, first_of_same_point, redundant_columns
 from ..gp.sampling import SamplerSettings
