@@ -108,12 +108,12 @@ class PointMap:
 
     def point_of(self, values: Mapping[str, Any]) -> dict[str, Array]:
         with np.errstate(all="ignore"):  # outside a bounded prior's support the point is NaN, which callers test
-            found = self._forward(*(np.asarray(values[v.name], dtype=float) for v in self.model.free_RVs))
+            found = self._forward(*(np.asarray(values[self.model.name_of(v.name)], dtype=float) for v in self.model.free_RVs))
         return {variable.name: np.array(value) for variable, value in zip(self._value_variables, found, strict=True)}
 
     def values_at(self, point: Mapping[str, Array]) -> dict[str, Array]:
         found = self._backward(*(point[variable.name] for variable in self._value_variables))
-        return {variable.name: np.array(value) for variable, value in zip(self.model.free_RVs, found, strict=True)}
+        return {self.model.name_of(variable.name): np.array(value) for variable, value in zip(self.model.free_RVs, found, strict=True)}
 
 
 class SubsampleModel(PointMap):
@@ -131,6 +131,7 @@ class SubsampleModel(PointMap):
         names: list[str],
         priors: Mapping[str, Any],
         proper: bool,
+        prefix: str = "",
     ) -> None:
         self.runs, self.spec = runs, spec
         space = runs.space
@@ -140,7 +141,7 @@ class SubsampleModel(PointMap):
         weak = {"lengthscale": 1.5, "sigma2": 2.0, "nugget": 3.0} if proper else {}
         priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(priors)
         terms = [space.term_names(names)[at] for at in space.term_positions]
-        with pm.Model(coords={"input": [names[c] for c in space.columns], "term": terms}) as self.model:
+        with pm.Model(prefix, coords={"input": [names[c] for c in space.columns], "term": terms}) as self.model:
             data = {
                 name: pm.Data(name, value, shape=(None, *value.shape[1:])) for name, value in self._data(rows).items()
             }

@@ -1,4 +1,4 @@
-"""n_neighbors="auto" on large data: one pooled parameter set, refined on all the runs, and its neighbours."""
+"""n_neighbors="auto" beyond small data: the members' pooled parameters, refined on all the runs."""
 
 from dataclasses import replace
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
-from .kernels import Correlation
+from .kernels import Correlation, Kernel
+from .mle import maximise
 from .local import LocalConditioner, krige
 from .neighbours import NeighbourSearch
-from .parameters import Parameters, pooled
+from .parameters import Parameters, Specification, pooled
 from .runs import Runs
 from .trials import FEW_INPUTS, NEIGHBOUR_COUNTS, Trial, probe_rows
 
@@ -104,3 +105,28 @@ def _refined_wide(trial: Trial, current: Array, kernel: Correlation, centre: Par
         if gain.max() < 0.25:  # a second round is worth its time only after a large gain
             break
     return centre
+
+
+def recentred(runs: Runs, kernel: Kernel, spec: Specification, components: list[Parameters], share: float) -> list[Parameters]:
+    """The components moved to lie around the MLE on all the runs, when each was fitted to a `share` of them.
+
+    Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.
+    """
+    start = pooled(components)
+    Z, F, y = runs.scaled(slice(None))
+    usable = runs.usable_terms(F)
+    whole = maximise(kernel, Z, F[:, usable], y, spec, [start], tolerance=3.0).parameters
+    beta = np.zeros(len(usable))
+    beta[usable] = whole.beta
+    logs = np.log([[*p.lengthscale, p.sigma2, p.diagonal_excess] for p in components])
+    # An estimate far out on a plateau of the likelihood says only "large", not how large.
+    factors = np.exp(np.sqrt(share) * np.clip(logs - np.median(logs, axis=0), -1, 1))
+    return [
+        Parameters(
+            beta + np.sqrt(share) * (p.beta - start.beta),
+            whole.lengthscale * factor[:-2],
+            float(whole.sigma2 * factor[-2]),
+            float(whole.nugget * factor[-2] * factor[-1]) if spec.nugget is None else spec.nugget,
+        )
+        for p, factor in zip(components, factors, strict=True)
+    ]

@@ -100,8 +100,9 @@ def learn_posterior(
         unseen = np.array([~np.isin(rows, own) for own in fitted_on])
         asked = np.flatnonzero(unseen.any(axis=0))
         if len(asked) >= len(rows) / 4:
-            rows, moments = rows[asked], moments.at(asked)
-            errors = ((errors * unseen).sum(axis=0)[asked] / unseen.sum(axis=0)[asked])[None]
+            rows, moments, weights = rows[asked], moments.at(asked), unseen[:, asked] / unseen[:, asked].sum(axis=0)
+            errors = (errors[:, asked] * weights).sum(axis=0, keepdims=True)
+            moments = _as_if_unseen(moments, weights)
     errors = errors.mean(axis=0)
     if blend:
         posterior, errors = _with_blend(posterior, rows, errors)
@@ -116,6 +117,15 @@ def learn_posterior(
             if np.median(moments.distance) > 1.5 * rules[-1].distance:
                 rules.append(WidthRule.learn(moments, runs.response(rows) - moments.mean.mean(axis=0)))
     return replace(posterior, rules=rules)
+
+
+def _as_if_unseen(moments: Moments, weights: Array) -> Moments:
+    """Members that saw a surprising run have widened, and moved away from the rest. Take both hints out."""
+    factor = ((moments.latent + moments.noise) * weights).sum(axis=0) / moments.within
+    centre = moments.mean.mean(axis=0)
+    others = np.roll((moments.mean - centre) / np.sqrt(moments.within), 1, axis=1)  # rows are in random order
+    mean = centre + others * np.sqrt(moments.within * factor)
+    return replace(moments, mean=mean, latent=moments.latent * factor, noise=moments.noise * factor)
 
 
 def _with_blend(posterior: Posterior, rows: Array, errors: Array) -> tuple[Posterior, Array]:

@@ -63,7 +63,7 @@ class WidthRule:
         # Features that track a smooth bias leave errors flatter than any normal; weaker slopes restore the peak.
         tried = []
         for share in (1.0, 0.75, 0.5, 0.25):
-            tried.append((*_scale_and_tails(moments, errors * np.exp(-0.5 * share * slopes @ features)), share))
+            tried.append((*scale_and_tails(moments, errors * np.exp(-0.5 * share * slopes @ features)), share))
             if tried[-1][0] < _GOOD_FIT:
                 break
         _, offset, tail_weight, share = min(tried)
@@ -85,7 +85,7 @@ def _slopes(features: Array, squares: Array) -> Array:
     return minimize(loss, np.append(np.median(logs), np.zeros(len(features))), jac=True, method="L-BFGS-B").x[1:]
 
 
-def _scale_and_tails(moments: Moments, errors: Array) -> tuple[float, float, float]:
+def scale_and_tails(moments: Moments, errors: Array) -> tuple[float, float, float]:
     """The misfit of the held-out coverage, and the log scale and tail weight that make it least."""
     offsets = moments.mean - moments.mean.mean(axis=0)
     variances = moments.latent + moments.noise

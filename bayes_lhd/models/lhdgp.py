@@ -11,7 +11,8 @@ from .._runtime.types import Array, Seed
 from .._runtime.workers import one_blas_thread
 from ..design.blocks import column_positions
 from ..design.subsampling import Subsample, bins_for, draw_subsamples
-from ..gp.centre import centred_conditioner
+from ..gp.centre import centred_conditioner, recentred
+from ..gp.kernels import Kernel
 from ..gp.dense import DenseConditioner
 from ..gp.local import LocalConditioner
 from ..gp.neighbours import NeighbourSearch
@@ -134,10 +135,12 @@ class LHDGP(GPRegressor):
             self._require_room_for_neighbours(problem)
         problem, warm = choose_kernel(problem, kernel_rng, workers)
         members = fit_members(problem, subsamples, warm, fit_rng, workers)
+        kept = members if self.n_neighbors == 0 else self._sound_members(problem, members, tuning_rng)
+        pairs = [(p, fit.subsample.index) for fit in kept for p in fit.drawn(components_each(len(members)))]
+        components, rows = [p for p, _ in pairs], [own for _, own in pairs]
+        if automatic:
+            components = _around_the_full_fit(problem, components, rows)
         with one_blas_thread():
-            kept = members if self.n_neighbors == 0 else self._sound_members(problem, members, tuning_rng)
-            pairs = [(p, fit.subsample.index) for fit in kept for p in fit.drawn(components_each(len(members)))]
-            components, rows = [p for p, _ in pairs], [own for _, own in pairs]
             conditioner = self._conditioner(problem, components, rows, tuning_rng)
             # A blend would not interpolate, which a model without noise must.
             blend = automatic and problem.spec.nugget != 0 and not problem.n_merged
@@ -195,3 +198,13 @@ class LHDGP(GPRegressor):
         if not automatic:
             return LocalConditioner(NeighbourSearch.suited_to(runs, pooled(components)), kernel, components, int(self.n_neighbors))
         return centred_conditioner(runs, kernel, components, problem.spec.nugget is None, rng, self._workers)
+
+
+def _around_the_full_fit(problem: Problem, components: list[Parameters], rows: list[Array]) -> list[Parameters]:
+    """Where the members saw only part of the runs and a fit to all is affordable, centre them on that."""
+    n, kernel = len(problem.runs), problem.correlation
+    share = float(np.mean([len(own) for own in rows])) / n
+    plain = not (problem.uses_pymc or problem.penalty)
+    if plain and isinstance(kernel, Kernel) and share < 0.75 and dense_is_cheap(n, len(components)):
+        return recentred(problem.runs, kernel, problem.spec, components, share)
+    return components

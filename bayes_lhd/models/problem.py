@@ -68,10 +68,10 @@ class Problem:
         assert self.kernel is not None
         return self.kernel
 
-    def pymc_model(self, rows: Array) -> Any:
+    def pymc_model(self, rows: Array, prefix: str = "") -> Any:
         from ..bayes.model import SubsampleModel
 
-        return SubsampleModel(self.runs, rows, self.correlation, self.spec, self.inputs.names, self.priors or {}, self.nuts is not None)
+        return SubsampleModel(self.runs, rows, self.correlation, self.spec, self.inputs.names, self.priors or {}, self.nuts is not None, prefix)
 
 
 def _check_options(options: Any) -> tuple[Penalty | None, SamplerSettings | None, bool]:

@@ -1,0 +1,78 @@
+"""Describing a fitted spline emulator: its parameters, its summary and its PyMC model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime.types import Array
+from ..splines.expansion import Expansion
+from .spline_fit import FittedSpline
+from .summary import Summary
+
+
+def summarise(state: FittedSpline) -> Summary:
+    series, forecast = state.series, state.forecast
+    missing = np.isnan(series.Y)
+    facts: dict[str, Any] = {
+        "model": "SplineEmulator" + (", as in the thesis" if state.thesis else ""),
+        "runs": f"{len(state.X):,} of {state.X.shape[1]} input(s)",
+        "times": f"{len(series.t):,} from {series.t[0]:g} to {series.t[-1]:g}" + (f", means of {state.window} steps" if state.window > 1 else ""),
+        "basis functions": forecast.basis(series.t[:1]).shape[1],
+        "runs with gaps": f"{missing.any(axis=1).sum()}, lacking {missing.sum():,} values",
+    }
+    if state.thesis is None:
+        return _of_default(state, facts)
+    fit = state.thesis
+    sets = fit.drawn or [fit.prior]
+    names = [f"{name}[{j}]" for name in ("b0", "B0") for j in range(len(fit.prior.b0))] + ["range", "noise"]
+    values = pd.DataFrame([np.hstack(list(vars(prior).values())) for prior in sets], columns=names)
+    table = pd.DataFrame({"mean": values.mean()} | ({"sd": values.std()} if fit.drawn else {}))
+    table["estimated"] = [name.split("[")[0] in fit.free for name in names]
+    facts["not converged"] = int(not fit.converged)
+    if fit.chains:
+        facts["NUTS"] = fit.chains.describe()
+    return Summary.of(table, facts)
+
+
+def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
+    expansion, rows = state.forecast.coefficients[0], []
+    assert isinstance(expansion, Expansion)
+    sizes = np.square(expansion.loadings @ state.forecast.basis(state.series.t).T).mean(axis=1)
+    for number, (gp, factor) in enumerate(zip(state.gps, expansion.factors, strict=True)):
+        found, names = gp.estimates(drawn=True), gp.problem.inputs.names
+        assert factor.warp is not None
+        scales = np.median(found["lengthscale"], axis=0) * factor.warp.span
+        warped = [f"{name} {strength:+g}" for name, strength in zip(names, factor.warp.strengths, strict=True) if strength]
+        row = {"share": sizes[number] / sizes.sum()} | {name: np.median(found[name]) for name in ("sigma2", "nugget")}
+        rows.append(row | {f"lengthscale[{name}]": scale for name, scale in zip(names, scales, strict=True)} | {"warps": ", ".join(warped)})
+        for member, fit in enumerate(gp.members):
+            if fit.chains:
+                facts[f"NUTS, factor {number}" + (f", member {member}" if len(gp.members) > 1 else "")] = fit.chains.describe()
+    if state.gps:
+        facts["coefficient GPs"] = f"{len(state.gps)} {'ExactGP' if state.gps[0].whole else 'LHDGP'}, kernel {state.gps[0].kernel_name}"
+    facts["not converged"] = sum(not fit.estimate.converged for gp in state.gps for fit in gp.members)
+    return Summary.of(pd.DataFrame(rows).rename_axis("factor"), facts)
+
+
+def log_likelihood(state: FittedSpline) -> float:
+    if state.thesis:
+        return state.curves.log_likelihood(state.thesis.prior)[0]
+    return sum(gp.members[0].estimate.log_likelihood for gp in state.gps)
+
+
+def pymc_model(state: FittedSpline) -> tuple[Any, dict[str, Array]]:
+    """The model, and the estimates as a point of it."""
+    import pymc as pm
+
+    from ..bayes.separable import SeparableModel
+
+    if state.thesis:
+        built = SeparableModel(state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn))
+        return built.model, built.fitted_point
+    with pm.Model() as model:
+        parts = [gp.problem.pymc_model(gp.members[0].subsample.index, f"factor{k}") for k, gp in enumerate(state.gps)]
+    point: dict[str, Array] = {}
+    for part, gp in zip(parts, state.gps, strict=True):
+        point |= part.point_of(part.values_of(gp.members[0].estimate.parameters))
+    return model, point

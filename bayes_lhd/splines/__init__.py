@@ -1,0 +1,1 @@
+"""Time series as splines whose coefficients vary with the inputs. Arrays in, arrays out."""
