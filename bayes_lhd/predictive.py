@@ -54,7 +54,9 @@ class Predictive:
             raise ValueError(f"variances must not be negative; the smallest is {self.variances.min():g}.")
         self._dims = tuple(dims or ["point", *(f"dim_{axis}" for axis in range(1, len(self.shape)))])
         if len(self._dims) != len(self.shape):
-            raise ValueError(f"dims must name the {len(self.shape)} axes after the components; got {self._dims}.")
+            raise ValueError(
+                f"dims must name the {len(self.shape)} axes after the components; got {self._dims}."
+            )
         self._coords = dict(coords or {})
 
     @property
@@ -101,7 +103,9 @@ class Predictive:
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """size × shape draws, independent between points. A model's `sample` gives joint ones."""
         require_count("size", size)
-        require_memory(4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points.")
+        require_memory(
+            4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points."
+        )
         rng = generator(random_state)
         chosen = rng.integers(len(self.means), size=(size, *self.shape))
         means, variances = (np.take_along_axis(a, chosen, axis=0) for a in (self.means, self.variances))
@@ -120,7 +124,9 @@ class Predictive:
         }
         return xr.Dataset(variables, coords=self._coords)
 
-    def _apply(self, function: Callable[[Array, Array, Array], Array], argument: ArrayLike, name: str) -> Array:
+    def _apply(
+        self, function: Callable[[Array, Array, Array], Array], argument: ArrayLike, name: str
+    ) -> Array:
         """function(values, means, sds) over blocks of points, so that memory stays level."""
         values = np.asarray(argument, dtype=float)
         if np.isnan(values).any():
@@ -128,7 +134,9 @@ class Predictive:
         try:
             shape = np.broadcast_shapes(values.shape, self.shape)
         except ValueError:
-            raise ValueError(f"{name} has shape {values.shape}, which does not fit the predictive's {self.shape}.") from None
+            raise ValueError(
+                f"{name} has shape {values.shape}, which does not fit the predictive's {self.shape}."
+            ) from None
         flat = np.broadcast_to(values, shape).ravel()
         point = np.broadcast_to(np.arange(self.means[0].size).reshape(self.shape), shape).ravel()
         means, variances = (a.reshape(len(a), -1) for a in (self.means, self.variances))
@@ -146,7 +154,9 @@ def _cdf(y: Array, means: Array, sds: Array) -> Array:
 
 
 def _logpdf(y: Array, means: Array, sds: Array) -> Array:
-    return logsumexp(-0.5 * np.square((y - means) / sds) - np.log(sds), axis=0) - np.log(len(means) * np.sqrt(2 * np.pi))
+    return logsumexp(-0.5 * np.square((y - means) / sds) - np.log(sds), axis=0) - np.log(
+        len(means) * np.sqrt(2 * np.pi)
+    )
 
 
 def _quantile(q: Array, means: Array, sds: Array) -> Array:
@@ -176,5 +186,8 @@ def _mean_distance(offset: Array, sd: Array) -> Array:
 
 
 def _crps(y: Array, means: Array, sds: Array) -> Array:
-    between = sum(_mean_distance(means - mean, np.hypot(sds, sd)).mean(axis=0) for mean, sd in zip(means, sds, strict=True))
+    between = sum(
+        _mean_distance(means - mean, np.hypot(sds, sd)).mean(axis=0)
+        for mean, sd in zip(means, sds, strict=True)
+    )
     return _mean_distance(y - means, sds).mean(axis=0) - 0.5 * between / len(means)

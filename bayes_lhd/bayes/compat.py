@@ -14,6 +14,8 @@ with warnings.catch_warnings():
     import arviz as az
 
 IS_ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
+# Beyond this many values an ECDF's band just narrows as 1/√n, and simulating it is slow.
+_BAND_VALUES = 500
 
 
 def inference_data(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> Any:
@@ -27,3 +29,27 @@ def worst_r_hat_and_ess(draws: Array) -> tuple[float, float]:
     """Over the last axis of chains × draws × parameters."""
     data = xr.Dataset({"x": (("chain", "draw", "parameter"), draws)})
     return float(np.max(az.rhat(data)["x"].values)), float(np.min(az.ess(data)["x"].values))
+
+
+def highest_density(draws: Array, level: float) -> Array:
+    """(low, high) for each column of draws × quantities."""
+    data = xr.Dataset({"x": (("chain", "draw", "quantity"), draws[None])})
+    found = az.hdi(data, prob=level) if IS_ARVIZ_1 else az.hdi(data, hdi_prob=level)
+    return found["x"].transpose(..., "quantity").values
+
+
+def uniform_ecdf_band(n: int, level: float) -> tuple[Array, Array, Array]:
+    """A grid, and the simultaneous band within which the ECDF of n uniform values stays."""
+    size = min(n, _BAND_VALUES)
+    if IS_ARVIZ_1:
+        from arviz_stats.ecdf_utils import ecdf_pit
+
+        grid, _, low, high = ecdf_pit(np.linspace(0, 1, max(size, 3)), level, 500)
+    else:
+        from arviz.stats.ecdf_utils import ecdf_confidence_band
+
+        grid = np.linspace(0, 1, 51)
+        band = ecdf_confidence_band(size, grid[1:-1], grid[1:-1], level, method="simulated", random_state=0)
+        low, high = (np.concatenate([[0], edge, [1]]) for edge in band)
+    shrink = np.sqrt(size / n)
+    return grid, grid + shrink * (low - grid), grid + shrink * (high - grid)

@@ -54,12 +54,16 @@ def quick_function(inputs: list[Any], outputs: Any) -> Callable[..., Any]:
     return pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
 
-def numeric_covariance(function: Callable[[Any], Any], n_inputs: int, ard: bool) -> dict[str, Callable[..., Array]]:
+def numeric_covariance(
+    function: Callable[[Any], Any], n_inputs: int, ard: bool
+) -> dict[str, Callable[..., Array]]:
     """A user's kernel as functions of (A, B, length scales)."""
     A, B = (pt.tensor(name, shape=(None, n_inputs), dtype="float64") for name in "AB")
     scales = pt.tensor("scales", shape=(n_inputs,), dtype="float64")
     covariance = user_covariance(function, scales if ard else scales[0])
     if getattr(covariance, "input_dim", n_inputs) != n_inputs:
-        raise ValueError(f"The kernel function's covariance has input_dim={covariance.input_dim}, but X has {n_inputs} inputs.")
+        raise ValueError(
+            f"The kernel function's covariance has input_dim={covariance.input_dim}, but X has {n_inputs} inputs."
+        )
     graphs = {"within": covariance(A), "between": covariance(A, B), "diagonal": covariance(A, diag=True)}
     return {name: quick_function([A, B, scales], graph) for name, graph in graphs.items()}

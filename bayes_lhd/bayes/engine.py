@@ -32,12 +32,16 @@ class Engine:
         if not all(np.isfinite(value).all() for value in self.start.values()):
             fallback = model.initial_point(0)  # the start lies outside a bounded prior's support
             self.start = {name: np.where(np.isfinite(v), v, fallback[name]) for name, v in self.start.items()}
-        self.function = ValueGradFunction(costs, model.value_vars, model=model, initial_point=self.start, ravel_inputs=True)
+        self.function = ValueGradFunction(
+            costs, model.value_vars, model=model, initial_point=self.start, ravel_inputs=True
+        )
         self.function.set_extra_values({})
         self._layout = DictToArrayBijection.map(self.start).point_map_info
 
     def _vector(self, point: Mapping[str, Array]) -> Array:
-        return np.concatenate([np.where(np.isfinite(point[name]), point[name], own).ravel() for name, own in self.start.items()])
+        return np.concatenate(
+            [np.where(np.isfinite(point[name]), point[name], own).ravel() for name, own in self.start.items()]
+        )
 
     def _point(self, vector: Array) -> Point:
         return DictToArrayBijection.rmap(RaveledVars(vector, self._layout))
@@ -56,15 +60,21 @@ class Engine:
             peaks.append(ascend(self._evaluate, vector, bounds, tolerance=1e-7, patience=4))
         best, value, converged = max(peaks, key=lambda peak: peak[1])
         if not np.isfinite(value):
-            raise ValueError("The PyMC model's log-probability is not finite at its start. Check priors, kernel and nugget.")
+            raise ValueError(
+                "The PyMC model's log-probability is not finite at its start. Check priors, kernel and nugget."
+            )
         self.function.set_weights(np.array(_LIKELIHOOD))
         return self._point(best), self._evaluate(best)[0], converged
 
-    def sample(self, start: Point, settings: SamplerSettings, rng: np.random.Generator) -> tuple[list[Point], Chains]:
+    def sample(
+        self, start: Point, settings: SamplerSettings, rng: np.random.Generator
+    ) -> tuple[list[Point], Chains]:
         """Every chain's draws in turn, and their diagnostics."""
         self.function.set_weights(np.array(_TRANSFORMED))
         vector = self._vector(start)
-        mode = ascend(self._evaluate, vector, np.column_stack([vector - _REACH, vector + _REACH]), tolerance=1e-3)[0]
+        mode = ascend(
+            self._evaluate, vector, np.column_stack([vector - _REACH, vector + _REACH]), tolerance=1e-3
+        )[0]
         covariance = self._laplace_covariance(mode)
         chains = [self._chain(mode, covariance, settings, child) for child in rng.spawn(settings.chains)]
         draws, diverging = (np.array(part) for part in zip(*chains, strict=True))
@@ -73,11 +83,16 @@ class Engine:
 
     def _laplace_covariance(self, mode: Array) -> Array:
         steps = 1e-3 * np.eye(len(mode))
-        hessian = np.array([self._evaluate(mode - step)[1] - self._evaluate(mode + step)[1] for step in steps]) / 2e-3
+        hessian = (
+            np.array([self._evaluate(mode - step)[1] - self._evaluate(mode + step)[1] for step in steps])
+            / 2e-3
+        )
         values, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
         return (vectors / np.maximum(values, 0.04)) @ vectors.T
 
-    def _chain(self, mode: Array, covariance: Array, settings: SamplerSettings, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _chain(
+        self, mode: Array, covariance: Array, settings: SamplerSettings, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         """PyMC's NUTS, stepped here because `pm.sample` would compile again for every member.
 
         The mass matrix starts from the Laplace approximation, and is re-estimated once during tuning.

@@ -69,19 +69,25 @@ def add_variable(
     shape = tuple(pt.as_tensor(prior.shape).eval(mode="FAST_COMPILE").tolist()) if prior.ndim else ()
     if shape not in ((), start.shape):
         labels = f", one for each of {list(model.coords[dims])}" if dims else ""
-        raise ValueError(f"priors[{name!r}] has shape {shape}. It must be scalar, or of shape {start.shape}{labels}.")
+        raise ValueError(
+            f"priors[{name!r}] has shape {shape}. It must be scalar, or of shape {start.shape}{labels}."
+        )
     variable = change_dist_size(prior, start.shape if shape == () else (), expand=True)
     if variable is prior:  # registering names it, and the user's object must stay as it is
         variable = prior.owner.clone().outputs[prior.index]
     own = _default_transform(variable.owner.op, variable)
     inside = own is None or own is transform
-    return model.register_rv(variable, name, dims=dims, default_transform=own or transform, initval=start if inside else None)
+    return model.register_rv(
+        variable, name, dims=dims, default_transform=own or transform, initval=start if inside else None
+    )
 
 
 def check_prior_names(priors: Mapping[str, Any], allowed: list[str]) -> None:
     unknown = [name for name in priors if name not in allowed]
     if unknown:
-        raise ValueError(f"priors has {unknown}, which this model does not have. The allowed names are {allowed}.")
+        raise ValueError(
+            f"priors has {unknown}, which this model does not have. The allowed names are {allowed}."
+        )
 
 
 class PointMap:
@@ -107,13 +113,23 @@ class PointMap:
         return [self.model.rvs_to_values[variable] for variable in self.model.free_RVs]
 
     def point_of(self, values: Mapping[str, Any]) -> dict[str, Array]:
-        with np.errstate(all="ignore"):  # outside a bounded prior's support the point is NaN, which callers test
-            found = self._forward(*(np.asarray(values[self.model.name_of(v.name)], dtype=float) for v in self.model.free_RVs))
-        return {variable.name: np.array(value) for variable, value in zip(self._value_variables, found, strict=True)}
+        with np.errstate(
+            all="ignore"
+        ):  # outside a bounded prior's support the point is NaN, which callers test
+            found = self._forward(
+                *(np.asarray(values[self.model.name_of(v.name)], dtype=float) for v in self.model.free_RVs)
+            )
+        return {
+            variable.name: np.array(value)
+            for variable, value in zip(self._value_variables, found, strict=True)
+        }
 
     def values_at(self, point: Mapping[str, Array]) -> dict[str, Array]:
         found = self._backward(*(point[variable.name] for variable in self._value_variables))
-        return {self.model.name_of(variable.name): np.array(value) for variable, value in zip(self.model.free_RVs, found, strict=True)}
+        return {
+            self.model.name_of(variable.name): np.array(value)
+            for variable, value in zip(self.model.free_RVs, found, strict=True)
+        }
 
 
 class SubsampleModel(PointMap):
@@ -135,17 +151,26 @@ class SubsampleModel(PointMap):
     ) -> None:
         self.runs, self.spec = runs, spec
         space = runs.space
-        allowed = ["beta"] * (space.n_terms > 0) + ["lengthscale", "sigma2"] + ["nugget"] * (spec.nugget is None)
+        allowed = (
+            ["beta"] * (space.n_terms > 0) + ["lengthscale", "sigma2"] + ["nugget"] * (spec.nugget is None)
+        )
         check_prior_names(priors, allowed)
         start = self.values_of(self.generic_start)
         weak = {"lengthscale": 1.5, "sigma2": 2.0, "nugget": 3.0} if proper else {}
-        priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(priors)
+        priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(
+            priors
+        )
         terms = [space.term_names(names)[at] for at in space.term_positions]
-        with pm.Model(prefix, coords={"input": [names[c] for c in space.columns], "term": terms}) as self.model:
+        with pm.Model(
+            prefix, coords={"input": [names[c] for c in space.columns], "term": terms}
+        ) as self.model:
             data = {
-                name: pm.Data(name, value, shape=(None, *value.shape[1:])) for name, value in self._data(rows).items()
+                name: pm.Data(name, value, shape=(None, *value.shape[1:]))
+                for name, value in self._data(rows).items()
             }
-            scales = add_variable("lengthscale", priors.get("lengthscale"), start["lengthscale"], "input" if spec.ard else None)
+            scales = add_variable(
+                "lengthscale", priors.get("lengthscale"), start["lengthscale"], "input" if spec.ard else None
+            )
             sigma2 = add_variable("sigma2", priors.get("sigma2"), start["sigma2"], None)
             if spec.nugget is None:
                 nugget = add_variable("nugget", priors.get("nugget"), start["nugget"], None)
@@ -163,9 +188,13 @@ class SubsampleModel(PointMap):
             else:
                 correlation = user_covariance(kernel.function, scales)  # type: ignore[attr-defined]
             gp = pm.gp.Marginal(mean_func=mean, cov_func=sigma2 * correlation)
-            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=pt.sqrt(nugget), jitter=JITTER * sigma2)
+            gp.marginal_likelihood(
+                "y", X=data["X"], y=data["response"], sigma=pt.sqrt(nugget), jitter=JITTER * sigma2
+            )
             if spec.reml and space.n_terms:
-                covariance = sigma2 * correlation(data["X"]) + (nugget + JITTER * sigma2) * pt.eye(data["X"].shape[0])
+                covariance = sigma2 * correlation(data["X"]) + (nugget + JITTER * sigma2) * pt.eye(
+                    data["X"].shape[0]
+                )
                 pm.Potential("reml", _reml_adjustment(covariance, data["F"]))
         self.model.gp = gp
 
@@ -182,7 +211,11 @@ class SubsampleModel(PointMap):
     def _data(self, rows: Array) -> dict[str, Array]:
         X = self.runs.X[rows]
         F = self.runs.space.design(X)
-        return {"X": X[:, self.runs.space.columns], "F": F * self.runs.usable_terms(F), "response": self.runs.y[rows]}
+        return {
+            "X": X[:, self.runs.space.columns],
+            "F": F * self.runs.usable_terms(F),
+            "response": self.runs.y[rows],
+        }
 
     def use_rows(self, rows: Array) -> None:
         pm.set_data(self._data(rows), model=self.model)
@@ -205,7 +238,12 @@ class SubsampleModel(PointMap):
             beta = self._standardised.inverse @ (values["beta"] - self._standardised.offset)
             beta = beta * self.runs.usable_terms(space.design(self.runs.X[rows]))
         nugget = values["nugget"] / space.y_scale**2 if self.spec.nugget is None else self.spec.nugget
-        return Parameters(beta, values["lengthscale"] / space.span, float(values["sigma2"] / space.y_scale**2), float(nugget))
+        return Parameters(
+            beta,
+            values["lengthscale"] / space.span,
+            float(values["sigma2"] / space.y_scale**2),
+            float(nugget),
+        )
 
 
 def _reml_adjustment(covariance: Any, F: Any) -> Any:

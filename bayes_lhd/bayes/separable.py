@@ -47,11 +47,17 @@ class SeparableModel(PointMap):
                     prior = pm.Normal.dist(start, 10 * np.sqrt(guess.B0)) if proper else None
                     values[name] = add_variable(name, prior, start, dims, None)
                 else:
-                    values[name] = add_variable(name, pm.LogNormal.dist(np.log(start), 2) if proper else None, start, dims)
+                    values[name] = add_variable(
+                        name, pm.LogNormal.dist(np.log(start), 2) if proper else None, start, dims
+                    )
             d = curves.X.shape[1]
             mean = pm.gp.mean.Linear(pt.concatenate([np.zeros(d), values["b0"]]))
-            gp = pm.gp.Marginal(mean_func=mean, cov_func=_BasisCovariance(d, p, values["range"], values["B0"]))
-            gp.marginal_likelihood("y", X=np.hstack([curves.X[run], G]), y=z, sigma=pt.sqrt(values["noise"]), jitter=0.0)
+            gp = pm.gp.Marginal(
+                mean_func=mean, cov_func=_BasisCovariance(d, p, values["range"], values["B0"])
+            )
+            gp.marginal_likelihood(
+                "y", X=np.hstack([curves.X[run], G]), y=z, sigma=pt.sqrt(values["noise"]), jitter=0.0
+            )
             left_over = np.float64(squares) / values["noise"] + freedom * pt.log(2 * np.pi * values["noise"])
             pm.Potential("residuals", -0.5 * left_over)
 

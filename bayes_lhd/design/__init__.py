@@ -2,5 +2,6 @@
 
 from .blocks import Blocks
 from .subsampling import Subsample, subsamples
+from .suggest import suggest
 
-__all__ = ["Blocks", "Subsample", "subsamples"]
+__all__ = ["Blocks", "Subsample", "subsamples", "suggest"]

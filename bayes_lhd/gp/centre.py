@@ -7,8 +7,8 @@ import numpy as np
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from .kernels import Correlation, Kernel
-from .mle import maximise
 from .local import LocalConditioner, krige
+from .mle import maximise
 from .neighbours import NeighbourSearch
 from .parameters import Parameters, Specification, pooled
 from .runs import Runs
@@ -23,7 +23,12 @@ _LEAST_GAIN = 0.002
 
 
 def centred_conditioner(
-    runs: Runs, kernel: Correlation, components: list[Parameters], free_nugget: bool, rng: np.random.Generator, workers: Workers
+    runs: Runs,
+    kernel: Correlation,
+    components: list[Parameters],
+    free_nugget: bool,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> LocalConditioner:
     """Pool the components into a centre, refine it, and give it the fewest neighbours that lose nothing."""
     start = pooled(components)
@@ -37,11 +42,17 @@ def centred_conditioner(
     if loss[0] > _WIDTH_MATTERS * loss[-1]:
         centre = _refined_wide(wide, errors[-1], kernel, start, free_nugget, workers)
     else:
-        centre = _refined_narrow(Trial.on(search, rows, counts[0], workers), kernel, start, free_nugget, workers)
+        centre = _refined_narrow(
+            Trial.on(search, rows, counts[0], workers), kernel, start, free_nugget, workers
+        )
     if centre is not start:  # σ² and the metric go with the correlation parameters
-        roughness = krige(runs, kernel, [centre], runs.X[wide.rows], wide.neighbours[:, -counts[0] :]).roughness
+        roughness = krige(
+            runs, kernel, [centre], runs.X[wide.rows], wide.neighbours[:, -counts[0] :]
+        ).roughness
         factor = max(float(roughness.mean()), 1e-12)
-        centre = replace(centre, sigma2=centre.sigma2 * factor, nugget=centre.nugget * (factor if free_nugget else 1))
+        centre = replace(
+            centre, sigma2=centre.sigma2 * factor, nugget=centre.nugget * (factor if free_nugget else 1)
+        )
         search = NeighbourSearch.suited_to(runs, centre)
     return LocalConditioner(search, kernel, components, k, centre)
 
@@ -50,7 +61,11 @@ def _moves(centre: Parameters, free_nugget: bool) -> Array:
     """Changes to (log ℓ, log nugget) in what a few hundred runs estimate worst. The first len(ℓ) each shorten one."""
     logs = np.log(centre.lengthscale)
     single, middle = np.log(3) * np.eye(len(logs)), np.median(logs)
-    changes = [*-single, *(single if len(logs) <= FEW_INPUTS else []), *np.outer(np.log([0.6, 2, 8]), np.ones(len(logs)))]
+    changes = [
+        *-single,
+        *(single if len(logs) <= FEW_INPUTS else []),
+        *np.outer(np.log([0.6, 2, 8]), np.ones(len(logs))),
+    ]
     for width in np.log([8, 50]):
         pulls = np.maximum(logs, middle - width) - logs, np.minimum(logs, middle + width) - logs
         changes += [pull for pull in pulls if pull.any()]
@@ -62,7 +77,11 @@ def _moves(centre: Parameters, free_nugget: bool) -> Array:
 
 
 def _moved(centre: Parameters, move: Array) -> Parameters:
-    return replace(centre, lengthscale=centre.lengthscale * np.exp(move[:-1]), nugget=float(centre.nugget * np.exp(move[-1])))
+    return replace(
+        centre,
+        lengthscale=centre.lengthscale * np.exp(move[:-1]),
+        nugget=float(centre.nugget * np.exp(move[-1])),
+    )
 
 
 def _gains(trial: Trial, current: Array, errors: Array) -> tuple[Array, Array]:
@@ -71,7 +90,9 @@ def _gains(trial: Trial, current: Array, errors: Array) -> tuple[Array, Array]:
     return gains.mean(axis=1), gains.mean(axis=1) - 2 * gains.std(axis=1) / np.sqrt(gains.shape[1])
 
 
-def _refined_narrow(trial: Trial, kernel: Correlation, centre: Parameters, free_nugget: bool, workers: Workers) -> Parameters:
+def _refined_narrow(
+    trial: Trial, kernel: Correlation, centre: Parameters, free_nugget: bool, workers: Workers
+) -> Parameters:
     """Take the best move while one surely gains."""
     for _ in range(3):
         candidates = [_moved(centre, move) for move in _moves(centre, free_nugget)]
@@ -83,7 +104,9 @@ def _refined_narrow(trial: Trial, kernel: Correlation, centre: Parameters, free_
     return centre
 
 
-def _refined_wide(trial: Trial, current: Array, kernel: Correlation, centre: Parameters, free_nugget: bool, workers: Workers) -> Parameters:
+def _refined_wide(
+    trial: Trial, current: Array, kernel: Correlation, centre: Parameters, free_nugget: bool, workers: Workers
+) -> Parameters:
     """Screen the moves on few neighbours, and confirm at most two at full width.
 
     More neighbours resolve more detail, so shortenings that merely do no harm on a few often pay on many.
@@ -94,7 +117,10 @@ def _refined_wide(trial: Trial, current: Array, kernel: Correlation, centre: Par
         errors = screen.errors(kernel, [centre, *(_moved(centre, move) for move in moves)], workers)
         gain, sure = _gains(screen, errors[0], errors[1:])
         d = len(centre.lengthscale)
-        promising = [moves[:d][gain[:d] > -_HARMLESS].sum(axis=0), moves[sure.argmax()] * (sure.max() > _LEAST_GAIN)]
+        promising = [
+            moves[:d][gain[:d] > -_HARMLESS].sum(axis=0),
+            moves[sure.argmax()] * (sure.max() > _LEAST_GAIN),
+        ]
         candidates = [_moved(centre, move) for move in promising if move.any()]
         if not candidates:
             break
@@ -107,7 +133,9 @@ def _refined_wide(trial: Trial, current: Array, kernel: Correlation, centre: Par
     return centre
 
 
-def recentred(runs: Runs, kernel: Kernel, spec: Specification, components: list[Parameters], share: float) -> list[Parameters]:
+def recentred(
+    runs: Runs, kernel: Kernel, spec: Specification, components: list[Parameters], share: float
+) -> list[Parameters]:
     """The components moved to lie around the MLE on all the runs, when each was fitted to a `share` of them.
 
     Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.

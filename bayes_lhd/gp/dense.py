@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from .kernels import JITTER, Correlation
@@ -60,7 +61,9 @@ class Kriging:
     @classmethod
     def on(cls, kernel: Correlation, parameters: Parameters, Z: Array, F: Array, y: Array) -> "Kriging":
         factor = factorise(kernel, Z, parameters)
-        return cls(kernel, parameters, Z, factor, solved(factor, solved(factor, y - F @ parameters.beta), True)[0])
+        return cls(
+            kernel, parameters, Z, factor, solved(factor, solved(factor, y - F @ parameters.beta), True)[0]
+        )
 
     def at(self, Z: Array, with_variance: bool = True) -> tuple[Array, Array]:
         """The kriged residual, and the latent variance."""
@@ -102,6 +105,12 @@ class DenseConditioner(Cached):
     def n_neighbors(self) -> int:
         return len(self.runs) if self.rows is None else 0
 
+    def validate(self) -> None:
+        """For a loaded model: refuse sizes that are inconsistent, or that cannot be held."""
+        self.runs.validate(self.components)
+        squares = [len(self.rows_of(c)) ** 2 for c in range(len(self.components))]
+        require_memory(sum(squares), "This model's prediction", "Load it on a larger machine.")
+
     def rows_of(self, component: int) -> Array:
         return np.arange(len(self.runs)) if self.rows is None else self.rows[component]
 
@@ -127,7 +136,9 @@ class DenseConditioner(Cached):
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         Z = self.runs.space.scaled(X)
-        residual, latent = np.stack([self.kriging(c).at(Z, with_variance) for c in range(len(self.components))], axis=1)
+        residual, latent = np.stack(
+            [self.kriging(c).at(Z, with_variance) for c in range(len(self.components))], axis=1
+        )
         trend = self.runs.space.trend_at(X, np.array([p.beta for p in self.components]))
         return self._collect(trend + residual, latent)
 

@@ -54,7 +54,9 @@ class ProfileLikelihood:
         value -= np.log(self._matrix.diagonal()).sum()
         if self.spec.reml:
             value += self._constant - np.log(np.abs(triangle.diagonal())).sum()
-        return float(value), Parameters(np.linalg.solve(triangle, projection), lengthscale, sigma2, ratio * sigma2)
+        return float(value), Parameters(
+            np.linalg.solve(triangle, projection), lengthscale, sigma2, ratio * sigma2
+        )
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         value, found = self.value(theta)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from . import loops
@@ -19,7 +20,14 @@ MEMBER_NEIGHBOURS = 32
 _BLOCK_VALUES = 2**21
 
 
-def krige(runs: Runs, kernel: Correlation, components: list[Parameters], X: Array, neighbours: Array, own_level: bool = False) -> Moments:
+def krige(
+    runs: Runs,
+    kernel: Correlation,
+    components: list[Parameters],
+    X: Array,
+    neighbours: Array,
+    own_level: bool = False,
+) -> Moments:
     """(1.5) and (1.6) at each row of X, given its own row of `neighbours`, for each component.
 
     With `own_level`, the intercept is re-estimated on the neighbours (ordinary kriging), so that a prediction
@@ -35,12 +43,16 @@ def krige(runs: Runs, kernel: Correlation, components: list[Parameters], X: Arra
         scales = np.array([kernel.stretch / p.lengthscale for p in components])
         diagonals = np.array([1 + p.diagonal_excess for p in components])
         by_input = np.ascontiguousarray(points.transpose(0, 2, 1))
-        loops.condition_on_neighbours(by_input, np.ascontiguousarray(residuals), targets, scales, diagonals, kernel.shape, out)
+        loops.condition_on_neighbours(
+            by_input, np.ascontiguousarray(residuals), targets, scales, diagonals, kernel.shape, out
+        )
     else:
         for u, t in np.ndindex(out.shape[1:]):
             out[:, u, t] = _krige_one(kernel, components[u], points[t], residuals[u, t], targets[t : t + 1])
     if not np.isfinite(out).all():
-        raise ValueError("A point is too far from the runs for floating-point numbers. Check the inputs' units.")
+        raise ValueError(
+            "A point is too far from the runs for floating-point numbers. Check the inputs' units."
+        )
     if own_level:
         shortfall, level, mass = 1 - out[4], out[5], out[6]
         out[0] += shortfall * level / mass
@@ -56,19 +68,27 @@ def krige(runs: Runs, kernel: Correlation, components: list[Parameters], X: Arra
     )
 
 
-def _krige_one(kernel: Correlation, parameters: Parameters, points: Array, residual: Array, target: Array) -> Array:
+def _krige_one(
+    kernel: Correlation, parameters: Parameters, points: Array, residual: Array, target: Array
+) -> Array:
     """What the compiled loop does, for a user's kernel."""
     cross = kernel.between(target, points, parameters.lengthscale)
-    weights, innovations, ones = solved(factorise(kernel, points, parameters), np.vstack([cross, residual, np.ones(len(points))]))
+    weights, innovations, ones = solved(
+        factorise(kernel, points, parameters), np.vstack([cross, residual, np.ones(len(points))])
+    )
     left = kernel.diagonal(target, parameters.lengthscale)[0] - weights @ weights
     squares = np.square(innovations)
     near = squares[-loops.NEAREST_FEW :].mean()
-    return np.array([weights @ innovations, left, squares.mean(), near, weights @ ones, innovations @ ones, ones @ ones])
+    return np.array(
+        [weights @ innovations, left, squares.mean(), near, weights @ ones, innovations @ ones, ones @ ones]
+    )
 
 
 def block_size(runs: Runs, k: int) -> int:
     """Points per block, so that their neighbours take a few megabytes."""
-    return int(np.clip(_BLOCK_VALUES // (k * (runs.space.n_inputs + runs.space.n_terms)), 1, 64 if k > 100 else 256))
+    return int(
+        np.clip(_BLOCK_VALUES // (k * (runs.space.n_inputs + runs.space.n_terms)), 1, 64 if k > 100 else 256)
+    )
 
 
 @dataclass(frozen=True)
@@ -94,6 +114,13 @@ class LocalConditioner:
     def block(self) -> int:
         return block_size(self.runs, self.n_neighbors)
 
+    def validate(self) -> None:
+        """For a loaded model: refuse sizes that are inconsistent, or that cannot be held."""
+        self.runs.validate(self.components + [self.centre or self.components[0]])
+        if not 1 <= self.n_neighbors <= len(self.runs):
+            raise ValueError(f"it claims {self.n_neighbors} neighbours among {len(self.runs)} runs")
+        require_memory(2.0 * self.n_neighbors**2, "This model's prediction", "Load it on a larger machine.")
+
     def prepare(self, workers: Workers) -> None:
         _ = self.search.tree
 
@@ -106,10 +133,19 @@ class LocalConditioner:
 
     def _given(self, X: Array, neighbours: Array, distance: Array, with_members: bool) -> Moments:
         own_level = self.centre is not None
-        wide = krige(self.runs, self.kernel, [self.centre] if self.centre else self.components, X, neighbours, own_level)
+        wide = krige(
+            self.runs,
+            self.kernel,
+            [self.centre] if self.centre else self.components,
+            X,
+            neighbours,
+            own_level,
+        )
         mean, latent, noise = wide.mean, wide.latent, wide.noise
         if self.centre and with_members:
-            narrow = krige(self.runs, self.kernel, self.components, X, neighbours[:, -MEMBER_NEIGHBOURS:], own_level)
+            narrow = krige(
+                self.runs, self.kernel, self.components, X, neighbours[:, -MEMBER_NEIGHBOURS:], own_level
+            )
             mean = mean + (narrow.mean - narrow.mean.mean(axis=0)) * np.sqrt(wide.within / narrow.within)
             share = (narrow.latent + narrow.noise) / narrow.within
             latent, noise = latent * share, noise * share

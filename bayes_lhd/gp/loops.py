@@ -15,7 +15,9 @@ NEAREST_FEW = 12
 
 
 @compiled
-def _distances(points: Array, first: int, count: int, others: Array, j: int, absolute: bool, out: Array, at: int) -> None:
+def _distances(
+    points: Array, first: int, count: int, others: Array, j: int, absolute: bool, out: Array, at: int
+) -> None:
     """out[at + i] = Σ|h| or Σh² between points[:, first + i] and others[:, j]."""
     start, target, n = _index(first), _index(at), _index(count)
     last = points.shape[0] - 1
@@ -69,7 +71,9 @@ def fill_cross(points: Array, others: Array, shape: Array, out: Array) -> None:
 
 
 @compiled
-def fill_upper(points: Array, shape: Array, diagonal: float, packed: Array, slopes: Array, out: Array) -> None:
+def fill_upper(
+    points: Array, shape: Array, diagonal: float, packed: Array, slopes: Array, out: Array
+) -> None:
     """The upper triangle of the correlation matrix, by way of its packed rows."""
     n = points.shape[1]
     at = np.intp(0)
@@ -77,7 +81,7 @@ def fill_upper(points: Array, shape: Array, diagonal: float, packed: Array, slop
         _distances(points, j + 1, n - j - 1, points, j, shape[0] > 0, packed, at)
         at += n - j - 1
     _correlate(packed, at, shape, slopes)
-    at = 0
+    at = np.intp(0)
     for j in range(n):
         out[j, j] = diagonal
         source, target = _index(at), _index(j + 1)
@@ -87,7 +91,9 @@ def fill_upper(points: Array, shape: Array, diagonal: float, packed: Array, slop
 
 
 @compiled_sum
-def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: Array, rows: Array, out: Array) -> None:
+def lengthscale_gradient(
+    points: Array, absolute: bool, slopes: Array, inverse: Array, rows: Array, out: Array
+) -> None:
     """out[k] = ½ tr((rowsᵀrows − R⁻¹) ∂R/∂log ℓₖ)."""
     d, n = points.shape
     weights = np.empty(n)

@@ -31,7 +31,11 @@ class Estimate:
 
 
 def ascend(
-    objective: Callable[[Array], tuple[float, Array]], start: Array, bounds: Array, tolerance: float, patience: int = 1
+    objective: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    bounds: Array,
+    tolerance: float,
+    patience: int = 1,
 ) -> tuple[Array, float, bool]:
     """L-BFGS-B uphill until the gains fall below `tolerance`. Returns the best point, its value, and success.
 
@@ -67,7 +71,9 @@ def ascend(
 
     options = {"maxiter": patience * MAX_ITERATIONS, "ftol": 0, "gtol": 1e-10, "maxcor": 20, "maxls": 12}
     try:
-        result = minimize(downhill, best_point, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=options)
+        result = minimize(
+            downhill, best_point, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=options
+        )
         finished = result.status != 1
     except StopIteration:
         finished = True
@@ -120,7 +126,13 @@ def _highest(likelihood: ProfileLikelihood, starts: list[Array], tolerance: floa
 
 
 def maximise(
-    kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, warm: Sequence[Parameters] = (), tolerance: float = TOLERANCE
+    kernel: Kernel,
+    Z: Array,
+    F: Array,
+    y: Array,
+    spec: Specification,
+    warm: Sequence[Parameters] = (),
+    tolerance: float = TOLERANCE,
 ) -> Estimate:
     """The maximum-likelihood (or REML) estimate, begun near the best of some earlier estimates if there are any."""
     if not warm and len(y) > MANY_RUNS:
@@ -134,7 +146,14 @@ def maximise(
 
 
 def improve(
-    kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, hint: Parameters, to_beat: float = -np.inf, tolerance: float = TOLERANCE
+    kernel: Kernel,
+    Z: Array,
+    F: Array,
+    y: Array,
+    spec: Specification,
+    hint: Parameters,
+    to_beat: float = -np.inf,
+    tolerance: float = TOLERANCE,
 ) -> Estimate | None:
     """Climb from exactly `hint`, if the log-likelihood there is above `to_beat`."""
     likelihood = ProfileLikelihood(kernel, Z, F, y, spec)

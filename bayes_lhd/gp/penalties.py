@@ -35,7 +35,9 @@ class Penalty:
         elif self.name == "mcp":
             slope = np.maximum(alpha - size / _MCP_GAMMA, 0)
         else:
-            slope = alpha / (np.maximum(np.abs(initial), 1e-12) if self.name == "adaptive_lasso" else np.ones_like(size))
+            slope = alpha / (
+                np.maximum(np.abs(initial), 1e-12) if self.name == "adaptive_lasso" else np.ones_like(size)
+            )
         return np.append(0.0, slope[1:])
 
 
@@ -59,7 +61,9 @@ class Quadratic:
         """The peak among β that are 0 off the support, with a constant `pull` towards 0."""
         beta = np.zeros(len(self.peak))
         basis, triangle = np.linalg.qr(self.root[:, support])
-        target = (self.root @ self.peak) @ basis - solve_triangular(triangle, pull * np.ones(len(triangle)), trans="T")
+        target = (self.root @ self.peak) @ basis - solve_triangular(
+            triangle, pull * np.ones(len(triangle)), trans="T"
+        )
         beta[support] = solve_triangular(triangle, target)
         return beta
 
@@ -73,19 +77,28 @@ class Quadratic:
         size = float(np.linalg.norm(target)) or 1.0
         limit = weights[penalised] * norms / size
         side = np.zeros(len(weights))
-        side[penalised] = lsq_linear(columns / norms, target / size, (-limit, limit), method="bvls", tol=1e-13).active_mask
+        side[penalised] = lsq_linear(
+            columns / norms, target / size, (-limit, limit), method="bvls", tol=1e-13
+        ).active_mask
         support = ~penalised | (side != 0)
         return self.solve_on(support, (side * weights)[support])
 
     def alphas(self, n: float) -> Array:
         """λ from where every term is dropped to where none is."""
-        score = np.abs(self.root.T @ (self.root @ (self.peak - self.solve_on(np.arange(len(self.peak)) == 0))))[1:] / n
+        score = (
+            np.abs(self.root.T @ (self.root @ (self.peak - self.solve_on(np.arange(len(self.peak)) == 0))))[
+                1:
+            ]
+            / n
+        )
         size = np.abs(self.peak[1:])
         top = 3 * max(score.max(initial=0), size.max(initial=0), (score * size).max(initial=0), 1e-12)
         return np.append(np.geomspace(top, 1e-7 * top, _PATH_LENGTH), 0.0)
 
 
-def penalise(kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, mle: Estimate, penalty: Penalty) -> Estimate:
+def penalise(
+    kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, mle: Estimate, penalty: Penalty
+) -> Estimate:
     """The one-step estimate with θ and σ² updated after it, or that step repeated to the penalised MLE."""
     n, initial = len(y), mle.parameters.beta
     quadratic = Quadratic.of(kernel, mle.parameters, Z, F, y)

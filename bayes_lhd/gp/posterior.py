@@ -86,7 +86,12 @@ def _packed_held_out(conditioner: Conditioner, hole: int, rows: Array) -> Array:
 
 
 def learn_posterior(
-    conditioner: Conditioner, fitted_on: list[Array], blend: bool, calibrate: bool, rng: np.random.Generator, workers: Workers
+    conditioner: Conditioner,
+    fitted_on: list[Array],
+    blend: bool,
+    calibrate: bool,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> Posterior:
     """Learn the blend and the widths from leave-one-out errors. `fitted_on` holds each component's subsample."""
     posterior, runs = Posterior(conditioner), conditioner.runs
@@ -100,7 +105,11 @@ def learn_posterior(
         unseen = np.array([~np.isin(rows, own) for own in fitted_on])
         asked = np.flatnonzero(unseen.any(axis=0))
         if len(asked) >= len(rows) / 4:
-            rows, moments, weights = rows[asked], moments.at(asked), unseen[:, asked] / unseen[:, asked].sum(axis=0)
+            rows, moments, weights = (
+                rows[asked],
+                moments.at(asked),
+                unseen[:, asked] / unseen[:, asked].sum(axis=0),
+            )
             errors = (errors[:, asked] * weights).sum(axis=0, keepdims=True)
             moments = _as_if_unseen(moments, weights)
     errors = errors.mean(axis=0)

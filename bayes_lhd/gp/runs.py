@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._runtime.types import Array
+from .parameters import Parameters
 from .space import Space, pilot_rows
 
 # Points closer than this share of every input's range count as one.
@@ -27,6 +28,14 @@ class Runs:
     def __len__(self) -> int:
         return len(self.y)
 
+    def validate(self, components: list[Parameters]) -> None:
+        """The compiled loops do not check bounds, so shapes from a file are checked here."""
+        shapes = {(p.beta.shape, p.lengthscale.shape) for p in components}
+        if self.X.shape != (len(self.y), self.space.n_inputs) or shapes != {
+            ((self.space.n_terms,), self.space.columns.shape)
+        }:
+            raise ValueError("the sizes of the runs and the parameters do not agree")
+
     def response(self, rows: Array | slice) -> Array:
         return (self.y[rows] - self.space.y_shift) / self.space.y_scale
 
@@ -34,10 +43,6 @@ class Runs:
         """(Z, F, y) of some rows."""
         X = self.X[rows]
         return self.space.scaled(X), self.space.design(X), self.response(rows)
-
-    @cached_property
-    def box(self) -> tuple[Array, Array]:
-        return self.X.min(axis=0), self.X.max(axis=0)
 
     @cached_property
     def term_spread(self) -> Array:

@@ -12,7 +12,9 @@ from .runs import Runs
 _BLOCK_ROWS = 1000
 
 
-def pooled_trend(runs: Runs, kernel: Correlation, parameters: Parameters, subsamples: list[Array]) -> tuple[Array, Array, Array]:
+def pooled_trend(
+    runs: Runs, kernel: Correlation, parameters: Parameters, subsamples: list[Array]
+) -> tuple[Array, Array, Array]:
     """(terms, β, Cov β) from the sum of the subsamples' likelihoods, for the terms that they identify.
 
     Subsamples overlap and share one realisation of the GP, so the sum overstates their information. β is linear
@@ -35,7 +37,9 @@ def pooled_trend(runs: Runs, kernel: Correlation, parameters: Parameters, subsam
     return terms, weights @ y, parameters.sigma2 * covariance
 
 
-def select_terms(runs: Runs, kernel: Correlation, parameters: Parameters, subsamples: list[Array], penalty: Penalty) -> Array:
+def select_terms(
+    runs: Runs, kernel: Correlation, parameters: Parameters, subsamples: list[Array], penalty: Penalty
+) -> Array:
     """One penalised step on the pooled estimate. Without a given λ, the support on its path with the lowest BIC."""
     terms, beta, covariance = pooled_trend(runs, kernel, parameters, subsamples)
     errors = np.sqrt(np.abs(covariance.diagonal()))

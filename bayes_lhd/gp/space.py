@@ -32,13 +32,23 @@ class Space:
     own_intercept: bool = False
 
     @classmethod
-    def of(cls, X: Array, y: Array, columns: Array, trend: str | Callable[[Array], Any], ard: bool) -> "Space":
+    def of(
+        cls, X: Array, y: Array, columns: Array, trend: str | Callable[[Array], Any], ard: bool
+    ) -> "Space":
         low, high = X.min(axis=0)[columns], X.max(axis=0)[columns]
         span = high - low if ard else np.full(len(columns), (high - low).max())
         shift = 0.0 if trend == "zero" else float(y[0] if np.ptp(y) == 0 else y.mean())
         scale = float(np.sqrt(np.mean(np.square(y - shift)))) or 1.0
         space = cls(
-            X.shape[1], columns, (low + high) / 2, np.where(span > 0, span, 1.0), shift, scale, trend, np.empty(0), np.empty(0)
+            X.shape[1],
+            columns,
+            (low + high) / 2,
+            np.where(span > 0, span, 1.0),
+            shift,
+            scale,
+            trend,
+            np.empty(0),
+            np.empty(0),
         )
         terms = space._terms(pilot_rows(X))
         if callable(trend) and terms.shape[1] and (terms[:, 0] == 1).all():
@@ -127,7 +137,9 @@ class Space:
         lengthscale = np.full(self.n_inputs, np.inf)
         lengthscale[self.columns] = scaled.lengthscale * self.span
         variance = self.y_scale**2
-        return Parameters(A @ scaled.beta + b, lengthscale, float(scaled.sigma2 * variance), float(scaled.nugget * variance))
+        return Parameters(
+            A @ scaled.beta + b, lengthscale, float(scaled.sigma2 * variance), float(scaled.nugget * variance)
+        )
 
 
 def pilot_rows(X: Array) -> Array:

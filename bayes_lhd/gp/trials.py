@@ -47,7 +47,9 @@ class Trial:
     def on(cls, search: NeighbourSearch, rows: Array, k: int, workers: Workers) -> "Trial":
         holes = np.resize([1, *hole_sizes(search.runs)], len(rows))
         _ = search.tree
-        found = workers.over_rows(partial(_neighbours, search, k), rows, holes, block=128, label="Finding neighbours")
+        found = workers.over_rows(
+            partial(_neighbours, search, k), rows, holes, block=128, label="Finding neighbours"
+        )
         return cls(search.runs, rows, found.T.astype(np.intp), holes)
 
     def first(self, n_rows: int, k: int) -> "Trial":
@@ -74,15 +76,25 @@ def _neighbours(search: NeighbourSearch, k: int, rows: Array, holes: Array) -> A
     return found.T
 
 
-def _errors(runs: Runs, kernel: Correlation, candidates: list[Parameters], rows: Array, neighbours: Array) -> Array:
-    return np.abs(krige(runs, kernel, candidates, runs.X[rows], neighbours, own_level=True).mean - runs.response(rows)) ** POWER
+def _errors(
+    runs: Runs, kernel: Correlation, candidates: list[Parameters], rows: Array, neighbours: Array
+) -> Array:
+    return (
+        np.abs(
+            krige(runs, kernel, candidates, runs.X[rows], neighbours, own_level=True).mean
+            - runs.response(rows)
+        )
+        ** POWER
+    )
 
 
 def probe_rows(runs: Runs, count: int, rng: np.random.Generator) -> Array:
     return rng.choice(len(runs), min(count, len(runs)), replace=False)
 
 
-def sound_components(runs: Runs, kernel: Correlation, components: list[Parameters], rng: np.random.Generator, workers: Workers) -> Array:
+def sound_components(
+    runs: Runs, kernel: Correlation, components: list[Parameters], rng: np.random.Generator, workers: Workers
+) -> Array:
     """False for a component whose leave-one-out error is many times the typical one's."""
     if len(runs) > _CHECKED_RUNS:  # a gross failure shows on a part of the data, whose tree is quick to build
         some = probe_rows(runs, _CHECKED_RUNS, rng)
@@ -92,5 +104,3 @@ def sound_components(runs: Runs, kernel: Correlation, components: list[Parameter
     errors = trial.errors(kernel, components, workers)
     loss = errors.mean(axis=1) ** (1 / POWER)
     return loss <= _UNSOUND * np.median(loss) + 1e-3
-
-

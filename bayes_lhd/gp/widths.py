@@ -30,7 +30,7 @@ def spread_factor(moments: Moments) -> float:
     return float(1 / np.sqrt(max(3 * np.median(moments.mean.var(axis=0) / moments.within), 1)))
 
 
-def tail_factors(weight: float, n_components: int) -> Array:
+def tail_factors(weight: Array | float, n_components: int) -> Array:
     """Log-normally spaced variance factors, one per component. They thicken the mixture's tails."""
     return np.exp(weight * ndtri((np.arange(n_components)[:, None] + 0.5) / n_components))
 
@@ -50,7 +50,9 @@ class WidthRule:
     tail_weight: float
 
     def log_factor(self, features: Array) -> Array:
-        return self.offset + (self.slopes[:, None] * np.clip(features, self.low[:, None], self.high[:, None])).sum(axis=0)
+        return self.offset + (
+            self.slopes[:, None] * np.clip(features, self.low[:, None], self.high[:, None])
+        ).sum(axis=0)
 
     @classmethod
     def learn(cls, moments: Moments, errors: Array) -> "WidthRule":
@@ -63,7 +65,9 @@ class WidthRule:
         # Features that track a smooth bias leave errors flatter than any normal; weaker slopes restore the peak.
         tried = []
         for share in (1.0, 0.75, 0.5, 0.25):
-            tried.append((*scale_and_tails(moments, errors * np.exp(-0.5 * share * slopes @ features)), share))
+            tried.append(
+                (*scale_and_tails(moments, errors * np.exp(-0.5 * share * slopes @ features)), share)
+            )
             if tried[-1][0] < _GOOD_FIT:
                 break
         _, offset, tail_weight, share = min(tried)
@@ -82,7 +86,9 @@ def _slopes(features: Array, squares: Array) -> Array:
         value = (scale + (_STUDENT_FREEDOM + 1) * soft).sum() + ridge @ weights**2
         return value, design @ (1 + (_STUDENT_FREEDOM + 1) * np.expm1(-soft)) + 2 * ridge * weights
 
-    return minimize(loss, np.append(np.median(logs), np.zeros(len(features))), jac=True, method="L-BFGS-B").x[1:]
+    return minimize(loss, np.append(np.median(logs), np.zeros(len(features))), jac=True, method="L-BFGS-B").x[
+        1:
+    ]
 
 
 def scale_and_tails(moments: Moments, errors: Array) -> tuple[float, float, float]:

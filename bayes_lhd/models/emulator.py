@@ -35,7 +35,7 @@ class Emulator(BaseEstimator):
         """Take on a fitted state, new or loaded, and set the learned attributes from it."""
         self._state = state
         self.n_features_in_ = len(self._inputs.names)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if self._inputs.named:
             self.feature_names_in_ = np.array(self._inputs.names, dtype=object)
 

@@ -27,7 +27,12 @@ _PILOT_TOLERANCE = 0.3
 
 
 def automatic_subsamples(
-    runs: Runs, count: int, block_on: tuple[int, ...] | None, sampler: str, rng: np.random.Generator, workers: Workers
+    runs: Runs,
+    count: int,
+    block_on: tuple[int, ...] | None,
+    sampler: str,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> list[Subsample]:
     size = max(TARGET_SIZE, 3 * runs.space.n_terms)
     drawn = draw_subsamples(runs.X, count, None, block_on, sampler, rng, workers, size, runs.space.columns)
@@ -50,13 +55,18 @@ class _Sample:
         self.usable = runs.usable_terms(F)
         self.F, self.y_scale = F[:, self.usable], runs.space.y_scale
 
-    def fit(self, kernel: Kernel, spec: Specification, warm: list[Parameters], penalty: Penalty | None) -> Estimate:
+    def fit(
+        self, kernel: Kernel, spec: Specification, warm: list[Parameters], penalty: Penalty | None
+    ) -> Estimate:
         """The log-likelihood comes back in the user's units."""
         found = maximise(kernel, self.Z, self.F, self.y, spec, warm)
         if penalty is not None:
             found = penalise(kernel, self.Z, self.F, self.y, spec, found, penalty)
         freedom = len(self.y) - spec.reml * self.F.shape[1]
-        return replace(self._with_all_terms(found), log_likelihood=float(found.log_likelihood - freedom * np.log(self.y_scale)))
+        return replace(
+            self._with_all_terms(found),
+            log_likelihood=float(found.log_likelihood - freedom * np.log(self.y_scale)),
+        )
 
     def pilot(self, kernel: Kernel, spec: Specification, warm: Sequence[Parameters] = ()) -> Estimate:
         return self._with_all_terms(maximise(kernel, self.Z, self.F, self.y, spec, warm, _PILOT_TOLERANCE))
@@ -65,7 +75,9 @@ class _Sample:
         """Try another kernel's peak, so that no kernel loses only because it stopped on a lower one."""
         if own.log_likelihood > best.log_likelihood - 5:
             return own
-        found = improve(kernel, self.Z, self.F, self.y, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE)
+        found = improve(
+            kernel, self.Z, self.F, self.y, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE
+        )
         return self._with_all_terms(found) if found else own
 
     def _with_all_terms(self, found: Estimate) -> Estimate:
@@ -81,21 +93,33 @@ def _pilot_fits(samples: list[_Sample], kernel: Kernel, spec: Specification) -> 
     return fits
 
 
-def _retried(samples: list[_Sample], kernel: Kernel, spec: Specification, own: list[Estimate], best: list[Estimate]) -> list[Estimate]:
-    return [sample.retry(kernel, spec, mine, theirs) for sample, mine, theirs in zip(samples, own, best, strict=True)]
+def _retried(
+    samples: list[_Sample], kernel: Kernel, spec: Specification, own: list[Estimate], best: list[Estimate]
+) -> list[Estimate]:
+    return [
+        sample.retry(kernel, spec, mine, theirs)
+        for sample, mine, theirs in zip(samples, own, best, strict=True)
+    ]
 
 
-def choose_kernel(problem: Problem, rng: np.random.Generator, workers: Workers) -> tuple[Problem, list[Parameters]]:
+def choose_kernel(
+    problem: Problem, rng: np.random.Generator, workers: Workers
+) -> tuple[Problem, list[Parameters]]:
     """The problem with its kernel settled, and any pilot estimates made on the way."""
     if problem.kernel is not None:
         return problem, []
     runs, spec, kernels = problem.runs, problem.spec, list(KERNELS.values())
     # With few inputs the kernels differ less, so it takes more pilots to part them, and pilots are cheaper.
     n_pilots = 6 if len(runs.space.columns) <= FEW_INPUTS and len(runs) > 2 * TARGET_SIZE else 2
-    samples = [_Sample(runs, pilot.index) for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)]
+    samples = [
+        _Sample(runs, pilot.index)
+        for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)
+    ]
     fits = workers.run([partial(_pilot_fits, samples, kernel, spec) for kernel in kernels], "Trying kernels")
     best = [max(rivals, key=lambda fit: fit.log_likelihood) for rivals in zip(*fits, strict=True)]
-    tasks = [partial(_retried, samples, kernel, spec, own, best) for kernel, own in zip(kernels, fits, strict=True)]
+    tasks = [
+        partial(_retried, samples, kernel, spec, own, best) for kernel, own in zip(kernels, fits, strict=True)
+    ]
     pilots = dict(zip(kernels, workers.run(tasks, "Trying kernels"), strict=True))
     with one_blas_thread():
         kernel = best_kernel(runs, pilots, rng, workers)
@@ -117,14 +141,21 @@ def components_each(n_members: int) -> int:
 
 
 def fit_members(
-    problem: Problem, subsamples: list[Subsample], warm: list[Parameters], rng: np.random.Generator, workers: Workers
+    problem: Problem,
+    subsamples: list[Subsample],
+    warm: list[Parameters],
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> list[MemberFit]:
     if problem.uses_pymc:
         fits = _by_pymc(problem, subsamples, rng, workers)
     else:
         fits = _by_profile(problem, subsamples, warm, workers)
     if stopped := sum(not fit.estimate.converged for fit in fits):
-        warn(f"The optimiser stopped early on {stopped} of {len(fits)} subsample(s), which did not converge.", ConvergenceWarning)
+        warn(
+            f"The optimiser stopped early on {stopped} of {len(fits)} subsample(s), which did not converge.",
+            ConvergenceWarning,
+        )
     if unhealthy := sum(fit.chains is not None and not fit.chains.healthy for fit in fits):
         warn(
             f"NUTS did not converge on {unhealthy} of {len(fits)} subsample(s): see R-hat, effective sample size and "
@@ -134,7 +165,9 @@ def fit_members(
     return fits
 
 
-def _by_profile(problem: Problem, subsamples: list[Subsample], warm: list[Parameters], workers: Workers) -> list[MemberFit]:
+def _by_profile(
+    problem: Problem, subsamples: list[Subsample], warm: list[Parameters], workers: Workers
+) -> list[MemberFit]:
     kernel, spec = problem.correlation, problem.spec
     assert isinstance(kernel, Kernel)
     distinct = {subsample.index.tobytes(): subsample.index for subsample in subsamples}
@@ -145,15 +178,21 @@ def _by_profile(problem: Problem, subsamples: list[Subsample], warm: list[Parame
     tasks = [partial(sample.fit, kernel, spec, warm, problem.penalty) for sample in samples]
     # A single large fit gains from the caller's BLAS threads.
     alone = len(samples) == 1 and len(samples[0].y) > MANY_RUNS
-    found = dict(zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True))
+    found = dict(
+        zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True)
+    )
     return [MemberFit(subsample, found[subsample.index.tobytes()]) for subsample in subsamples]
 
 
-def _by_pymc(problem: Problem, subsamples: list[Subsample], rng: np.random.Generator, workers: Workers) -> list[MemberFit]:
+def _by_pymc(
+    problem: Problem, subsamples: list[Subsample], rng: np.random.Generator, workers: Workers
+) -> list[MemberFit]:
     from ..bayes.engine import Engine
 
     built, kernel = problem.pymc_model(subsamples[0].index), problem.correlation
-    kernel.diagonal(problem.runs.scaled(slice(1))[0], built.generic_start.lengthscale)  # checks a user's kernel early
+    kernel.diagonal(
+        problem.runs.scaled(slice(1))[0], built.generic_start.lengthscale
+    )  # checks a user's kernel early
     generic = built.point_of(built.values_of(built.generic_start))
     engine = Engine(built.model, generic)
 
@@ -169,7 +208,12 @@ def _by_pymc(problem: Problem, subsamples: list[Subsample], rng: np.random.Gener
             return MemberFit(subsample, estimate)
         points, chains = engine.sample(point, problem.nuts, rng)
         drawn = [built.parameters_at(point, rows) for point in points]
-        return MemberFit(subsample, estimate, np.array([[*p.beta, *p.lengthscale, p.sigma2, p.nugget] for p in drawn]), chains)
+        return MemberFit(
+            subsample,
+            estimate,
+            np.array([[*p.beta, *p.lengthscale, p.sigma2, p.nugget] for p in drawn]),
+            chains,
+        )
 
     with one_blas_thread():
         return list(track(map(fit, subsamples), len(subsamples), "Fitting subsamples", workers.progressbar))

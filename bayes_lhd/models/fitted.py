@@ -47,10 +47,15 @@ class Fitted:
         """Each parameter in the user's units, a row per member, or per NUTS draw if `drawn`."""
         sets = [p for fit in self.members for p in (fit.drawn() if drawn else [fit.estimate.parameters])]
         user = [self.problem.runs.space.in_user_units(p) for p in sets]
-        return {name: np.array([getattr(p, name) for p in user]) for name in ("beta", "lengthscale", "sigma2", "nugget")}
+        return {
+            name: np.array([getattr(p, name) for p in user])
+            for name in ("beta", "lengthscale", "sigma2", "nugget")
+        }
 
     def selection_frequency(self) -> Array:
-        return self.in_user_terms(np.mean([fit.estimate.parameters.beta != 0 for fit in self.members], axis=0))
+        return self.in_user_terms(
+            np.mean([fit.estimate.parameters.beta != 0 for fit in self.members], axis=0)
+        )
 
     def inert_inputs(self) -> tuple[Array, Array]:
         """Masks of the inputs that do nothing in the trend, and in the kernel."""
@@ -58,7 +63,9 @@ class Fitted:
         parameters = [fit.estimate.parameters for fit in self.members]
         active = self.selected
         if problem.penalty is None and space.n_terms > 1:
-            terms, beta, covariance = pooled_trend(problem.runs, problem.correlation, pooled(parameters), _pooled_rows(self.members))
+            terms, beta, covariance = pooled_trend(
+                problem.runs, problem.correlation, pooled(parameters), _pooled_rows(self.members)
+            )
             active = terms.copy()
             active[terms] = np.square(beta) > np.maximum(9 * covariance.diagonal(), 0.01 * _NEGLIGIBLE)
         in_trend = np.full(space.n_inputs, not (callable(space.trend) and active[1:].any()))
@@ -73,16 +80,28 @@ class Fitted:
         space, inputs, kernel = self.problem.runs.space, self.problem.inputs, self.problem.correlation
         ends = np.diag((inputs.high - inputs.low)[space.columns] / space.span / 2)
         own = kernel.diagonal(ends, parameters.lengthscale) + kernel.diagonal(-ends, parameters.lengthscale)
-        change = parameters.sigma2 * (own - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal())
+        change = parameters.sigma2 * (
+            own - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal()
+        )
         return change / max(_NEGLIGIBLE, 0.1 * parameters.nugget)
 
     def summary(self, model: str) -> Summary:
         problem, names = self.problem, self.problem.inputs.names
         terms = problem.runs.space.term_names(names)
-        labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
+        labels = (
+            [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
+        )
         values = pd.DataFrame(np.column_stack(list(self.estimates(drawn=True).values())), columns=labels)
         with np.errstate(invalid="ignore"):  # an ignored input's length scale is infinite
-            table = pd.DataFrame({"mean": values.mean(), "sd": values.std(), "median": values.median(), "min": values.min(), "max": values.max()})
+            table = pd.DataFrame(
+                {
+                    "mean": values.mean(),
+                    "sd": values.std(),
+                    "median": values.median(),
+                    "min": values.min(),
+                    "max": values.max(),
+                }
+            )
         if len(values) == 1:
             table = table[["mean"]]
         if problem.penalty:
@@ -115,9 +134,13 @@ class Fitted:
         if self.n_left_out:
             facts["members left out"] = self.n_left_out
         if posterior.gp_weight < 1:
-            facts["weight on the GP"] = f"{posterior.gp_weight:.2f}; the rest is on least squares, which predicts as well"
+            facts["weight on the GP"] = (
+                f"{posterior.gp_weight:.2f}; the rest is on least squares, which predicts as well"
+            )
         if problem.penalty:
-            facts["penalty"] = f"{problem.penalty.name}, median λ {np.median([fit.estimate.alpha or 0 for fit in self.members]):.3g}"
+            facts["penalty"] = (
+                f"{problem.penalty.name}, median λ {np.median([fit.estimate.alpha or 0 for fit in self.members]):.3g}"
+            )
         for number, fit in enumerate(self.members):
             if fit.chains:
                 facts[f"NUTS, member {number}"] = fit.chains.describe()

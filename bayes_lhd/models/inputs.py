@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from .._runtime.checks import warn
+from .._runtime.checks import is_integer, warn
 from .._runtime.types import Array
 
 # A point this many ranges beyond the runs, in any input, is far outside.
@@ -17,8 +17,12 @@ _FAR = 0.5
 
 def as_table(values: Any) -> Any:
     """An xarray object as pandas, with its labels; anything else as it is."""
-    if type(values).__module__.startswith("xarray") and (not hasattr(values, "ndim") or values.ndim in (1, 2)):
-        return values.to_pandas() if hasattr(values, "ndim") else values.to_dataframe()[list(values.data_vars)]
+    if type(values).__module__.startswith("xarray") and (
+        not hasattr(values, "ndim") or values.ndim in (1, 2)
+    ):
+        return (
+            values.to_pandas() if hasattr(values, "ndim") else values.to_dataframe()[list(values.data_vars)]
+        )
     return values
 
 
@@ -52,7 +56,9 @@ def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: b
     except (TypeError, ValueError) as error:
         bad = ~np.vectorize(_is_numeric, otypes=[bool])(raw)
         example = str(raw[bad].ravel()[0])
-        raise type(error)(f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}") from None
+        raise type(error)(
+            f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}"
+        ) from None
     if np.ma.is_masked(values):
         result = np.where(np.ma.getmaskarray(values), np.nan, result)
     bad = np.isinf(result) if allow_nan else ~np.isfinite(result)
@@ -99,10 +105,15 @@ def check_response(y: Any, n_runs: int) -> Array:
         raise ValueError("This model requires y to be passed, but the target y is None.")
     values = numbers(as_table(y), "y")
     if values.ndim == 2 and values.shape[1] == 1:
-        warn("A column-vector y was passed when a 1d array was expected. It is read as (n_runs,).", DataConversionWarning)
+        warn(
+            "A column-vector y was passed when a 1d array was expected. It is read as (n_runs,).",
+            DataConversionWarning,
+        )
         values = values[:, 0]
     if values.ndim != 1:
-        raise ValueError(f"y must hold one value per run, but has shape {values.shape}. For a curve per run, use SplineEmulator.")
+        raise ValueError(
+            f"y must hold one value per run, but has shape {values.shape}. For a curve per run, use SplineEmulator."
+        )
     if len(values) != n_runs:
         raise ValueError(f"X has {n_runs} runs but y has {len(values)}.")
     return values
@@ -119,7 +130,9 @@ def in_order_of(X: Any, y: Any) -> Any:
             warn("X and y have the same row numbers in different orders. They are paired by position.")
         return y
     if not (X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all()):
-        raise ValueError("X and y have different row labels. Align them, or pass arrays to pair rows by position.")
+        raise ValueError(
+            "X and y have different row labels. Align them, or pass arrays to pair rows by position."
+        )
     return y.loc[X.index]
 
 
@@ -140,24 +153,60 @@ class Inputs:
         labels = names or [f"x{j}" for j in range(matrix.shape[1])]
         return cls(labels, names is not None, matrix.min(axis=0), matrix.max(axis=0)), matrix
 
+    def position(self, name: int | str) -> int:
+        if isinstance(name, str) and name in self.names:
+            return self.names.index(name)
+        if is_integer(name) and 0 <= int(name) < len(self.names):
+            return int(name)
+        raise ValueError(
+            f"{name!r} is not an input. Use a position from 0 to {len(self.names) - 1}, or one of {self.names}."
+        )
+
+    def labelled(self, matrix: Array) -> Any:
+        """Points as the user gave theirs: a DataFrame if they had names."""
+        return pd.DataFrame(matrix, columns=self.names) if self.named else matrix
+
     def describe(self, column: int) -> str:
         return repr(self.names[column]) if self.named else f"{column} ({self.names[column]})"
 
-    def check(self, X: Any, model: str) -> Array:
+    def matrix(self, X: Any, model: str) -> Array:
+        """New points in the training inputs' order. Named columns are matched by name."""
         X = as_table(X)
         names = column_names(X)
         if self.named and names is not None:
+            folded = [name.strip().casefold() for name in names]
+            for name in self.names:  # another letter case, or stray spaces, still name the same column
+                if (
+                    name not in names
+                    and folded.count(key := name.strip().casefold()) == 1
+                    and names[folded.index(key)] not in self.names
+                ):
+                    names[folded.index(key)] = name
             if missing := [name for name in self.names if name not in names]:
-                raise ValueError(f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}.")
+                raise ValueError(
+                    f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}."
+                )
             X, names = pd.DataFrame(X).iloc[:, [names.index(name) for name in self.names]], self.names
         matrix = check_matrix(X, names)
         if matrix.shape[1] != len(self.names):
-            raise ValueError(f"X has {matrix.shape[1]} features, but {model} is expecting {len(self.names)} features as input.")
+            raise ValueError(
+                f"X has {matrix.shape[1]} features, but {model} is expecting {len(self.names)} features as input."
+            )
+        return matrix
+
+    def check(self, X: Any, model: str) -> Array:
+        """As `matrix`, with a warning about points far outside the runs."""
+        matrix = self.matrix(X, model)
         margin = np.maximum(_FAR * (self.high - self.low), 1e-12 * np.abs(self.high))
         far = (matrix < self.low - margin) | (matrix > self.high + margin)
         if far.any():
-            inputs = [f"{self.describe(j)}, fitted on {self.low[j]:g} to {self.high[j]:g}" for j in np.flatnonzero(far.any(axis=0))]
-            warn(f"{far.any(axis=1).sum()} point(s) lie far outside the runs in input {'; '.join(inputs)}. This is extrapolation.")
+            inputs = [
+                f"{self.describe(j)}, fitted on {self.low[j]:g} to {self.high[j]:g}"
+                for j in np.flatnonzero(far.any(axis=0)).tolist()
+            ]
+            warn(
+                f"{far.any(axis=1).sum()} point(s) lie far outside the runs in input {'; '.join(inputs)}. This is extrapolation."
+            )
         return matrix
 
 

@@ -12,8 +12,8 @@ from .._runtime.workers import one_blas_thread
 from ..design.blocks import column_positions
 from ..design.subsampling import Subsample, bins_for, draw_subsamples
 from ..gp.centre import centred_conditioner, recentred
-from ..gp.kernels import Kernel
 from ..gp.dense import DenseConditioner
+from ..gp.kernels import Kernel
 from ..gp.local import LocalConditioner
 from ..gp.neighbours import NeighbourSearch
 from ..gp.parameters import Parameters, pooled
@@ -118,7 +118,13 @@ class LHDGP(GPRegressor):
     @classmethod
     def published(cls, n_bins: int, n_subsamples: int = 10, **overrides: Any) -> Self:
         """He & Hung's method: each member conditions on its own subsample, with their kernel and no nugget."""
-        preset = {"kernel": "exponential", "nugget": 0, "block_on": "all", "n_neighbors": 0, "variance": "model"}
+        preset: dict[str, Any] = {
+            "kernel": "exponential",
+            "nugget": 0,
+            "block_on": "all",
+            "n_neighbors": 0,
+            "variance": "model",
+        }
         return cls(n_bins=n_bins, n_subsamples=n_subsamples, **(preset | overrides))
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -130,7 +136,13 @@ class LHDGP(GPRegressor):
         workers, problem = self._workers, Problem.pose(self, X, y)
         kernel_rng, design_rng, fit_rng, tuning_rng = generator(self.random_state).spawn(4)
         subsamples = self._subsamples(problem, design_rng)
-        require_room(problem, [len(s.index) for s in subsamples], workers, "A subsample", "Raise n_bins, or leave it None.")
+        require_room(
+            problem,
+            [len(s.index) for s in subsamples],
+            workers,
+            "A subsample",
+            "Raise n_bins, or leave it None.",
+        )
         if not automatic:
             self._require_room_for_neighbours(problem)
         problem, warm = choose_kernel(problem, kernel_rng, workers)
@@ -144,8 +156,14 @@ class LHDGP(GPRegressor):
             conditioner = self._conditioner(problem, components, rows, tuning_rng)
             # A blend would not interpolate, which a model without noise must.
             blend = automatic and problem.spec.nugget != 0 and not problem.n_merged
-            posterior = learn_posterior(conditioner, rows, blend, self.variance == "calibrated", tuning_rng, workers)
-            self._adopt(Fitted(problem, members, posterior, selected_terms(problem, members), len(members) - len(kept)))
+            posterior = learn_posterior(
+                conditioner, rows, blend, self.variance == "calibrated", tuning_rng, workers
+            )
+            self._adopt(
+                Fitted(
+                    problem, members, posterior, selected_terms(problem, members), len(members) - len(kept)
+                )
+            )
         return self
 
     def _subsamples(self, problem: Problem, rng: np.random.Generator) -> list[Subsample]:
@@ -155,10 +173,21 @@ class LHDGP(GPRegressor):
             asked = column_positions(self.block_on, len(inputs.names), inputs.names)
             block_on = tuple(j for j in asked if j in runs.space.columns)
             if not block_on:
-                raise ValueError(f"block_on={self.block_on!r} names only inputs that are constant or copies of others.")
+                raise ValueError(
+                    f"block_on={self.block_on!r} names only inputs that are constant or copies of others."
+                )
         if self.n_bins is None:
             return automatic_subsamples(runs, self.n_subsamples, block_on, self.sampler, rng, self._workers)
-        drawn = draw_subsamples(runs.X, self.n_subsamples, self.n_bins, block_on, self.sampler, rng, self._workers, candidates=runs.space.columns)
+        drawn = draw_subsamples(
+            runs.X,
+            self.n_subsamples,
+            self.n_bins,
+            block_on,
+            self.sampler,
+            rng,
+            self._workers,
+            candidates=runs.space.columns,
+        )
         sizes = [len(subsample.index) for subsample in drawn]
         n_parameters = runs.space.n_terms + len(runs.space.columns) + 1
         too_few = min(sizes) < max(runs.space.n_terms + 2, 3)
@@ -179,16 +208,24 @@ class LHDGP(GPRegressor):
         copies = 2 * self._workers.count
         if k == len(problem.runs):
             copies = self.n_subsamples * (components_each(self.n_subsamples) if problem.nuts else 1)
-        require_memory(copies * float(k) ** 2, f"Conditioning on {k:,} runs", "Lower n_neighbors, or leave it 'auto'.")
+        require_memory(
+            copies * float(k) ** 2, f"Conditioning on {k:,} runs", "Lower n_neighbors, or leave it 'auto'."
+        )
 
-    def _sound_members(self, problem: Problem, members: list[MemberFit], rng: np.random.Generator) -> list[MemberFit]:
+    def _sound_members(
+        self, problem: Problem, members: list[MemberFit], rng: np.random.Generator
+    ) -> list[MemberFit]:
         estimates = [fit.estimate.parameters for fit in members]
         sound = sound_components(problem.runs, problem.correlation, estimates, rng, self._workers)
         if not sound.all():
-            warn(f"Member(s) {np.flatnonzero(~sound).tolist()} predict far worse than the rest, and are left out of the mixture.")
+            warn(
+                f"Member(s) {np.flatnonzero(~sound).tolist()} predict far worse than the rest, and are left out of the mixture."
+            )
         return [fit for fit, is_sound in zip(members, sound, strict=True) if is_sound]
 
-    def _conditioner(self, problem: Problem, components: list[Parameters], rows: list[Array], rng: np.random.Generator) -> Conditioner:
+    def _conditioner(
+        self, problem: Problem, components: list[Parameters], rows: list[Array], rng: np.random.Generator
+    ) -> Conditioner:
         runs, kernel = problem.runs, problem.correlation
         if self.n_neighbors == 0:
             return DenseConditioner(runs, kernel, components, rows)
@@ -196,11 +233,15 @@ class LHDGP(GPRegressor):
         if dense_is_cheap(len(runs), len(components)) if automatic else int(self.n_neighbors) >= len(runs):
             return DenseConditioner(runs, kernel, components)
         if not automatic:
-            return LocalConditioner(NeighbourSearch.suited_to(runs, pooled(components)), kernel, components, int(self.n_neighbors))
+            return LocalConditioner(
+                NeighbourSearch.suited_to(runs, pooled(components)), kernel, components, int(self.n_neighbors)
+            )
         return centred_conditioner(runs, kernel, components, problem.spec.nugget is None, rng, self._workers)
 
 
-def _around_the_full_fit(problem: Problem, components: list[Parameters], rows: list[Array]) -> list[Parameters]:
+def _around_the_full_fit(
+    problem: Problem, components: list[Parameters], rows: list[Array]
+) -> list[Parameters]:
     """Where the members saw only part of the runs and a fit to all is affordable, centre them on that."""
     n, kernel = len(problem.runs), problem.correlation
     share = float(np.mean([len(own) for own in rows])) / n

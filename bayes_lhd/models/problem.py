@@ -48,17 +48,41 @@ class Problem:
             raise ValueError(f"Too few runs: got {len(matrix)} sample(s), and a GP needs at least 3.")
         if options.trend == "quadratic":
             n_terms = matrix.shape[1] ** 2 / 2
-            require_memory(4 * n_terms * max(n_terms, min(len(matrix), 20_000)), "A quadratic trend", "Use trend='linear'.")
+            require_memory(
+                4 * n_terms * max(n_terms, min(len(matrix), 20_000)),
+                "A quadratic trend",
+                "Use trend='linear'.",
+            )
         columns = informative_columns(matrix, inputs, keep_all=callable(options.kernel))
         space = Space.of(matrix, response, columns, options.trend, options.ard)
         rows = _without_repeats(space.scaled(matrix), response, options.nugget)
-        runs = Runs(matrix, response, space) if len(rows) == len(matrix) else Runs(matrix[rows], response[rows], space)
+        runs = (
+            Runs(matrix, response, space)
+            if len(rows) == len(matrix)
+            else Runs(matrix[rows], response[rows], space)
+        )
         _check_trend(runs, inputs)
         nugget = None if isinstance(options.nugget, str) else float(options.nugget) / space.y_scale**2
-        kernel = UserKernel(options.kernel, space, options.ard) if callable(options.kernel) else KERNELS.get(options.kernel)
+        kernel = (
+            UserKernel(options.kernel, space, options.ard)
+            if callable(options.kernel)
+            else KERNELS.get(options.kernel)
+        )
         spec = Specification(bool(options.ard), nugget, options.method == "reml")
         priors = options.priors or None
-        return cls(inputs, target_name(y), runs, rows, kernel, spec, penalty, priors, nuts, uses_pymc, len(matrix) - len(rows))
+        return cls(
+            inputs,
+            target_name(y),
+            runs,
+            rows,
+            kernel,
+            spec,
+            penalty,
+            priors,
+            nuts,
+            uses_pymc,
+            len(matrix) - len(rows),
+        )
 
     def with_kernel(self, kernel: Correlation) -> "Problem":
         return replace(self, kernel=kernel)
@@ -71,14 +95,30 @@ class Problem:
     def pymc_model(self, rows: Array, prefix: str = "") -> Any:
         from ..bayes.model import SubsampleModel
 
-        return SubsampleModel(self.runs, rows, self.correlation, self.spec, self.inputs.names, self.priors or {}, self.nuts is not None, prefix)
+        return SubsampleModel(
+            self.runs,
+            rows,
+            self.correlation,
+            self.spec,
+            self.inputs.names,
+            self.priors or {},
+            self.nuts is not None,
+            prefix,
+        )
 
 
 def _check_options(options: Any) -> tuple[Penalty | None, SamplerSettings | None, bool]:
     if not callable(options.kernel):
-        require_choice("kernel", options.kernel, ["auto", *KERNELS], ", or a function from length scales to a pm.gp.cov object")
+        require_choice(
+            "kernel",
+            options.kernel,
+            ["auto", *KERNELS],
+            ", or a function from length scales to a pm.gp.cov object",
+        )
     elif hasattr(options.kernel, "full"):
-        raise ValueError("kernel must be a function from length scales to a pm.gp.cov object, not the object itself.")
+        raise ValueError(
+            "kernel must be a function from length scales to a pm.gp.cov object, not the object itself."
+        )
     if not callable(options.trend):
         require_choice("trend", options.trend, TRENDS, ", or a function of X")
     for name, automatic in (("nugget", "auto"), ("alpha", "bic")):
@@ -92,20 +132,30 @@ def _check_options(options: Any) -> tuple[Penalty | None, SamplerSettings | None
     require_choice("inference", options.inference, ["map", "nuts"])
     require_choice("engine", options.engine, ["auto", "profile", "pymc"])
     if options.priors is not None and not isinstance(options.priors, Mapping):
-        raise ValueError("priors must be a dict from 'beta', 'lengthscale', 'sigma2' or 'nugget' to PyMC distributions.")
+        raise ValueError(
+            "priors must be a dict from 'beta', 'lengthscale', 'sigma2' or 'nugget' to PyMC distributions."
+        )
     settings = SamplerSettings.of(options.nuts_options)
     nuts = options.inference == "nuts"
-    needs = {"a kernel function": callable(options.kernel), "priors": bool(options.priors), "inference='nuts'": nuts}
+    needs = {
+        "a kernel function": callable(options.kernel),
+        "priors": bool(options.priors),
+        "inference='nuts'": nuts,
+    }
     reasons = [reason for reason, holds in needs.items() if holds]
     if options.engine == "profile" and reasons:
         raise ValueError(f"engine='profile' cannot be used with {reasons[0]}. Use engine='auto'.")
     if nuts and options.method == "reml":
-        raise ValueError("method='reml' cannot be used with inference='nuts', which integrates over beta already.")
+        raise ValueError(
+            "method='reml' cannot be used with inference='nuts', which integrates over beta already."
+        )
     reasons += ["engine='pymc'"] * (options.engine == "pymc")
     if options.penalty is None:
         return None, settings if nuts else None, bool(reasons)
     conflicts = reasons + ["method='reml'"] * (options.method == "reml")
-    conflicts += [f"trend={options.trend!r}, which has no terms to select"] * (options.trend in ("zero", "constant"))
+    conflicts += [f"trend={options.trend!r}, which has no terms to select"] * (
+        options.trend in ("zero", "constant")
+    )
     if conflicts:
         raise ValueError(f"penalty={options.penalty!r} cannot be used with {conflicts[0]}.")
     alpha = None if isinstance(options.alpha, str) else float(options.alpha)
@@ -119,7 +169,10 @@ def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Arr
         raise ValueError("Every input is constant, so there is nothing to emulate.")
     for column, original in redundant.items():
         fault = "is constant" if original is None else f"is collinear with column {inputs.describe(original)}"
-        warn(f"Column {inputs.describe(column)} {fault}, and is " + ("left out of the trend." if keep_all else "ignored."))
+        warn(
+            f"Column {inputs.describe(column)} {fault}, and is "
+            + ("left out of the trend." if keep_all else "ignored.")
+        )
     return np.array([j for j in range(X.shape[1]) if keep_all or j not in redundant])
 
 
@@ -148,4 +201,6 @@ def _check_trend(runs: Runs, inputs: Inputs) -> None:
     names = space.term_names(inputs.names)
     dependent = [names[at] for at in space.term_positions[runs.term_spread == 0]]
     if dependent:
-        warn(f"The trend term(s) {dependent} are collinear with the terms before them, and get a coefficient of 0.")
+        warn(
+            f"The trend term(s) {dependent} are collinear with the terms before them, and get a coefficient of 0."
+        )

@@ -9,7 +9,7 @@ import pandas as pd
 from .._runtime.types import Array
 from .inputs import as_table, in_order_of, numbers
 
-_TIME_NAMES = {"t", "time", "times", "year", "years", "date", "step"}
+TIME_NAMES = {"t", "time", "times", "year", "years", "date", "step"}
 
 
 def as_times(values: Any, what: str = "t") -> Array:
@@ -20,13 +20,21 @@ def as_times(values: Any, what: str = "t") -> Array:
     if raw.dtype.kind == "M" or hasattr(raw[0], "timetuple"):
         if pd.isna(raw).any():
             raise ValueError(f"{what} has a missing date at position {np.flatnonzero(pd.isna(raw))[0]}.")
-        return np.array([decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("s")) for date in raw])
+        return np.array(
+            [
+                decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("s"))
+                for date in raw
+            ]
+        )
     return numbers(raw, what).copy()
 
 
 def decimal_year(date: Any) -> float:
     start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-    return date.year + (date - start).total_seconds() / (start.replace(year=date.year + 1) - start).total_seconds()
+    return (
+        date.year
+        + (date - start).total_seconds() / (start.replace(year=date.year + 1) - start).total_seconds()
+    )
 
 
 def _numeric_labels(labels: pd.Index) -> Array | None:
@@ -37,14 +45,14 @@ def _numeric_labels(labels: pd.Index) -> Array | None:
 
 
 def _is_time_axis(labels: pd.Index) -> bool:
-    return str(labels.name).lower() in _TIME_NAMES or isinstance(labels, pd.DatetimeIndex)
+    return str(labels.name).lower() in TIME_NAMES or isinstance(labels, pd.DatetimeIndex)
 
 
 def _is_positional(labels: pd.Index) -> bool:
     return labels.equals(pd.RangeIndex(len(labels))) and not _is_time_axis(labels)
 
 
-def _runs_by_times(X: Any, Y: pd.DataFrame, t: Array | None) -> pd.DataFrame:
+def _runs_by_times(X: Any, Y: pd.DataFrame, t: Array | None, n_runs: int) -> pd.DataFrame:
     """Turn a labelled table the right way round: by its axes' names, then by its labels, then by its shape."""
     runs = getattr(as_table(X), "index", None)
 
@@ -59,7 +67,7 @@ def _runs_by_times(X: Any, Y: pd.DataFrame, t: Array | None) -> pd.DataFrame:
         (_is_time_axis(Y.index), _is_time_axis(Y.columns)),
         (holds_t(Y.index), holds_t(Y.columns)),
         (holds_runs(Y.columns), holds_runs(Y.index)),
-        (Y.shape[1] == len(X), Y.shape[0] == len(X)),
+        (Y.shape[1] == n_runs, Y.shape[0] == n_runs),
         (_numeric_labels(Y.columns) is None, _numeric_labels(Y.index) is None),
         (_is_positional(Y.columns), _is_positional(Y.index)),
     ):
@@ -83,25 +91,39 @@ class Series:
         name, time_name = getattr(Y, "name", None), getattr(t, "name", None)
         times = None if t is None else as_times(t)
         if hasattr(Y, "data_vars"):
-            raise ValueError(f"Y must be one variable of runs × times, not a Dataset. Pick one of {list(Y.data_vars)}.")
+            raise ValueError(
+                f"Y must be one variable of runs × times, not a Dataset. Pick one of {list(Y.data_vars)}."
+            )
         Y = as_table(Y)
         if isinstance(Y, pd.DataFrame):
-            Y = in_order_of(X, _runs_by_times(X, Y, times))
-            time_name = time_name or Y.columns.name
+            Y = in_order_of(X, _runs_by_times(X, Y, times, n_runs))
+            name, time_name = name or Y.attrs.get("name"), time_name or Y.columns.name
             labels = None if _is_positional(Y.columns) else _numeric_labels(Y.columns)
             if labels is not None and (times is None or np.array_equal(np.sort(labels), np.sort(times))):
                 times = labels
         values = numbers(Y, "Y", allow_nan=True)
         if values.ndim != 2:
-            raise ValueError(f"Y must be runs × times, but has shape {values.shape}. For one value per run, use LHDGP.")
+            raise ValueError(
+                f"Y must be runs × times, but has shape {values.shape}. For one value per run, use LHDGP."
+            )
         times = default_t if times is None else times
         if times is None:
             raise ValueError("The times are missing: pass t, or label Y's columns with them.")
         if values.shape != (n_runs, len(times)):
             hint = " It looks transposed: pass Y.T." if values.shape == (len(times), n_runs) else ""
-            raise ValueError(f"Y must be runs × times, {(n_runs, len(times))}, but has shape {values.shape}.{hint}")
+            raise ValueError(
+                f"Y must be runs × times, {(n_runs, len(times))}, but has shape {values.shape}.{hint}"
+            )
         order = np.argsort(times, kind="stable")
         repeated = times[order][1:][np.diff(times[order]) == 0]
         if len(repeated):
-            raise ValueError(f"t has {len(repeated)} repeated time(s), first {repeated[0]:g}. Average or drop the repeats.")
-        return cls(values[:, order], times[order], order, str(time_name or "time"), name if isinstance(name, str) else "y")
+            raise ValueError(
+                f"t has {len(repeated)} repeated time(s), first {repeated[0]:g}. Average or drop the repeats."
+            )
+        return cls(
+            values[:, order],
+            times[order],
+            order,
+            str(time_name or "time"),
+            name if isinstance(name, str) else "y",
+        )

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
 from .._runtime.checks import generator, is_number, require_choice, require_count, require_flag, warn
 from .._runtime.memory import require_memory
@@ -18,7 +19,8 @@ from ..splines.gaps import roughly_filled
 from ..splines.rotation import automatic_weights
 from . import spline_report
 from .emulator import Emulator
-from .inputs import Inputs, numbers, row_labels
+from .fitted import Fitted
+from .inputs import Inputs, as_table, numbers, row_labels
 from .problem import informative_columns
 from .series import Series, as_times
 from .spline_fit import DefaultFitter, FittedSpline, fit_thesis, only_columns
@@ -90,7 +92,16 @@ class SplineEmulator(Emulator):
         **overrides: Any,
     ) -> Self:
         """The thesis's model: truncated powers of standardised time, and Cov β = ρ(|x − x′|)·diag(B0)."""
-        return cls(knots=knots, window=window, b0=b0, B0=B0, range=range, noise=noise, **({"form": "thesis"} | overrides))
+        overrides.setdefault("form", "thesis")
+        return cls(
+            knots=knots,
+            window=window,
+            b0=b0,
+            B0=B0,
+            range=range,
+            noise=noise,
+            **overrides,
+        )
 
     def fit(self, X: Any, Y: Any, t: Any = None) -> Self:
         """Fit to X (runs × inputs) and Y (runs × times, NaN for gaps). Labelled Y may bring its own times."""
@@ -105,21 +116,31 @@ class SplineEmulator(Emulator):
         series = replace(raw, Y=window_means(raw.Y, self.window), t=window_means(raw.t, self.window))
         _check_coverage(series, labels, self.window)
         columns, knots = informative_columns(matrix, inputs), self._knots(series.t)
-        given, weights = self._given(knots), self._weights(raw, series)
+        given, weights = self._given(knots), self._weights(raw.t, series)
         rng = generator(0 if self.random_state is None and nuts is None else self.random_state)
+        gps: list[Fitted] = []
+        thesis = None
         if self.form == "thesis":
             assert knots is not None
-            (forecast, thesis), gps = fit_thesis(only_columns(matrix, columns), series, knots, given, nuts, rng), []
+            forecast, thesis = fit_thesis(only_columns(matrix, columns), series, knots, given, nuts, rng)
         else:
             options = {"inference": "nuts", "nuts_options": self.nuts_options} if nuts else {}
             seen = ~np.isnan(series.Y).all(axis=0)
             times, curves, weights = series.t[seen], series.Y[:, seen], weights[seen]
             with one_blas_thread():
                 filled = roughly_filled(curves, times)
-                basis = BSplines.automatic(times, filled, weights) if knots is None else _checked_basis(times, knots)
+                basis = (
+                    BSplines.automatic(times, filled, weights)
+                    if knots is None
+                    else _checked_basis(times, knots)
+                )
                 fitter = DefaultFitter(inputs.names, columns, basis, times, weights, options, rng, workers)
-                (forecast, gps), thesis = fitter.fit(matrix, curves, filled), None
-        self._adopt(FittedSpline(inputs, matrix, columns, labels, series, raw.t, int(self.window), forecast, gps, thesis))
+                forecast, gps = fitter.fit(matrix, curves, filled)
+        self._adopt(
+            FittedSpline(
+                inputs, matrix, columns, labels, series, raw.t, int(self.window), forecast, gps, thesis
+            )
+        )
         return self
 
     def _knots(self, t: Array) -> Array | None:
@@ -130,13 +151,19 @@ class SplineEmulator(Emulator):
             return None
         knots = np.sort(as_times(self.knots, "knots")) if np.size(self.knots) else np.empty(0)
         if len(outside := knots[(knots <= t[0]) | (knots >= t[-1])]):
-            raise ValueError(f"knots must lie strictly inside the fitted times, {t[0]:g} to {t[-1]:g}; {outside.tolist()} lie outside.")
+            raise ValueError(
+                f"knots must lie strictly inside the fitted times, {t[0]:g} to {t[-1]:g}; {outside.tolist()} lie outside."
+            )
         if (np.diff(knots) == 0).any():
             raise ValueError(f"knots must not be repeated; got {knots.tolist()}.")
         return knots
 
     def _given(self, knots: Array | None) -> dict[str, Any]:
-        given = {name: getattr(self, name) for name in ("b0", "B0", "range", "noise") if getattr(self, name) is not None}
+        given = {
+            name: getattr(self, name)
+            for name in ("b0", "B0", "range", "noise")
+            if getattr(self, name) is not None
+        }
         if given and (self.form != "thesis" or knots is None):
             raise ValueError(f"{list(given)} belong to the thesis's model. Use SplineEmulator.published.")
         for name, value in given.items():
@@ -148,19 +175,25 @@ class SplineEmulator(Emulator):
             given[name], size = numbers(value, name).copy(), 4 + len(knots if knots is not None else ())
             if given[name].shape != (size,) or (name == "B0" and (given[name] < 0).any()):
                 rule = ", the diagonal, none negative" if name == "B0" else ""
-                raise ValueError(f"{name} must hold {size} numbers, one per basis function{rule}; got shape {given[name].shape}.")
+                raise ValueError(
+                    f"{name} must hold {size} numbers, one per basis function{rule}; got shape {given[name].shape}."
+                )
         return given
 
-    def _weights(self, raw: Series, series: Series) -> Array:
+    def _weights(self, raw_t: Array, series: Series) -> Array:
         if isinstance(self.weights, str):
             require_choice("weights", self.weights, ["auto"], " or one number per time")
             return automatic_weights(np.where(np.isnan(series.Y).all(axis=0), 0.0, series.Y))
         if self.form == "thesis":
             raise ValueError("The thesis's model has no weights. Use the default form.")
         weights = numbers(self.weights, "weights")
-        if weights.shape not in (raw.t.shape, series.t.shape) or (weights < 0).any() or not weights.any():
-            raise ValueError(f"weights must hold {len(raw.t)} numbers, one per time, none negative and not all 0; got shape {weights.shape}.")
-        weights = window_means(weights[raw.order], self.window) if weights.shape == raw.t.shape else weights
+        if weights.shape not in (raw_t.shape, series.t.shape) or (weights < 0).any() or not weights.any():
+            raise ValueError(
+                f"weights must hold {len(raw_t)} numbers, one per time, none negative and not all 0; got shape {weights.shape}."
+            )
+        weights = (
+            window_means(weights[series.order], self.window) if weights.shape == raw_t.shape else weights
+        )
         return np.maximum(weights / weights.max(), 1e-10)
 
     @property
@@ -173,11 +206,15 @@ class SplineEmulator(Emulator):
 
     def _adopt(self, state: FittedSpline) -> None:
         super()._adopt(state)
-        self.t_, self.y_, self.knots_ = state.series.t.copy(), state.series.Y.copy(), state.forecast.basis.knots.copy()
+        self.t_, self.y_, self.knots_ = (
+            state.series.t.copy(),
+            state.series.Y.copy(),
+            state.forecast.basis.knots.copy(),
+        )
         for name in ("_pymc", "b0_", "B0_", "range_", "noise_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if state.thesis:
-            vars(self).update({f"{name}_": value for name, value in vars(state.thesis.prior).items()})
+            self.__dict__.update({f"{name}_": value for name, value in vars(state.thesis.prior).items()})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_pymc"}
@@ -191,14 +228,20 @@ class SplineEmulator(Emulator):
             return state.series.t
         times, (first, last) = as_times(t), state.forecast.t[[0, -1]]
         if len(outside := times[(times < first) | (times > last)]):
-            raise ValueError(f"t={outside[0]:g} lies outside the fitted times, {first:g} to {last:g}. A spline cannot extrapolate.")
+            raise ValueError(
+                f"t={outside[0]:g} lies outside the fitted times, {first:g} to {last:g}. A spline cannot extrapolate."
+            )
         return times
 
     def _labelled(self, parts: tuple[Array, Array], runs: Array, t: Array) -> Predictive:
         return Predictive(*parts, dims=("run", "time"), coords={"run": runs, "time": t})
 
     def _require_room(self, copies: float, points: Array, times: Array, remedy: str) -> None:
-        require_memory(copies * len(points) * len(times), f"A result for {len(points):,} runs × {len(times):,} times", remedy)
+        require_memory(
+            copies * len(points) * len(times),
+            f"A result for {len(points):,} runs × {len(times):,} times",
+            remedy,
+        )
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
         """The mean, of shape (n_points, n_times), and with `return_std` also the sd, noise included."""
@@ -214,20 +257,30 @@ class SplineEmulator(Emulator):
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         """The predictive, of shape (n_points, n_times), at any times in the fitted range; `t_` by default."""
         points, times, forecast = self._points(X), self._times(t), self._learned.forecast
-        self._require_room(4 * forecast.n_components, points, times, "Use predict, or pass fewer points or times.")
-        return self._labelled(forecast.at(points, times, noise, self._workers), row_labels(X, len(points)), times)
+        self._require_room(
+            4 * forecast.n_components, points, times, "Use predict, or pass fewer points or times."
+        )
+        return self._labelled(
+            forecast.at(points, times, noise, self._workers), row_labels(X, len(points)), times
+        )
 
-    def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True, t: Any = None) -> Array:
+    def sample(
+        self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True, t: Any = None
+    ) -> Array:
         """Whole trajectories, joint over points and times, of shape (draws, n_points, n_times)."""
         require_count("draws", draws)
         points, times = self._points(X), self._times(t)
         self._require_room(4.0 * draws, points, times, "Lower draws, or pass fewer points or times.")
-        return self._learned.forecast.draws(points, times, draws, noise, generator(random_state), self._workers)
+        return self._learned.forecast.draws(
+            points, times, draws, noise, generator(random_state), self._workers
+        )
 
     def coefficients(self, X: Any) -> Predictive:
         """The posterior of β(x), of shape (n_points, n_basis): (2.8) and the diagonal of (2.9)."""
         points, identity = self._points(X), np.eye(self.basis().shape[1])
-        found = [c.moments(points, identity, False, self._workers) for c in self._learned.forecast.coefficients]
+        found = [
+            c.moments(points, identity, False, self._workers) for c in self._learned.forecast.coefficients
+        ]
         means, variances = zip(*found, strict=True)
         return Predictive(means, variances, dims=("run", "basis"), coords={"run": row_labels(X, len(points))})
 
@@ -242,13 +295,17 @@ class SplineEmulator(Emulator):
     def _held_out(self, rows: Array, noise: bool = True) -> Predictive:
         state = self._learned
         self._require_room(4 * state.forecast.n_components, rows, self.t_, "Use a window, or fewer runs.")
-        return self._labelled(state.forecast.held_out(rows, self.t_, noise, self._workers), state.run_labels[rows], self.t_)
+        return self._labelled(
+            state.forecast.held_out(rows, self.t_, noise, self._workers), state.run_labels[rows], self.t_
+        )
 
     def summary(self) -> Summary:
         """A DataFrame of the estimates. Its `attrs` hold the choices made."""
         return spline_report.summarise(self._learned)
 
-    def to_inference_data(self, X: Any = None, Y: Any = None, t: Any = None, *, draws: int = 200, random_state: Seed = 0) -> Any:
+    def to_inference_data(
+        self, X: Any = None, Y: Any = None, t: Any = None, *, draws: int = 200, random_state: Seed = 0
+    ) -> Any:
         """The fit, and its predictions at X, for ArviZ. See `LHDGP.to_inference_data`."""
         from .export import spline_inference_data
 
@@ -279,7 +336,7 @@ class SplineEmulator(Emulator):
         """Test curves at `t_`. They may come at the times before the window means, or after."""
         state = self._learned
         default = state.raw_t if len(state.raw_t) in np.shape(Y)[1:] else self.t_
-        series = Series.check(X, Y, t, len(X), default)
+        series = Series.check(X, Y, t, len(as_table(X)), default)
         for times, window in ((state.raw_t, state.window), (self.t_, 1)):
             if series.t.shape == times.shape and np.abs(series.t - times).max() <= 1e-9 * np.ptp(times):
                 return window_means(series.Y, window)
@@ -288,8 +345,20 @@ class SplineEmulator(Emulator):
             f"fitted on {len(state.raw_t)} other times from {state.raw_t[0]:g} to {state.raw_t[-1]:g}."
         )
 
-    def _training(self) -> tuple[Array, Array]:
-        return self._learned.X, self._learned.series.Y
+    def _covariance(self, points: Array) -> Array:
+        state = self._learned
+        return state.forecast.coefficients[0].covariance(
+            state.informative(points), self.basis(), self._workers
+        )
+
+    def _training(self) -> tuple[Array, Array, Array]:
+        return self._learned.X, self._learned.series.Y, np.arange(len(self._learned.X))
+
+    def _refitted(self, rows: Array) -> Self:
+        state, fresh = self._learned, clone(self).set_params(window=1)
+        if not isinstance(self.weights, str):
+            fresh.weights = self._weights(state.raw_t, state.series)
+        return fresh.fit(self._inputs.labelled(state.X[rows]), state.series.Y[rows], self.t_)
 
 
 def _check_coverage(series: Series, labels: Array, window: int) -> None:
@@ -297,11 +366,19 @@ def _check_coverage(series: Series, labels: Array, window: int) -> None:
     if len(series.Y) < 3:
         raise ValueError(f"Too few runs: got {len(series.Y)}, and an emulator needs at least 3.")
     if len(series.t) < 2:
-        raise ValueError(f"Too few times: {len(series.t)} after means of window={window} steps, and a curve needs 2.")
+        raise ValueError(
+            f"Too few times: {len(series.t)} after means of window={window} steps, and a curve needs 2."
+        )
     if len(empty := labels[missing.all(axis=1)]):
-        raise ValueError(f"Y is all NaN for {len(empty)} run(s), first run {empty[0]}" + (f", in every window of {window} steps" if window > 1 else "") + ". Drop them, with their inputs.")
+        raise ValueError(
+            f"Y is all NaN for {len(empty)} run(s), first run {empty[0]}"
+            + (f", in every window of {window} steps" if window > 1 else "")
+            + ". Drop them, with their inputs."
+        )
     if len(ends := series.t[[0, -1]][missing.all(axis=0)[[0, -1]]]):
-        raise ValueError(f"Y is NaN for every run at time {ends[0]:g}, an end of the range. Drop the empty times.")
+        raise ValueError(
+            f"Y is NaN for every run at time {ends[0]:g}, an end of the range. Drop the empty times."
+        )
     if missing.any():
         first = np.argwhere(missing)[0]
         warn(
@@ -314,5 +391,7 @@ def _checked_basis(t: Array, knots: Array) -> BSplines:
     basis = BSplines.on(t, knots)
     design = basis(t)
     if np.linalg.matrix_rank(design, rtol=1e-8) < design.shape[1]:
-        raise ValueError(f"The {len(t)} times cannot determine a spline with these {len(knots)} knots. Use fewer knots, or spread them.")
+        raise ValueError(
+            f"The {len(t)} times cannot determine a spline with these {len(knots)} knots. Use fewer knots, or spread them."
+        )
     return basis

@@ -30,6 +30,9 @@ from .series import Series
 
 # Up to this many runs, each coefficient gets an exact GP.
 _EXACT_RUNS = 1000
+# Up to this many, each also chooses its kernel. Beyond, choosing doubles the time and gained nothing on real ensembles.
+_CHOICE_RUNS = 100
+_KERNEL = "matern52"
 _WARP_RUNS = 400
 _JUDGED_RUNS = 1000
 _MOST_FACTORS = 24
@@ -80,13 +83,22 @@ def only_columns(X: Array, columns: Array) -> Array:
 
 
 def fit_thesis(
-    X: Array, series: Series, knots: Array, given: dict[str, Any], nuts: SamplerSettings | None, rng: np.random.Generator
+    X: Array,
+    series: Series,
+    knots: Array,
+    given: dict[str, Any],
+    nuts: SamplerSettings | None,
+    rng: np.random.Generator,
 ) -> tuple[Forecast, ThesisFit]:
     basis = TruncatedPowers.on(series.t, knots)
     curves = Curves(X, series.Y, basis(series.t))
     p = curves.design.shape[1]
     size = 4 * p**2 if nuts or not curves.complete else p + 4
-    require_memory(size * float(len(X)) ** 2, f"The thesis's model on {len(X):,} runs", "Use SplineEmulator(), the default form.")
+    require_memory(
+        size * float(len(X)) ** 2,
+        f"The thesis's model on {len(X):,} runs",
+        "Use SplineEmulator(), the default form.",
+    )
     with one_blas_thread():
         prior, converged = curves.estimate(given)
         fit = ThesisFit(prior, [name for name in vars(prior) if name not in given], converged)
@@ -96,7 +108,14 @@ def fit_thesis(
         warn("The fit did not converge: see summary().", ConvergenceWarning)
     priors = fit.drawn[:: max(len(fit.drawn) // _NUTS_COMPONENTS, 1)] or [prior]
     ones = np.ones(len(series.t))
-    return Forecast(basis, series.t, [curves.posterior(p) for p in priors], np.outer([p.noise for p in priors], ones), ones, np.ones(1)), fit
+    return Forecast(
+        basis,
+        series.t,
+        [curves.posterior(p) for p in priors],
+        np.outer([p.noise for p in priors], ones),
+        ones,
+        np.ones(1),
+    ), fit
 
 
 def _sampled(curves: Curves, fit: ThesisFit, nuts: SamplerSettings, rng: np.random.Generator) -> ThesisFit:
@@ -104,7 +123,9 @@ def _sampled(curves: Curves, fit: ThesisFit, nuts: SamplerSettings, rng: np.rand
     from ..bayes.separable import SeparableModel
 
     if not fit.free:
-        raise ValueError("inference='nuts' has nothing to sample, since b0, B0, range and noise are all given.")
+        raise ValueError(
+            "inference='nuts' has nothing to sample, since b0, B0, range and noise are all given."
+        )
     built = SeparableModel(curves, fit.prior, fit.free, proper=True)
     start = built.point_of(vars(curves.guess()))
     points, chains = Engine(built.model, start).sample(start, nuts, rng)
@@ -135,9 +156,12 @@ class DefaultFitter:
             predicted = first.at(X[~whole], self.t, False, self.workers)[0][0]
             filled[~whole] = gaps.conditionally_filled(Y[~whole], predicted, errors, first.noise[0])
         forecast, gps = self._fit_filled(X, filled)
-        # Leave-one-out at fitted parameters is optimistic, by about Akaike's factor.
-        share = min((2 * len(self.columns) + 2) / len(X), 0.4) if len(X) <= _EXACT_RUNS else 0.0
-        return forecast.calibrated(self._judged(len(X)), Y, (1 + share) / (1 - share), self.rng, self.workers), gps
+        # Leave-one-out at fitted parameters is optimistic, by about Akaike's factor for each GP's
+        # length scales, warps, nugget, variance and kernel.
+        share = min((2 * len(self.columns) + 3) / len(X), 0.4) if len(X) <= _EXACT_RUNS else 0.0
+        return forecast.calibrated(
+            self._judged(len(X)), Y, (1 + share) / (1 - share), self.rng, self.workers
+        ), gps
 
     def _judged(self, n: int) -> Array:
         return np.sort(self.rng.choice(n, min(n, _JUDGED_RUNS), replace=False))
@@ -148,28 +172,50 @@ class DefaultFitter:
         scores, rows = rotation.scores[:, :_MOST_FACTORS].T, self._judged(len(X))
         some = self.rng.permutation(len(X))[:_WARP_RUNS]
         plain = Warp.none(X, self.columns)
-        tasks = [partial(plain.fitted, X[some], score[some], KERNELS["matern52"]) for score in scores[:_OWN_WARPS]]
+        tasks = [
+            partial(plain.fitted, X[some], score[some], KERNELS[_KERNEL]) for score in scores[:_OWN_WARPS]
+        ]
         warps = self.workers.run(tasks, "Warping the inputs") if tasks else []
         fitted: list[tuple[Fitted, Factor]] = []
-        kernel, error = "auto", 0.0
+        kernel, error = "auto" if len(X) <= _CHOICE_RUNS else _KERNEL, 0.0
         while len(fitted) < len(scores) and rotation.sizes[len(fitted) :].sum() > _LEFT_OVER * error:
-            batch = range(len(fitted), min(len(fitted) + (_BATCH if fitted else 1), len(scores)))
+            batch = range(len(fitted), min(len(fitted) + _BATCH, len(scores)))
             side_by_side = len(batch) > 1 and len(X) <= _EXACT_RUNS and not self.options
             inner, outer = (SERIAL, self.workers) if side_by_side else (self.workers, None)
-            jobs = [partial(self._fit_factor, X, scores[k], warps[k if k < len(warps) else 0], kernel, seed, inner) for k, seed in zip(batch, self.rng.integers(2**32, size=len(batch)), strict=True)]
+            jobs = [
+                partial(
+                    self._fit_factor, X, scores[k], warps[k if k < len(warps) else 0], kernel, seed, inner
+                )
+                for k, seed in zip(batch, self.rng.integers(2**32, size=len(batch)), strict=True)
+            ]
             fitted += outer.run(jobs, "Fitting coefficients") if outer else [job() for job in jobs]
-            kernel = fitted[0][0].kernel_name
             for k in batch:
-                error += rotation.sizes[k] * np.square(scores[k][rows] - fitted[k][1].held_out(rows, self.workers)[0]).mean()
+                error += (
+                    rotation.sizes[k]
+                    * np.square(scores[k][rows] - fitted[k][1].held_out(rows, self.workers)[0]).mean()
+                )
         loadings = rotation.loadings[: len(fitted)]
-        missed = np.square(Y - (rotation.mean + rotation.scores[:, : len(fitted)] @ loadings) @ design.T).mean(axis=0)
+        missed = np.square(
+            Y - (rotation.mean + rotation.scores[:, : len(fitted)] @ loadings) @ design.T
+        ).mean(axis=0)
         expansion = Expansion(rotation.mean, loadings, [factor for _, factor in fitted], nugget_is_noise=True)
-        return Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1)), [gp for gp, _ in fitted]
+        return Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1)), [
+            gp for gp, _ in fitted
+        ]
 
-    def _fit_factor(self, X: Array, score: Array, warp: Warp, kernel: str, seed: int, workers: Workers) -> tuple[Fitted, Factor]:
+    def _fit_factor(
+        self, X: Array, score: Array, warp: Warp, kernel: str, seed: int, workers: Workers
+    ) -> tuple[Fitted, Factor]:
         model = ExactGP if len(X) <= _EXACT_RUNS else LHDGP
         options = self.options or {"method": "reml"}
-        gp = model(kernel=kernel, trend="constant", random_state=int(seed), n_jobs=workers.n_jobs, progressbar=workers.progressbar, **options)
+        gp = model(
+            kernel=kernel,
+            trend="constant",
+            random_state=int(seed),
+            n_jobs=workers.n_jobs,
+            progressbar=workers.progressbar,
+            **options,
+        )
         warped = warp(X)
         state = gp.fit(pd.DataFrame(warped, columns=[self.names[j] for j in self.columns]), score)._learned
         problem = state.problem

@@ -17,7 +17,8 @@ def summarise(state: FittedSpline) -> Summary:
     facts: dict[str, Any] = {
         "model": "SplineEmulator" + (", as in the thesis" if state.thesis else ""),
         "runs": f"{len(state.X):,} of {state.X.shape[1]} input(s)",
-        "times": f"{len(series.t):,} from {series.t[0]:g} to {series.t[-1]:g}" + (f", means of {state.window} steps" if state.window > 1 else ""),
+        "times": f"{len(series.t):,} from {series.t[0]:g} to {series.t[-1]:g}"
+        + (f", means of {state.window} steps" if state.window > 1 else ""),
         "basis functions": forecast.basis(series.t[:1]).shape[1],
         "runs with gaps": f"{missing.any(axis=1).sum()}, lacking {missing.sum():,} values",
     }
@@ -43,14 +44,26 @@ def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
         found, names = gp.estimates(drawn=True), gp.problem.inputs.names
         assert factor.warp is not None
         scales = np.median(found["lengthscale"], axis=0) * factor.warp.span
-        warped = [f"{name} {strength:+g}" for name, strength in zip(names, factor.warp.strengths, strict=True) if strength]
-        row = {"share": sizes[number] / sizes.sum()} | {name: np.median(found[name]) for name in ("sigma2", "nugget")}
-        rows.append(row | {f"lengthscale[{name}]": scale for name, scale in zip(names, scales, strict=True)} | {"warps": ", ".join(warped)})
+        warped = [
+            f"{name} {strength:+g}"
+            for name, strength in zip(names, factor.warp.strengths, strict=True)
+            if strength
+        ]
+        row = {"kernel": gp.kernel_name, "share": sizes[number] / sizes.sum()} | {
+            name: np.median(found[name]) for name in ("sigma2", "nugget")
+        }
+        rows.append(
+            row
+            | {f"lengthscale[{name}]": scale for name, scale in zip(names, scales, strict=True)}
+            | {"warps": ", ".join(warped)}
+        )
         for member, fit in enumerate(gp.members):
             if fit.chains:
-                facts[f"NUTS, factor {number}" + (f", member {member}" if len(gp.members) > 1 else "")] = fit.chains.describe()
+                facts[f"NUTS, factor {number}" + (f", member {member}" if len(gp.members) > 1 else "")] = (
+                    fit.chains.describe()
+                )
     if state.gps:
-        facts["coefficient GPs"] = f"{len(state.gps)} {'ExactGP' if state.gps[0].whole else 'LHDGP'}, kernel {state.gps[0].kernel_name}"
+        facts["coefficient GPs"] = f"{len(state.gps)} {'ExactGP' if state.gps[0].whole else 'LHDGP'}"
     facts["not converged"] = sum(not fit.estimate.converged for gp in state.gps for fit in gp.members)
     return Summary.of(pd.DataFrame(rows).rename_axis("factor"), facts)
 
@@ -68,10 +81,15 @@ def pymc_model(state: FittedSpline) -> tuple[Any, dict[str, Array]]:
     from ..bayes.separable import SeparableModel
 
     if state.thesis:
-        built = SeparableModel(state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn))
+        built = SeparableModel(
+            state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn)
+        )
         return built.model, built.fitted_point
     with pm.Model() as model:
-        parts = [gp.problem.pymc_model(gp.members[0].subsample.index, f"factor{k}") for k, gp in enumerate(state.gps)]
+        parts = [
+            gp.problem.pymc_model(gp.members[0].subsample.index, f"factor{k}")
+            for k, gp in enumerate(state.gps)
+        ]
     point: dict[str, Array] = {}
     for part, gp in zip(parts, state.gps, strict=True):
         point |= part.point_of(part.values_of(gp.members[0].estimate.parameters))

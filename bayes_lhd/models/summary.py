@@ -22,5 +22,8 @@ class Summary(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         cell = '<td style="text-align:left">'
-        facts = "".join(f"<tr>{cell}<b>{escape(name)}</b></td>{cell}{escape(str(value))}</td></tr>" for name, value in self.attrs.items())
+        facts = "".join(
+            f"<tr>{cell}<b>{escape(name)}</b></td>{cell}{escape(str(value))}</td></tr>"
+            for name, value in self.attrs.items()
+        )
         return f"<table>{facts}</table>" + self.to_html(float_format="{:.4g}".format, na_rep="", max_rows=120)

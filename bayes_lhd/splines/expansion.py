@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
-from ..gp.draws import joint_draws
+from ..gp.draws import joint_covariance, joint_draws
 from ..gp.posterior import Posterior
 from .warps import Warp
 
@@ -33,7 +33,9 @@ class Factor:
     def _pooled(self, parts: Callable[[Array], Array], argument: Array, workers: Workers) -> Array:
         """(mean, latent variance, nugget) of the GP's mixture."""
         self.posterior.conditioner.prepare(workers)
-        return workers.over_rows(partial(_pool, parts), argument, block=self.posterior.conditioner.block, label="Predicting")
+        return workers.over_rows(
+            partial(_pool, parts), argument, block=self.posterior.conditioner.block, label="Predicting"
+        )
 
 
 def _pool(parts: Callable[[Array], Array], argument: Array) -> Array:
@@ -59,17 +61,30 @@ class Expansion:
         return self._combine([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
 
     def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        return self._combine([factor.held_out(rows, workers) for factor in self.factors], len(rows), design, noise)
+        return self._combine(
+            [factor.held_out(rows, workers) for factor in self.factors], len(rows), design, noise
+        )
 
     def _combine(self, found: list[Array], n: int, design: Array, noise: bool) -> tuple[Array, Array]:
         mean, latent, nugget = np.reshape(found, (-1, 3, n)).transpose(1, 2, 0)
         shapes = self.loadings @ design.T
-        return design @ self.mean + mean @ shapes, (latent + nugget * (noise and self.nugget_is_noise)) @ np.square(shapes)
+        return design @ self.mean + mean @ shapes, (
+            latent + nugget * (noise and self.nugget_is_noise)
+        ) @ np.square(shapes)
+
+    def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
+        """Between points, averaged over the rows of `design`."""
+        total = np.zeros((len(X), len(X)))
+        for factor, size in zip(self.factors, np.square(self.loadings @ design.T).mean(axis=1), strict=True):
+            total += size * joint_covariance(factor.posterior, factor.inputs(X), False, True, workers)
+        return total
 
     def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         """Joint draws of β: count × points × basis functions."""
         result = np.tile(self.mean, (count, len(X), 1))
         for factor, loading in zip(self.factors, self.loadings, strict=True):
-            drawn = joint_draws(factor.posterior, factor.inputs(X), count, noise and self.nugget_is_noise, rng, workers)
+            drawn = joint_draws(
+                factor.posterior, factor.inputs(X), count, noise and self.nugget_is_noise, rng, workers
+            )
             result += drawn[..., None] * loading
         return result

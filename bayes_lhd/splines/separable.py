@@ -60,11 +60,19 @@ class Curves(Cached):
             squares += float(np.square(row[seen] - orthonormal @ z[-1]).sum())
             run += [i] * len(triangle)
             G.append(triangle)
-        return np.array(run), np.vstack(G), np.concatenate(z), squares, int((~np.isnan(self.Y)).sum()) - len(run)
+        return (
+            np.array(run),
+            np.vstack(G),
+            np.concatenate(z),
+            squares,
+            int((~np.isnan(self.Y)).sum()) - len(run),
+        )
 
     def covariance(self, prior: Prior) -> Array:
         run, G = self.reduced[:2]
-        return prior.correlation(self.X, self.X)[np.ix_(run, run)] * ((G * prior.B0) @ G.T) + prior.noise * np.eye(len(G))
+        return prior.correlation(self.X, self.X)[np.ix_(run, run)] * (
+            (G * prior.B0) @ G.T
+        ) + prior.noise * np.eye(len(G))
 
     def log_likelihood(self, prior: Prior, profile_b0: bool = False) -> tuple[float, Array]:
         """The log-likelihood with its constant, and b0, solved by least squares if `profile_b0`."""
@@ -76,13 +84,18 @@ class Curves(Cached):
             P, singular, _ = np.linalg.svd(triangle * np.sqrt(prior.B0))
             variances = (np.outer(np.maximum(across, 0), singular**2) + prior.noise).ravel()
             rotated = P.T @ np.tensordot(U.T, columns.reshape(len(self.X), len(triangle), -1), 1)
-            white, log_det = rotated.reshape(len(G), -1) / np.sqrt(variances)[:, None], np.log(variances).sum()
+            white, log_det = (
+                rotated.reshape(len(G), -1) / np.sqrt(variances)[:, None],
+                np.log(variances).sum(),
+            )
         else:
             root = cholesky(self.covariance(prior), lower=True)
             white, log_det = solve_triangular(root, columns, lower=True), 2 * np.log(root.diagonal()).sum()
         b0 = np.linalg.lstsq(white[:, :-1], white[:, -1])[0] if profile_b0 else prior.b0
         misfit = np.square(white[:, -1] - white[:, :-1] @ b0).sum() + squares / prior.noise
-        return float(-0.5 * (misfit + log_det + freedom * np.log(prior.noise) + (len(z) + freedom) * np.log(2 * np.pi))), b0
+        return float(
+            -0.5 * (misfit + log_det + freedom * np.log(prior.noise) + (len(z) + freedom) * np.log(2 * np.pi))
+        ), b0
 
     def guess(self) -> Prior:
         """A start from the runs' own least-squares fits."""
@@ -106,12 +119,17 @@ class Curves(Cached):
             return self.log_likelihood(prior_at(change), "b0" not in given)[0]
 
         def objective(change: Array) -> tuple[float, Array]:
-            return value(change), np.array([value(change + h) - value(change - h) for h in 1e-4 * np.eye(len(change))]) / 2e-4
+            return value(change), np.array(
+                [value(change + h) - value(change - h) for h in 1e-4 * np.eye(len(change))]
+            ) / 2e-4
 
         best, converged = np.zeros(free.sum()), True
         if free.any():
             is_range = (np.arange(len(free)) == len(start.B0))[free]
-            peaks = [ascend(objective, best + shift * is_range, np.tile([-25.0, 15.0], (len(best), 1)), 1e-6) for shift in (0, -2)]
+            peaks = [
+                ascend(objective, best + shift * is_range, np.tile([-25.0, 15.0], (len(best), 1)), 1e-6)
+                for shift in (0, -2)
+            ]
             best, _, converged = max(peaks, key=lambda peak: peak[1])
         prior = prior_at(best)
         return replace(prior, b0=self.log_likelihood(prior, "b0" not in given)[1]), converged
@@ -129,7 +147,9 @@ class Curves(Cached):
         space = Space(d, np.arange(d), self.X[0], np.ones(d), 0.0, 1.0, "zero", np.empty(0), np.empty(0))
         factors = []
         for response, size in zip(responses.T, singular, strict=True):
-            parameters = Parameters(np.empty(0), np.full(d, np.sqrt(3) * prior.range), 1.0, max(prior.noise / size**2 - JITTER, 0))
+            parameters = Parameters(
+                np.empty(0), np.full(d, np.sqrt(3) * prior.range), 1.0, max(prior.noise / size**2 - JITTER, 0)
+            )
             conditioner = DenseConditioner(Runs(self.X, response, space), KERNEL, [parameters])
             factors.append(Factor(Posterior(conditioner), None, np.arange(n)))
         return Expansion(prior.b0, directions * np.sqrt(prior.B0), factors, nugget_is_noise=False)
@@ -162,17 +182,35 @@ class GappyPosterior(Cached):
         return np.array([b @ design.T, np.maximum(((design @ B) * design).sum(axis=-1), 0)])
 
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        mean, variance = np.concatenate([self._projected(X[i : i + 256], design) for i in range(0, len(X), 256)], axis=1)
+        mean, variance = np.concatenate(
+            [self._projected(X[i : i + 256], design) for i in range(0, len(X), 256)], axis=1
+        )
         return mean, variance
 
     def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         run = self.curves.reduced[0]
-        mean, variance = np.concatenate([self._projected(self.curves.X[[i]], design, run != i) for i in rows], axis=1)
+        mean, variance = np.concatenate(
+            [self._projected(self.curves.X[[i]], design, run != i) for i in rows], axis=1
+        )
         return mean, variance
 
+    def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
+        flat = (self._at(X)[1] @ np.linalg.qr(design, mode="r").T).reshape(len(X), -1)
+        return (
+            self.prior.correlation(X, X) * (np.square(design) @ self.prior.B0).sum() - flat @ flat.T
+        ) / len(design)
+
     def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
-        require_memory(5.0 * (len(X) * len(self.prior.B0)) ** 2, f"A joint draw at {len(X):,} points", "Use fewer points.")
+        require_memory(
+            5.0 * (len(X) * len(self.prior.B0)) ** 2,
+            f"A joint draw at {len(X):,} points",
+            "Use fewer points.",
+        )
         b, white = self._at(X)
         flat = white.transpose(1, 0, 2).reshape(white.shape[1], -1)
-        values, vectors = np.linalg.eigh(np.kron(self.prior.correlation(X, X), np.diag(self.prior.B0)) - flat.T @ flat)
-        return b + (rng.standard_normal((count, b.size)) @ (vectors * np.sqrt(np.maximum(values, 0))).T).reshape(count, *b.shape)
+        values, vectors = np.linalg.eigh(
+            np.kron(self.prior.correlation(X, X), np.diag(self.prior.B0)) - flat.T @ flat
+        )
+        return b + (
+            rng.standard_normal((count, b.size)) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+        ).reshape(count, *b.shape)

@@ -1,0 +1,74 @@
+"""`bayes-lhd demo`."""
+
+import io
+import time
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._runtime.checks import generator, require_count
+from .._runtime.files import replacing, require_writable
+from ..datasets.simulators import robot_arm
+from ..datasets.toy import toy_ice_sheet
+from ..diagnostics import Report, check
+from ..models.lhdgp import LHDGP
+from ..models.spline import SplineEmulator
+from .commands import Result, announce
+
+_TEST_RUNS = 2000
+
+
+def _measured(model: Any, train: tuple[Any, Any], test: tuple[Any, Any]) -> tuple[Report, dict[str, float]]:
+    started = time.perf_counter()
+    model.fit(*train)
+    fitted = time.perf_counter()
+    model.predict(test[0], return_std=True)
+    seconds = {"fit_seconds": fitted - started, "predict_seconds": time.perf_counter() - fitted}
+    report = check(model, *test)
+    return report, {
+        "runs": len(train[0]),
+        "test_runs": len(test[0]),
+        "rmse": report.scores["rmse"],
+        "coverage": report.coverage["coverage"][0.95],
+    } | seconds
+
+
+def run(arguments: Namespace) -> Result:
+    from matplotlib.backend_bases import FigureCanvasBase
+    from matplotlib.figure import Figure
+
+    from .. import plots
+
+    require_count("--runs", arguments.runs, 30)
+    require_writable(arguments.output)
+    kind = Path(arguments.output).suffix[1:].lower() or "png"
+    if kind not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"{arguments.output} is not a kind of figure. End it in .png, .pdf or .svg.")
+    rng = generator(arguments.seed)
+    announce(f"Fitting {arguments.runs:,} runs of a robot arm with 8 inputs, then a toy ice sheet")
+    train, test = (
+        (X, pd.Series(y, name="reach"))
+        for X, y in (robot_arm.sample(n, rng) for n in (arguments.runs, _TEST_RUNS))
+    )
+    report, arm = _measured(LHDGP(random_state=arguments.seed), train, test)
+    emulator = SplineEmulator(random_state=arguments.seed)
+    _, ice = _measured(emulator, toy_ice_sheet(40, rng), toy_ice_sheet(200, rng))
+
+    figure, image = Figure(figsize=(12, 3.7), layout="constrained"), io.BytesIO()
+    left, middle, right = figure.subplots(1, 3)
+    plots.predicted_vs_actual(report, ax=left).set_title(f"Robot arm, {arguments.runs:,} runs")
+    plots.coverage(report, ax=middle).set_title("Its intervals on new runs")
+    plots.loo_bands(emulator, ax=right).set_title("Toy ice sheet, runs left out")
+    figure.savefig(image, format=kind, dpi=110)
+    with replacing(arguments.output) as stream:
+        stream.write(image.getvalue())
+    lines = [
+        f"{name}: {found['runs']:,} runs fitted in {found['fit_seconds']:.1f} s, {found['test_runs']:,} predicted in "
+        f"{found['predict_seconds']:.1f} s. RMSE {found['rmse']:.3g}; 95% coverage {found['coverage']:.1%}."
+        for name, found in (("Robot arm", arm), ("Toy ice sheet", ice))
+    ]
+    return {"robot_arm": arm, "toy_ice_sheet": ice, "figure": arguments.output}, "\n".join(
+        [*lines, f"Saved {arguments.output}"]
+    )

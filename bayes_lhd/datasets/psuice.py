@@ -1,0 +1,103 @@
+"""The PSUice Antarctic ensemble of Gilford, Ashe, DeConto, Kopp, Pollard & Rovere (2020)."""
+
+import os
+import pickle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pooch
+import xarray as xr
+
+from .._runtime.files import PathLike
+
+SOURCE = (
+    "https://raw.githubusercontent.com/dgilford/gilford20_ligais/15fa924cd6311abf8d0db30f21a2a2a652dd7c9e/"
+)
+FILES = {
+    "data/rcp85_data_sept18.pk1": "cb5a00fac01fe0e255053275fe25002e40ccc1bde52eb9db61a8711bef0ea5e1",
+    "models/lig_model_traindata.pk1": "e7ae1e45ed3351a11cd126f809f3aa73cbbf0c4fa1859565d2dbe0e6e508d0aa",
+}
+_CREDIT = "Gilford, Ashe, DeConto, Kopp, Pollard & Rovere (2020), doi:10.1029/2019JF005418; MIT licence"
+
+
+def load_psuice(cache: PathLike | None = None) -> xr.Dataset:
+    """196 runs of the Antarctic ice sheet under RCP8.5 and in the Last Interglacial.
+
+    The files are read from `$BAYES_LHD_DATA/psuice` if they are there, and otherwise downloaded once into
+    `cache` (by default the user's cache folder). Their hashes are checked either way.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs `CREVLIQ` and `CLIFVMAX` (run); sea-level contributions in metres `total`, `eais` and
+        `wais` (run × year, 1950 to 2500); and the Last Interglacial's, `lig` (run).
+    """
+    folder = Path(cache or pooch.os_cache("bayes_lhd"))
+    future, interglacial = (_unpickle(_fetch(path, digest, folder)) for path, digest in FILES.items())
+    variables: dict[str, Any] = {}
+    for name, key in (("total", "tais"), ("eais", "eais"), ("wais", "wais")):
+        axes, (values,) = future[key].state["_data"].state[:2]
+        runs, years = (axis.arguments[1]["data"] for axis in axes)
+        # Single precision held four decimals; rounding restores them.
+        variables[name] = (("run", "year"), values.astype(float).round(4), {"units": "m"})
+    inputs = np.array([name.split("_")[1:] for name in runs], dtype=int)
+    scaled_inputs = np.rint(interglacial["X_train"] * inputs.max(axis=0)).astype(int)
+    lig = dict(zip(map(tuple, scaled_inputs), interglacial["Y_train"].ravel().round(4), strict=True))
+    variables |= {"CREVLIQ": ("run", inputs[:, 0]), "CLIFVMAX": ("run", inputs[:, 1])}
+    variables["lig"] = ("run", [lig[tuple(row)] for row in inputs], {"units": "m"})
+    return xr.Dataset(variables, {"run": runs.astype(str), "year": years.astype(int)}, {"source": _CREDIT})
+
+
+def _fetch(path: str, digest: str, cache: Path) -> Path:
+    name, data = Path(path).name, os.environ.get("BAYES_LHD_DATA")
+    if data and (local := Path(data, "psuice", name)).is_file():
+        if pooch.file_hash(str(local)) != digest:
+            raise ValueError(
+                f"{local} does not have the SHA-256 hash {digest}. Replace it with {SOURCE}{path}."
+            )
+        return local
+    try:
+        return Path(
+            pooch.retrieve(SOURCE + path, digest, name, cache, downloader=pooch.HTTPDownloader(timeout=30))
+        )
+    except OSError as error:
+        wanted = " and ".join(SOURCE + each for each in FILES)
+        raise OSError(
+            f"Could not download the PSUice ensemble ({type(error).__name__}). Fetch {wanted}, and put them in "
+            f"{cache}, or in a folder named psuice under $BAYES_LHD_DATA."
+        ) from error
+
+
+class _StandIn:
+    """Keeps what a pickle says of an old pandas object, without running any of pandas."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+    def __setstate__(self, state: Any) -> None:
+        self.state = state
+
+
+class _Unpickler(pickle.Unpickler):
+    allowed = {
+        "builtins.slice": slice,
+        "numpy.dtype": np.dtype,
+        "numpy.ndarray": np.ndarray,
+        "numpy.core.multiarray._reconstruct": np.empty(0).__reduce__()[0],
+        "pandas.core.frame.DataFrame": _StandIn,
+        "pandas.core.internals.BlockManager": _StandIn,
+        "pandas.indexes.base.Index": _StandIn,
+        "pandas.indexes.base._new_Index": _StandIn,
+        "pandas.indexes.numeric.Float64Index": _StandIn,
+    }
+
+    def find_class(self, module: str, name: str) -> Any:
+        if f"{module}.{name}" not in self.allowed:
+            raise pickle.UnpicklingError(f"{module}.{name} has no place in the PSUice files.")
+        return self.allowed[f"{module}.{name}"]
+
+
+def _unpickle(path: Path) -> Any:
+    with open(path, "rb") as stream:
+        return _Unpickler(stream, encoding="latin1").load()

@@ -1,0 +1,67 @@
+"""Where to run the simulator next."""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime.checks import generator, require_count
+from .._runtime.types import Seed
+from .region import Bounds, box, space_filling
+
+_FEWEST_CANDIDATES = 1024
+_MOST_CANDIDATES = 2000
+
+
+def suggest(
+    model: Any, n: int, *, bounds: Bounds = None, candidates: Any = None, random_state: Seed = None
+) -> Any:
+    """A batch of n inputs whose runs would most reduce the emulator's variance.
+
+    Each point is the candidate that removes the most variance summed over all the candidates, given the
+    points chosen before it. That spreads the batch out.
+
+    Parameters
+    ----------
+    model : a fitted emulator
+    n : int
+        At most 1,000.
+    bounds : dict, optional
+        (low, high) by an input's name or position. The default is the runs' ranges.
+    candidates : array or DataFrame, optional
+        Up to 2,000 inputs to choose from, for a region that is not a box.
+
+    Returns
+    -------
+    n × inputs; a DataFrame if the model was fitted on one.
+    """
+    require_count("n", n)
+    inputs = model._inputs
+    if candidates is None:
+        count = int(np.clip(8 * n, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
+        points, most = (
+            space_filling(*box(inputs, bounds), count, generator(random_state)),
+            _MOST_CANDIDATES // 2,
+        )
+    elif bounds is not None:
+        raise ValueError("Pass bounds or candidates, not both.")
+    else:
+        points = np.unique(inputs.check(candidates, type(model).__name__), axis=0)
+        most = len(points)
+    if n > most or len(points) > _MOST_CANDIDATES:
+        raise ValueError(
+            f"suggest picks at most {most:,} of at most {_MOST_CANDIDATES:,} candidates; got n={n} of {len(points):,}."
+        )
+    covariance = model._covariance(points)
+    noise = model.predictive(points).var() - model.predictive(points, noise=False).var()
+    # The floor keeps rounding error from being chosen once little variance is left.
+    noise = np.maximum(
+        noise.reshape(len(points), -1).mean(axis=1), 1e-6 * covariance.diagonal().mean() + 1e-300
+    )
+    chosen: list[int] = []
+    for _ in range(n):
+        gain = np.einsum("ij,ij->i", covariance, covariance) / (covariance.diagonal() + noise)
+        gain[chosen] = -np.inf
+        best = int(gain.argmax())
+        chosen.append(best)
+        covariance -= np.outer(covariance[best], covariance[best] / (covariance[best, best] + noise[best]))
+    return inputs.labelled(points[chosen])

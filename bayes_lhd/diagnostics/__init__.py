@@ -1,0 +1,6 @@
+"""Whether an emulator's intervals can be trusted."""
+
+from .checking import check, compare
+from .report import Report
+
+__all__ = ["Report", "check", "compare"]

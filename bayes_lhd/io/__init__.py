@@ -1,0 +1,1 @@
+"""Reading tables and ensembles as people save them."""

@@ -1,0 +1,149 @@
+"""Fitted models as ArviZ data."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from .. import __version__
+from .._runtime.checks import require_count
+from .._runtime.types import Array
+from ..bayes import compat
+from ..gp.sampling import Chains
+from ..predictive import Predictive
+from .fitted import Fitted
+
+if TYPE_CHECKING:
+    from .regressor import GPRegressor
+    from .spline import SplineEmulator
+
+_BOOTSTRAP = "Bootstrap estimates, one per subsample, not a Markov chain: R-hat and effective sample sizes do not apply."
+_POINT = "A single point estimate, not a Markov chain."
+_NUTS = "NUTS draws. Chains of different members have different posteriors, so judge R-hat within a member."
+_Variables = dict[str, tuple[tuple[str, ...], Array]]
+
+
+def _parameters(fitted: Fitted) -> tuple[_Variables, dict[str, Any], list[Chains]]:
+    """Each parameter with its draws first. Ignored inputs and their terms are left out."""
+    space, names = fitted.problem.runs.space, fitted.problem.inputs.names
+    found = fitted.estimates(drawn=True)
+    variables: _Variables = {
+        "lengthscale": (("input",), found["lengthscale"][:, space.columns]),
+        "sigma2": ((), found["sigma2"]),
+    }
+    coords: dict[str, Any] = {"input": [names[j] for j in space.columns]}
+    if space.n_terms:
+        variables = {"beta": (("term",), found["beta"][:, space.term_positions])} | variables
+        coords["term"] = [space.term_names(names)[at] for at in space.term_positions]
+    if fitted.problem.spec.nugget is None:
+        variables["nugget"] = ((), found["nugget"])
+    return variables, coords, [fit.chains for fit in fitted.members if fit.chains]
+
+
+def _dataset(variables: _Variables, coords: dict[str, Any], n_chains: int) -> xr.Dataset:
+    data = {
+        name: (("chain", "draw", *dims), values.reshape(n_chains, -1, *values.shape[1:]))
+        for name, (dims, values) in variables.items()
+    }
+    dataset = xr.Dataset(data, coords=coords)
+    return dataset.assign_coords(
+        {dim: np.arange(dataset.sizes[dim]) for dim in ("chain", "draw") if dim in dataset.sizes}
+    )
+
+
+def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[str, xr.Dataset]) -> Any:
+    groups = {"posterior": posterior} | predictions
+    kind, note = (
+        ("bootstrap", _BOOTSTRAP) if posterior.sizes.get("draw", 1) > 1 else ("point estimate", _POINT)
+    )
+    if diverging is not None:
+        kind, note = "nuts", _NUTS
+        groups["sample_stats"] = _dataset({"diverging": ((), diverging.ravel())}, {}, len(diverging))
+    attrs = {
+        "inference_library": "bayes_lhd",
+        "inference_library_version": __version__,
+        "inference": kind,
+        "draws": note,
+    }
+    return compat.inference_data({name: group.assign_attrs(attrs) for name, group in groups.items()}, attrs)
+
+
+def _predictions(
+    model: Any, X: Any, predictive: Predictive, samples: Array, observed: Array | None
+) -> dict[str, xr.Dataset]:
+    """`samples` are draws of the whole mixture. The log-likelihood has a draw for each of its components."""
+    labelled = predictive.to_xarray()
+    dims, coords = (
+        tuple(map(str, labelled["mean"].dims)),
+        {str(name): c.values for name, c in labelled.coords.items()},
+    )
+    name = model._target.replace("/", "_")  # netCDF reserves the slash
+    name = "y" if name in (*dims, "chain", "draw") else name
+    inputs = xr.Dataset(
+        {"X": ((dims[0], "input"), model._inputs.matrix(X, type(model).__name__))},
+        {dims[0]: coords[dims[0]], "input": model._inputs.names},
+    )
+    groups = {"posterior_predictive": _dataset({name: (dims, samples)}, coords, 1), "constant_data": inputs}
+    if observed is not None:
+        variances = np.maximum(predictive.variances, np.finfo(float).tiny)
+        log_density = -0.5 * (
+            np.log(2 * np.pi * variances) + np.square(observed - predictive.means) / variances
+        )
+        groups["observed_data"] = xr.Dataset({name: (dims, observed)}, coords)
+        groups["log_likelihood"] = _dataset({name: (dims, log_density)}, coords, 1)
+    return groups
+
+
+def _check_request(X: Any, y: Any, draws: int) -> None:
+    require_count("draws", draws)
+    if X is None and y is not None:
+        raise ValueError("Observed outputs need their inputs: pass X too.")
+
+
+def regressor_inference_data(
+    model: "GPRegressor", X: Any, y: Any, draws: int, rng: np.random.Generator
+) -> Any:
+    _check_request(X, y, draws)
+    variables, coords, chains = _parameters(model._learned)
+    diverging = np.vstack([own.diverging for own in chains]) if chains else None
+    predictions = {}
+    if X is not None:
+        observed = None if y is None else model._observed(X, y)
+        predictions = _predictions(model, X, model.predictive(X), model.sample(X, draws, rng), observed)
+    return _assemble(
+        _dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions
+    )
+
+
+def spline_inference_data(
+    model: "SplineEmulator", X: Any, Y: Any, t: Any, draws: int, rng: np.random.Generator
+) -> Any:
+    _check_request(X, Y, draws)
+    state = model._learned
+    variables: _Variables = {}
+    coords: dict[str, Any] = {}
+    diverging = None
+    if state.thesis:
+        priors = state.thesis.drawn or [state.thesis.prior]
+        for name in state.thesis.free if state.thesis.drawn else vars(priors[0]):
+            values = np.array([getattr(prior, name) for prior in priors])
+            variables[name] = (("basis",) * (values.ndim - 1), values)
+        diverging = state.thesis.chains.diverging if state.thesis.chains else None
+    elif state.gps:
+        found = [_parameters(gp) for gp in state.gps]
+        for name, (dims, _) in found[0][0].items():
+            variables[name] = (("factor", *dims), np.stack([own[name][1] for own, _, _ in found], axis=1))
+        coords = found[0][1] | {"factor": np.arange(len(found))}
+        if found[0][2]:
+            diverging = np.any(
+                [np.vstack([own.diverging for own in chains]) for _, _, chains in found], axis=0
+            )
+    predictions = {}
+    if X is not None:
+        observed, times = (None, t) if Y is None else (model._observed(X, Y, t), None)
+        predictions = _predictions(
+            model, X, model.predictive(X, times), model.sample(X, draws, rng, t=times), observed
+        )
+    return _assemble(
+        _dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions
+    )

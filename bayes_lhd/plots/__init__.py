@@ -1,0 +1,25 @@
+"""Figures. Each function draws on `ax`, or on new axes, and returns the axes."""
+
+from .checks import coverage, coverage_by_time, pit, predicted_vs_actual
+from .effects import heatmap, main_effects, sobol
+from .members import blocks, estimates, mixture, selection
+from .series import coefficients, cumulative_basis, loo_bands, projection, residuals
+
+__all__ = [
+    "blocks",
+    "coefficients",
+    "coverage",
+    "coverage_by_time",
+    "cumulative_basis",
+    "estimates",
+    "heatmap",
+    "loo_bands",
+    "main_effects",
+    "mixture",
+    "pit",
+    "predicted_vs_actual",
+    "projection",
+    "residuals",
+    "selection",
+    "sobol",
+]

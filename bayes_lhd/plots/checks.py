@@ -1,0 +1,86 @@
+"""Figures of a `diagnostics.check`. Each takes its report, or a model with optional test data."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..diagnostics import Report, check
+from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, line_style
+
+_MOST_POINTS = 1500
+
+
+def _report(source: Any, X: Any, y: Any) -> Report:
+    return source if isinstance(source, Report) else check(source, X, y)
+
+
+def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Predictions with their widest checked interval against the observations, for at most 1,500 points."""
+    report = _report(source, X, y)
+    points, level = (
+        report.points.sample(min(len(report.points), _MOST_POINTS), random_state=0),
+        report.levels[-1],
+    )
+    low, high = points[f"low_{level:g}"], points[f"high_{level:g}"]
+    inside = points["observed"].between(low, high)
+    ax = axes(ax, f"actual {report.output}", f"predicted {report.output}")
+    ax.vlines(points["observed"], low, high, color=SKY, linewidth=0.6, label=f"{100 * level:g}% interval")
+    for chosen, colour, marker, label in (
+        (inside, BLUE, ".", "inside it"),
+        (~inside, VERMILION, "x", "outside it"),
+    ):
+        ax.plot(
+            points["observed"][chosen],
+            points["mean"][chosen],
+            marker,
+            color=colour,
+            markersize=4,
+            label=label,
+        )
+    ax.axline((points["observed"].median(),) * 2, slope=1, color=GREY, linewidth=0.8, zorder=0)
+    return legend(ax)
+
+
+def coverage(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Actual against stated coverage. Below the diagonal, intervals are too narrow."""
+    report = _report(source, X, y)
+    table, levels = report.coverage, np.linspace(0, 1, 101)
+    needed = np.sort(np.abs(2 * report.points["pit"] - 1))
+    ax = axes(ax, "stated coverage", "actual coverage")
+    ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    ax.vlines(
+        table.index, table["band_low"], table["band_high"], color=PALE, linewidth=9, label="allowed by chance"
+    )
+    ax.plot(levels, np.searchsorted(needed, levels, side="right") / len(needed), color=BLUE)
+    ax.plot(table.index, table["coverage"], "o", color=BLUE, markersize=4, label="checked levels")
+    return legend(ax, loc="upper left")
+
+
+def pit(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
+    """How far the PIT values' distribution is from uniform. A calibrated model stays in the band."""
+    table = _report(source, X, y).pit_ecdf
+    excess = table.sub(table.index, axis=0)
+    ax = axes(ax, "probability integral transform (PIT)", "ECDF − uniform")
+    ax.fill_between(
+        table.index, excess["band_low"], excess["band_high"], color=PALE, label="95% simultaneous band"
+    )
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(table.index, excess["ecdf"], color=BLUE)
+    ax.margins(y=0.2)
+    return legend(ax, loc="upper right")
+
+
+def coverage_by_time(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
+    """For curves: the coverage of the narrowest and the widest checked interval at each time."""
+    report = _report(source, X, y)
+    if report.by_time is None:
+        raise ValueError("plots.coverage_by_time needs a SplineEmulator, or its report.")
+    ax = axes(ax, report.time_name, "actual coverage")
+    for number, level in enumerate(sorted({report.levels[0], report.levels[-1]}, reverse=True)):
+        ax.plot(
+            report.by_time[f"coverage_{level:g}"], label=f"{100 * level:g}% intervals", **line_style(number)
+        )
+        ax.axhline(level, color=GREY, linewidth=0.8, zorder=0)
+    ax.set_ylim(0, 1.02)
+    return legend(ax, loc="lower left")

@@ -1,0 +1,129 @@
+"""Figures of the subsamples and their members."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.stats import norm
+
+from ..models.regressor import GPRegressor
+from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, one_point, require_kind, text
+
+_MOST_RUNS = 5000
+_A_GP = "an LHDGP or an ExactGP"
+
+
+def blocks(
+    model: Any, member: int = 0, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The runs, the blocks' edges and one member's subsample, in two inputs (by default, two blocked ones)."""
+    require_kind(model, GPRegressor, "blocks", _A_GP)
+    (X, y, positions), known, chosen = model._training(), model._inputs, model.members_[member]
+    shown = (
+        [known.position(name) for name in inputs]
+        if inputs
+        else list(dict.fromkeys([*chosen.block_on, *range(X.shape[1])]))[:2]
+    )
+    pair = np.column_stack([X[:, shown], y])[:, :2]  # with one input, the output is the second axis
+    ax = axes(ax, known.names[shown[0]], known.names[shown[1]] if len(shown) > 1 else model._target)
+    ax.plot(
+        *pair[np.random.default_rng(0).permutation(len(X))[:_MOST_RUNS]].T,
+        ".",
+        color="#BBBBBB",
+        markersize=3,
+        label="runs",
+    )
+    ax.plot(
+        *pair[np.isin(positions, chosen.index)].T,
+        ".",
+        color=VERMILION,
+        markersize=5,
+        label=f"subsample {member}",
+    )
+    for position, line in zip(shown, (ax.axvline, ax.axhline), strict=False):
+        for edge in (
+            np.linspace(known.low[position], known.high[position], chosen.n_bins + 1)
+            if position in chosen.block_on
+            else ()
+        ):
+            line(edge, color=GREY, linewidth=0.6)
+    return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, markerscale=2)
+
+
+def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """The members' predictive densities at one point x, their mixture, and the normal approximation."""
+    require_kind(model, GPRegressor, "mixture", _A_GP)
+    point = one_point(model, x)
+    mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
+    grid = np.linspace(mixed.ppf(0.0005)[0], mixed.ppf(0.9995)[0], 400)
+    ax = axes(ax, model._target, "density")
+    ax.plot(grid, norm.pdf(grid, mixed.means, np.sqrt(mixed.variances)).T, color=SKY, linewidth=0.7)[
+        0
+    ].set_label("members")
+    ax.plot(grid, np.exp(mixed.logpdf(grid)), color=BLUE, linewidth=2.2, label="mixture")
+    ax.plot(grid, np.exp(normal.logpdf(grid)), color=VERMILION, linestyle="--", label="normal approximation")
+    if actual is not None:
+        ax.axvline(actual, color="black", linestyle=":", label="actual")
+    ax.set_ylim(0, min(ax.get_ylim()[1], 4 * np.exp(mixed.logpdf(grid)).max()))
+    ax.locator_params(axis="x", nbins=5)
+    return legend(ax)
+
+
+def _rows(ax: Axes, names: list[str]) -> None:
+    ax.set_yticks(range(len(names)), [text(name) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+
+
+def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = None) -> Axes:
+    """Each subsample's estimate of "lengthscale" (over the input's range), "beta", "sigma2" or "nugget"."""
+    require_kind(model, GPRegressor, "estimates", _A_GP)
+    fitted, known = model._learned, model._inputs
+    found, space = fitted.estimates(), fitted.problem.runs.space
+    if parameter not in found:
+        raise ValueError(f"parameter must be one of {list(found)}; got {parameter!r}.")
+    values, names, label = found[parameter].reshape(len(fitted.members), -1), [parameter], "estimate"
+    if parameter == "lengthscale":
+        used = np.flatnonzero(np.isfinite(values[0]) & (known.high > known.low))
+        values, names, label = (
+            values[:, used] / (known.high - known.low)[used],
+            [known.names[j] for j in used],
+            "length scale ÷ the input's range",
+        )
+    elif parameter == "beta":
+        names, label = space.term_names(known.names), "trend coefficient"
+    ax, rows = axes(ax, label, ""), np.arange(len(names))
+    ax.plot(
+        values.ravel(),
+        (rows + np.linspace(-0.2, 0.2, len(values))[:, None]).ravel(),
+        ".",
+        color=BLUE,
+        label="subsamples",
+    )
+    ax.plot(
+        np.median(values, axis=0),
+        rows,
+        "|",
+        color=VERMILION,
+        markersize=16,
+        markeredgewidth=2,
+        label="median",
+    )
+    ax.set_xscale("log" if parameter != "beta" and (values > 0).all() else "linear")
+    _rows(ax, names)
+    return legend(ax)
+
+
+def selection(model: Any, *, ax: Axes | None = None) -> Axes:
+    """How often the subsamples kept each trend term, and which terms the pooled fit selects."""
+    require_kind(model, GPRegressor, "selection", _A_GP)
+    fitted = model._learned
+    if fitted.problem.penalty is None:
+        raise ValueError("plots.selection needs a model fitted with a penalty, such as penalty='scad'.")
+    frequency, ax = fitted.selection_frequency()[1:], axes(ax, "share of subsamples that keep the term", "")
+    for mask, colour, label in ((model.selected_, BLUE, "selected"), (~model.selected_, PALE, "dropped")):
+        if mask.any():
+            ax.barh(np.flatnonzero(mask), frequency[mask], color=colour, edgecolor=GREY, label=label)
+    ax.set_xlim(0, 1)
+    _rows(ax, fitted.problem.runs.space.term_names(model._inputs.names)[1:])
+    return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
