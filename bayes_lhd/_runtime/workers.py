@@ -1,6 +1,7 @@
 """Running independent tasks on threads, or on whichever joblib back end the caller has chosen."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ _REMOTE_TASKS_PER_WORKER = 4
 
 
 class _SharedLimit:
-    """BLAS limits are process-wide, so the first thread in sets them and the last one out restores them."""
+    """BLAS limits are mostly process-wide, so the last thread out restores what the first one in found."""
 
     lock = threading.Lock()
     holders = 0
@@ -37,8 +38,9 @@ def _controller() -> ThreadpoolController:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     with _SharedLimit.lock:
+        limiter = _controller().limit(limits=1, user_api="blas")  # some libraries keep a limit per thread
         if _SharedLimit.holders == 0:
-            _SharedLimit.limiter = _controller().limit(limits=1, user_api="blas")
+            _SharedLimit.limiter = limiter
         _SharedLimit.holders += 1
     try:
         yield
@@ -49,19 +51,34 @@ def one_blas_thread() -> Iterator[None]:
                 _SharedLimit.limiter.restore_original_limits()
 
 
-def _limited(task: Callable[[], T]) -> T:
-    with one_blas_thread():
-        return task()
-
-
 class _Sealed:
     """Hides a task's data from joblib, which would scatter it to a Dask worker and lose it if that died."""
 
     def __init__(self, task: Callable[[], Any]) -> None:
-        self.task = task
+        self.task, self.running, self.withdrawn = task, False, False
 
     def __call__(self) -> Any:
-        return _limited(self.task)
+        self.running = True
+        try:
+            if self.withdrawn:
+                return None
+            with one_blas_thread():
+                return self.task()
+        finally:
+            self.running = False
+
+
+@contextmanager
+def _sealed(tasks: Sequence[Callable[[], Any]]) -> Iterator[list[_Sealed]]:
+    """After an error or Ctrl-C joblib abandons its threads, so wait here until none is still at work."""
+    sealed = [_Sealed(task) for task in tasks]
+    try:
+        yield sealed
+    finally:
+        for task in sealed:
+            task.withdrawn = True
+        while any(task.running for task in sealed):
+            time.sleep(0.005)
 
 
 def _by_blocks(function: Callable[..., Array], block: int, *arrays: Array) -> Array:
@@ -86,7 +103,7 @@ class Workers:
 
     def stream(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[T]:
         """The tasks' results in order, each computed with one BLAS thread."""
-        with one_blas_thread():
+        with one_blas_thread(), _sealed(tasks) as sealed:
             if len(tasks) == 1 or self.n_jobs == 1:
                 results: Any = (task() for task in tasks)
             else:
@@ -97,7 +114,7 @@ class Workers:
                     batch_size=1,
                     return_as="generator" if streams else "list",
                 )
-                results = pool(delayed(_Sealed(task))() for task in tasks)
+                results = pool(delayed(task)() for task in sealed)
             yield from track(results, len(tasks), label, self.progressbar)
 
     def run(self, tasks: Sequence[Callable[[], T]], label: str) -> list[T]:

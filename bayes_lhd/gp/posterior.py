@@ -68,10 +68,12 @@ class Posterior:
         if self.rules:
             log_factor, tails = width_factors(self.rules, moments)
             # Outside the runs' box no error has been seen, so nothing there justifies narrowing.
-            outside = np.clip(2 * np.abs(space.scaled(X)).max(axis=1) - 1, 0, 1)
-            factor = np.exp(log_factor - outside * np.minimum(log_factor, 0))
+            outside = np.abs(space.scaled(X)).max(axis=1) - 0.5
+            factor = np.exp(log_factor - np.clip(2 * outside, 0, 1) * np.minimum(log_factor, 0))
             centre = mean.mean(axis=0)
             mean, variances = centre + (mean - centre) * np.sqrt(factor), variances * factor * tails
+            # Far outside, the trend itself is in doubt: allow one sd of y for each range travelled.
+            variances[0] += np.square(np.maximum(outside - 0.5, 0))
         return np.array([space.y_shift + space.y_scale * mean, *(space.y_scale**2 * variances)])
 
 

@@ -114,7 +114,10 @@ def looks_like_date(cell: str) -> bool:
 
 def parse_dates(cells: Sequence[str], dayfirst: bool | None, calendar: str | None, locate: Locator) -> Array:
     """datetime64 values, or cftime objects if a `calendar` is given."""
-    first_rows = {cell: row for row, cell in reversed(list(enumerate(cells))) if not is_missing(cell)}
+    first_rows: dict[str, int] = {}
+    for row, cell in enumerate(cells):
+        if not is_missing(cell):
+            first_rows.setdefault(cell, row)
     if dayfirst is None:
         dayfirst = _day_comes_first(first_rows, locate)
     parsed: dict[str, Any] = {}
@@ -132,9 +135,7 @@ def _day_comes_first(first_rows: dict[str, int], locate: Locator) -> bool:
     if any(first > 12 for first, _ in pairs.values()) or all(cell.count(".") == 2 for cell in pairs):
         return True
     if not any(second > 12 for _, second in pairs.values()):
-        for cell in sorted(
-            (cell for cell, (first, second) in pairs.items() if first != second), key=first_rows.__getitem__
-        ):
+        for cell in (cell for cell, (first, second) in pairs.items() if first != second):
             raise ValueError(
                 f"{locate(first_rows[cell])}: {cell!r} is ambiguous, day/month or month/day. Set dayfirst."
             )

@@ -183,7 +183,7 @@ def _header_row(
         return None
     worded = list(takewhile(lambda row: not is_data(row[1]), candidates))
     after = candidates[len(worded) :]
-    if after and _names_times(after[0][1], valued, not worded):
+    if after and not worded and _names_times(after[0][1], valued):
         return after[0]
     if len(worded) > 1 and _are_units(worded[-1][1]):
         worded.pop()
@@ -199,13 +199,12 @@ def _is_prose(upper: list[str], lower: list[str]) -> bool:
     return len(upper) != len(lower) or sum(map(bool, upper)) < sum(map(bool, lower))
 
 
-def _names_times(cells: list[str], valued: list[int], first_candidate: bool) -> bool:
-    """Whether a row of mostly values is a wide table's header: some names, then times."""
-    words = list(takewhile(lambda cell: not _is_value(cell), cells))
-    if not words or len(cells) - len(words) < 2 or not first_candidate:
-        return False
-    names_a_number = any(j < len(words) and not is_missing(words[j]) for j in valued)
-    return names_a_number or not words[0] or is_id_name(words[0])
+def _names_times(cells: list[str], valued: list[int]) -> bool:
+    """Whether a row of mostly values is a wide table's header, with names among its times."""
+    names = [j for j in valued if j < len(cells) and not _is_value(cells[j]) and not is_missing(cells[j])]
+    leading = all(not _is_value(cell) for cell in cells[: max(names, default=0)])
+    named = len(names) > 1 or (bool(names) and leading) or not cells[0] or any(map(is_id_name, cells))
+    return named and sum(map(_is_value, cells)) > 1
 
 
 def _uncommented(cells: list[str]) -> list[str]:

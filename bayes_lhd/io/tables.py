@@ -15,6 +15,7 @@ from .text import ReadOptions, read_text
 
 # Stands for the name of an unnamed first column that holds labels.
 UNNAMED_INDEX = "(index)"
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|average:?", re.I)
 
 
 def read_table(
@@ -107,6 +108,9 @@ def load_table(path: PathLike, options: ReadOptions, loaded: tuple[bytes, str] |
                     f"{source}, {place(table, column.first_valid_index())}: column {position + 1} has values but no name."
                 )
             name = UNNAMED_INDEX
+        if column.dtype.kind == "O" and _TOTAL.fullmatch(label := str(column.iloc[-1])) and (column == label).sum() == 1:
+            where = f"{source}, {place(table, table.index[-1])}, column {name!r}"
+            raise ValueError(f"{where}: {label!r} marks a row of totals, which is not a run. Delete it.")
         if name in columns:
             raise ValueError(
                 f"{source} has two columns named {name!r}, the second at position {position + 1}."

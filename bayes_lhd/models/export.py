@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from scipy.stats import norm
 
 from .. import __version__
 from .._runtime.checks import require_count
@@ -71,26 +72,27 @@ def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[
 def _predictions(
     model: Any, X: Any, predictive: Predictive, samples: Array, observed: Array | None
 ) -> dict[str, xr.Dataset]:
-    """`samples` are draws of the whole mixture. The log-likelihood has a draw for each of its components."""
-    labelled = predictive.to_xarray()
-    dims, coords = (
-        tuple(map(str, labelled["mean"].dims)),
-        {str(name): c.values for name, c in labelled.coords.items()},
-    )
+    """`samples` are draws of the whole mixture. The log-likelihood has a draw for each of its components.
+
+    Curves are laid along one `point` axis with `run` and `time` coordinates, less any gaps, because ArviZ's PIT
+    functions take neither two axes nor NaN.
+    """
+    run_dim, labels = predictive._dims[0], predictive._coords
+    kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
+    coords: dict[str, Any] = {"point": np.arange(kept.sum())}
+    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(predictive._dims, np.nonzero(kept), strict=True)}
     name = model._target.replace("/", "_")  # netCDF reserves the slash
-    name = "y" if name in (*dims, "chain", "draw") else name
-    inputs = xr.Dataset(
-        {"X": ((dims[0], "input"), model._inputs.matrix(X, type(model).__name__))},
-        {dims[0]: coords[dims[0]], "input": model._inputs.names},
-    )
-    groups = {"posterior_predictive": _dataset({name: (dims, samples)}, coords, 1), "constant_data": inputs}
+    name = "y" if name in (*coords, "chain", "draw") else name
+    inputs = {"X": ((run_dim, "input"), model._inputs.matrix(X, type(model).__name__))}
+    groups = {
+        "posterior_predictive": _dataset({name: (("point",), samples[:, kept])}, coords, 1),
+        "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": model._inputs.names}),
+    }
     if observed is not None:
-        variances = np.maximum(predictive.variances, np.finfo(float).tiny)
-        log_density = -0.5 * (
-            np.log(2 * np.pi * variances) + np.square(observed - predictive.means) / variances
-        )
-        groups["observed_data"] = xr.Dataset({name: (dims, observed)}, coords)
-        groups["log_likelihood"] = _dataset({name: (dims, log_density)}, coords, 1)
+        sds = np.sqrt(np.maximum(predictive.variances[:, kept], np.finfo(float).tiny))
+        log_density = norm.logpdf(observed[kept], predictive.means[:, kept], sds)
+        groups["observed_data"] = xr.Dataset({name: ("point", observed[kept])}, coords)
+        groups["log_likelihood"] = _dataset({name: (("point",), log_density)}, coords, 1)
     return groups
 
 

@@ -190,9 +190,12 @@ class LHDGP(GPRegressor):
         )
         sizes = [len(subsample.index) for subsample in drawn]
         n_parameters = runs.space.n_terms + len(runs.space.columns) + 1
-        too_few = min(sizes) < max(runs.space.n_terms + 2, 3)
+        n_blocked = len(drawn[0].block_on)
+        # Empty blocks are never drawn, so far too many bins show as blocks of a single run.
+        expected = len(runs) * float(self.n_bins) ** (1 - n_blocked)
+        scattered = np.median(sizes) < 1.5 * self.n_bins and expected < 2 * n_parameters
+        too_few = scattered or min(sizes) < max(runs.space.n_terms + 2, 3)
         if self.n_bins > 1 and (too_few or np.median(sizes) < 2 * n_parameters):
-            n_blocked = len(drawn[0].block_on)
             better = min(bins_for(len(runs), n_blocked), self.n_bins - 1)
             message = (
                 f"n_bins={self.n_bins} on {n_blocked} input(s) gives subsamples of {min(sizes)} to {max(sizes)} runs, too few "

@@ -1,0 +1,89 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_lhd as bl
+from bayes_lhd.cli.main import main
+from tests.support import named_square
+
+ODD = "=<b>speed</b>"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, seed in (("train", 0), ("test", 1)):
+        X, y = named_square(40, seed)
+        X.rename(columns={"speed": ODD}).assign(drag=y).to_csv(f"{name}.csv", index=False)
+
+    def run(command):
+        capsys.readouterr()
+        try:
+            status = main(command.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_fit_predict_and_check(run, tmp_path):
+    assert json.loads(run("fit train.csv --target DRAG -o m --seed 3 --json")[1])["inputs"] == [ODD, "load"]
+    table, expected = pd.read_csv(io.StringIO(run("predict m test.csv")[1])), bl.load("m").predictive(bl.read_table("test.csv"))
+    assert table.columns.tolist() == [f"'{ODD}", "load", "mean", "std", "lower", "upper"] and bl.load("m").random_state == 3
+    np.testing.assert_allclose(table.iloc[:, 2:].T, [expected.mean(), expected.std(), *expected.interval(0.95)])
+    assert run("predict m test.csv -o out.csv")[:2] == (0, "") and pd.read_csv("out.csv").equals(table)
+    assert json.loads(run("--json check m")[1])["method"] == "leave-one-out"
+    status, printed, _ = run("check m test.csv --report r.html")
+    page = (tmp_path / "r.html").read_text()
+    assert status == 0 and printed.splitlines()[0] in page and page.count("data:image/png") == 4
+    assert "<b>speed" not in page and "&lt;b&gt;speed" in page and "http" not in page.replace("base64", "").split("data:")[0]
+
+
+def test_curves(run):
+    X, Y = bl.datasets.toy_ice_sheet(15, 0)
+    X.to_csv("design.csv")
+    Y.iloc[::-1].to_csv("results.csv")
+    assert run("fit design.csv --series --results results.csv -o m")[0] == 0
+    table = pd.read_csv(io.StringIO(run("predict m design.csv --times 2100,2200")[1]))
+    assert table.columns.tolist() == [*X.columns, "time", "mean", "std", "lower", "upper"]
+    np.testing.assert_allclose(table["mean"], Y[[2100, 2200]].to_numpy().ravel(), atol=0.05)
+    assert run("check m design.csv --results results.csv --report r.html")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("", "COMMAND"),
+        ("fit train.csv", "--output"),
+        ("fit train.csv -o m", "--target"),
+        ("fit none.csv --target y -o m", "does not exist"),
+        ("fit train.csv --target lift -o m", "no column 'lift'"),
+        ("fit train.csv --target drag -o no/m", "folder"),
+        ("fit train.csv --target drag -o train.csv", "input files"),
+        ("fit train.csv --target drag -o m --kernel rbf", "kernel must"),
+        ("fit train.csv --target drag -o m --window 3", "--series"),
+        ("predict train.csv test.csv", "not a bayes_lhd model"),
+        ("demo -o figure.doc", "kind of figure"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_status_2(run, command, cause):
+    status, printed, complaint = run(command)
+    assert (status, printed, complaint.count("\n")) == (2, "", 1) and cause in complaint
+
+
+def test_the_demo(run, tmp_path):
+    result = json.loads(run("demo --runs 100 --json")[1])
+    assert result["robot_arm"]["rmse"] < 0.6 and result["toy_ice_sheet"]["rmse"] < 0.1
+    assert (tmp_path / "bayes_lhd_demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_help_and_version_import_nothing_heavy(run):
+    assert run("--version")[:2] == (0, f"bayes-lhd {bl.__version__}\n")
+    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "bayes_lhd", "--help"], capture_output=True, text=True, check=True)
+    assert "predict" in done.stdout and "numpy" not in done.stderr

@@ -1,0 +1,45 @@
+import os
+
+import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the full-size checks")
+
+
+def pytest_configure(config):
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    os.environ.setdefault("SCIPY_ARRAY_API", "1")  # or scikit-learn skips one of its checks
+    # The graphs here are tiny, and compiling each would take longer than all the tests.
+    os.environ.setdefault("PYTENSOR_FLAGS", "linker=py,optimizer=o1,cxx=")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if "slow" in item.keywords])
+        items[:] = [item for item in items if "slow" not in item.keywords]
+
+
+@pytest.fixture(scope="session")
+def data():
+    from tests.support import data_folder
+
+    if data_folder() is None:
+        pytest.skip("BAYES_LHD_DATA is unset; it names the folder of public data sets")
+    return data_folder()
+
+
+@pytest.fixture(scope="session")
+def gp():
+    """The default model on named, slightly noisy data."""
+    import bayes_lhd as bl
+    from tests.support import named_square
+
+    return bl.LHDGP(random_state=0).fit(*named_square(150))
+
+
+@pytest.fixture(scope="session")
+def ice():
+    import bayes_lhd as bl
+
+    return bl.SplineEmulator().fit(*bl.datasets.toy_ice_sheet(40, 0))

@@ -1,0 +1,84 @@
+import os
+import signal
+import threading
+import time
+from functools import partial
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import bayes_lhd as bl
+from bayes_lhd._runtime import progress
+from bayes_lhd._runtime.workers import Workers
+from tests.support import square
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_workers_get_one_blas_thread_and_the_callers_limit_returns():
+    with threadpool_limits(2):
+        np.ones((800, 800)) @ np.ones((800, 800))
+        before = blas_threads()
+        assert Workers(2).run([blas_threads] * 4, "") == [{1}] * 4
+        assert blas_threads() == before
+
+
+@pytest.mark.parametrize(("task", "error"), [(lambda: 1 / 0, ZeroDivisionError), (lambda: os.kill(os.getpid(), signal.SIGINT), KeyboardInterrupt)])
+@pytest.mark.filterwarnings("ignore:.*tasks")
+def test_a_failure_or_ctrl_c_stops_the_work_and_leaves_nothing_behind(task, error):
+    done, threads, before = [], threading.active_count(), blas_threads()
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(error):
+            Workers(2).run([task] + [lambda: done.append(time.sleep(0.02))] * 500, "")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    time.sleep(0.5)
+    assert len(done) < 100 and blas_threads() == before and threading.active_count() <= threads
+
+
+def test_long_work_shows_a_bar_in_a_terminal_unless_told_not_to(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0)
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm"}.items():
+        monkeypatch.setenv(name, value)
+    for enabled in (True, False):
+        Workers(1, enabled).run([partial(time.sleep, 0.01)] * 3, "Fitting subsamples")
+        assert ("Fitting subsamples" in capsys.readouterr().err) is enabled
+
+
+def fitted_and_predicted():
+    return bl.LHDGP(n_subsamples=4, n_jobs=2, random_state=0).fit(*square(2500, 0.1)).predict(square(900, seed=1)[0], return_std=True)
+
+
+@pytest.mark.slow
+def test_spawned_processes_give_the_same_result():
+    with joblib.parallel_config(backend="loky"):
+        spawned = fitted_and_predicted()
+    np.testing.assert_array_equal(spawned, fitted_and_predicted())
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
+    class DiesOnce(WorkerPlugin):
+        """Kills the first worker to start its fifth task, which falls among the fits."""
+
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing"
+            if self.started == 5 and not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                os._exit(1)
+
+    expected = fitted_and_predicted()
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        np.testing.assert_array_equal(fitted_and_predicted(), expected)
+        client.register_plugin(DiesOnce())
+        np.testing.assert_array_equal(fitted_and_predicted(), expected)
+    assert (tmp_path / "died").exists()

@@ -1,0 +1,118 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayes_lhd as bl
+from tests.support import covered, curve_values, curves, real_ensemble, rmse
+
+X, Y, t = curves()
+NEW = 0.1 + 0.8 * curves(20, seed=1)[0]
+
+
+@pytest.fixture(scope="module")
+def emulator():
+    return bl.SplineEmulator().fit(X, Y, t)
+
+
+def test_it_predicts_at_any_time_in_the_range(emulator):
+    times = np.array([2003.3, 2077.7])
+    assert rmse(emulator.predict(NEW, times), curve_values(NEW, times)) < 2e-3
+    np.testing.assert_allclose(emulator.coefficients(NEW).mean() @ emulator.basis(times).T, emulator.predict(NEW, times))
+    with pytest.raises(ValueError, match="2101.*outside"):
+        emulator.predict(NEW, [2101])
+
+
+def test_a_common_start_is_kept(emulator):
+    mean, std = emulator.predict(NEW, return_std=True)
+    assert np.abs(mean[:, 0]).max() < 1e-10 and (std[:, 0] < 1e-6).all()
+
+
+def test_draws_are_smooth_trajectories_with_the_predictives_moments(emulator):
+    drawn, predictive = emulator.sample(NEW[:3], 8000, 0)[..., 1:], emulator.predictive(NEW[:3], t[1:])
+    np.testing.assert_allclose(drawn.std(axis=0), predictive.std(), rtol=0.06)
+    assert np.corrcoef(drawn[:, 0, -1], drawn[:, 0, -2])[0, 1] > 0.9
+
+
+def test_loo_equals_conditioning_without_the_run(emulator):
+    from dataclasses import replace
+
+    from bayes_lhd.gp.dense import DenseConditioner
+
+    expansion = emulator._state.forecast.coefficients[0]
+    beta = expansion.mean.copy()
+    for factor, loading in zip(expansion.factors, expansion.loadings, strict=True):
+        whole = factor.posterior.conditioner
+        rest = DenseConditioner(whole.runs, whole.kernel, whole.components, [np.arange(1, 30)])
+        beta += replace(factor.posterior, conditioner=rest).mean(factor.inputs(X[:1])) * loading
+    np.testing.assert_allclose(emulator.loo().mean()[0], emulator.basis() @ beta, atol=1e-5)
+
+
+def test_unsorted_times_and_labelled_data_give_the_same_fit():
+    inputs, values, times = curves(12, 12)
+    expected, order = bl.SplineEmulator().fit(inputs, values, times).predict(inputs), np.random.default_rng(0).permutation(12)
+    runs = [f"r{i}" for i in range(12)]
+    table, labelled = pd.DataFrame(inputs, runs), pd.DataFrame(values, runs, times)
+    for arguments in (
+        (inputs, values[:, order], times[order]),
+        (table, labelled.iloc[order].T),
+        (inputs, pd.DataFrame(values.T, times), times),
+        (inputs, xr.DataArray(values.T, dims=("year", "member"), coords={"year": times})),
+    ):
+        np.testing.assert_allclose(bl.SplineEmulator().fit(*arguments).predict(inputs), expected, atol=1e-9)
+
+
+def test_uneven_times_windows_and_dates():
+    uneven = 2000 + 100 * np.linspace(0, 1, 25) ** 3
+    assert rmse(bl.SplineEmulator().fit(X, curve_values(X, uneven), uneven).predict(NEW, t), curve_values(NEW, t)) < 2e-3
+    windowed = bl.SplineEmulator(window=6).fit(X, Y, pd.date_range("2000-01-01", periods=20, freq="YS"))
+    assert windowed.t_.tolist() == [2002.5, 2008.5, 2014.5, 2018.5]
+    np.testing.assert_allclose(windowed.y_[:, -1], Y[:, 18:].mean(axis=1))
+
+
+def test_weights_move_the_accuracy_to_where_they_are():
+    wiggly = Y + X[:, :1] + 0.05 * np.sin(t / 6)
+    early, late = (bl.SplineEmulator(knots=[], weights=w).fit(X, wiggly, t).predict(X) - wiggly for w in (np.where(t < 2030, 100, 1), np.where(t < 2030, 1, 100)))
+    assert rmse(early[:, 1:6], 0) < 0.5 * rmse(late[:, 1:6], 0)
+
+
+@pytest.mark.parametrize("share", [0.4, 1.0])
+def test_runs_with_gaps_are_all_used(share):
+    rng, gappy = np.random.default_rng(0), Y.copy()
+    for row in gappy[: int(30 * share)]:
+        row[rng.integers(1, 19, 2)] = np.nan
+    gappy[:8, 12:] = np.nan
+    with pytest.warns(UserWarning, match="every run is used"):
+        emulator = bl.SplineEmulator().fit(X, gappy, t)
+    assert emulator.loo().shape == (30, 20) and emulator.summary().attrs["runs with gaps"].startswith(str(int(30 * share)))
+    assert rmse(emulator.predict(X[:8]), Y[:8]) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("options", "values", "times", "cause"),
+    [
+        ({}, Y.T, t, "transposed"),
+        ({}, Y, None, "times are missing"),
+        ({}, Y[:, 0], t, "LHDGP"),
+        ({}, Y, np.append(t[:-1], 2000), "repeated time.*2000"),
+        ({}, np.where(np.arange(30)[:, None] == 4, np.nan, Y), t, "all NaN.*run 4"),
+        ({}, np.where(t > 2099, np.inf, Y), t, "infinity"),
+        ({"knots": [1990]}, Y, t, "knots.*outside"),
+        ({"knots": [2001, 2002, 2003, 2004, 2004.5]}, Y, t, "fewer knots"),
+        ({"weights": [1, 2]}, Y, t, "weights"),
+        ({"window": 20}, Y, t, "window=20"),
+        ({"noise": 1.0}, Y, t, "published"),
+        ({"form": "thesis", "knots": [2050], "B0": [1, 2]}, Y, t, "B0 must hold 5"),
+    ],
+)
+def test_bad_input_is_explained(options, values, times, cause):
+    with pytest.raises(ValueError, match=cause):
+        bl.SplineEmulator(**options).fit(X, values, times)
+
+
+@pytest.mark.slow
+def test_greenland_is_accurate_and_calibrated(data):
+    inputs, values, test = real_ensemble(data, "pism")
+    predictive = bl.SplineEmulator().fit(inputs[~test], values[~test]).predictive(inputs[test])
+    errors, inside = predictive.mean() - values[test], covered(predictive, values[test])
+    assert rmse(errors, 0) <= 0.65 and rmse(errors["2100"], 0) <= 0.29 and 0.92 <= inside[:, 1:].mean() <= 0.98

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_lhd as bl
+from tests.support import square, wave
+
+PRIOR = square(3000, seed=1)[0]
+
+
+@pytest.fixture(scope="module")
+def rough():
+    """An emulator of few runs, whose own error is as large as the observation's."""
+    return bl.LHDGP(random_state=0).fit(*square(40, 0.05))
+
+
+def test_known_inputs_are_recovered_at_the_stated_rate(rough):
+    rng, inside = np.random.default_rng(2), []
+    for truth in rng.random((200, 2)):
+        observed = wave(truth[None])[0] + np.hypot(0.05, 0.03) * rng.normal()
+        table = bl.calibrate(rough, PRIOR[:1500], observed, 0.03).summary([0.1, 0.9]) if abs(observed - 0.5) < 1.3 else None
+        inside += [] if table is None else [(table["10%"] <= truth) & (truth <= table["90%"])]
+    np.testing.assert_allclose(np.mean(inside, axis=0), 0.8, atol=3 * np.sqrt(0.16 / len(inside)))
+
+
+def test_weights_and_implausibility_count_the_emulators_uncertainty():
+    model = bl.ExactGP().fit(*square(30, 0.1))
+    mean, std = model.predict(PRIOR, return_std=True)
+    by_value, by_range = bl.calibrate(model, PRIOR, 0.5, 0.05), bl.calibrate(model, PRIOR, between=(0.2, 0.6))
+    density, chance = stats.norm.pdf(0.5, mean, np.hypot(std, 0.05)), stats.norm.cdf(0.6, mean, std) - stats.norm.cdf(0.2, mean, std)
+    np.testing.assert_allclose([by_value.weights, by_range.weights], [density / density.sum(), chance / chance.sum()], atol=1e-12)
+    np.testing.assert_allclose(by_value.implausibility, np.abs(mean - 0.5) / np.hypot(std, 0.05))
+    assert by_value.ess == pytest.approx(density.sum() ** 2 / np.square(density).sum())
+
+
+def test_an_observation_that_no_run_comes_near_gets_a_warning(rough):
+    with pytest.warns(UserWarning, match="No run comes near"):
+        assert bl.calibrate(rough, PRIOR, between=(50, 51)).weights.sum() == pytest.approx(1)
+
+
+def test_a_projection_narrows_around_the_truth(ice):
+    prior, curves = bl.datasets.toy_ice_sheet(2000, 1)
+    calibration = bl.calibrate(ice, prior, curves.loc[0, 2150], 0.02, t=2150)
+    before, after = (calibration.project(ice, t=[2300], prior=flag).iloc[0] for flag in (True, False))
+    np.testing.assert_allclose(before, np.quantile(ice.predictive(prior, [2300]).rvs(20, 0), before.index), rtol=0.05)
+    assert after[0.05] < curves.loc[0, 2300] < after[0.95] and np.ptp(after) < 0.4 * np.ptp(before)
+
+
+def test_the_last_interglacial_constrains_antarctica(data):
+    ensemble = bl.datasets.load_psuice()
+    X = ensemble[["CREVLIQ", "CLIFVMAX"]]
+    prior = np.random.default_rng(0).random((2000, 2)) * [195, 13]
+    calibration = bl.calibrate(bl.LHDGP(random_state=0).fit(X, ensemble["lig"]), prior, between=(3.5, 4.5))
+    future = bl.SplineEmulator().fit(X, ensemble["total"])
+    before, after = (calibration.project(future, t=[2100], prior=flag).iloc[0] for flag in (True, False))
+    in_range = X.to_dataframe()[((ensemble["lig"] > 3.5) & (ensemble["lig"] < 4.5)).values]
+    np.testing.assert_allclose(calibration.summary()["mean"], in_range.mean(), rtol=0.15)
+    assert after[0.5] < 0.8 * before[0.5]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({}, "either"), ({"value": 1}, "sd"), ({"between": (2, 1)}, "low < high"), ({"value": 1, "sd": 1, "t": 3}, "SplineEmulator")],
+)
+def test_a_bad_observation_is_explained(rough, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        bl.calibrate(rough, PRIOR, **options)
