@@ -18,7 +18,11 @@ def test_known_inputs_are_recovered_at_the_stated_rate(rough):
     rng, inside = np.random.default_rng(2), []
     for truth in rng.random((200, 2)):
         observed = wave(truth[None])[0] + np.hypot(0.05, 0.03) * rng.normal()
-        table = bl.calibrate(rough, PRIOR[:1500], observed, 0.03).summary([0.1, 0.9]) if abs(observed - 0.5) < 1.3 else None
+        table = (
+            bl.calibrate(rough, PRIOR[:1500], observed, 0.03).summary([0.1, 0.9])
+            if abs(observed - 0.5) < 1.3
+            else None
+        )
         inside += [] if table is None else [(table["10%"] <= truth) & (truth <= table["90%"])]
     np.testing.assert_allclose(np.mean(inside, axis=0), 0.8, atol=3 * np.sqrt(0.16 / len(inside)))
 
@@ -27,8 +31,13 @@ def test_weights_and_implausibility_count_the_emulators_uncertainty():
     model = bl.ExactGP().fit(*square(30, 0.1))
     mean, std = model.predict(PRIOR, return_std=True)
     by_value, by_range = bl.calibrate(model, PRIOR, 0.5, 0.05), bl.calibrate(model, PRIOR, between=(0.2, 0.6))
-    density, chance = stats.norm.pdf(0.5, mean, np.hypot(std, 0.05)), stats.norm.cdf(0.6, mean, std) - stats.norm.cdf(0.2, mean, std)
-    np.testing.assert_allclose([by_value.weights, by_range.weights], [density / density.sum(), chance / chance.sum()], atol=1e-12)
+    density, chance = (
+        stats.norm.pdf(0.5, mean, np.hypot(std, 0.05)),
+        stats.norm.cdf(0.6, mean, std) - stats.norm.cdf(0.2, mean, std),
+    )
+    np.testing.assert_allclose(
+        [by_value.weights, by_range.weights], [density / density.sum(), chance / chance.sum()], atol=1e-12
+    )
     np.testing.assert_allclose(by_value.implausibility, np.abs(mean - 0.5) / np.hypot(std, 0.05))
     assert by_value.ess == pytest.approx(density.sum() ** 2 / np.square(density).sum())
 
@@ -42,7 +51,9 @@ def test_a_projection_narrows_around_the_truth(ice):
     prior, curves = bl.datasets.toy_ice_sheet(2000, 1)
     calibration = bl.calibrate(ice, prior, curves.loc[0, 2150], 0.02, t=2150)
     before, after = (calibration.project(ice, t=[2300], prior=flag).iloc[0] for flag in (True, False))
-    np.testing.assert_allclose(before, np.quantile(ice.predictive(prior, [2300]).rvs(20, 0), before.index), rtol=0.05)
+    np.testing.assert_allclose(
+        before, np.quantile(ice.predictive(prior, [2300]).rvs(20, 0), before.index), rtol=0.05
+    )
     assert after[0.05] < curves.loc[0, 2300] < after[0.95] and np.ptp(after) < 0.4 * np.ptp(before)
 
 
@@ -60,7 +71,12 @@ def test_the_last_interglacial_constrains_antarctica(data):
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({}, "either"), ({"value": 1}, "sd"), ({"between": (2, 1)}, "low < high"), ({"value": 1, "sd": 1, "t": 3}, "SplineEmulator")],
+    [
+        ({}, "either"),
+        ({"value": 1}, "sd"),
+        ({"between": (2, 1)}, "low < high"),
+        ({"value": 1, "sd": 1, "t": 3}, "SplineEmulator"),
+    ],
 )
 def test_a_bad_observation_is_explained(rough, options, cause):
     with pytest.raises(ValueError, match=cause):

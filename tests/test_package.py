@@ -17,7 +17,10 @@ LAYERS = [
 
 
 def test_imports_point_down():
-    root, height = Path(bl.__file__).parent, {name: level for level, names in enumerate(LAYERS) for name in names}
+    root, height = (
+        Path(bl.__file__).parent,
+        {name: level for level, names in enumerate(LAYERS) for name in names},
+    )
     for path in root.rglob("*.py"):
         parts = path.relative_to(root).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

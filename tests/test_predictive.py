@@ -27,7 +27,9 @@ def test_moments_cdf_and_crps_match_numerical_integration(p, y):
     assert p.mean() == pytest.approx(integral(lambda x: x * pdf(x), -40, 40), abs=1e-7)
     assert p.var() == pytest.approx(integral(lambda x: (x - p.mean()) ** 2 * pdf(x), -40, 40))
     assert p.cdf(y) == pytest.approx(integral(pdf, -40, y), abs=1e-7)
-    assert p.crps(y) == pytest.approx(integral(lambda x: p.cdf(x) ** 2, -40, y) + integral(lambda x: (1 - p.cdf(x)) ** 2, y, 40))
+    assert p.crps(y) == pytest.approx(
+        integral(lambda x: p.cdf(x) ** 2, -40, y) + integral(lambda x: (1 - p.cdf(x)) ** 2, y, 40)
+    )
 
 
 @seeded

@@ -28,13 +28,17 @@ def test_main_effects_of_an_additive_function(gp):
 def test_indices_change_over_time():
     X, _, t = curves()
     s = (t - 2000) / 100
-    table = bl.sensitivity.sobol(bl.SplineEmulator().fit(X, X[:, :1] * (1 - s) + X[:, 1:2] * s, t), 256, t=[2000, 2050, 2100])
+    table = bl.sensitivity.sobol(
+        bl.SplineEmulator().fit(X, X[:, :1] * (1 - s) + X[:, 1:2] * s, t), 256, t=[2000, 2050, 2100]
+    )
     np.testing.assert_allclose(table["total"].unstack(), [[1, 0, 0], [0.5, 0.5, 0], [0, 1, 0]], atol=0.04)
 
 
 def test_one_input_and_bad_arguments(gp):
     X, y = square(20)
-    assert bl.sensitivity.sobol(bl.ExactGP().fit(X[:, :1], y), 256)["total"].iloc[0] == pytest.approx(1, abs=0.05)
+    assert bl.sensitivity.sobol(bl.ExactGP().fit(X[:, :1], y), 256)["total"].iloc[0] == pytest.approx(
+        1, abs=0.05
+    )
     with pytest.raises(ValueError, match="power of 2"):
         bl.sensitivity.sobol(gp, 1000)
     with pytest.raises(ValueError, match="'mass' is not an input"):

@@ -200,7 +200,9 @@ class _Reader:
         _require_filled(table, time, path)
         if time.casefold() == "date" and table[time].dtype.kind in "if" and table[time].min() > 9999:
             where = f"{path}, {place(table, table.index[0])}, column {time!r}"
-            raise ValueError(f"{where}: {table[time].iloc[0]} is a date as a serial number. Write it as 2030-01-25.")
+            raise ValueError(
+                f"{where}: {table[time].iloc[0]} is a date as a serial number. Write it as 2030-01-25."
+            )
         codes, distinct = pd.factorize(table[time])
         return as_times(distinct, f"{path}, column {time!r},")[codes]
 

@@ -108,7 +108,11 @@ def load_table(path: PathLike, options: ReadOptions, loaded: tuple[bytes, str] |
                     f"{source}, {place(table, column.first_valid_index())}: column {position + 1} has values but no name."
                 )
             name = UNNAMED_INDEX
-        if column.dtype.kind == "O" and _TOTAL.fullmatch(label := str(column.iloc[-1])) and (column == label).sum() == 1:
+        if (
+            column.dtype.kind == "O"
+            and _TOTAL.fullmatch(label := str(column.iloc[-1]))
+            and (column == label).sum() == 1
+        ):
             where = f"{source}, {place(table, table.index[-1])}, column {name!r}"
             raise ValueError(f"{where}: {label!r} marks a row of totals, which is not a run. Delete it.")
         if name in columns:

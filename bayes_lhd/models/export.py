@@ -80,7 +80,9 @@ def _predictions(
     run_dim, labels = predictive._dims[0], predictive._coords
     kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
     coords: dict[str, Any] = {"point": np.arange(kept.sum())}
-    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(predictive._dims, np.nonzero(kept), strict=True)}
+    coords |= {
+        dim: ("point", labels[dim][at]) for dim, at in zip(predictive._dims, np.nonzero(kept), strict=True)
+    }
     name = model._target.replace("/", "_")  # netCDF reserves the slash
     name = "y" if name in (*coords, "chain", "draw") else name
     inputs = {"X": ((run_dim, "input"), model._inputs.matrix(X, type(model).__name__))}

@@ -101,6 +101,7 @@ class Forecast:
         )
         return replace(
             self,
-            optimism=optimism, width=optimism * np.exp(log_scale) * scale**2,
+            optimism=optimism,
+            width=optimism * np.exp(log_scale) * scale**2,
             tails=tail_factors(tail_weight, TAIL_COMPONENTS)[:, 0],
         )

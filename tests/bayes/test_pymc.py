@@ -38,7 +38,13 @@ def test_the_map_is_the_mle(name):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "reml"}, {"nugget": 0.2, "ard": False}, {"trend": "zero"}, {"trend": "quadratic"}, {"penalty": "lasso", "alpha": 0.1}],
+    [
+        {"method": "reml"},
+        {"nugget": 0.2, "ard": False},
+        {"trend": "zero"},
+        {"trend": "quadratic"},
+        {"penalty": "lasso", "alpha": 0.1},
+    ],
 )
 def test_the_model_follows_every_option(options):
     member = bl.LHDGP.published(2, 2, random_state=0, **options).fit(*bumpy(100)).members_[1]
@@ -49,31 +55,49 @@ def test_the_model_can_be_extended():
     gp, new = bl.ExactGP(kernel="matern32").fit(X, y), bumpy(3, 1)[0]
     member = gp.member_
     with member.model as model:
-        point = {"beta": member.beta, "lengthscale": member.lengthscale, "sigma2": member.sigma2, "nugget": member.nugget}
+        point = {
+            "beta": member.beta,
+            "lengthscale": member.lengthscale,
+            "sigma2": member.sigma2,
+            "nugget": member.nugget,
+        }
         mean, _ = model.gp.predict(new, point=point, diag=True, jitter=0)
     np.testing.assert_allclose(mean, gp.predict(new))
 
 
 def test_a_tight_prior_moves_the_map_and_a_flat_one_does_not():
     mle, tight = bl.ExactGP(kernel="matern52").fit(X, y), pm.LogNormal.dist(np.log([3.0, 0.4]), 0.002)
-    moved = bl.ExactGP(kernel="matern52", priors={"lengthscale": tight, "beta": pm.Normal.dist([5, 1, 0], 0.001)}).fit(X, y)
+    moved = bl.ExactGP(
+        kernel="matern52", priors={"lengthscale": tight, "beta": pm.Normal.dist([5, 1, 0], 0.001)}
+    ).fit(X, y)
     np.testing.assert_allclose(np.append(moved.lengthscale_, moved.beta_), [3.0, 0.4, 5, 1, 0], atol=0.01)
     assert tight.name is None
     flat = {"lengthscale": pm.HalfFlat.dist(), "sigma2": pm.Uniform.dist(0, 500), "beta": pm.Flat.dist()}
-    np.testing.assert_allclose(estimates(bl.ExactGP(kernel="matern52", priors=flat).fit(X, y)), estimates(mle), rtol=1e-3)
+    np.testing.assert_allclose(
+        estimates(bl.ExactGP(kernel="matern52", priors=flat).fit(X, y)), estimates(mle), rtol=1e-3
+    )
 
 
 def test_a_bounded_prior_holds_even_when_the_mle_lies_outside_it():
-    assert 30 <= bl.ExactGP(kernel="matern52", priors={"sigma2": pm.Uniform.dist(30, 40)}).fit(X, y).sigma2_ < 30.1
+    assert (
+        30
+        <= bl.ExactGP(kernel="matern52", priors={"sigma2": pm.Uniform.dist(30, 40)}).fit(X, y).sigma2_
+        < 30.1
+    )
 
 
 @pytest.mark.parametrize("n_neighbors", [0, 20])
 def test_a_users_matern_equals_the_built_in_one(n_neighbors):
-    options, new = {"n_subsamples": 2, "n_neighbors": n_neighbors, "variance": "model", "random_state": 0}, bumpy(8, 1)[0]
+    options, new = (
+        {"n_subsamples": 2, "n_neighbors": n_neighbors, "variance": "model", "random_state": 0},
+        bumpy(8, 1)[0],
+    )
     own = bl.LHDGP(kernel=lambda ls: pm.gp.cov.Matern52(2, ls=ls), **options).fit(X, y)
     built_in = bl.LHDGP(kernel="matern52", **options).fit(X, y)
     np.testing.assert_allclose(estimates(own), estimates(built_in), rtol=1e-3)
-    np.testing.assert_allclose(own.predict(new, return_std=True), built_in.predict(new, return_std=True), rtol=1e-3)
+    np.testing.assert_allclose(
+        own.predict(new, return_std=True), built_in.predict(new, return_std=True), rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -95,11 +119,18 @@ def test_nuts_matches_numerical_integration():
     x = np.linspace(0, 1, 10)[:, None]
     z = np.sin(5 * x[:, 0])
     priors = {"lengthscale": pm.LogNormal.dist(-1, 0.7), "sigma2": pm.LogNormal.dist(0, 0.7)}
-    options = {"kernel": "matern32", "trend": "zero", "nugget": 0.01, "nuts_options": {"draws": 600, "tune": 200}}
+    options = {
+        "kernel": "matern32",
+        "trend": "zero",
+        "nugget": 0.01,
+        "nuts_options": {"draws": 600, "tune": 200},
+    }
     gp = bl.ExactGP(priors=priors, inference="nuts", random_state=0, **options).fit(x, z)
     grid = np.array(np.meshgrid(np.linspace(-3.5, 1.5, 50), np.linspace(-3, 3, 50))).reshape(2, -1).T
     covariances = (np.exp(b) * correlation("matern32", x, x, np.exp(a)) + 0.01 * np.eye(10) for a, b in grid)
-    weights = np.array([stats.multivariate_normal(cov=K).pdf(z) for K in covariances]) * stats.norm.pdf(grid, [-1, 0], 0.7).prod(axis=1)
+    weights = np.array([stats.multivariate_normal(cov=K).pdf(z) for K in covariances]) * stats.norm.pdf(
+        grid, [-1, 0], 0.7
+    ).prod(axis=1)
     mean = np.average(grid, axis=0, weights=weights)
     sd = np.sqrt(np.average(np.square(grid - mean), axis=0, weights=weights))
     posterior = gp.to_inference_data().posterior
@@ -113,8 +144,16 @@ def test_nuts_matches_numerical_integration():
 def test_one_fit_compiles_once_and_reports_each_member(monkeypatch):
     compiled = []
     original = engine.ValueGradFunction.__init__
-    monkeypatch.setattr(engine.ValueGradFunction, "__init__", lambda *a, **k: (compiled.append(1), original(*a, **k))[1])
-    gp = bl.LHDGP(kernel="matern32", n_subsamples=2, inference="nuts", nuts_options={"draws": 20, "tune": 20}, random_state=0)
+    monkeypatch.setattr(
+        engine.ValueGradFunction, "__init__", lambda *a, **k: (compiled.append(1), original(*a, **k))[1]
+    )
+    gp = bl.LHDGP(
+        kernel="matern32",
+        n_subsamples=2,
+        inference="nuts",
+        nuts_options={"draws": 20, "tune": 20},
+        random_state=0,
+    )
     facts = gp.fit(*bumpy(25)).summary().attrs
     assert len(compiled) == 1
     assert all(word in facts["NUTS, member 1"] for word in ("R-hat", "effective sample size", "divergences"))
@@ -139,7 +178,11 @@ def test_the_spline_emulators_can_be_sampled(thesis):
     inputs = np.linspace(0, 1, 9)[:, None]
     Y = np.sin(3 * inputs) * t + thesis * 0.02 * rng.normal(size=(9, 8))
     options = {"inference": "nuts", "nuts_options": {"draws": 25, "tune": 30}, "random_state": 0}
-    emulator = bl.SplineEmulator.published([], 1, b0=np.zeros(4), B0=np.ones(4), **options) if thesis else bl.SplineEmulator(**options)
+    emulator = (
+        bl.SplineEmulator.published([], 1, b0=np.zeros(4), B0=np.ones(4), **options)
+        if thesis
+        else bl.SplineEmulator(**options)
+    )
     emulator.fit(inputs, Y, t)
     np.testing.assert_allclose(emulator.predict([[0.4]])[0], np.sin(1.2) * t, atol=0.06)
     assert emulator.to_inference_data().posterior["range" if thesis else "sigma2"].std() > 0

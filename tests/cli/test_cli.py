@@ -34,15 +34,27 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_fit_predict_and_check(run, tmp_path):
     assert json.loads(run("fit train.csv --target DRAG -o m --seed 3 --json")[1])["inputs"] == [ODD, "load"]
-    table, expected = pd.read_csv(io.StringIO(run("predict m test.csv")[1])), bl.load("m").predictive(bl.read_table("test.csv"))
-    assert table.columns.tolist() == [f"'{ODD}", "load", "mean", "std", "lower", "upper"] and bl.load("m").random_state == 3
-    np.testing.assert_allclose(table.iloc[:, 2:].T, [expected.mean(), expected.std(), *expected.interval(0.95)])
+    table, expected = (
+        pd.read_csv(io.StringIO(run("predict m test.csv")[1])),
+        bl.load("m").predictive(bl.read_table("test.csv")),
+    )
+    assert (
+        table.columns.tolist() == [f"'{ODD}", "load", "mean", "std", "lower", "upper"]
+        and bl.load("m").random_state == 3
+    )
+    np.testing.assert_allclose(
+        table.iloc[:, 2:].T, [expected.mean(), expected.std(), *expected.interval(0.95)]
+    )
     assert run("predict m test.csv -o out.csv")[:2] == (0, "") and pd.read_csv("out.csv").equals(table)
     assert json.loads(run("--json check m")[1])["method"] == "leave-one-out"
     status, printed, _ = run("check m test.csv --report r.html")
     page = (tmp_path / "r.html").read_text()
     assert status == 0 and printed.splitlines()[0] in page and page.count("data:image/png") == 4
-    assert "<b>speed" not in page and "&lt;b&gt;speed" in page and "http" not in page.replace("base64", "").split("data:")[0]
+    assert (
+        "<b>speed" not in page
+        and "&lt;b&gt;speed" in page
+        and "http" not in page.replace("base64", "").split("data:")[0]
+    )
 
 
 def test_curves(run):
@@ -85,5 +97,10 @@ def test_the_demo(run, tmp_path):
 
 def test_help_and_version_import_nothing_heavy(run):
     assert run("--version")[:2] == (0, f"bayes-lhd {bl.__version__}\n")
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "bayes_lhd", "--help"], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bayes_lhd", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     assert "predict" in done.stdout and "numpy" not in done.stderr

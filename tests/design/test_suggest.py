@@ -15,9 +15,14 @@ def test_suggested_runs_beat_random_ones_over_ten_seeds():
     for seed in range(10):
         rng = np.random.default_rng(seed)
         X = rng.random((30, 2))
-        batches = bl.design.suggest(bl.ExactGP().fit(X, simulator(X)), 12, random_state=seed), rng.random((12, 2))
+        batches = (
+            bl.design.suggest(bl.ExactGP().fit(X, simulator(X)), 12, random_state=seed),
+            rng.random((12, 2)),
+        )
         grown = [np.vstack([X, batch]) for batch in batches]
-        errors.append([rmse(bl.ExactGP().fit(more, simulator(more)).predict(test), simulator(test)) for more in grown])
+        errors.append(
+            [rmse(bl.ExactGP().fit(more, simulator(more)).predict(test), simulator(test)) for more in grown]
+        )
     suggested, random = np.mean(errors, axis=0)
     assert suggested < 0.7 * random
 

@@ -13,9 +13,15 @@ def exported(request, gp, ice):
     if request.param == "SplineEmulator":
         model, test = ice, bl.datasets.toy_ice_sheet(4, 1)
     elif request.param == "thesis":
-        model, test = bl.SplineEmulator.published([2050], 2, B0=np.ones(5)).fit(*curves()), curves(4, seed=1)[:2]
+        model, test = (
+            bl.SplineEmulator.published([2050], 2, B0=np.ones(5)).fit(*curves()),
+            curves(4, seed=1)[:2],
+        )
     else:
-        model, test = gp if request.param == "LHDGP" else bl.ExactGP().fit(*named_square(40)), named_square(30, 1)
+        model, test = (
+            gp if request.param == "LHDGP" else bl.ExactGP().fit(*named_square(40)),
+            named_square(30, 1),
+        )
     return model, test, model.to_inference_data(*test, draws=100)
 
 
@@ -25,8 +31,13 @@ def test_groups_labels_and_attributes(gp, ice):
     assert idata.posterior["lengthscale"].sel(input="load").shape == (1, 10)
     assert "not a Markov chain" in idata.posterior.attrs["draws"] and idata.attrs["inference"] == "bootstrap"
     np.testing.assert_array_equal(idata.constant_data["X"], X)
-    np.testing.assert_allclose(logsumexp(idata.log_likelihood["drag"][0], axis=0) - np.log(10), gp.predictive(X).logpdf(y))
-    assert ice.to_inference_data(*bl.datasets.toy_ice_sheet(2, 1)).observed_data["time"].values.tolist() == 2 * ice.t_.tolist()
+    np.testing.assert_allclose(
+        logsumexp(idata.log_likelihood["drag"][0], axis=0) - np.log(10), gp.predictive(X).logpdf(y)
+    )
+    assert (
+        ice.to_inference_data(*bl.datasets.toy_ice_sheet(2, 1)).observed_data["time"].values.tolist()
+        == 2 * ice.t_.tolist()
+    )
 
 
 @pytest.mark.filterwarnings("ignore")  # ArviZ warns of the few draws of a bootstrap

@@ -20,7 +20,12 @@ def test_a_correct_predictive_passes_at_about_the_stated_rate():
 
 @pytest.mark.parametrize(
     ("mean", "sd", "words"),
-    [(0, 0.5, "95% intervals cover 6.%: too narrow"), (0, 2, "too wide"), (0.5, 1, "biased: too high"), (-0.5, 1, "biased: too low")],
+    [
+        (0, 0.5, "95% intervals cover 6.%: too narrow"),
+        (0, 2, "too wide"),
+        (0.5, 1, "biased: too high"),
+        (-0.5, 1, "biased: too low"),
+    ],
 )
 def test_each_fault_is_flagged_in_its_direction(mean, sd, words):
     import re
@@ -35,32 +40,44 @@ def test_scores_match_closed_forms():
     y = np.array([-5.0, 0.0, 1.0, 3.0])
     report, z, half = check(normal((4,), 0, 2), y=y, levels=[0.9]), y / 2, 2 * stats.norm.ppf(0.95)
     crps = 2 * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
-    assert report.scores.tolist() == pytest.approx([np.sqrt(np.mean(y**2)), crps.mean(), -stats.norm.logpdf(y, 0, 2).mean(), -z.mean(), z @ z])
-    assert report.coverage.loc[0.9, ["coverage", "width", "interval_score"]].tolist() == pytest.approx([0.75, 2 * half, 2 * half + 20 * (5 - half) / 4])
+    assert report.scores.tolist() == pytest.approx(
+        [np.sqrt(np.mean(y**2)), crps.mean(), -stats.norm.logpdf(y, 0, 2).mean(), -z.mean(), z @ z]
+    )
+    assert report.coverage.loc[0.9, ["coverage", "width", "interval_score"]].tolist() == pytest.approx(
+        [0.75, 2 * half, 2 * half + 20 * (5 - half) / 4]
+    )
 
 
 def test_the_mahalanobis_distance_uses_the_joint_covariance():
     (X, y), (new, truth) = bumpy(), bumpy(40, 1)
     gp = bl.ExactGP(kernel="matern32").fit(X, y)
     mean, covariance = dense_prediction("matern32", gp.member_, X, y, new)
-    assert check(gp, new, truth).mahalanobis == pytest.approx((truth - mean) @ np.linalg.solve(covariance + gp.nugget_ * np.eye(40), truth - mean))
+    assert check(gp, new, truth).mahalanobis == pytest.approx(
+        (truth - mean) @ np.linalg.solve(covariance + gp.nugget_ * np.eye(40), truth - mean)
+    )
 
 
 def test_leave_one_out_folds_and_groups():
     sites = np.repeat(np.arange(30), 3)
     X = square(30)[0][sites]
-    gp = bl.ExactGP(kernel="matern32").fit(X, np.random.default_rng(0).normal(size=30)[sites] + 0.01 * np.random.default_rng(1).normal(size=90))
+    gp = bl.ExactGP(kernel="matern32").fit(
+        X, np.random.default_rng(0).normal(size=30)[sites] + 0.01 * np.random.default_rng(1).normal(size=90)
+    )
     single, folds, grouped = check(gp), check(gp, folds=10), check(gp, groups=sites)
     assert (single.method, folds.method, grouped.method) == ("leave-one-out", "10 folds", "5 grouped folds")
     assert folds.points["run"].tolist() == list(range(90))
-    assert single.scores["rmse"] < 0.02 and grouped.scores["rmse"] > 0.7  # only groups hide a site's replicates
+    assert (
+        single.scores["rmse"] < 0.02 and grouped.scores["rmse"] > 0.7
+    )  # only groups hide a site's replicates
 
 
 def test_curves_are_reported_by_time_and_count_runs(ice):
     X, Y = bl.datasets.toy_ice_sheet(25, 1)
     report = check(ice, X, Y)
     assert report.n_runs == 25 and report.coverage.loc[0.5, "band_low"] < 0.3
-    np.testing.assert_allclose(report.by_time["rmse"], np.sqrt(np.square(ice.predict(X) - Y).mean())[1:])  # all start at 0
+    np.testing.assert_allclose(
+        report.by_time["rmse"], np.sqrt(np.square(ice.predict(X) - Y).mean())[1:]
+    )  # all start at 0
     assert check(ice).n_runs == check(ice, folds=2).n_runs == 40
     with pytest.raises(ValueError, match="other times"):
         check(ice, X, Y.rename(columns=lambda year: year + 1))

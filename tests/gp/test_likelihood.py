@@ -21,13 +21,20 @@ def test_kernels_equal_their_formulas(name, d):
 
 
 @pytest.mark.parametrize("name", KERNELS)
-@pytest.mark.parametrize("options", [{}, {"reml": True}, {"nugget": 0.0}, {"nugget": 0.02, "reml": True}, {"ard": False}])
+@pytest.mark.parametrize(
+    "options", [{}, {"reml": True}, {"nugget": 0.0}, {"nugget": 0.02, "reml": True}, {"ard": False}]
+)
 def test_gradient_matches_finite_differences(name, options):
     rng = np.random.default_rng(1)
     Z = rng.random((40, 3))
-    likelihood = ProfileLikelihood(built_in.KERNELS[name], Z, linear(Z), rng.normal(size=40), Specification(**options))
+    likelihood = ProfileLikelihood(
+        built_in.KERNELS[name], Z, linear(Z), rng.normal(size=40), Specification(**options)
+    )
     theta = rng.uniform(-2.2, -1.2, likelihood.n_lengthscales + likelihood.has_ratio)
-    numeric = [(likelihood.value(theta + h)[0] - likelihood.value(theta - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
+    numeric = [
+        (likelihood.value(theta + h)[0] - likelihood.value(theta - h)[0]) / 2e-5
+        for h in 1e-5 * np.eye(len(theta))
+    ]
     np.testing.assert_allclose(likelihood.value_and_gradient(theta)[1], numeric, rtol=1e-5, atol=1e-6)
 
 
@@ -36,7 +43,9 @@ def test_estimates_satisfy_the_papers_equations(nugget):
     X, y = bumpy()
     member = bl.ExactGP(kernel="matern52", nugget=nugget).fit(X, y).member_
     K, F = covariance("matern52", member, X), linear(X)
-    np.testing.assert_allclose(member.beta, np.linalg.solve(F.T @ np.linalg.solve(K, F), F.T @ np.linalg.solve(K, y)), rtol=1e-6)
+    np.testing.assert_allclose(
+        member.beta, np.linalg.solve(F.T @ np.linalg.solve(K, F), F.T @ np.linalg.solve(K, y)), rtol=1e-6
+    )
     assert member.log_likelihood == pytest.approx(stats.multivariate_normal(F @ member.beta, K).logpdf(y))
     residual = y - F @ member.beta
     if nugget == "auto":
@@ -53,25 +62,35 @@ def test_reml_is_the_density_of_the_contrasts():
     assert member.log_likelihood == pytest.approx(density.logpdf(y @ contrasts))
 
 
-@pytest.mark.parametrize(("name", "nu"), [("matern12", 0.5), ("matern32", 1.5), ("matern52", 2.5), ("matern72", 3.5), ("gaussian", np.inf)])
+@pytest.mark.parametrize(
+    ("name", "nu"),
+    [("matern12", 0.5), ("matern32", 1.5), ("matern52", 2.5), ("matern72", 3.5), ("gaussian", np.inf)],
+)
 def test_agrees_with_scikit_learn_at_fixed_parameters(name, nu):
     (X, y), new = bumpy(), bumpy(20, 1)[0]
     ours = bl.ExactGP(kernel=name, trend="zero").fit(X, y - 20)
     kernel = ours.sigma2_ * kernels.Matern(ours.lengthscale_, nu=nu) + kernels.WhiteKernel(ours.nugget_)
     theirs = GaussianProcessRegressor(kernel, alpha=0, optimizer=None).fit(X, y - 20)
-    np.testing.assert_allclose(ours.predict(new, return_std=True), theirs.predict(new, return_std=True), atol=1e-7)
+    np.testing.assert_allclose(
+        ours.predict(new, return_std=True), theirs.predict(new, return_std=True), atol=1e-7
+    )
     assert ours.member_.log_likelihood == pytest.approx(theirs.log_marginal_likelihood_value_)
 
 
 @pytest.mark.parametrize(
     ("trend", "log_likelihood", "beta", "others"),
-    [("constant", -242.10, [848.3], [3511, 48.1, 2.076]), ("linear", -240.08, [912.5, -4.99, -16.46], [1693, 34.9, 1.396])],
+    [
+        ("constant", -242.10, [848.3], [3511, 48.1, 2.076]),
+        ("linear", -240.08, [912.5, -4.99, -16.46], [1693, 34.9, 1.396]),
+    ],
 )
 def test_known_answers_for_topo(data, trend, log_likelihood, beta, others):
     table = pd.read_csv(data / "topo/topo.csv")
     gp = bl.ExactGP(kernel="matern32", ard=False, trend=trend).fit(table[["x", "y"]], table["z"])
     assert gp.member_.log_likelihood == pytest.approx(log_likelihood, abs=0.006)
-    assert [*gp.beta_, gp.sigma2_, gp.nugget_, gp.lengthscale_[0]] == pytest.approx([*beta, *others], rel=2e-3)
+    assert [*gp.beta_, gp.sigma2_, gp.nugget_, gp.lengthscale_[0]] == pytest.approx(
+        [*beta, *others], rel=2e-3
+    )
 
 
 def test_trends_are_reported_in_the_users_units():
@@ -81,10 +100,13 @@ def test_trends_are_reported_in_the_users_units():
         return np.column_stack([X, X[:, 0] ** 2, X[:, 0] * X[:, 1], X[:, 1] ** 2])
 
     quadratic, own, with_ones = (
-        bl.ExactGP(kernel="matern52", trend=trend).fit(X, y) for trend in ("quadratic", products, lambda X: linear(products(X)))
+        bl.ExactGP(kernel="matern52", trend=trend).fit(X, y)
+        for trend in ("quadratic", products, lambda X: linear(products(X)))
     )
     K, F = covariance("matern52", quadratic.member_, X), linear(products(X))
-    np.testing.assert_allclose(quadratic.beta_, np.linalg.solve(F.T @ np.linalg.solve(K, F), F.T @ np.linalg.solve(K, y)), rtol=1e-5)
+    np.testing.assert_allclose(
+        quadratic.beta_, np.linalg.solve(F.T @ np.linalg.solve(K, F), F.T @ np.linalg.solve(K, y)), rtol=1e-5
+    )
     for other in (own, with_ones):
         np.testing.assert_allclose(other.beta_, quadratic.beta_, rtol=1e-4)
         np.testing.assert_allclose(other.predict(new), quadratic.predict(new), rtol=1e-6)

@@ -18,7 +18,12 @@ def soft(z, threshold):
         ("lasso", lambda z, a: soft(z, a)),
         ("adaptive_lasso", lambda z, a: soft(z, a / np.abs(z))),
         ("mcp", lambda z, a: np.where(np.abs(z) <= 3 * a, soft(z, a) / (1 - 1 / 3), z)),
-        ("scad", lambda z, a: np.select([np.abs(z) <= 2 * a, np.abs(z) <= 3.7 * a], [soft(z, a), soft(2.7 * z, 3.7 * a) / 1.7], z)),
+        (
+            "scad",
+            lambda z, a: np.select(
+                [np.abs(z) <= 2 * a, np.abs(z) <= 3.7 * a], [soft(z, a), soft(2.7 * z, 3.7 * a) / 1.7], z
+            ),
+        ),
     ],
 )
 def test_an_orthonormal_design_gives_the_closed_form_thresholds(name, threshold):
@@ -65,7 +70,10 @@ def test_fits_meet_the_conditions_of_their_objective(name, one_step):
 @pytest.mark.parametrize("name", PENALTIES)
 def test_no_penalty_is_the_mle(name):
     X, y = sparse_data(60)
-    plain, free = bl.ExactGP(kernel="matern32").fit(X, y), bl.ExactGP(kernel="matern32", penalty=name, alpha=0).fit(X, y)
+    plain, free = (
+        bl.ExactGP(kernel="matern32").fit(X, y),
+        bl.ExactGP(kernel="matern32", penalty=name, alpha=0).fit(X, y),
+    )
     np.testing.assert_array_equal(free.beta_, plain.beta_)
     assert free.selected_.all()
 
@@ -74,7 +82,10 @@ def test_no_penalty_is_the_mle(name):
 def test_bic_selects_the_true_terms_in_any_units(name):
     X, y = sparse_data(1500)
     options = {"kernel": "matern52", "penalty": name, "n_subsamples": 4, "n_neighbors": 0, "random_state": 0}
-    gp, rescaled = bl.LHDGP(**options).fit(X, y), bl.LHDGP(**options).fit(X * [1e4, 1e-3, 7, 1, 50] + 3, -200 * y + 9)
+    gp, rescaled = (
+        bl.LHDGP(**options).fit(X, y),
+        bl.LHDGP(**options).fit(X * [1e4, 1e-3, 7, 1, 50] + 3, -200 * y + 9),
+    )
     assert gp.selected_.tolist() == rescaled.selected_.tolist() == [True, True, False, False, False]
     summary = gp.summary()
     assert summary["frequency"].equals(rescaled.summary()["frequency"])

@@ -30,7 +30,9 @@ LAYOUTS = {
     "wide from R": [X.join(Y.add_prefix("X")).reset_index()],
     "wide by date, unsorted": [X.join(Y.iloc[:, ::-1].add_suffix("-01-01")).reset_index()],
     "long": [LONG.sort_values("year", ascending=False, kind="stable")],
-    "long by date": [LONG.assign(year="1 Jan " + LONG["year"].astype(str)).rename(columns={"year": "Date", "run": "RUN"})],
+    "long by date": [
+        LONG.assign(year="1 Jan " + LONG["year"].astype(str)).rename(columns={"year": "Date", "run": "RUN"})
+    ],
     "design and wide results": [X.reset_index(), Y.iloc[::-1].rename(index=str.upper).reset_index()],
     "design and long results": [X.reset_index(), LONG[["year", "run", "level"]].iloc[::-1]],
     "design and a column per run": [X.reset_index(), Y.iloc[::-1].T.reset_index()],
@@ -43,11 +45,19 @@ def test_every_layout_gives_one_ensemble(tmp_path, layout):
 
 
 @pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
-@pytest.mark.parametrize(("calendar", "unit", "year"), [("360_day", "days", 360), ("noleap", "seconds", 365 * 86_400), ("standard", "years", 1)])
+@pytest.mark.parametrize(
+    ("calendar", "unit", "year"),
+    [("360_day", "days", 360), ("noleap", "seconds", 365 * 86_400), ("standard", "years", 1)],
+)
 def test_netcdf_in_model_calendars(tmp_path, engine, calendar, unit, year):
     time = ("time", 10.0 * year * np.arange(4), {"units": f"{unit} since 2000-01-01", "calendar": calendar})
-    variables = {"level": (("time", "run"), Y.T.to_numpy()), **{name: ("run", column.to_numpy(dtype=float)) for name, column in X.items()}}
-    xr.Dataset(variables, {"time": time, "run": np.array(RUNS, dtype=str)}).to_netcdf(tmp_path / "runs.nc", engine=engine)
+    variables = {
+        "level": (("time", "run"), Y.T.to_numpy()),
+        **{name: ("run", column.to_numpy(dtype=float)) for name, column in X.items()},
+    }
+    xr.Dataset(variables, {"time": time, "run": np.array(RUNS, dtype=str)}).to_netcdf(
+        tmp_path / "runs.nc", engine=engine
+    )
     assert_clean(bl.read_ensemble(tmp_path / "runs.nc"))
 
 
@@ -83,7 +93,9 @@ def test_gaps_are_kept_or_dropped_on_request(tmp_path):
         assert read(tmp_path, LONG.drop(5), missing="drop").X.index.tolist() == ["r1", "r3"]
 
 
-@pytest.mark.parametrize(("name", "path"), [("pism", "pism/rcp85.csv.gz"), ("eais", "psuice/rcp85_eais.csv.gz")])
+@pytest.mark.parametrize(
+    ("name", "path"), [("pism", "pism/rcp85.csv.gz"), ("eais", "psuice/rcp85_eais.csv.gz")]
+)
 def test_the_real_ensembles(data, name, path):
     for found, expected in zip(bl.read_ensemble(data / path)[:2], real_ensemble(data, name)[:2], strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-12)

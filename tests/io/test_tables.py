@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 import bayes_lhd as bl
 
 CLEAN = "depth,Temp °C,flow\n1,0.25,1500.5\n2,-1.5,0.003\n3,2.125,12\n4,7.5,1000\n"
-EXPECTED = pd.DataFrame({"depth": [1, 2, 3, 4], "Temp °C": [0.25, -1.5, 2.125, 7.5], "flow": [1500.5, 0.003, 12, 1000]})
+EXPECTED = pd.DataFrame(
+    {"depth": [1, 2, 3, 4], "Temp °C": [0.25, -1.5, 2.125, 7.5], "flow": [1500.5, 0.003, 12, 1000]}
+)
 HEADER, BODY = CLEAN.split("\n", 1)
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 FORMS = {
@@ -77,9 +79,22 @@ def test_columns_match_in_any_case_and_units_are_kept(read):
     assert table.columns.tolist() == ["FLOW", "depth"] and table.attrs["units"]["flow"] == "m3/yr"
 
 
-@pytest.mark.parametrize("dates", [("2030-01-02", "2030-01-25"), ("02/01/2030", "25/01/2030"), ("1/2/2030", "1/25/2030"), ("2.1.2030", "25.1.2030"), ("2 Jan 2030", '"January 25, 2030"'), ("2030-01-02T00:00:00Z", "2030/01/25 00:00")])
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("2030-01-02", "2030-01-25"),
+        ("02/01/2030", "25/01/2030"),
+        ("1/2/2030", "1/25/2030"),
+        ("2.1.2030", "25.1.2030"),
+        ("2 Jan 2030", '"January 25, 2030"'),
+        ("2030-01-02T00:00:00Z", "2030/01/25 00:00"),
+    ],
+)
 def test_date_spellings(read, dates):
-    assert read("date,y\n{},1\n{},2\n".format(*dates))["date"].tolist() == [pd.Timestamp("2030-01-02"), pd.Timestamp("2030-01-25")]
+    assert read("date,y\n{},1\n{},2\n".format(*dates))["date"].tolist() == [
+        pd.Timestamp("2030-01-02"),
+        pd.Timestamp("2030-01-25"),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -120,14 +135,22 @@ def test_a_file_without_a_header_loses_no_row(read):
 
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(
-    values=st.integers(1, 4).flatmap(lambda d: st.lists(st.lists(st.floats(-1e15, 1e15), min_size=d + 1, max_size=d + 1), min_size=1, max_size=8)),
+    values=st.integers(1, 4).flatmap(
+        lambda d: st.lists(
+            st.lists(st.floats(-1e15, 1e15), min_size=d + 1, max_size=d + 1), min_size=1, max_size=8
+        )
+    ),
     dialect=st.sampled_from([",.", ";,", ";.", "\t.", "\t,", " .", "|."]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     exponent=st.sampled_from("eED"),
     preamble=st.sampled_from(["", "# note\n", "Results\n\n"]),
 )
-def test_any_numbers_in_any_dialect_come_back_exactly(tmp_path_factory, values, dialect, encoding, exponent, preamble):
-    rows = [[f"v{j}" for j in range(len(values[0]))]] + [[f"{x:.17e}".replace("e", exponent).replace(".", dialect[1]) for x in row] for row in values]
+def test_any_numbers_in_any_dialect_come_back_exactly(
+    tmp_path_factory, values, dialect, encoding, exponent, preamble
+):
+    rows = [[f"v{j}" for j in range(len(values[0]))]] + [
+        [f"{x:.17e}".replace("e", exponent).replace(".", dialect[1]) for x in row] for row in values
+    ]
     path = tmp_path_factory.getbasetemp() / "any"
     path.write_text(preamble + "\n".join(dialect[0].join(row) for row in rows), encoding=encoding)
     np.testing.assert_array_equal(bl.read_table(path), values)

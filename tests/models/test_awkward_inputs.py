@@ -15,7 +15,12 @@ from tests.support import rmse, square, wave
 
 TIMES = np.linspace(0, 1, 6)
 NEW = 0.05 + 0.9 * square(100, seed=1)[0]
-CASES = [("LHDGP", 200), ("ExactGP", 200), ("SplineEmulator", 200), *(pytest.param((name, 20_000), marks=pytest.mark.slow) for name in ("LHDGP", "SplineEmulator"))]
+CASES = [
+    ("LHDGP", 200),
+    ("ExactGP", 200),
+    ("SplineEmulator", 200),
+    *(pytest.param((name, 20_000), marks=pytest.mark.slow) for name in ("LHDGP", "SplineEmulator")),
+]
 
 
 @pytest.fixture(params=CASES, ids=lambda case: f"{case[0]}-{case[1]}")
@@ -25,7 +30,9 @@ def case(request):
 
 def fit(name, X, y, **options):
     if name == "SplineEmulator":
-        return bl.SplineEmulator(random_state=0, **options).fit(X, np.outer(np.asarray(y, dtype=float), TIMES), TIMES)
+        return bl.SplineEmulator(random_state=0, **options).fit(
+            X, np.outer(np.asarray(y, dtype=float), TIMES), TIMES
+        )
     return getattr(bl, name)(random_state=0, **options).fit(X, y)
 
 
@@ -45,7 +52,9 @@ def assert_like_plain(case, found):
 
 
 def test_a_constant_y_is_predicted(case):
-    np.testing.assert_allclose(predict(fit(case[0], square(case[1])[0], np.full(case[1], 0.7)), NEW)[0], 0.7, atol=1e-9)
+    np.testing.assert_allclose(
+        predict(fit(case[0], square(case[1])[0], np.full(case[1], 0.7)), NEW)[0], 0.7, atol=1e-9
+    )
 
 
 def test_a_flat_region_does_not_collapse_the_intervals(case):
@@ -60,7 +69,9 @@ def test_a_flat_region_does_not_collapse_the_intervals(case):
 @pytest.mark.parametrize("fault", ["constant", "collinear"])
 def test_a_redundant_column_is_named_and_changes_nothing(case, fault):
     def widened(X):
-        return pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "spare": 4.0 if fault == "constant" else 3 - 2 * X[:, 0]})
+        return pd.DataFrame(
+            {"a": X[:, 0], "b": X[:, 1], "spare": 4.0 if fault == "constant" else 3 - 2 * X[:, 0]}
+        )
 
     X, y = square(case[1])
     with pytest.warns(UserWarning, match=f"'spare' is {fault}"):
@@ -112,7 +123,11 @@ def test_any_container_gives_the_float64_result_and_stays_untouched(case):
     expected = predict(fit(case[0], X.astype(float), y.astype(float)), X[:5])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A column-vector")
-        for inputs, outputs in ((X.tolist(), y.tolist()), (X.astype(np.int32), y[:, None]), (X.astype(np.float32), y)):
+        for inputs, outputs in (
+            (X.tolist(), y.tolist()),
+            (X.astype(np.int32), y[:, None]),
+            (X.astype(np.float32), y),
+        ):
             before = np.array(inputs), np.array(outputs)
             np.testing.assert_array_equal(predict(fit(case[0], inputs, outputs), X[:5]), expected)
             assert np.array_equal(inputs, before[0]) and np.array_equal(outputs, before[1])
@@ -123,7 +138,9 @@ def test_any_container_gives_the_float64_result_and_stays_untouched(case):
 def test_columns_are_matched_by_name(case):
     X, y = square(case[1])
     model, new = fit(case[0], pd.DataFrame(X, columns=["a", "b"]), y), pd.DataFrame(NEW, columns=["a", "b"])
-    np.testing.assert_array_equal(predict(model, new[["b", "a"]].rename(columns=str.upper)), predict(model, new))
+    np.testing.assert_array_equal(
+        predict(model, new[["b", "a"]].rename(columns=str.upper)), predict(model, new)
+    )
     with pytest.raises(ValueError, match=r"lacks.*\['b'\]"):
         model.predict(new[["a"]])
 
@@ -131,7 +148,11 @@ def test_columns_are_matched_by_name(case):
 @pytest.mark.parametrize("name", ["LHDGP", "ExactGP"])
 def test_a_bad_y_is_explained(name):
     X, y = square(30)
-    for bad, cause in ((np.column_stack([y, y]), "SplineEmulator"), (y[:-1], "30 runs but y has 29"), (np.where(np.arange(30) > 27, np.nan, y), r"NaN in 2 row\(s\), first at row 28")):
+    for bad, cause in (
+        (np.column_stack([y, y]), "SplineEmulator"),
+        (y[:-1], "30 runs but y has 29"),
+        (np.where(np.arange(30) > 27, np.nan, y), r"NaN in 2 row\(s\), first at row 28"),
+    ):
         with pytest.raises(ValueError, match=cause):
             fit(name, X, bad)
 
@@ -164,7 +185,11 @@ def test_very_few_runs_work_or_say_what_is_too_few(name):
 @pytest.mark.parametrize("layout", ["levels", "clusters", "triangle"])
 def test_odd_layouts_need_no_tuning(case, layout):
     X = square(case[1] + 100)[0]
-    X = {"levels": np.round(4 * X) / 4, "clusters": 0.8 * np.round(X[:, ::-1] * 7 % 1) + 0.1 * X, "triangle": np.sort(X, axis=1)}[layout]
+    X = {
+        "levels": np.round(4 * X) / 4,
+        "clusters": 0.8 * np.round(X[:, ::-1] * 7 % 1) + 0.1 * X,
+        "triangle": np.sort(X, axis=1),
+    }[layout]
     assert rmse(predict(fit(case[0], X[100:], wave(X[100:])), X[:100])[0], wave(X[:100])) < 0.005
 
 
@@ -198,12 +223,17 @@ def test_many_small_predictions_compile_nothing_and_keep_memory_level(case):
         predict(model, point[None])
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert kept < 1e6 and compiled == (len(loops.fill_cross.signatures), len(loops.condition_on_neighbours.signatures))
+    assert kept < 1e6 and compiled == (
+        len(loops.fill_cross.signatures),
+        len(loops.condition_on_neighbours.signatures),
+    )
 
 
 def test_a_result_does_not_depend_on_its_batch(case):
     model, many = fit(case[0], *square(case[1], 0.1)), square(1500, seed=2)[0]
-    np.testing.assert_allclose(np.hstack([predict(model, part) for part in np.array_split(many, 7)]), predict(model, many), rtol=1e-8)
+    np.testing.assert_allclose(
+        np.hstack([predict(model, part) for part in np.array_split(many, 7)]), predict(model, many), rtol=1e-8
+    )
 
 
 @pytest.mark.slow

@@ -25,7 +25,9 @@ def test_scikit_learns_checks_with_no_options(estimator, check):
 def test_one_bin_is_the_exact_gp():
     (X, y), new = bumpy(), bumpy(10, 1)[0]
     one, exact = bl.LHDGP.published(1, 3).fit(X, y), bl.ExactGP(kernel="exponential", nugget=0).fit(X, y)
-    np.testing.assert_allclose(one.predict(new, return_std=True), exact.predict(new, return_std=True), rtol=1e-10)
+    np.testing.assert_allclose(
+        one.predict(new, return_std=True), exact.predict(new, return_std=True), rtol=1e-10
+    )
     np.testing.assert_allclose(one.predict(X), y, rtol=1e-9)
 
 
@@ -55,9 +57,15 @@ def test_the_summary_shows_estimates_choices_and_inert_inputs():
 
 def test_the_regular_bootstrap_widens_the_plug_in():
     X, y, new, _ = bl.datasets.gp_on_grid(6, n_test=50, random_state=0)
-    plug_in, bootstrap = (bl.ExactGP(kernel="exponential", nugget=0, n_bootstrap=B, random_state=0).fit(X, y) for B in (0, 8))
+    plug_in, bootstrap = (
+        bl.ExactGP(kernel="exponential", nugget=0, n_bootstrap=B, random_state=0).fit(X, y) for B in (0, 8)
+    )
     assert len(bootstrap.members_) == 8 and bootstrap.member_.log_likelihood == plug_in.member_.log_likelihood
-    assert bootstrap.predictive(new).var().mean() > bootstrap.predictive(new, "normal").var().mean() > plug_in.predictive(new).var().mean()
+    assert (
+        bootstrap.predictive(new).var().mean()
+        > bootstrap.predictive(new, "normal").var().mean()
+        > plug_in.predictive(new).var().mean()
+    )
 
 
 def test_a_member_that_fails_its_check_is_left_out_with_a_warning(monkeypatch):
@@ -82,20 +90,35 @@ def test_no_layout_does_worse_than_a_linear_regression(layout, n):
     X = rng.random((n + 3000, 15 if layout == "idle inputs" else 4))
     X = np.column_stack([X, X[:, 0] + X[:, 1], 2 * X[:, 2], np.ones(len(X))]) if layout == "collinear" else X
     X = np.round(2 * X) / 2 if layout == "levels" else X
-    y = X[:, 0] + 3 * rng.normal(size=len(X)) if layout == "heavy noise" else X[:, 0] ** 2 + wave(X) + 0.05 * rng.normal(size=len(X))
-    ours, plane = (model.fit(X[:n], y[:n]).predict(X[n:]) for model in (bl.LHDGP(random_state=0), LinearRegression()))
+    y = (
+        X[:, 0] + 3 * rng.normal(size=len(X))
+        if layout == "heavy noise"
+        else X[:, 0] ** 2 + wave(X) + 0.05 * rng.normal(size=len(X))
+    )
+    ours, plane = (
+        model.fit(X[:n], y[:n]).predict(X[n:]) for model in (bl.LHDGP(random_state=0), LinearRegression())
+    )
     assert rmse(ours, y[n:]) <= rmse(plane, y[n:]) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize(
     ("name", "target"),
-    [("kin40k", 0.090), *(pytest.param(*case, marks=pytest.mark.slow) for case in [("borehole", 0.015), ("piston", 2e-5), ("robot_arm", 0.022)])],
+    [
+        ("kin40k", 0.090),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [("borehole", 0.015), ("piston", 2e-5), ("robot_arm", 0.022)]
+        ),
+    ],
 )
 def test_the_default_is_accurate_and_calibrated(request, name, target):
     if name == "kin40k":
         X, y, new, truth = real_case(request.getfixturevalue("data"), name)
     else:
-        X, y, new, truth = *getattr(bl.datasets, name).sample(100_000, 1), *getattr(bl.datasets, name).sample(5000, 2)
+        X, y, new, truth = (
+            *getattr(bl.datasets, name).sample(100_000, 1),
+            *getattr(bl.datasets, name).sample(5000, 2),
+        )
     predictive = bl.LHDGP(random_state=0).fit(X, y).predictive(new)
     assert rmse(predictive.mean(), truth) <= target
     for level, tolerance in ((0.95, 0.01), (0.9, 0.02), (0.5, 0.04)):
@@ -119,7 +142,13 @@ def test_an_impossible_option_is_named(options):
 
 @pytest.mark.parametrize("model", [bl.LHDGP, bl.ExactGP, bl.SplineEmulator])
 def test_an_unfitted_model_says_so(model, tmp_path):
-    for call in (lambda m: m.predict([[0.0]]), lambda m: m.sample([[0.0]]), lambda m: m.summary(), lambda m: m.save(tmp_path / "m"), bl.diagnostics.check):
+    for call in (
+        lambda m: m.predict([[0.0]]),
+        lambda m: m.sample([[0.0]]),
+        lambda m: m.summary(),
+        lambda m: m.save(tmp_path / "m"),
+        bl.diagnostics.check,
+    ):
         with pytest.raises(NotFittedError, match="not fitted"):
             call(model())
 

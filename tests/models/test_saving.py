@@ -25,7 +25,9 @@ seeded = settings(derandomize=True, deadline=None, database=None)
 def test_files_of_every_release_open_whole(version, kind, tmp_path):
     path = FOLDER / f"v{version}_{kind}.blhd"
     model = bl.load(path)
-    np.testing.assert_allclose(predictions(model), json.loads(path.with_suffix(".json").read_text()), rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(
+        predictions(model), json.loads(path.with_suffix(".json").read_text()), rtol=1e-5, atol=1e-6
+    )
     model.save(tmp_path / "again")
     for copy in (bl.load(tmp_path / "again"), pickle.loads(pickle.dumps(model))):
         np.testing.assert_array_equal(copy.sample(points(model), 2, 0), model.sample(points(model), 2, 0))
@@ -37,15 +39,31 @@ def test_a_new_process_gives_the_same_means_sds_and_draws(gp, tmp_path):
     gp.save(tmp_path / "model")
     results = "[*m.predict([[0.3, 0.4]], return_std=True), *m.sample([[0.3, 0.4]], 2, 0)]"
     program = f"import sys, bayes_lhd as bl; m = bl.load(sys.argv[1]); print(m.feature_names_in_, *map(float.hex, sum(map(list, {results}), []))); assert 'pymc' not in sys.modules"
-    printed = subprocess.run([sys.executable, "-c", program, tmp_path / "model"], capture_output=True, text=True, check=True).stdout
+    printed = subprocess.run(
+        [sys.executable, "-c", program, tmp_path / "model"], capture_output=True, text=True, check=True
+    ).stdout
     expected = np.ravel([*gp.predict([[0.3, 0.4]], return_std=True), *gp.sample([[0.3, 0.4]], 2, 0)])
     assert printed.split() == ["['speed'", "'load']", *map(float.hex, expected)]
 
 
 @settings(seeded, max_examples=20)
-@given(st.fixed_dictionaries({"kernel": st.sampled_from(KERNELS), "trend": st.sampled_from(["zero", "linear", "quadratic"]), "nugget": st.sampled_from(["auto", 0.01]), "ard": st.booleans(), "n_neighbors": st.sampled_from([0, 7, "auto"]), "block_on": st.sampled_from([None, (1,), np.array([0, 1])])}))
+@given(
+    st.fixed_dictionaries(
+        {
+            "kernel": st.sampled_from(KERNELS),
+            "trend": st.sampled_from(["zero", "linear", "quadratic"]),
+            "nugget": st.sampled_from(["auto", 0.01]),
+            "ard": st.booleans(),
+            "n_neighbors": st.sampled_from([0, 7, "auto"]),
+            "block_on": st.sampled_from([None, (1,), np.array([0, 1])]),
+        }
+    )
+)
 def test_any_options_survive(tmp_path_factory, options):
-    model, path = bl.LHDGP(n_subsamples=2, random_state=1, **options).fit(*square(30, 0.1)), tmp_path_factory.getbasetemp() / "model"
+    model, path = (
+        bl.LHDGP(n_subsamples=2, random_state=1, **options).fit(*square(30, 0.1)),
+        tmp_path_factory.getbasetemp() / "model",
+    )
     model.save(path)
     np.testing.assert_array_equal(predictions(bl.load(path)), predictions(model))
     np.testing.assert_equal(bl.load(path).get_params(), model.get_params())
@@ -68,7 +86,11 @@ def test_a_changed_byte_is_refused_or_harmless(tmp_path_factory, position, chang
 def test_the_users_own_code_is_passed_again(tmp_path):
     import pymc as pm
 
-    own = {"kernel": lambda ls: pm.gp.cov.Matern32(2, ls=ls), "trend": np.square, "priors": {"sigma2": pm.HalfNormal.dist(2)}}
+    own = {
+        "kernel": lambda ls: pm.gp.cov.Matern32(2, ls=ls),
+        "trend": np.square,
+        "priors": {"sigma2": pm.HalfNormal.dist(2)},
+    }
     model = bl.ExactGP(**own).fit(*square(25, 0.1))
     model.save(path := tmp_path / "model")
     np.testing.assert_array_equal(predictions(bl.load(path, **own)), predictions(model))
@@ -88,7 +110,9 @@ def rewritten(name, change):
 
 def array_header(**fields):
     stream = io.BytesIO()
-    np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": (1,)} | fields)
+    np.lib.format.write_array_header_1_0(
+        stream, {"descr": "<f8", "fortran_order": False, "shape": (1,)} | fields
+    )
     return stream.getvalue()
 
 
@@ -99,7 +123,12 @@ def array_header(**fields):
         (lambda: b"", "cut short"),
         (lambda: pickle.dumps([1]), "not a bayes_lhd model"),
         (lambda: rewritten("manifest.json", lambda old: b"{}"), "not a bayes_lhd model"),
-        (lambda: rewritten("manifest.json", lambda old: old.replace(b'"format_version": 1', b'"format_version": 99')), "version 99.*newer"),
+        (
+            lambda: rewritten(
+                "manifest.json", lambda old: old.replace(b'"format_version": 1', b'"format_version": 99')
+            ),
+            "version 99.*newer",
+        ),
         (lambda: rewritten("manifest.json", lambda old: old.replace(b'"Runs"', b'"os.system"')), "damaged"),
         (lambda: rewritten("arrays/0.npy", lambda old: array_header(shape=(10**12,))), "claims the shape"),
         (lambda: rewritten("arrays/0.npy", lambda old: array_header(descr="|O")), "holds objects"),

@@ -28,7 +28,10 @@ def test_workers_get_one_blas_thread_and_the_callers_limit_returns():
         assert blas_threads() == before
 
 
-@pytest.mark.parametrize(("task", "error"), [(lambda: 1 / 0, ZeroDivisionError), (lambda: os.kill(os.getpid(), signal.SIGINT), KeyboardInterrupt)])
+@pytest.mark.parametrize(
+    ("task", "error"),
+    [(lambda: 1 / 0, ZeroDivisionError), (lambda: os.kill(os.getpid(), signal.SIGINT), KeyboardInterrupt)],
+)
 @pytest.mark.filterwarnings("ignore:.*tasks")
 def test_a_failure_or_ctrl_c_stops_the_work_and_leaves_nothing_behind(task, error):
     done, threads, before = [], threading.active_count(), blas_threads()
@@ -52,7 +55,11 @@ def test_long_work_shows_a_bar_in_a_terminal_unless_told_not_to(monkeypatch, cap
 
 
 def fitted_and_predicted():
-    return bl.LHDGP(n_subsamples=4, n_jobs=2, random_state=0).fit(*square(2500, 0.1)).predict(square(900, seed=1)[0], return_std=True)
+    return (
+        bl.LHDGP(n_subsamples=4, n_jobs=2, random_state=0)
+        .fit(*square(2500, 0.1))
+        .predict(square(900, seed=1)[0], return_std=True)
+    )
 
 
 @pytest.mark.slow
@@ -77,7 +84,11 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
 
     expected = fitted_and_predicted()
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
+    with (
+        LocalCluster(processes=True, **options) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
         np.testing.assert_array_equal(fitted_and_predicted(), expected)
         client.register_plugin(DiesOnce())
         np.testing.assert_array_equal(fitted_and_predicted(), expected)

@@ -18,7 +18,9 @@ def emulator():
 def test_it_predicts_at_any_time_in_the_range(emulator):
     times = np.array([2003.3, 2077.7])
     assert rmse(emulator.predict(NEW, times), curve_values(NEW, times)) < 2e-3
-    np.testing.assert_allclose(emulator.coefficients(NEW).mean() @ emulator.basis(times).T, emulator.predict(NEW, times))
+    np.testing.assert_allclose(
+        emulator.coefficients(NEW).mean() @ emulator.basis(times).T, emulator.predict(NEW, times)
+    )
     with pytest.raises(ValueError, match="2101.*outside"):
         emulator.predict(NEW, [2101])
 
@@ -50,7 +52,10 @@ def test_loo_equals_conditioning_without_the_run(emulator):
 
 def test_unsorted_times_and_labelled_data_give_the_same_fit():
     inputs, values, times = curves(12, 12)
-    expected, order = bl.SplineEmulator().fit(inputs, values, times).predict(inputs), np.random.default_rng(0).permutation(12)
+    expected, order = (
+        bl.SplineEmulator().fit(inputs, values, times).predict(inputs),
+        np.random.default_rng(0).permutation(12),
+    )
     runs = [f"r{i}" for i in range(12)]
     table, labelled = pd.DataFrame(inputs, runs), pd.DataFrame(values, runs, times)
     for arguments in (
@@ -64,7 +69,12 @@ def test_unsorted_times_and_labelled_data_give_the_same_fit():
 
 def test_uneven_times_windows_and_dates():
     uneven = 2000 + 100 * np.linspace(0, 1, 25) ** 3
-    assert rmse(bl.SplineEmulator().fit(X, curve_values(X, uneven), uneven).predict(NEW, t), curve_values(NEW, t)) < 2e-3
+    assert (
+        rmse(
+            bl.SplineEmulator().fit(X, curve_values(X, uneven), uneven).predict(NEW, t), curve_values(NEW, t)
+        )
+        < 2e-3
+    )
     windowed = bl.SplineEmulator(window=6).fit(X, Y, pd.date_range("2000-01-01", periods=20, freq="YS"))
     assert windowed.t_.tolist() == [2002.5, 2008.5, 2014.5, 2018.5]
     np.testing.assert_allclose(windowed.y_[:, -1], Y[:, 18:].mean(axis=1))
@@ -72,7 +82,10 @@ def test_uneven_times_windows_and_dates():
 
 def test_weights_move_the_accuracy_to_where_they_are():
     wiggly = Y + X[:, :1] + 0.05 * np.sin(t / 6)
-    early, late = (bl.SplineEmulator(knots=[], weights=w).fit(X, wiggly, t).predict(X) - wiggly for w in (np.where(t < 2030, 100, 1), np.where(t < 2030, 1, 100)))
+    early, late = (
+        bl.SplineEmulator(knots=[], weights=w).fit(X, wiggly, t).predict(X) - wiggly
+        for w in (np.where(t < 2030, 100, 1), np.where(t < 2030, 1, 100))
+    )
     assert rmse(early[:, 1:6], 0) < 0.5 * rmse(late[:, 1:6], 0)
 
 
@@ -84,7 +97,9 @@ def test_runs_with_gaps_are_all_used(share):
     gappy[:8, 12:] = np.nan
     with pytest.warns(UserWarning, match="every run is used"):
         emulator = bl.SplineEmulator().fit(X, gappy, t)
-    assert emulator.loo().shape == (30, 20) and emulator.summary().attrs["runs with gaps"].startswith(str(int(30 * share)))
+    assert emulator.loo().shape == (30, 20) and emulator.summary().attrs["runs with gaps"].startswith(
+        str(int(30 * share))
+    )
     assert rmse(emulator.predict(X[:8]), Y[:8]) < 0.02
 
 
@@ -115,4 +130,6 @@ def test_greenland_is_accurate_and_calibrated(data):
     inputs, values, test = real_ensemble(data, "pism")
     predictive = bl.SplineEmulator().fit(inputs[~test], values[~test]).predictive(inputs[test])
     errors, inside = predictive.mean() - values[test], covered(predictive, values[test])
-    assert rmse(errors, 0) <= 0.65 and rmse(errors["2100"], 0) <= 0.29 and 0.92 <= inside[:, 1:].mean() <= 0.98
+    assert (
+        rmse(errors, 0) <= 0.65 and rmse(errors["2100"], 0) <= 0.29 and 0.92 <= inside[:, 1:].mean() <= 0.98
+    )

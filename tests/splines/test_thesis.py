@@ -6,7 +6,14 @@ from scipy import stats
 import bayes_lhd as bl
 from tests.support import THESIS, curves, rmse, thesis_runs
 
-SETTINGS = {"knots": [2030, 2070], "window": 1, "b0": np.linspace(-1, 1, 6), "B0": [2, 1, 0.5, 0.3, 0.2, 0.1], "range": 0.7, "noise": 0.01}
+SETTINGS = {
+    "knots": [2030, 2070],
+    "window": 1,
+    "b0": np.linspace(-1, 1, 6),
+    "B0": [2, 1, 0.5, 0.3, 0.2, 0.1],
+    "range": 0.7,
+    "noise": 0.01,
+}
 
 
 @pytest.fixture(scope="module")
@@ -17,11 +24,17 @@ def thesis(data):
 def test_table_2_3_1(data, thesis):
     table = pd.read_csv(data / "thesis/table_2_3_1.csv")
     found = thesis.coefficients(table[["CLIFVMAX"]])
-    np.testing.assert_allclose([found.mean(), found.std()], [table.filter(like="beta"), table.filter(like="paren")], atol=0.03)
+    np.testing.assert_allclose(
+        [found.mean(), found.std()], [table.filter(like="beta"), table.filter(like="paren")], atol=0.03
+    )
 
 
 def test_table_2_3_2(data, thesis):
-    table, held_out, at = pd.read_csv(data / "thesis/table_2_3_2.csv"), thesis.loo(), np.searchsorted(thesis.t_, [2054, 2092, 2491])
+    table, held_out, at = (
+        pd.read_csv(data / "thesis/table_2_3_2.csv"),
+        thesis.loo(),
+        np.searchsorted(thesis.t_, [2054, 2092, 2491]),
+    )
     for found, column in ((thesis.y_, "actual"), (held_out.mean(), "predicted"), (held_out.var(), "paren")):
         np.testing.assert_allclose(found[:, at], table.filter(like=column), atol=0.006)
 
@@ -64,11 +77,17 @@ def test_the_fast_paths_equal_the_dense_formulas(ensemble):
     emulator, new = bl.SplineEmulator.published(**SETTINGS).fit(*ensemble), curves(3, seed=1)[0]
     F, b, B, log_likelihood = dense(*ensemble, new)
     coefficients, predictive = emulator.coefficients(new), emulator.predictive(new)
-    np.testing.assert_allclose([coefficients.mean(), coefficients.var()], [b, B.diagonal(axis1=1, axis2=2)], rtol=1e-7)
-    np.testing.assert_allclose([predictive.mean(), predictive.var()], [b @ F.T, 0.01 + ((F @ B) * F).sum(axis=-1)], rtol=1e-7)
+    np.testing.assert_allclose(
+        [coefficients.mean(), coefficients.var()], [b, B.diagonal(axis1=1, axis2=2)], rtol=1e-7
+    )
+    np.testing.assert_allclose(
+        [predictive.mean(), predictive.var()], [b @ F.T, 0.01 + ((F @ B) * F).sum(axis=-1)], rtol=1e-7
+    )
     assert emulator.log_likelihood == pytest.approx(log_likelihood)
     expected = F @ B[0] @ F.T
-    np.testing.assert_allclose(np.cov(emulator.sample(new, 20_000, 0, noise=False)[:, 0].T), expected, atol=0.04 * expected.max())
+    np.testing.assert_allclose(
+        np.cov(emulator.sample(new, 20_000, 0, noise=False)[:, 0].T), expected, atol=0.04 * expected.max()
+    )
 
 
 @pytest.mark.filterwarnings("ignore:Y has", "ignore:.*far outside")
@@ -76,15 +95,27 @@ def test_loo_equals_refitting_without_each_run(ensemble):
     X, Y, t = ensemble
     held_out = bl.SplineEmulator.published(**SETTINGS).fit(X, Y, t).loo()
     for run in range(len(X)):
-        refit = bl.SplineEmulator.published(**SETTINGS).fit(np.delete(X, run, 0), np.delete(Y, run, 0), t).predictive(X[[run]])
-        np.testing.assert_allclose([held_out.mean()[run], held_out.var()[run]], [refit.mean()[0], refit.var()[0]], rtol=1e-7)
+        refit = (
+            bl.SplineEmulator.published(**SETTINGS)
+            .fit(np.delete(X, run, 0), np.delete(Y, run, 0), t)
+            .predictive(X[[run]])
+        )
+        np.testing.assert_allclose(
+            [held_out.mean()[run], held_out.var()[run]], [refit.mean()[0], refit.var()[0]], rtol=1e-7
+        )
 
 
 def test_what_is_not_given_maximises_the_likelihood():
     X, Y, t = curves(12, 14)
     Y += 0.02 * np.random.default_rng(0).normal(size=Y.shape)
     emulator = bl.SplineEmulator.published([2050], window=1).fit(X, Y, t)
-    best = {"knots": [2050], "b0": emulator.b0_, "B0": emulator.B0_, "range": emulator.range_, "noise": emulator.noise_}
+    best = {
+        "knots": [2050],
+        "b0": emulator.b0_,
+        "B0": emulator.B0_,
+        "range": emulator.range_,
+        "noise": emulator.noise_,
+    }
     assert rmse(np.sqrt(emulator.noise_), 0.02) < 0.005
     for name in ("b0", "B0", "range", "noise"):
         for factor in (0.9, 1.1):

@@ -1,0 +1,131 @@
+"""Error and coverage with default options: `python -m tests.benchmarks.accuracy [name ...]`."""
+
+import warnings
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+import bayes_lhd as bl
+from tests.benchmarks.measuring import case, data, row, run, table, timed
+from tests.support import covered, real_ensemble, rmse, thesis_runs
+
+TARGETS = {
+    "borehole": 0.015,
+    "piston": 2e-5,
+    "robot_arm": 0.022,
+    "kin40k": 0.090,
+    "ccpp": 2.85,
+    "heaton": 1.60,
+}
+SEEDS = range(3)
+
+
+def large():
+    table("Lowest to highest over the seeds", "case", "RMSE", "target", "50%", "90%", "95%")
+    for name, target in TARGETS.items():
+        X, y, new, truth = case(name)
+        found = []
+        for seed in SEEDS:
+            predictive = bl.LHDGP(random_state=seed).fit(X, y).predictive(new)
+            found.append(
+                [
+                    rmse(predictive.mean(), truth),
+                    *(covered(predictive, truth, level).mean() for level in (0.5, 0.9, 0.95)),
+                ]
+            )
+        error, *coverage = zip(np.min(found, axis=0), np.max(found, axis=0), strict=True)
+        row(
+            name,
+            "{:.3g} to {:.3g}".format(*error),
+            target,
+            *("{:.3f} to {:.3f}".format(*ends) for ends in coverage),
+        )
+
+
+def small(sizes=(50, 200, 2000)):
+    table(
+        "Borehole, means over 20 designs",
+        "runs",
+        "RMSE",
+        "`ExactGP`'s RMSE",
+        "95% coverage",
+        "`ExactGP`'s coverage",
+    )
+    new, truth = bl.datasets.borehole.sample(1000, 2)
+    for n in sizes:
+        found = []
+        for seed in range(20):
+            X, y = bl.datasets.borehole.sample(n, 100 + seed)
+            both = [model.fit(X, y).predictive(new) for model in (bl.LHDGP(random_state=seed), bl.ExactGP())]
+            found.append([*(rmse(p.mean(), truth) for p in both), *(covered(p, truth).mean() for p in both)])
+        row(n, *np.mean(found, axis=0))
+
+
+def pca_with_gps(X, Y, new, n_components=6):
+    low, span, pca = X.min(), X.max() - X.min(), PCA(n_components).fit(Y)
+    kernel = 1.0 * kernels.Matern(np.ones(X.shape[1]), (1e-2, 1e3), nu=2.5) + kernels.WhiteKernel(
+        1e-3, (1e-8, 1)
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        seconds, gps = timed(
+            lambda: [
+                GaussianProcessRegressor(kernel, normalize_y=True).fit((X - low) / span, score)
+                for score in pca.transform(Y).T
+            ]
+        )
+    return seconds, pca.inverse_transform(np.transpose([gp.predict((new - low) / span) for gp in gps]))
+
+
+def series():
+    table("Curves", "case", "RMSE", "early RMSE", "95% coverage", "in the worst century", "fit, s")
+    seconds, emulator = timed(lambda: bl.SplineEmulator(window=19).fit(*thesis_runs(data())))
+    errors, inside = emulator.loo().mean() - emulator.y_, covered(emulator.loo(), emulator.y_)
+    row(
+        "the thesis's 14 runs, leave-one-out (m)",
+        rmse(errors, 0),
+        rmse(errors[:, emulator.t_ <= 2100], 0),
+        inside.mean(),
+        "",
+        seconds,
+    )
+    for name, label in (("eais", "East Antarctica (m)"), ("pism", "Greenland (cm)")):
+        X, Y, test = real_ensemble(data(), name)
+        seconds, emulator = timed(lambda X=X[~test], Y=Y[~test]: bl.SplineEmulator().fit(X, Y))
+        predictive, centuries = emulator.predictive(X[test]), (emulator.t_[1:] - 1) // 100
+        errors, inside = (
+            predictive.mean() - Y[test],
+            covered(predictive, Y[test])[:, 1:],
+        )  # every run starts at 0
+        row(
+            label,
+            rmse(errors, 0),
+            rmse(errors["2100"], 0),
+            inside.mean(),
+            min(inside[:, centuries == c].mean() for c in set(centuries)),
+            seconds,
+        )
+        if name == "eais":
+            worst = np.square(errors).mean(axis=1).idxmax()
+            row(
+                f"… without its worst run, at {X.loc[worst].tolist()}",
+                rmse(errors.drop(worst), 0),
+                "",
+                "",
+                "",
+                "",
+            )
+    seconds, predicted = pca_with_gps(X[~test], Y[~test], X[test])
+    row(
+        "Greenland by PCA with 6 scikit-learn GPs",
+        rmse(predicted, Y[test]),
+        rmse((predicted - Y[test])["2100"], 0),
+        "",
+        "",
+        seconds,
+    )
+
+
+if __name__ == "__main__":
+    run([large, small, series])

@@ -1,0 +1,202 @@
+"""Speed and memory, each as a ratio within one run: `python -m tests.benchmarks.speed [name ...]`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import lapack
+from threadpoolctl import threadpool_limits
+
+import bayes_lhd as bl
+from bayes_lhd.gp.kernels import KERNELS
+from bayes_lhd.gp.likelihood import ProfileLikelihood
+from bayes_lhd.gp.parameters import Specification
+from tests.benchmarks.measuring import (
+    SIMULATORS,
+    case,
+    fastest,
+    in_new_process,
+    positive_definite,
+    row,
+    run,
+    table,
+    timed,
+    yardstick,
+)
+from tests.support import curve_values, linear
+
+
+def warm_up():
+    return timed(lambda: bl.LHDGP().fit(*bl.datasets.piston.sample(40, 0)))[0]
+
+
+def likelihood():
+    Z, matrix = np.random.default_rng(0).random((400, 8)), positive_definite(400)
+    profile = ProfileLikelihood(KERNELS["matern52"], Z, linear(Z), np.sin(Z.sum(axis=1)), Specification())
+    with threadpool_limits(1):
+        ours = fastest(lambda: profile.value_and_gradient(np.append(np.zeros(8), -5)), 200)
+        floor = fastest(
+            lambda: lapack.dpotri(lapack.dpotrf(matrix, lower=1, clean=0)[0], lower=1, overwrite_c=1), 200
+        )
+    row("likelihood and gradient, N=400, d=8 ÷ `potrf` + `potri`", ours / floor, "≤ 1.5")
+
+
+def find_map():
+    import pymc as pm
+
+    X, y = bl.datasets.robot_arm.sample(36_000, 1)
+    gp = bl.LHDGP(kernel="matern52", n_neighbors=0, variance="model", random_state=0)
+    ours = fastest(lambda: gp.fit(X, y))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        pm.find_MAP(model=gp.members_[0].model, progressbar=False)
+        theirs = timed(
+            lambda: [pm.find_MAP(model=member.model, progressbar=False) for member in gp.members_]
+        )[0]
+    row("a warm loop of `pm.find_MAP` ÷ fitting the same 10 subsamples", theirs / ours, "≥ 50")
+
+
+def published():
+    X, y = bl.datasets.gp_on_grid(13, random_state=0)
+    ours = fastest(lambda: bl.LHDGP.published(3, random_state=0).fit(X, y))
+    exact = fastest(lambda: bl.ExactGP(kernel="exponential", nugget=0).fit(X, y), 2)
+    row("`ExactGP` ÷ `LHDGP.published(3)`, 13³ grid", exact / ours, "≥ 10")
+
+
+def importing():
+    def seconds(statement):
+        return fastest(lambda: subprocess.run([sys.executable, "-W", "error", "-c", statement], check=True))
+
+    row(
+        "`from bayes_lhd import LHDGP` ÷ importing `sklearn.gaussian_process`",
+        seconds("from bayes_lhd import LHDGP") / seconds("import sklearn.gaussian_process"),
+        "≤ 1.5",
+    )
+
+
+def fit_and_predict(name, n, n_test):
+    X, y, new, _ = case(name, n, n_test)
+    warm_up()
+    before = yardstick()
+    fitting, gp = timed(lambda: bl.LHDGP(random_state=0).fit(X, y))
+    predicting = timed(lambda: gp.predict(new, return_std=True))[0]
+    unit = (before + yardstick()) / 2
+    return (fitting + predicting) / unit, predicting / unit, unit
+
+
+def large():
+    for name in SIMULATORS:
+        total, predicting, unit = fit_and_predict(name, 100_000, 5000)
+        row(
+            f"{name}, 100,000 runs and 5,000 points, in yardsticks of {unit:.1f} s (prediction alone)",
+            f"{total:.2f} ({predicting:.2f})",
+            "≤ 3 (1.2)",
+        )
+    (total, _, unit), peak = in_new_process("speed", "fit_and_predict('borehole', 1_000_000, 10_000)")
+    row(
+        f"borehole, 1,000,000 runs and 10,000 points, in yardsticks of {unit:.1f} s (peak GB)",
+        f"{total:.2f} ({peak:.2f})",
+        "≤ 6 (1.5)",
+    )
+
+
+def more_points():
+    X, y, new, _ = case("piston", 20_000, 20_000)
+    gp, found = bl.LHDGP(random_state=0).fit(X, y), []
+    for points in (new[:2000], new):
+        tracemalloc.start()
+        found.append(
+            [
+                timed(lambda points=points: gp.predict(points, return_std=True))[0],
+                tracemalloc.get_traced_memory()[1],
+            ]
+        )
+        tracemalloc.stop()
+    row(
+        "ten times the test points: time (peak memory)",
+        "{:.1f} ({:.2f})".format(*np.divide(*found[::-1])),
+        "≤ 11",
+    )
+
+
+def compiling():
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (
+            in_new_process("speed", "warm_up()", env=os.environ | {"NUMBA_CACHE_DIR": cache})[0]
+            for _ in range(2)
+        )
+    row("compiling in a new install, seconds", first - second, "≤ 15")
+
+
+def selection():
+    rng = np.random.default_rng(0)
+    X = rng.random((100_000, 20))
+    y = (
+        X[:, :4] @ [3, -2, 1, 0.5]
+        + 0.2 * np.sin(9 * X[:, 0]) * np.cos(7 * X[:, 1])
+        + 0.1 * rng.normal(size=len(X))
+    )
+    plain, penalised = (
+        timed(lambda penalty=penalty: bl.LHDGP(penalty=penalty, random_state=0).fit(X, y))[0]
+        for penalty in (None, "scad")
+    )
+    row("SCAD with BIC ÷ the plain fit, 100,000 runs of 20 inputs", penalised / plain, "≤ 3")
+
+
+def fit_curves(n):
+    X, t = np.random.default_rng(0).random((n, 3)), np.linspace(2000, 2100, 500)
+    return timed(
+        lambda: bl.SplineEmulator().fit(X, curve_values(X, t), t).predict(X[:1000], return_std=True)
+    )[0]
+
+
+def many_curves():
+    (few, _), (many, peak) = (in_new_process("speed", f"fit_curves({n})") for n in (2500, 10_000))
+    row(
+        "10,000 ÷ 2,500 curves of 500 times: time (peak GB)",
+        f"{many / few:.2f} ({peak:.2f})",
+        "≤ about 4 (2)",
+    )
+
+
+def reading():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "runs.csv")
+        np.savetxt(
+            path,
+            np.random.default_rng(0).random((1_000_000, 10)),
+            "%.9g",
+            ",",
+            header=",".join("abcdefghij"),
+            comments="",
+        )
+        row(
+            "`read_table` ÷ `pandas.read_csv`, 1,000,000 × 10",
+            fastest(lambda: bl.read_table(path)) / fastest(lambda: pd.read_csv(path)),
+            "≤ 2",
+        )
+
+
+if __name__ == "__main__":
+    warm_up()
+    table("Speed", "work", "measured", "target")
+    run(
+        [
+            likelihood,
+            published,
+            importing,
+            large,
+            more_points,
+            compiling,
+            selection,
+            many_curves,
+            reading,
+            find_map,
+        ]
+    )
