@@ -28,7 +28,7 @@ class ProfileLikelihood:
         # REML as the density of orthonormal contrasts, which does not depend on the trend's units.
         self._constant = np.log(np.abs(np.diag(np.linalg.qr(F, mode="r")))).sum() if spec.reml else 0.0
         self._columns = np.ascontiguousarray(np.vstack([F.T, y]))
-        self._matrix = np.empty((n, n))
+        self._matrix = np.zeros((n, n))
         self._packed, self._slopes = np.empty((2, n * (n - 1) // 2))
 
     def value(self, theta: Array) -> tuple[float, Parameters]:

@@ -130,7 +130,7 @@ def condition_on_neighbours(
     n_targets, d, k = runs.shape
     near = min(k, NEAREST_FEW)
     points = np.empty((d, k + 1))
-    matrix = np.empty((k + 3, k + 3))
+    matrix = np.zeros((k + 3, k + 3))
     packed = np.empty((k + 1) * k // 2)
     nothing = np.empty(0)
     for t in range(n_targets):

@@ -13,6 +13,7 @@ from .._runtime.types import Array
 MISSING = {"", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "-", "--", "?", ".", "missing"}
 _ID_NAMES = {"id", "run", "runid", "runname", "runno", "runnumber", "member", "memberid", "realization", "realisation", "sample", "sampleid", "simulation", "ensemble", "ensemblemember", "case", "caseid", "index", "name", "label"}  # fmt: skip
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
+_PLAIN_DECIMAL = re.compile(r"-?\d+\.\d+", re.ASCII)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])d(?=[+-]?\d+$)|(?<=\d)(?=[+-]\d{3}$)")
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:[ '’\xa0\u202f\u2009]\d{3})+(?:[.,]\d+)?")
 _GROUPED = {
@@ -42,6 +43,8 @@ def is_missing(cell: str) -> bool:
 
 def number_text(cell: str) -> str | None:
     """The cell in plain spelling, its marks still unread, if it looks like a number."""
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return cell
     plain = cell.lower().replace("−", "-").replace("–", "-")
     if _SPACED_THOUSANDS.fullmatch(plain):
         plain = re.sub(r"[^\d.,+-]", "", plain)

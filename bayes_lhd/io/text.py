@@ -18,7 +18,7 @@ from .decoding import as_utf8
 from .layout import WHITESPACE, Layout, Row, find_delimiter, find_layout, is_comment, split_lines
 
 _SNIFFED_LINES = 300
-_SNIFFED_CELLS = 20_000
+_SNIFFED_CELLS = 2000
 
 
 @dataclass(frozen=True)

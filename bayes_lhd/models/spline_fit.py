@@ -37,9 +37,9 @@ _WARP_RUNS = 400
 _JUDGED_RUNS = 1000
 _MOST_FACTORS = 24
 _BATCH = 2
-_OWN_WARPS = 3
+_OWN_WARPS = 4
 # Factors are added until those left hold less than this share of the held-out error.
-_LEFT_OVER = 0.005
+_LEFT_OVER = 0.02
 _NUTS_COMPONENTS = 50
 
 

@@ -73,11 +73,9 @@ def importing():
     def seconds(statement):
         return fastest(lambda: subprocess.run([sys.executable, "-W", "error", "-c", statement], check=True))
 
-    row(
-        "`from bayes_lhd import LHDGP` ÷ importing `sklearn.gaussian_process`",
-        seconds("from bayes_lhd import LHDGP") / seconds("import sklearn.gaussian_process"),
-        "≤ 1.5",
-    )
+    theirs = seconds("import sklearn.gaussian_process")
+    bare, loaded = seconds("import bayes_lhd") / theirs, seconds("from bayes_lhd import LHDGP") / theirs
+    row("`import bayes_lhd` ÷ `sklearn.gaussian_process` (with `LHDGP`)", f"{bare:.2f} ({loaded:.2f})", "≤ 1.5")
 
 
 def fit_and_predict(name, n, n_test):

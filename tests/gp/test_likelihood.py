@@ -7,6 +7,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 import bayes_lhd as bl
 from bayes_lhd.gp import kernels as built_in
 from bayes_lhd.gp.likelihood import ProfileLikelihood
+from bayes_lhd.gp.native import factor_in_place
 from bayes_lhd.gp.parameters import Specification
 from tests.support import KERNELS, bumpy, correlation, covariance, linear
 
@@ -110,3 +111,14 @@ def test_trends_are_reported_in_the_users_units():
     for other in (own, with_ones):
         np.testing.assert_allclose(other.beta_, quadratic.beta_, rtol=1e-4)
         np.testing.assert_allclose(other.predict(new), quadratic.predict(new), rtol=1e-6)
+
+
+@pytest.mark.parametrize("n", [1, 15, 16, 17, 100, 448, 449])
+def test_both_factorisations_equal_numpys_and_refuse_indefinite_matrices(n):
+    root = np.random.default_rng(0).normal(size=(n, n + 3))
+    matrix = root @ root.T
+    factor = matrix.copy()
+    assert factor_in_place(factor, False) == 0
+    np.testing.assert_allclose(np.triu(factor), np.linalg.cholesky(matrix).T, atol=1e-9)
+    matrix[-1, -1] = -1
+    assert factor_in_place(matrix, False) == n
