@@ -167,15 +167,11 @@ def calibrate(
     return result
 
 
-def _observation(
-    value: float | None, sd: float | None, between: tuple[float, float] | None
-) -> tuple[float, float]:
+def _observation(value: float | None, sd: float | None, between: tuple[float, float] | None) -> tuple[float, float]:
     if (value is None) == (between is None):
         raise ValueError("Give the observation either as value with sd, or as between=(low, high).")
     if (sd is not None or value is not None) and not (sd is not None and is_number(sd) and sd >= 0):
-        raise ValueError(
-            f"sd must be a number that is at least 0; got {sd!r}. For a range, use between=(low, high)."
-        )
+        raise ValueError(f"sd must be a number that is at least 0; got {sd!r}. For a range, use between=(low, high).")
     if between is None:
         if value is None or not is_number(value):
             raise ValueError(f"value must be a finite number; got {value!r}.")
@@ -188,9 +184,7 @@ def _observation(
 def _prior_weights(weights: ArrayLike | None, n: int) -> Array:
     values = np.ones(n) if weights is None else numbers(weights, "weights")
     if values.shape != (n,) or (values < 0).any() or not values.any():
-        raise ValueError(
-            f"weights must hold {n} numbers, none negative and not all 0; got shape {values.shape}."
-        )
+        raise ValueError(f"weights must hold {n} numbers, none negative and not all 0; got shape {values.shape}.")
     return values / values.sum()
 
 
@@ -202,11 +196,10 @@ def _warn_if_unsupported(
     reach = _IMPLAUSIBLE * sd + 0.05 * np.ptp(outputs)
     if ends[0] > outputs.max() + reach or ends[1] < outputs.min() - reach:
         warn(
-            f"No run comes near the observation: the runs span {outputs.min():g} to {outputs.max():g}. The weights are not to be trusted."
+            f"No run comes near the observation: the runs span {outputs.min():g} to {outputs.max():g}. The "
+            "weights are not to be trusted."
         )
     elif result.implausibility.min() > _IMPLAUSIBLE:
-        warn(
-            f"No draw comes near the observation: the least implausibility is {result.implausibility.min():.1f}."
-        )
+        warn(f"No draw comes near the observation: the least implausibility is {result.implausibility.min():.1f}.")
     elif result.ess < min(_FEW_DRAWS, len(result.weights) / 2):
         warn(f"The effective sample size is only {result.ess:.1f}. Pass more prior draws.")

@@ -54,9 +54,7 @@ class Predictive:
             raise ValueError(f"variances must not be negative; the smallest is {self.variances.min():g}.")
         self._dims = tuple(dims or ["point", *(f"dim_{axis}" for axis in range(1, len(self.shape)))])
         if len(self._dims) != len(self.shape):
-            raise ValueError(
-                f"dims must name the {len(self.shape)} axes after the components; got {self._dims}."
-            )
+            raise ValueError(f"dims must name the {len(self.shape)} axes after the components; got {self._dims}.")
         self._coords = dict(coords or {})
 
     @property
@@ -103,9 +101,7 @@ class Predictive:
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """size × shape draws, independent between points. A model's `sample` gives joint ones."""
         require_count("size", size)
-        require_memory(
-            4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points."
-        )
+        require_memory(4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points.")
         rng = generator(random_state)
         chosen = rng.integers(len(self.means), size=(size, *self.shape))
         means, variances = (np.take_along_axis(a, chosen, axis=0) for a in (self.means, self.variances))
@@ -124,9 +120,7 @@ class Predictive:
         }
         return xr.Dataset(variables, coords=self._coords)
 
-    def _apply(
-        self, function: Callable[[Array, Array, Array], Array], argument: ArrayLike, name: str
-    ) -> Array:
+    def _apply(self, function: Callable[[Array, Array, Array], Array], argument: ArrayLike, name: str) -> Array:
         """function(values, means, sds) over blocks of points, so that memory stays level."""
         values = np.asarray(argument, dtype=float)
         if np.isnan(values).any():
@@ -187,7 +181,6 @@ def _mean_distance(offset: Array, sd: Array) -> Array:
 
 def _crps(y: Array, means: Array, sds: Array) -> Array:
     between = sum(
-        _mean_distance(means - mean, np.hypot(sds, sd)).mean(axis=0)
-        for mean, sd in zip(means, sds, strict=True)
+        _mean_distance(means - mean, np.hypot(sds, sd)).mean(axis=0) for mean, sd in zip(means, sds, strict=True)
     )
     return _mean_distance(y - means, sds).mean(axis=0) - 0.5 * between / len(means)

@@ -17,9 +17,7 @@ _SOBOL_EVALUATIONS = 24_000
 _DEFAULT_TIMES = 20
 
 
-def _functions(
-    model: Any, points: Array, draws: int, t: Any, rng: np.random.Generator
-) -> tuple[Array, Array | None]:
+def _functions(model: Any, points: Array, draws: int, t: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
     """Joint noise-free draws as draws × times × points, and the times if the model has any."""
     require_count("draws", draws, 10)
     if not isinstance(model, SplineEmulator):
@@ -121,9 +119,7 @@ def main_effects(
     rng, (low, high) = generator(random_state), box(model._inputs, bounds)
     d, grid = len(low), np.linspace(low, high, n_values).T
     background = space_filling(low, high, 64, rng)
-    points = np.vstack(
-        [np.where(np.arange(d) == j, value, background) for j in range(d) for value in grid[j]]
-    )
+    points = np.vstack([np.where(np.arange(d) == j, value, background) for j in range(d) for value in grid[j]])
     values, times = _functions(model, points, draws, t, rng)
     effects = values.reshape(*values.shape[:2], d * n_values, len(background)).mean(axis=-1)
     labels = {"input": np.repeat(model._inputs.names, n_values), "value": grid.ravel()}
@@ -131,8 +127,6 @@ def main_effects(
         labels = {"time": np.repeat(times, grid.size)} | {
             name: np.tile(own, len(times)) for name, own in labels.items()
         }
-    table = pd.DataFrame(
-        _columns("mean", effects, effects, level), pd.MultiIndex.from_frame(pd.DataFrame(labels))
-    )
+    table = pd.DataFrame(_columns("mean", effects, effects, level), pd.MultiIndex.from_frame(pd.DataFrame(labels)))
     table.attrs["output"] = model._target
     return table

@@ -87,16 +87,12 @@ def dense_prediction(kernel, member, X, y, new):
     """(1.5), and the noise-free covariance whose diagonal is (1.6), for a linear trend."""
     K, k = covariance(kernel, member, X), member.sigma2 * correlation(kernel, new, X, member.lengthscale)
     mean = linear(new) @ member.beta + k @ np.linalg.solve(K, y - linear(X) @ member.beta)
-    return mean, member.sigma2 * correlation(kernel, new, new, member.lengthscale) - k @ np.linalg.solve(
-        K, k.T
-    )
+    return mean, member.sigma2 * correlation(kernel, new, new, member.lengthscale) - k @ np.linalg.solve(K, k.T)
 
 
 def real_case(folder, name):
     """(X, y, X_test, y_test) of kin40k, ccpp or heaton."""
-    path = {"kin40k": "kin40k/kin40k.csv.gz", "ccpp": "ccpp/ccpp.csv", "heaton": "heaton/satellite.csv.gz"}[
-        name
-    ]
+    path = {"kin40k": "kin40k/kin40k.csv.gz", "ccpp": "ccpp/ccpp.csv", "heaton": "heaton/satellite.csv.gz"}[name]
     values = pd.read_csv(folder / path).to_numpy(dtype=float)
     test = values[:, -1] == (0 if name == "kin40k" else 1)
     return values[~test, :-2], values[~test, -2], values[test, :-2], values[test, -2]

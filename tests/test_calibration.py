@@ -18,12 +18,9 @@ def test_known_inputs_are_recovered_at_the_stated_rate(rough):
     rng, inside = np.random.default_rng(2), []
     for truth in rng.random((200, 2)):
         observed = wave(truth[None])[0] + np.hypot(0.05, 0.03) * rng.normal()
-        table = (
-            bl.calibrate(rough, PRIOR[:1500], observed, 0.03).summary([0.1, 0.9])
-            if abs(observed - 0.5) < 1.3
-            else None
-        )
-        inside += [] if table is None else [(table["10%"] <= truth) & (truth <= table["90%"])]
+        if abs(observed - 0.5) < 1.3:  # the extremes leave too few draws to weight
+            table = bl.calibrate(rough, PRIOR[:1500], observed, 0.03).summary([0.1, 0.9])
+            inside.append((table["10%"] <= truth) & (truth <= table["90%"]))
     np.testing.assert_allclose(np.mean(inside, axis=0), 0.8, atol=3 * np.sqrt(0.16 / len(inside)))
 
 
@@ -51,9 +48,7 @@ def test_a_projection_narrows_around_the_truth(ice):
     prior, curves = bl.datasets.toy_ice_sheet(2000, 1)
     calibration = bl.calibrate(ice, prior, curves.loc[0, 2150], 0.02, t=2150)
     before, after = (calibration.project(ice, t=[2300], prior=flag).iloc[0] for flag in (True, False))
-    np.testing.assert_allclose(
-        before, np.quantile(ice.predictive(prior, [2300]).rvs(20, 0), before.index), rtol=0.05
-    )
+    np.testing.assert_allclose(before, np.quantile(ice.predictive(prior, [2300]).rvs(20, 0), before.index), rtol=0.05)
     assert after[0.05] < curves.loc[0, 2300] < after[0.95] and np.ptp(after) < 0.4 * np.ptp(before)
 
 

@@ -36,9 +36,7 @@ def test_indices_change_over_time():
 
 def test_one_input_and_bad_arguments(gp):
     X, y = square(20)
-    assert bl.sensitivity.sobol(bl.ExactGP().fit(X[:, :1], y), 256)["total"].iloc[0] == pytest.approx(
-        1, abs=0.05
-    )
+    assert bl.sensitivity.sobol(bl.ExactGP().fit(X[:, :1], y), 256)["total"].iloc[0] == pytest.approx(1, abs=0.05)
     with pytest.raises(ValueError, match="power of 2"):
         bl.sensitivity.sobol(gp, 1000)
     with pytest.raises(ValueError, match="'mass' is not an input"):

@@ -37,16 +37,10 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], list[Array]]:
                 manifest = _read_manifest(archive, path)
                 claimed = sum(entry.file_size for entry in archive.infolist())
                 if claimed > 1000 * size:
-                    raise ValueError(
-                        f"{path} is damaged: it claims a size of {claimed:,} bytes, but has {size:,}."
-                    )
+                    raise ValueError(f"{path} is damaged: it claims a size of {claimed:,} bytes, but has {size:,}.")
                 require_memory(claimed / 8, f"The model in {path}", "Load it on a larger machine.")
-                count = sum(
-                    name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist()
-                )
-                return manifest, [
-                    _read_array(archive, f"arrays/{number}.npy", path) for number in range(count)
-                ]
+                count = sum(name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist())
+                return manifest, [_read_array(archive, f"arrays/{number}.npy", path) for number in range(count)]
         except (
             zipfile.BadZipFile,
             EOFError,
@@ -90,8 +84,6 @@ def _read_array(archive: zipfile.ZipFile, name: str, path: PathLike) -> Array:
         if dtype.kind not in "biufU":
             raise ValueError(f"{path} is damaged: {name} holds objects, which are never loaded.")
         if math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size - entry.tell():
-            raise ValueError(
-                f"{path} is damaged: {name} claims the shape {shape}, which does not match its size."
-            )
+            raise ValueError(f"{path} is damaged: {name} claims the shape {shape}, which does not match its size.")
         entry.seek(0)
         return np.lib.format.read_array(entry, allow_pickle=False)

@@ -52,8 +52,10 @@ class _NotebookBar:
     """Plain HTML, because Rich's live display needs ipywidgets in a notebook."""
 
     def __init__(self, label: str, total: int) -> None:
+        from IPython.display import display
+
         self.label, self.total = label, total
-        self.handle = sys.modules["IPython"].display.display({"text/plain": ""}, raw=True, display_id=True)
+        self.handle = display({"text/plain": ""}, raw=True, display_id=True)
 
     def show(self, done: int) -> None:
         html = f'{self.label} <progress value="{done}" max="{self.total}"></progress>'

@@ -93,9 +93,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.n_jobs is not None and (not is_integer(self.n_jobs) or self.n_jobs == 0):
-            raise ValueError(
-                f"n_jobs must be a non-zero whole number (-1 for all cores); got {self.n_jobs!r}."
-            )
+            raise ValueError(f"n_jobs must be a non-zero whole number (-1 for all cores); got {self.n_jobs!r}.")
 
     @property
     def count(self) -> int:
@@ -123,9 +121,7 @@ class Workers:
     def over_rows(self, function: Callable[..., Array], *arrays: Array, block: int, label: str) -> Array:
         """Apply a function to fixed blocks of rows, and join its results along their last axis."""
         n_rows, span = len(arrays[0]), block
-        if n_rows > block and not getattr(
-            get_active_backend(prefer="threads")[0], "supports_sharedmem", False
-        ):
+        if n_rows > block and not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False):
             # Each remote task carries a copy of the model, so send few of them.
             span *= -(-n_rows // (block * _REMOTE_TASKS_PER_WORKER * self.count))
         starts = range(0, n_rows, span)

@@ -54,9 +54,7 @@ def quick_function(inputs: list[Any], outputs: Any) -> Callable[..., Any]:
     return pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
 
-def numeric_covariance(
-    function: Callable[[Any], Any], n_inputs: int, ard: bool
-) -> dict[str, Callable[..., Array]]:
+def numeric_covariance(function: Callable[[Any], Any], n_inputs: int, ard: bool) -> dict[str, Callable[..., Array]]:
     """A user's kernel as functions of (A, B, length scales)."""
     A, B = (pt.tensor(name, shape=(None, n_inputs), dtype="float64") for name in "AB")
     scales = pt.tensor("scales", shape=(n_inputs,), dtype="float64")

@@ -66,15 +66,11 @@ class Engine:
         self.function.set_weights(np.array(_LIKELIHOOD))
         return self._point(best), self._evaluate(best)[0], converged
 
-    def sample(
-        self, start: Point, settings: SamplerSettings, rng: np.random.Generator
-    ) -> tuple[list[Point], Chains]:
+    def sample(self, start: Point, settings: SamplerSettings, rng: np.random.Generator) -> tuple[list[Point], Chains]:
         """Every chain's draws in turn, and their diagnostics."""
         self.function.set_weights(np.array(_TRANSFORMED))
         vector = self._vector(start)
-        mode = ascend(
-            self._evaluate, vector, np.column_stack([vector - _REACH, vector + _REACH]), tolerance=1e-3
-        )[0]
+        mode = ascend(self._evaluate, vector, np.column_stack([vector - _REACH, vector + _REACH]), tolerance=1e-3)[0]
         covariance = self._laplace_covariance(mode)
         chains = [self._chain(mode, covariance, settings, child) for child in rng.spawn(settings.chains)]
         draws, diverging = (np.array(part) for part in zip(*chains, strict=True))
@@ -83,10 +79,7 @@ class Engine:
 
     def _laplace_covariance(self, mode: Array) -> Array:
         steps = 1e-3 * np.eye(len(mode))
-        hessian = (
-            np.array([self._evaluate(mode - step)[1] - self._evaluate(mode + step)[1] for step in steps])
-            / 2e-3
-        )
+        hessian = np.array([self._evaluate(mode - step)[1] - self._evaluate(mode + step)[1] for step in steps]) / 2e-3
         values, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
         return (vectors / np.maximum(values, 0.04)) @ vectors.T
 

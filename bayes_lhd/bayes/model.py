@@ -69,9 +69,7 @@ def add_variable(
     shape = tuple(pt.as_tensor(prior.shape).eval(mode="FAST_COMPILE").tolist()) if prior.ndim else ()
     if shape not in ((), start.shape):
         labels = f", one for each of {list(model.coords[dims])}" if dims else ""
-        raise ValueError(
-            f"priors[{name!r}] has shape {shape}. It must be scalar, or of shape {start.shape}{labels}."
-        )
+        raise ValueError(f"priors[{name!r}] has shape {shape}. It must be scalar, or of shape {start.shape}{labels}.")
     variable = change_dist_size(prior, start.shape if shape == () else (), expand=True)
     if variable is prior:  # registering names it, and the user's object must stay as it is
         variable = prior.owner.clone().outputs[prior.index]
@@ -85,9 +83,7 @@ def add_variable(
 def check_prior_names(priors: Mapping[str, Any], allowed: list[str]) -> None:
     unknown = [name for name in priors if name not in allowed]
     if unknown:
-        raise ValueError(
-            f"priors has {unknown}, which this model does not have. The allowed names are {allowed}."
-        )
+        raise ValueError(f"priors has {unknown}, which this model does not have. The allowed names are {allowed}.")
 
 
 class PointMap:
@@ -113,16 +109,11 @@ class PointMap:
         return [self.model.rvs_to_values[variable] for variable in self.model.free_RVs]
 
     def point_of(self, values: Mapping[str, Any]) -> dict[str, Array]:
-        with np.errstate(
-            all="ignore"
-        ):  # outside a bounded prior's support the point is NaN, which callers test
+        with np.errstate(all="ignore"):  # outside a bounded prior's support the point is NaN, which callers test
             found = self._forward(
                 *(np.asarray(values[self.model.name_of(v.name)], dtype=float) for v in self.model.free_RVs)
             )
-        return {
-            variable.name: np.array(value)
-            for variable, value in zip(self._value_variables, found, strict=True)
-        }
+        return {variable.name: np.array(value) for variable, value in zip(self._value_variables, found, strict=True)}
 
     def values_at(self, point: Mapping[str, Array]) -> dict[str, Array]:
         found = self._backward(*(point[variable.name] for variable in self._value_variables))
@@ -151,22 +142,15 @@ class SubsampleModel(PointMap):
     ) -> None:
         self.runs, self.spec = runs, spec
         space = runs.space
-        allowed = (
-            ["beta"] * (space.n_terms > 0) + ["lengthscale", "sigma2"] + ["nugget"] * (spec.nugget is None)
-        )
+        allowed = ["beta"] * (space.n_terms > 0) + ["lengthscale", "sigma2"] + ["nugget"] * (spec.nugget is None)
         check_prior_names(priors, allowed)
         start = self.values_of(self.generic_start)
         weak = {"lengthscale": 1.5, "sigma2": 2.0, "nugget": 3.0} if proper else {}
-        priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(
-            priors
-        )
+        priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(priors)
         terms = [space.term_names(names)[at] for at in space.term_positions]
-        with pm.Model(
-            prefix, coords={"input": [names[c] for c in space.columns], "term": terms}
-        ) as self.model:
+        with pm.Model(prefix, coords={"input": [names[c] for c in space.columns], "term": terms}) as self.model:
             data = {
-                name: pm.Data(name, value, shape=(None, *value.shape[1:]))
-                for name, value in self._data(rows).items()
+                name: pm.Data(name, value, shape=(None, *value.shape[1:])) for name, value in self._data(rows).items()
             }
             scales = add_variable(
                 "lengthscale", priors.get("lengthscale"), start["lengthscale"], "input" if spec.ard else None
@@ -188,13 +172,9 @@ class SubsampleModel(PointMap):
             else:
                 correlation = user_covariance(kernel.function, scales)  # type: ignore[attr-defined]
             gp = pm.gp.Marginal(mean_func=mean, cov_func=sigma2 * correlation)
-            gp.marginal_likelihood(
-                "y", X=data["X"], y=data["response"], sigma=pt.sqrt(nugget), jitter=JITTER * sigma2
-            )
+            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=pt.sqrt(nugget), jitter=JITTER * sigma2)
             if spec.reml and space.n_terms:
-                covariance = sigma2 * correlation(data["X"]) + (nugget + JITTER * sigma2) * pt.eye(
-                    data["X"].shape[0]
-                )
+                covariance = sigma2 * correlation(data["X"]) + (nugget + JITTER * sigma2) * pt.eye(data["X"].shape[0])
                 pm.Potential("reml", _reml_adjustment(covariance, data["F"]))
         self.model.gp = gp
 

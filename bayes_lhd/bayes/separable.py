@@ -52,9 +52,7 @@ class SeparableModel(PointMap):
                     )
             d = curves.X.shape[1]
             mean = pm.gp.mean.Linear(pt.concatenate([np.zeros(d), values["b0"]]))
-            gp = pm.gp.Marginal(
-                mean_func=mean, cov_func=_BasisCovariance(d, p, values["range"], values["B0"])
-            )
+            gp = pm.gp.Marginal(mean_func=mean, cov_func=_BasisCovariance(d, p, values["range"], values["B0"]))
             gp.marginal_likelihood(
                 "y", X=np.hstack([curves.X[run], G]), y=z, sigma=pt.sqrt(values["noise"]), jitter=0.0
             )

@@ -32,9 +32,7 @@ class UserKernel(Cached):
 
     def _call(self, name: str, A: Array, B: Array, lengthscale: Array) -> Array:
         with _CALLING:
-            values = self._compiled[name](
-                self.space.unscaled(A), self.space.unscaled(B), lengthscale * self.space.span
-            )
+            values = self._compiled[name](self.space.unscaled(A), self.space.unscaled(B), lengthscale * self.space.span)
             return np.array(values, dtype=float, order="C")
 
     def between(self, A: Array, B: Array, lengthscale: Array) -> Array:

@@ -31,9 +31,7 @@ def _number_or_auto(text: str) -> Any:
 
 def _common(parser: argparse.ArgumentParser, top: bool = False) -> None:
     # Suppressed defaults let these stand before or after the command.
-    parser.add_argument(
-        "--seed", type=int, default=0 if top else argparse.SUPPRESS, help="random seed (default: 0)"
-    )
+    parser.add_argument("--seed", type=int, default=0 if top else argparse.SUPPRESS, help="random seed (default: 0)")
     parser.add_argument(
         "--json",
         action="store_true",
@@ -86,23 +84,17 @@ def build_parser() -> argparse.ArgumentParser:
         return added
 
     demo = command("demo", "fit two built-in examples, and save a figure")
-    demo.add_argument(
-        "-o", "--output", default="bayes_lhd_demo.png", metavar="FIGURE", help="default: %(default)s"
-    )
+    demo.add_argument("-o", "--output", default="bayes_lhd_demo.png", metavar="FIGURE", help="default: %(default)s")
     demo.add_argument("--runs", type=int, default=36_000, help="training runs (default: %(default)s)")
 
     fit = command("fit", "fit an emulator to a file of runs")
     fit.add_argument("data", metavar="DATA", help="CSV, text, Excel, Parquet or netCDF")
     fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="where to save the model")
     fit.add_argument("--target", metavar="NAME", help="the output's column; needed unless --series finds it")
-    fit.add_argument(
-        "--inputs", type=_names, metavar="A,B", help="default: every other numeric column, except run ids"
-    )
+    fit.add_argument("--inputs", type=_names, metavar="A,B", help="default: every other numeric column, except run ids")
     fit.add_argument("--series", action="store_true", help="each run's output is a curve over time")
     fit.add_argument("--window", type=int, help="curves: average this many steps first")
-    fit.add_argument(
-        "--kernel", help="exponential, matern12, matern32, matern52, matern72 or gaussian (default: auto)"
-    )
+    fit.add_argument("--kernel", help="exponential, matern12, matern32, matern52, matern72 or gaussian (default: auto)")
     fit.add_argument("--trend", help="linear (default), constant, zero or quadratic")
     fit.add_argument("--nugget", type=_number_or_auto, help="noise variance; 0 interpolates (default: auto)")
     _reading(fit)
@@ -118,9 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
     check = command("check", "say whether the model's intervals can be trusted")
     check.add_argument("model", metavar="MODEL")
     check.add_argument("test", metavar="TEST", nargs="?", help="test runs (default: leave-one-out)")
-    check.add_argument(
-        "--report", metavar="REPORT.html", help="write a self-contained page with the verdict and plots"
-    )
+    check.add_argument("--report", metavar="REPORT.html", help="write a self-contained page with the verdict and plots")
     check.add_argument("--target", metavar="NAME", help="the output's column, if it has another name in TEST")
     check.add_argument("--folds", type=int, help="refit on this many folds")
     _reading(check)

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
@@ -64,23 +65,15 @@ def _runs(path: str, arguments: Namespace, inputs: list[str] | None, target: str
             if table[name].dtype.kind in "iufb" and not (is_id_name(name) and table[name].is_unique)
         ]
         if skipped := [name for name in others if name not in inputs]:
-            warn(
-                f"The column(s) {skipped} hold ids or text, and are not used as inputs. Choose others with --inputs."
-            )
+            warn(f"The column(s) {skipped} hold ids or text, and are not used as inputs. Choose others with --inputs.")
     if not inputs or any(find_column(table.columns, name, path) in targets for name in inputs):
-        raise ValueError(
-            f"{path}: the inputs must be one or more numeric columns besides the target; got {inputs}."
-        )
-    return require_numbers(
-        without_missing(select(table, inputs + targets, path), arguments.missing, path), path
-    )
+        raise ValueError(f"{path}: the inputs must be one or more numeric columns besides the target; got {inputs}.")
+    return require_numbers(without_missing(select(table, inputs + targets, path), arguments.missing, path), path)
 
 
 def _curves(path: str, arguments: Namespace, inputs: list[str] | None, value: str | None) -> Any:
     names = {"inputs": inputs, "run": arguments.run, "time": arguments.time, "value": value}
-    return read_ensemble(
-        path, arguments.results, missing=arguments.missing, **names, **_read_options(arguments)
-    )
+    return read_ensemble(path, arguments.results, missing=arguments.missing, **names, **_read_options(arguments))
 
 
 def _refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
@@ -95,9 +88,7 @@ def fit(arguments: Namespace) -> Result:
     if arguments.series:
         _refuse(arguments, ("kernel", "trend", "nugget"), "does not apply with --series")
         X, y, _ = _curves(arguments.data, arguments, arguments.inputs, arguments.target)
-        model = SplineEmulator(
-            window=1 if arguments.window is None else arguments.window, random_state=arguments.seed
-        )
+        model = SplineEmulator(window=1 if arguments.window is None else arguments.window, random_state=arguments.seed)
     else:
         _refuse(arguments, ("window", "results", "run", "time"), "needs --series")
         if not arguments.target:
@@ -110,9 +101,9 @@ def fit(arguments: Namespace) -> Result:
             if getattr(arguments, name) is not None
         }
         model = LHDGP(random_state=arguments.seed, **options)
-    if sys.stderr.isatty():
-        announce(f"Fitting {len(X):,} runs of {', '.join(X.columns)}")
+    started = time.perf_counter()
     model.fit(X, y).save(arguments.output)
+    announce(f"Fitted {len(X):,} runs of {X.shape[1]} input(s) in {time.perf_counter() - started:.1f} s")
     summary = model.summary()
     result = {
         "model": arguments.output,
@@ -125,11 +116,7 @@ def fit(arguments: Namespace) -> Result:
 
 def _as_text_cell(name: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
-    return (
-        f"'{name}"
-        if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
-        else name
-    )
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name
 
 
 def predict(arguments: Namespace) -> Result:
@@ -157,9 +144,7 @@ def predict(arguments: Namespace) -> Result:
         )
     with replacing(arguments.output) as stream:
         # Excel reads UTF-8 only after a byte-order mark.
-        for_sheets.to_csv(
-            stream, index=False, encoding="utf-8" if "".join(table.columns).isascii() else "utf-8-sig"
-        )
+        for_sheets.to_csv(stream, index=False, encoding="utf-8" if "".join(table.columns).isascii() else "utf-8-sig")
     announce(f"Wrote {len(table):,} predictions to {arguments.output}")
     return {"output": arguments.output, "rows": len(table)}, ""
 

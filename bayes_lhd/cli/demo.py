@@ -49,8 +49,7 @@ def run(arguments: Namespace) -> Result:
     rng = generator(arguments.seed)
     announce(f"Fitting {arguments.runs:,} runs of a robot arm with 8 inputs, then a toy ice sheet")
     train, test = (
-        (X, pd.Series(y, name="reach"))
-        for X, y in (robot_arm.sample(n, rng) for n in (arguments.runs, _TEST_RUNS))
+        (X, pd.Series(y, name="reach")) for X, y in (robot_arm.sample(n, rng) for n in (arguments.runs, _TEST_RUNS))
     )
     report, arm = _measured(LHDGP(random_state=arguments.seed), train, test)
     emulator = SplineEmulator(random_state=arguments.seed)

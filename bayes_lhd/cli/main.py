@@ -16,9 +16,7 @@ def _say(kind: str, message: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    if hasattr(
-        sys.stdout, "reconfigure"
-    ):  # a name such as "µ" must not stop the output on a narrow code page
+    if hasattr(sys.stdout, "reconfigure"):  # a name such as "µ" must not stop the output on a narrow code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
@@ -26,9 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from . import commands, demo
 
             result, text = (
-                demo.run(arguments)
-                if arguments.command == "demo"
-                else getattr(commands, arguments.command)(arguments)
+                demo.run(arguments) if arguments.command == "demo" else getattr(commands, arguments.command)(arguments)
             )
         if arguments.json or text:
             print(json.dumps(result, allow_nan=False) if arguments.json else text, flush=True)

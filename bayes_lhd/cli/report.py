@@ -27,7 +27,9 @@ def _figure(plot: Callable[..., Any], source: Any, caption: str) -> str:
     plot(source, ax=figure.subplots())
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     data = base64.b64encode(image.getvalue()).decode()
-    return f'<figure><img alt="{caption}" src="data:image/png;base64,{data}"><figcaption>{caption}</figcaption></figure>'
+    return (
+        f'<figure><img alt="{caption}" src="data:image/png;base64,{data}"><figcaption>{caption}</figcaption></figure>'
+    )
 
 
 def page(model: Any, report: Report, name: str) -> str:
@@ -42,17 +44,13 @@ def page(model: Any, report: Report, name: str) -> str:
             report,
             "How often the intervals hold the truth. Below the diagonal they are too narrow.",
         ),
-        _figure(
-            plots.pit, report, "The shape of the errors. A calibrated emulator stays near or inside the band."
-        ),
+        _figure(plots.pit, report, "The shape of the errors. A calibrated emulator stays near or inside the band."),
     ]
     if report.by_time is not None:
         figures.append(_figure(plots.coverage_by_time, report, "Coverage at each time."))
         figures.append(_figure(plots.loo_bands, model, "Five training runs, each predicted without it."))
     else:
-        figures.append(
-            _figure(plots.estimates, model, "Inputs with short length scales bend the output most.")
-        )
+        figures.append(_figure(plots.estimates, model, "Inputs with short length scales bend the output most."))
     outcome, style = ("Passed", "verdict passed") if report.passed else ("Failed", "verdict")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">

@@ -47,13 +47,9 @@ def gp_on_grid(
         require_count("levels", count, 2)
     require_count("n_test", n_test, 0)
     if not (scales > 0).all() or not is_number(sigma) or sigma < 0:
-        raise ValueError(
-            f"lengthscale must be positive and sigma at least 0; got {lengthscale!r} and {sigma!r}."
-        )
+        raise ValueError(f"lengthscale must be positive and sigma at least 0; got {lengthscale!r} and {sigma!r}.")
     n = np.prod(counts, dtype=float)
-    require_memory(
-        n * (2 * d + 2 + n_test / counts[0]) + 4.0 * n_test**2, "This grid", "Lower levels or n_test."
-    )
+    require_memory(n * (2 * d + 2 + n_test / counts[0]) + 4.0 * n_test**2, "This grid", "Lower levels or n_test.")
     rng, axes = generator(random_state), [np.linspace(0, 1, count) for count in counts]
     X, X_test = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, d), rng.random((n_test, d))
     # The kernel is a product over inputs, so its Cholesky factor is applied one axis at a time.

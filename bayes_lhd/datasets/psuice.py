@@ -11,9 +11,7 @@ import xarray as xr
 
 from .._runtime.files import PathLike
 
-SOURCE = (
-    "https://raw.githubusercontent.com/dgilford/gilford20_ligais/15fa924cd6311abf8d0db30f21a2a2a652dd7c9e/"
-)
+SOURCE = "https://raw.githubusercontent.com/dgilford/gilford20_ligais/15fa924cd6311abf8d0db30f21a2a2a652dd7c9e/"
 FILES = {
     "data/rcp85_data_sept18.pk1": "cb5a00fac01fe0e255053275fe25002e40ccc1bde52eb9db61a8711bef0ea5e1",
     "models/lig_model_traindata.pk1": "e7ae1e45ed3351a11cd126f809f3aa73cbbf0c4fa1859565d2dbe0e6e508d0aa",
@@ -53,14 +51,10 @@ def _fetch(path: str, digest: str, cache: Path) -> Path:
     name, data = Path(path).name, os.environ.get("BAYES_LHD_DATA")
     if data and (local := Path(data, "psuice", name)).is_file():
         if pooch.file_hash(str(local)) != digest:
-            raise ValueError(
-                f"{local} does not have the SHA-256 hash {digest}. Replace it with {SOURCE}{path}."
-            )
+            raise ValueError(f"{local} does not have the SHA-256 hash {digest}. Replace it with {SOURCE}{path}.")
         return local
     try:
-        return Path(
-            pooch.retrieve(SOURCE + path, digest, name, cache, downloader=pooch.HTTPDownloader(timeout=30))
-        )
+        return Path(pooch.retrieve(SOURCE + path, digest, name, cache, downloader=pooch.HTTPDownloader(timeout=30)))
     except OSError as error:
         wanted = " and ".join(SOURCE + each for each in FILES)
         raise OSError(

@@ -25,9 +25,7 @@ class Simulator:
     def __call__(self, X: ArrayLike) -> Array:
         X = np.asarray(X, dtype=float)
         if X.ndim != 2 or X.shape[1] != len(self.ranges):
-            raise ValueError(
-                f"{self.name} takes runs × {len(self.ranges)} inputs {self.names}; got {X.shape}."
-            )
+            raise ValueError(f"{self.name} takes runs × {len(self.ranges)} inputs {self.names}; got {X.shape}.")
         return self._formula(*X.T)
 
     def sample(self, n: int, random_state: Seed = None) -> tuple[Array, Array]:
@@ -38,9 +36,7 @@ class Simulator:
         return X, self(X)
 
 
-def _water_flow(
-    rw: Array, r: Array, Tu: Array, Hu: Array, Tl: Array, Hl: Array, L: Array, Kw: Array
-) -> Array:
+def _water_flow(rw: Array, r: Array, Tu: Array, Hu: Array, Tl: Array, Hl: Array, L: Array, Kw: Array) -> Array:
     log_ratio = np.log(r / rw)
     return 2 * np.pi * Tu * (Hu - Hl) / (log_ratio * (1 + Tu / Tl) + 2 * L * Tu / (rw**2 * Kw))
 

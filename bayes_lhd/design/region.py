@@ -15,9 +15,7 @@ def box(inputs: Any, bounds: Bounds) -> tuple[Array, Array]:
     """(low, high): the runs' ranges, except for the inputs that `bounds` gives by name or position."""
     low, high = inputs.low.copy(), inputs.high.copy()
     if bounds is not None and not isinstance(bounds, Mapping):
-        raise ValueError(
-            f"bounds must be a dict from an input's name or position to (low, high); got {bounds!r}."
-        )
+        raise ValueError(f"bounds must be a dict from an input's name or position to (low, high); got {bounds!r}.")
     for name, ends in (bounds or {}).items():
         if np.shape(ends) != (2,) or not np.isfinite(ends).all() or ends[0] > ends[1]:
             raise ValueError(f"bounds[{name!r}] must be (low, high); got {ends!r}.")

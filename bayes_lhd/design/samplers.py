@@ -26,9 +26,7 @@ def _greedy_hypercube(blocks: Blocks, rng: np.random.Generator, weights: Array) 
         free = free[(cells[free] != cells[free[0]]).all(axis=1)]
     repeats = 0
     while len(chosen) < min(blocks.n_bins, len(cells)):
-        clashes = sum(np.isin(column, column[chosen]).astype(int) for column in cells.T) + np.zeros(
-            len(cells)
-        )
+        clashes = sum(np.isin(column, column[chosen]).astype(int) for column in cells.T) + np.zeros(len(cells))
         clashes[chosen] = np.inf
         chosen.append(int(clashes.argmin()))
         repeats += int(clashes.min())

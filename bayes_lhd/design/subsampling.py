@@ -57,9 +57,7 @@ def subsamples(
     random_state : int or Generator, optional
     """
     runs = as_runs(X)
-    inputs = (
-        None if block_on is None else column_positions(block_on, runs.shape[1], getattr(X, "columns", None))
-    )
+    inputs = None if block_on is None else column_positions(block_on, runs.shape[1], getattr(X, "columns", None))
     return draw_subsamples(runs, n_subsamples, n_bins, inputs, sampler, generator(random_state))
 
 
@@ -139,9 +137,7 @@ class _Plan:
                     return blocks, self._thin(blocks, chosen, rng)
             if m == 1:
                 return blocks, self._thin(blocks, chosen, rng)
-            m, n_blocked = (
-                (m - 1, n_blocked) if m > 2 or self.block_on or n_blocked == 1 else (m, n_blocked - 1)
-            )
+            m, n_blocked = (m - 1, n_blocked) if m > 2 or self.block_on or n_blocked == 1 else (m, n_blocked - 1)
 
     def _thin(self, blocks: Blocks, chosen: Array, rng: np.random.Generator) -> Array:
         """Keep a tight cluster of each full block, for its close pairs, and a spread of the rest."""

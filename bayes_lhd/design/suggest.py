@@ -12,9 +12,7 @@ _FEWEST_CANDIDATES = 1024
 _MOST_CANDIDATES = 2000
 
 
-def suggest(
-    model: Any, n: int, *, bounds: Bounds = None, candidates: Any = None, random_state: Seed = None
-) -> Any:
+def suggest(model: Any, n: int, *, bounds: Bounds = None, candidates: Any = None, random_state: Seed = None) -> Any:
     """A batch of n inputs whose runs would most reduce the emulator's variance.
 
     Each point is the candidate that removes the most variance summed over all the candidates, given the
@@ -54,9 +52,7 @@ def suggest(
     covariance = model._covariance(points)
     noise = model.predictive(points).var() - model.predictive(points, noise=False).var()
     # The floor keeps rounding error from being chosen once little variance is left.
-    noise = np.maximum(
-        noise.reshape(len(points), -1).mean(axis=1), 1e-6 * covariance.diagonal().mean() + 1e-300
-    )
+    noise = np.maximum(noise.reshape(len(points), -1).mean(axis=1), 1e-6 * covariance.diagonal().mean() + 1e-300)
     chosen: list[int] = []
     for _ in range(n):
         gain = np.einsum("ij,ij->i", covariance, covariance) / (covariance.diagonal() + noise)

@@ -97,9 +97,7 @@ class _Scorer:
             points = points[points["observed"] != agreed] if (points["observed"] != agreed).any() else points
         if points.empty:
             raise ValueError("There are no observed values to check: y is all NaN.")
-        if (
-            joint is None
-        ):  # runs predicted apart have no joint distribution, so each gives its last value alone
+        if joint is None:  # runs predicted apart have no joint distribution, so each gives its last value alone
             last = points.groupby("run").last()
             joint = float(np.square((last["observed"] - last["mean"]) / last["std"]).sum()), len(last)
         return Report(points, self.levels, method, getattr(model, "_target", "y"), *joint, time_name)
@@ -111,9 +109,7 @@ class _Scorer:
             raise ValueError(f"y has shape {observed.shape}, but the predictive has {predictive.shape}.")
         return self.report(None, [self.points(predictive, observed, np.arange(len(observed)))], "given")
 
-    def on_test_data(
-        self, model: Any, X: Any, y: Any, times: tuple[Any, ...], rng: np.random.Generator
-    ) -> Report:
+    def on_test_data(self, model: Any, X: Any, y: Any, times: tuple[Any, ...], rng: np.random.Generator) -> Report:
         inputs, observed = model._inputs.matrix(X, type(model).__name__), model._observed(X, y, *times)
         tables = [
             self.points(model.predictive(inputs[rows]), observed[rows], rows)
@@ -130,8 +126,7 @@ class _Scorer:
         _, observed, positions = model._training()
         chosen = np.sort(rng.permutation(len(observed))[:_LOO_RUNS])
         tables = [
-            self.points(model._held_out(rows), observed[rows], positions[rows])
-            for rows in _blocks(chosen, observed)
+            self.points(model._held_out(rows), observed[rows], positions[rows]) for rows in _blocks(chosen, observed)
         ]
         return self.report(model, tables, "leave-one-out")
 
@@ -139,24 +134,19 @@ class _Scorer:
         inputs, observed, positions = model._training()
         labels = positions
         if groups is not None:
-            n_given = len(positions) + (
-                model._learned.problem.n_merged if isinstance(model, GPRegressor) else 0
-            )
+            n_given = len(positions) + (model._learned.problem.n_merged if isinstance(model, GPRegressor) else 0)
             if np.shape(groups) != (n_given,) or pd.isna(np.asarray(groups)).any():
                 raise ValueError(
-                    f"groups must hold a label for each of the {n_given} runs, none missing; got shape {np.shape(groups)}."
+                    f"groups must hold a label for each of the {n_given} runs, none missing; got shape "
+                    f"{np.shape(groups)}."
                 )
             labels = pd.factorize(np.asarray(groups))[0][positions]
         n_labels = len(np.unique(labels))
         folds = max(min(5, n_labels), 2) if folds is None else folds
         require_count("folds", folds, 2)
         if folds > n_labels:
-            raise ValueError(
-                f"folds={folds} is more than the {n_labels} {'runs' if groups is None else 'group(s)'}."
-            )
-        splitter = (KFold if groups is None else GroupKFold)(
-            folds, shuffle=True, random_state=int(rng.integers(2**32))
-        )
+            raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if groups is None else 'group(s)'}.")
+        splitter = (KFold if groups is None else GroupKFold)(folds, shuffle=True, random_state=int(rng.integers(2**32)))
         tables = [
             self.points(model._refitted(train).predictive(inputs[test]), observed[test], positions[test])
             for train, test in splitter.split(inputs, groups=None if groups is None else labels)

@@ -109,14 +109,13 @@ class Report:
         if self.n_runs > 2 and abs(bias) > max(
             _BIAS_TOLERANCE, stats.t.isf(self._risk / 2, self.n_runs - 1) * spread / np.sqrt(self.n_runs)
         ):
-            faults.append(
-                f"Predictions are biased: too {'high' if bias > 0 else 'low'} by {abs(bias):.2f} sd"
-            )
+            faults.append(f"Predictions are biased: too {'high' if bias > 0 else 'low'} by {abs(bias):.2f} sd")
         for level, row in self.coverage[::-1].iterrows():
             outside = not row.band_low - 1e-12 <= row.coverage <= row.band_high + 1e-12
             if outside and abs(row.coverage - level) > _COVERAGE_TOLERANCE * np.sqrt(level * (1 - level)):
                 faults.append(
-                    f"{100 * level:g}% intervals cover {row.coverage:.0%}: too {'narrow' if row.coverage < level else 'wide'}"
+                    f"{100 * level:g}% intervals cover {row.coverage:.0%}: too "
+                    f"{'narrow' if row.coverage < level else 'wide'}"
                 )
         return faults
 
@@ -137,20 +136,18 @@ class Report:
         low, high = stats.chi2.interval(1 - _FALSE_ALARM, self.mahalanobis_points)
         return [
             f"{self.n_runs:,} runs, {self.method}.",
-            f"RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}, log score {scores.log_score:.3f}, bias {scores.bias:+.2f} sd.",
-            f"Mahalanobis distance {self.mahalanobis:.1f} on {self.mahalanobis_points:,} points (normal errors: {low:.0f} to {high:.0f}).",
+            f"RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}, log score {scores.log_score:.3f}, bias "
+            f"{scores.bias:+.2f} sd.",
+            f"Mahalanobis distance {self.mahalanobis:.1f} on {self.mahalanobis_points:,} points (normal "
+            f"errors: {low:.0f} to {high:.0f}).",
         ]
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.verdict, *self._details(), self.coverage.to_string(float_format="{:.4g}".format)]
-        )
+        return "\n".join([self.verdict, *self._details(), self.coverage.to_string(float_format="{:.4g}".format)])
 
     def _html_details(self) -> str:
         lines = "<br>".join(map(escape, self._details()))
-        return f"<p>{lines}</p>" + self.coverage.reset_index().to_html(
-            float_format="{:.4g}".format, index=False
-        )
+        return f"<p>{lines}</p>" + self.coverage.reset_index().to_html(float_format="{:.4g}".format, index=False)
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(self.verdict)}</b></p>{self._html_details()}"

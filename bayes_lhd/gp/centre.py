@@ -42,17 +42,11 @@ def centred_conditioner(
     if loss[0] > _WIDTH_MATTERS * loss[-1]:
         centre = _refined_wide(wide, errors[-1], kernel, start, free_nugget, workers)
     else:
-        centre = _refined_narrow(
-            Trial.on(search, rows, counts[0], workers), kernel, start, free_nugget, workers
-        )
+        centre = _refined_narrow(Trial.on(search, rows, counts[0], workers), kernel, start, free_nugget, workers)
     if centre is not start:  # σ² and the metric go with the correlation parameters
-        roughness = krige(
-            runs, kernel, [centre], runs.X[wide.rows], wide.neighbours[:, -counts[0] :]
-        ).roughness
+        roughness = krige(runs, kernel, [centre], runs.X[wide.rows], wide.neighbours[:, -counts[0] :]).roughness
         factor = max(float(roughness.mean()), 1e-12)
-        centre = replace(
-            centre, sigma2=centre.sigma2 * factor, nugget=centre.nugget * (factor if free_nugget else 1)
-        )
+        centre = replace(centre, sigma2=centre.sigma2 * factor, nugget=centre.nugget * (factor if free_nugget else 1))
         search = NeighbourSearch.suited_to(runs, centre)
     return LocalConditioner(search, kernel, components, k, centre)
 

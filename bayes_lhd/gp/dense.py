@@ -61,9 +61,7 @@ class Kriging:
     @classmethod
     def on(cls, kernel: Correlation, parameters: Parameters, Z: Array, F: Array, y: Array) -> "Kriging":
         factor = factorise(kernel, Z, parameters)
-        return cls(
-            kernel, parameters, Z, factor, solved(factor, solved(factor, y - F @ parameters.beta), True)[0]
-        )
+        return cls(kernel, parameters, Z, factor, solved(factor, solved(factor, y - F @ parameters.beta), True)[0])
 
     def at(self, Z: Array, with_variance: bool = True) -> tuple[Array, Array]:
         """The kriged residual, and the latent variance."""
@@ -136,9 +134,7 @@ class DenseConditioner(Cached):
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         Z = self.runs.space.scaled(X)
-        residual, latent = np.stack(
-            [self.kriging(c).at(Z, with_variance) for c in range(len(self.components))], axis=1
-        )
+        residual, latent = np.stack([self.kriging(c).at(Z, with_variance) for c in range(len(self.components))], axis=1)
         trend = self.runs.space.trend_at(X, np.array([p.beta for p in self.components]))
         return self._collect(trend + residual, latent)
 

@@ -44,9 +44,7 @@ def joint_draws(
         mine = np.flatnonzero(chosen == component)
         for part in np.array_split(mine, 1 + len(mine) * len(X) // _BLOCK_VALUES):
             values = means[component] + np.sqrt(latent[component]) * root.draw(len(part), rng)[:, back]
-            result[part] = (
-                values + np.sqrt(nugget[component]) * rng.standard_normal(values.shape) if noise else values
-            )
+            result[part] = values + np.sqrt(nugget[component]) * rng.standard_normal(values.shape) if noise else values
     return result
 
 
@@ -57,10 +55,7 @@ def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool,
     means, latent, nugget = workers.over_rows(posterior.parts, X, block=conditioner.block, label="Predicting")
     Z, sds, rng = posterior.runs.space.scaled(X), np.sqrt(latent), np.random.default_rng(0)
     if isinstance(conditioner, DenseConditioner):
-        total = sum(
-            _root(conditioner, c, Z, rng, workers).correlation() * np.outer(sd, sd)
-            for c, sd in enumerate(sds)
-        )
+        total = sum(_root(conditioner, c, Z, rng, workers).correlation() * np.outer(sd, sd) for c, sd in enumerate(sds))
     else:
         total = _root(conditioner, None, Z, rng, workers).correlation() * (sds.T @ sds)
     offsets = (means - means.mean(axis=0)) * between
@@ -127,9 +122,7 @@ class _SequentialRoot:
         self.sd = np.sqrt(variance)
 
     def _spread(self, innovations: Array) -> Array:
-        return spsolve_triangular(
-            self.system, self.innovation_sd * innovations, lower=True, unit_diagonal=True
-        )
+        return spsolve_triangular(self.system, self.innovation_sd * innovations, lower=True, unit_diagonal=True)
 
     def correlation(self) -> Array:
         root = (self._spread(np.eye(len(self.sd))) / self.sd[:, None])[self.back]
@@ -145,9 +138,9 @@ def _earlier_neighbours(points: Array) -> Array:
     start = 1
     while start < len(points):
         stop = min(2 * start, start + 50_000, len(points))
-        nearest = cKDTree(points[:stop]).query(
-            points[start:stop], np.arange(1, min(stop, 3 * _POINT_NEIGHBOURS) + 1)
-        )[1]
+        nearest = cKDTree(points[:stop]).query(points[start:stop], np.arange(1, min(stop, 3 * _POINT_NEIGHBOURS) + 1))[
+            1
+        ]
         nearest[nearest >= np.arange(start, stop)[:, None]] = -1
         kept = np.take_along_axis(nearest, np.argsort(nearest < 0, axis=1, kind="stable"), axis=1)[
             :, :_POINT_NEIGHBOURS

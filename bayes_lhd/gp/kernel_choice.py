@@ -20,9 +20,7 @@ _TIE = 1.1
 _LIKELIHOOD_TIE = 4.0
 
 
-def best_kernel(
-    runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random.Generator, workers: Workers
-) -> Kernel:
+def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random.Generator, workers: Workers) -> Kernel:
     """The kernel whose pilot fits have the lowest leave-one-out error.
 
     Near ties go to the better likelihood, and near ties in that to the rougher kernel, which fails more gently.
@@ -35,24 +33,16 @@ def best_kernel(
     else:
         losses = _local_errors(runs, {kernel: pooled(own) for kernel, own in fits.items()}, rows, workers)
     tied = [kernel for kernel in pilots if losses.get(kernel, np.inf) <= _TIE * min(losses.values())]
-    likelihoods = {
-        kernel: np.mean([estimate.log_likelihood for estimate in pilots[kernel]]) for kernel in tied
-    }
-    return next(
-        kernel for kernel in tied if likelihoods[kernel] >= max(likelihoods.values()) - _LIKELIHOOD_TIE
-    )
+    likelihoods = {kernel: np.mean([estimate.log_likelihood for estimate in pilots[kernel]]) for kernel in tied}
+    return next(kernel for kernel in tied if likelihoods[kernel] >= max(likelihoods.values()) - _LIKELIHOOD_TIE)
 
 
-def _local_errors(
-    runs: Runs, centres: dict[Kernel, Parameters], rows: Array, workers: Workers
-) -> dict[Kernel, float]:
+def _local_errors(runs: Runs, centres: dict[Kernel, Parameters], rows: Array, workers: Workers) -> dict[Kernel, float]:
     """A narrow pass over all the kernels, then a wide one over the close ones: they gain unequally from width."""
     shapes = [replace(p, lengthscale=p.lengthscale / np.median(p.lengthscale)) for p in centres.values()]
     trial = Trial.on(NeighbourSearch.suited_to(runs, pooled(shapes)), rows, NEIGHBOUR_COUNTS[1], workers)
     for k in NEIGHBOUR_COUNTS[:2]:
-        errors = np.vstack(
-            [trial.first(_PROBES, k).errors(kernel, [p], workers) for kernel, p in centres.items()]
-        )
+        errors = np.vstack([trial.first(_PROBES, k).errors(kernel, [p], workers) for kernel, p in centres.items()])
         losses = dict(zip(centres, trial.losses(errors, errors.min(axis=0)).mean(axis=1), strict=True))
         centres = {kernel: p for kernel, p in centres.items() if losses[kernel] <= 1.4 * min(losses.values())}
         if len(centres) == 1:

@@ -46,17 +46,12 @@ class ProfileLikelihood:
         projection = white[-1] @ self._basis
         self._residual = white[-1] - self._basis @ projection
         squares = float(self._residual @ self._residual)
-        if self.spec.nugget:
-            sigma2 = self.spec.nugget / ratio
-        else:
-            sigma2 = max(squares / self.freedom, SMALLEST_VARIANCE)
+        sigma2 = self.spec.nugget / ratio if self.spec.nugget else max(squares / self.freedom, SMALLEST_VARIANCE)
         value = -0.5 * (self.freedom * np.log(2 * np.pi * sigma2) + squares / sigma2)
         value -= np.log(self._matrix.diagonal()).sum()
         if self.spec.reml:
             value += self._constant - np.log(np.abs(triangle.diagonal())).sum()
-        return float(value), Parameters(
-            np.linalg.solve(triangle, projection), lengthscale, sigma2, ratio * sigma2
-        )
+        return float(value), Parameters(np.linalg.solve(triangle, projection), lengthscale, sigma2, ratio * sigma2)
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         value, found = self.value(theta)

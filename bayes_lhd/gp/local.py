@@ -50,9 +50,7 @@ def krige(
         for u, t in np.ndindex(out.shape[1:]):
             out[:, u, t] = _krige_one(kernel, components[u], points[t], residuals[u, t], targets[t : t + 1])
     if not np.isfinite(out).all():
-        raise ValueError(
-            "A point is too far from the runs for floating-point numbers. Check the inputs' units."
-        )
+        raise ValueError("A point is too far from the runs for floating-point numbers. Check the inputs' units.")
     if own_level:
         shortfall, level, mass = 1 - out[4], out[5], out[6]
         out[0] += shortfall * level / mass
@@ -68,9 +66,7 @@ def krige(
     )
 
 
-def _krige_one(
-    kernel: Correlation, parameters: Parameters, points: Array, residual: Array, target: Array
-) -> Array:
+def _krige_one(kernel: Correlation, parameters: Parameters, points: Array, residual: Array, target: Array) -> Array:
     """What the compiled loop does, for a user's kernel."""
     cross = kernel.between(target, points, parameters.lengthscale)
     weights, innovations, ones = solved(
@@ -86,9 +82,7 @@ def _krige_one(
 
 def block_size(runs: Runs, k: int) -> int:
     """Points per block, so that their neighbours take a few megabytes."""
-    return int(
-        np.clip(_BLOCK_VALUES // (k * (runs.space.n_inputs + runs.space.n_terms)), 1, 64 if k > 100 else 256)
-    )
+    return int(np.clip(_BLOCK_VALUES // (k * (runs.space.n_inputs + runs.space.n_terms)), 1, 64 if k > 100 else 256))
 
 
 @dataclass(frozen=True)
@@ -143,9 +137,7 @@ class LocalConditioner:
         )
         mean, latent, noise = wide.mean, wide.latent, wide.noise
         if self.centre and with_members:
-            narrow = krige(
-                self.runs, self.kernel, self.components, X, neighbours[:, -MEMBER_NEIGHBOURS:], own_level
-            )
+            narrow = krige(self.runs, self.kernel, self.components, X, neighbours[:, -MEMBER_NEIGHBOURS:], own_level)
             mean = mean + (narrow.mean - narrow.mean.mean(axis=0)) * np.sqrt(wide.within / narrow.within)
             share = (narrow.latent + narrow.noise) / narrow.within
             latent, noise = latent * share, noise * share

@@ -71,9 +71,7 @@ def fill_cross(points: Array, others: Array, shape: Array, out: Array) -> None:
 
 
 @compiled
-def fill_upper(
-    points: Array, shape: Array, diagonal: float, packed: Array, slopes: Array, out: Array
-) -> None:
+def fill_upper(points: Array, shape: Array, diagonal: float, packed: Array, slopes: Array, out: Array) -> None:
     """The upper triangle of the correlation matrix, by way of its packed rows."""
     n = points.shape[1]
     at = np.intp(0)
@@ -91,9 +89,7 @@ def fill_upper(
 
 
 @compiled_sum
-def lengthscale_gradient(
-    points: Array, absolute: bool, slopes: Array, inverse: Array, rows: Array, out: Array
-) -> None:
+def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: Array, rows: Array, out: Array) -> None:
     """out[k] = ½ tr((rowsᵀrows − R⁻¹) ∂R/∂log ℓₖ)."""
     d, n = points.shape
     weights = np.empty(n)

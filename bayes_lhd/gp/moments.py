@@ -23,9 +23,7 @@ class Moments:
     distance: Array
 
     def packed(self) -> Array:
-        return np.vstack(
-            [self.mean, self.latent, self.noise, self.roughness, self.near_roughness, self.distance]
-        )
+        return np.vstack([self.mean, self.latent, self.noise, self.roughness, self.near_roughness, self.distance])
 
     @classmethod
     def unpack(cls, packed: Array) -> "Moments":

@@ -75,7 +75,11 @@ def _factor_by_panels(matrix: Array) -> int:
     n = matrix.shape[0]
     ints, flags, scalars = np.empty(4, np.int32), np.empty(2, np.uint8), np.empty(2)
     ints[3], flags[0], flags[1], scalars[0], scalars[1] = matrix.shape[1], _N, _T, -1.0, 1.0
-    size, flag, scalar = np.uintp(ints.ctypes.data), np.uintp(flags.ctypes.data), np.uintp(scalars.ctypes.data)
+    size, flag, scalar = (
+        np.uintp(ints.ctypes.data),
+        np.uintp(flags.ctypes.data),
+        np.uintp(scalars.ctypes.data),
+    )
     for top in range(0, n, _PANEL):
         bottom = min(top + _PANEL, n)
         if top > 0:
@@ -169,8 +173,6 @@ def decay(t: float) -> float:
     r = (x - n * 6.93147180369123816490e-01) - n * 1.90821492927058770002e-10
     s = r * r
     even = ((((s * (1 / 479001600) + 1 / 3628800) * s + 1 / 40320) * s + 1 / 720) * s + 1 / 24) * s + 1 / 2
-    odd = (
-        (((s * (1 / 6227020800) + 1 / 39916800) * s + 1 / 362880) * s + 1 / 5040) * s + 1 / 120
-    ) * s + 1 / 6
+    odd = ((((s * (1 / 6227020800) + 1 / 39916800) * s + 1 / 362880) * s + 1 / 5040) * s + 1 / 120) * s + 1 / 6
     value = (1.0 + (r + s * (even + r * odd))) * _power_of_two(shifted)
     return value if t < 80.0 else 0.0  # tinier values would slow LAPACK with subnormal products

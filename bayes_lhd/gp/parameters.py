@@ -42,9 +42,7 @@ def pooled(components: list[Parameters]) -> Parameters:
         return np.exp(np.median(np.log(np.maximum(values, 1e-300)), axis=0))
 
     sigma2 = float(median([p.sigma2 for p in components]))
-    ratio = (
-        float(median([p.nugget / p.sigma2 for p in components])) if any(p.nugget for p in components) else 0.0
-    )
+    ratio = float(median([p.nugget / p.sigma2 for p in components])) if any(p.nugget for p in components) else 0.0
     logs = np.log([p.lengthscale for p in components])
     overall = np.median(logs - np.median(logs, axis=0), axis=1, keepdims=True)
     lengthscale = np.exp(np.quantile(logs - overall, 0.25, axis=0) + np.median(overall))

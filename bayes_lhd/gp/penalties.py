@@ -61,9 +61,7 @@ class Quadratic:
         """The peak among β that are 0 off the support, with a constant `pull` towards 0."""
         beta = np.zeros(len(self.peak))
         basis, triangle = np.linalg.qr(self.root[:, support])
-        target = (self.root @ self.peak) @ basis - solve_triangular(
-            triangle, pull * np.ones(len(triangle)), trans="T"
-        )
+        target = (self.root @ self.peak) @ basis - solve_triangular(triangle, pull * np.ones(len(triangle)), trans="T")
         beta[support] = solve_triangular(triangle, target)
         return beta
 
@@ -85,12 +83,7 @@ class Quadratic:
 
     def alphas(self, n: float) -> Array:
         """λ from where every term is dropped to where none is."""
-        score = (
-            np.abs(self.root.T @ (self.root @ (self.peak - self.solve_on(np.arange(len(self.peak)) == 0))))[
-                1:
-            ]
-            / n
-        )
+        score = np.abs(self.root.T @ (self.root @ (self.peak - self.solve_on(np.arange(len(self.peak)) == 0))))[1:] / n
         size = np.abs(self.peak[1:])
         top = 3 * max(score.max(initial=0), size.max(initial=0), (score * size).max(initial=0), 1e-12)
         return np.append(np.geomspace(top, 1e-7 * top, _PATH_LENGTH), 0.0)

@@ -24,9 +24,7 @@ class SamplerSettings:
         for name, least in (("draws", 10), ("tune", 20), ("chains", 2)):
             require_count(f"nuts_options[{name!r}]", getattr(settings, name), least)
         if not is_number(settings.target_accept) or not 0 < settings.target_accept < 1:
-            raise ValueError(
-                f"nuts_options['target_accept'] must lie between 0 and 1; got {settings.target_accept!r}."
-            )
+            raise ValueError(f"nuts_options['target_accept'] must lie between 0 and 1; got {settings.target_accept!r}.")
         return settings
 
 

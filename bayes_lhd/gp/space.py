@@ -32,9 +32,7 @@ class Space:
     own_intercept: bool = False
 
     @classmethod
-    def of(
-        cls, X: Array, y: Array, columns: Array, trend: str | Callable[[Array], Any], ard: bool
-    ) -> "Space":
+    def of(cls, X: Array, y: Array, columns: Array, trend: str | Callable[[Array], Any], ard: bool) -> "Space":
         low, high = X.min(axis=0)[columns], X.max(axis=0)[columns]
         span = high - low if ard else np.full(len(columns), (high - low).max())
         shift = 0.0 if trend == "zero" else float(y[0] if np.ptp(y) == 0 else y.mean())

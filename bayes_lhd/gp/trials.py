@@ -20,7 +20,7 @@ FEW_INPUTS = 5
 _DENSE_RUNS = 2000
 _HOLES = (12, 100, 1000)
 _CHECKED_RUNS = 50_000
-_UNSOUND = 5
+_UNSOUND = 10
 
 
 def dense_is_cheap(n_runs: int, n_components: int) -> bool:
@@ -47,9 +47,7 @@ class Trial:
     def on(cls, search: NeighbourSearch, rows: Array, k: int, workers: Workers) -> "Trial":
         holes = np.resize([1, *hole_sizes(search.runs)], len(rows))
         _ = search.tree
-        found = workers.over_rows(
-            partial(_neighbours, search, k), rows, holes, block=128, label="Finding neighbours"
-        )
+        found = workers.over_rows(partial(_neighbours, search, k), rows, holes, block=128, label="Finding neighbours")
         return cls(search.runs, rows, found.T.astype(np.intp), holes)
 
     def first(self, n_rows: int, k: int) -> "Trial":
@@ -76,14 +74,9 @@ def _neighbours(search: NeighbourSearch, k: int, rows: Array, holes: Array) -> A
     return found.T
 
 
-def _errors(
-    runs: Runs, kernel: Correlation, candidates: list[Parameters], rows: Array, neighbours: Array
-) -> Array:
+def _errors(runs: Runs, kernel: Correlation, candidates: list[Parameters], rows: Array, neighbours: Array) -> Array:
     return (
-        np.abs(
-            krige(runs, kernel, candidates, runs.X[rows], neighbours, own_level=True).mean
-            - runs.response(rows)
-        )
+        np.abs(krige(runs, kernel, candidates, runs.X[rows], neighbours, own_level=True).mean - runs.response(rows))
         ** POWER
     )
 

@@ -50,9 +50,9 @@ class WidthRule:
     tail_weight: float
 
     def log_factor(self, features: Array) -> Array:
-        return self.offset + (
-            self.slopes[:, None] * np.clip(features, self.low[:, None], self.high[:, None])
-        ).sum(axis=0)
+        return self.offset + (self.slopes[:, None] * np.clip(features, self.low[:, None], self.high[:, None])).sum(
+            axis=0
+        )
 
     @classmethod
     def learn(cls, moments: Moments, errors: Array) -> "WidthRule":
@@ -65,9 +65,7 @@ class WidthRule:
         # Features that track a smooth bias leave errors flatter than any normal; weaker slopes restore the peak.
         tried = []
         for share in (1.0, 0.75, 0.5, 0.25):
-            tried.append(
-                (*scale_and_tails(moments, errors * np.exp(-0.5 * share * slopes @ features)), share)
-            )
+            tried.append((*scale_and_tails(moments, errors * np.exp(-0.5 * share * slopes @ features)), share))
             if tried[-1][0] < _GOOD_FIT:
                 break
         _, offset, tail_weight, share = min(tried)
@@ -86,9 +84,7 @@ def _slopes(features: Array, squares: Array) -> Array:
         value = (scale + (_STUDENT_FREEDOM + 1) * soft).sum() + ridge @ weights**2
         return value, design @ (1 + (_STUDENT_FREEDOM + 1) * np.expm1(-soft)) + 2 * ridge * weights
 
-    return minimize(loss, np.append(np.median(logs), np.zeros(len(features))), jac=True, method="L-BFGS-B").x[
-        1:
-    ]
+    return minimize(loss, np.append(np.median(logs), np.zeros(len(features))), jac=True, method="L-BFGS-B").x[1:]
 
 
 def scale_and_tails(moments: Moments, errors: Array) -> tuple[float, float, float]:

@@ -20,9 +20,7 @@ def read_excel(content: bytes, source: str, options: ReadOptions) -> pd.DataFram
 
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", module="openpyxl"
-            )  # of styles and extensions, which hold no data
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheets = {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
     except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
@@ -40,9 +38,7 @@ def read_excel(content: bytes, source: str, options: ReadOptions) -> pd.DataFram
     )
     if name not in filled:
         raise ValueError(
-            f"{source} has data on the sheets {filled}. Set sheet to one of them."
-            if filled
-            else f"{source} is empty."
+            f"{source} has data on the sheets {filled}. Set sheet to one of them." if filled else f"{source} is empty."
         )
     rows, source = sheets[name], f"{source}, sheet {name!r}"
     return from_rows(rows, find_layout(rows[:300], options.header, source), source, options)
@@ -53,10 +49,7 @@ def _sheet_rows(sheet: Any) -> list[tuple[int, list[str]]]:
         return "" if value is None else value.isoformat() if isinstance(value, date) else str(value).strip()
 
     sheet.reset_dimensions()  # some writers record them wrongly
-    rows = [
-        (number, [text(value) for value in row])
-        for number, row in enumerate(sheet.iter_rows(values_only=True), 1)
-    ]
+    rows = [(number, [text(value) for value in row]) for number, row in enumerate(sheet.iter_rows(values_only=True), 1)]
     used = [j for _, cells in rows for j, cell in enumerate(cells) if cell]
     first, last = min(used, default=0), max(used, default=0) + 1
     return [(number, (cells + [""] * last)[first:last]) for number, cells in rows if any(cells)]
@@ -67,15 +60,11 @@ def read_parquet(content: bytes, source: str) -> pd.DataFrame:
 
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        require_memory(
-            3.0 * file.metadata.num_rows * file.metadata.num_columns, f"Reading {source}", "Split the file."
-        )
+        require_memory(3.0 * file.metadata.num_rows * file.metadata.num_columns, f"Reading {source}", "Split the file.")
         table = file.read().to_pandas(date_as_object=False)
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"{source} is a Parquet file that is cut short or damaged: {error}") from None
-    return _numbered(
-        table.reset_index(names=[name or "" for name in table.index.names], allow_duplicates=True), {}
-    )
+    return _numbered(table.reset_index(names=[name or "" for name in table.index.names], allow_duplicates=True), {})
 
 
 def open_netcdf(content: bytes, source: str) -> xr.Dataset:
@@ -103,9 +92,7 @@ def open_netcdf(content: bytes, source: str) -> xr.Dataset:
             data[name] = variable.dims, np.char.strip(np.char.decode(variable.values.astype("S"), "utf-8"))
         elif " since " in str(variable.attrs.get("units", "")):
             data[name] = variable.dims, _cf_times(variable, f"{source}, variable {name!r}"), {"axis": "T"}
-        elif (
-            variable.dtype.kind == "f" and name not in data.dims
-        ):  # never-written values hold netCDF's default fill
+        elif variable.dtype.kind == "f" and name not in data.dims:  # never-written values hold netCDF's default fill
             data[name] = variable.where(~np.isclose(variable.values, 9.969209968386869e36))
     return data
 
@@ -117,16 +104,12 @@ def _cf_times(variable: xr.Variable, where: str) -> Any:
     # Ice-sheet models count in years or months, which CF libraries refuse in most calendars.
     if found := re.match(r"(?:common_)?(year|yr|month)s? since (-?\d+)(?:-(\d+))?", units, re.I):
         return (
-            int(found[2])
-            + (int(found[3] or 1) - 1) / 12
-            + variable.values / (12 if found[1].lower() == "month" else 1)
+            int(found[2]) + (int(found[3] or 1) - 1) / 12 + variable.values / (12 if found[1].lower() == "month" else 1)
         )
     try:
         return cftime.num2date(variable.values, units, calendar)
     except (ValueError, OverflowError) as error:
-        raise ValueError(
-            f"{where}: the times {units!r} in the calendar {calendar!r} cannot be read: {error}"
-        ) from None
+        raise ValueError(f"{where}: the times {units!r} in the calendar {calendar!r} cannot be read: {error}") from None
 
 
 def read_netcdf(content: bytes, source: str) -> pd.DataFrame:

@@ -11,7 +11,10 @@ from dateutil import parser as date_parser
 from .._runtime.types import Array
 
 MISSING = {"", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "-", "--", "?", ".", "missing"}
-_ID_NAMES = {"id", "run", "runid", "runname", "runno", "runnumber", "member", "memberid", "realization", "realisation", "sample", "sampleid", "simulation", "ensemble", "ensemblemember", "case", "caseid", "index", "name", "label"}  # fmt: skip
+_ID_NAME = re.compile(
+    r"id|index|name|label"
+    r"|(?:run|(?:ensemble)?member|reali[sz]ation|sample|simulation|ensemble|case)(?:id|name|no|number)?"
+)
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
 _PLAIN_DECIMAL = re.compile(r"-?\d+\.\d+", re.ASCII)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])d(?=[+-]?\d+$)|(?<=\d)(?=[+-]\d{3}$)")
@@ -34,7 +37,7 @@ Locator = Callable[[int], str]
 
 
 def is_id_name(name: str) -> bool:
-    return re.sub(r"[\W_]", "", name).casefold() in _ID_NAMES
+    return bool(_ID_NAME.fullmatch(re.sub(r"[\W_]", "", name).casefold()))
 
 
 def is_missing(cell: str) -> bool:
@@ -50,16 +53,10 @@ def number_text(cell: str) -> str | None:
         plain = re.sub(r"[^\d.,+-]", "", plain)
     if "." in plain or "," in plain or re.search(r"d[+-]", plain):
         plain = _FORTRAN_EXPONENT.sub("e", plain)
-    if not _NUMBER.fullmatch(plain) or (
-        plain.isdigit() and int(plain[:30]) > 2**53
-    ):  # a float would round a long id
+    if not _NUMBER.fullmatch(plain) or (plain.isdigit() and int(plain[:30]) > 2**53):  # a float would round a long id
         return None
     several_marks = plain.count(".") + plain.count(",") > 1
-    return (
-        None
-        if several_marks and not any(pattern.fullmatch(plain) for pattern in _GROUPED.values())
-        else plain
-    )
+    return None if several_marks and not any(pattern.fullmatch(plain) for pattern in _GROUPED.values()) else plain
 
 
 def decimal_evidence(cell: str) -> str | None:
@@ -88,19 +85,16 @@ def parse_numbers(cells: Sequence[str], decimal: str | None, stated: bool, locat
             raise ValueError(f"{locate(row)}: {cell!r} is not a number, as the rest of the column is.")
         if other in plain:
             if not _GROUPED[mark].fullmatch(plain):
-                raise ValueError(
-                    f"{locate(row)}: {cell!r} has the decimal mark {other!r}, but the file uses {mark!r}."
-                )
+                raise ValueError(f"{locate(row)}: {cell!r} has the decimal mark {other!r}, but the file uses {mark!r}.")
             if not grouped and plain.count(other) == 1:
                 raise ValueError(
-                    f"{locate(row)}: {cell!r} is ambiguous, since {other!r} may mark decimals or thousands. Set decimal to '.' or ','."
+                    f"{locate(row)}: {cell!r} is ambiguous, since {other!r} may mark decimals or thousands. "
+                    "Set decimal to '.' or ','."
                 )
         try:
             values[row] = float(plain.replace(other, "").replace(mark, "."))
         except ValueError:
-            raise ValueError(
-                f"{locate(row)}: {cell!r} is not a number with the decimal mark {mark!r}."
-            ) from None
+            raise ValueError(f"{locate(row)}: {cell!r} is not a number with the decimal mark {mark!r}.") from None
     return values
 
 
@@ -110,9 +104,7 @@ def looks_like_date(cell: str) -> bool:
     named = _MONTH_NAME.search(cell) and re.fullmatch(
         r"[\d\s,./:-]*\d[\d\s,./:-]*", re.sub(r"(?i)st|nd|rd|th|[ap]m", "", _MONTH_NAME.sub("", cell))
     )
-    return bool(
-        _YEAR_FIRST.fullmatch(cell) or _YEAR_LAST.fullmatch(cell) or _WITH_TIME.fullmatch(cell) or named
-    )
+    return bool(_YEAR_FIRST.fullmatch(cell) or _YEAR_LAST.fullmatch(cell) or _WITH_TIME.fullmatch(cell) or named)
 
 
 def parse_dates(cells: Sequence[str], dayfirst: bool | None, calendar: str | None, locate: Locator) -> Array:

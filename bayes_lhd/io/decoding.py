@@ -36,12 +36,8 @@ def read_bytes(path: PathLike) -> tuple[bytes, str]:
     """The content, with gzip undone, and its kind. The kind goes by the content, never by the name."""
     file = Path(path).expanduser()
     if not file.exists() or file.is_dir():
-        raise FileNotFoundError(
-            f"{path} is a folder, not a file." if file.is_dir() else f"{path} does not exist."
-        )
-    require_memory(
-        _COPIES * file.stat().st_size / 8, f"Reading {path}", "Split the file, or keep fewer columns."
-    )
+        raise FileNotFoundError(f"{path} is a folder, not a file." if file.is_dir() else f"{path} does not exist.")
+    require_memory(_COPIES * file.stat().st_size / 8, f"Reading {path}", "Split the file, or keep fewer columns.")
     content = file.read_bytes()
     if content.startswith(b"\x1f\x8b"):
         content = _unzipped(content, path)
@@ -86,7 +82,5 @@ def _decoded(content: bytes, encoding: str | None, path: PathLike) -> str:
         if encoding:
             raise ValueError(f"{path}, line {line}: this is not {encoding} text. Set encoding.") from None
     text = _decoded(content, "cp1252", path)
-    warn(
-        f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252. If names look wrong, set encoding."
-    )
+    warn(f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252. If names look wrong, set encoding.")
     return text

@@ -119,9 +119,7 @@ class _Reader:
             return self._from_netcdf(data, path)
         table = load_table(path, self.options, loaded)
         times = self._header_times(table, path) if self.time is None else {}
-        time = (
-            None if len(times) > 1 and not self._is_by_time(table, design) else self._time_column(table, path)
-        )
+        time = None if len(times) > 1 and not self._is_by_time(table, design) else self._time_column(table, path)
         if time is not None and self._is_by_time(table, design):
             Y = require_numbers(table.drop(columns=time), path).T
             return pd.DataFrame(index=Y.index), _labelled(Y, self._times(table, time, path), time, None, path)
@@ -158,9 +156,7 @@ class _Reader:
     def _time_column(self, table: pd.DataFrame, path: PathLike) -> str:
         if self.time is not None:
             return find_column(table.columns, self.time, path)
-        found = [
-            name for name in table.columns if name.casefold() in TIME_NAMES or table[name].dtype.kind == "M"
-        ]
+        found = [name for name in table.columns if name.casefold() in TIME_NAMES or table[name].dtype.kind == "M"]
         if len(found) != 1:
             cause = (
                 f"any of the columns {found} could be the time"
@@ -200,27 +196,21 @@ class _Reader:
         _require_filled(table, time, path)
         if time.casefold() == "date" and table[time].dtype.kind in "if" and table[time].min() > 9999:
             where = f"{path}, {place(table, table.index[0])}, column {time!r}"
-            raise ValueError(
-                f"{where}: {table[time].iloc[0]} is a date as a serial number. Write it as 2030-01-25."
-            )
+            raise ValueError(f"{where}: {table[time].iloc[0]} is a date as a serial number. Write it as 2030-01-25.")
         codes, distinct = pd.factorize(table[time])
         return as_times(distinct, f"{path}, column {time!r},")[codes]
 
     def _from_long(
         self, table: pd.DataFrame, run: str | None, time: str, path: PathLike
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        numeric = [
-            name for name in table.select_dtypes("number").columns if name not in (run, time, UNNAMED_INDEX)
-        ]
+        numeric = [name for name in table.select_dtypes("number").columns if name not in (run, time, UNNAMED_INDEX)]
         value = find_column(table.columns, self.value, path) if self.value else None
         if run is None or (run == UNNAMED_INDEX and table[run].is_unique):
             if value is None:
                 raise ValueError(
                     f"{path} has no run id. Set run, or set value so that runs are told apart by their inputs."
                 )
-            runs = table.groupby(
-                [name for name in numeric if name != value], sort=False, dropna=False
-            ).ngroup()
+            runs = table.groupby([name for name in numeric if name != value], sort=False, dropna=False).ngroup()
         else:
             _require_filled(table, run, path)
             runs = table[run]
@@ -234,7 +224,8 @@ class _Reader:
         if pairs.has_duplicates:
             row = int(pairs.duplicated().argmax())
             raise ValueError(
-                f"{path}, {place(table, table.index[row])}, column {time!r}: run {pairs[row][0]} has the time {pairs[row][1]:g} twice."
+                f"{path}, {place(table, table.index[row])}, column {time!r}: run {pairs[row][0]} has the time "
+                f"{pairs[row][1]:g} twice."
             )
         require_memory(
             3.0 * np.prod(pairs.levshape, dtype=float),
@@ -249,43 +240,28 @@ class _Reader:
             .first()
             .rename_axis("run")
         )
-        Y = (
-            pd.Series(require_numbers(table[[value]], path).to_numpy()[:, 0], pairs)
-            .unstack()
-            .reindex(X.index)
-        )
+        Y = pd.Series(require_numbers(table[[value]], path).to_numpy()[:, 0], pairs).unstack().reindex(X.index)
         return X, _labelled(Y, Y.columns, time, value, path)
 
     def _from_netcdf(self, data: Any, path: PathLike) -> tuple[pd.DataFrame, pd.DataFrame]:
-        found = [
-            dim
-            for dim in data.dims
-            if str(dim).casefold() in TIME_NAMES or data[dim].attrs.get("axis") == "T"
-        ]
+        found = [dim for dim in data.dims if str(dim).casefold() in TIME_NAMES or data[dim].attrs.get("axis") == "T"]
         found = [find_column(data.dims, self.time, path)] if self.time else found
         if len(found) != 1 or found[0] not in data.coords:
             raise ValueError(
                 f"{path}: which of the dimensions {list(data.dims)} has the times as its coordinate? Set time."
             )
         time = found[0]
-        outputs = [
-            name for name, variable in data.data_vars.items() if variable.ndim == 2 and time in variable.dims
-        ]
+        outputs = [name for name, variable in data.data_vars.items() if variable.ndim == 2 and time in variable.dims]
         outputs = [find_column(outputs, self.value, path)] if self.value else outputs
         if len(outputs) != 1:
-            raise ValueError(
-                f"{path} has the variables {outputs} over runs and time, and one is needed. Set value."
-            )
+            raise ValueError(f"{path} has the variables {outputs} over runs and time, and one is needed. Set value.")
         curves = data[outputs[0]].transpose(..., time)
         dim = curves.dims[0]
-        columns = {
-            str(name): variable.values for name, variable in data.variables.items() if variable.dims == (dim,)
-        }
+        columns = {str(name): variable.values for name, variable in data.variables.items() if variable.dims == (dim,)}
         for variable in data.data_vars.values():  # inputs may be one matrix over runs and parameter names
             if variable.ndim == 2 and dim in variable.dims and time not in variable.dims:
                 columns |= {
-                    str(name): column.to_numpy()
-                    for name, column in variable.transpose(dim, ...).to_pandas().items()
+                    str(name): column.to_numpy() for name, column in variable.transpose(dim, ...).to_pandas().items()
                 }
         table = pd.DataFrame(columns, pd.RangeIndex(1, len(curves) + 1))
         table.attrs["row"] = "row"
@@ -303,9 +279,7 @@ class _Reader:
 
 def _require_filled(table: pd.DataFrame, name: str, path: PathLike) -> None:
     if table[name].hasnans:
-        raise ValueError(
-            f"{path}, {place(table, table[name].isna().idxmax())}, column {name!r}: the value is missing."
-        )
+        raise ValueError(f"{path}, {place(table, table[name].isna().idxmax())}, column {name!r}: the value is missing.")
 
 
 def _by_run(table: pd.DataFrame, run: str, path: PathLike) -> pd.DataFrame:
@@ -313,16 +287,12 @@ def _by_run(table: pd.DataFrame, run: str, path: PathLike) -> pd.DataFrame:
     repeated = table[run].map(_key).duplicated()
     if repeated.any():
         line = repeated.idxmax()
-        raise ValueError(
-            f"{path}, {place(table, line)}, column {run!r}: the run id {table[run][line]} is repeated."
-        )
+        raise ValueError(f"{path}, {place(table, line)}, column {run!r}: the run id {table[run][line]} is repeated.")
     return table.set_index(run).rename_axis("run").drop(columns=UNNAMED_INDEX, errors="ignore")
 
 
 def _labelled(Y: pd.DataFrame, times: Any, time_name: str, name: str | None, path: PathLike) -> pd.DataFrame:
-    labelled = pd.DataFrame(
-        Y.to_numpy(dtype=float), Y.index, pd.Index(np.asarray(times, dtype=float), name=time_name)
-    )
+    labelled = pd.DataFrame(Y.to_numpy(dtype=float), Y.index, pd.Index(np.asarray(times, dtype=float), name=time_name))
     if labelled.columns.has_duplicates:
         raise ValueError(f"{path} has the time {labelled.columns[labelled.columns.duplicated()][0]:g} twice.")
     labelled.attrs = {"name": name} if name else {}
@@ -337,9 +307,7 @@ def _joined(design: pd.DataFrame, Y: pd.DataFrame, path: PathLike, results: Path
         )
     wanted, given = design.index.map(_key), Y.index.map(_key)
     if given.has_duplicates:
-        raise ValueError(
-            f"{results} spells the run id {Y.index[given.duplicated()][0]} in more than one way."
-        )
+        raise ValueError(f"{results} spells the run id {Y.index[given.duplicated()][0]} in more than one way.")
     if len(unknown := Y.index[~given.isin(wanted)]):
         raise ValueError(f"{results} has {len(unknown)} run(s) that {path} lacks, first {unknown[0]}.")
     return Y.set_axis(given).reindex(wanted).set_axis(design.index)

@@ -17,7 +17,8 @@ WHITESPACE = " "
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _COMMENT = re.compile(r"(?:#(?!N/A|VALUE|DIV|REF|NUM|NAME)|%(?!\w*$)|!|//)+\s*")
 _UNIT = re.compile(
-    r"|-+|1|\[.*\]|\(.*\)|.*[/^°%µμ²³·*].*|.*[a-z] ?-\d.*|units?|none|unitless|dimensionless|deg\w*|rad|psu|ppm|psi|rpm|ft|in|lb"
+    r"|-+|1|\[.*\]|\(.*\)|.*[/^°%µμ²³·*].*|.*[a-z] ?-\d.*|units?|none|unitless|dimensionless"
+    r"|deg\w*|rad|psu|ppm|psi|rpm|ft|in|lb"
     r"|(?:milli|centi|kilo)?(?:met(?:er|re)s?|grams?|bars?)|sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|days?|yrs?|years?|kelvin|celsius"
     r"|[nucmhkg]?(?:m[23]?|g|s|pa|w|j|n|hz|mol|bar|wh)|[kcf]|gt",
     re.I,
@@ -88,9 +89,7 @@ def find_delimiter(lines: list[str]) -> str:
             for _, row in rows[:20]
         )
         even = sum(len(row) == width for _, row in body) / len(body)
-        share = sum(map(_is_value, cells)) / sum(
-            not is_missing(cell) or cell == "-" for cell in [*cells, "-"]
-        )
+        share = sum(map(_is_value, cells)) / sum(not is_missing(cell) or cell == "-" for cell in [*cells, "-"])
         return width > 1 and headed, even * share + 0.5 * (width > 1)
 
     return max(_DELIMITERS, key=merit)
@@ -140,21 +139,13 @@ def find_layout(rows: list[Row], header: int | None, source: str) -> Layout:
             raise ValueError(f"{source}, line {header}: there is no header here.")
         top = (header, _uncommented(top[1]))
     else:
-        top = (
-            None
-            if header == 0
-            else _header_row([row for row in plain if fills(row[1])], valued, is_data, source)
-        )
+        top = None if header == 0 else _header_row([row for row in plain if fills(row[1])], valued, is_data, source)
     later = [row for row in plain if row[0] > (top[0] if top else 0)]
     if top is None:
-        first = next(
-            (number for number, cells in later if len(cells) == width and is_data(cells)), later[0][0]
-        )
+        first = next((number for number, cells in later if len(cells) == width and is_data(cells)), later[0][0])
         # NumPy and gnuplot write the header as a comment.
         comments = [
-            _uncommented(cells)
-            for number, cells in rows
-            if number < first and is_comment(cells) and header is None
+            _uncommented(cells) for number, cells in rows if number < first and is_comment(cells) and header is None
         ]
         named = [cells for cells in comments if len(cells) == width]
         if len(named) > 1 and _are_units(named[-1]):
@@ -165,11 +156,7 @@ def find_layout(rows: list[Row], header: int | None, source: str) -> Layout:
     names, units = top[1], {}
     if len(names) == width - 1:  # R names no column for its row names; a trailing delimiter names none either
         names = [*names, ""] if not any(cells[-1] for cells in body) else ["", *names]
-    if (
-        later
-        and _are_units(later[0][1])
-        and (not is_data(later[0][1]) or not any(map(_is_value, later[0][1])))
-    ):
+    if later and _are_units(later[0][1]) and (not is_data(later[0][1]) or not any(map(_is_value, later[0][1]))):
         units, later = _units(names, later[0][1]), later[1:]
     if not later:
         raise ValueError(f"{source} has a header on line {top[0]}, but no rows under it.")
@@ -217,11 +204,7 @@ def _are_units(cells: list[str]) -> bool:
     has_words = any(not is_missing(cell) or cell == "-" for cell in filled) and not any(
         _is_value(c) and c != "1" for c in filled
     )
-    return (
-        has_words
-        and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled)
-        and set(filled) != {"1"}
-    )
+    return has_words and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled) and set(filled) != {"1"}
 
 
 def _units(names: list[str], cells: list[str]) -> dict[str, str]:

@@ -79,12 +79,8 @@ def checked_options(**given: Any) -> ReadOptions:
     require_choice("dayfirst", options.dayfirst, [None, True, False])
     if options.header is not None:
         require_count("header", options.header, 0)
-    if options.delimiter is not None and (
-        not isinstance(options.delimiter, str) or len(options.delimiter) != 1
-    ):
-        raise ValueError(
-            f"delimiter must be one character, or ' ' for any whitespace; got {options.delimiter!r}."
-        )
+    if options.delimiter is not None and (not isinstance(options.delimiter, str) or len(options.delimiter) != 1):
+        raise ValueError(f"delimiter must be one character, or ' ' for any whitespace; got {options.delimiter!r}.")
     return options
 
 
@@ -105,7 +101,8 @@ def load_table(path: PathLike, options: ReadOptions, loaded: tuple[bytes, str] |
                 continue
             if position > 0:
                 raise ValueError(
-                    f"{source}, {place(table, column.first_valid_index())}: column {position + 1} has values but no name."
+                    f"{source}, {place(table, column.first_valid_index())}: column {position + 1} has values "
+                    "but no name."
                 )
             name = UNNAMED_INDEX
         if (
@@ -116,9 +113,7 @@ def load_table(path: PathLike, options: ReadOptions, loaded: tuple[bytes, str] |
             where = f"{source}, {place(table, table.index[-1])}, column {name!r}"
             raise ValueError(f"{where}: {label!r} marks a row of totals, which is not a run. Delete it.")
         if name in columns:
-            raise ValueError(
-                f"{source} has two columns named {name!r}, the second at position {position + 1}."
-            )
+            raise ValueError(f"{source} has two columns named {name!r}, the second at position {position + 1}.")
         columns[name] = column
     tidy = pd.DataFrame(columns, copy=False)
     tidy.attrs = table.attrs
@@ -152,14 +147,13 @@ def find_column(names: Iterable[Any], wanted: str, path: PathLike) -> str:
     """The file's own spelling of a name."""
     known = [str(name) for name in names]
     matches = (
-        [wanted]
-        if wanted in known
-        else [name for name in known if name.casefold() == str(wanted).strip().casefold()]
+        [wanted] if wanted in known else [name for name in known if name.casefold() == str(wanted).strip().casefold()]
     )
     if len(matches) != 1:
         listed = matches or known
         raise ValueError(
-            f"{path} has {'several columns like' if matches else 'no column'} {wanted!r}. It has {listed[:30]}{' and more' * (len(listed) > 30)}."
+            f"{path} has {'several columns like' if matches else 'no column'} {wanted!r}. It has "
+            f"{listed[:30]}{' and more' * (len(listed) > 30)}."
         )
     return matches[0]
 
@@ -174,17 +168,15 @@ def without_missing(table: pd.DataFrame, missing: str, path: PathLike) -> pd.Dat
     require_choice("missing", missing, ["error", "drop", "keep"])
     if missing == "keep":
         return table
-    gaps = {
-        name: column.isna() for name, column in table.items() if column.dtype.kind in "fM" and column.hasnans
-    }
+    gaps = {name: column.isna() for name, column in table.items() if column.dtype.kind in "fM" and column.hasnans}
     if not gaps:
         return table
     name, rows = next(iter(gaps)), np.any(list(gaps.values()), axis=0)
-    report = f"{path}, {place(table, gaps[name].idxmax())}, column {name!r}: a value is missing; {rows.sum():,} row(s) have missing values"
+    where = f"{path}, {place(table, gaps[name].idxmax())}, column {name!r}"
+    report = f"{where}: a value is missing; {rows.sum():,} row(s) have missing values"
     if missing == "error" or rows.all():
         raise ValueError(
-            f"{report}. "
-            + ("Every row has one." if rows.all() else "Fill them in, or set missing to 'drop'.")
+            f"{report}. " + ("Every row has one." if rows.all() else "Fill them in, or set missing to 'drop'.")
         )
     warn(f"{report}, and are dropped.")
     return table[~rows]
@@ -193,7 +185,5 @@ def without_missing(table: pd.DataFrame, missing: str, path: PathLike) -> pd.Dat
 def require_numbers(table: pd.DataFrame, path: PathLike) -> pd.DataFrame:
     for name in table.select_dtypes(exclude=["number", "bool"]).columns:
         line = table[name].first_valid_index()
-        raise ValueError(
-            f"{path}, {place(table, line)}, column {name!r}: {table[name][line]!r} is not a number."
-        )
+        raise ValueError(f"{path}, {place(table, line)}, column {name!r}: {table[name][line]!r} is not a number.")
     return table

@@ -99,24 +99,16 @@ def _read_regular(
     sample = [cells for _, cells in _data_rows(rows, layout)][:20]
     if any(len(cells) != len(layout.names) or is_comment(cells) for cells in sample):
         return None
-    kinds = [
-        _kind(name, list(column))
-        for name, column in zip(layout.names, zip(*sample, strict=True), strict=True)
-    ]
+    kinds = [_kind(name, list(column)) for name, column in zip(layout.names, zip(*sample, strict=True), strict=True)]
     if "date" in kinds or any(
-        kind == "text" and not cell_types.is_id_name(name)
-        for kind, name in zip(kinds, layout.names, strict=True)
+        kind == "text" and not cell_types.is_id_name(name) for kind, name in zip(kinds, layout.names, strict=True)
     ):
         return None
-    types = {
-        str(j): pyarrow.float64() if kind == "number" else pyarrow.string() for j, kind in enumerate(kinds)
-    }
+    types = {str(j): pyarrow.float64() if kind == "number" else pyarrow.string() for j, kind in enumerate(kinds)}
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.py_buffer(content),
-            pyarrow.csv.ReadOptions(
-                skip_rows=layout.first_line - 1, column_names=list(types), block_size=2**23
-            ),
+            pyarrow.csv.ReadOptions(skip_rows=layout.first_line - 1, column_names=list(types), block_size=2**23),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=types, decimal_point=decimal or ".", null_values=[""]),
         ).to_pandas()

@@ -55,9 +55,7 @@ class _Sample:
         self.usable = runs.usable_terms(F)
         self.F, self.y_scale = F[:, self.usable], runs.space.y_scale
 
-    def fit(
-        self, kernel: Kernel, spec: Specification, warm: list[Parameters], penalty: Penalty | None
-    ) -> Estimate:
+    def fit(self, kernel: Kernel, spec: Specification, warm: list[Parameters], penalty: Penalty | None) -> Estimate:
         """The log-likelihood comes back in the user's units."""
         found = maximise(kernel, self.Z, self.F, self.y, spec, warm)
         if penalty is not None:
@@ -75,9 +73,7 @@ class _Sample:
         """Try another kernel's peak, so that no kernel loses only because it stopped on a lower one."""
         if own.log_likelihood > best.log_likelihood - 5:
             return own
-        found = improve(
-            kernel, self.Z, self.F, self.y, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE
-        )
+        found = improve(kernel, self.Z, self.F, self.y, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE)
         return self._with_all_terms(found) if found else own
 
     def _with_all_terms(self, found: Estimate) -> Estimate:
@@ -96,30 +92,20 @@ def _pilot_fits(samples: list[_Sample], kernel: Kernel, spec: Specification) -> 
 def _retried(
     samples: list[_Sample], kernel: Kernel, spec: Specification, own: list[Estimate], best: list[Estimate]
 ) -> list[Estimate]:
-    return [
-        sample.retry(kernel, spec, mine, theirs)
-        for sample, mine, theirs in zip(samples, own, best, strict=True)
-    ]
+    return [sample.retry(kernel, spec, mine, theirs) for sample, mine, theirs in zip(samples, own, best, strict=True)]
 
 
-def choose_kernel(
-    problem: Problem, rng: np.random.Generator, workers: Workers
-) -> tuple[Problem, list[Parameters]]:
+def choose_kernel(problem: Problem, rng: np.random.Generator, workers: Workers) -> tuple[Problem, list[Parameters]]:
     """The problem with its kernel settled, and any pilot estimates made on the way."""
     if problem.kernel is not None:
         return problem, []
     runs, spec, kernels = problem.runs, problem.spec, list(KERNELS.values())
     # With few inputs the kernels differ less, so it takes more pilots to part them, and pilots are cheaper.
     n_pilots = 6 if len(runs.space.columns) <= FEW_INPUTS and len(runs) > 2 * TARGET_SIZE else 2
-    samples = [
-        _Sample(runs, pilot.index)
-        for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)
-    ]
+    samples = [_Sample(runs, pilot.index) for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)]
     fits = workers.run([partial(_pilot_fits, samples, kernel, spec) for kernel in kernels], "Trying kernels")
     best = [max(rivals, key=lambda fit: fit.log_likelihood) for rivals in zip(*fits, strict=True)]
-    tasks = [
-        partial(_retried, samples, kernel, spec, own, best) for kernel, own in zip(kernels, fits, strict=True)
-    ]
+    tasks = [partial(_retried, samples, kernel, spec, own, best) for kernel, own in zip(kernels, fits, strict=True)]
     pilots = dict(zip(kernels, workers.run(tasks, "Trying kernels"), strict=True))
     with one_blas_thread():
         kernel = best_kernel(runs, pilots, rng, workers)
@@ -178,9 +164,7 @@ def _by_profile(
     tasks = [partial(sample.fit, kernel, spec, warm, problem.penalty) for sample in samples]
     # A single large fit gains from the caller's BLAS threads.
     alone = len(samples) == 1 and len(samples[0].y) > MANY_RUNS
-    found = dict(
-        zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True)
-    )
+    found = dict(zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True))
     return [MemberFit(subsample, found[subsample.index.tobytes()]) for subsample in subsamples]
 
 
@@ -190,9 +174,7 @@ def _by_pymc(
     from ..bayes.engine import Engine
 
     built, kernel = problem.pymc_model(subsamples[0].index), problem.correlation
-    kernel.diagonal(
-        problem.runs.scaled(slice(1))[0], built.generic_start.lengthscale
-    )  # checks a user's kernel early
+    kernel.diagonal(problem.runs.scaled(slice(1))[0], built.generic_start.lengthscale)  # checks a user's kernel early
     generic = built.point_of(built.values_of(built.generic_start))
     engine = Engine(built.model, generic)
 

@@ -66,26 +66,18 @@ class ExactGP(GPRegressor):
         """Fit to X of shape (n_runs, n_inputs) and y of shape (n_runs,)."""
         require_count("n_bootstrap", self.n_bootstrap, 0)
         if self.n_bootstrap and self.inference == "nuts":
-            raise ValueError(
-                "n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty."
-            )
+            raise ValueError("n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty.")
         workers, problem = self._workers, Problem.pose(self, X, y)
         n = len(problem.runs)
         require_room(problem, [n], workers, "An exact GP", "Use LHDGP, which takes any number of runs.")
         if self.n_bootstrap:
-            require_room(
-                problem, [int(0.65 * n)] * self.n_bootstrap, workers, "The bootstrap", "Lower n_bootstrap."
-            )
+            require_room(problem, [int(0.65 * n)] * self.n_bootstrap, workers, "The bootstrap", "Lower n_bootstrap.")
         kernel_rng, resample_rng, fit_rng = generator(self.random_state).spawn(3)
         # Without a seed, the exact GP should still give one answer.
-        problem, warm = choose_kernel(
-            problem, generator(0) if self.random_state is None else kernel_rng, workers
-        )
+        problem, warm = choose_kernel(problem, generator(0) if self.random_state is None else kernel_rng, workers)
         (whole,) = members = fit_members(problem, [Subsample(np.arange(n), 1, ())], warm, fit_rng, workers)
         if self.n_bootstrap:
-            resamples = [
-                Subsample(np.unique(resample_rng.integers(n, size=n)), 1, ()) for _ in range(self.n_bootstrap)
-            ]
+            resamples = [Subsample(np.unique(resample_rng.integers(n, size=n)), 1, ()) for _ in range(self.n_bootstrap)]
             members = fit_members(problem, resamples, [whole.estimate.parameters], fit_rng, workers)
         components = [p for fit in members for p in fit.drawn(components_each(1))]
         rows = [fit.subsample.index for fit in members] if self.n_bootstrap else None
@@ -96,6 +88,4 @@ class ExactGP(GPRegressor):
     def _adopt(self, state: Fitted) -> None:
         super()._adopt(state)
         assert state.whole is not None
-        self.member_ = (
-            self.members_[0] if state.members[0] is state.whole else Member(state.problem, state.whole)
-        )
+        self.member_ = self.members_[0] if state.members[0] is state.whole else Member(state.problem, state.whole)

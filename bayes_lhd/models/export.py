@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from .regressor import GPRegressor
     from .spline import SplineEmulator
 
-_BOOTSTRAP = "Bootstrap estimates, one per subsample, not a Markov chain: R-hat and effective sample sizes do not apply."
+_BOOTSTRAP = (
+    "Bootstrap estimates, one per subsample, not a Markov chain: R-hat and effective sample sizes do not apply."
+)
 _POINT = "A single point estimate, not a Markov chain."
 _NUTS = "NUTS draws. Chains of different members have different posteriors, so judge R-hat within a member."
 _Variables = dict[str, tuple[tuple[str, ...], Array]]
@@ -54,9 +56,7 @@ def _dataset(variables: _Variables, coords: dict[str, Any], n_chains: int) -> xr
 
 def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[str, xr.Dataset]) -> Any:
     groups = {"posterior": posterior} | predictions
-    kind, note = (
-        ("bootstrap", _BOOTSTRAP) if posterior.sizes.get("draw", 1) > 1 else ("point estimate", _POINT)
-    )
+    kind, note = ("bootstrap", _BOOTSTRAP) if posterior.sizes.get("draw", 1) > 1 else ("point estimate", _POINT)
     if diverging is not None:
         kind, note = "nuts", _NUTS
         groups["sample_stats"] = _dataset({"diverging": ((), diverging.ravel())}, {}, len(diverging))
@@ -80,9 +80,7 @@ def _predictions(
     run_dim, labels = predictive._dims[0], predictive._coords
     kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
     coords: dict[str, Any] = {"point": np.arange(kept.sum())}
-    coords |= {
-        dim: ("point", labels[dim][at]) for dim, at in zip(predictive._dims, np.nonzero(kept), strict=True)
-    }
+    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(predictive._dims, np.nonzero(kept), strict=True)}
     name = model._target.replace("/", "_")  # netCDF reserves the slash
     name = "y" if name in (*coords, "chain", "draw") else name
     inputs = {"X": ((run_dim, "input"), model._inputs.matrix(X, type(model).__name__))}
@@ -104,9 +102,7 @@ def _check_request(X: Any, y: Any, draws: int) -> None:
         raise ValueError("Observed outputs need their inputs: pass X too.")
 
 
-def regressor_inference_data(
-    model: "GPRegressor", X: Any, y: Any, draws: int, rng: np.random.Generator
-) -> Any:
+def regressor_inference_data(model: "GPRegressor", X: Any, y: Any, draws: int, rng: np.random.Generator) -> Any:
     _check_request(X, y, draws)
     variables, coords, chains = _parameters(model._learned)
     diverging = np.vstack([own.diverging for own in chains]) if chains else None
@@ -114,14 +110,10 @@ def regressor_inference_data(
     if X is not None:
         observed = None if y is None else model._observed(X, y)
         predictions = _predictions(model, X, model.predictive(X), model.sample(X, draws, rng), observed)
-    return _assemble(
-        _dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions
-    )
+    return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)
 
 
-def spline_inference_data(
-    model: "SplineEmulator", X: Any, Y: Any, t: Any, draws: int, rng: np.random.Generator
-) -> Any:
+def spline_inference_data(model: "SplineEmulator", X: Any, Y: Any, t: Any, draws: int, rng: np.random.Generator) -> Any:
     _check_request(X, Y, draws)
     state = model._learned
     variables: _Variables = {}
@@ -139,15 +131,9 @@ def spline_inference_data(
             variables[name] = (("factor", *dims), np.stack([own[name][1] for own, _, _ in found], axis=1))
         coords = found[0][1] | {"factor": np.arange(len(found))}
         if found[0][2]:
-            diverging = np.any(
-                [np.vstack([own.diverging for own in chains]) for _, _, chains in found], axis=0
-            )
+            diverging = np.any([np.vstack([own.diverging for own in chains]) for _, _, chains in found], axis=0)
     predictions = {}
     if X is not None:
         observed, times = (None, t) if Y is None else (model._observed(X, Y, t), None)
-        predictions = _predictions(
-            model, X, model.predictive(X, times), model.sample(X, draws, rng, t=times), observed
-        )
-    return _assemble(
-        _dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions
-    )
+        predictions = _predictions(model, X, model.predictive(X, times), model.sample(X, draws, rng, t=times), observed)
+    return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)

@@ -48,14 +48,11 @@ class Fitted:
         sets = [p for fit in self.members for p in (fit.drawn() if drawn else [fit.estimate.parameters])]
         user = [self.problem.runs.space.in_user_units(p) for p in sets]
         return {
-            name: np.array([getattr(p, name) for p in user])
-            for name in ("beta", "lengthscale", "sigma2", "nugget")
+            name: np.array([getattr(p, name) for p in user]) for name in ("beta", "lengthscale", "sigma2", "nugget")
         }
 
     def selection_frequency(self) -> Array:
-        return self.in_user_terms(
-            np.mean([fit.estimate.parameters.beta != 0 for fit in self.members], axis=0)
-        )
+        return self.in_user_terms(np.mean([fit.estimate.parameters.beta != 0 for fit in self.members], axis=0))
 
     def inert_inputs(self) -> tuple[Array, Array]:
         """Masks of the inputs that do nothing in the trend, and in the kernel."""
@@ -80,17 +77,13 @@ class Fitted:
         space, inputs, kernel = self.problem.runs.space, self.problem.inputs, self.problem.correlation
         ends = np.diag((inputs.high - inputs.low)[space.columns] / space.span / 2)
         own = kernel.diagonal(ends, parameters.lengthscale) + kernel.diagonal(-ends, parameters.lengthscale)
-        change = parameters.sigma2 * (
-            own - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal()
-        )
+        change = parameters.sigma2 * (own - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal())
         return change / max(_NEGLIGIBLE, 0.1 * parameters.nugget)
 
     def summary(self, model: str) -> Summary:
         problem, names = self.problem, self.problem.inputs.names
         terms = problem.runs.space.term_names(names)
-        labels = (
-            [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
-        )
+        labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
         values = pd.DataFrame(np.column_stack(list(self.estimates(drawn=True).values())), columns=labels)
         with np.errstate(invalid="ignore"):  # an ignored input's length scale is infinite
             table = pd.DataFrame(

@@ -17,12 +17,8 @@ _FAR = 0.5
 
 def as_table(values: Any) -> Any:
     """An xarray object as pandas, with its labels; anything else as it is."""
-    if type(values).__module__.startswith("xarray") and (
-        not hasattr(values, "ndim") or values.ndim in (1, 2)
-    ):
-        return (
-            values.to_pandas() if hasattr(values, "ndim") else values.to_dataframe()[list(values.data_vars)]
-        )
+    if type(values).__module__.startswith("xarray") and (not hasattr(values, "ndim") or values.ndim in (1, 2)):
+        return values.to_pandas() if hasattr(values, "ndim") else values.to_dataframe()[list(values.data_vars)]
     return values
 
 
@@ -56,9 +52,7 @@ def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: b
     except (TypeError, ValueError) as error:
         bad = ~np.vectorize(_is_numeric, otypes=[bool])(raw)
         example = str(raw[bad].ravel()[0])
-        raise type(error)(
-            f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}"
-        ) from None
+        raise type(error)(f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}") from None
     if np.ma.is_masked(values):
         result = np.where(np.ma.getmaskarray(values), np.nan, result)
     bad = np.isinf(result) if allow_nan else ~np.isfinite(result)
@@ -82,7 +76,8 @@ def _locate(bad: Array, what: str, names: list[str] | None, kind: str) -> str:
         return f"{what} has {kind} in {bad.sum()} row(s), first at row {np.flatnonzero(bad)[0]}"
     column = int(np.flatnonzero(bad.any(axis=0))[0])
     rows = np.flatnonzero(bad[:, column])
-    return f"{what} has {kind} in column {names[column] if names else column!r}: {len(rows)} row(s), first at row {rows[0]}"
+    label = names[column] if names else column
+    return f"{what} has {kind} in column {label!r}: {len(rows)} row(s), first at row {rows[0]}"
 
 
 def check_matrix(X: Any, names: list[str] | None) -> Array:
@@ -130,9 +125,7 @@ def in_order_of(X: Any, y: Any) -> Any:
             warn("X and y have the same row numbers in different orders. They are paired by position.")
         return y
     if not (X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all()):
-        raise ValueError(
-            "X and y have different row labels. Align them, or pass arrays to pair rows by position."
-        )
+        raise ValueError("X and y have different row labels. Align them, or pass arrays to pair rows by position.")
     return y.loc[X.index]
 
 
@@ -183,9 +176,7 @@ class Inputs:
                 ):
                     names[folded.index(key)] = name
             if missing := [name for name in self.names if name not in names]:
-                raise ValueError(
-                    f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}."
-                )
+                raise ValueError(f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}.")
             X, names = pd.DataFrame(X).iloc[:, [names.index(name) for name in self.names]], self.names
         matrix = check_matrix(X, names)
         if matrix.shape[1] != len(self.names):
@@ -205,7 +196,8 @@ class Inputs:
                 for j in np.flatnonzero(far.any(axis=0)).tolist()
             ]
             warn(
-                f"{far.any(axis=1).sum()} point(s) lie far outside the runs in input {'; '.join(inputs)}. This is extrapolation."
+                f"{far.any(axis=1).sum()} point(s) lie far outside the runs in input {'; '.join(inputs)}. "
+                "This is extrapolation."
             )
         return matrix
 

@@ -156,14 +156,8 @@ class LHDGP(GPRegressor):
             conditioner = self._conditioner(problem, components, rows, tuning_rng)
             # A blend would not interpolate, which a model without noise must.
             blend = automatic and problem.spec.nugget != 0 and not problem.n_merged
-            posterior = learn_posterior(
-                conditioner, rows, blend, self.variance == "calibrated", tuning_rng, workers
-            )
-            self._adopt(
-                Fitted(
-                    problem, members, posterior, selected_terms(problem, members), len(members) - len(kept)
-                )
-            )
+            posterior = learn_posterior(conditioner, rows, blend, self.variance == "calibrated", tuning_rng, workers)
+            self._adopt(Fitted(problem, members, posterior, selected_terms(problem, members), len(members) - len(kept)))
         return self
 
     def _subsamples(self, problem: Problem, rng: np.random.Generator) -> list[Subsample]:
@@ -173,9 +167,7 @@ class LHDGP(GPRegressor):
             asked = column_positions(self.block_on, len(inputs.names), inputs.names)
             block_on = tuple(j for j in asked if j in runs.space.columns)
             if not block_on:
-                raise ValueError(
-                    f"block_on={self.block_on!r} names only inputs that are constant or copies of others."
-                )
+                raise ValueError(f"block_on={self.block_on!r} names only inputs that are constant or copies of others.")
         if self.n_bins is None:
             return automatic_subsamples(runs, self.n_subsamples, block_on, self.sampler, rng, self._workers)
         drawn = draw_subsamples(
@@ -198,7 +190,8 @@ class LHDGP(GPRegressor):
         if self.n_bins > 1 and (too_few or np.median(sizes) < 2 * n_parameters):
             better = min(bins_for(len(runs), n_blocked), self.n_bins - 1)
             message = (
-                f"n_bins={self.n_bins} on {n_blocked} input(s) gives subsamples of {min(sizes)} to {max(sizes)} runs, too few "
+                f"n_bins={self.n_bins} on {n_blocked} input(s) gives subsamples of {min(sizes)} to "
+                f"{max(sizes)} runs, too few "
                 f"for {n_parameters} parameters. Try n_bins={better}, fewer inputs in block_on, or n_bins=None."
             )
             if too_few:
@@ -211,18 +204,15 @@ class LHDGP(GPRegressor):
         copies = 2 * self._workers.count
         if k == len(problem.runs):
             copies = self.n_subsamples * (components_each(self.n_subsamples) if problem.nuts else 1)
-        require_memory(
-            copies * float(k) ** 2, f"Conditioning on {k:,} runs", "Lower n_neighbors, or leave it 'auto'."
-        )
+        require_memory(copies * float(k) ** 2, f"Conditioning on {k:,} runs", "Lower n_neighbors, or leave it 'auto'.")
 
-    def _sound_members(
-        self, problem: Problem, members: list[MemberFit], rng: np.random.Generator
-    ) -> list[MemberFit]:
+    def _sound_members(self, problem: Problem, members: list[MemberFit], rng: np.random.Generator) -> list[MemberFit]:
         estimates = [fit.estimate.parameters for fit in members]
         sound = sound_components(problem.runs, problem.correlation, estimates, rng, self._workers)
         if not sound.all():
             warn(
-                f"Member(s) {np.flatnonzero(~sound).tolist()} predict far worse than the rest, and are left out of the mixture."
+                f"Member(s) {np.flatnonzero(~sound).tolist()} predict far worse than the rest, and are left "
+                "out of the mixture."
             )
         return [fit for fit, is_sound in zip(members, sound, strict=True) if is_sound]
 
@@ -242,9 +232,7 @@ class LHDGP(GPRegressor):
         return centred_conditioner(runs, kernel, components, problem.spec.nugget is None, rng, self._workers)
 
 
-def _around_the_full_fit(
-    problem: Problem, components: list[Parameters], rows: list[Array]
-) -> list[Parameters]:
+def _around_the_full_fit(problem: Problem, components: list[Parameters], rows: list[Array]) -> list[Parameters]:
     """Where the members saw only part of the runs and a fit to all is affordable, centre them on that."""
     n, kernel = len(problem.runs), problem.correlation
     share = float(np.mean([len(own) for own in rows])) / n

@@ -56,17 +56,11 @@ class Problem:
         columns = informative_columns(matrix, inputs, keep_all=callable(options.kernel))
         space = Space.of(matrix, response, columns, options.trend, options.ard)
         rows = _without_repeats(space.scaled(matrix), response, options.nugget)
-        runs = (
-            Runs(matrix, response, space)
-            if len(rows) == len(matrix)
-            else Runs(matrix[rows], response[rows], space)
-        )
+        runs = Runs(matrix, response, space) if len(rows) == len(matrix) else Runs(matrix[rows], response[rows], space)
         _check_trend(runs, inputs)
         nugget = None if isinstance(options.nugget, str) else float(options.nugget) / space.y_scale**2
         kernel = (
-            UserKernel(options.kernel, space, options.ard)
-            if callable(options.kernel)
-            else KERNELS.get(options.kernel)
+            UserKernel(options.kernel, space, options.ard) if callable(options.kernel) else KERNELS.get(options.kernel)
         )
         spec = Specification(bool(options.ard), nugget, options.method == "reml")
         priors = options.priors or None
@@ -116,9 +110,7 @@ def _check_options(options: Any) -> tuple[Penalty | None, SamplerSettings | None
             ", or a function from length scales to a pm.gp.cov object",
         )
     elif hasattr(options.kernel, "full"):
-        raise ValueError(
-            "kernel must be a function from length scales to a pm.gp.cov object, not the object itself."
-        )
+        raise ValueError("kernel must be a function from length scales to a pm.gp.cov object, not the object itself.")
     if not callable(options.trend):
         require_choice("trend", options.trend, TRENDS, ", or a function of X")
     for name, automatic in (("nugget", "auto"), ("alpha", "bic")):
@@ -146,16 +138,12 @@ def _check_options(options: Any) -> tuple[Penalty | None, SamplerSettings | None
     if options.engine == "profile" and reasons:
         raise ValueError(f"engine='profile' cannot be used with {reasons[0]}. Use engine='auto'.")
     if nuts and options.method == "reml":
-        raise ValueError(
-            "method='reml' cannot be used with inference='nuts', which integrates over beta already."
-        )
+        raise ValueError("method='reml' cannot be used with inference='nuts', which integrates over beta already.")
     reasons += ["engine='pymc'"] * (options.engine == "pymc")
     if options.penalty is None:
         return None, settings if nuts else None, bool(reasons)
     conflicts = reasons + ["method='reml'"] * (options.method == "reml")
-    conflicts += [f"trend={options.trend!r}, which has no terms to select"] * (
-        options.trend in ("zero", "constant")
-    )
+    conflicts += [f"trend={options.trend!r}, which has no terms to select"] * (options.trend in ("zero", "constant"))
     if conflicts:
         raise ValueError(f"penalty={options.penalty!r} cannot be used with {conflicts[0]}.")
     alpha = None if isinstance(options.alpha, str) else float(options.alpha)
@@ -185,7 +173,8 @@ def _without_repeats(Z: Array, y: Array, nugget: Any) -> Array:
     if nugget == 0:
         row = conflicts[0]
         raise ValueError(
-            f"nugget=0 cannot interpolate repeated inputs with conflicting outputs: rows {first[row]} and {row} have the same "
+            f"nugget=0 cannot interpolate repeated inputs with conflicting outputs: rows {first[row]} and "
+            f"{row} have the same "
             f"inputs but y = {y[first[row]]:g} and {y[row]:g} ({len(conflicts)} such row(s)). Use nugget='auto'."
         )
     return rows
@@ -201,6 +190,4 @@ def _check_trend(runs: Runs, inputs: Inputs) -> None:
     names = space.term_names(inputs.names)
     dependent = [names[at] for at in space.term_positions[runs.term_spread == 0]]
     if dependent:
-        warn(
-            f"The trend term(s) {dependent} are collinear with the terms before them, and get a coefficient of 0."
-        )
+        warn(f"The trend term(s) {dependent} are collinear with the terms before them, and get a coefficient of 0.")

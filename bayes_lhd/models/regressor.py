@@ -76,9 +76,7 @@ class GPRegressor(RegressorMixin, Emulator):
         require_choice("pooling", pooling, ["mixture", "normal"])
         points = self._points(X)
         size = len(points) * len(self._learned.posterior.conditioner.components)
-        require_memory(
-            3 * size, f"A mixture at {len(points):,} points", "Use predict, or pass fewer points at a time."
-        )
+        require_memory(3 * size, f"A mixture at {len(points):,} points", "Use predict, or pass fewer points at a time.")
         parts = self._over(Posterior.components, points, noise=noise)
         means, variances = parts if pooling == "mixture" else parts.mean(axis=1, keepdims=True)
         return Predictive(means, variances, coords={"point": row_labels(X, len(points))})
@@ -92,17 +90,13 @@ class GPRegressor(RegressorMixin, Emulator):
             f"Making {draws:,} draws at {len(points):,} points",
             "Lower draws, or use fewer points.",
         )
-        return joint_draws(
-            self._learned.posterior, points, draws, noise, generator(random_state), self._workers
-        )
+        return joint_draws(self._learned.posterior, points, draws, noise, generator(random_state), self._workers)
 
     def summary(self) -> Summary:
         """A DataFrame of the estimates and their spread over subsamples. Its `attrs` hold the choices made."""
         return self._learned.summary(type(self).__name__)
 
-    def to_inference_data(
-        self, X: Any = None, y: Any = None, *, draws: int = 500, random_state: Seed = 0
-    ) -> Any:
+    def to_inference_data(self, X: Any = None, y: Any = None, *, draws: int = 500, random_state: Seed = 0) -> Any:
         """The fit, and its predictions at X, for ArviZ.
 
         The members, or their NUTS draws, are the `posterior`. With X come `posterior_predictive` (`draws`
@@ -136,9 +130,7 @@ class GPRegressor(RegressorMixin, Emulator):
             conditioner = DenseConditioner(runs, kernel, [parameters])
         else:
             k = conditioner.n_neighbors or NEIGHBOUR_COUNTS[-1]
-            conditioner = LocalConditioner(
-                NeighbourSearch.suited_to(runs, parameters), kernel, [parameters], k
-            )
+            conditioner = LocalConditioner(NeighbourSearch.suited_to(runs, parameters), kernel, [parameters], k)
         plug_in._adopt(replace(state, posterior=Posterior(conditioner)))
         return plug_in
 

@@ -84,9 +84,7 @@ class _Encoder:
             return {"tuple": [self.encode(item) for item in value]}
         if isinstance(value, Mapping):
             return {"dict": {key: self.encode(item) for key, item in value.items()}}
-        if isinstance(value, pd.Series | pd.Index) or (
-            isinstance(value, np.ndarray) and value.dtype.kind == "O"
-        ):
+        if isinstance(value, pd.Series | pd.Index) or (isinstance(value, np.ndarray) and value.dtype.kind == "O"):
             return self.encode(value.tolist())
         if id(value) not in self._seen:
             self._seen[id(value)] = value, self._store(value)
@@ -94,9 +92,7 @@ class _Encoder:
 
     def _store(self, value: Any) -> dict[str, int]:
         if RECORDS.get(type(value).__name__) is type(value):
-            fields = {
-                field.name: self.encode(getattr(value, field.name)) for field in dataclasses.fields(value)
-            }
+            fields = {field.name: self.encode(getattr(value, field.name)) for field in dataclasses.fields(value)}
             self.records.append({"type": type(value).__name__, "fields": fields})
             return {"record": len(self.records) - 1}
         self.arrays.append(np.asarray(value))
@@ -122,9 +118,7 @@ def _check_values(model: Any) -> Array:
     if not isinstance(state, Fitted):
         return np.empty(0)
     Z, F, _ = state.problem.runs.scaled(slice(_CHECK_POINTS))
-    return np.append(
-        F, state.problem.correlation.between(Z, Z, state.members[0].estimate.parameters.lengthscale)
-    )
+    return np.append(F, state.problem.correlation.between(Z, Z, state.members[0].estimate.parameters.lengthscale))
 
 
 def save_model(model: Any, path: PathLike) -> None:
@@ -171,9 +165,7 @@ def load(
     """
     manifest, arrays = read_archive(path)
     own = {
-        name: value
-        for name, value in {"kernel": kernel, "trend": trend, "priors": priors}.items()
-        if value is not None
+        name: value for name, value in {"kernel": kernel, "trend": trend, "priors": priors}.items() if value is not None
     }
     needs = manifest.get("needs", [])
     if missing := [name for name in ("kernel", "trend", "priors") if name in needs and name not in own]:
@@ -184,9 +176,7 @@ def load(
     if extra := [name for name in own if name not in needs]:
         raise ValueError(f"{path} was not fitted with your own {' or '.join(extra)}, so load cannot use it.")
     if priors is not None and sorted(priors) != manifest.get("prior_names"):
-        raise ValueError(
-            f"{path} was fitted with priors on {manifest.get('prior_names')}, not on {sorted(priors)}."
-        )
+        raise ValueError(f"{path} was fitted with priors on {manifest.get('prior_names')}, not on {sorted(priors)}.")
     tables: dict[str, Any] = {"array": arrays, "record": [], "kernel": KERNELS, "supplied": own}
     try:
         for record in manifest["records"]:
@@ -211,7 +201,8 @@ def load(
     ) as error:
         raise ValueError(f"{path} is damaged: its manifest does not describe a model ({error!r}).") from None
     if kernel is not None or trend is not None:
-        mismatch = f"The {' or '.join(name for name in own if name != 'priors')} passed is not the one that {path} was fitted with."
+        functions = " or ".join(name for name in own if name != "priors")
+        mismatch = f"The {functions} passed is not the one that {path} was fitted with."
         try:
             found = _check_values(model)
         except ValueError as error:

@@ -21,20 +21,14 @@ def as_times(values: Any, what: str = "t") -> Array:
         if pd.isna(raw).any():
             raise ValueError(f"{what} has a missing date at position {np.flatnonzero(pd.isna(raw))[0]}.")
         return np.array(
-            [
-                decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("s"))
-                for date in raw
-            ]
+            [decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("s")) for date in raw]
         )
     return numbers(raw, what).copy()
 
 
 def decimal_year(date: Any) -> float:
     start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-    return (
-        date.year
-        + (date - start).total_seconds() / (start.replace(year=date.year + 1) - start).total_seconds()
-    )
+    return date.year + (date - start).total_seconds() / (start.replace(year=date.year + 1) - start).total_seconds()
 
 
 def _numeric_labels(labels: pd.Index) -> Array | None:
@@ -91,9 +85,7 @@ class Series:
         name, time_name = getattr(Y, "name", None), getattr(t, "name", None)
         times = None if t is None else as_times(t)
         if hasattr(Y, "data_vars"):
-            raise ValueError(
-                f"Y must be one variable of runs × times, not a Dataset. Pick one of {list(Y.data_vars)}."
-            )
+            raise ValueError(f"Y must be one variable of runs × times, not a Dataset. Pick one of {list(Y.data_vars)}.")
         Y = as_table(Y)
         if isinstance(Y, pd.DataFrame):
             Y = in_order_of(X, _runs_by_times(X, Y, times, n_runs))
@@ -103,17 +95,13 @@ class Series:
                 times = labels
         values = numbers(Y, "Y", allow_nan=True)
         if values.ndim != 2:
-            raise ValueError(
-                f"Y must be runs × times, but has shape {values.shape}. For one value per run, use LHDGP."
-            )
+            raise ValueError(f"Y must be runs × times, but has shape {values.shape}. For one value per run, use LHDGP.")
         times = default_t if times is None else times
         if times is None:
             raise ValueError("The times are missing: pass t, or label Y's columns with them.")
         if values.shape != (n_runs, len(times)):
             hint = " It looks transposed: pass Y.T." if values.shape == (len(times), n_runs) else ""
-            raise ValueError(
-                f"Y must be runs × times, {(n_runs, len(times))}, but has shape {values.shape}.{hint}"
-            )
+            raise ValueError(f"Y must be runs × times, {(n_runs, len(times))}, but has shape {values.shape}.{hint}")
         order = np.argsort(times, kind="stable")
         repeated = times[order][1:][np.diff(times[order]) == 0]
         if len(repeated):

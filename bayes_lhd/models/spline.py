@@ -129,17 +129,11 @@ class SplineEmulator(Emulator):
             times, curves, weights = series.t[seen], series.Y[:, seen], weights[seen]
             with one_blas_thread():
                 filled = roughly_filled(curves, times)
-                basis = (
-                    BSplines.automatic(times, filled, weights)
-                    if knots is None
-                    else _checked_basis(times, knots)
-                )
+                basis = BSplines.automatic(times, filled, weights) if knots is None else _checked_basis(times, knots)
                 fitter = DefaultFitter(inputs.names, columns, basis, times, weights, options, rng, workers)
                 forecast, gps = fitter.fit(matrix, curves, filled)
         self._adopt(
-            FittedSpline(
-                inputs, matrix, columns, labels, series, raw.t, int(self.window), forecast, gps, thesis
-            )
+            FittedSpline(inputs, matrix, columns, labels, series, raw.t, int(self.window), forecast, gps, thesis)
         )
         return self
 
@@ -152,7 +146,8 @@ class SplineEmulator(Emulator):
         knots = np.sort(as_times(self.knots, "knots")) if np.size(self.knots) else np.empty(0)
         if len(outside := knots[(knots <= t[0]) | (knots >= t[-1])]):
             raise ValueError(
-                f"knots must lie strictly inside the fitted times, {t[0]:g} to {t[-1]:g}; {outside.tolist()} lie outside."
+                f"knots must lie strictly inside the fitted times, {t[0]:g} to {t[-1]:g}; {outside.tolist()} "
+                "lie outside."
             )
         if (np.diff(knots) == 0).any():
             raise ValueError(f"knots must not be repeated; got {knots.tolist()}.")
@@ -160,9 +155,7 @@ class SplineEmulator(Emulator):
 
     def _given(self, knots: Array | None) -> dict[str, Any]:
         given = {
-            name: getattr(self, name)
-            for name in ("b0", "B0", "range", "noise")
-            if getattr(self, name) is not None
+            name: getattr(self, name) for name in ("b0", "B0", "range", "noise") if getattr(self, name) is not None
         }
         if given and (self.form != "thesis" or knots is None):
             raise ValueError(f"{list(given)} belong to the thesis's model. Use SplineEmulator.published.")
@@ -189,11 +182,10 @@ class SplineEmulator(Emulator):
         weights = numbers(self.weights, "weights")
         if weights.shape not in (raw_t.shape, series.t.shape) or (weights < 0).any() or not weights.any():
             raise ValueError(
-                f"weights must hold {len(raw_t)} numbers, one per time, none negative and not all 0; got shape {weights.shape}."
+                f"weights must hold {len(raw_t)} numbers, one per time, none negative and not all 0; got "
+                f"shape {weights.shape}."
             )
-        weights = (
-            window_means(weights[series.order], self.window) if weights.shape == raw_t.shape else weights
-        )
+        weights = window_means(weights[series.order], self.window) if weights.shape == raw_t.shape else weights
         return np.maximum(weights / weights.max(), 1e-10)
 
     @property
@@ -257,30 +249,20 @@ class SplineEmulator(Emulator):
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         """The predictive, of shape (n_points, n_times), at any times in the fitted range; `t_` by default."""
         points, times, forecast = self._points(X), self._times(t), self._learned.forecast
-        self._require_room(
-            4 * forecast.n_components, points, times, "Use predict, or pass fewer points or times."
-        )
-        return self._labelled(
-            forecast.at(points, times, noise, self._workers), row_labels(X, len(points)), times
-        )
+        self._require_room(4 * forecast.n_components, points, times, "Use predict, or pass fewer points or times.")
+        return self._labelled(forecast.at(points, times, noise, self._workers), row_labels(X, len(points)), times)
 
-    def sample(
-        self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True, t: Any = None
-    ) -> Array:
+    def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True, t: Any = None) -> Array:
         """Whole trajectories, joint over points and times, of shape (draws, n_points, n_times)."""
         require_count("draws", draws)
         points, times = self._points(X), self._times(t)
         self._require_room(4.0 * draws, points, times, "Lower draws, or pass fewer points or times.")
-        return self._learned.forecast.draws(
-            points, times, draws, noise, generator(random_state), self._workers
-        )
+        return self._learned.forecast.draws(points, times, draws, noise, generator(random_state), self._workers)
 
     def coefficients(self, X: Any) -> Predictive:
         """The posterior of β(x), of shape (n_points, n_basis): (2.8) and the diagonal of (2.9)."""
         points, identity = self._points(X), np.eye(self.basis().shape[1])
-        found = [
-            c.moments(points, identity, False, self._workers) for c in self._learned.forecast.coefficients
-        ]
+        found = [c.moments(points, identity, False, self._workers) for c in self._learned.forecast.coefficients]
         means, variances = zip(*found, strict=True)
         return Predictive(means, variances, dims=("run", "basis"), coords={"run": row_labels(X, len(points))})
 
@@ -347,9 +329,7 @@ class SplineEmulator(Emulator):
 
     def _covariance(self, points: Array) -> Array:
         state = self._learned
-        return state.forecast.coefficients[0].covariance(
-            state.informative(points), self.basis(), self._workers
-        )
+        return state.forecast.coefficients[0].covariance(state.informative(points), self.basis(), self._workers)
 
     def _training(self) -> tuple[Array, Array, Array]:
         return self._learned.X, self._learned.series.Y, np.arange(len(self._learned.X))
@@ -366,9 +346,7 @@ def _check_coverage(series: Series, labels: Array, window: int) -> None:
     if len(series.Y) < 3:
         raise ValueError(f"Too few runs: got {len(series.Y)}, and an emulator needs at least 3.")
     if len(series.t) < 2:
-        raise ValueError(
-            f"Too few times: {len(series.t)} after means of window={window} steps, and a curve needs 2."
-        )
+        raise ValueError(f"Too few times: {len(series.t)} after means of window={window} steps, and a curve needs 2.")
     if len(empty := labels[missing.all(axis=1)]):
         raise ValueError(
             f"Y is all NaN for {len(empty)} run(s), first run {empty[0]}"
@@ -376,13 +354,12 @@ def _check_coverage(series: Series, labels: Array, window: int) -> None:
             + ". Drop them, with their inputs."
         )
     if len(ends := series.t[[0, -1]][missing.all(axis=0)[[0, -1]]]):
-        raise ValueError(
-            f"Y is NaN for every run at time {ends[0]:g}, an end of the range. Drop the empty times."
-        )
+        raise ValueError(f"Y is NaN for every run at time {ends[0]:g}, an end of the range. Drop the empty times.")
     if missing.any():
         first = np.argwhere(missing)[0]
         warn(
-            f"Y has {missing.sum():,} NaN value(s) in {missing.any(axis=1).sum()} run(s), first in run {labels[first[0]]} at "
+            f"Y has {missing.sum():,} NaN value(s) in {missing.any(axis=1).sum()} run(s), first in run "
+            f"{labels[first[0]]} at "
             f"time {series.t[first[1]]:g}. They are treated as gaps, and every run is used."
         )
 
@@ -392,6 +369,7 @@ def _checked_basis(t: Array, knots: Array) -> BSplines:
     design = basis(t)
     if np.linalg.matrix_rank(design, rtol=1e-8) < design.shape[1]:
         raise ValueError(
-            f"The {len(t)} times cannot determine a spline with these {len(knots)} knots. Use fewer knots, or spread them."
+            f"The {len(t)} times cannot determine a spline with these {len(knots)} knots. Use fewer knots, or "
+            "spread them."
         )
     return basis

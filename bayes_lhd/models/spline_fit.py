@@ -123,9 +123,7 @@ def _sampled(curves: Curves, fit: ThesisFit, nuts: SamplerSettings, rng: np.rand
     from ..bayes.separable import SeparableModel
 
     if not fit.free:
-        raise ValueError(
-            "inference='nuts' has nothing to sample, since b0, B0, range and noise are all given."
-        )
+        raise ValueError("inference='nuts' has nothing to sample, since b0, B0, range and noise are all given.")
     built = SeparableModel(curves, fit.prior, fit.free, proper=True)
     start = built.point_of(vars(curves.guess()))
     points, chains = Engine(built.model, start).sample(start, nuts, rng)
@@ -159,9 +157,7 @@ class DefaultFitter:
         # Leave-one-out at fitted parameters is optimistic, by about Akaike's factor for each GP's
         # length scales, warps, nugget, variance and kernel.
         share = min((2 * len(self.columns) + 3) / len(X), 0.4) if len(X) <= _EXACT_RUNS else 0.0
-        return forecast.calibrated(
-            self._judged(len(X)), Y, (1 + share) / (1 - share), self.rng, self.workers
-        ), gps
+        return forecast.calibrated(self._judged(len(X)), Y, (1 + share) / (1 - share), self.rng, self.workers), gps
 
     def _judged(self, n: int) -> Array:
         return np.sort(self.rng.choice(n, min(n, _JUDGED_RUNS), replace=False))
@@ -172,9 +168,7 @@ class DefaultFitter:
         scores, rows = rotation.scores[:, :_MOST_FACTORS].T, self._judged(len(X))
         some = self.rng.permutation(len(X))[:_WARP_RUNS]
         plain = Warp.none(X, self.columns)
-        tasks = [
-            partial(plain.fitted, X[some], score[some], KERNELS[_KERNEL]) for score in scores[:_OWN_WARPS]
-        ]
+        tasks = [partial(plain.fitted, X[some], score[some], KERNELS[_KERNEL]) for score in scores[:_OWN_WARPS]]
         warps = self.workers.run(tasks, "Warping the inputs") if tasks else []
         fitted: list[tuple[Fitted, Factor]] = []
         kernel, error = "auto" if len(X) <= _CHOICE_RUNS else _KERNEL, 0.0
@@ -183,21 +177,16 @@ class DefaultFitter:
             side_by_side = len(batch) > 1 and len(X) <= _EXACT_RUNS and not self.options
             inner, outer = (SERIAL, self.workers) if side_by_side else (self.workers, None)
             jobs = [
-                partial(
-                    self._fit_factor, X, scores[k], warps[k if k < len(warps) else 0], kernel, seed, inner
-                )
+                partial(self._fit_factor, X, scores[k], warps[k if k < len(warps) else 0], kernel, seed, inner)
                 for k, seed in zip(batch, self.rng.integers(2**32, size=len(batch)), strict=True)
             ]
             fitted += outer.run(jobs, "Fitting coefficients") if outer else [job() for job in jobs]
             for k in batch:
                 error += (
-                    rotation.sizes[k]
-                    * np.square(scores[k][rows] - fitted[k][1].held_out(rows, self.workers)[0]).mean()
+                    rotation.sizes[k] * np.square(scores[k][rows] - fitted[k][1].held_out(rows, self.workers)[0]).mean()
                 )
         loadings = rotation.loadings[: len(fitted)]
-        missed = np.square(
-            Y - (rotation.mean + rotation.scores[:, : len(fitted)] @ loadings) @ design.T
-        ).mean(axis=0)
+        missed = np.square(Y - (rotation.mean + rotation.scores[:, : len(fitted)] @ loadings) @ design.T).mean(axis=0)
         expansion = Expansion(rotation.mean, loadings, [factor for _, factor in fitted], nugget_is_noise=True)
         return Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1)), [
             gp for gp, _ in fitted

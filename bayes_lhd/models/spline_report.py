@@ -45,9 +45,7 @@ def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
         assert factor.warp is not None
         scales = np.median(found["lengthscale"], axis=0) * factor.warp.span
         warped = [
-            f"{name} {strength:+g}"
-            for name, strength in zip(names, factor.warp.strengths, strict=True)
-            if strength
+            f"{name} {strength:+g}" for name, strength in zip(names, factor.warp.strengths, strict=True) if strength
         ]
         row = {"kernel": gp.kernel_name, "share": sizes[number] / sizes.sum()} | {
             name: np.median(found[name]) for name in ("sigma2", "nugget")
@@ -81,15 +79,10 @@ def pymc_model(state: FittedSpline) -> tuple[Any, dict[str, Array]]:
     from ..bayes.separable import SeparableModel
 
     if state.thesis:
-        built = SeparableModel(
-            state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn)
-        )
+        built = SeparableModel(state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn))
         return built.model, built.fitted_point
     with pm.Model() as model:
-        parts = [
-            gp.problem.pymc_model(gp.members[0].subsample.index, f"factor{k}")
-            for k, gp in enumerate(state.gps)
-        ]
+        parts = [gp.problem.pymc_model(gp.members[0].subsample.index, f"factor{k}") for k, gp in enumerate(state.gps)]
     point: dict[str, Array] = {}
     for part, gp in zip(parts, state.gps, strict=True):
         point |= part.point_of(part.values_of(gp.members[0].estimate.parameters))

@@ -49,9 +49,7 @@ def coverage(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = Non
     needed = np.sort(np.abs(2 * report.points["pit"] - 1))
     ax = axes(ax, "stated coverage", "actual coverage")
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
-    ax.vlines(
-        table.index, table["band_low"], table["band_high"], color=PALE, linewidth=9, label="allowed by chance"
-    )
+    ax.vlines(table.index, table["band_low"], table["band_high"], color=PALE, linewidth=9, label="allowed by chance")
     ax.plot(levels, np.searchsorted(needed, levels, side="right") / len(needed), color=BLUE)
     ax.plot(table.index, table["coverage"], "o", color=BLUE, markersize=4, label="checked levels")
     return legend(ax, loc="upper left")
@@ -62,9 +60,7 @@ def pit(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) ->
     table = _report(source, X, y).pit_ecdf
     excess = table.sub(table.index, axis=0)
     ax = axes(ax, "probability integral transform (PIT)", "ECDF − uniform")
-    ax.fill_between(
-        table.index, excess["band_low"], excess["band_high"], color=PALE, label="95% simultaneous band"
-    )
+    ax.fill_between(table.index, excess["band_low"], excess["band_high"], color=PALE, label="95% simultaneous band")
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(table.index, excess["ecdf"], color=BLUE)
     ax.margins(y=0.2)
@@ -78,9 +74,7 @@ def coverage_by_time(source: Any, X: Any = None, y: Any = None, *, ax: Axes | No
         raise ValueError("plots.coverage_by_time needs a SplineEmulator, or its report.")
     ax = axes(ax, report.time_name, "actual coverage")
     for number, level in enumerate(sorted({report.levels[0], report.levels[-1]}, reverse=True)):
-        ax.plot(
-            report.by_time[f"coverage_{level:g}"], label=f"{100 * level:g}% intervals", **line_style(number)
-        )
+        ax.plot(report.by_time[f"coverage_{level:g}"], label=f"{100 * level:g}% intervals", **line_style(number))
         ax.axhline(level, color=GREY, linewidth=0.8, zorder=0)
     ax.set_ylim(0, 1.02)
     return legend(ax, loc="lower left")

@@ -23,7 +23,9 @@ def _at_time(table: pd.DataFrame, t: float | None) -> pd.DataFrame:
 
 
 def main_effects(source: Any, t: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """Main effects with their intervals, from a model or from `sensitivity.main_effects`; for curves, at time t or the last."""
+    """Main effects with their intervals, from a model or from `sensitivity.main_effects`; for curves, at time t or
+    the last.
+    """
     table = source if isinstance(source, pd.DataFrame) else sensitivity.main_effects(source, t=t)
     ax = axes(
         ax,
@@ -38,15 +40,16 @@ def main_effects(source: Any, t: float | None = None, *, ax: Axes | None = None)
 
 
 def sobol(source: Any, t: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """Sobol indices as bars, from a model or from `sensitivity.sobol`. For curves without t, total indices over time."""
+    """Sobol indices as bars, from a model or from `sensitivity.sobol`.
+
+    For curves without t, total indices over time.
+    """
     table = source if isinstance(source, pd.DataFrame) else sensitivity.sobol(source, t=t)
     if t is None and "time" in table.index.names:
         ax = axes(ax, table.attrs.get("time", "time"), "total Sobol index")
         for number, (name, rows) in enumerate(table.groupby(level="input", sort=False)):
             times, style = rows.index.get_level_values("time"), line_style(number)
-            ax.fill_between(
-                times, rows["total_low"], rows["total_high"], color=style["color"], alpha=0.2, linewidth=0
-            )
+            ax.fill_between(times, rows["total_low"], rows["total_high"], color=style["color"], alpha=0.2, linewidth=0)
             ax.plot(times, rows["total"], label=text(name), **style)
         return legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
     table, ax = _at_time(table, t), axes(ax, "share of the output's variance", "")
@@ -68,7 +71,9 @@ def heatmap(
     t: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The "mean" or "std" over two inputs, with the others at `at` or their medians; for curves, at time t or the last."""
+    """The "mean" or "std" over two inputs, with the others at `at` or their medians; for curves, at time t or the
+    last.
+    """
     require_choice("show", show, ["mean", "std"])
     known = model._inputs
     pair = [known.position(name) for name in inputs]
@@ -79,9 +84,7 @@ def heatmap(
     if isinstance(model, SplineEmulator):
         options = {"t": model.t_[-1] if t is None else t}
         label += f" at {options['t']:g}"
-    mean, std = model.predict(
-        slice_through(model, at, dict(zip(pair, grids, strict=True))), return_std=True, **options
-    )
+    mean, std = model.predict(slice_through(model, at, dict(zip(pair, grids, strict=True))), return_std=True, **options)
     ax = axes(ax, *(known.names[j] for j in pair))
     mesh = ax.pcolormesh(
         *grids, (mean if show == "mean" else std).reshape(grids[0].shape), cmap=COLOUR_MAP, rasterized=True

@@ -14,9 +14,7 @@ _MOST_RUNS = 5000
 _A_GP = "an LHDGP or an ExactGP"
 
 
-def blocks(
-    model: Any, member: int = 0, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None
-) -> Axes:
+def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
     """The runs, the blocks' edges and one member's subsample, in two inputs (by default, two blocked ones)."""
     require_kind(model, GPRegressor, "blocks", _A_GP)
     (X, y, positions), known, chosen = model._training(), model._inputs, model.members_[member]
@@ -58,9 +56,9 @@ def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None 
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
     grid = np.linspace(mixed.ppf(0.0005)[0], mixed.ppf(0.9995)[0], 400)
     ax = axes(ax, model._target, "density")
-    ax.plot(grid, norm.pdf(grid, mixed.means, np.sqrt(mixed.variances)).T, color=SKY, linewidth=0.7)[
-        0
-    ].set_label("members")
+    ax.plot(grid, norm.pdf(grid, mixed.means, np.sqrt(mixed.variances)).T, color=SKY, linewidth=0.7)[0].set_label(
+        "members"
+    )
     ax.plot(grid, np.exp(mixed.logpdf(grid)), color=BLUE, linewidth=2.2, label="mixture")
     ax.plot(grid, np.exp(normal.logpdf(grid)), color=VERMILION, linestyle="--", label="normal approximation")
     if actual is not None:

@@ -50,9 +50,7 @@ def coefficients(
     if not 0 <= index < posterior.shape[1]:
         raise ValueError(f"index must lie from 0 to {posterior.shape[1] - 1}; got {index}.")
     ax = axes(ax, known.names[position], f"β{index}")
-    ax.fill_between(
-        grid, *(end[:, index] for end in posterior.interval(level)), color=BLUE, alpha=0.2, linewidth=0
-    )
+    ax.fill_between(grid, *(end[:, index] for end in posterior.interval(level)), color=BLUE, alpha=0.2, linewidth=0)
     ax.plot(grid, posterior.mean()[:, index], color=BLUE)
     return ax
 
@@ -74,21 +72,13 @@ def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
     return legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def loo_bands(
-    model: Any, runs: Sequence[int] | None = None, *, level: float = 0.95, ax: Axes | None = None
-) -> Axes:
+def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Leave-one-out predictions and bands against the actual curves, for some runs by position (five by default)."""
     ax = _over_time(model, "loo_bands", ax)
     by_size = np.argsort(np.nanmean(model.y_, axis=1))
-    rows = (
-        by_size[np.unique(np.linspace(0, len(by_size) - 1, 5).astype(int))]
-        if runs is None
-        else np.asarray(runs)
-    )
+    rows = by_size[np.unique(np.linspace(0, len(by_size) - 1, 5).astype(int))] if runs is None else np.asarray(runs)
     held_out, every = model._held_out(rows), 1 + len(model.t_) // 40
-    for number, (row, mean, low, high) in enumerate(
-        zip(rows, held_out.mean(), *held_out.interval(level), strict=True)
-    ):
+    for number, (row, mean, low, high) in enumerate(zip(rows, held_out.mean(), *held_out.interval(level), strict=True)):
         style = line_style(number)
         ax.fill_between(model.t_, low, high, color=style["color"], alpha=0.25, linewidth=0)
         ax.plot(model.t_, mean, linewidth=1, label=text(f"run {model._learned.run_labels[row]}"), **style)

@@ -64,9 +64,7 @@ class BSplines:
         return min(scored, key=lambda pair: pair[0])[1]
 
     def __call__(self, t: Array) -> Array:
-        padded = np.concatenate(
-            [[self.first] * (self.degree + 1), self.knots, [self.last] * (self.degree + 1)]
-        )
+        padded = np.concatenate([[self.first] * (self.degree + 1), self.knots, [self.last] * (self.degree + 1)])
         return BSpline.design_matrix(np.clip(t, self.first, self.last), padded, self.degree).toarray()
 
 

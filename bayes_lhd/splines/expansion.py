@@ -61,16 +61,14 @@ class Expansion:
         return self._combine([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
 
     def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        return self._combine(
-            [factor.held_out(rows, workers) for factor in self.factors], len(rows), design, noise
-        )
+        return self._combine([factor.held_out(rows, workers) for factor in self.factors], len(rows), design, noise)
 
     def _combine(self, found: list[Array], n: int, design: Array, noise: bool) -> tuple[Array, Array]:
         mean, latent, nugget = np.reshape(found, (-1, 3, n)).transpose(1, 2, 0)
         shapes = self.loadings @ design.T
-        return design @ self.mean + mean @ shapes, (
-            latent + nugget * (noise and self.nugget_is_noise)
-        ) @ np.square(shapes)
+        return design @ self.mean + mean @ shapes, (latent + nugget * (noise and self.nugget_is_noise)) @ np.square(
+            shapes
+        )
 
     def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
         """Between points, averaged over the rows of `design`."""
@@ -83,8 +81,6 @@ class Expansion:
         """Joint draws of β: count × points × basis functions."""
         result = np.tile(self.mean, (count, len(X), 1))
         for factor, loading in zip(self.factors, self.loadings, strict=True):
-            drawn = joint_draws(
-                factor.posterior, factor.inputs(X), count, noise and self.nugget_is_noise, rng, workers
-            )
+            drawn = joint_draws(factor.posterior, factor.inputs(X), count, noise and self.nugget_is_noise, rng, workers)
             result += drawn[..., None] * loading
         return result

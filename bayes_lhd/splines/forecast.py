@@ -39,9 +39,7 @@ class Forecast:
 
     def at(self, X: Array, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """Means and variances: components × points × times."""
-        return self._mixture(
-            [c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise
-        )
+        return self._mixture([c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
 
     def held_out(self, rows: Array, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         found = [c.held_out(rows, self.basis(t), noise, workers) for c in self.coefficients]
@@ -53,13 +51,11 @@ class Forecast:
         if noise:
             variances += np.array([np.interp(t, self.t, own) for own in self.noise])[:, None]
         variances *= np.interp(t, self.t, self.width)
-        return np.repeat(means, len(self.tails), axis=0), (
-            variances[:, None] * self.tails[:, None, None]
-        ).reshape(-1, *means.shape[1:])
+        return np.repeat(means, len(self.tails), axis=0), (variances[:, None] * self.tails[:, None, None]).reshape(
+            -1, *means.shape[1:]
+        )
 
-    def draws(
-        self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers
-    ) -> Array:
+    def draws(self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         """count × points × times."""
         design, result = self.basis(t), np.empty((count, len(X), len(t)))
         chosen = rng.integers(len(self.coefficients), size=count)
@@ -68,12 +64,8 @@ class Forecast:
             mean = posterior.moments(X, design, noise, workers)[0]
             errors = posterior.draws(X, int(mine.sum()), noise, rng, workers) @ design.T - mean
             if noise:
-                errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * rng.standard_normal(
-                    errors.shape
-                )
-            errors *= np.sqrt(
-                np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1))
-            )
+                errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * rng.standard_normal(errors.shape)
+            errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
             result[mine] = mean + errors
         return result
 
@@ -90,9 +82,7 @@ class Forecast:
         typical = np.log(np.maximum(np.nanquantile(np.abs(scores[:, judged]), 0.9, axis=0), 1e-3))
         # The fewer the runs, the more times must be pooled.
         pooled_times = 1 + int(len(typical) * max(0.08, 5 / len(rows)))
-        scale = np.exp(
-            np.interp(self.t, self.t[judged], uniform_filter1d(typical, pooled_times, mode="nearest"))
-        )
+        scale = np.exp(np.interp(self.t, self.t[judged], uniform_filter1d(typical, pooled_times, mode="nearest")))
         errors = (scores / scale)[:, judged].ravel()
         errors = rng.permutation(errors[~np.isnan(errors)])[:_CALIBRATION_VALUES]
         ones = np.ones((TAIL_COMPONENTS, len(errors)))

@@ -40,8 +40,6 @@ def conditionally_filled(Y: Array, predicted: Array, errors: Array, noise: Array
     for row, guess in zip(filled, predicted, strict=True):
         seen = ~np.isnan(row)
         weighted = shapes[:, seen] / variance[seen]
-        amounts = np.linalg.solve(
-            np.eye(len(shapes)) + weighted @ shapes[:, seen].T, weighted @ (row - guess)[seen]
-        )
+        amounts = np.linalg.solve(np.eye(len(shapes)) + weighted @ shapes[:, seen].T, weighted @ (row - guess)[seen])
         row[~seen] = (guess + amounts @ shapes)[~seen]
     return filled

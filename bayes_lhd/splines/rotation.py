@@ -16,7 +16,10 @@ def automatic_weights(Y: Array) -> Array:
 
 @dataclass(frozen=True)
 class Rotation:
-    """Run i's coefficients are mean + scores[i]·loadings. Scores have variance 1; `sizes` are their weighted variances."""
+    """Run i's coefficients are mean + scores[i]·loadings.
+
+    Scores have variance 1; `sizes` are their weighted variances.
+    """
 
     mean: Array
     loadings: Array

@@ -70,9 +70,9 @@ class Curves(Cached):
 
     def covariance(self, prior: Prior) -> Array:
         run, G = self.reduced[:2]
-        return prior.correlation(self.X, self.X)[np.ix_(run, run)] * (
-            (G * prior.B0) @ G.T
-        ) + prior.noise * np.eye(len(G))
+        return prior.correlation(self.X, self.X)[np.ix_(run, run)] * ((G * prior.B0) @ G.T) + prior.noise * np.eye(
+            len(G)
+        )
 
     def log_likelihood(self, prior: Prior, profile_b0: bool = False) -> tuple[float, Array]:
         """The log-likelihood with its constant, and b0, solved by least squares if `profile_b0`."""
@@ -189,16 +189,12 @@ class GappyPosterior(Cached):
 
     def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         run = self.curves.reduced[0]
-        mean, variance = np.concatenate(
-            [self._projected(self.curves.X[[i]], design, run != i) for i in rows], axis=1
-        )
+        mean, variance = np.concatenate([self._projected(self.curves.X[[i]], design, run != i) for i in rows], axis=1)
         return mean, variance
 
     def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
         flat = (self._at(X)[1] @ np.linalg.qr(design, mode="r").T).reshape(len(X), -1)
-        return (
-            self.prior.correlation(X, X) * (np.square(design) @ self.prior.B0).sum() - flat @ flat.T
-        ) / len(design)
+        return (self.prior.correlation(X, X) * (np.square(design) @ self.prior.B0).sum() - flat @ flat.T) / len(design)
 
     def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         require_memory(
@@ -208,9 +204,7 @@ class GappyPosterior(Cached):
         )
         b, white = self._at(X)
         flat = white.transpose(1, 0, 2).reshape(white.shape[1], -1)
-        values, vectors = np.linalg.eigh(
-            np.kron(self.prior.correlation(X, X), np.diag(self.prior.B0)) - flat.T @ flat
+        values, vectors = np.linalg.eigh(np.kron(self.prior.correlation(X, X), np.diag(self.prior.B0)) - flat.T @ flat)
+        return b + (rng.standard_normal((count, b.size)) @ (vectors * np.sqrt(np.maximum(values, 0))).T).reshape(
+            count, *b.shape
         )
-        return b + (
-            rng.standard_normal((count, b.size)) @ (vectors * np.sqrt(np.maximum(values, 0))).T
-        ).reshape(count, *b.shape)

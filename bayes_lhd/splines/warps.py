@@ -44,19 +44,13 @@ class Warp:
         def score(trial: Array) -> float:
             theta = np.log(np.append(warm[0].lengthscale, warm[0].diagonal_excess))
             try:
-                value = ProfileLikelihood(kernel, _bend(unit, _STRENGTHS[trial]), ones, y, spec).value(theta)[
-                    0
-                ]
+                value = ProfileLikelihood(kernel, _bend(unit, _STRENGTHS[trial]), ones, y, spec).value(theta)[0]
             except np.linalg.LinAlgError:
                 return -np.inf
             return value - _PRICE * np.count_nonzero(_STRENGTHS[trial])
 
         for _ in range(2):
-            warm = [
-                maximise(
-                    kernel, _bend(unit, _STRENGTHS[rungs]), ones, y, spec, warm, tolerance=0.5
-                ).parameters
-            ]
+            warm = [maximise(kernel, _bend(unit, _STRENGTHS[rungs]), ones, y, spec, warm, tolerance=0.5).parameters]
             before, best = rungs, score(rungs)
             for step in np.vstack([np.eye(len(rungs), dtype=int), -np.eye(len(rungs), dtype=int)]):
                 trial, misses = rungs + step, 0

@@ -67,9 +67,9 @@ def test_the_model_can_be_extended():
 
 def test_a_tight_prior_moves_the_map_and_a_flat_one_does_not():
     mle, tight = bl.ExactGP(kernel="matern52").fit(X, y), pm.LogNormal.dist(np.log([3.0, 0.4]), 0.002)
-    moved = bl.ExactGP(
-        kernel="matern52", priors={"lengthscale": tight, "beta": pm.Normal.dist([5, 1, 0], 0.001)}
-    ).fit(X, y)
+    moved = bl.ExactGP(kernel="matern52", priors={"lengthscale": tight, "beta": pm.Normal.dist([5, 1, 0], 0.001)}).fit(
+        X, y
+    )
     np.testing.assert_allclose(np.append(moved.lengthscale_, moved.beta_), [3.0, 0.4, 5, 1, 0], atol=0.01)
     assert tight.name is None
     flat = {"lengthscale": pm.HalfFlat.dist(), "sigma2": pm.Uniform.dist(0, 500), "beta": pm.Flat.dist()}
@@ -79,11 +79,7 @@ def test_a_tight_prior_moves_the_map_and_a_flat_one_does_not():
 
 
 def test_a_bounded_prior_holds_even_when_the_mle_lies_outside_it():
-    assert (
-        30
-        <= bl.ExactGP(kernel="matern52", priors={"sigma2": pm.Uniform.dist(30, 40)}).fit(X, y).sigma2_
-        < 30.1
-    )
+    assert 30 <= bl.ExactGP(kernel="matern52", priors={"sigma2": pm.Uniform.dist(30, 40)}).fit(X, y).sigma2_ < 30.1
 
 
 @pytest.mark.parametrize("n_neighbors", [0, 20])
@@ -95,9 +91,7 @@ def test_a_users_matern_equals_the_built_in_one(n_neighbors):
     own = bl.LHDGP(kernel=lambda ls: pm.gp.cov.Matern52(2, ls=ls), **options).fit(X, y)
     built_in = bl.LHDGP(kernel="matern52", **options).fit(X, y)
     np.testing.assert_allclose(estimates(own), estimates(built_in), rtol=1e-3)
-    np.testing.assert_allclose(
-        own.predict(new, return_std=True), built_in.predict(new, return_std=True), rtol=1e-3
-    )
+    np.testing.assert_allclose(own.predict(new, return_std=True), built_in.predict(new, return_std=True), rtol=1e-3)
 
 
 @pytest.mark.parametrize(

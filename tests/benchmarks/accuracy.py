@@ -64,9 +64,7 @@ def small(sizes=(50, 200, 2000)):
 
 def pca_with_gps(X, Y, new, n_components=6):
     low, span, pca = X.min(), X.max() - X.min(), PCA(n_components).fit(Y)
-    kernel = 1.0 * kernels.Matern(np.ones(X.shape[1]), (1e-2, 1e3), nu=2.5) + kernels.WhiteKernel(
-        1e-3, (1e-8, 1)
-    )
+    kernel = 1.0 * kernels.Matern(np.ones(X.shape[1]), (1e-2, 1e3), nu=2.5) + kernels.WhiteKernel(1e-3, (1e-8, 1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         seconds, gps = timed(

@@ -53,13 +53,9 @@ def by_muygps(X, y, new, k=30):
         model, targets, near, crosswise, pairwise, loss_fn=lool_fn, random_state=0, init_points=5, n_iter=20
     )
     model = model.optimize_scale(pairwise, near)
-    crosswise, pairwise, near = model.make_predict_tensors(
-        np.arange(len(new)), search.get_nns(new)[0], new, X, y
-    )
+    crosswise, pairwise, near = model.make_predict_tensors(np.arange(len(new)), search.get_nns(new)[0], new, X, y)
     within, across = model.kernel(pairwise), model.kernel(crosswise)
-    return model.posterior_mean(within, across, near), np.sqrt(
-        np.abs(model.posterior_variance(within, across))
-    )
+    return model.posterior_mean(within, across, near), np.sqrt(np.abs(model.posterior_variance(within, across)))
 
 
 def by_scikit_learn(X, y, new):
@@ -84,9 +80,7 @@ def measure(method, name):
     warnings.simplefilter("ignore")
     X, y, new, truth = case(name)
     low, span = X.min(axis=0), np.ptp(X, axis=0)
-    seconds, (mean, sd) = timed(
-        lambda: METHODS[method]((X - low) / span, (y - y.mean()) / y.std(), (new - low) / span)
-    )
+    seconds, (mean, sd) = timed(lambda: METHODS[method]((X - low) / span, (y - y.mean()) / y.std(), (new - low) / span))
     errors = y.mean() + y.std() * mean - truth
     return seconds, rmse(errors, 0), float(np.mean(np.abs(errors) <= 1.96 * y.std() * sd))
 
@@ -99,9 +93,7 @@ def main():
     arguments = parser.parse_args()
     figure = Figure(figsize=(2 + 4 * len(arguments.cases), 3.6), layout="constrained")
     table("Fit, then mean and sd at the test points", "case", "method", "seconds", "RMSE", "±1.96 sd covers")
-    for name, ax in zip(
-        arguments.cases, figure.subplots(1, len(arguments.cases), squeeze=False)[0], strict=True
-    ):
+    for name, ax in zip(arguments.cases, figure.subplots(1, len(arguments.cases), squeeze=False)[0], strict=True):
         for number, method in enumerate(METHODS):
             style = line_style(number)["color"]
             try:

@@ -41,9 +41,7 @@ def likelihood():
     profile = ProfileLikelihood(KERNELS["matern52"], Z, linear(Z), np.sin(Z.sum(axis=1)), Specification())
     with threadpool_limits(1):
         ours = fastest(lambda: profile.value_and_gradient(np.append(np.zeros(8), -5)), 200)
-        floor = fastest(
-            lambda: lapack.dpotri(lapack.dpotrf(matrix, lower=1, clean=0)[0], lower=1, overwrite_c=1), 200
-        )
+        floor = fastest(lambda: lapack.dpotri(lapack.dpotrf(matrix, lower=1, clean=0)[0], lower=1, overwrite_c=1), 200)
     row("likelihood and gradient, N=400, d=8 ÷ `potrf` + `potri`", ours / floor, "≤ 1.5")
 
 
@@ -56,9 +54,7 @@ def find_map():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         pm.find_MAP(model=gp.members_[0].model, progressbar=False)
-        theirs = timed(
-            lambda: [pm.find_MAP(model=member.model, progressbar=False) for member in gp.members_]
-        )[0]
+        theirs = timed(lambda: [pm.find_MAP(model=member.model, progressbar=False) for member in gp.members_])[0]
     row("a warm loop of `pm.find_MAP` ÷ fitting the same 10 subsamples", theirs / ours, "≥ 50")
 
 
@@ -75,7 +71,11 @@ def importing():
 
     theirs = seconds("import sklearn.gaussian_process")
     bare, loaded = seconds("import bayes_lhd") / theirs, seconds("from bayes_lhd import LHDGP") / theirs
-    row("`import bayes_lhd` ÷ `sklearn.gaussian_process` (with `LHDGP`)", f"{bare:.2f} ({loaded:.2f})", "≤ 1.5")
+    row(
+        "`import bayes_lhd` ÷ `sklearn.gaussian_process` (with `LHDGP`)",
+        f"{bare:.2f} ({loaded:.2f})",
+        "≤ 1.5",
+    )
 
 
 def fit_and_predict(name, n, n_test):
@@ -126,8 +126,7 @@ def more_points():
 def compiling():
     with tempfile.TemporaryDirectory() as cache:
         first, second = (
-            in_new_process("speed", "warm_up()", env=os.environ | {"NUMBA_CACHE_DIR": cache})[0]
-            for _ in range(2)
+            in_new_process("speed", "warm_up()", env=os.environ | {"NUMBA_CACHE_DIR": cache})[0] for _ in range(2)
         )
     row("compiling in a new install, seconds", first - second, "≤ 15")
 
@@ -135,11 +134,7 @@ def compiling():
 def selection():
     rng = np.random.default_rng(0)
     X = rng.random((100_000, 20))
-    y = (
-        X[:, :4] @ [3, -2, 1, 0.5]
-        + 0.2 * np.sin(9 * X[:, 0]) * np.cos(7 * X[:, 1])
-        + 0.1 * rng.normal(size=len(X))
-    )
+    y = X[:, :4] @ [3, -2, 1, 0.5] + 0.2 * np.sin(9 * X[:, 0]) * np.cos(7 * X[:, 1]) + 0.1 * rng.normal(size=len(X))
     plain, penalised = (
         timed(lambda penalty=penalty: bl.LHDGP(penalty=penalty, random_state=0).fit(X, y))[0]
         for penalty in (None, "scad")
@@ -149,9 +144,7 @@ def selection():
 
 def fit_curves(n):
     X, t = np.random.default_rng(0).random((n, 3)), np.linspace(2000, 2100, 500)
-    return timed(
-        lambda: bl.SplineEmulator().fit(X, curve_values(X, t), t).predict(X[:1000], return_std=True)
-    )[0]
+    return timed(lambda: bl.SplineEmulator().fit(X, curve_values(X, t), t).predict(X[:1000], return_std=True))[0]
 
 
 def many_curves():

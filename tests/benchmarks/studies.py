@@ -74,10 +74,7 @@ def borehole_coverage(seed, quick):
         model.fit(X, y)
         yield (
             name,
-            {
-                pooling: covered(model.predictive(new, pooling), truth).mean()
-                for pooling in ("mixture", "normal")
-            }
+            {pooling: covered(model.predictive(new, pooling), truth).mean() for pooling in ("mixture", "normal")}
             | {"RMSE": rmse(model.predict(new), truth)},
         )
 
@@ -143,9 +140,7 @@ def subagging_table_2(seed, quick):
     X, y = bl.datasets.gp_on_grid((6, 6, 6, 4, 2, 2), beta=beta, lengthscale=1, sigma=0.1, random_state=seed)
     for m in (4, 6):
         for sampler in ("lhd", "random"):
-            model = published(
-                m, seed, 3 if quick else 20, block_on=[0, 1, 2], sampler=sampler, penalty="scad"
-            )
+            model = published(m, seed, 3 if quick else 20, block_on=[0, 1, 2], sampler=sampler, penalty="scad")
             yield f"m={m}, {sampler}", selection_scores(model.fit(X, y), beta)
 
 
@@ -156,21 +151,16 @@ def subagging_table_3(seed, quick):
     for sampler in ("lhd", "maximin", "random_blocks", "random"):
         yield (
             sampler,
-            selection_scores(
-                published(4, seed, 3 if quick else 20, sampler=sampler, penalty="scad").fit(X, y), beta
-            ),
+            selection_scores(published(4, seed, 3 if quick else 20, sampler=sampler, penalty="scad").fit(X, y), beta),
         )
 
 
 def slides(seed, quick):
     """The slides: a 20² grid, U=20; error and mean predictive variance."""
-    X, y, new, truth = bl.datasets.gp_on_grid(
-        20, beta=(0, 1, 1), lengthscale=1, n_test=200, random_state=seed
-    )
+    X, y, new, truth = bl.datasets.gp_on_grid(20, beta=(0, 1, 1), lengthscale=1, n_test=200, random_state=seed)
     cuts = [(4, "lhd"), (6, "lhd"), (4, "random_blocks"), (4, "random")]
     for name, model in (
-        {"plug-in": exact()}
-        | {f"m={m}, {sampler}": published(m, seed, 20, sampler=sampler) for m, sampler in cuts}
+        {"plug-in": exact()} | {f"m={m}, {sampler}": published(m, seed, 20, sampler=sampler) for m, sampler in cuts}
     ).items():
         model.fit(X, y)
         yield (
@@ -246,10 +236,7 @@ def main():
         for name in means.index:
             row(
                 name,
-                *(
-                    f"{mean:.3g} ({error:.1g})"
-                    for mean, error in zip(means.loc[name], errors.loc[name], strict=True)
-                ),
+                *(f"{mean:.3g} ({error:.1g})" for mean, error in zip(means.loc[name], errors.loc[name], strict=True)),
             )
 
 

@@ -42,19 +42,13 @@ def test_fit_predict_and_check(run, tmp_path):
         table.columns.tolist() == [f"'{ODD}", "load", "mean", "std", "lower", "upper"]
         and bl.load("m").random_state == 3
     )
-    np.testing.assert_allclose(
-        table.iloc[:, 2:].T, [expected.mean(), expected.std(), *expected.interval(0.95)]
-    )
+    np.testing.assert_allclose(table.iloc[:, 2:].T, [expected.mean(), expected.std(), *expected.interval(0.95)])
     assert run("predict m test.csv -o out.csv")[:2] == (0, "") and pd.read_csv("out.csv").equals(table)
     assert json.loads(run("--json check m")[1])["method"] == "leave-one-out"
     status, printed, _ = run("check m test.csv --report r.html")
     page = (tmp_path / "r.html").read_text()
     assert status == 0 and printed.splitlines()[0] in page and page.count("data:image/png") == 4
-    assert (
-        "<b>speed" not in page
-        and "&lt;b&gt;speed" in page
-        and "http" not in page.replace("base64", "").split("data:")[0]
-    )
+    assert "<b>speed" not in page and "&lt;b&gt;speed" in page and "://" not in page
 
 
 def test_curves(run):

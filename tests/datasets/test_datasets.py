@@ -14,17 +14,9 @@ from tests.support import correlation, linear, real_ensemble
 
 def test_simulators_give_known_values():
     rw, r, Tu, Hu, Tl, Hl, L, Kw = 0.1, 25_050, 89_335, 1050, 89.55, 760, 1400, 10_950
-    flow = (
-        2
-        * np.pi
-        * Tu
-        * (Hu - Hl)
-        / (np.log(r / rw) * (1 + 2 * L * Tu / (np.log(r / rw) * rw**2 * Kw) + Tu / Tl))
-    )
+    flow = 2 * np.pi * Tu * (Hu - Hl) / (np.log(r / rw) * (1 + 2 * L * Tu / (np.log(r / rw) * rw**2 * Kw) + Tu / Tl))
     assert bl.datasets.borehole([[rw, r, Tu, Hu, Tl, Hl, L, Kw]]) == pytest.approx(flow)
-    assert bl.datasets.piston([[45, 0.0125, 0.006, 3000, 100_000, 293, 350]]) == pytest.approx(
-        0.4644, abs=1e-4
-    )
+    assert bl.datasets.piston([[45, 0.0125, 0.006, 3000, 100_000, 293, 350]]) == pytest.approx(0.4644, abs=1e-4)
     assert bl.datasets.robot_arm([[1, np.pi / 2, 0, 0, 0.3, 0.2, 0.1, 0.1]]) == pytest.approx(0.5)
     with pytest.raises(ValueError, match="8 inputs"):
         bl.datasets.borehole(np.ones((2, 3)))
@@ -76,9 +68,7 @@ def test_psuice_is_downloaded_once_and_checked(data, server, tmp_path):
 
 
 def test_a_failed_download_says_what_to_fetch_and_where_to_put_it(server, tmp_path):
-    with pytest.raises(
-        OSError, match=r"Fetch .*rcp85_data_sept18\.pk1.*lig_model_traindata\.pk1.*put them in .*cache"
-    ):
+    with pytest.raises(OSError, match=r"Fetch .*rcp85_data_sept18\.pk1.*lig_model_traindata\.pk1.*put them in .*cache"):
         bl.datasets.load_psuice(tmp_path / "cache")
 
 

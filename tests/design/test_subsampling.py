@@ -16,9 +16,7 @@ def intervals(X, m):
 def cells_of(X, subsample):
     codes = intervals(X[:, list(subsample.block_on)], subsample.n_bins)
     cells = np.unique(codes[subsample.index], axis=0)
-    np.testing.assert_array_equal(
-        np.flatnonzero((codes[:, None] == cells).all(axis=2).any(axis=1)), subsample.index
-    )
+    np.testing.assert_array_equal(np.flatnonzero((codes[:, None] == cells).all(axis=2).any(axis=1)), subsample.index)
     return cells
 
 
@@ -26,9 +24,7 @@ def cells_of(X, subsample):
 @pytest.mark.parametrize(("n_bins", "block_on"), [(4, "all"), (5, [0, 3]), (3, None), (None, None)])
 def test_a_subsample_is_every_run_of_one_block_per_interval(sampler, n_bins, block_on):
     X = np.random.default_rng(0).random((9000, 4))
-    for subsample in bl.design.subsamples(
-        X, 4, n_bins=n_bins, block_on=block_on, sampler=sampler, random_state=1
-    ):
+    for subsample in bl.design.subsamples(X, 4, n_bins=n_bins, block_on=block_on, sampler=sampler, random_state=1):
         assert (np.sort(cells_of(X, subsample), axis=0) == np.arange(subsample.n_bins)[:, None]).all()
 
 
@@ -48,9 +44,7 @@ def test_the_other_samplers_differ_as_they_should():
     assert np.mean([pdist(cells_of(X, s)).min() for s in maximin]) > 1.3 * np.mean(
         [pdist(cells_of(X, s)).min() for s in lhd]
     )
-    assert all(len(cells_of(X, s)) == 6 for s in blocks) and any(
-        len(set(cells_of(X, s)[:, 0])) < 6 for s in blocks
-    )
+    assert all(len(cells_of(X, s)) == 6 for s in blocks) and any(len(set(cells_of(X, s)[:, 0])) < 6 for s in blocks)
     assert [len(s.index) for s in simple] == [len(s.index) for s in lhd]
     assert len(np.unique(intervals(X, 6)[simple[0].index], axis=0)) == 36
 
@@ -77,9 +71,7 @@ def test_irregular_regions_draw_only_blocks_that_hold_runs(sampler):
 
 
 @pytest.mark.parametrize("layout", ["uniform", "levels", "clusters", "skewed"])
-@pytest.mark.parametrize(
-    ("n", "d"), [(600, 1), (100_000, 1), (100_000, 2), (3000, 3), (50_000, 8), (20_000, 30)]
-)
+@pytest.mark.parametrize(("n", "d"), [(600, 1), (100_000, 1), (100_000, 2), (3000, 3), (50_000, 8), (20_000, 30)])
 def test_the_automatic_choice_gives_a_few_hundred_runs(layout, n, d):
     rng = np.random.default_rng(0)
     X = {
@@ -97,8 +89,7 @@ def test_the_automatic_choice_gives_a_few_hundred_runs(layout, n, d):
 def test_automatic_subsamples_keep_close_pairs(d):
     X = np.random.default_rng(0).random((100_000, d))
     blocked, simple = (
-        X[bl.design.subsamples(X, 1, sampler=sampler, random_state=0)[0].index]
-        for sampler in ("lhd", "random")
+        X[bl.design.subsamples(X, 1, sampler=sampler, random_state=0)[0].index] for sampler in ("lhd", "random")
     )
     spacing = [np.quantile(cKDTree(points).query(points, 2)[0][:, 1], 0.25) for points in (blocked, simple)]
     assert spacing[0] < 0.75 * spacing[1]

@@ -20,9 +20,7 @@ def test_suggested_runs_beat_random_ones_over_ten_seeds():
             rng.random((12, 2)),
         )
         grown = [np.vstack([X, batch]) for batch in batches]
-        errors.append(
-            [rmse(bl.ExactGP().fit(more, simulator(more)).predict(test), simulator(test)) for more in grown]
-        )
+        errors.append([rmse(bl.ExactGP().fit(more, simulator(more)).predict(test), simulator(test)) for more in grown])
     suggested, random = np.mean(errors, axis=0)
     assert suggested < 0.7 * random
 

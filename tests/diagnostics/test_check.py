@@ -66,9 +66,7 @@ def test_leave_one_out_folds_and_groups():
     single, folds, grouped = check(gp), check(gp, folds=10), check(gp, groups=sites)
     assert (single.method, folds.method, grouped.method) == ("leave-one-out", "10 folds", "5 grouped folds")
     assert folds.points["run"].tolist() == list(range(90))
-    assert (
-        single.scores["rmse"] < 0.02 and grouped.scores["rmse"] > 0.7
-    )  # only groups hide a site's replicates
+    assert single.scores["rmse"] < 0.02 and grouped.scores["rmse"] > 0.7  # only groups hide a site's replicates
 
 
 def test_curves_are_reported_by_time_and_count_runs(ice):

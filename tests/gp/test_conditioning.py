@@ -14,9 +14,7 @@ def test_published_members_equal_the_dense_formulas_on_their_subsamples():
     for member, mean, variance in zip(gp.members_, mixture.means, mixture.variances, strict=True):
         expected, covariance = dense_prediction("exponential", member, X[member.index], y[member.index], new)
         np.testing.assert_allclose([mean, variance], [expected, covariance.diagonal()], rtol=1e-7)
-    np.testing.assert_allclose(
-        [normal.mean(), normal.var()], [mixture.mean(), mixture.variances.mean(axis=0)]
-    )
+    np.testing.assert_allclose([normal.mean(), normal.var()], [mixture.mean(), mixture.variances.mean(axis=0)])
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -24,15 +22,11 @@ def test_as_many_neighbours_as_runs_is_the_dense_gp(name):
     (X, y), new = bumpy(90), bumpy(12, 1)[0]
     gp = bl.LHDGP(kernel=name, n_subsamples=2, n_neighbors=90, variance="model", random_state=0).fit(X, y)
     conditioner, scale = gp._state.posterior.conditioner, y.std()
-    compiled = krige(
-        conditioner.runs, conditioner.kernel, conditioner.components, new, np.tile(np.arange(90), (12, 1))
-    )
+    compiled = krige(conditioner.runs, conditioner.kernel, conditioner.components, new, np.tile(np.arange(90), (12, 1)))
     found = gp.predictive(new, noise=False)
     for u, member in enumerate(gp.members_):
         mean, covariance = dense_prediction(name, member, X, y, new)
-        np.testing.assert_allclose(
-            [found.means[u], found.variances[u]], [mean, covariance.diagonal()], rtol=1e-6
-        )
+        np.testing.assert_allclose([found.means[u], found.variances[u]], [mean, covariance.diagonal()], rtol=1e-6)
         np.testing.assert_allclose(
             [y.mean() + scale * compiled.mean[u], scale**2 * compiled.latent[u]],
             [mean, covariance.diagonal()],
@@ -42,29 +36,23 @@ def test_as_many_neighbours_as_runs_is_the_dense_gp(name):
 
 def test_fewer_neighbours_are_the_nearest_in_length_scale_units():
     (X, y), new = bumpy(200), bumpy(6, 1)[0]
-    gp = bl.LHDGP(kernel="matern52", n_subsamples=1, n_neighbors=15, variance="model", random_state=0).fit(
-        X, y
-    )
+    gp = bl.LHDGP(kernel="matern52", n_subsamples=1, n_neighbors=15, variance="model", random_state=0).fit(X, y)
     for point, found in zip(new, gp.predict(new), strict=True):
         near = np.argsort(np.square((X - point) / gp.lengthscale_).sum(axis=1))[:15]
-        assert found == pytest.approx(
-            dense_prediction("matern52", gp.members_[0], X[near], y[near], point[None])[0][0]
-        )
+        assert found == pytest.approx(dense_prediction("matern52", gp.members_[0], X[near], y[near], point[None])[0][0])
 
 
 @pytest.mark.parametrize("n_neighbors", [0, 59, 60])
 def test_leave_one_out_equals_dropping_the_run(n_neighbors):
     X, y = bumpy()
-    gp = bl.LHDGP(
-        kernel="matern32", n_subsamples=1, n_neighbors=n_neighbors, variance="model", random_state=0
-    ).fit(X, y)
+    gp = bl.LHDGP(kernel="matern32", n_subsamples=1, n_neighbors=n_neighbors, variance="model", random_state=0).fit(
+        X, y
+    )
     member, found = gp.members_[0], gp._held_out(np.arange(60))
     for row in range(60):
         rest = np.setdiff1d(np.arange(60) if n_neighbors else member.index, row)
         mean, covariance = dense_prediction("matern32", member, X[rest], y[rest], X[[row]])
-        assert (found.mean()[row], found.var()[row]) == pytest.approx(
-            (mean[0], covariance[0, 0] + member.nugget)
-        )
+        assert (found.mean()[row], found.var()[row]) == pytest.approx((mean[0], covariance[0, 0] + member.nugget))
 
 
 def test_theorems_2_to_4_order_the_variances():
@@ -91,16 +79,11 @@ def test_joint_draws_have_the_posterior_covariance(monkeypatch, exact_points, to
     scores = (gp.sample(new, 20_000, 0, noise=False) - mean) / np.sqrt(covariance.diagonal())
     assert np.abs(scores.mean(axis=0)).max() < 0.04
     assert np.abs(scores.std(axis=0) - 1).max() < tolerance
-    assert (
-        np.abs(np.corrcoef(scores.T) - covariance / np.sqrt(np.outer(*[covariance.diagonal()] * 2))).max()
-        < 0.05
-    )
+    assert np.abs(np.corrcoef(scores.T) - covariance / np.sqrt(np.outer(*[covariance.diagonal()] * 2))).max() < 0.05
 
 
 def test_draws_from_neighbours_match_the_predictive_and_the_stated_covariance():
     gp, new = bl.LHDGP(kernel="matern52", random_state=0).fit(*square(3000, 0.1)), square(60, seed=1)[0]
     drawn = gp.sample(new, 20_000, 0)
     np.testing.assert_allclose(drawn.std(axis=0), gp.predictive(new).std(), rtol=0.04)
-    np.testing.assert_allclose(
-        np.cov(drawn.T), gp._covariance(new, noise=True), atol=0.05 * drawn.var(axis=0).mean()
-    )
+    np.testing.assert_allclose(np.cov(drawn.T), gp._covariance(new, noise=True), atol=0.05 * drawn.var(axis=0).mean())

@@ -28,13 +28,10 @@ def test_kernels_equal_their_formulas(name, d):
 def test_gradient_matches_finite_differences(name, options):
     rng = np.random.default_rng(1)
     Z = rng.random((40, 3))
-    likelihood = ProfileLikelihood(
-        built_in.KERNELS[name], Z, linear(Z), rng.normal(size=40), Specification(**options)
-    )
+    likelihood = ProfileLikelihood(built_in.KERNELS[name], Z, linear(Z), rng.normal(size=40), Specification(**options))
     theta = rng.uniform(-2.2, -1.2, likelihood.n_lengthscales + likelihood.has_ratio)
     numeric = [
-        (likelihood.value(theta + h)[0] - likelihood.value(theta - h)[0]) / 2e-5
-        for h in 1e-5 * np.eye(len(theta))
+        (likelihood.value(theta + h)[0] - likelihood.value(theta - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(theta))
     ]
     np.testing.assert_allclose(likelihood.value_and_gradient(theta)[1], numeric, rtol=1e-5, atol=1e-6)
 
@@ -72,9 +69,7 @@ def test_agrees_with_scikit_learn_at_fixed_parameters(name, nu):
     ours = bl.ExactGP(kernel=name, trend="zero").fit(X, y - 20)
     kernel = ours.sigma2_ * kernels.Matern(ours.lengthscale_, nu=nu) + kernels.WhiteKernel(ours.nugget_)
     theirs = GaussianProcessRegressor(kernel, alpha=0, optimizer=None).fit(X, y - 20)
-    np.testing.assert_allclose(
-        ours.predict(new, return_std=True), theirs.predict(new, return_std=True), atol=1e-7
-    )
+    np.testing.assert_allclose(ours.predict(new, return_std=True), theirs.predict(new, return_std=True), atol=1e-7)
     assert ours.member_.log_likelihood == pytest.approx(theirs.log_marginal_likelihood_value_)
 
 
@@ -89,9 +84,7 @@ def test_known_answers_for_topo(data, trend, log_likelihood, beta, others):
     table = pd.read_csv(data / "topo/topo.csv")
     gp = bl.ExactGP(kernel="matern32", ard=False, trend=trend).fit(table[["x", "y"]], table["z"])
     assert gp.member_.log_likelihood == pytest.approx(log_likelihood, abs=0.006)
-    assert [*gp.beta_, gp.sigma2_, gp.nugget_, gp.lengthscale_[0]] == pytest.approx(
-        [*beta, *others], rel=2e-3
-    )
+    assert [*gp.beta_, gp.sigma2_, gp.nugget_, gp.lengthscale_[0]] == pytest.approx([*beta, *others], rel=2e-3)
 
 
 def test_trends_are_reported_in_the_users_units():

@@ -93,9 +93,7 @@ def test_gaps_are_kept_or_dropped_on_request(tmp_path):
         assert read(tmp_path, LONG.drop(5), missing="drop").X.index.tolist() == ["r1", "r3"]
 
 
-@pytest.mark.parametrize(
-    ("name", "path"), [("pism", "pism/rcp85.csv.gz"), ("eais", "psuice/rcp85_eais.csv.gz")]
-)
+@pytest.mark.parametrize(("name", "path"), [("pism", "pism/rcp85.csv.gz"), ("eais", "psuice/rcp85_eais.csv.gz")])
 def test_the_real_ensembles(data, name, path):
     for found, expected in zip(bl.read_ensemble(data / path)[:2], real_ensemble(data, name)[:2], strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-12)

@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 import bayes_lhd as bl
 
 CLEAN = "depth,Temp °C,flow\n1,0.25,1500.5\n2,-1.5,0.003\n3,2.125,12\n4,7.5,1000\n"
-EXPECTED = pd.DataFrame(
-    {"depth": [1, 2, 3, 4], "Temp °C": [0.25, -1.5, 2.125, 7.5], "flow": [1500.5, 0.003, 12, 1000]}
-)
+EXPECTED = pd.DataFrame({"depth": [1, 2, 3, 4], "Temp °C": [0.25, -1.5, 2.125, 7.5], "flow": [1500.5, 0.003, 12, 1000]})
 HEADER, BODY = CLEAN.split("\n", 1)
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 FORMS = {
@@ -136,18 +134,14 @@ def test_a_file_without_a_header_loses_no_row(read):
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(
     values=st.integers(1, 4).flatmap(
-        lambda d: st.lists(
-            st.lists(st.floats(-1e15, 1e15), min_size=d + 1, max_size=d + 1), min_size=1, max_size=8
-        )
+        lambda d: st.lists(st.lists(st.floats(-1e15, 1e15), min_size=d + 1, max_size=d + 1), min_size=1, max_size=8)
     ),
     dialect=st.sampled_from([",.", ";,", ";.", "\t.", "\t,", " .", "|."]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     exponent=st.sampled_from("eED"),
     preamble=st.sampled_from(["", "# note\n", "Results\n\n"]),
 )
-def test_any_numbers_in_any_dialect_come_back_exactly(
-    tmp_path_factory, values, dialect, encoding, exponent, preamble
-):
+def test_any_numbers_in_any_dialect_come_back_exactly(tmp_path_factory, values, dialect, encoding, exponent, preamble):
     rows = [[f"v{j}" for j in range(len(values[0]))]] + [
         [f"{x:.17e}".replace("e", exponent).replace(".", dialect[1]) for x in row] for row in values
     ]

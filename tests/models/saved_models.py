@@ -27,9 +27,7 @@ KINDS = {
     "lhdgp": lambda: bl.LHDGP(kernel="matern32", n_subsamples=3, random_state=0).fit(*named_square(40)),
     "lhdgp_large": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*square(2100, 0.1)),
     "published": lambda: bl.LHDGP.published(2, 2, penalty="scad", random_state=0).fit(*square(60, 0.1)),
-    "exact_bootstrap": lambda: bl.ExactGP(n_bootstrap=2, trend="quadratic", random_state=0).fit(
-        *square(40, 0.1)
-    ),
+    "exact_bootstrap": lambda: bl.ExactGP(n_bootstrap=2, trend="quadratic", random_state=0).fit(*square(40, 0.1)),
     "exact_nuts": lambda: bl.ExactGP(kernel="matern52", **NUTS).fit(*square(15, 0.1)),
     "spline": lambda: bl.SplineEmulator(knots=[2050]).fit(*curves(14, 8)),
     "thesis": lambda: bl.SplineEmulator.published([2050], 2, B0=np.ones(5), noise=0.01).fit(*curves(8, 12)),

@@ -30,9 +30,7 @@ def case(request):
 
 def fit(name, X, y, **options):
     if name == "SplineEmulator":
-        return bl.SplineEmulator(random_state=0, **options).fit(
-            X, np.outer(np.asarray(y, dtype=float), TIMES), TIMES
-        )
+        return bl.SplineEmulator(random_state=0, **options).fit(X, np.outer(np.asarray(y, dtype=float), TIMES), TIMES)
     return getattr(bl, name)(random_state=0, **options).fit(X, y)
 
 
@@ -52,9 +50,7 @@ def assert_like_plain(case, found):
 
 
 def test_a_constant_y_is_predicted(case):
-    np.testing.assert_allclose(
-        predict(fit(case[0], square(case[1])[0], np.full(case[1], 0.7)), NEW)[0], 0.7, atol=1e-9
-    )
+    np.testing.assert_allclose(predict(fit(case[0], square(case[1])[0], np.full(case[1], 0.7)), NEW)[0], 0.7, atol=1e-9)
 
 
 def test_a_flat_region_does_not_collapse_the_intervals(case):
@@ -69,9 +65,7 @@ def test_a_flat_region_does_not_collapse_the_intervals(case):
 @pytest.mark.parametrize("fault", ["constant", "collinear"])
 def test_a_redundant_column_is_named_and_changes_nothing(case, fault):
     def widened(X):
-        return pd.DataFrame(
-            {"a": X[:, 0], "b": X[:, 1], "spare": 4.0 if fault == "constant" else 3 - 2 * X[:, 0]}
-        )
+        return pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "spare": 4.0 if fault == "constant" else 3 - 2 * X[:, 0]})
 
     X, y = square(case[1])
     with pytest.warns(UserWarning, match=f"'spare' is {fault}"):
@@ -138,9 +132,7 @@ def test_any_container_gives_the_float64_result_and_stays_untouched(case):
 def test_columns_are_matched_by_name(case):
     X, y = square(case[1])
     model, new = fit(case[0], pd.DataFrame(X, columns=["a", "b"]), y), pd.DataFrame(NEW, columns=["a", "b"])
-    np.testing.assert_array_equal(
-        predict(model, new[["b", "a"]].rename(columns=str.upper)), predict(model, new)
-    )
+    np.testing.assert_array_equal(predict(model, new[["b", "a"]].rename(columns=str.upper)), predict(model, new))
     with pytest.raises(ValueError, match=r"lacks.*\['b'\]"):
         model.predict(new[["a"]])
 

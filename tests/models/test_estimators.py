@@ -25,9 +25,7 @@ def test_scikit_learns_checks_with_no_options(estimator, check):
 def test_one_bin_is_the_exact_gp():
     (X, y), new = bumpy(), bumpy(10, 1)[0]
     one, exact = bl.LHDGP.published(1, 3).fit(X, y), bl.ExactGP(kernel="exponential", nugget=0).fit(X, y)
-    np.testing.assert_allclose(
-        one.predict(new, return_std=True), exact.predict(new, return_std=True), rtol=1e-10
-    )
+    np.testing.assert_allclose(one.predict(new, return_std=True), exact.predict(new, return_std=True), rtol=1e-10)
     np.testing.assert_allclose(one.predict(X), y, rtol=1e-9)
 
 
@@ -95,9 +93,7 @@ def test_no_layout_does_worse_than_a_linear_regression(layout, n):
         if layout == "heavy noise"
         else X[:, 0] ** 2 + wave(X) + 0.05 * rng.normal(size=len(X))
     )
-    ours, plane = (
-        model.fit(X[:n], y[:n]).predict(X[n:]) for model in (bl.LHDGP(random_state=0), LinearRegression())
-    )
+    ours, plane = (model.fit(X[:n], y[:n]).predict(X[n:]) for model in (bl.LHDGP(random_state=0), LinearRegression()))
     assert rmse(ours, y[n:]) <= rmse(plane, y[n:]) * (1 + 1e-9)
 
 
@@ -131,7 +127,8 @@ def test_the_default_is_accurate_and_calibrated(request, name, target):
         {"kernel": "rbf"}, {"trend": "cubic"}, {"nugget": -1}, {"n_subsamples": 0}, {"n_bins": 1.5}, {"block_on": [5]},
         {"sampler": "sobol"}, {"n_neighbors": -1}, {"variance": "wide"}, {"method": "map"}, {"penalty": "ridge"},
         {"alpha": "aic"}, {"inference": "vi"}, {"engine": "jax"}, {"n_jobs": 0}, {"ard": "yes"}, {"random_state": -1},
-        {"priors": [1]}, {"nuts_options": {"steps": 1}}, {"penalty": "scad", "trend": "constant"}, {"trend": lambda X: X[:3]},
+        {"priors": [1]}, {"nuts_options": {"steps": 1}}, {"penalty": "scad", "trend": "constant"},
+        {"trend": lambda X: X[:3]},
     ],
     ids=lambda options: next(iter(options)),
 )  # fmt: skip

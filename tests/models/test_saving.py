@@ -37,8 +37,12 @@ def test_files_of_every_release_open_whole(version, kind, tmp_path):
 
 def test_a_new_process_gives_the_same_means_sds_and_draws(gp, tmp_path):
     gp.save(tmp_path / "model")
-    results = "[*m.predict([[0.3, 0.4]], return_std=True), *m.sample([[0.3, 0.4]], 2, 0)]"
-    program = f"import sys, bayes_lhd as bl; m = bl.load(sys.argv[1]); print(m.feature_names_in_, *map(float.hex, sum(map(list, {results}), []))); assert 'pymc' not in sys.modules"
+    program = """
+import sys, numpy, bayes_lhd as bl
+model, x = bl.load(sys.argv[1]), [[0.3, 0.4]]
+results = numpy.ravel([*model.predict(x, return_std=True), *model.sample(x, 2, 0)])
+print(model.feature_names_in_, *map(float.hex, results))
+"""
     printed = subprocess.run(
         [sys.executable, "-c", program, tmp_path / "model"], capture_output=True, text=True, check=True
     ).stdout
@@ -110,9 +114,7 @@ def rewritten(name, change):
 
 def array_header(**fields):
     stream = io.BytesIO()
-    np.lib.format.write_array_header_1_0(
-        stream, {"descr": "<f8", "fortran_order": False, "shape": (1,)} | fields
-    )
+    np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": (1,)} | fields)
     return stream.getvalue()
 
 

@@ -70,10 +70,7 @@ def test_unsorted_times_and_labelled_data_give_the_same_fit():
 def test_uneven_times_windows_and_dates():
     uneven = 2000 + 100 * np.linspace(0, 1, 25) ** 3
     assert (
-        rmse(
-            bl.SplineEmulator().fit(X, curve_values(X, uneven), uneven).predict(NEW, t), curve_values(NEW, t)
-        )
-        < 2e-3
+        rmse(bl.SplineEmulator().fit(X, curve_values(X, uneven), uneven).predict(NEW, t), curve_values(NEW, t)) < 2e-3
     )
     windowed = bl.SplineEmulator(window=6).fit(X, Y, pd.date_range("2000-01-01", periods=20, freq="YS"))
     assert windowed.t_.tolist() == [2002.5, 2008.5, 2014.5, 2018.5]
@@ -130,6 +127,4 @@ def test_greenland_is_accurate_and_calibrated(data):
     inputs, values, test = real_ensemble(data, "pism")
     predictive = bl.SplineEmulator().fit(inputs[~test], values[~test]).predictive(inputs[test])
     errors, inside = predictive.mean() - values[test], covered(predictive, values[test])
-    assert (
-        rmse(errors, 0) <= 0.65 and rmse(errors["2100"], 0) <= 0.29 and 0.92 <= inside[:, 1:].mean() <= 0.98
-    )
+    assert rmse(errors, 0) <= 0.65 and rmse(errors["2100"], 0) <= 0.29 and 0.92 <= inside[:, 1:].mean() <= 0.98

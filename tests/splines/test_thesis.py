@@ -77,9 +77,7 @@ def test_the_fast_paths_equal_the_dense_formulas(ensemble):
     emulator, new = bl.SplineEmulator.published(**SETTINGS).fit(*ensemble), curves(3, seed=1)[0]
     F, b, B, log_likelihood = dense(*ensemble, new)
     coefficients, predictive = emulator.coefficients(new), emulator.predictive(new)
-    np.testing.assert_allclose(
-        [coefficients.mean(), coefficients.var()], [b, B.diagonal(axis1=1, axis2=2)], rtol=1e-7
-    )
+    np.testing.assert_allclose([coefficients.mean(), coefficients.var()], [b, B.diagonal(axis1=1, axis2=2)], rtol=1e-7)
     np.testing.assert_allclose(
         [predictive.mean(), predictive.var()], [b @ F.T, 0.01 + ((F @ B) * F).sum(axis=-1)], rtol=1e-7
     )
