@@ -12,13 +12,14 @@ from .mle import maximise
 from .neighbours import NeighbourSearch
 from .parameters import Parameters, Specification, pooled
 from .runs import Runs
-from .trials import FEW_INPUTS, NEIGHBOUR_COUNTS, Trial, probe_rows
+from .trials import FEW_INPUTS, NEIGHBOUR_COUNTS, Trial, hole_sizes, probe_rows
 
 _NARROW_PROBES = 2000
 _WIDE_PROBES = 400
 _SCREENING_NEIGHBOURS = 96
 _WIDTH_MATTERS = 1.1
 _HARMLESS = 0.03
+_SLIGHT_NOISE = 1e-3
 _LEAST_GAIN = 0.002
 
 
@@ -95,7 +96,18 @@ def _refined_narrow(
         if sure.max() <= _LEAST_GAIN:
             break
         centre = candidates[sure.argmax()]
+    # Noise would hide the harm that oversmoothing does.
+    if hole_sizes(trial.runs) and centre.nugget < _SLIGHT_NOISE * centre.sigma2:
+        return _longest_harmless(trial, kernel, centre, workers)
     return centre
+
+
+def _longest_harmless(trial: Trial, kernel: Correlation, centre: Parameters, workers: Workers) -> Parameters:
+    """Dense data hardly identify the range, and a longer one follows large-scale drift across a gap."""
+    candidates = [replace(centre, lengthscale=centre.lengthscale * factor) for factor in (8, 3)]
+    errors = trial.errors(kernel, [centre, *candidates], workers)
+    gains = _gains(trial, errors[0], errors[1:])[0]
+    return next((longer for longer, gain in zip(candidates, gains, strict=True) if gain > -_HARMLESS), centre)
 
 
 def _refined_wide(

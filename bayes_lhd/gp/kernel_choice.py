@@ -13,7 +13,7 @@ from .mle import Estimate
 from .neighbours import NeighbourSearch
 from .parameters import Parameters, pooled
 from .runs import Runs
-from .trials import NEIGHBOUR_COUNTS, POWER, Trial, dense_is_cheap, probe_rows
+from .trials import NEIGHBOUR_COUNTS, POWER, Trial, dense_is_cheap, hole_sizes, probe_rows
 
 _PROBES = 1000
 _TIE = 1.1
@@ -34,7 +34,14 @@ def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random
         losses = _local_errors(runs, {kernel: pooled(own) for kernel, own in fits.items()}, rows, workers)
     tied = [kernel for kernel in pilots if losses.get(kernel, np.inf) <= _TIE * min(losses.values())]
     likelihoods = {kernel: np.mean([estimate.log_likelihood for estimate in pilots[kernel]]) for kernel in tied}
-    return next(kernel for kernel in tied if likelihoods[kernel] >= max(likelihoods.values()) - _LIKELIHOOD_TIE)
+    likeliest = pooled(fits[max(likelihoods, key=likelihoods.__getitem__)])
+    if likeliest.nugget > likeliest.sigma2 / 2:
+        margin = 0.0  # under heavy noise every kernel ties on error, and a rough one would smooth too little
+    elif hole_sizes(runs) and likeliest.nugget < likeliest.sigma2 / 10:
+        margin = 2 * _LIKELIHOOD_TIE  # the likelihood judges close pairs, but predictions must cross gaps
+    else:
+        margin = _LIKELIHOOD_TIE
+    return next(kernel for kernel in tied if likelihoods[kernel] >= max(likelihoods.values()) - margin)
 
 
 def _local_errors(runs: Runs, centres: dict[Kernel, Parameters], rows: Array, workers: Workers) -> dict[Kernel, float]:

@@ -186,7 +186,7 @@ class LHDGP(GPRegressor):
         # Empty blocks are never drawn, so far too many bins show as blocks of a single run.
         expected = len(runs) * float(self.n_bins) ** (1 - n_blocked)
         scattered = np.median(sizes) < 1.5 * self.n_bins and expected < 2 * n_parameters
-        too_few = scattered or min(sizes) < max(runs.space.n_terms + 2, 3)
+        too_few = scattered or min(sizes) < 3 or np.median(sizes) < runs.space.n_terms + 2
         if self.n_bins > 1 and (too_few or np.median(sizes) < 2 * n_parameters):
             better = min(bins_for(len(runs), n_blocked), self.n_bins - 1)
             message = (
