@@ -11,7 +11,7 @@ def pytest_configure(config):
     os.environ.setdefault("MPLBACKEND", "Agg")
     os.environ.setdefault("SCIPY_ARRAY_API", "1")  # or scikit-learn skips one of its checks
     # The graphs here are tiny, and compiling each would take longer than all the tests.
-    os.environ.setdefault("PYTENSOR_FLAGS", "linker=py,optimizer=o1,cxx=")
+    os.environ.setdefault("PYTENSOR_FLAGS", "linker=py,optimizer=merge,cxx=")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -55,7 +55,7 @@ def test_a_projection_narrows_around_the_truth(ice):
 def test_the_last_interglacial_constrains_antarctica(data):
     ensemble = bl.datasets.load_psuice()
     X = ensemble[["CREVLIQ", "CLIFVMAX"]]
-    prior = np.random.default_rng(0).random((2000, 2)) * [195, 13]
+    prior = X  # so that the runs themselves say what the answer is
     calibration = bl.calibrate(bl.LHDGP(random_state=0).fit(X, ensemble["lig"]), prior, between=(3.5, 4.5))
     future = bl.SplineEmulator().fit(X, ensemble["total"])
     before, after = (calibration.project(future, t=[2100], prior=flag).iloc[0] for flag in (True, False))

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
 
 from .._runtime.types import Array
 from ..gp.kernels import KERNELS, Kernel
@@ -50,8 +51,11 @@ def user_covariance(function: Callable[[Any], Any], lengthscale: Any) -> Any:
 
 
 def quick_function(inputs: list[Any], outputs: Any) -> Callable[..., Any]:
-    """A graph run by NumPy, with no wait for a compiler."""
-    return pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+    """A graph run by NumPy, with no wait for a compiler.
+
+    Rewrites are off, since they merge products into forms that fall back on Python loops.
+    """
+    return pytensor.function(inputs, outputs, mode=Mode(linker="py", optimizer="merge"), on_unused_input="ignore")
 
 
 def numeric_covariance(function: Callable[[Any], Any], n_inputs: int, ard: bool) -> dict[str, Callable[..., Array]]:

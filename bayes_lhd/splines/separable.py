@@ -142,7 +142,7 @@ class Curves(Cached):
         (n, d), p = self.X.shape, len(prior.B0)
         scaled = np.vstack([self.design * np.sqrt(prior.B0), np.zeros((max(p - len(self.design), 0), p))])
         P, singular, directions = np.linalg.svd(scaled, full_matrices=False)
-        singular = np.maximum(singular, 1e-20 * np.sqrt(prior.noise))
+        singular = np.maximum(singular, 1e-5 * np.sqrt(prior.noise))  # below this, the data say nothing anyway
         responses = (self.Y - self.design @ prior.b0) @ P[: len(self.design)] / singular
         space = Space(d, np.arange(d), self.X[0], np.ones(d), 0.0, 1.0, "zero", np.empty(0), np.empty(0))
         factors = []

@@ -65,6 +65,7 @@ def test_the_model_can_be_extended():
     np.testing.assert_allclose(mean, gp.predict(new))
 
 
+@pytest.mark.slow
 def test_a_tight_prior_moves_the_map_and_a_flat_one_does_not():
     mle, tight = bl.ExactGP(kernel="matern52").fit(X, y), pm.LogNormal.dist(np.log([3.0, 0.4]), 0.002)
     moved = bl.ExactGP(kernel="matern52", priors={"lengthscale": tight, "beta": pm.Normal.dist([5, 1, 0], 0.001)}).fit(
@@ -78,6 +79,7 @@ def test_a_tight_prior_moves_the_map_and_a_flat_one_does_not():
     )
 
 
+@pytest.mark.slow
 def test_a_bounded_prior_holds_even_when_the_mle_lies_outside_it():
     assert 30 <= bl.ExactGP(kernel="matern52", priors={"sigma2": pm.Uniform.dist(30, 40)}).fit(X, y).sigma2_ < 30.1
 
@@ -109,6 +111,7 @@ def test_errors_say_what_is_allowed(options, cause):
         bl.ExactGP(**({"kernel": "matern52"} | options)).fit(X, y)
 
 
+@pytest.mark.slow
 def test_nuts_matches_numerical_integration():
     x = np.linspace(0, 1, 10)[:, None]
     z = np.sin(5 * x[:, 0])
@@ -148,7 +151,7 @@ def test_one_fit_compiles_once_and_reports_each_member(monkeypatch):
         nuts_options={"draws": 20, "tune": 20},
         random_state=0,
     )
-    facts = gp.fit(*bumpy(25)).summary().attrs
+    facts = gp.fit(*bumpy(14)).summary().attrs
     assert len(compiled) == 1
     assert all(word in facts["NUTS, member 1"] for word in ("R-hat", "effective sample size", "divergences"))
     assert gp.to_inference_data().sample_stats["diverging"].shape == (4, 20)

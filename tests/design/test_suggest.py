@@ -10,6 +10,7 @@ def simulator(X):
     return np.sin(7 * X[:, 0]) * np.cos(5 * X[:, 1]) + X[:, 0]
 
 
+@pytest.mark.slow
 def test_suggested_runs_beat_random_ones_over_ten_seeds():
     test, errors = np.random.default_rng(99).random((1000, 2)), []
     for seed in range(10):

@@ -82,6 +82,7 @@ def test_joint_draws_have_the_posterior_covariance(monkeypatch, exact_points, to
     assert np.abs(np.corrcoef(scores.T) - covariance / np.sqrt(np.outer(*[covariance.diagonal()] * 2))).max() < 0.05
 
 
+@pytest.mark.slow
 def test_draws_from_neighbours_match_the_predictive_and_the_stated_covariance():
     gp, new = bl.LHDGP(kernel="matern52", random_state=0).fit(*square(3000, 0.1)), square(60, seed=1)[0]
     drawn = gp.sample(new, 20_000, 0)

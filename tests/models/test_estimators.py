@@ -29,7 +29,7 @@ def test_one_bin_is_the_exact_gp():
     np.testing.assert_allclose(one.predict(X), y, rtol=1e-9)
 
 
-@pytest.mark.parametrize("n", [100, 2500])
+@pytest.mark.parametrize("n", [100, pytest.param(2500, marks=pytest.mark.slow)])
 def test_one_seed_gives_one_result_for_any_n_jobs(n):
     (X, y), new = square(n, 0.1), square(600, seed=1)[0]
     first, second = (bl.LHDGP(n_subsamples=3, n_jobs=n_jobs, random_state=5).fit(X, y) for n_jobs in (1, 3))

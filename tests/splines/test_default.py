@@ -77,13 +77,13 @@ def test_uneven_times_windows_and_dates():
     np.testing.assert_allclose(windowed.y_[:, -1], Y[:, 18:].mean(axis=1))
 
 
-def test_weights_move_the_accuracy_to_where_they_are():
-    wiggly = Y + X[:, :1] + 0.05 * np.sin(t / 6)
-    early, late = (
-        bl.SplineEmulator(knots=[], weights=w).fit(X, wiggly, t).predict(X) - wiggly
-        for w in (np.where(t < 2030, 100, 1), np.where(t < 2030, 1, 100))
+def test_weights_give_the_weighted_least_squares_spline():
+    wiggly, weights = Y + X[:, :1] + 0.05 * np.sin(t / 6), np.where(t < 2030, 100, 1)
+    fitted = bl.SplineEmulator(knots=[], weights=weights).fit(X, wiggly, t).predict(X)
+    weighted, plain = (
+        [np.polynomial.Polynomial.fit(t, row, 3, w=w)(t) for row in wiggly] for w in (weights**0.5, None)
     )
-    assert rmse(early[:, 1:6], 0) < 0.5 * rmse(late[:, 1:6], 0)
+    assert rmse(fitted, weighted) < 1e-3 and rmse(plain, weighted) > 1e-2
 
 
 @pytest.mark.parametrize("share", [0.4, 1.0])
