@@ -18,7 +18,7 @@ from ..gp.sampling import Chains, SamplerSettings
 from ..splines import gaps
 from ..splines.bases import BSplines, TruncatedPowers
 from ..splines.expansion import Expansion, Factor
-from ..splines.forecast import Forecast
+from ..splines.forecast import RESOLUTION, Forecast
 from ..splines.rotation import Rotation
 from ..splines.separable import Curves, Prior
 from ..splines.warps import Warp
@@ -187,6 +187,7 @@ class DefaultFitter:
                 )
         loadings = rotation.loadings[: len(fitted)]
         missed = np.square(Y - (rotation.mean + rotation.scores[:, : len(fitted)] @ loadings) @ design.T).mean(axis=0)
+        missed += np.square(RESOLUTION * Y.std(axis=0))
         expansion = Expansion(rotation.mean, loadings, [factor for _, factor in fitted], nugget_is_noise=True)
         return Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1)), [
             gp for gp, _ in fitted

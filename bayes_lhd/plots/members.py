@@ -11,6 +11,7 @@ from ..models.regressor import GPRegressor
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, one_point, require_kind, text
 
 _MOST_RUNS = 5000
+_ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
 _A_GP = "an LHDGP or an ExactGP"
 
 
@@ -46,7 +47,7 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
             else ()
         ):
             line(edge, color=GREY, linewidth=0.6)
-    return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, markerscale=2)
+    return legend(ax, **_ABOVE, markerscale=2)
 
 
 def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
@@ -109,7 +110,7 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
     )
     ax.set_xscale("log" if parameter != "beta" and (values > 0).all() else "linear")
     _rows(ax, names)
-    return legend(ax)
+    return legend(ax, **_ABOVE)
 
 
 def selection(model: Any, *, ax: Axes | None = None) -> Axes:
@@ -124,4 +125,4 @@ def selection(model: Any, *, ax: Axes | None = None) -> Axes:
             ax.barh(np.flatnonzero(mask), frequency[mask], color=colour, edgecolor=GREY, label=label)
     ax.set_xlim(0, 1)
     _rows(ax, fitted.problem.runs.space.term_names(model._inputs.names)[1:])
-    return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return legend(ax, **_ABOVE)

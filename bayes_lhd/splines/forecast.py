@@ -14,6 +14,8 @@ from .expansion import Expansion
 from .separable import GappyPosterior
 
 TAIL_COMPONENTS = 3
+# No curve is claimed to be known better than this share of the sd between runs.
+RESOLUTION = 1e-5
 _CALIBRATION_VALUES = 20_000
 
 
@@ -74,7 +76,10 @@ class Forecast:
     ) -> "Forecast":
         """Widths and tails from the leave-one-out errors of some runs, whose variance is too low by `optimism`."""
         means, variances = self.held_out(rows, self.t, True, workers)
-        scores = (Y[rows] - means[0]) / np.sqrt(np.maximum(variances[0], 1e-12 * variances.max() + 1e-300))
+        misses = Y[rows] - means[0]
+        # Where the output is flat, errors are below the resolution and say nothing of the width.
+        misses[np.abs(misses) <= RESOLUTION * np.nanstd(Y, axis=0)] = np.nan
+        scores = misses / np.sqrt(np.maximum(variances[0], 1e-300))
         varies = np.nanmax(Y, axis=0) > np.nanmin(Y, axis=0)
         judged = varies & (~np.isnan(scores)).any(axis=0)
         if not judged.any():
