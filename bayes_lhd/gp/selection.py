@@ -1,15 +1,30 @@
 """One set of trend terms from many subsamples. An average of sparse estimates is not sparse."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._runtime.types import Array
 from .dense import factorise, solved
-from .kernels import Correlation
-from .parameters import Parameters
+from .kernels import Correlation, Kernel
+from .mle import maximise
+from .parameters import Parameters, Specification, pooled
 from .penalties import Penalty, Quadratic
 from .runs import Runs
 
 _BLOCK_ROWS = 1000
+_SMALL_SUBSAMPLE = 200
+_REFIT_RUNS = 500
+
+
+def covariance_for_selection(
+    runs: Runs, kernel: Kernel, spec: Specification, estimates: list[Parameters], subsamples: list[Array]
+) -> Parameters:
+    """The members' pooled parameters; or, as small subsamples understate β's variance, REML on several together."""
+    if len(subsamples) == 1 or np.mean([len(rows) for rows in subsamples]) >= _SMALL_SUBSAMPLE:
+        return pooled(estimates)
+    Z, F, y = runs.scaled(np.unique(np.concatenate(subsamples)[:_REFIT_RUNS]))
+    return maximise(kernel, Z, F[:, runs.usable_terms(F)], y, replace(spec, reml=True), [pooled(estimates)]).parameters
 
 
 def pooled_trend(

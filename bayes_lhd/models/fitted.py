@@ -10,7 +10,7 @@ from .._runtime.types import Array
 from ..gp.kernels import Kernel
 from ..gp.parameters import Parameters, pooled
 from ..gp.posterior import Posterior
-from ..gp.selection import pooled_trend, select_terms
+from ..gp.selection import covariance_for_selection, pooled_trend, select_terms
 from .member import MemberFit
 from .problem import Problem
 from .summary import Summary
@@ -149,5 +149,7 @@ def _pooled_rows(members: list[MemberFit]) -> list[Array]:
 def selected_terms(problem: Problem, members: list[MemberFit]) -> Array:
     if problem.penalty is None:
         return problem.runs.term_spread > 0
-    parameters = pooled([fit.estimate.parameters for fit in members])
-    return select_terms(problem.runs, problem.correlation, parameters, _pooled_rows(members), problem.penalty)
+    kernel, rows, estimates = problem.correlation, _pooled_rows(members), [fit.estimate.parameters for fit in members]
+    assert isinstance(kernel, Kernel)
+    parameters = covariance_for_selection(problem.runs, kernel, problem.spec, estimates, rows)
+    return select_terms(problem.runs, kernel, parameters, rows, problem.penalty)

@@ -123,14 +123,14 @@ def selection_scores(model, beta):
 
 
 def subagging_table_1(seed, quick):
-    """Zhao, Amemiya & Hung, Table 1: 2,058 runs, SCAD, true θ = 1 and β = (1, 0.5, 0, 0)."""
+    """Zhao, Amemiya & Hung, Table 1: 2,058 runs, SCAD, θ = 1, β = (1, 0.5, 0, 0); all data in 3 replicates."""
     beta = (0, 1, 0.5, 0, 0)
     X, y = bl.datasets.gp_on_grid((7, 7, 7, 6), beta=beta, lengthscale=1, sigma=0.1, random_state=seed)
     models = {
         "m=4, BIC": published(4, seed, penalty="scad"),
         "m=4, λ=0.1": published(4, seed, penalty="scad", alpha=0.1),
     }
-    for name, model in (models | ({} if quick else {"all data, BIC": exact(penalty="scad")})).items():
+    for name, model in (models | ({"all data, BIC": exact(penalty="scad")} if seed < 3 and not quick else {})).items():
         yield name, selection_scores(model.fit(X, y), beta)
 
 
@@ -203,7 +203,7 @@ STUDIES = {
     supplement_table_2: 5,
     borehole_coverage: 3,
     local_gp: 5,
-    subagging_table_1: 10,
+    subagging_table_1: 40,
     subagging_table_2: 10,
     subagging_table_3: 10,
     slides: 10,
