@@ -1,9 +1,11 @@
-"""One small model of each kind. `python -m tests.models.saved_models` writes those that a format version lacks.
+"""One small model of each kind. `python -m tests.models.saved_models` writes the files that a format version lacks.
 
-The files stand for users' files, so they are never written again.
+The files stand for users' files, so they are never written again. Write them under Python 3.11, whose NumPy
+pickles every supported version can read.
 """
 
 import json
+import pickle
 import warnings
 from pathlib import Path
 
@@ -11,16 +13,59 @@ import numpy as np
 
 import bayes_lhd as bl
 from bayes_lhd._runtime.archive import VERSION
-from tests.support import curves, named_square, square
+from tests.support import curves, named_square, square, wave
 
 FOLDER = Path(__file__).with_name("saved")
 NUTS = {"inference": "nuts", "nuts_options": {"draws": 10, "tune": 20}, "random_state": 0}
 
 
-def gappy():
-    X, Y, t = curves(8, 8)
+# The pickles name these two functions, so they stay in this file.
+def own_kernel(lengthscale):
+    import pymc as pm
+
+    return pm.gp.cov.RatQuad(2, alpha=2.0, ls=lengthscale)
+
+
+def own_trend(X):
+    return np.column_stack([np.sin(3 * X[:, 0]), X[:, 1] ** 2])
+
+
+def own_code(kind):
+    """What `load` must be given again."""
+    if kind == "priors":
+        import pymc as pm
+
+        return {"priors": {"sigma2": pm.HalfNormal.dist(2)}}
+    return {"kernel": own_kernel, "trend": own_trend} if kind == "own_code" else {}
+
+
+def gappy(n=8):
+    X, Y, t = curves(n, 8)
     Y[0, 5:] = np.nan
     return X, Y, t
+
+
+def noisy_plane():
+    X = square(120)[0]
+    return X, X[:, 0] + np.random.default_rng(1).normal(size=len(X))
+
+
+def wave_with_outliers():
+    rng = np.random.default_rng(0)
+    X = rng.random((200, 4))
+    return X, wave(X) + 0.7 * rng.standard_t(2, 200)
+
+
+def untidy():
+    """Repeated runs, a constant input and a copied one."""
+    X, y = square(30)
+    X = np.column_stack([X[:, 0], np.full(30, 0.5), X[:, 1], 1 - X[:, 0]])
+    return np.vstack([X, X[:5]]), np.append(y, y[:5])
+
+
+def many_curves():
+    X, t = np.random.default_rng(0).random((1010, 1)), np.arange(4.0)
+    return X, (np.sin(5 * X) + 0.1 * np.random.default_rng(1).normal(size=X.shape)) * t, t
 
 
 KINDS = {
@@ -32,21 +77,67 @@ KINDS = {
     "spline": lambda: bl.SplineEmulator(knots=[2050]).fit(*curves(14, 8)),
     "thesis": lambda: bl.SplineEmulator.published([2050], 2, B0=np.ones(5), noise=0.01).fit(*curves(8, 12)),
     "thesis_gaps": lambda: bl.SplineEmulator.published([], 1, B0=np.ones(4), noise=0.01).fit(*gappy()),
+    "blend": lambda: bl.LHDGP(n_subsamples=3, random_state=0).fit(*noisy_plane()),
+    "half_blend": lambda: bl.LHDGP(kernel="gaussian", n_subsamples=2, random_state=0).fit(*wave_with_outliers()),
+    "own_code": lambda: bl.LHDGP(n_subsamples=2, n_neighbors=15, random_state=0, **own_code("own_code")).fit(
+        *square(30, 0.1)
+    ),
+    "priors": lambda: bl.ExactGP(kernel="matern32", **own_code("priors")).fit(*square(20, 0.1)),
+    "penalty": lambda: bl.LHDGP(n_subsamples=3, trend="quadratic", penalty="lasso", alpha=0.05, random_state=0).fit(
+        *square(50, 0.1)
+    ),
+    "untidy": lambda: bl.LHDGP(kernel="matern32", n_subsamples=3, ard=False, nugget=0, random_state=0).fit(*untidy()),
+    "spline_gaps": lambda: bl.SplineEmulator(knots=[]).fit(*gappy(14)),
+    "spline_large": lambda: bl.SplineEmulator().fit(*many_curves()),
+    "thesis_nuts": lambda: bl.SplineEmulator.published([], 1, b0=np.zeros(4), B0=np.ones(4), **NUTS).fit(*curves(6, 8)),
 }
+# PyTensor's own objects do not unpickle across its versions.
+PICKLED = [kind for kind in KINDS if kind != "priors"]
 
 
 def points(model):
     return np.linspace(0.2, 0.8, 3 * model.n_features_in_).reshape(3, -1)
 
 
-def predictions(model):
-    predictive = model.predictive(points(model))
+def points_outside(model):
+    """From just beyond the runs' box to several ranges away."""
+    return points(model)[[0, 1, 2, 0]] + np.outer([0.95, -0.9, 1.5, -4], np.eye(model.n_features_in_)[0])
+
+
+def predictions(model, where=points):
+    predictive = model.predictive(where(model))
     return np.array([predictive.mean(), predictive.std(), *predictive.interval(0.9)])
+
+
+def further_results(model):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*far outside")
+        outside = predictions(model, points_outside)
+    return {
+        "outside": outside,
+        "noise-free sd": model.predictive(points(model), noise=False).std(),
+        "draws": model.sample(points(model), 2, 0),
+    }
+
+
+def _write(kind):
+    path = FOLDER / f"v{VERSION}_{kind}.blhd"
+    if path.exists():
+        model = bl.load(path, **own_code(kind))
+    else:
+        (model := KINDS[kind]()).save(path)
+    further = {name: values.tolist() for name, values in further_results(model).items()}
+    model.summary()
+    contents = {".json": json.dumps(predictions(model).tolist()), ".further.json": json.dumps(further)}
+    contents = {suffix: f"{text}\n".encode() for suffix, text in contents.items()}
+    if kind in PICKLED:
+        contents[".pickle"] = pickle.dumps(model, protocol=4)
+    for suffix, content in contents.items():
+        if not path.with_suffix(suffix).exists():
+            path.with_suffix(suffix).write_bytes(content)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for kind, make in KINDS.items():
-        if not (path := FOLDER / f"v{VERSION}_{kind}.blhd").exists():
-            (model := make()).save(path)
-            path.with_suffix(".json").write_text(json.dumps(predictions(model).tolist()) + "\n")
+    for kind in KINDS:
+        _write(kind)
