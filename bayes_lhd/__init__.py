@@ -3,6 +3,9 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._runtime.version import __version__ as __version__
+from .storage.legacy import first_pickles as _first_pickles
+
 if _TYPE_CHECKING:
     from . import datasets, design, diagnostics, plots, sensitivity
     from .calibration import calibrate
@@ -10,11 +13,10 @@ if _TYPE_CHECKING:
     from .io.tables import read_table
     from .models.exact import ExactGP
     from .models.lhdgp import LHDGP
-    from .models.saving import load
+    from .models.loading import load
     from .models.spline import SplineEmulator
     from .predictive import Predictive
 
-__version__ = "0.1.0"
 __all__ = [
     "LHDGP",
     "ExactGP",
@@ -38,7 +40,7 @@ _HOMES = {
     "Predictive": "predictive",
     "SplineEmulator": "models.spline",
     "calibrate": "calibration",
-    "load": "models.saving",
+    "load": "models.loading",
     "read_ensemble": "io.ensembles",
     "read_table": "io.tables",
 }
@@ -54,3 +56,6 @@ if not _TYPE_CHECKING:
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
+
+
+_first_pickles.install()

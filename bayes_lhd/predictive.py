@@ -61,6 +61,14 @@ class Predictive:
     def shape(self) -> tuple[int, ...]:
         return self.means.shape[1:]
 
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return self._dims
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return self._coords
+
     def __repr__(self) -> str:
         return f"Predictive({len(self.means)} components, {dict(zip(self._dims, self.shape, strict=True))})"
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 from ._runtime.checks import generator, require_count, require_level
 from ._runtime.types import Array, Seed
-from .design.region import Bounds, box, space_filling
-from .models.spline import SplineEmulator
+from .data.region import Bounds, box, space_filling
+from .protocol import Emulator, as_emulator
 
 __all__ = ["main_effects", "sobol"]
 
@@ -17,17 +17,17 @@ _SOBOL_EVALUATIONS = 24_000
 _DEFAULT_TIMES = 20
 
 
-def _functions(model: Any, points: Array, draws: int, t: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
+def _functions(
+    emulator: Emulator, points: Array, draws: int, t: Any, rng: np.random.Generator
+) -> tuple[Array, Array | None]:
     """Joint noise-free draws as draws × times × points, and the times if the model has any."""
     require_count("draws", draws, 10)
-    if not isinstance(model, SplineEmulator):
-        if t is not None:
-            raise ValueError("t applies only to a SplineEmulator.")
-        return model.sample(points, draws, rng, noise=False)[:, None], None
-    times = model._times(t)
+    times = emulator.places(t)
+    if times is None:
+        return emulator.draws(points, draws, rng, noise=False)[:, None], None
     if t is None:
         times = times[np.unique(np.linspace(0, len(times) - 1, _DEFAULT_TIMES + 1)[1:].astype(int))]
-    return model.sample(points, draws, rng, noise=False, t=times).transpose(0, 2, 1), times
+    return emulator.draws(points, draws, rng, times, noise=False).transpose(0, 2, 1), times
 
 
 def _columns(name: str, estimates: Array, spread: Array, level: float) -> dict[str, Array]:
@@ -68,7 +68,8 @@ def sobol(
     DataFrame indexed by input, or by (time, input), with `first`, `total`, and `_low` and `_high` for each.
     """
     require_level(level)
-    rng, (low, high) = generator(random_state), box(model._inputs, bounds)
+    emulator = as_emulator(model)
+    rng, (low, high) = generator(random_state), box(emulator.inputs, bounds)
     d = len(low)
     n = max(2 ** int(np.log2(_SOBOL_EVALUATIONS / (d + 2))), 512) if n is None else n
     require_count("n", n, 16)
@@ -76,7 +77,7 @@ def sobol(
         raise ValueError(f"n must be a power of 2, such as 1024; got {n}.")
     A, B = np.hsplit(space_filling(np.tile(low, 2), np.tile(high, 2), n, rng), 2)
     mixed = [np.where(np.arange(d) == j, B, A) for j in range(d)]
-    values, times = _functions(model, np.vstack([A, B, *mixed]), draws, t, rng)
+    values, times = _functions(emulator, np.vstack([A, B, *mixed]), draws, t, rng)
 
     def indices(function: Array, rows: Array) -> Array:
         parts = function.reshape(len(function), d + 2, n).transpose(1, 0, 2)[..., rows]
@@ -88,14 +89,14 @@ def sobol(
     kept = slice(1 if times is None else len(times))
     plain = np.array([indices(function, np.arange(n))[:, kept] for function in values])
     resampled = np.array([indices(function, rng.integers(n, size=n))[:, kept] for function in values])
-    index = pd.Index(model._inputs.names, name="input")
+    index = pd.Index(emulator.inputs.names, name="input")
     table = _columns("first", plain[:, 0], resampled[:, 0], level) | _columns(
         "total", plain[:, 1], resampled[:, 1], level
     )
-    if times is None:
+    if times is None or emulator.output.axis is None:
         return pd.DataFrame(table, index)
     result = pd.DataFrame(table, pd.MultiIndex.from_product([pd.Index(times, name="time"), index]))
-    result.attrs["time"] = model._learned.series.time_name
+    result.attrs["time"] = emulator.output.axis.name
     return result
 
 
@@ -116,17 +117,18 @@ def main_effects(
     """
     require_count("n_values", n_values, 2)
     require_level(level)
-    rng, (low, high) = generator(random_state), box(model._inputs, bounds)
+    emulator = as_emulator(model)
+    rng, (low, high) = generator(random_state), box(emulator.inputs, bounds)
     d, grid = len(low), np.linspace(low, high, n_values).T
     background = space_filling(low, high, 64, rng)
     points = np.vstack([np.where(np.arange(d) == j, value, background) for j in range(d) for value in grid[j]])
-    values, times = _functions(model, points, draws, t, rng)
+    values, times = _functions(emulator, points, draws, t, rng)
     effects = values.reshape(*values.shape[:2], d * n_values, len(background)).mean(axis=-1)
-    labels = {"input": np.repeat(model._inputs.names, n_values), "value": grid.ravel()}
+    labels = {"input": np.repeat(emulator.inputs.names, n_values), "value": grid.ravel()}
     if times is not None:
         labels = {"time": np.repeat(times, grid.size)} | {
             name: np.tile(own, len(times)) for name, own in labels.items()
         }
     table = pd.DataFrame(_columns("mean", effects, effects, level), pd.MultiIndex.from_frame(pd.DataFrame(labels)))
-    table.attrs["output"] = model._target
+    table.attrs["output"] = emulator.output.name
     return table

@@ -1,33 +1,51 @@
 """Refusing work that cannot fit in memory, before it allocates."""
 
-import os
+from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
 
-_ASSUMED_BYTES = 64 * 2**30
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+import psutil
+
+from .cgroups import cgroup_limit
+
+try:
+    import resource
+except ImportError:  # Windows has no ulimit
+    resource = None  # type: ignore[assignment]
+
+_USABLE_SHARE = 0.8
+# Each limit on a process, by the flag that sets it, and psutil's name for what already counts against it.
+_PROCESS_LIMITS = {"RLIMIT_AS": ("ulimit -v", "vms"), "RLIMIT_DATA": ("ulimit -d", "data")}
 
 
 class TooLargeError(MemoryError, ValueError):
-    """The request needs more memory than the machine has; another argument would mend it."""
+    """The request needs more memory than the process may have; another argument would mend it."""
 
 
 @cache
-def machine_bytes() -> int:
-    try:
-        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
-        return _ASSUMED_BYTES
-    for path in map(Path, _CONTAINER_LIMITS):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limit = min(limit, int(text))
-    return limit
+def _machine_limit() -> tuple[int, str]:
+    physical, group = psutil.virtual_memory().total, cgroup_limit()
+    return (physical, "this machine") if group is None or group >= physical else (group, "this job or container")
+
+
+def _process_limits() -> Iterator[tuple[int, str]]:
+    """What is left of each. Unlike the machine's, they can change while the process runs."""
+    for name, (flag, usage) in _PROCESS_LIMITS.items():
+        if (
+            hasattr(resource, name)
+            and (limit := resource.getrlimit(getattr(resource, name))[0]) != resource.RLIM_INFINITY
+        ):
+            yield max(limit - getattr(psutil.Process().memory_info(), usage, 0), 0), f"this process's limit ({flag})"
 
 
 def require_memory(n_floats: float, what: str, remedy: str) -> None:
-    needed, allowed = 8 * n_floats, 0.8 * machine_bytes()
+    limit, source = min([_machine_limit(), *_process_limits()])
+    needed, allowed = 8 * n_floats, _USABLE_SHARE * limit
     if needed > allowed:
         raise TooLargeError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine allows "
-            f"{allowed / 1e9:,.1f} GB. {remedy}"
+            f"{what} needs about {_gigabytes(needed)} GB of memory, "
+            f"and {source} allows {_gigabytes(allowed)} GB. {remedy}"
         )
+
+
+def _gigabytes(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.{1 if n_bytes >= 1e9 else 3}f}"

@@ -97,7 +97,8 @@ class Workers:
 
     @property
     def count(self) -> int:
-        return int(effective_n_jobs(self.n_jobs or -1))
+        """For None, one, unless `joblib.parallel_config` says otherwise."""
+        return int(effective_n_jobs(self.n_jobs))
 
     def stream(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[T]:
         """The tasks' results in order, each computed with one BLAS thread."""
@@ -107,7 +108,7 @@ class Workers:
             else:
                 streams = get_active_backend(prefer="threads")[0].supports_return_generator
                 pool = Parallel(
-                    self.n_jobs or -1,
+                    self.n_jobs or self.count,  # asked for threads, joblib itself would ignore a configured n_jobs
                     prefer="threads",
                     batch_size=1,
                     return_as="generator" if streams else "list",

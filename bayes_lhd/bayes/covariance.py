@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 
 from .._runtime.types import Array
-from ..gp.kernels import KERNELS, Kernel
+from ..gp.model.kernels import KERNELS, Kernel
 
 
 class BuiltInCovariance(pm.gp.cov.Covariance):

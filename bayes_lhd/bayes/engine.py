@@ -10,8 +10,8 @@ from pymc.model.core import ValueGradFunction
 from pymc.step_methods.hmc.quadpotential import QuadPotentialFull
 
 from .._runtime.types import Array
-from ..gp.mle import ascend
-from ..gp.sampling import Chains, SamplerSettings
+from ..gp.estimate.mle import ascend
+from ..gp.estimate.sampling import Chains, SamplerSettings
 from . import compat
 
 Point = dict[str, Array]

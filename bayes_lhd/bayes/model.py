@@ -13,9 +13,9 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor.variable import TensorVariable
 
 from .._runtime.types import Array
-from ..gp.kernels import JITTER, Correlation, Kernel
-from ..gp.parameters import Parameters, Specification
-from ..gp.runs import Runs
+from ..gp.model.kernels import Correlation, Kernel
+from ..gp.model.parameters import JITTER, Parameters, Specification
+from ..gp.model.runs import Runs
 from .covariance import BuiltInCovariance, quick_function, user_covariance
 
 
@@ -139,6 +139,7 @@ class SubsampleModel(PointMap):
         priors: Mapping[str, Any],
         proper: bool,
         prefix: str = "",
+        jitter: float = JITTER,
     ) -> None:
         self.runs, self.spec = runs, spec
         space = runs.space
@@ -172,9 +173,9 @@ class SubsampleModel(PointMap):
             else:
                 correlation = user_covariance(kernel.function, scales)  # type: ignore[attr-defined]
             gp = pm.gp.Marginal(mean_func=mean, cov_func=sigma2 * correlation)
-            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=pt.sqrt(nugget), jitter=JITTER * sigma2)
+            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=pt.sqrt(nugget), jitter=jitter * sigma2)
             if spec.reml and space.n_terms:
-                covariance = sigma2 * correlation(data["X"]) + (nugget + JITTER * sigma2) * pt.eye(data["X"].shape[0])
+                covariance = sigma2 * correlation(data["X"]) + (nugget + jitter * sigma2) * pt.eye(data["X"].shape[0])
                 pm.Potential("reml", _reml_adjustment(covariance, data["F"]))
         self.model.gp = gp
 

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._runtime.types import Array
-from ..splines.separable import KERNEL, Curves, Prior
+from ..outputs.separable import KERNEL, Curves, Prior
 from .covariance import BuiltInCovariance
 from .model import PointMap, add_variable
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any, NoReturn
 
-from .. import __version__
+from .._runtime.version import __version__
 
 _EXAMPLES = """examples:
   bayes-lhd demo

@@ -27,8 +27,9 @@ from ..io.tables import (
 )
 from ..io.text import ReadOptions
 from ..models.lhdgp import LHDGP
-from ..models.saving import load
+from ..models.loading import load
 from ..models.spline import SplineEmulator
+from ..protocol import as_emulator
 
 Result = tuple[Any, str]
 
@@ -122,15 +123,15 @@ def _as_text_cell(name: str) -> str:
 def predict(arguments: Namespace) -> Result:
     _require_output(arguments.output, arguments.model, arguments.new)
     require_level(arguments.level)
-    model = load(arguments.model)
-    X = _runs(arguments.new, arguments, model._inputs.names, None).reset_index(drop=True)
-    if isinstance(model, SplineEmulator):
-        predictive = model.predictive(X, arguments.times)
+    emulator = as_emulator(load(arguments.model))
+    X = _runs(arguments.new, arguments, emulator.inputs.names, None).reset_index(drop=True)
+    if emulator.output.axis:
+        predictive = emulator.predictive(X, arguments.times)
         X = X.loc[X.index.repeat(predictive.shape[1])].reset_index(drop=True)
-        columns = {"time": np.tile(predictive._coords["time"], predictive.shape[0])}
+        columns = {"time": np.tile(predictive.coords["time"], predictive.shape[0])}
     else:
         _refuse(arguments, ("times",), "needs a model of curves")
-        predictive, columns = model.predictive(X), {}
+        predictive, columns = emulator.predictive(X), {}
     lower, upper = predictive.interval(arguments.level)
     columns |= {"mean": predictive.mean(), "std": predictive.std(), "lower": lower, "upper": upper}
     X = X.rename(columns={name: f"input_{name}" for name in columns})
@@ -152,12 +153,13 @@ def predict(arguments: Namespace) -> Result:
 def check(arguments: Namespace) -> Result:
     _require_output(arguments.report, arguments.model, arguments.test, arguments.results)
     model, X, y = load(arguments.model), None, None
+    emulator = as_emulator(model)
     if arguments.test is None:
         _refuse(arguments, ("target", "results"), "needs a TEST file")
-    elif isinstance(model, SplineEmulator):
-        X, y, _ = _curves(arguments.test, arguments, model._inputs.names, arguments.target)
+    elif emulator.output.axis:
+        X, y, _ = _curves(arguments.test, arguments, emulator.inputs.names, arguments.target)
     else:
-        table = _runs(arguments.test, arguments, model._inputs.names, arguments.target or model._target)
+        table = _runs(arguments.test, arguments, emulator.inputs.names, arguments.target or emulator.output.name)
         X, y = table.iloc[:, :-1], table.iloc[:, -1]
     report = diagnostics.check(model, X, y, folds=arguments.folds, random_state=arguments.seed)
     if arguments.report:

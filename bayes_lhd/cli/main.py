@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(json.dumps(result, allow_nan=False) if arguments.json else text, flush=True)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, OSError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError, ImportError) as error:
         _say("error", error)
         return 2
     except KeyboardInterrupt:

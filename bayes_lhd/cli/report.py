@@ -8,8 +8,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .. import __version__, plots
+from .. import plots
+from .._runtime.version import __version__
 from ..diagnostics import Report
+from ..diagnostics.report import details_as_html
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
@@ -57,7 +59,7 @@ def page(model: Any, report: Report, name: str) -> str:
 <title>Check of {escape(name)}</title><style>{_STYLE}</style></head><body>
 <h1>Check of {escape(name)}</h1>
 <p class="{style}"><b>{outcome}.</b> {escape(report.verdict)}</p>
-<div class="table">{report._html_details()}</div>
+<div class="table">{details_as_html(report)}</div>
 <div class="figures">{"".join(figures)}</div>
 <h2>The model</h2><div class="table">{model.summary()._repr_html_()}</div>
 <footer>bayes_lhd {__version__}</footer></body></html>

@@ -1,7 +1,7 @@
 """Blocks, Latin hypercube block subsamples, and where to run the simulator next."""
 
-from .blocks import Blocks
-from .subsampling import Subsample, subsamples
+from ..subsampling.blocks import Blocks
+from ..subsampling.subsamples import Subsample, subsamples
 from .suggest import suggest
 
 __all__ = ["Blocks", "Subsample", "subsamples", "suggest"]

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._runtime.checks import generator, require_count
 from .._runtime.types import Seed
-from .region import Bounds, box, space_filling
+from ..data.region import Bounds, box, space_filling
+from ..protocol import as_emulator
 
 _FEWEST_CANDIDATES = 1024
 _MOST_CANDIDATES = 2000
@@ -33,24 +34,22 @@ def suggest(model: Any, n: int, *, bounds: Bounds = None, candidates: Any = None
     n × inputs; a DataFrame if the model was fitted on one.
     """
     require_count("n", n)
-    inputs = model._inputs
+    emulator = as_emulator(model)
+    inputs = emulator.inputs
     if candidates is None:
         count = int(np.clip(8 * n, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
-        points, most = (
-            space_filling(*box(inputs, bounds), count, generator(random_state)),
-            _MOST_CANDIDATES // 2,
-        )
+        points, most = space_filling(*box(inputs, bounds), count, generator(random_state)), _MOST_CANDIDATES // 2
     elif bounds is not None:
         raise ValueError("Pass bounds or candidates, not both.")
     else:
-        points = np.unique(inputs.check(candidates, type(model).__name__), axis=0)
+        points = np.unique(emulator.points(candidates), axis=0)
         most = len(points)
     if n > most or len(points) > _MOST_CANDIDATES:
         raise ValueError(
             f"suggest picks at most {most:,} of at most {_MOST_CANDIDATES:,} candidates; got n={n} of {len(points):,}."
         )
-    covariance = model._covariance(points)
-    noise = model.predictive(points).var() - model.predictive(points, noise=False).var()
+    covariance = emulator.covariance(points)
+    noise = emulator.predictive(points).var() - emulator.predictive(points, noise=False).var()
     # The floor keeps rounding error from being chosen once little variance is left.
     noise = np.maximum(noise.reshape(len(points), -1).mean(axis=1), 1e-6 * covariance.diagonal().mean() + 1e-300)
     chosen: list[int] = []

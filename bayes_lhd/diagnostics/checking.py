@@ -1,20 +1,19 @@
 """Getting held-out predictions from a model: test data, leave-one-out, or folds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, KFold
+from sklearn.utils.validation import has_fit_parameter
 
 from .._runtime.checks import generator, require_choice, require_count, require_level
 from .._runtime.types import Array, Seed
-from ..models.emulator import Emulator
-from ..models.inputs import check_response, numbers
-from ..models.regressor import GPRegressor
-from ..models.spline import SplineEmulator
+from ..data.arrays import check_response, numbers
 from ..predictive import Predictive
+from ..protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
 from .report import Report
 from .scores import mahalanobis, pointwise
 
@@ -61,16 +60,24 @@ def check(
         return scorer.of_predictive(model, X if y is None else y)
     if (X is None) != (y is None):
         raise ValueError("Pass both X and y as test data, or neither to use leave-one-out.")
-    if not isinstance(model, Emulator):  # any other model that returns a Predictive
+    if not is_emulator(model):  # any other model that returns a Predictive
         return scorer.of_predictive(model.predictive(X), y)
-    if t is not None and not isinstance(model, SplineEmulator):
-        raise ValueError("t applies only to a SplineEmulator.")
-    times = () if t is None else (t,)
-    if folds is not None or groups is not None:
-        return scorer.by_folds(model if X is None else clone(model).fit(X, y, *times), folds, groups, rng)
+    refitting = folds is not None or groups is not None
+    emulator = as_emulator(_fitted_anew(model, X, y, t) if refitting and X is not None else model)
+    if emulator.output.axis is None:
+        refuse_places(t)
+    if refitting:
+        return scorer.by_folds(emulator, folds, groups, rng)
     if X is None:
-        return scorer.by_leaving_out(model, rng)
-    return scorer.on_test_data(model, X, y, times, rng)
+        return scorer.by_leaving_out(emulator, rng)
+    return scorer.on_test_data(emulator, X, y, t, rng)
+
+
+def _fitted_anew(model: Any, X: Any, y: Any, t: Any) -> Any:
+    if t is not None and has_fit_parameter(model, "t"):
+        return clone(model).fit(X, y, t=t)
+    refuse_places(t)
+    return clone(model).fit(X, y)
 
 
 class _Scorer:
@@ -80,27 +87,26 @@ class _Scorer:
     def points(self, predictive: Predictive, observed: Array, runs: Array) -> pd.DataFrame:
         if self.pooling == "normal":
             pooled = (part.mean(axis=0, keepdims=True) for part in (predictive.means, predictive.variances))
-            predictive = Predictive(*pooled, dims=predictive._dims, coords=predictive._coords)
+            predictive = Predictive(*pooled, dims=predictive.dims, coords=predictive.coords)
         table = pointwise(predictive, observed, self.levels)
         return table.assign(run=runs[table["run"]])
 
     def report(
-        self, model: Any, tables: list[pd.DataFrame], method: str, joint: tuple[float, int] | None = None
+        self, emulator: Emulator | None, tables: list[pd.DataFrame], method: str, joint: tuple[float, int] | None = None
     ) -> Report:
         points = pd.concat(tables).sort_values("run", kind="stable", ignore_index=True)
-        time_name = "time"
-        if isinstance(model, SplineEmulator):
-            time_name = model._learned.series.time_name
+        output = emulator.output if emulator else Output("y")
+        if emulator and output.axis:
             # Where all the runs agree, as at a common start, there is nothing to predict.
-            values = pd.DataFrame(model.y_)
-            agreed = points["time"].map(values.max().where(values.max() == values.min()).set_axis(model.t_))
+            values = pd.DataFrame(emulator.runs.y)
+            agreed = points["time"].map(values.max().where(values.max() == values.min()).set_axis(output.axis.values))
             points = points[points["observed"] != agreed] if (points["observed"] != agreed).any() else points
         if points.empty:
             raise ValueError("There are no observed values to check: y is all NaN.")
         if joint is None:  # runs predicted apart have no joint distribution, so each gives its last value alone
             last = points.groupby("run").last()
             joint = float(np.square((last["observed"] - last["mean"]) / last["std"]).sum()), len(last)
-        return Report(points, self.levels, method, getattr(model, "_target", "y"), *joint, time_name)
+        return Report(points, self.levels, method, output.name, *joint, output.axis.name if output.axis else "time")
 
     def of_predictive(self, predictive: Predictive, y: Any) -> Report:
         curves = len(predictive.shape) > 1
@@ -109,36 +115,35 @@ class _Scorer:
             raise ValueError(f"y has shape {observed.shape}, but the predictive has {predictive.shape}.")
         return self.report(None, [self.points(predictive, observed, np.arange(len(observed)))], "given")
 
-    def on_test_data(self, model: Any, X: Any, y: Any, times: tuple[Any, ...], rng: np.random.Generator) -> Report:
-        inputs, observed = model._inputs.matrix(X, type(model).__name__), model._observed(X, y, *times)
+    def on_test_data(self, emulator: Emulator, X: Any, y: Any, t: Any, rng: np.random.Generator) -> Report:
+        inputs, observed = emulator.points(X), emulator.observed(X, y, t)
         tables = [
-            self.points(model.predictive(inputs[rows]), observed[rows], rows)
+            self.points(emulator.predictive(inputs[rows]), observed[rows], rows)
             for rows in _blocks(np.arange(len(inputs)), observed)
         ]
         joint = None
-        if isinstance(model, GPRegressor):
+        if emulator.output.axis is None:
             rows = rng.permutation(np.unique(inputs, axis=0, return_index=True)[1])[:_JOINT_POINTS]
             errors = observed[rows] - np.concatenate([table["mean"] for table in tables])[rows]
-            joint = mahalanobis(errors, model._covariance(inputs[rows], True, self.pooling)), len(rows)
-        return self.report(model, tables, "test data", joint)
+            joint = mahalanobis(errors, emulator.covariance(inputs[rows], True, self.pooling == "mixture")), len(rows)
+        return self.report(emulator, tables, "test data", joint)
 
-    def by_leaving_out(self, model: Any, rng: np.random.Generator) -> Report:
-        _, observed, positions = model._training()
+    def by_leaving_out(self, emulator: Emulator, rng: np.random.Generator) -> Report:
+        observed, positions = emulator.runs.y, emulator.runs.positions
         chosen = np.sort(rng.permutation(len(observed))[:_LOO_RUNS])
         tables = [
-            self.points(model._held_out(rows), observed[rows], positions[rows]) for rows in _blocks(chosen, observed)
+            self.points(emulator.held_out(rows), observed[rows], positions[rows]) for rows in _blocks(chosen, observed)
         ]
-        return self.report(model, tables, "leave-one-out")
+        return self.report(emulator, tables, "leave-one-out")
 
-    def by_folds(self, model: Any, folds: int | None, groups: Any, rng: np.random.Generator) -> Report:
-        inputs, observed, positions = model._training()
+    def by_folds(self, emulator: Emulator, folds: int | None, groups: Any, rng: np.random.Generator) -> Report:
+        inputs, observed, positions, n_given, _ = emulator.runs
         labels = positions
         if groups is not None:
-            n_given = len(positions) + (model._learned.problem.n_merged if isinstance(model, GPRegressor) else 0)
             if np.shape(groups) != (n_given,) or pd.isna(np.asarray(groups)).any():
                 raise ValueError(
-                    f"groups must hold a label for each of the {n_given} runs, none missing; got shape "
-                    f"{np.shape(groups)}."
+                    f"groups must hold a label for each of the {n_given} runs, none missing; "
+                    f"got shape {np.shape(groups)}."
                 )
             labels = pd.factorize(np.asarray(groups))[0][positions]
         n_labels = len(np.unique(labels))
@@ -148,48 +153,11 @@ class _Scorer:
             raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if groups is None else 'group(s)'}.")
         splitter = (KFold if groups is None else GroupKFold)(folds, shuffle=True, random_state=int(rng.integers(2**32)))
         tables = [
-            self.points(model._refitted(train).predictive(inputs[test]), observed[test], positions[test])
+            self.points(emulator.refit(train).predictive(inputs[test]), observed[test], positions[test])
             for train, test in splitter.split(inputs, groups=None if groups is None else labels)
         ]
-        return self.report(model, tables, f"{folds} {'folds' if groups is None else 'grouped folds'}")
+        return self.report(emulator, tables, f"{folds} {'folds' if groups is None else 'grouped folds'}")
 
 
 def _blocks(rows: Array, observed: Array) -> list[Array]:
     return np.array_split(rows, min(1 + len(rows) * observed[0].size // _BLOCK_VALUES, len(rows)))
-
-
-def compare(models: Any, X: Any = None, y: Any = None, **options: Any) -> pd.DataFrame:
-    """The scores of several predictors on the same runs, a row each. `options` go to `check`.
-
-    `models` is a dict or list of fitted models, or one GP. For one GP, the rows are its "mixture", its "normal"
-    approximation, and the "plug-in": one pooled parameter set given all the runs, with the model's own variance.
-    """
-    entries: dict[Any, tuple[Any, dict[str, Any]]]
-    if isinstance(models, GPRegressor):
-        if options.get("folds") is not None or options.get("groups") is not None:
-            raise ValueError(
-                "The plug-in cannot be refitted on folds. Pass a dict of models, such as an ExactGP and an LHDGP."
-            )
-        entries = {
-            "mixture": (models, {}),
-            "normal": (models, {"pooling": "normal"}),
-            "plug-in": (models._plug_in(), {}),
-        }
-    elif isinstance(models, Mapping):
-        entries = {name: (model, {}) for name, model in models.items()}
-    else:
-        listed = models if isinstance(models, Sequence) else [models]
-        entries = {f"{number}: {type(model).__name__}": (model, {}) for number, model in enumerate(listed)}
-    if not entries:
-        raise ValueError("models is empty.")
-    rows = {}
-    for name, (model, own) in entries.items():
-        report = check(model, X, y, **(options | own))
-        widest = report.coverage.iloc[-1]
-        coverage = {f"coverage_{level:g}": value for level, value in report.coverage["coverage"].items()}
-        rows[name] = (
-            dict(report.scores)
-            | coverage
-            | {"width": widest.width, "interval_score": widest.interval_score, "verdict": report.verdict}
-        )
-    return pd.DataFrame.from_dict(rows, orient="index")

@@ -113,10 +113,8 @@ class Report:
         for level, row in self.coverage[::-1].iterrows():
             outside = not row.band_low - 1e-12 <= row.coverage <= row.band_high + 1e-12
             if outside and abs(row.coverage - level) > _COVERAGE_TOLERANCE * np.sqrt(level * (1 - level)):
-                faults.append(
-                    f"{100 * level:g}% intervals cover {row.coverage:.0%}: too "
-                    f"{'narrow' if row.coverage < level else 'wide'}"
-                )
+                direction = "narrow" if row.coverage < level else "wide"
+                faults.append(f"{100 * level:g}% intervals cover {row.coverage:.0%}: too {direction}")
         return faults
 
     @property
@@ -131,23 +129,25 @@ class Report:
         caveat = f" With only {self.n_runs} runs, this check is weak." if self.n_runs < 30 else ""
         return f"{100 * level:g}% intervals cover {row.coverage:.0%}: well calibrated, with no sign of bias.{caveat}"
 
-    def _details(self) -> list[str]:
-        scores = self.scores
-        low, high = stats.chi2.interval(1 - _FALSE_ALARM, self.mahalanobis_points)
-        return [
-            f"{self.n_runs:,} runs, {self.method}.",
-            f"RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}, log score {scores.log_score:.3f}, bias "
-            f"{scores.bias:+.2f} sd.",
-            f"Mahalanobis distance {self.mahalanobis:.1f} on {self.mahalanobis_points:,} points (normal "
-            f"errors: {low:.0f} to {high:.0f}).",
-        ]
-
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *self._details(), self.coverage.to_string(float_format="{:.4g}".format)])
-
-    def _html_details(self) -> str:
-        lines = "<br>".join(map(escape, self._details()))
-        return f"<p>{lines}</p>" + self.coverage.reset_index().to_html(float_format="{:.4g}".format, index=False)
+        return "\n".join([self.verdict, *_details(self), self.coverage.to_string(float_format="{:.4g}".format)])
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{escape(self.verdict)}</b></p>{self._html_details()}"
+        return f"<p><b>{escape(self.verdict)}</b></p>{details_as_html(self)}"
+
+
+def _details(report: Report) -> list[str]:
+    scores = report.scores
+    low, high = stats.chi2.interval(1 - _FALSE_ALARM, report.mahalanobis_points)
+    return [
+        f"{report.n_runs:,} runs, {report.method}.",
+        f"RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}, log score {scores.log_score:.3f}, "
+        f"bias {scores.bias:+.2f} sd.",
+        f"Mahalanobis distance {report.mahalanobis:.1f} on {report.mahalanobis_points:,} points "
+        f"(normal errors: {low:.0f} to {high:.0f}).",
+    ]
+
+
+def details_as_html(report: Report) -> str:
+    lines = "<br>".join(map(escape, _details(report)))
+    return f"<p>{lines}</p>" + report.coverage.reset_index().to_html(float_format="{:.4g}".format, index=False)

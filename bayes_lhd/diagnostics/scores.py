@@ -21,7 +21,7 @@ def pointwise(predictive: Predictive, observed: Array, levels: Sequence[float]) 
     where = np.nonzero(seen)
     table = pd.DataFrame({"run": where[0]} | {name: values[seen] for name, values in columns.items()})
     if observed.ndim == 2:
-        table.insert(1, "time", np.asarray(predictive._coords.get("time", np.arange(observed.shape[1])))[where[1]])
+        table.insert(1, "time", np.asarray(predictive.coords.get("time", np.arange(observed.shape[1])))[where[1]])
     return table
 
 

@@ -1,1 +1,1 @@
-"""The numerical core: arrays in, arrays out, in scaled units."""
+"""Gaussian processes on arrays in scaled units, with no knowledge of PyMC, pandas or files."""

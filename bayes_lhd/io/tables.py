@@ -101,8 +101,8 @@ def load_table(path: PathLike, options: ReadOptions, loaded: tuple[bytes, str] |
                 continue
             if position > 0:
                 raise ValueError(
-                    f"{source}, {place(table, column.first_valid_index())}: column {position + 1} has values "
-                    "but no name."
+                    f"{source}, {place(table, column.first_valid_index())}: "
+                    f"column {position + 1} has values but no name."
                 )
             name = UNNAMED_INDEX
         if (
@@ -152,8 +152,8 @@ def find_column(names: Iterable[Any], wanted: str, path: PathLike) -> str:
     if len(matches) != 1:
         listed = matches or known
         raise ValueError(
-            f"{path} has {'several columns like' if matches else 'no column'} {wanted!r}. It has "
-            f"{listed[:30]}{' and more' * (len(listed) > 30)}."
+            f"{path} has {'several columns like' if matches else 'no column'} {wanted!r}. "
+            f"It has {listed[:30]}{' and more' * (len(listed) > 30)}."
         )
     return matches[0]
 
@@ -187,3 +187,8 @@ def require_numbers(table: pd.DataFrame, path: PathLike) -> pd.DataFrame:
         line = table[name].first_valid_index()
         raise ValueError(f"{path}, {place(table, line)}, column {name!r}: {table[name][line]!r} is not a number.")
     return table
+
+
+def require_filled(table: pd.DataFrame, name: str, path: PathLike) -> None:
+    if table[name].hasnans:
+        raise ValueError(f"{path}, {place(table, table[name].isna().idxmax())}, column {name!r}: the value is missing.")

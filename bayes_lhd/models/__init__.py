@@ -1,1 +1,1 @@
-"""The estimators: check the input once, then call the layers below."""
+"""The estimators: options in, labelled results out."""

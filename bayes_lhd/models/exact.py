@@ -3,17 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-import numpy as np
-
-from .._runtime.checks import generator, require_count
+from .._runtime.checks import require_count
 from .._runtime.types import Array, Seed
-from ..design.subsampling import Subsample
-from ..gp.dense import DenseConditioner
-from ..gp.posterior import Posterior
-from .estimation import choose_kernel, components_each, fit_members, require_room
-from .fitted import Fitted, selected_terms
-from .member import Member
-from .problem import Problem
+from ..fitting.exact import fit_exact
+from ..fitting.states.gp import Fitted
+from .members import Member
 from .regressor import GPRegressor
 
 
@@ -35,6 +29,8 @@ class ExactGP(GPRegressor):
     members_ : list of Member
         The bootstrap fits, or just `member_`.
     """
+
+    _saved_as = "ExactGP"
 
     def __init__(
         self,
@@ -67,25 +63,12 @@ class ExactGP(GPRegressor):
         require_count("n_bootstrap", self.n_bootstrap, 0)
         if self.n_bootstrap and self.inference == "nuts":
             raise ValueError("n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty.")
-        workers, problem = self._workers, Problem.pose(self, X, y)
-        n = len(problem.runs)
-        require_room(problem, [n], workers, "An exact GP", "Use LHDGP, which takes any number of runs.")
-        if self.n_bootstrap:
-            require_room(problem, [int(0.65 * n)] * self.n_bootstrap, workers, "The bootstrap", "Lower n_bootstrap.")
-        kernel_rng, resample_rng, fit_rng = generator(self.random_state).spawn(3)
-        # Without a seed, the exact GP should still give one answer.
-        problem, warm = choose_kernel(problem, generator(0) if self.random_state is None else kernel_rng, workers)
-        (whole,) = members = fit_members(problem, [Subsample(np.arange(n), 1, ())], warm, fit_rng, workers)
-        if self.n_bootstrap:
-            resamples = [Subsample(np.unique(resample_rng.integers(n, size=n)), 1, ()) for _ in range(self.n_bootstrap)]
-            members = fit_members(problem, resamples, [whole.estimate.parameters], fit_rng, workers)
-        components = [p for fit in members for p in fit.drawn(components_each(1))]
-        rows = [fit.subsample.index for fit in members] if self.n_bootstrap else None
-        posterior = Posterior(DenseConditioner(problem.runs, problem.correlation, components, rows))
-        self._adopt(Fitted(problem, members, posterior, selected_terms(problem, [whole]), whole=whole))
+        workers = self._checked_workers()
+        self._adopt(fit_exact(self._pose(X, y), self.n_bootstrap, self.random_state, workers))
         return self
 
-    def _adopt(self, state: Fitted) -> None:
-        super()._adopt(state)
+    def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
+        learned = super()._learned_attributes(state)
         assert state.whole is not None
-        self.member_ = self.members_[0] if state.members[0] is state.whole else Member(state.problem, state.whole)
+        only_member = state.members[0] is state.whole
+        return learned | {"member_": learned["members_"][0] if only_member else Member(state.problem, state.whole)}

@@ -1,22 +1,22 @@
 """Fitted models as ArviZ data."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.stats import norm
 
-from .. import __version__
 from .._runtime.checks import require_count
 from .._runtime.types import Array
+from .._runtime.version import __version__
 from ..bayes import compat
-from ..gp.sampling import Chains
+from ..fitting.estimates import Estimates
+from ..fitting.states.curves import FittedSpline
+from ..fitting.states.gp import Fitted
+from ..gp.estimate.sampling import Chains
 from ..predictive import Predictive
-from .fitted import Fitted
-
-if TYPE_CHECKING:
-    from .regressor import GPRegressor
-    from .spline import SplineEmulator
+from ..protocol import Emulator
 
 _BOOTSTRAP = (
     "Bootstrap estimates, one per subsample, not a Markov chain: R-hat and effective sample sizes do not apply."
@@ -29,7 +29,7 @@ _Variables = dict[str, tuple[tuple[str, ...], Array]]
 def _parameters(fitted: Fitted) -> tuple[_Variables, dict[str, Any], list[Chains]]:
     """Each parameter with its draws first. Ignored inputs and their terms are left out."""
     space, names = fitted.problem.runs.space, fitted.problem.inputs.names
-    found = fitted.estimates(drawn=True)
+    found = Estimates.of(fitted.problem.runs, fitted.kept, drawn=True).values
     variables: _Variables = {
         "lengthscale": (("input",), found["lengthscale"][:, space.columns]),
         "sigma2": ((), found["sigma2"]),
@@ -40,7 +40,7 @@ def _parameters(fitted: Fitted) -> tuple[_Variables, dict[str, Any], list[Chains
         coords["term"] = [space.term_names(names)[at] for at in space.term_positions]
     if fitted.problem.spec.nugget is None:
         variables["nugget"] = ((), found["nugget"])
-    return variables, coords, [fit.chains for fit in fitted.members if fit.chains]
+    return variables, coords, [fit.chains for fit in fitted.kept if fit.chains]
 
 
 def _dataset(variables: _Variables, coords: dict[str, Any], n_chains: int) -> xr.Dataset:
@@ -70,23 +70,23 @@ def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[
 
 
 def _predictions(
-    model: Any, X: Any, predictive: Predictive, samples: Array, observed: Array | None
+    emulator: Emulator, X: Any, predictive: Predictive, samples: Array, observed: Array | None
 ) -> dict[str, xr.Dataset]:
     """`samples` are draws of the whole mixture. The log-likelihood has a draw for each of its components.
 
     Curves are laid along one `point` axis with `run` and `time` coordinates, less any gaps, because ArviZ's PIT
     functions take neither two axes nor NaN.
     """
-    run_dim, labels = predictive._dims[0], predictive._coords
+    run_dim, labels = predictive.dims[0], predictive.coords
     kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
     coords: dict[str, Any] = {"point": np.arange(kept.sum())}
-    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(predictive._dims, np.nonzero(kept), strict=True)}
-    name = model._target.replace("/", "_")  # netCDF reserves the slash
+    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(predictive.dims, np.nonzero(kept), strict=True)}
+    name = emulator.output.name.replace("/", "_")  # netCDF reserves the slash
     name = "y" if name in (*coords, "chain", "draw") else name
-    inputs = {"X": ((run_dim, "input"), model._inputs.matrix(X, type(model).__name__))}
+    inputs = {"X": ((run_dim, "input"), emulator.points(X))}
     groups = {
         "posterior_predictive": _dataset({name: (("point",), samples[:, kept])}, coords, 1),
-        "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": model._inputs.names}),
+        "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": emulator.inputs.names}),
     }
     if observed is not None:
         sds = np.sqrt(np.maximum(predictive.variances[:, kept], np.finfo(float).tiny))
@@ -102,20 +102,23 @@ def _check_request(X: Any, y: Any, draws: int) -> None:
         raise ValueError("Observed outputs need their inputs: pass X too.")
 
 
-def regressor_inference_data(model: "GPRegressor", X: Any, y: Any, draws: int, rng: np.random.Generator) -> Any:
+def regressor_inference_data(
+    emulator: Emulator, state: Fitted, X: Any, y: Any, draws: int, rng: np.random.Generator
+) -> Any:
     _check_request(X, y, draws)
-    variables, coords, chains = _parameters(model._learned)
+    variables, coords, chains = _parameters(state)
     diverging = np.vstack([own.diverging for own in chains]) if chains else None
     predictions = {}
     if X is not None:
-        observed = None if y is None else model._observed(X, y)
-        predictions = _predictions(model, X, model.predictive(X), model.sample(X, draws, rng), observed)
+        observed = None if y is None else emulator.observed(X, y)
+        predictions = _predictions(emulator, X, emulator.predictive(X), emulator.draws(X, draws, rng), observed)
     return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)
 
 
-def spline_inference_data(model: "SplineEmulator", X: Any, Y: Any, t: Any, draws: int, rng: np.random.Generator) -> Any:
+def spline_inference_data(
+    emulator: Emulator, state: FittedSpline, X: Any, Y: Any, t: Any, draws: int, rng: np.random.Generator
+) -> Any:
     _check_request(X, Y, draws)
-    state = model._learned
     variables: _Variables = {}
     coords: dict[str, Any] = {}
     diverging = None
@@ -126,7 +129,8 @@ def spline_inference_data(model: "SplineEmulator", X: Any, Y: Any, t: Any, draws
             variables[name] = (("basis",) * (values.ndim - 1), values)
         diverging = state.thesis.chains.diverging if state.thesis.chains else None
     elif state.gps:
-        found = [_parameters(gp) for gp in state.gps]
+        # Draws are paired across the factors, so every member stays, even one that its factor's mixture left out.
+        found = [_parameters(replace(gp, left_out=[])) for gp in state.gps]
         for name, (dims, _) in found[0][0].items():
             variables[name] = (("factor", *dims), np.stack([own[name][1] for own, _, _ in found], axis=1))
         coords = found[0][1] | {"factor": np.arange(len(found))}
@@ -134,6 +138,8 @@ def spline_inference_data(model: "SplineEmulator", X: Any, Y: Any, t: Any, draws
             diverging = np.any([np.vstack([own.diverging for own in chains]) for _, _, chains in found], axis=0)
     predictions = {}
     if X is not None:
-        observed, times = (None, t) if Y is None else (model._observed(X, Y, t), None)
-        predictions = _predictions(model, X, model.predictive(X, times), model.sample(X, draws, rng, t=times), observed)
+        observed, times = (None, t) if Y is None else (emulator.observed(X, Y, t), None)
+        predictions = _predictions(
+            emulator, X, emulator.predictive(X, times), emulator.draws(X, draws, rng, t=times), observed
+        )
     return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
-from ..splines.expansion import Expansion
-from .spline_fit import FittedSpline
+from ..fitting.estimates import Estimates
+from ..fitting.states.curves import FittedSpline
+from ..outputs.expansion import Expansion
 from .summary import Summary
 
 
@@ -41,7 +42,7 @@ def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
     assert isinstance(expansion, Expansion)
     sizes = np.square(expansion.loadings @ state.forecast.basis(state.series.t).T).mean(axis=1)
     for number, (gp, factor) in enumerate(zip(state.gps, expansion.factors, strict=True)):
-        found, names = gp.estimates(drawn=True), gp.problem.inputs.names
+        found, names = Estimates.of(gp.problem.runs, gp.kept, drawn=True).values, gp.problem.inputs.names
         assert factor.warp is not None
         scales = np.median(found["lengthscale"], axis=0) * factor.warp.span
         warped = [
@@ -81,9 +82,13 @@ def pymc_model(state: FittedSpline) -> tuple[Any, dict[str, Array]]:
     if state.thesis:
         built = SeparableModel(state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn))
         return built.model, built.fitted_point
+    fits = [gp.members[0] for gp in state.gps]
     with pm.Model() as model:
-        parts = [gp.problem.pymc_model(gp.members[0].subsample.index, f"factor{k}") for k, gp in enumerate(state.gps)]
+        parts = [
+            gp.problem.pymc_model(fit.subsample.index, fit.estimate.parameters.jitter, f"factor{k}")
+            for k, (gp, fit) in enumerate(zip(state.gps, fits, strict=True))
+        ]
     point: dict[str, Array] = {}
-    for part, gp in zip(parts, state.gps, strict=True):
-        point |= part.point_of(part.values_of(gp.members[0].estimate.parameters))
+    for part, fit in zip(parts, fits, strict=True):
+        point |= part.point_of(part.values_of(fit.estimate.parameters))
     return model, point

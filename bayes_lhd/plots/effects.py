@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 
 from .. import sensitivity
 from .._runtime.checks import require_choice
-from ..models.spline import SplineEmulator
-from .style import BLUE, COLOUR_MAP, ORANGE, axes, legend, line_style, slice_through, text
+from ..protocol import as_emulator
+from .asking import slice_through
+from .style import BLUE, COLOUR_MAP, ORANGE, axes, legend, line_style, text
 
 
 def _at_time(table: pd.DataFrame, t: float | None) -> pd.DataFrame:
@@ -75,16 +76,17 @@ def heatmap(
     last.
     """
     require_choice("show", show, ["mean", "std"])
-    known = model._inputs
+    emulator = as_emulator(model)
+    known, (label, axis) = emulator.inputs, emulator.output
     pair = [known.position(name) for name in inputs]
     if len(set(pair)) != 2 or len(pair) != 2:
         raise ValueError(f"inputs must name two different inputs; got {inputs!r}.")
     grids = np.meshgrid(*(np.linspace(known.low[j], known.high[j], 40) for j in pair))
-    label, options = model._target, {}
-    if isinstance(model, SplineEmulator):
-        options = {"t": model.t_[-1] if t is None else t}
-        label += f" at {options['t']:g}"
-    mean, std = model.predict(slice_through(model, at, dict(zip(pair, grids, strict=True))), return_std=True, **options)
+    if axis:
+        t = axis.values[-1] if t is None else t
+        label += f" at {t:g}"
+    points = slice_through(emulator, at, dict(zip(pair, grids, strict=True)))
+    mean, std = emulator.predict(points, t if axis else None, return_std=True)
     ax = axes(ax, *(known.names[j] for j in pair))
     mesh = ax.pcolormesh(
         *grids, (mean if show == "mean" else std).reshape(grids[0].shape), cmap=COLOUR_MAP, rasterized=True

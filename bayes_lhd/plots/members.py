@@ -7,25 +7,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.stats import norm
 
-from ..models.regressor import GPRegressor
-from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, one_point, require_kind, text
+from .asking import one_point, with_members
+from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, text
 
 _MOST_RUNS = 5000
 _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
-_A_GP = "an LHDGP or an ExactGP"
 
 
 def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
     """The runs, the blocks' edges and one member's subsample, in two inputs (by default, two blocked ones)."""
-    require_kind(model, GPRegressor, "blocks", _A_GP)
-    (X, y, positions), known, chosen = model._training(), model._inputs, model.members_[member]
+    emulator = with_members(model, "blocks")[0]
+    (X, y, positions, *_), known, chosen = emulator.runs, emulator.inputs, model.members_[member]
     shown = (
         [known.position(name) for name in inputs]
         if inputs
         else list(dict.fromkeys([*chosen.block_on, *range(X.shape[1])]))[:2]
     )
     pair = np.column_stack([X[:, shown], y])[:, :2]  # with one input, the output is the second axis
-    ax = axes(ax, known.names[shown[0]], known.names[shown[1]] if len(shown) > 1 else model._target)
+    ax = axes(ax, known.names[shown[0]], known.names[shown[1]] if len(shown) > 1 else emulator.output.name)
     ax.plot(
         *pair[np.random.default_rng(0).permutation(len(X))[:_MOST_RUNS]].T,
         ".",
@@ -52,11 +51,11 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
 
 def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
     """The members' predictive densities at one point x, their mixture, and the normal approximation."""
-    require_kind(model, GPRegressor, "mixture", _A_GP)
-    point = one_point(model, x)
+    emulator = with_members(model, "mixture")[0]
+    point = one_point(emulator, x)
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
     grid = np.linspace(mixed.ppf(0.0005)[0], mixed.ppf(0.9995)[0], 400)
-    ax = axes(ax, model._target, "density")
+    ax = axes(ax, emulator.output.name, "density")
     ax.plot(grid, norm.pdf(grid, mixed.means, np.sqrt(mixed.variances)).T, color=SKY, linewidth=0.7)[0].set_label(
         "members"
     )
@@ -76,12 +75,11 @@ def _rows(ax: Axes, names: list[str]) -> None:
 
 def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = None) -> Axes:
     """Each subsample's estimate of "lengthscale" (over the input's range), "beta", "sigma2" or "nugget"."""
-    require_kind(model, GPRegressor, "estimates", _A_GP)
-    fitted, known = model._learned, model._inputs
-    found, space = fitted.estimates(), fitted.problem.runs.space
+    emulator, members = with_members(model, "estimates")
+    found, known = members.estimates(), emulator.inputs
     if parameter not in found:
         raise ValueError(f"parameter must be one of {list(found)}; got {parameter!r}.")
-    values, names, label = found[parameter].reshape(len(fitted.members), -1), [parameter], "estimate"
+    values, names, label = found[parameter].reshape(len(found[parameter]), -1), [parameter], "estimate"
     if parameter == "lengthscale":
         used = np.flatnonzero(np.isfinite(values[0]) & (known.high > known.low))
         values, names, label = (
@@ -90,7 +88,7 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
             "length scale ÷ the input's range",
         )
     elif parameter == "beta":
-        names, label = space.term_names(known.names), "trend coefficient"
+        names, label = members.term_names, "trend coefficient"
     ax, rows = axes(ax, label, ""), np.arange(len(names))
     ax.plot(
         values.ravel(),
@@ -100,7 +98,7 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
         label="subsamples",
     )
     ax.plot(
-        np.median(values, axis=0),
+        np.nanmedian(values, axis=0),
         rows,
         "|",
         color=VERMILION,
@@ -115,14 +113,14 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
 
 def selection(model: Any, *, ax: Axes | None = None) -> Axes:
     """How often the subsamples kept each trend term, and which terms the pooled fit selects."""
-    require_kind(model, GPRegressor, "selection", _A_GP)
-    fitted = model._learned
-    if fitted.problem.penalty is None:
+    members = with_members(model, "selection")[1]
+    frequency = members.selection_frequency()
+    if frequency is None:
         raise ValueError("plots.selection needs a model fitted with a penalty, such as penalty='scad'.")
-    frequency, ax = fitted.selection_frequency()[1:], axes(ax, "share of subsamples that keep the term", "")
+    frequency, ax = frequency[1:], axes(ax, "share of subsamples that keep the term", "")
     for mask, colour, label in ((model.selected_, BLUE, "selected"), (~model.selected_, PALE, "dropped")):
         if mask.any():
             ax.barh(np.flatnonzero(mask), frequency[mask], color=colour, edgecolor=GREY, label=label)
     ax.set_xlim(0, 1)
-    _rows(ax, fitted.problem.runs.space.term_names(model._inputs.names)[1:])
+    _rows(ax, members.term_names[1:])
     return legend(ax, **_ABOVE)

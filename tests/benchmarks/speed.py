@@ -14,9 +14,9 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 import bayes_lhd as bl
-from bayes_lhd.gp.kernels import KERNELS
-from bayes_lhd.gp.likelihood import ProfileLikelihood
-from bayes_lhd.gp.parameters import Specification
+from bayes_lhd.gp.estimate.likelihood import ProfileLikelihood
+from bayes_lhd.gp.model.kernels import KERNELS
+from bayes_lhd.gp.model.parameters import Specification
 from tests.benchmarks.measuring import (
     SIMULATORS,
     case,

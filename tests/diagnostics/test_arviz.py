@@ -5,6 +5,7 @@ from scipy.special import logsumexp
 
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import IS_ARVIZ_1, az
+from bayes_lhd.protocol import as_emulator
 from tests.support import curves, named_square
 
 
@@ -44,7 +45,7 @@ def test_groups_labels_and_attributes(gp, ice):
 def test_arvizs_own_functions_run(exported):
     model, _, idata = exported
     assert len(az.summary(idata)) > 0
-    assert set(az.hdi(idata, group="posterior_predictive").data_vars) == {model._target}
+    assert set(az.hdi(idata, group="posterior_predictive").data_vars) == {as_emulator(model).output.name}
     if IS_ARVIZ_1:
         calls = [az.plot_ppc_dist, az.plot_ppc_pit, az.plot_forest]
     else:

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.gp import draws
-from bayes_lhd.gp.local import krige
+from bayes_lhd.gp.predict.local import krige
+from bayes_lhd.gp.predict.roots import DrawSettings
+from bayes_lhd.protocol import as_emulator
 from tests.support import KERNELS, bumpy, dense_prediction, square
 
 
@@ -48,7 +51,7 @@ def test_leave_one_out_equals_dropping_the_run(n_neighbors):
     gp = bl.LHDGP(kernel="matern32", n_subsamples=1, n_neighbors=n_neighbors, variance="model", random_state=0).fit(
         X, y
     )
-    member, found = gp.members_[0], gp._held_out(np.arange(60))
+    member, found = gp.members_[0], as_emulator(gp).held_out(np.arange(60))
     for row in range(60):
         rest = np.setdiff1d(np.arange(60) if n_neighbors else member.index, row)
         mean, covariance = dense_prediction("matern32", member, X[rest], y[rest], X[[row]])
@@ -71,10 +74,10 @@ def test_theorems_2_to_4_order_the_variances():
 
 
 @pytest.mark.parametrize(("exact_points", "tolerance"), [(2000, 0.05), (5, 0.12)])
-def test_joint_draws_have_the_posterior_covariance(monkeypatch, exact_points, tolerance):
-    monkeypatch.setattr(draws, "EXACT_POINTS", exact_points)
+def test_joint_draws_have_the_posterior_covariance(exact_points, tolerance):
     (X, y), new = bumpy(), bumpy(80, 1)[0]
     gp = bl.ExactGP(kernel="matern52").fit(X, y)
+    gp._adopt(replace(gp._state, posterior=replace(gp._state.posterior, drawing=DrawSettings(exact_points))))
     mean, covariance = dense_prediction("matern52", gp.member_, X, y, new)
     scores = (gp.sample(new, 20_000, 0, noise=False) - mean) / np.sqrt(covariance.diagonal())
     assert np.abs(scores.mean(axis=0)).max() < 0.04
@@ -87,4 +90,6 @@ def test_draws_from_neighbours_match_the_predictive_and_the_stated_covariance():
     gp, new = bl.LHDGP(kernel="matern52", random_state=0).fit(*square(3000, 0.1)), square(60, seed=1)[0]
     drawn = gp.sample(new, 20_000, 0)
     np.testing.assert_allclose(drawn.std(axis=0), gp.predictive(new).std(), rtol=0.04)
-    np.testing.assert_allclose(np.cov(drawn.T), gp._covariance(new, noise=True), atol=0.05 * drawn.var(axis=0).mean())
+    np.testing.assert_allclose(
+        np.cov(drawn.T), as_emulator(gp).covariance(new, noise=True), atol=0.05 * drawn.var(axis=0).mean()
+    )

@@ -5,10 +5,10 @@ from scipy import linalg, stats
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import bayes_lhd as bl
-from bayes_lhd.gp import kernels as built_in
-from bayes_lhd.gp.likelihood import ProfileLikelihood
-from bayes_lhd.gp.native import factor_in_place
-from bayes_lhd.gp.parameters import Specification
+from bayes_lhd.gp.estimate.likelihood import ProfileLikelihood
+from bayes_lhd.gp.linalg.native import factor_in_place
+from bayes_lhd.gp.model import kernels as built_in
+from bayes_lhd.gp.model.parameters import Specification
 from tests.support import KERNELS, bumpy, correlation, covariance, linear
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.gp.penalties import PENALTIES, Penalty, Quadratic
+from bayes_lhd.gp.estimate.penalties import PENALTIES, Penalty, Quadratic
 from tests.support import covariance, linear
 
 PEAK = np.array([3.0, 0.1, -0.4, 0.7, -1.2, 1.6, 2.5])

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import bayes_lhd as bl
-from bayes_lhd._runtime.archive import VERSION
+from bayes_lhd.storage.schema import VERSION
 from tests.support import curves, named_square, square, wave
 
 FOLDER = Path(__file__).with_name("saved")

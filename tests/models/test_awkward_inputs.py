@@ -10,7 +10,9 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 import bayes_lhd as bl
-from bayes_lhd.gp import loops, mle
+from bayes_lhd.gp.estimate import mle
+from bayes_lhd.gp.linalg import loops
+from bayes_lhd.protocol import as_emulator
 from tests.support import rmse, square, wave
 
 TIMES = np.linspace(0, 1, 6)
@@ -86,7 +88,7 @@ def test_replicates_give_the_noise(case):
     X = np.repeat(square(case[1] // 5)[0], 5, axis=0)
     y = wave(X) + 0.1 * np.random.default_rng(1).normal(size=len(X))
     model = fit(case[0], X, y)
-    assert len(model._training()[0]) == len(X) and 0.07 < np.median(predict(model, NEW)[1]) < 0.13
+    assert len(as_emulator(model).runs.X) == len(X) and 0.07 < np.median(predict(model, NEW)[1]) < 0.13
     if case[0] != "SplineEmulator":
         assert 0.07 < np.sqrt(model.nugget_) < 0.13
         with pytest.raises(ValueError, match="nugget=0.*rows 0 and 1"):

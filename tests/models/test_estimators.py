@@ -5,7 +5,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import bayes_lhd as bl
-from bayes_lhd.models import lhdgp
+from bayes_lhd.fitting import subsampled
 from tests.support import bumpy, covered, real_case, rmse, square, wave
 
 
@@ -69,12 +69,12 @@ def test_the_regular_bootstrap_widens_the_plug_in():
 def test_a_member_that_fails_its_check_is_left_out_with_a_warning(monkeypatch):
     from dataclasses import replace
 
-    def with_one_spoilt(*arguments, original=lhdgp.fit_members):
+    def with_one_spoilt(*arguments, original=subsampled.fit_members):
         first, *rest = original(*arguments)
         spoilt = replace(first.estimate.parameters, lengthscale=np.full(2, 1e-4))
         return [replace(first, estimate=replace(first.estimate, parameters=spoilt)), *rest]
 
-    monkeypatch.setattr(lhdgp, "fit_members", with_one_spoilt)
+    monkeypatch.setattr(subsampled, "fit_members", with_one_spoilt)
     with pytest.warns(UserWarning, match=r"Member\(s\) \[0\].*left out"):
         gp = bl.LHDGP(kernel="matern52", random_state=0).fit(*square(100))
     assert len(gp.predictive([[0.5, 0.5]]).means) == 9 and gp.summary().attrs["members left out"] == 1

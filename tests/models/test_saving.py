@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 import bayes_lhd as bl
-from bayes_lhd._runtime.archive import VERSION
+from bayes_lhd.storage.schema import VERSION
 from tests.models.saved_models import FOLDER, KINDS, points, predictions
 from tests.support import KERNELS, square
 

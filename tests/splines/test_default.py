@@ -39,7 +39,7 @@ def test_draws_are_smooth_trajectories_with_the_predictives_moments(emulator):
 def test_loo_equals_conditioning_without_the_run(emulator):
     from dataclasses import replace
 
-    from bayes_lhd.gp.dense import DenseConditioner
+    from bayes_lhd.gp.predict.dense import DenseConditioner
 
     expansion = emulator._state.forecast.coefficients[0]
     beta = expansion.mean.copy()

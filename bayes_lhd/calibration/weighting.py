@@ -1,0 +1,112 @@
+"""`calibrate`: weighting prior draws of the inputs by an observation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, logsumexp
+
+from .._runtime.checks import is_number, warn
+from .._runtime.types import Array
+from ..data.arrays import numbers
+from ..predictive import Predictive
+from ..protocol import Emulator, as_emulator
+from .result import Calibration
+
+_IMPLAUSIBLE = 3.0
+_FEW_DRAWS = 30
+
+
+def calibrate(
+    emulator: Any,
+    X: Any,
+    value: float | None = None,
+    sd: float | None = None,
+    *,
+    between: tuple[float, float] | None = None,
+    t: Any = None,
+    weights: ArrayLike | None = None,
+) -> Calibration:
+    """Weight prior draws X of the inputs by how well the emulator's prediction meets an observation.
+
+    Parameters
+    ----------
+    emulator : a fitted model of the observed quantity
+    X : array or DataFrame of shape (n_draws, n_inputs)
+    value, sd : float
+        An observation with normal error. The weight is the predictive density, widened by sd, at the value.
+    between : (low, high)
+        Or a range. The weight is the predictive probability of the range; `sd` may soften its ends.
+    t : time
+        When it was observed, for a `SplineEmulator`.
+    weights : array, optional
+        The draws' prior weights, such as those from an earlier, independent observation.
+    """
+    low, high = _observation(value, sd, between)
+    emulator = as_emulator(emulator)
+    if emulator.output.axis and (t is None or np.size(t) != 1):
+        raise ValueError("A SplineEmulator needs t, the one time of the observation.")
+    points = emulator.points(X)
+    found = emulator.predictive(X, t)
+    means, variances = (part.reshape(len(part), len(points)) for part in (found.means, found.variances))
+    widened = Predictive(means, variances + max((sd or 0.0) ** 2, 1e-300))
+    if low == high:
+        log_weights = widened.logpdf(low)
+    else:
+        near, far = ((end - widened.means) / np.sqrt(widened.variances) for end in (low, high))
+        near, far = (
+            np.where(near > 0, -near, far),
+            np.where(near > 0, -far, near),
+        )  # the lower tail keeps its precision
+        with np.errstate(divide="ignore", invalid="ignore"):
+            each = log_ndtr(near) + np.log(-np.expm1(log_ndtr(far) - log_ndtr(near)))
+        log_weights = logsumexp(np.where(np.isnan(each), -np.inf, each), axis=0)
+    prior = _prior_weights(weights, len(points))
+    with np.errstate(divide="ignore"):
+        log_weights = log_weights + np.log(prior)
+    if not np.isfinite(log_weights).any():
+        raise ValueError("No draw can produce the observation. Check its units.")
+    implausibility = np.maximum(np.maximum(low - widened.mean(), widened.mean() - high), 0) / widened.std()
+    result = Calibration(
+        emulator.inputs.labelled(points.copy()),
+        np.exp(log_weights - logsumexp(log_weights)),
+        implausibility,
+        prior,
+    )
+    _warn_if_unsupported(result, emulator, (low, high), sd or 0.0, t)
+    return result
+
+
+def _observation(value: float | None, sd: float | None, between: tuple[float, float] | None) -> tuple[float, float]:
+    if (value is None) == (between is None):
+        raise ValueError("Give the observation either as value with sd, or as between=(low, high).")
+    if (sd is not None or value is not None) and not (sd is not None and is_number(sd) and sd >= 0):
+        raise ValueError(f"sd must be a number that is at least 0; got {sd!r}. For a range, use between=(low, high).")
+    if between is None:
+        if value is None or not is_number(value):
+            raise ValueError(f"value must be a finite number; got {value!r}.")
+        return value, value
+    if np.shape(between) != (2,) or not between[0] < between[1]:
+        raise ValueError(f"between must be (low, high) with low < high; got {between!r}.")
+    return between[0], between[1]
+
+
+def _prior_weights(weights: ArrayLike | None, n: int) -> Array:
+    values = np.ones(n) if weights is None else numbers(weights, "weights")
+    if values.shape != (n,) or (values < 0).any() or not values.any():
+        raise ValueError(f"weights must hold {n} numbers, none negative and not all 0; got shape {values.shape}.")
+    return values / values.sum()
+
+
+def _warn_if_unsupported(result: Calibration, emulator: Emulator, ends: tuple[float, float], sd: float, t: Any) -> None:
+    outputs = emulator.runs.y if t is None else emulator.predict(emulator.runs.X, t)
+    reach = _IMPLAUSIBLE * sd + 0.05 * np.ptp(outputs)
+    if ends[0] > outputs.max() + reach or ends[1] < outputs.min() - reach:
+        warn(
+            f"No run comes near the observation: the runs span {outputs.min():g} to {outputs.max():g}. "
+            "The weights are not to be trusted."
+        )
+    elif result.implausibility.min() > _IMPLAUSIBLE:
+        warn(f"No draw comes near the observation: the least implausibility is {result.implausibility.min():.1f}.")
+    elif result.ess < min(_FEW_DRAWS, len(result.weights) / 2):
+        warn(f"The effective sample size is only {result.ess:.1f}. Pass more prior draws.")

@@ -1,0 +1,1 @@
+"""The door for users' arrays and labelled tables."""

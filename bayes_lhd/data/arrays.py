@@ -1,0 +1,93 @@
+"""Anything array-like as finite floats, or an error that says where it is not."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
+
+from .._runtime.checks import warn
+from .._runtime.types import Array
+from .labels import as_table
+
+
+def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: bool = False) -> Array:
+    """A float64 array, or an error with the column, the count and the first row of what is not a finite number."""
+    if sparse.issparse(values):
+        raise TypeError(f"{what} is a sparse matrix, and dense data is required. Use {what}.toarray().")
+    try:
+        raw = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{what} has rows of different lengths.") from None
+    if raw.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {what} must hold real numbers.")
+    if raw.dtype.kind in "mM":
+        raise ValueError(f"{what} holds dates or durations. Convert them to numbers first.")
+    if raw.dtype.kind == "O":
+        raw = np.where(pd.isna(raw), np.nan, raw)
+    try:
+        result = raw.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        bad = ~np.vectorize(_is_numeric, otypes=[bool])(raw)
+        example = str(raw[bad].ravel()[0])
+        raise type(error)(f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}") from None
+    if np.ma.is_masked(values):
+        result = np.where(np.ma.getmaskarray(values), np.nan, result)
+    bad = np.isinf(result) if allow_nan else ~np.isfinite(result)
+    if bad.any():
+        kind = "NaN" if np.isnan(result[bad].ravel()[0]) else "infinity"
+        same_kind = bad & (np.isnan(result) if kind == "NaN" else np.isinf(result))
+        raise ValueError(f"{_locate(same_kind, what, names, kind)}. Mend or drop those rows.")
+    return result
+
+
+def _is_numeric(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _locate(bad: Array, what: str, names: list[str] | None, kind: str) -> str:
+    if bad.ndim != 2:
+        return f"{what} has {kind} in {bad.sum()} row(s), first at row {np.flatnonzero(bad)[0]}"
+    column = int(np.flatnonzero(bad.any(axis=0))[0])
+    rows = np.flatnonzero(bad[:, column])
+    label = names[column] if names else column
+    return f"{what} has {kind} in column {label!r}: {len(rows)} row(s), first at row {rows[0]}"
+
+
+def check_matrix(X: Any, names: list[str] | None) -> Array:
+    matrix = numbers(as_table(X), "X", names)
+    if matrix.ndim == 1:
+        raise ValueError(
+            f"X must be runs × inputs, but has shape {matrix.shape}. Reshape your data: X.reshape(-1, 1) for a "
+            "single input, or X.reshape(1, -1) for a single point."
+        )
+    if matrix.ndim != 2:
+        raise ValueError(f"X must be runs × inputs, but has shape {matrix.shape}.")
+    if matrix.size == 0:
+        kind = "sample" if len(matrix) == 0 else "feature"
+        raise ValueError(f"X has 0 {kind}(s) (shape={matrix.shape}) while a minimum of 1 is required.")
+    return np.ascontiguousarray(matrix)
+
+
+def check_response(y: Any, n_runs: int) -> Array:
+    if y is None:
+        raise ValueError("This model requires y to be passed, but the target y is None.")
+    values = numbers(as_table(y), "y")
+    if values.ndim == 2 and values.shape[1] == 1:
+        warn(
+            "A column-vector y was passed when a 1d array was expected. It is read as (n_runs,).",
+            DataConversionWarning,
+        )
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(
+            f"y must hold one value per run, but has shape {values.shape}. For a curve per run, use SplineEmulator."
+        )
+    if len(values) != n_runs:
+        raise ValueError(f"X has {n_runs} runs but y has {len(values)}.")
+    return values

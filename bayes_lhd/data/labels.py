@@ -1,0 +1,54 @@
+"""Labelled tables: their names, and the order of their rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime.checks import warn
+from .._runtime.types import Array
+
+
+def as_table(values: Any) -> Any:
+    """An xarray object as pandas, with its labels; anything else as it is."""
+    if type(values).__module__.startswith("xarray") and (not hasattr(values, "ndim") or values.ndim in (1, 2)):
+        return values.to_pandas() if hasattr(values, "ndim") else values.to_dataframe()[list(values.data_vars)]
+    return values
+
+
+def column_names(X: Any) -> list[str] | None:
+    """X's column names, if it has any that are text."""
+    columns = list(getattr(as_table(X), "columns", []))
+    if not any(isinstance(name, str) for name in columns):
+        return None
+    names = [str(name) for name in columns]
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise ValueError(f"X has more than one column named {repeated}.")
+    return names
+
+
+def in_order_of(X: Any, y: Any) -> Any:
+    """y's rows in X's order, where both carry the same row labels."""
+    X, y = as_table(X), as_table(y)
+    labelled = all(isinstance(table, pd.Series | pd.DataFrame) for table in (X, y))
+    if not labelled or X.index.equals(y.index) or len(X) != len(y):
+        return y
+    if any(table.index.equals(pd.RangeIndex(len(table))) for table in (X, y)):  # positions, not labels
+        if X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all():
+            warn("X and y have the same row numbers in different orders. They are paired by position.")
+        return y
+    if not (X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all()):
+        raise ValueError("X and y have different row labels. Align them, or pass arrays to pair rows by position.")
+    return y.loc[X.index]
+
+
+def row_labels(X: Any, n_rows: int) -> Array:
+    index = getattr(as_table(X), "index", None)
+    if not isinstance(index, pd.Index) or isinstance(index, pd.MultiIndex) or not index.is_unique:
+        return np.arange(n_rows)
+    return index.to_numpy() if index.dtype.kind in "iuf" else np.array([str(label) for label in index])
+
+
+def target_name(y: Any) -> str:
+    name = getattr(y, "name", None)
+    return name if isinstance(name, str) and name else "y"

@@ -1,0 +1,30 @@
+"""Times as numbers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime.types import Array
+from .arrays import numbers
+
+TIME_NAMES = {"t", "time", "times", "year", "years", "date", "step"}
+
+
+def as_times(values: Any, what: str = "t") -> Array:
+    """Times as numbers; dates become decimal years, in their own calendar."""
+    raw = np.atleast_1d(np.asarray(values))
+    if raw.ndim != 1 or len(raw) == 0:
+        raise ValueError(f"{what} must be a list of times; got shape {raw.shape}.")
+    if raw.dtype.kind == "M" or hasattr(raw[0], "timetuple"):
+        if pd.isna(raw).any():
+            raise ValueError(f"{what} has a missing date at position {np.flatnonzero(pd.isna(raw))[0]}.")
+        return np.array(
+            [decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("s")) for date in raw]
+        )
+    return numbers(raw, what).copy()
+
+
+def decimal_year(date: Any) -> float:
+    start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    return date.year + (date - start).total_seconds() / (start.replace(year=date.year + 1) - start).total_seconds()

@@ -1,0 +1,1 @@
+"""From checked data and options to a fitted state."""

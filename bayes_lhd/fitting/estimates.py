@@ -1,0 +1,68 @@
+"""The members' estimates in the user's units, and their averages."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from .._runtime.types import Array
+from ..gp.estimate.aliasing import completed_betas
+from ..gp.model.runs import Runs
+from .states.gp import Fitted, MemberFit
+
+# A length scale or variance this many times from the members' median has run off along a plateau of the likelihood.
+# `python -m tests.benchmarks.ablations` measures the choice.
+RUNAWAY = 3.0
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """By parameter, a row per member or NUTS draw. Only those that are `counted` enter an average.
+
+    A coefficient that a member could not identify is filled in from the others, and not counted.
+    """
+
+    values: dict[str, Array]
+    counted: dict[str, Array]
+
+    @classmethod
+    def of(cls, runs: Runs, fits: list[MemberFit], drawn: bool = False) -> "Estimates":
+        space = runs.space
+        sets = [fit.drawn() if drawn else [fit.estimate.parameters] for fit in fits]
+        usable, designs = usable_by_member(runs, fits), (space.design(runs.X[fit.subsample.index]) for fit in fits)
+        betas = completed_betas(designs, usable, np.array([[p.beta for p in own] for own in sets]))
+        pairs = zip(chain(*sets), chain(*betas), strict=True)
+        user = [space.in_user_units(replace(p, beta=beta)) for p, beta in pairs]
+        values = {
+            name: np.array([getattr(p, name) for p in user]) for name in ("beta", "lengthscale", "sigma2", "nugget")
+        }
+        counted = {name: np.ones(own.shape, dtype=bool) for name, own in values.items()}
+        counted["beta"][:, space.term_positions] = np.repeat(usable | ~usable.any(axis=0), len(sets[0]), axis=0)
+        if len(user) == len(fits):  # a posterior's long tail is no fault
+            counted |= {name: _near_the_median(values[name]) for name in ("lengthscale", "sigma2", "nugget")}
+        return cls(values, counted)
+
+    def mean(self, name: str) -> Array:
+        # The filled-in coefficients leave each term's mean as it is, and keep the terms of a quadratic consistent.
+        return self.values[name].mean(axis=0, where=self.counted[name] | (name == "beta"))
+
+    def own(self, name: str) -> Array:
+        """What the members themselves estimated, runaways included, with NaN for what was filled in."""
+        return np.where(self.counted[name] | (name != "beta"), self.values[name], np.nan)
+
+
+def _near_the_median(values: Array) -> Array:
+    middle = np.sort(values, axis=0)[(len(values) - 1) // 2]
+    return (values <= RUNAWAY * middle) & (values >= middle / RUNAWAY)
+
+
+def selection_frequency(state: Fitted) -> Array:
+    """By the user's trend terms, the share that keep a term among the members that identify it."""
+    runs = state.problem.runs
+    keeping = np.sum([fit.estimate.parameters.beta != 0 for fit in state.kept], axis=0)
+    return state.in_user_terms(keeping / np.maximum(usable_by_member(runs, state.kept).sum(axis=0), 1))
+
+
+def usable_by_member(runs: Runs, fits: list[MemberFit]) -> Array:
+    """members × scaled terms."""
+    return np.array([runs.usable_terms(runs.space.design(runs.X[fit.subsample.index])) for fit in fits])

@@ -1,0 +1,91 @@
+"""From checked runs and options to the problem that is fitted."""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime.checks import warn
+from .._runtime.memory import require_memory
+from .._runtime.types import Array
+from ..bayes.own_kernel import UserKernel
+from ..data.inputs import Inputs
+from ..gp.model.kernels import KERNELS
+from ..gp.model.parameters import Specification
+from ..gp.model.runs import Runs, first_of_same_point, redundant_columns
+from ..gp.model.space import Space
+from .options import ModelOptions
+from .states.problem import Problem
+
+# Outputs closer than this many sds agree.
+_SAME_OUTPUT = 1e-5
+
+
+def pose(options: ModelOptions, inputs: Inputs, X: Array, y: Array, target: str) -> Problem:
+    if len(X) < 3:
+        raise ValueError(f"Too few runs: got {len(X)} sample(s), and a GP needs at least 3.")
+    if options.trend == "quadratic":
+        n_terms = X.shape[1] ** 2 / 2
+        require_memory(4 * n_terms * max(n_terms, min(len(X), 20_000)), "A quadratic trend", "Use trend='linear'.")
+    own_kernel = callable(options.kernel)
+    space = Space.of(X, y, informative_columns(X, inputs, keep_all=own_kernel), options.trend, options.ard)
+    rows = _without_repeats(space.scaled(X), y, options.nugget)
+    runs = Runs(X, y, space) if len(rows) == len(X) else Runs(X[rows], y[rows], space)
+    _check_trend(runs, inputs)
+    nugget = None if isinstance(options.nugget, str) else float(options.nugget) / space.y_scale**2
+    return Problem(
+        inputs=inputs,
+        target=target,
+        runs=runs,
+        rows=rows,
+        kernel=UserKernel(options.kernel, space, options.ard) if own_kernel else KERNELS.get(options.kernel),
+        spec=Specification(bool(options.ard), nugget, options.method == "reml"),
+        penalty=options.checked_penalty,
+        priors=options.priors or None,
+        nuts=options.nuts,
+        uses_pymc=bool(options.reasons_for_pymc),
+        n_merged=len(X) - len(rows),
+    )
+
+
+def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Array:
+    """The columns that are neither constant nor copies, with a warning about the others."""
+    redundant = redundant_columns(X)
+    if len(redundant) == X.shape[1]:
+        raise ValueError("Every input is constant, so there is nothing to emulate.")
+    for column, original in redundant.items():
+        fault = "is constant" if original is None else f"is collinear with column {inputs.describe(original)}"
+        warn(
+            f"Column {inputs.describe(column)} {fault}, and is "
+            + ("left out of the trend." if keep_all else "ignored.")
+        )
+    return np.array([j for j in range(X.shape[1]) if keep_all or j not in redundant])
+
+
+def _without_repeats(Z: Array, y: Array, nugget: Any) -> Array:
+    """The rows to use. Repeats of a deterministic run add nothing, and would distort the likelihood."""
+    first, rows = first_of_same_point(Z), np.arange(len(y))
+    conflicts = np.flatnonzero(np.abs(y - y[first]) > _SAME_OUTPUT * y.std())
+    if len(conflicts) == 0 and (isinstance(nugget, str) or nugget == 0):
+        return rows[first == rows]
+    if nugget == 0:
+        row = conflicts[0]
+        raise ValueError(
+            "nugget=0 cannot interpolate repeated inputs with conflicting outputs: "
+            f"rows {first[row]} and {row} have the same inputs but y = {y[first[row]]:g} and {y[row]:g} "
+            f"({len(conflicts)} such row(s)). Use nugget='auto'."
+        )
+    return rows
+
+
+def _check_trend(runs: Runs, inputs: Inputs) -> None:
+    space = runs.space
+    least = max(space.n_terms + 2, 3)
+    if len(runs) < least:
+        raise ValueError(
+            f"Too few runs: {len(runs)} distinct ones, and a trend of {space.n_terms} term(s) needs at least {least}. "
+            "Add runs, or use trend='constant'."
+        )
+    names = space.term_names(inputs.names)
+    dependent = [names[at] for at in space.term_positions[runs.term_spread == 0]]
+    if dependent:
+        warn(f"The trend term(s) {dependent} are collinear with the terms before them, and get a coefficient of 0.")

@@ -1,0 +1,50 @@
+"""The model and the training data, in the core's terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..._runtime.types import Array
+from ...data.inputs import Inputs
+from ...gp.estimate.penalties import Penalty
+from ...gp.estimate.sampling import SamplerSettings
+from ...gp.model.kernels import Correlation
+from ...gp.model.parameters import JITTER, Specification
+from ...gp.model.runs import Runs
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`rows` maps `runs` to the user's rows. `kernel` is None until it is chosen, and `nuts` None for the MAP."""
+
+    inputs: Inputs
+    target: str
+    runs: Runs
+    rows: Array
+    kernel: Correlation | None
+    spec: Specification
+    penalty: Penalty | None
+    priors: Mapping[str, Any] | None
+    nuts: SamplerSettings | None
+    uses_pymc: bool
+    n_merged: int
+
+    @property
+    def correlation(self) -> Correlation:
+        assert self.kernel is not None
+        return self.kernel
+
+    def pymc_model(self, rows: Array, jitter: float = JITTER, prefix: str = "") -> Any:
+        from ...bayes.model import SubsampleModel
+
+        return SubsampleModel(
+            self.runs,
+            rows,
+            self.correlation,
+            self.spec,
+            self.inputs.names,
+            self.priors or {},
+            self.nuts is not None,
+            prefix,
+            jitter,
+        )

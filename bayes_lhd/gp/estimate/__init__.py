@@ -1,0 +1,1 @@
+"""Parameters from runs: the likelihood, its peak and the penalties."""

@@ -1,0 +1,71 @@
+"""The decorators that compile a loop, and keep it in Numba's cache where that works."""
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.core.caching import FunctionCache
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def _say_once(message: str) -> None:
+    print(f"bayes_lhd: {message}", file=sys.stderr)
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache only saves time, so a fault in it must cost no more than compiling again."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # an empty or garbled file can raise anything from pickle
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            self._forget()  # the index is written first, and could now point to an older version's code
+            reason = getattr(error, "strerror", None) or type(error).__name__
+            _say_once(f"cannot keep its compiled loops ({reason}). Set NUMBA_CACHE_DIR to a writable folder.")
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._cache_file._index_path)  # noqa: SLF001
+
+
+def _decorator(fastmath: set[str]) -> Callable[[Any], Any]:
+    def decorate(function: Any) -> Any:
+        dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+        with suppress(RuntimeError, OSError):  # no folder is writable, so compile in each process
+            dispatcher._cache = _ForgivingCache(function)  # noqa: SLF001  (what cache=True sets)
+        return dispatcher
+
+    return decorate
+
+
+compiled = _decorator({"contract"})
+# Sums vectorise only if they may be reordered, which would ruin exp's range reduction.
+compiled_sum = _decorator({"contract", "reassoc", "nsz"})
+
+
+class _CompileNotice(event.Listener):
+    """Says why the first call in a new install is slow."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__code__.co_filename.startswith(os.path.dirname(__file__)):
+            _say_once("compiling its inner loops, once per install (a few seconds).")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,199 @@
+"""The compiled hot loops.
+
+They share a file because Numba's cache notices changes only in a function's own file. Points are stored as
+inputs × points, already divided by their length scales.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.types import Array
+from .compiling import compiled, compiled_sum
+from .native import decay, factor_in_place
+
+# Unsigned indices spare the wrap-around test that would stop LLVM from vectorising.
+_index = np.uintp
+
+
+class Form(NamedTuple):
+    """A kernel for the loops: ψ = (1 + a1·t + a2·t² + a3·t³)·exp(−t), with G = inverse/t + b0 + b1·t + b2·t².
+
+    t is Σ|h| if `absolute`, and otherwise Σh², or its root if `rooted`.
+    """
+
+    absolute: bool
+    rooted: bool
+    a1: float
+    a2: float
+    a3: float
+    inverse: float
+    b0: float
+    b1: float
+    b2: float
+
+
+class Sums(NamedTuple):
+    """What kriging yields, each members × targets. γ holds the target's correlations, and r the residuals."""
+
+    residual: Array  # γᵀR⁻¹r
+    unexplained: Array  # 1 − γᵀR⁻¹γ
+    energy: Array  # the mean squared innovation
+    near_energy: Array  # the same, of the nearest few runs
+    reach: Array  # γᵀR⁻¹1
+    level: Array  # rᵀR⁻¹1
+    mass: Array  # 1ᵀR⁻¹1
+
+
+@compiled
+def _distances(
+    points: Array, first: int, count: int, others: Array, j: int, absolute: bool, out: Array, at: int
+) -> None:
+    """out[at + i] = Σ|h| or Σh² between points[:, first + i] and others[:, j]."""
+    start, target, n = _index(first), _index(at), _index(count)
+    last = points.shape[0] - 1
+    for i in range(n):
+        out[target + i] = 0.0
+    for k in range(0, last + 1, 4):
+        # Four inputs a pass; those past the last get weight 0.
+        k1, k2, k3 = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+        w1, w2, w3 = 1.0 * (k1 > k), 1.0 * (k2 > k1), 1.0 * (k3 > k2)
+        c0, c1, c2, c3 = others[k, j], others[k1, j], others[k2, j], others[k3, j]
+        for i in range(n):
+            h0 = points[k, start + i] - c0
+            h1 = (points[k1, start + i] - c1) * w1
+            h2 = (points[k2, start + i] - c2) * w2
+            h3 = (points[k3, start + i] - c3) * w3
+            if absolute:
+                out[target + i] += abs(h0) + abs(h1) + abs(h2) + abs(h3)
+            else:
+                out[target + i] += h0 * h0 + h1 * h1 + h2 * h2 + h3 * h3
+
+
+@compiled
+def _correlate(values: Array, count: int, form: Form, slopes: Array) -> None:
+    """Turn distances into correlations in place, and fill `slopes` unless it is empty."""
+    n = _index(count)
+    a1, a2, a3, inverse, b0, b1, b2 = form.a1, form.a2, form.a3, form.inverse, form.b0, form.b1, form.b2
+    if form.rooted:
+        for i in range(n):
+            values[i] = np.sqrt(values[i])
+    if slopes.size == 0:
+        for i in range(n):
+            t = values[i]
+            e = decay(t)
+            values[i] = e + e * t * (a1 + t * (a2 + t * a3))
+    else:
+        for i in range(n):
+            t = values[i]
+            e = decay(t)
+            values[i] = e + e * t * (a1 + t * (a2 + t * a3))
+            slopes[i] = e * (inverse / (t + 1e-150) + b0 + t * (b1 + t * b2))
+
+
+@compiled
+def fill_cross(points: Array, others: Array, form: Form, out: Array) -> None:
+    """out[j, i] = the correlation of others[:, j] with points[:, i]."""
+    n = points.shape[1]
+    nothing = np.empty(0)
+    for j in range(others.shape[1]):
+        _distances(points, np.intp(0), n, others, j, form.absolute, out[j], np.intp(0))
+        _correlate(out[j], n, form, nothing)
+
+
+@compiled
+def fill_upper(points: Array, form: Form, diagonal: float, packed: Array, slopes: Array, out: Array) -> None:
+    """The upper triangle of the correlation matrix, by way of its packed rows."""
+    n = points.shape[1]
+    at = np.intp(0)
+    for j in range(n - 1):
+        _distances(points, j + 1, n - j - 1, points, j, form.absolute, packed, at)
+        at += n - j - 1
+    _correlate(packed, at, form, slopes)
+    at = np.intp(0)
+    for j in range(n):
+        out[j, j] = diagonal
+        source, target = _index(at), _index(j + 1)
+        for i in range(_index(n - j - 1)):
+            out[j, target + i] = packed[source + i]
+        at += n - j - 1
+
+
+@compiled_sum
+def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: Array, rows: Array, out: Array) -> None:
+    """out[k] = ½ tr((rowsᵀrows − R⁻¹) ∂R/∂log ℓₖ)."""
+    d, n = points.shape
+    weights = np.empty(n)
+    at = 0
+    for j in range(n - 1):
+        start, source, count = _index(j + 1), _index(at), _index(n - j - 1)
+        for i in range(count):
+            weights[i] = -inverse[j, start + i]
+        for r in range(rows.shape[0]):
+            centre = rows[r, j]
+            for i in range(count):
+                weights[i] += centre * rows[r, start + i]
+        for i in range(count):
+            weights[i] *= slopes[source + i]
+        for k in range(d):
+            centre, total = points[k, j], 0.0
+            for i in range(count):
+                h = abs(points[k, start + i] - centre)
+                total += weights[i] * (h if absolute else h * h)
+            out[k] += total
+        at += n - j - 1
+
+
+@compiled
+def condition_on_neighbours(
+    runs: Array,
+    residuals: Array,
+    targets: Array,
+    scales: Array,
+    diagonals: Array,
+    form: Form,
+    nearest_few: int,
+    out: Sums,
+) -> None:
+    """Krige each target from its own runs, once per member.
+
+    runs: targets × inputs × k, nearest last. residuals: members × targets × k. scales: members × inputs.
+    """
+    n_targets, d, k = runs.shape
+    near = min(k, nearest_few)
+    points = np.empty((d, k + 1))
+    matrix = np.zeros((k + 3, k + 3))
+    packed = np.empty((k + 1) * k // 2)
+    nothing = np.empty(0)
+    for t in range(n_targets):
+        for u in range(scales.shape[0]):
+            for c in range(d):
+                for i in range(k):
+                    points[c, i] = (runs[t, c, i] - targets[t, c]) * scales[u, c]
+                points[c, k] = 0.0
+            extra, status = 0.0, 1
+            while status != 0 and extra < 1.0:
+                fill_upper(points, form, diagonals[u] + extra, packed, nothing, matrix)
+                # Bordering with γ, r and 1 makes one factorisation solve for all three.
+                for i in range(k):
+                    matrix[i, k + 1], matrix[i, k + 2] = residuals[u, t, i], 1.0
+                for i in range(k, k + 3):
+                    for j in range(i, k + 3):
+                        matrix[i, j] = 1e100 if i == j else 0.0
+                status = factor_in_place(matrix, np.bool_(False))
+                extra = max(100 * extra, 1e-12)
+            mean, explained, energy, near_energy = 0.0, 0.0, 0.0, 0.0
+            reach, level, mass = 0.0, 0.0, 0.0
+            for i in range(k):
+                weight, innovation, one = matrix[i, k], matrix[i, k + 1], matrix[i, k + 2]
+                reach, level, mass = reach + weight * one, level + innovation * one, mass + one * one
+                mean += weight * innovation
+                explained += weight * weight
+                energy += innovation * innovation
+                if i >= k - near:
+                    near_energy += innovation * innovation
+            out.residual[u, t] = mean if status == 0 else np.nan
+            out.unexplained[u, t] = 1.0 - explained
+            out.energy[u, t] = energy / k
+            out.near_energy[u, t] = near_energy / near
+            out.reach[u, t], out.level[u, t], out.mass[u, t] = reach, level, mass

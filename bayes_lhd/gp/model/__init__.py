@@ -1,0 +1,1 @@
+"""What a GP is made of: kernels, trends, warps and parameters."""

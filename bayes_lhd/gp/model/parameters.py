@@ -1,0 +1,61 @@
+"""A GP's parameters, what to estimate, and pooling several estimates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._runtime.types import Array
+
+# Added to every correlation matrix's diagonal, so that it can be factorised.
+JITTER = 1e-12
+# A subsample that misses an input's rare sharp feature finds a very long length scale, and too long costs far more
+# accuracy than too short.
+POOLING_QUANTILE = 0.25
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The covariance is sigma2·(R(lengthscale) + jitter·I) + nugget·I, around the trend F·beta."""
+
+    beta: Array
+    lengthscale: Array
+    sigma2: float
+    nugget: float
+    jitter: float = JITTER
+
+    @property
+    def diagonal_excess(self) -> float:
+        return self.nugget / self.sigma2 + self.jitter
+
+    def over_all_terms(self, usable: Array) -> "Parameters":
+        """From a fit to the `usable` trend terms alone; the rest get a coefficient of 0."""
+        beta = np.zeros(len(usable))
+        beta[usable] = self.beta
+        return replace(self, beta=beta)
+
+
+@dataclass(frozen=True)
+class Specification:
+    """What to estimate. `nugget` is None if it is estimated."""
+
+    ard: bool = True
+    nugget: float | None = None
+    reml: bool = False
+
+
+def pooled(components: list[Parameters], quantile: float = POOLING_QUANTILE) -> Parameters:
+    """One parameter set for all: the mean β, and the median σ², nugget and overall length scale.
+
+    Relative to that, each input gets that `quantile` of its length scales.
+    """
+
+    def median(values: list[float]) -> Array:
+        return np.exp(np.median(np.log(np.maximum(values, 1e-300)), axis=0))
+
+    sigma2 = float(median([p.sigma2 for p in components]))
+    ratio = float(median([p.nugget / p.sigma2 for p in components])) if any(p.nugget for p in components) else 0.0
+    logs = np.log([p.lengthscale for p in components])
+    overall = np.median(logs - np.median(logs, axis=0), axis=1, keepdims=True)
+    lengthscale = np.exp(np.quantile(logs - overall, quantile, axis=0) + np.median(overall))
+    beta = np.mean([p.beta for p in components], axis=0)
+    return Parameters(beta, lengthscale, sigma2, ratio * sigma2, components[0].jitter)

@@ -1,0 +1,97 @@
+"""The training runs, and what their layout can and cannot identify."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._runtime.types import Array
+from .space import Space, pilot_rows
+
+# Points closer than this share of every input's range count as one.
+SAME_POINT = 1e-7
+_COLLINEAR = 1e-6
+# A subsample that shows less than this share of a term's spread would have to extrapolate it.
+_LEAST_SPREAD = 0.02
+_BLOCK_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Runs:
+    """X and y in the user's units."""
+
+    X: Array
+    y: Array
+    space: Space
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def response(self, rows: Array | slice) -> Array:
+        return (self.y[rows] - self.space.y_shift) / self.space.y_scale
+
+    def scaled(self, rows: Array | slice) -> tuple[Array, Array, Array]:
+        """(Z, F, y) of some rows."""
+        X = self.X[rows]
+        return self.space.scaled(X), self.space.design(X), self.response(rows)
+
+    @cached_property
+    def term_spread(self) -> Array:
+        return independent_spread(self.space.design(pilot_rows(self.X)))
+
+    def usable_terms(self, F: Array) -> Array:
+        """The trend terms that these rows of F identify. The rest get a coefficient of 0."""
+        usable = independent_spread(F, _LEAST_SPREAD * self.term_spread) > 0
+        return usable & (np.cumsum(usable) <= max(len(F) - 2, 1))
+
+    def least_squares(self) -> tuple[Array, Array]:
+        """The trend's ordinary least-squares β on all the runs, and (FᵀF)⁻¹."""
+        gram, moment = np.zeros((self.space.n_terms,) * 2), np.zeros(self.space.n_terms)
+        for start in range(0, len(self), _BLOCK_ROWS):
+            _, F, y = self.scaled(slice(start, start + _BLOCK_ROWS))
+            gram, moment = gram + F.T @ F, moment + y @ F
+        inverse = np.linalg.pinv(gram, rcond=_COLLINEAR**2, hermitian=True) if len(gram) else gram
+        return inverse @ moment, inverse
+
+
+def independent_spread(F: Array, floor: Array | float = 0.0) -> Array:
+    """Each column's root mean square once the kept columns before it are taken out; 0 if under the floor."""
+    gram = F.T @ F / len(F)
+    floors = np.maximum(floor, _COLLINEAR) * np.ones(len(gram))
+    spread = np.zeros(len(gram))
+    for j in range(len(gram)):
+        if gram[j, j] > floors[j] ** 2:
+            spread[j] = np.sqrt(gram[j, j])
+            gram[j:, j:] -= np.outer(gram[j:, j], gram[j, j:]) / gram[j, j]
+    return spread
+
+
+def redundant_columns(X: Array) -> dict[int, int | None]:
+    """Constant columns (None) and copies of an earlier one up to units (its position)."""
+    low, high = X.min(axis=0), X.max(axis=0)
+    varies = high - low > 8 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+    found: dict[int, int | None] = dict.fromkeys(np.flatnonzero(~varies).tolist())
+
+    def gap(rows: Array, i: int, j: int) -> float:
+        a, b = ((rows[:, k] - low[k]) / (high[k] - low[k]) for k in (i, j))
+        return float(min(np.abs(a - b).max(), np.abs(a + b - 1).max()))
+
+    for j in np.flatnonzero(varies).tolist():
+        for i in (i for i in range(j) if i not in found):
+            if gap(X[:64], i, j) < _COLLINEAR and gap(X, i, j) < _COLLINEAR:
+                found[j] = i
+                break
+    return found
+
+
+def first_of_same_point(Z: Array, same_point: float = SAME_POINT) -> Array:
+    """For each row, the first row at the same point."""
+    # Equal points are neighbours along any direction, and one sort is far cheaper than a tree.
+    along = np.einsum("nd,d->n", Z, np.random.default_rng(0).uniform(0.5, 1, Z.shape[1]))
+    order = np.argsort(along)
+    close = np.flatnonzero(np.diff(along[order]) <= same_point * Z.shape[1])
+    starts = np.ones(len(Z), dtype=bool)
+    starts[close + 1] = np.abs(Z[order[close]] - Z[order[close + 1]]).max(axis=1, initial=0) > same_point
+    first = np.empty(len(Z), dtype=np.intp)
+    first[order] = np.minimum.reduceat(order, np.flatnonzero(starts))[np.cumsum(starts) - 1]
+    return first

@@ -1,0 +1,156 @@
+"""The map between the user's units and the scaled ones, and the trend's terms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.types import Array
+from .parameters import Parameters
+
+TRENDS = ("linear", "constant", "zero", "quadratic")
+# Enough rows to judge the scale and the rank of the trend's terms.
+_PILOT_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Space:
+    """Z = (X[:, columns] − centre)/span. Trend terms after the intercept are standardised, and so is y."""
+
+    n_inputs: int
+    columns: Array
+    centre: Array
+    span: Array
+    y_shift: float
+    y_scale: float
+    trend: str | Callable[[Array], Any]
+    term_shift: Array
+    term_scale: Array
+    # A user's trend may bring its own column of ones, which is then the intercept.
+    own_intercept: bool = False
+
+    @classmethod
+    def of(cls, X: Array, y: Array, columns: Array, trend: str | Callable[[Array], Any], ard: bool) -> "Space":
+        low, high = X.min(axis=0)[columns], X.max(axis=0)[columns]
+        span = high - low if ard else np.full(len(columns), (high - low).max())
+        shift = 0.0 if trend == "zero" else float(y[0] if np.ptp(y) == 0 else y.mean())
+        scale = float(np.sqrt(np.mean(np.square(y - shift)))) or 1.0
+        space = cls(
+            X.shape[1],
+            columns,
+            (low + high) / 2,
+            np.where(span > 0, span, 1.0),
+            shift,
+            scale,
+            trend,
+            np.empty(0),
+            np.empty(0),
+        )
+        terms = space._terms(pilot_rows(X))
+        if callable(trend) and terms.shape[1] and (terms[:, 0] == 1).all():
+            space, terms = replace(space, own_intercept=True), terms[:, 1:]
+        spread = np.where(np.ptp(terms, axis=0) > 0, terms.std(axis=0), 1.0)
+        return replace(space, term_shift=terms.mean(axis=0), term_scale=spread)
+
+    @property
+    def n_terms(self) -> int:
+        return 0 if self.trend == "zero" else 1 + len(self.term_shift)
+
+    def scaled(self, X: Array) -> Array:
+        return (X[..., self.columns] - self.centre) / self.span
+
+    def unscaled(self, Z: Array) -> Array:
+        return Z * self.span + self.centre
+
+    def design(self, X: Array) -> Array:
+        """The scaled trend matrix F, intercept first."""
+        F = np.ones((len(X), self.n_terms))
+        F[:, 1:] = (self._terms(X) - self.term_shift) / self.term_scale
+        return F
+
+    def trend_at(self, X: Array, betas: Array) -> Array:
+        """F·β for each row of `betas`. Summed row by row, so a point's value never depends on its batch."""
+        return np.einsum("up,np->un", betas, self.design(X))
+
+    def _terms(self, X: Array) -> Array:
+        if callable(self.trend):
+            return _checked_terms(self.trend(X.copy()), len(X))[:, int(self.own_intercept) :]
+        if self.trend in ("zero", "constant"):
+            return np.empty((len(X), 0))
+        Z = self.scaled(X)
+        first, second = np.triu_indices(Z.shape[1])
+        return Z if self.trend == "linear" else np.hstack([Z, Z[:, first] * Z[:, second]])
+
+    def term_names(self, inputs: list[str]) -> list[str]:
+        if self.trend == "zero":
+            return []
+        if callable(self.trend):
+            return ["intercept"] + [f"term{j}" for j in range(1, self.n_terms)]
+        products = [f"{a}²" if a == b else f"{a}·{b}" for i, a in enumerate(inputs) for b in inputs[i:]]
+        return ["intercept"] + {"constant": [], "linear": inputs, "quadratic": inputs + products}[self.trend]
+
+    @cached_property
+    def term_inputs(self) -> list[tuple[int, ...]]:
+        """The inputs behind each of the user's trend terms after the intercept; none for a user's function."""
+        d = self.n_inputs
+        if callable(self.trend) or self.n_terms <= 1:
+            return [()] * max(self.n_terms - 1, 0)
+        products = [(i, j) for i in range(d) for j in range(i, d)] if self.trend == "quadratic" else []
+        return [*((i,) for i in range(d)), *products]
+
+    @cached_property
+    def term_positions(self) -> Array:
+        """Where each scaled term stands among the user's terms, which also cover ignored inputs."""
+        used = set(self.columns.tolist())
+        later = [1 + at for at, inputs in enumerate(self.term_inputs) if used.issuperset(inputs)]
+        return np.array([0, *later][: self.n_terms], dtype=int)
+
+    @cached_property
+    def beta_map(self) -> tuple[Array, Array]:
+        """(A, b) such that the user's β is A·β + b."""
+        n_user = 0 if self.trend == "zero" else 1 + len(self.term_inputs)
+        A, b = np.zeros((n_user, self.n_terms)), np.zeros(n_user)
+        if n_user == 0:
+            return A, b
+        A[0, 0], b[0] = 1.0, self.y_shift
+        centre = dict(zip(self.columns.tolist(), self.centre, strict=True))
+        span = dict(zip(self.columns.tolist(), self.span, strict=True))
+        for term, at in enumerate(self.term_positions[1:], 1):
+            inputs = self.term_inputs[at - 1]
+            A[at, term] = 1 / np.prod([span[i] for i in inputs])
+            if inputs:
+                A[0, term] = A[at, term] * np.prod([-centre[i] for i in inputs])
+            if len(inputs) == 2:
+                for i, other in (inputs, inputs[::-1]):
+                    A[1 + i, term] -= A[at, term] * centre[other]
+            A[0, term] -= self.term_shift[term - 1]
+            A[:, term] /= self.term_scale[term - 1]
+        return A * self.y_scale, b
+
+    def in_user_units(self, scaled: Parameters) -> Parameters:
+        """Ignored inputs get an infinite length scale and zero coefficients."""
+        A, b = self.beta_map
+        lengthscale = np.full(self.n_inputs, np.inf)
+        lengthscale[self.columns] = scaled.lengthscale * self.span
+        variance = self.y_scale**2
+        sigma2, nugget = float(scaled.sigma2 * variance), float(scaled.nugget * variance)
+        return Parameters(A @ scaled.beta + b, lengthscale, sigma2, nugget, scaled.jitter)
+
+
+def pilot_rows(X: Array) -> Array:
+    return X if len(X) <= _PILOT_ROWS else X[np.random.default_rng(0).integers(len(X), size=_PILOT_ROWS)]
+
+
+def _checked_terms(returned: Any, n_rows: int) -> Array:
+    expected = f"The trend function must return numbers of shape ({n_rows}, n_terms) for {n_rows} runs"
+    try:
+        terms = np.asarray(returned, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{expected}; it returned {type(returned).__name__}.") from None
+    if terms.ndim not in (1, 2) or len(terms) != n_rows:
+        raise ValueError(f"{expected}; it returned shape {terms.shape}.")
+    if not np.isfinite(terms).all():
+        raise ValueError(f"{expected}; it returned NaN or infinity.")
+    return terms[:, None] if terms.ndim == 1 else terms

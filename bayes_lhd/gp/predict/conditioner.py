@@ -1,0 +1,54 @@
+"""What predictions, draws and tuning ask of any way to condition on the runs."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..._runtime.workers import Workers
+from ..model.kernels import Correlation
+from ..model.parameters import Parameters
+from ..model.runs import Runs
+from .moments import Moments
+from .roots import DrawSettings, Root
+
+
+class Conditioner(Protocol):
+    """Everything is in scaled units, except X."""
+
+    @property
+    def runs(self) -> Runs: ...
+
+    @property
+    def kernel(self) -> Correlation: ...
+
+    @property
+    def components(self) -> list[Parameters]: ...
+
+    @property
+    def n_neighbors(self) -> int:
+        """How many runs a prediction is given: the nearest, or all, or 0 for each component's own subsample."""
+
+    @property
+    def block(self) -> int:
+        """How many points to pass at a time."""
+
+    @property
+    def n_floats(self) -> float:
+        """The memory that predicting takes."""
+
+    def prepare(self, workers: Workers) -> None:
+        """Build the factors or trees, so that tasks do not race to."""
+
+    def moments(self, X: Array, with_variance: bool = True) -> Moments:
+        """Without `with_variance`, only the average of the components' means is to be read."""
+
+    def held_out(self, rows: Array, hole: int = 1) -> Moments:
+        """The moments at some runs, each without itself, or without the `hole` closest if neighbours are used."""
+
+    def shares_root(self, n_points: int, settings: DrawSettings) -> bool:
+        """Whether one root serves every component."""
+
+    def root(
+        self, component: int, Z: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
+    ) -> Root: ...

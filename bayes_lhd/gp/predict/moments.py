@@ -1,0 +1,39 @@
+"""What conditioning yields at each point, in scaled units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._runtime.types import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`mean`, `latent` and `noise` are components × points; the rest hold one value per point.
+
+    `roughness` and `near_roughness` are the σ² that all the neighbours, and the nearest few, suggest, as a
+    multiple of the fitted σ². `distance` is to the nearest run. Dense conditioning sets all three to 1.
+    """
+
+    mean: Array
+    latent: Array
+    noise: Array
+    roughness: Array
+    near_roughness: Array
+    distance: Array
+
+    def packed(self) -> Array:
+        return np.vstack([self.mean, self.latent, self.noise, self.roughness, self.near_roughness, self.distance])
+
+    @classmethod
+    def unpack(cls, packed: Array) -> "Moments":
+        mean, latent, noise = np.split(packed[:-3], 3)
+        return cls(mean, latent, noise, packed[-3], packed[-2], packed[-1])
+
+    def at(self, points: Array) -> "Moments":
+        return Moments.unpack(self.packed()[:, points])
+
+    @property
+    def within(self) -> Array:
+        """The components' average variance."""
+        return (self.latent + self.noise).mean(axis=0)

@@ -1,0 +1,96 @@
+"""From conditioning to the mixture's components in the user's units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..._runtime.workers import Workers
+from ..model.runs import Runs
+from .conditioner import Conditioner
+from .moments import Moments
+from .roots import DrawSettings
+from .widths import WidthRule, width_factors
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """How calibrated widths change outside the runs' box. Distances are in ranges of an input.
+
+    No error has been seen there, so any narrowing has faded by `narrowing_ends`. From `doubt_begins` the trend itself
+    is in doubt, by `doubt_rate` sds of y for each range travelled.
+    """
+
+    narrowing_ends: float = 0.5
+    doubt_begins: float = 0.5
+    doubt_rate: float = 1.0
+
+    def faded(self, log_factor: Array, outside: Array) -> Array:
+        return log_factor - np.clip(outside / self.narrowing_ends, 0, 1) * np.minimum(log_factor, 0)
+
+    def doubt(self, outside: Array) -> Array:
+        return np.square(self.doubt_rate * np.maximum(outside - self.doubt_begins, 0))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The mean is gp_weight·GP + (1 − gp_weight)·F·least_squares. No `rules` means the model's own variance."""
+
+    conditioner: Conditioner
+    gp_weight: float = 1.0
+    least_squares: Array = field(default_factory=lambda: np.empty(0))
+    spread: float = 1.0
+    rules: list[WidthRule] = field(default_factory=list)
+    extrapolation: Extrapolation = field(default_factory=Extrapolation)
+    drawing: DrawSettings = field(default_factory=DrawSettings)
+
+    @property
+    def runs(self) -> Runs:
+        return self.conditioner.runs
+
+    def over_rows(self, method: Callable[[Array], Array], argument: Array, workers: Workers) -> Array:
+        """One of the methods below, on any number of points or rows."""
+        self.conditioner.prepare(workers)
+        return workers.over_rows(method, argument, block=self.conditioner.block, label="Predicting")
+
+    def mean(self, X: Array) -> Array:
+        mean = self.blended(self.conditioner.moments(X, with_variance=False), X).mean.mean(axis=0)
+        return self.runs.space.y_shift + self.runs.space.y_scale * mean
+
+    def mean_and_std(self, X: Array) -> Array:
+        means, variances = self.components(X, noise=True)
+        return np.array([means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))])
+
+    def components(self, X: Array, noise: bool) -> Array:
+        """(means, variances), each components × points."""
+        means, latent, nugget = self.parts(X)
+        return np.array([means, latent + nugget if noise else latent])
+
+    def parts(self, X: Array) -> Array:
+        """(means, latent variances, noise variances)."""
+        return self._finished(self.conditioner.moments(X), X)
+
+    def held_out_parts(self, rows: Array) -> Array:
+        return self._finished(self.conditioner.held_out(rows), self.runs.X[rows])
+
+    def blended(self, moments: Moments, X: Array) -> Moments:
+        mean = moments.mean
+        if self.spread < 1:
+            mean = mean + (1 - self.spread) * (mean.mean(axis=0) - mean)
+        if self.gp_weight < 1:
+            plane = self.runs.space.trend_at(X, self.least_squares[None])
+            mean = mean + (1 - self.gp_weight) * (plane - mean.mean(axis=0))
+        return replace(moments, mean=mean)
+
+    def _finished(self, moments: Moments, X: Array) -> Array:
+        moments, space = self.blended(moments, X), self.runs.space
+        mean, variances = moments.mean, np.array([moments.latent, moments.noise])
+        if self.rules:
+            log_factor, tails = width_factors(self.rules, moments)
+            outside = np.abs(space.scaled(X)).max(axis=1) - 0.5
+            factor = np.exp(self.extrapolation.faded(log_factor, outside))
+            centre = mean.mean(axis=0)
+            mean, variances = centre + (mean - centre) * np.sqrt(factor), variances * factor * tails
+            variances[0] += self.extrapolation.doubt(outside)
+        return np.array([space.y_shift + space.y_scale * mean, *(space.y_scale**2 * variances)])

@@ -1,0 +1,134 @@
+"""Square roots of the posterior's correlation between points: what turns independent normals into joint draws."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import spsolve_triangular
+from scipy.spatial import cKDTree
+
+from ..._runtime.types import Array
+from ..._runtime.workers import Workers
+from ..model.factors import factorise, solved
+from ..model.kernels import Correlation
+from ..model.parameters import POOLING_QUANTILE, Parameters
+from ..model.runs import SAME_POINT
+
+
+@dataclass(frozen=True)
+class DrawSettings:
+    """Up to `exact_points`, correlations are exact where the conditioner allows, and sds always.
+
+    Otherwise each point is given its nearest `run_neighbours` runs and `point_neighbours` earlier points, and the sds
+    come from `probes` random vectors.
+    """
+
+    exact_points: int = 2000
+    run_neighbours: int = 64
+    point_neighbours: int = 30
+    probes: int = 512
+    same_point: float = SAME_POINT
+    pooling_quantile: float = POOLING_QUANTILE
+
+
+class Root(Protocol):
+    def correlation(self) -> Array:
+        """points × points."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """count × points, each with variance 1."""
+
+
+class ExactRoot:
+    def __init__(self, covariance: Array) -> None:
+        # Pivoting copes with the singular matrices that smooth kernels give.
+        factor, order, rank, _ = lapack.dpstrf(covariance, tol=1e-15, lower=True)
+        self.root = np.tril(factor)[np.argsort(order), :rank]
+        norms = np.linalg.norm(self.root, axis=1)
+        self.known = norms == 0
+        self.root /= np.where(self.known, 1.0, norms)[:, None]
+
+    def correlation(self) -> Array:
+        return self.root @ self.root.T + np.diag(self.known)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        field = rng.standard_normal((count, self.root.shape[1])) @ self.root.T
+        field[:, self.known] = rng.standard_normal((count, int(self.known.sum())))
+        return field
+
+
+class SequentialRoot:
+    """Vecchia's approximation: in random order, each point given its nearest runs and nearest earlier points."""
+
+    def __init__(
+        self,
+        kernel: Correlation,
+        parameters: Parameters,
+        runs: Array,
+        Z: Array,
+        settings: DrawSettings,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> None:
+        order = rng.permutation(len(Z))
+        self.back, Z, n = np.argsort(order), Z[order], len(Z)
+        earlier = _earlier_neighbours(Z / parameters.lengthscale, settings.point_neighbours)
+        tree = cKDTree(runs / parameters.lengthscale, leafsize=48, balanced_tree=False)
+        task = partial(_regressions, kernel, parameters, tree, min(settings.run_neighbours, tree.n), Z)
+        found = workers.over_rows(task, np.arange(n), earlier, block=256, label="Drawing")
+        used = earlier >= 0
+        # SciPy before 1.17.1 solves only with 32-bit indices, and keeps the type that it is given.
+        entries = np.nonzero(used)[0].astype(np.int32), earlier[used].astype(np.int32)
+        weights = sparse.csr_array((found[1:].T[used], entries), shape=(n, n))
+        self.system, self.innovation_sd = (sparse.eye_array(n) - weights).tocsc(), found[0][:, None]
+        if n <= settings.exact_points:
+            variance = np.square(self._spread(np.eye(n))).sum(axis=1)
+        else:
+            batches = (rng.choice([-1.0, 1.0], size=(n, 32)) for _ in range(-(-settings.probes // 32)))
+            variance = np.mean([np.square(self._spread(signs)).mean(axis=1) for signs in batches], axis=0)
+        self.sd = np.sqrt(variance)
+
+    def _spread(self, innovations: Array) -> Array:
+        return spsolve_triangular(self.system, self.innovation_sd * innovations, lower=True, unit_diagonal=True)
+
+    def correlation(self) -> Array:
+        root = (self._spread(np.eye(len(self.sd))) / self.sd[:, None])[self.back]
+        return root @ root.T
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return (self._spread(rng.standard_normal((len(self.sd), count))).T / self.sd)[:, self.back]
+
+
+def _earlier_neighbours(points: Array, count: int) -> Array:
+    """For each point, the nearest ones before it, padded with −1."""
+    found = np.full((len(points), count), -1)
+    start = 1
+    while start < len(points):
+        stop = min(2 * start, start + 50_000, len(points))
+        ranks = np.arange(1, min(stop, 3 * count) + 1)
+        nearest = cKDTree(points[:stop]).query(points[start:stop], ranks)[1]
+        nearest[nearest >= np.arange(start, stop)[:, None]] = -1
+        kept = np.take_along_axis(nearest, np.argsort(nearest < 0, axis=1, kind="stable"), axis=1)[:, :count]
+        found[start:stop, : kept.shape[1]] = kept
+        start = stop
+    return found
+
+
+def _regressions(
+    kernel: Correlation, parameters: Parameters, tree: cKDTree, k: int, Z: Array, rows: Array, earlier: Array
+) -> Array:
+    """For each row, given its k nearest runs: its innovation's sd, and then its weights on the earlier points."""
+    scale = parameters.lengthscale
+    nearest = tree.query(Z[rows] / scale, np.arange(1, k + 1))[1]
+    out = np.zeros((1 + earlier.shape[1], len(rows)))
+    for at, row in enumerate(rows):
+        before = earlier[at][earlier[at] >= 0]
+        given, target = np.vstack([tree.data[nearest[at]] * scale, Z[before]]), Z[row : row + 1]
+        factor = factorise(kernel, given, parameters, n_noisy=k)
+        white = solved(factor, kernel.between(target, given, scale))
+        out[0, at] = np.sqrt(max(kernel.diagonal(target, scale)[0] - np.square(white).sum(), 1e-16))
+        out[1 : 1 + len(before), at] = solved(factor, white, True)[0, k:]
+    return out

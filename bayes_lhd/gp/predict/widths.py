@@ -1,0 +1,51 @@
+"""variance="calibrated": the learned widths and tails of the mixture, at any point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._runtime.types import Array
+from .moments import Moments
+
+
+def width_features(moments: Moments) -> Array:
+    within = moments.within
+    columns = [moments.roughness, moments.near_roughness, 1 + moments.mean.var(axis=0) / within, within]
+    return np.log(np.maximum(columns, 1e-300))
+
+
+def tail_factors(weight: Array | float, n_components: int) -> Array:
+    """Log-normally spaced variance factors, one per component. They thicken the mixture's tails."""
+    return np.exp(weight * ndtri((np.arange(n_components)[:, None] + 0.5) / n_components))
+
+
+@dataclass(frozen=True)
+class WidthRule:
+    """log(variance factor) = offset + slopes·features, for points about `distance` from the nearest run.
+
+    Features are clipped to the range seen, so that beyond it the model's own variance takes over.
+    """
+
+    distance: float
+    low: Array
+    high: Array
+    slopes: Array
+    offset: float
+    tail_weight: float
+
+    def log_factor(self, features: Array) -> Array:
+        return self.offset + (self.slopes[:, None] * np.clip(features, self.low[:, None], self.high[:, None])).sum(
+            axis=0
+        )
+
+
+def width_factors(rules: list[WidthRule], moments: Moments) -> tuple[Array, Array]:
+    """Each point's log variance factor, and the components' tail factors there."""
+    features = width_features(moments)
+    knots = np.log(np.maximum([rule.distance for rule in rules], 1e-300))
+    where = np.log(np.maximum(moments.distance, 1e-300))
+    shares = [np.interp(where, knots, hat) for hat in np.eye(len(rules))]
+    log_factor = sum(share * rule.log_factor(features) for share, rule in zip(shares, rules, strict=True))
+    tail_weight = sum(share * rule.tail_weight for share, rule in zip(shares, rules, strict=True))
+    return np.asarray(log_factor), tail_factors(tail_weight, len(moments.mean))

@@ -1,0 +1,164 @@
+"""n_neighbors="auto" beyond small data: the members' pooled parameters, refined on all the runs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..._runtime.workers import Workers
+from ..estimate.mle import maximise
+from ..model.kernels import Correlation, Kernel
+from ..model.parameters import Parameters, Specification, pooled
+from ..model.runs import Runs
+from ..predict.local import LocalConditioner, krige
+from ..predict.neighbours import NeighbourSearch
+from .trials import FEW_INPUTS, NEIGHBOUR_COUNTS, Trial, hole_sizes, probe_rows
+
+_NARROW_PROBES = 2000
+_WIDE_PROBES = 400
+_SCREENING_NEIGHBOURS = 96
+_WIDTH_MATTERS = 1.1
+_HARMLESS = 0.03
+_SLIGHT_NOISE = 1e-3
+_LEAST_GAIN = 0.002
+
+
+def centred_conditioner(
+    runs: Runs,
+    kernel: Correlation,
+    components: list[Parameters],
+    free_nugget: bool,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> LocalConditioner:
+    """Pool the components into a centre, refine it, and give it the fewest neighbours that lose nothing."""
+    start = pooled(components)
+    search = NeighbourSearch.suited_to(runs, start)
+    rows = probe_rows(runs, _NARROW_PROBES, rng)
+    counts = [min(k, len(runs) - 1) for k in NEIGHBOUR_COUNTS]
+    wide = Trial.on(search, rows[:_WIDE_PROBES], counts[-1], workers)
+    errors = np.vstack([wide.first(_WIDE_PROBES, k).errors(kernel, [start], workers) for k in counts])
+    loss = wide.losses(errors, errors[-1]).mean(axis=1)
+    k = next(k for k, value in zip(counts, loss, strict=True) if value <= 1.005 * loss[-1])
+    if loss[0] > _WIDTH_MATTERS * loss[-1]:
+        centre = _refined_wide(wide, errors[-1], kernel, start, free_nugget, workers)
+    else:
+        centre = _refined_narrow(Trial.on(search, rows, counts[0], workers), kernel, start, free_nugget, workers)
+    if centre is not start:  # σ² and the metric go with the correlation parameters
+        roughness = krige(runs, kernel, [centre], runs.X[wide.rows], wide.neighbours[:, -counts[0] :]).roughness
+        factor = max(float(roughness.mean()), 1e-12)
+        centre = replace(centre, sigma2=centre.sigma2 * factor, nugget=centre.nugget * (factor if free_nugget else 1))
+        search = NeighbourSearch.suited_to(runs, centre)
+    return LocalConditioner(search, kernel, components, k, centre)
+
+
+def _moves(centre: Parameters, free_nugget: bool) -> Array:
+    """Changes to (log ℓ, log nugget) in what a few hundred runs estimate worst. The first len(ℓ) each shorten one."""
+    logs = np.log(centre.lengthscale)
+    single, middle = np.log(3) * np.eye(len(logs)), np.median(logs)
+    changes = [
+        *-single,
+        *(single if len(logs) <= FEW_INPUTS else []),
+        *np.outer(np.log([0.6, 2, 8]), np.ones(len(logs))),
+    ]
+    for width in np.log([8, 50]):
+        pulls = np.maximum(logs, middle - width) - logs, np.minimum(logs, middle + width) - logs
+        changes += [pull for pull in pulls if pull.any()]
+    moves = [np.append(change, 0.0) for change in changes]
+    if free_nugget:
+        factors = (0.2, 5, 1 + 0.03 * centre.sigma2 / centre.nugget)
+        moves += [np.append(np.zeros(len(logs)), np.log(factor)) for factor in factors]
+    return np.array(moves)
+
+
+def _moved(centre: Parameters, move: Array) -> Parameters:
+    return replace(
+        centre,
+        lengthscale=centre.lengthscale * np.exp(move[:-1]),
+        nugget=float(centre.nugget * np.exp(move[-1])),
+    )
+
+
+def _gains(trial: Trial, current: Array, errors: Array) -> tuple[Array, Array]:
+    """Each candidate's relative gain, and that gain less two standard errors."""
+    gains = trial.losses(current - errors, current)
+    return gains.mean(axis=1), gains.mean(axis=1) - 2 * gains.std(axis=1) / np.sqrt(gains.shape[1])
+
+
+def _refined_narrow(
+    trial: Trial, kernel: Correlation, centre: Parameters, free_nugget: bool, workers: Workers
+) -> Parameters:
+    """Take the best move while one surely gains."""
+    for _ in range(3):
+        candidates = [_moved(centre, move) for move in _moves(centre, free_nugget)]
+        errors = trial.errors(kernel, [centre, *candidates], workers)
+        sure = _gains(trial, errors[0], errors[1:])[1]
+        if sure.max() <= _LEAST_GAIN:
+            break
+        centre = candidates[sure.argmax()]
+    # Noise would hide the harm that oversmoothing does.
+    if hole_sizes(trial.runs) and centre.nugget < _SLIGHT_NOISE * centre.sigma2:
+        return _longest_harmless(trial, kernel, centre, workers)
+    return centre
+
+
+def _longest_harmless(trial: Trial, kernel: Correlation, centre: Parameters, workers: Workers) -> Parameters:
+    """Dense data hardly identify the range, and a longer one follows large-scale drift across a gap."""
+    candidates = [replace(centre, lengthscale=centre.lengthscale * factor) for factor in (8, 3)]
+    errors = trial.errors(kernel, [centre, *candidates], workers)
+    gains = _gains(trial, errors[0], errors[1:])[0]
+    return next((longer for longer, gain in zip(candidates, gains, strict=True) if gain > -_HARMLESS), centre)
+
+
+def _refined_wide(
+    trial: Trial, current: Array, kernel: Correlation, centre: Parameters, free_nugget: bool, workers: Workers
+) -> Parameters:
+    """Screen the moves on few neighbours, and confirm at most two at full width.
+
+    More neighbours resolve more detail, so shortenings that merely do no harm on a few often pay on many.
+    """
+    screen = trial.first(_WIDE_PROBES, _SCREENING_NEIGHBOURS)
+    for _ in range(2):
+        moves = _moves(centre, free_nugget)
+        errors = screen.errors(kernel, [centre, *(_moved(centre, move) for move in moves)], workers)
+        gain, sure = _gains(screen, errors[0], errors[1:])
+        d = len(centre.lengthscale)
+        promising = [
+            moves[:d][gain[:d] > -_HARMLESS].sum(axis=0),
+            moves[sure.argmax()] * (sure.max() > _LEAST_GAIN),
+        ]
+        candidates = [_moved(centre, move) for move in promising if move.any()]
+        if not candidates:
+            break
+        errors = trial.errors(kernel, candidates, workers)
+        gain = _gains(trial, current, errors)[0]
+        if gain.max() > _HARMLESS:
+            centre, current = candidates[gain.argmax()], errors[gain.argmax()]
+        if gain.max() < 0.25:  # a second round is worth its time only after a large gain
+            break
+    return centre
+
+
+def recentred(
+    runs: Runs, kernel: Kernel, spec: Specification, components: list[Parameters], share: float
+) -> list[Parameters]:
+    """The components moved to lie around the MLE on all the runs, when each was fitted to a `share` of them.
+
+    Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.
+    """
+    start = pooled(components)
+    Z, F, y = runs.scaled(slice(None))
+    usable = runs.usable_terms(F)
+    whole = maximise(kernel, Z, F[:, usable], y, spec, [start], tolerance=3.0).parameters.over_all_terms(usable)
+    logs = np.log([[*p.lengthscale, p.sigma2, p.diagonal_excess] for p in components])
+    # An estimate far out on a plateau of the likelihood says only "large", not how large.
+    factors = np.exp(np.sqrt(share) * np.clip(logs - np.median(logs, axis=0), -1, 1))
+    return [
+        Parameters(
+            whole.beta + np.sqrt(share) * (p.beta - start.beta),
+            whole.lengthscale * factor[:-2],
+            float(whole.sigma2 * factor[-2]),
+            float(whole.nugget * factor[-2] * factor[-1]) if spec.nugget is None else spec.nugget,
+        )
+        for p, factor in zip(components, factors, strict=True)
+    ]

@@ -1,0 +1,114 @@
+"""The spline emulator as an `Emulator`. Predictions go through its own methods, which a subclass may change."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._runtime.checks import warn
+from .._runtime.memory import require_memory
+from .._runtime.types import Array
+from .._runtime.workers import Workers
+from ..data.inputs import Inputs
+from ..data.labels import as_table
+from ..data.series import Series, window_means
+from ..fitting.states.curves import FittedSpline
+from ..predictive import Predictive
+from ..protocol import Axis, Emulator, Output, TrainingRuns, as_emulator
+
+
+@dataclass(frozen=True)
+class CurveView:
+    """A curve per run. `unwindowed` gives an unfitted estimator for curves whose window means are already taken."""
+
+    model: Any
+    state: FittedSpline
+    workers: Workers
+    unwindowed: Callable[[], Any]
+
+    def __emulator__(self) -> Emulator:
+        return self
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.state.inputs
+
+    @property
+    def output(self) -> Output:
+        series = self.state.series
+        return Output(series.name, Axis(series.time_name, series.t))
+
+    @property
+    def runs(self) -> TrainingRuns:
+        n = len(self.state.X)
+        return TrainingRuns(self.state.X, self.state.series.Y, np.arange(n), n, self.state.run_labels)
+
+    @property
+    def members(self) -> None:
+        return None
+
+    def points(self, X: Any) -> Array:
+        return self.inputs.matrix(X, type(self.model).__name__)
+
+    def places(self, t: Any) -> Array:
+        return self.state.times(t)
+
+    def observed(self, X: Any, y: Any, t: Any = None) -> Array:
+        if t is None and isinstance(y, np.ndarray | list) and (np.diff(self.state.series.order) < 0).any():
+            warn("The model was fitted on unsorted times, but these curves are read as sorted by time. Pass t.")
+        return observed_curves(self.state, X, y, t, self.state.raw_t)
+
+    def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
+        return self.model.predict(X, t, return_std=return_std)
+
+    def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
+        return self.model.predictive(X, t, noise=noise)
+
+    def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        return self.model.sample(X, count, rng, noise=noise, t=t)
+
+    def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
+        """The first posterior's, before the widths are calibrated. The curves' mixture has no members to spread."""
+        state = self.state
+        design = state.forecast.basis(state.series.t)
+        latent = state.forecast.coefficients[0].covariance(state.informative(points), design, self.workers)
+        if not noise:
+            return latent
+        nugget = self.predictive(points).var() - self.predictive(points, noise=False).var()
+        return latent + np.diag(nugget.mean(axis=1))
+
+    def held_out(self, rows: Array, noise: bool = True) -> Predictive:
+        forecast, times = self.state.forecast, self.state.series.t
+        require_room_for_curves(4 * forecast.n_components, rows, times, "Use a window, or fewer runs.")
+        return labelled_curves(forecast.held_out(rows, times, noise, self.workers), self.runs.labels[rows], times)
+
+    def refit(self, rows: Array) -> Emulator:
+        X, Y = self.inputs.labelled(self.runs.X[rows]), self.runs.y[rows]
+        return as_emulator(self.unwindowed().fit(X, Y, self.state.series.t))
+
+
+def observed_curves(state: FittedSpline, X: Any, Y: Any, t: Any, unlabelled_t: Array) -> Array:
+    """Test curves at the fitted times. They may come at the times before the window means, or after.
+
+    `unlabelled_t` is taken for the times before them where neither Y nor t has any.
+    """
+    default = unlabelled_t if len(state.raw_t) in np.shape(Y)[1:] else state.series.t
+    series = Series.check(X, Y, t, len(as_table(X)), default)
+    for times, window in ((state.raw_t, state.window), (state.series.t, 1)):
+        if series.t.shape == times.shape and np.abs(series.t - times).max() <= 1e-9 * np.ptp(times):
+            return window_means(series.Y, window)
+    raise ValueError(
+        f"The test curves have {len(series.t)} times from {series.t[0]:g} to {series.t[-1]:g}, "
+        f"but the model was fitted on {len(state.raw_t)} other times from {state.raw_t[0]:g} to {state.raw_t[-1]:g}."
+    )
+
+
+def labelled_curves(parts: tuple[Array, Array], runs: Array, t: Array) -> Predictive:
+    return Predictive(*parts, dims=("run", "time"), coords={"run": runs, "time": t})
+
+
+def require_room_for_curves(copies: float, points: Array, times: Array, remedy: str) -> None:
+    require_memory(
+        copies * len(points) * len(times), f"A result for {len(points):,} runs × {len(times):,} times", remedy
+    )

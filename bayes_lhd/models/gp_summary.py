@@ -1,0 +1,64 @@
+"""The summary of a GP with one output."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime.types import Array
+from ..fitting.estimates import Estimates, selection_frequency
+from ..fitting.states.gp import Fitted
+from .summary import Summary
+
+
+def summarise_gp(state: Fitted, model: str, inert: tuple[Array, Array]) -> Summary:
+    problem, names = state.problem, state.problem.inputs.names
+    terms = problem.runs.space.term_names(names)
+    labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
+    found = Estimates.of(problem.runs, state.kept, drawn=True)
+    table = pd.DataFrame({"mean": np.hstack([found.mean(name) for name in found.values])}, labels)
+    values = pd.DataFrame(np.column_stack([found.own(name) for name in found.values]), columns=labels)
+    if len(values) > 1:
+        with np.errstate(invalid="ignore"):  # an ignored input's length scale is infinite
+            table["sd"] = values.where(np.column_stack(list(found.counted.values()))).std()
+            table = table.assign(median=values.median(), min=values.min(), max=values.max())
+    if problem.penalty:
+        table["frequency"] = pd.Series(selection_frequency(state)[1:], labels[1 : len(terms)])
+        table["selected"] = pd.Series(state.in_user_terms(state.selected)[1:], labels[1 : len(terms)])
+    return Summary.of(table, {"model": model} | _facts(state, inert))
+
+
+def _facts(state: Fitted, inert: tuple[Array, Array]) -> dict[str, Any]:
+    problem, posterior, space = state.problem, state.posterior, state.problem.runs.space
+    sizes = [len(fit.subsample.index) for fit in state.members]
+    in_trend, in_kernel = inert
+
+    def listed(mask: Array) -> str:
+        return ", ".join(np.array(problem.inputs.names)[mask]) or "none"
+
+    facts = {
+        "runs": f"{len(problem.runs):,} of {space.n_inputs} input(s)",
+        "subsamples": f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} runs",
+        "kernel": state.kernel_name if isinstance(state.kernel_name, str) else "the user's",
+        "trend": space.trend if isinstance(space.trend, str) else "the user's",
+        "n_neighbors": posterior.conditioner.n_neighbors,
+        "variance": "calibrated" if posterior.rules else "model",
+        "not converged": sum(not fit.estimate.converged for fit in state.members),
+        "inert in trend": listed(in_trend),
+        "inert in kernel": listed(in_kernel),
+        "inert inputs": listed(in_trend & in_kernel),
+    }
+    if problem.n_merged:
+        facts["repeated runs merged"] = problem.n_merged
+    if state.left_out:
+        facts["members left out"] = len(state.left_out)
+    if posterior.gp_weight < 1:
+        facts["weight on the GP"] = f"{posterior.gp_weight:.2f}; the rest is on least squares, which predicts as well"
+    if problem.penalty:
+        facts["penalty"] = (
+            f"{problem.penalty.name}, median λ {np.median([fit.estimate.alpha or 0 for fit in state.members]):.3g}"
+        )
+    for number, fit in enumerate(state.members):
+        if fit.chains:
+            facts[f"NUTS, member {number}"] = fit.chains.describe()
+    return facts

@@ -1,0 +1,34 @@
+"""`load`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .._runtime.files import PathLike
+from .._runtime.types import Array
+from ..storage.model_files import read_model
+from .exact import ExactGP
+from .lhdgp import LHDGP
+from .spline import SplineEmulator
+
+_MODELS = {"LHDGP": LHDGP, "ExactGP": ExactGP, "SplineEmulator": SplineEmulator}
+
+
+def load(
+    path: PathLike,
+    *,
+    kernel: Callable[[Any], Any] | None = None,
+    trend: Callable[[Array], Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> Any:
+    """Open a model written by `model.save`. No code in the file is run.
+
+    A file holds no code either, so a model fitted with your own `kernel`, `trend` or `priors` needs them again.
+    """
+    own = {"kernel": kernel, "trend": trend, "priors": priors}
+    saved = read_model(path, {name: value for name, value in own.items() if value is not None})
+    try:
+        model = _MODELS[saved.model](**saved.options)
+    except TypeError as error:
+        raise ValueError(f"{path} is damaged: {error}.") from None
+    model._adopt(saved.state)  # noqa: SLF001  (this is the estimators' other constructor)
+    return model

@@ -1,0 +1,99 @@
+"""One fitted subsample."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from .._runtime.caching import Cached
+from .._runtime.types import Array
+from ..fitting.states.gp import MemberFit
+from ..fitting.states.problem import Problem
+from ..gp.model.parameters import Parameters
+from ..storage.pickling import unpickled
+
+
+def _parameter(name: str, doc: str) -> Any:
+    return property(attrgetter(f"_user.{name}"), doc=doc)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Member(Cached):
+    """The fit to one subsample, in the user's units. The estimates are the MAP, which is the MLE without priors."""
+
+    _problem: Problem
+    _fit: MemberFit
+
+    beta = _parameter("beta", "The trend's coefficients, intercept first.")
+    lengthscale = _parameter("lengthscale", "One per input, as PyMC's `ls`. Infinite for an ignored input.")
+    sigma2 = _parameter("sigma2", "The GP's variance.")
+    nugget = _parameter("nugget", "The noise variance.")
+
+    @cached_property
+    def _user(self) -> Parameters:
+        return self._problem.runs.space.in_user_units(self._fit.estimate.parameters)
+
+    @property
+    def index(self) -> Array:
+        """The subsample's rows of X."""
+        return self._problem.rows[self._fit.subsample.index]
+
+    @property
+    def n_bins(self) -> int:
+        return self._fit.subsample.n_bins
+
+    @property
+    def block_on(self) -> tuple[int, ...]:
+        """The positions of the blocked inputs."""
+        return self._fit.subsample.block_on
+
+    @property
+    def log_likelihood(self) -> float:
+        """With its constant; the restricted one under REML."""
+        return self._fit.estimate.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimiser finished and, under NUTS, the chains look healthy."""
+        return self._fit.estimate.converged and (self._fit.chains is None or self._fit.chains.healthy)
+
+    @property
+    def alpha(self) -> float | None:
+        """The penalty's λ, on standardised terms."""
+        return self._fit.estimate.alpha
+
+    @property
+    def r_hat(self) -> float | None:
+        """Under NUTS, the largest R-hat."""
+        return self._fit.chains.r_hat if self._fit.chains else None
+
+    @property
+    def ess(self) -> float | None:
+        """Under NUTS, the smallest bulk effective sample size."""
+        return self._fit.chains.ess if self._fit.chains else None
+
+    @property
+    def divergences(self) -> int | None:
+        return int(np.sum(self._fit.chains.diverging)) if self._fit.chains else None
+
+    def _build(self) -> Any:
+        return self._problem.pymc_model(self._fit.subsample.index, self._fit.estimate.parameters.jitter)
+
+    @cached_property
+    def model(self) -> Any:
+        """This subsample's `pm.Model`, built on first use. `model.gp` is its `pm.gp.Marginal`."""
+        return self._build().model
+
+    @cached_property
+    def map_point(self) -> dict[str, Array]:
+        """The estimates as a point of `model`."""
+        built = self._build()  # the user may have extended `model`
+        return built.point_of(built.values_of(self._fit.estimate.parameters))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: unpickled(value) for name, value in state.items()})
+
+    def __repr__(self) -> str:
+        return f"Member({len(self.index)} runs, log_likelihood={self.log_likelihood:.6g}, converged={self.converged})"

@@ -1,0 +1,104 @@
+"""A GP with one output as an `Emulator`. Predictions go through its own methods, which a subclass may change."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._runtime.types import Array
+from .._runtime.workers import Workers
+from ..data.arrays import check_response
+from ..data.inputs import Inputs
+from ..data.labels import as_table, in_order_of
+from ..fitting.estimates import Estimates, selection_frequency
+from ..fitting.plug_in import plug_in
+from ..fitting.states.gp import Fitted
+from ..gp.predict.draws import joint_covariance
+from ..predictive import Predictive
+from ..protocol import Emulator, Members, Output, TrainingRuns, as_emulator, refuse_places
+
+
+@dataclass(frozen=True)
+class ValueView:
+    """One value per run. `with_state` copies the estimator with another state."""
+
+    model: Any
+    state: Fitted
+    workers: Workers
+    with_state: Callable[[Fitted], Any]
+
+    def __emulator__(self) -> Emulator:
+        return self
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.state.inputs
+
+    @property
+    def output(self) -> Output:
+        return Output(self.state.problem.target)
+
+    @property
+    def runs(self) -> TrainingRuns:
+        problem = self.state.problem
+        n_given = len(problem.rows) + problem.n_merged
+        return TrainingRuns(problem.runs.X, problem.runs.y, problem.rows, n_given, labels=problem.rows)
+
+    @property
+    def members(self) -> Members:
+        return _GPMembers(self.state, self.with_state)
+
+    def points(self, X: Any) -> Array:
+        return self.inputs.matrix(X, type(self.model).__name__)
+
+    def places(self, t: Any) -> None:
+        refuse_places(t)
+
+    def observed(self, X: Any, y: Any, t: Any = None) -> Array:
+        refuse_places(t)
+        return check_response(in_order_of(X, y), len(as_table(X)))
+
+    def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
+        refuse_places(t)
+        return self.model.predict(X, return_std=return_std)
+
+    def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
+        refuse_places(t)
+        return self.model.predictive(X, noise=noise)
+
+    def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        refuse_places(t)
+        return self.model.sample(X, count, rng, noise=noise)
+
+    def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
+        return joint_covariance(self.state.posterior, points, noise, between_members, self.workers)
+
+    def held_out(self, rows: Array, noise: bool = True) -> Predictive:
+        posterior = self.state.posterior
+        means, latent, nugget = posterior.over_rows(posterior.held_out_parts, rows, self.workers)
+        return Predictive(means, latent + nugget * noise, coords={"point": self.runs.labels[rows]})
+
+    def refit(self, rows: Array) -> Emulator:
+        return as_emulator(clone(self.model).fit(self.inputs.labelled(self.runs.X[rows]), self.runs.y[rows]))
+
+
+@dataclass(frozen=True)
+class _GPMembers:
+    state: Fitted
+    with_state: Callable[[Fitted], Any]
+
+    @property
+    def term_names(self) -> list[str]:
+        return self.state.problem.runs.space.term_names(self.state.inputs.names)
+
+    def estimates(self) -> dict[str, Array]:
+        found = Estimates.of(self.state.problem.runs, self.state.kept)
+        return {name: found.own(name) for name in found.values}
+
+    def selection_frequency(self) -> Array | None:
+        return selection_frequency(self.state) if self.state.problem.penalty else None
+
+    def plug_in(self) -> Emulator:
+        return as_emulator(self.with_state(plug_in(self.state)))

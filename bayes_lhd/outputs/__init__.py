@@ -1,0 +1,1 @@
+"""Outputs that are a basis × GPs. Arrays in, arrays out."""

@@ -1,0 +1,80 @@
+"""Spline coefficients as a sum of independent GPs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._runtime.types import Array
+from .._runtime.workers import Workers
+from ..gp.model.warps import Warp
+from ..gp.predict.draws import joint_covariance, joint_draws
+from ..gp.predict.posterior import Posterior
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One GP. `positions` maps each run to its row among the GP's runs, where repeats may be merged."""
+
+    posterior: Posterior
+    warp: Warp | None
+    positions: Array
+
+    def inputs(self, X: Array) -> Array:
+        return self.warp(X) if self.warp else X
+
+    def moments(self, X: Array, workers: Workers) -> Array:
+        return self._pooled(self.posterior.parts, self.inputs(X), workers)
+
+    def held_out(self, rows: Array, workers: Workers) -> Array:
+        return self._pooled(self.posterior.held_out_parts, self.positions[rows], workers)
+
+    def _pooled(self, parts: Callable[[Array], Array], argument: Array, workers: Workers) -> Array:
+        """(mean, latent variance, nugget) of the GP's mixture."""
+        return self.posterior.over_rows(partial(_pool, parts), argument, workers)
+
+
+def _pool(parts: Callable[[Array], Array], argument: Array) -> Array:
+    means, latent, nugget = parts(argument)
+    return np.array([means.mean(axis=0), latent.mean(axis=0) + means.var(axis=0), nugget.mean(axis=0)])
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """β(x) = mean + Σ factorₖ(x)·loadings[k].
+
+    With `nugget_is_noise`, the factors' nuggets are variation of β between runs at one input. In the thesis's
+    model they only restate σ², which is added over time.
+    """
+
+    mean: Array
+    loadings: Array
+    factors: list[Factor]
+    nugget_is_noise: bool
+
+    def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        return self._combine([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
+
+    def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        return self._combine([factor.held_out(rows, workers) for factor in self.factors], len(rows), design, noise)
+
+    def _combine(self, found: list[Array], n: int, design: Array, noise: bool) -> tuple[Array, Array]:
+        mean, latent, nugget = np.reshape(found, (-1, 3, n)).transpose(1, 2, 0)
+        shapes = self.loadings @ design.T
+        return design @ self.mean + mean @ shapes, (latent + nugget * (noise and self.nugget_is_noise)) @ np.square(
+            shapes
+        )
+
+    def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
+        total = np.zeros((len(X), len(X)))
+        for factor, size in zip(self.factors, np.square(self.loadings @ design.T).mean(axis=1), strict=True):
+            total += size * joint_covariance(factor.posterior, factor.inputs(X), False, True, workers)
+        return total
+
+    def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
+        result = np.tile(self.mean, (count, len(X), 1))
+        for factor, loading in zip(self.factors, self.loadings, strict=True):
+            drawn = joint_draws(factor.posterior, factor.inputs(X), count, noise and self.nugget_is_noise, rng, workers)
+            result += drawn[..., None] * loading
+        return result

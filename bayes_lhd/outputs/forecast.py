@@ -1,0 +1,79 @@
+"""From the coefficients' posterior to curves, with the noise and the calibrated width at each time."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._runtime.types import Array
+from .._runtime.workers import Workers
+from .bases import OutputBasis
+
+
+class Coefficients(Protocol):
+    """A posterior of β(x). Moments are those of design·β(x), each points × rows of `design`."""
+
+    def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """The mean and the variance."""
+
+    def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """The same at some runs, each left out whole."""
+
+    def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
+        """Between points, averaged over the rows of `design`."""
+
+    def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
+        """Joint draws of β: count × points × basis functions."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The mixture has a component for each of the `coefficients` posteriors and each of the `tails` factors.
+
+    `noise` is posteriors × times. `width` multiplies every variance at each time. A training run
+    helped to fit the parameters, so its leave-one-out variance is less than a new run's, by `optimism`.
+    """
+
+    basis: OutputBasis
+    t: Array
+    coefficients: list[Coefficients]
+    noise: Array
+    width: Array
+    tails: Array
+    optimism: float = 1.0
+
+    @property
+    def n_components(self) -> int:
+        return len(self.coefficients) * len(self.tails)
+
+    def at(self, X: Array, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """Means and variances: components × points × times."""
+        return self._mixture([c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
+
+    def held_out(self, rows: Array, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        found = [c.held_out(rows, self.basis(t), noise, workers) for c in self.coefficients]
+        means, variances = self._mixture(found, t, noise)
+        return means, variances / self.optimism
+
+    def _mixture(self, found: list[tuple[Array, Array]], t: Array, noise: bool) -> tuple[Array, Array]:
+        means, variances = (np.array(part) for part in zip(*found, strict=True))
+        if noise:
+            variances += np.array([np.interp(t, self.t, own) for own in self.noise])[:, None]
+        variances *= np.interp(t, self.t, self.width)
+        return np.repeat(means, len(self.tails), axis=0), (variances[:, None] * self.tails[:, None, None]).reshape(
+            -1, *means.shape[1:]
+        )
+
+    def draws(self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
+        """count × points × times."""
+        design, result = self.basis(t), np.empty((count, len(X), len(t)))
+        chosen = rng.integers(len(self.coefficients), size=count)
+        for number in np.unique(chosen):
+            posterior, mine = self.coefficients[number], chosen == number
+            mean = posterior.moments(X, design, noise, workers)[0]
+            errors = posterior.draws(X, int(mine.sum()), noise, rng, workers) @ design.T - mean
+            if noise:
+                errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * rng.standard_normal(errors.shape)
+            errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
+            result[mine] = mean + errors
+        return result

@@ -1,0 +1,125 @@
+"""What checks, sensitivity, calibration, designs and plots may ask of a fitted model.
+
+A model answers through `__emulator__()`, which keeps these names out of its public interface.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ._runtime.types import Array
+from .predictive import Predictive
+
+
+class InputAxes(Protocol):
+    @property
+    def names(self) -> list[str]: ...
+
+    @property
+    def low(self) -> Array: ...
+
+    @property
+    def high(self) -> Array: ...
+
+    def position(self, name: int | str) -> int: ...
+
+    def labelled(self, matrix: Array) -> Any:
+        """Points as the user gave theirs."""
+
+
+class Axis(NamedTuple):
+    name: str
+    values: Array
+
+
+class Output(NamedTuple):
+    """`axis` is what a run's output lies along, or None for one value per run."""
+
+    name: str
+    axis: Axis | None = None
+
+
+class TrainingRuns(NamedTuple):
+    """The runs in use. Repeats may be merged, so `positions` has their rows among the `n_given`."""
+
+    X: Array
+    y: Array
+    positions: Array
+    n_given: int
+    labels: Array
+
+
+class Members(Protocol):
+    """The subsample fits behind a mixture."""
+
+    @property
+    def term_names(self) -> list[str]: ...
+
+    def estimates(self) -> dict[str, Array]:
+        """By parameter, a row per member in the user's units, with NaN where it identified nothing."""
+
+    def selection_frequency(self) -> Array | None:
+        """By trend term, or None without a penalty."""
+
+    def plug_in(self) -> "Emulator":
+        """One pooled parameter set given all the runs, with the model's own variance."""
+
+
+class Emulator(Protocol):
+    """X and y come as a user gives them, and `points` as a checked matrix.
+
+    `t` picks places along the output's axis; None is all of them, and the only value where there is no axis.
+    """
+
+    @property
+    def inputs(self) -> InputAxes: ...
+
+    @property
+    def output(self) -> Output: ...
+
+    @property
+    def runs(self) -> TrainingRuns: ...
+
+    @property
+    def members(self) -> Members | None: ...
+
+    def __emulator__(self) -> "Emulator": ...
+
+    def points(self, X: Any) -> Array: ...
+
+    def places(self, t: Any) -> Array | None: ...
+
+    def observed(self, X: Any, y: Any, t: Any = None) -> Array:
+        """Test outputs, in the order of X and at the places of `output`."""
+
+    def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any: ...
+
+    def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive: ...
+
+    def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        """Joint draws: count × points, × places if there are any."""
+
+    def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
+        """points × points, averaged over the places."""
+
+    def held_out(self, rows: Array, noise: bool = True) -> Predictive:
+        """The predictive at some of `runs`, each left out whole, at the fitted parameters."""
+
+    def refit(self, rows: Array) -> "Emulator":
+        """A fit with the same options to some of `runs`."""
+
+
+def is_emulator(model: Any) -> bool:
+    return hasattr(type(model), "__emulator__")
+
+
+def as_emulator(model: Any) -> Emulator:
+    if not is_emulator(model):
+        raise ValueError(f"Expected a fitted model, such as LHDGP().fit(X, y); got {type(model).__name__}.")
+    return model.__emulator__()
+
+
+def refuse_places(t: Any) -> None:
+    """For an output with no axis."""
+    if t is not None:
+        raise ValueError("t applies only to a SplineEmulator.")

@@ -1,0 +1,1 @@
+"""The saved format. It knows states, never estimators."""

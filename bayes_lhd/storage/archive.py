@@ -1,0 +1,82 @@
+"""The container of a saved model: a zip of one JSON manifest and raw NumPy arrays, with no pickle."""
+
+import json
+import math
+import zipfile
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .._runtime.checks import is_integer
+from .._runtime.files import PathLike
+from .._runtime.memory import require_memory
+from .._runtime.types import Array
+from .schema import VERSION
+
+FORMAT = "bayes_lhd model"
+_MANIFEST = "manifest.json"
+_LARGEST_MANIFEST = 256 * 2**20
+
+
+def write_archive(stream: BinaryIO, content: dict[str, Any], arrays: list[Array]) -> None:
+    manifest = json.dumps({"format": FORMAT, "format_version": VERSION, **content}, allow_nan=False)
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest)
+        for number, array in enumerate(arrays):
+            with archive.open(zipfile.ZipInfo(f"arrays/{number}.npy"), "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, array, version=(1, 0), allow_pickle=False)
+
+
+def read_archive(stream: BinaryIO, path: PathLike) -> tuple[dict[str, Any], list[Array]]:
+    """`path` names the stream in errors."""
+    start, size = stream.read(30 + len(_MANIFEST)), stream.seek(0, 2)
+    ours = start[30:] == _MANIFEST.encode()
+    if not start.startswith(b"PK\x03\x04"[:size]):
+        raise ValueError(f"{path} is not a bayes_lhd model file.")
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            manifest = _read_manifest(archive, path)
+            claimed = sum(entry.file_size for entry in archive.infolist())
+            if claimed > 1000 * size:
+                raise ValueError(f"{path} is damaged: it claims a size of {claimed:,} bytes, but has {size:,}.")
+            require_memory(claimed / 8, f"The model in {path}", "Load it on a larger machine.")
+            count = sum(name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist())
+            return manifest, [_read_array(archive, f"arrays/{number}.npy", path) for number in range(count)]
+    except (zipfile.BadZipFile, EOFError, KeyError, NotImplementedError, RuntimeError, OSError, UnicodeError) as error:
+        if ours or size < 30 + len(_MANIFEST):
+            raise ValueError(f"{path} is cut short (truncated) or damaged: {error}.") from None
+        raise ValueError(f"{path} is not a bayes_lhd model file.") from None
+
+
+def _read_manifest(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
+    if archive.getinfo(_MANIFEST).file_size > _LARGEST_MANIFEST:
+        raise ValueError(f"{path} is damaged: its manifest claims an absurd size.")
+    try:
+        manifest = json.loads(archive.read(_MANIFEST))
+    except json.JSONDecodeError:
+        manifest = None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a bayes_lhd model file.")
+    version: Any = manifest.get("format_version")
+    if not is_integer(version) or version < 1:
+        raise ValueError(f"{path} is damaged: its format version is {version!r}.")
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, from a newer bayes_lhd. This one reads up to {VERSION}: upgrade it."
+        )
+    return manifest
+
+
+def _read_array(archive: zipfile.ZipFile, name: str, path: PathLike) -> Array:
+    with archive.open(name) as entry:
+        try:
+            np.lib.format.read_magic(entry)
+            shape, _, dtype = np.lib.format.read_array_header_1_0(entry)
+        except Exception as error:  # NumPy's header parser raises many kinds
+            raise ValueError(f"{path} is damaged: {name} is not an array ({error}).") from None
+        if dtype.kind not in "biufU":
+            raise ValueError(f"{path} is damaged: {name} holds objects, which are never loaded.")
+        if math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size - entry.tell():
+            raise ValueError(f"{path} is damaged: {name} claims the shape {shape}, which does not match its size.")
+        entry.seek(0)
+        return np.lib.format.read_array(entry, allow_pickle=False)

@@ -1,0 +1,79 @@
+"""What ties a record's fields together, beyond each one's kind and named sizes."""
+
+from .records import Record, require
+from .sizes import Sizes
+
+_WIDTH_FEATURES = 4
+
+
+def space(record: Record, sizes: Sizes, where: str) -> None:
+    trend, d = record["trend"], sizes["columns"]
+    if isinstance(trend, str):
+        sizes.agree("slopes", {"linear": d, "quadratic": d + d * (d + 1) // 2}.get(trend, 0), f"{where}.trend")
+    sizes.agree("terms", 0 if trend == "zero" else 1 + sizes["slopes"], f"{where}.trend")
+
+
+def problem(record: Record, sizes: Sizes, where: str) -> None:
+    sizes.agree("given runs", sizes["runs"] + record["n_merged"], f"{where}.n_merged")
+
+
+def member(record: Record, sizes: Sizes, where: str) -> None:
+    draws, chains, terms = record["draws"], record["chains"], sizes["terms"]
+    shape = (0, 0) if chains is None else (chains["diverging"].size, terms + sizes["columns"] + 2)
+    require(draws.shape == shape and (chains is None or draws.size), where, "has draws that do not fit its chains")
+    require((draws[:, terms:-1] > 0).all(), where, "has drawn a length scale or a variance that is not positive")
+
+
+def local(record: Record, sizes: Sizes, where: str) -> None:
+    sizes.exceed("runs", record["n_neighbors"] - 1, f"{where}.n_neighbors")
+
+
+def width_rule(record: Record, sizes: Sizes, where: str) -> None:
+    sizes.agree("features", _WIDTH_FEATURES, "the format")
+
+
+def posterior(record: Record, sizes: Sizes, where: str) -> None:
+    if record["gp_weight"] < 1:
+        sizes.agree("terms", len(record["least_squares"]), f"{where}.least_squares")
+
+
+def fitted(record: Record, sizes: Sizes, where: str) -> None:
+    require(len(set(record["left_out"])) < sizes["members"], where, "leaves every member out")
+    sampled = record["problem"]["nuts"] is not None
+    shapes = {fit["chains"] and fit["chains"]["diverging"].shape for fit in record["members"]}
+    require(len(shapes) == 1 and (None not in shapes) == sampled, where, "has chains that do not fit its settings")
+
+
+def truncated_powers(record: Record, sizes: Sizes, where: str) -> None:
+    sizes.agree("basis functions", len(record["knots"]) + 4, f"{where}.knots")
+
+
+def b_splines(record: Record, sizes: Sizes, where: str) -> None:
+    ends = [record["first"], *record["knots"], record["last"]]
+    require(ends[0] < ends[1] and ends[-2] < ends[-1], where, "has knots outside its range")
+    sizes.agree("basis functions", len(record["knots"]) + record["degree"] + 1, f"{where}.knots")
+
+
+def factor(record: Record, sizes: Sizes, where: str) -> None:
+    if record["warp"] is None:
+        sizes.agree("inputs", sizes["curve inputs"], f"{where}.warp")
+
+
+def forecast(record: Record, sizes: Sizes, where: str) -> None:
+    require(len(record["t"]) > 1 and len(record["tails"]), where, "has too few times, or no tails")
+
+
+def thesis(record: Record, sizes: Sizes, where: str) -> None:
+    n_draws = 0 if record["chains"] is None else record["chains"]["diverging"].size
+    require(len(record["drawn"]) == n_draws, where, "has draws that do not fit its chains")
+
+
+def fitted_spline(record: Record, sizes: Sizes, where: str) -> None:
+    sizes.agree("inputs", sizes["curve inputs"], f"{where}.X")
+    sizes.agree("times", -(-sizes["raw times"] // record["window"]), f"{where}.window")
+    if record["thesis"] is None:
+        expansion, gps = record["forecast"]["coefficients"][0], record["gps"]
+        require(expansion.type == "Expansion" and len(expansion["factors"]) == len(gps), where, "lacks a factor's GP")
+        for own, gp in zip(expansion["factors"], gps, strict=True):
+            warped = own["warp"] is not None and len(own["warp"]["columns"]) == len(gp["problem"]["inputs"]["names"])
+            require(warped, where, "has a factor whose warp does not fit its GP")

@@ -1,0 +1,290 @@
+"""The saved format: every record, its fields and their kinds. It names no class, and a test pins it.
+
+Any change here needs a new VERSION and a migration: see docs/format.md. Quoted words are sizes that must agree.
+"""
+
+from typing import Any
+
+from . import rules
+from .kinds import ArrayOf, Either, Flag, Kind, Layout, ListOf, OrNull, Own, Real, Text, Whole, floats, positions
+from .sizes import Sizes
+
+VERSION = 2
+
+_POSITIVE, _NOT_NEGATIVE = Real("positive"), Real("at least 0")
+_GP_SIZES = ("inputs", "columns", "slopes", "terms", "runs", "given runs", "components", "members")
+
+INPUTS = Layout(
+    "Inputs",
+    {"names": ListOf(Text(), "inputs", least=1), "named": Flag(), "low": floats("inputs"), "high": floats("inputs")},
+)
+SPACE = Layout(
+    "Space",
+    {
+        "n_inputs": Whole(1, counts="inputs"),
+        "columns": positions("columns", among="inputs"),
+        "centre": floats("columns"),
+        "span": floats("columns", range="positive"),
+        "y_shift": Real(),
+        "y_scale": _POSITIVE,
+        "trend": Own("trend", Text(("linear", "constant", "zero", "quadratic"))),
+        "term_shift": floats("slopes"),
+        "term_scale": floats("slopes", range="positive"),
+        "own_intercept": Flag(),
+    },
+    rules.space,
+)
+RUNS = Layout("Runs", {"X": floats("runs", "inputs"), "y": floats("runs"), "space": SPACE})
+KERNEL = Layout("Kernel", {"name": Text(("exponential", "matern12", "matern32", "matern52", "matern72", "gaussian"))})
+USER_KERNEL = Layout("UserKernel", {"function": Own("kernel"), "space": SPACE, "ard": Flag()})
+PARAMETERS = Layout(
+    "Parameters",
+    {
+        "beta": floats("terms"),
+        "lengthscale": floats("columns", range="positive"),
+        "sigma2": _POSITIVE,
+        "nugget": _NOT_NEGATIVE,
+        "jitter": _POSITIVE,
+    },
+)
+
+# What was asked for, and what each subsample gave.
+SPECIFICATION = Layout("Specification", {"ard": Flag(), "nugget": OrNull(_NOT_NEGATIVE), "reml": Flag()})
+PENALTY = Layout(
+    "Penalty",
+    {"name": Text(("scad", "mcp", "lasso", "adaptive_lasso")), "alpha": OrNull(_NOT_NEGATIVE), "one_step": Flag()},
+)
+SAMPLER_SETTINGS = Layout(
+    "SamplerSettings", {"draws": Whole(1), "tune": Whole(), "chains": Whole(1), "target_accept": Real("from 0 to 1")}
+)
+PROBLEM = Layout(
+    "Problem",
+    {
+        "inputs": INPUTS,
+        "target": Text(),
+        "runs": RUNS,
+        "rows": positions("runs", among="given runs"),
+        "kernel": Either(KERNEL, USER_KERNEL),
+        "spec": SPECIFICATION,
+        "penalty": OrNull(PENALTY),
+        "priors": OrNull(Own("priors")),
+        "nuts": OrNull(SAMPLER_SETTINGS),
+        "uses_pymc": Flag(),
+        "n_merged": Whole(),
+    },
+    rules.problem,
+)
+SUBSAMPLE = Layout(
+    "Subsample", {"index": positions(None, among="runs"), "n_bins": Whole(1), "block_on": ListOf(Whole(among="inputs"))}
+)
+ESTIMATE = Layout(
+    "Estimate",
+    {"parameters": PARAMETERS, "log_likelihood": Real("any"), "converged": Flag(), "alpha": OrNull(_NOT_NEGATIVE)},
+)
+CHAINS = Layout("Chains", {"diverging": ArrayOf("flags", (None, None)), "r_hat": Real("any"), "ess": Real("any")})
+MEMBER_FIT = Layout(
+    "MemberFit",
+    {"subsample": SUBSAMPLE, "estimate": ESTIMATE, "draws": floats(None, None), "chains": OrNull(CHAINS)},
+    rules.member,
+)
+
+# How one GP predicts.
+DENSE_CONDITIONER = Layout(
+    "DenseConditioner",
+    {
+        "runs": RUNS,
+        "kernel": Either(KERNEL, USER_KERNEL),
+        "components": ListOf(PARAMETERS, "components", least=1),
+        "rows": OrNull(ListOf(positions(None, among="runs"), "components")),
+    },
+)
+NEIGHBOUR_SEARCH = Layout("NeighbourSearch", {"runs": RUNS, "metric": floats("columns", range="positive")})
+LOCAL_CONDITIONER = Layout(
+    "LocalConditioner",
+    {
+        "search": NEIGHBOUR_SEARCH,
+        "kernel": Either(KERNEL, USER_KERNEL),
+        "components": ListOf(PARAMETERS, "components", least=1),
+        "n_neighbors": Whole(1),
+        "centre": OrNull(PARAMETERS),
+        "member_neighbours": Whole(1),
+        "nearest_few": Whole(1),
+    },
+    rules.local,
+)
+WIDTH_RULE = Layout(
+    "WidthRule",
+    {
+        "distance": _NOT_NEGATIVE,
+        "low": floats("features"),
+        "high": floats("features"),
+        "slopes": floats("features"),
+        "offset": Real(),
+        "tail_weight": _NOT_NEGATIVE,
+    },
+    rules.width_rule,
+)
+EXTRAPOLATION = Layout(
+    "Extrapolation", {"narrowing_ends": _POSITIVE, "doubt_begins": _NOT_NEGATIVE, "doubt_rate": _NOT_NEGATIVE}
+)
+DRAW_SETTINGS = Layout(
+    "DrawSettings",
+    {
+        "exact_points": Whole(),
+        "run_neighbours": Whole(1),
+        "point_neighbours": Whole(1),
+        "probes": Whole(1),
+        "same_point": _NOT_NEGATIVE,
+        "pooling_quantile": Real("from 0 to 1"),
+    },
+)
+POSTERIOR = Layout(
+    "Posterior",
+    {
+        "conditioner": Either(DENSE_CONDITIONER, LOCAL_CONDITIONER),
+        "gp_weight": Real("from 0 to 1"),
+        "least_squares": floats(None),
+        "spread": Real("from 0 to 1"),
+        "rules": ListOf(WIDTH_RULE),
+        "extrapolation": EXTRAPOLATION,
+        "drawing": DRAW_SETTINGS,
+    },
+    rules.posterior,
+)
+FITTED = Layout(
+    "Fitted",
+    {
+        "problem": PROBLEM,
+        "members": ListOf(MEMBER_FIT, "members", least=1),
+        "posterior": POSTERIOR,
+        "selected": ArrayOf("flags", ("terms",)),
+        "left_out": ListOf(Whole(among="members")),
+        "whole": OrNull(MEMBER_FIT),
+    },
+    rules.fitted,
+    owns=_GP_SIZES,
+)
+
+# Curves.
+SERIES = Layout(
+    "Series",
+    {
+        "Y": floats("curves", "times", range="finite or NaN"),
+        "t": floats("times", range="increasing"),
+        "order": positions("raw times", among="raw times", range="any"),
+        "time_name": Text(),
+        "name": Text(),
+    },
+)
+TRUNCATED_POWERS = Layout(
+    "TruncatedPowers",
+    {"knots": floats(None, range="increasing"), "centre": Real(), "scale": _POSITIVE},
+    rules.truncated_powers,
+)
+B_SPLINES = Layout(
+    "BSplines",
+    {"knots": floats(None, range="increasing"), "first": Real(), "last": Real(), "degree": Whole(1)},
+    rules.b_splines,
+)
+WARP = Layout(
+    "Warp",
+    {
+        "columns": positions("inputs", among="curve inputs"),
+        "low": floats("inputs"),
+        "span": floats("inputs", range="positive"),
+        "strengths": floats("inputs"),
+    },
+)
+FACTOR = Layout(
+    "Factor",
+    {"posterior": POSTERIOR, "warp": OrNull(WARP), "positions": positions("curves", among="runs", range="any")},
+    rules.factor,
+    owns=_GP_SIZES,
+)
+EXPANSION = Layout(
+    "Expansion",
+    {
+        "mean": floats("basis functions"),
+        "loadings": floats("factors", "basis functions"),
+        "factors": ListOf(FACTOR, "factors"),
+        "nugget_is_noise": Flag(),
+    },
+    owns=("factors",),
+)
+PRIOR = Layout(
+    "Prior",
+    {
+        "b0": floats("basis functions"),
+        "B0": floats("basis functions", range="at least 0"),
+        "range": _POSITIVE,
+        "noise": _POSITIVE,
+    },
+)
+CURVES = Layout(
+    "Curves",
+    {
+        "X": floats("curves", "curve inputs"),
+        "Y": floats("curves", "times", range="finite or NaN"),
+        "design": floats("times", "basis functions"),
+    },
+)
+GAPPY_POSTERIOR = Layout("GappyPosterior", {"curves": CURVES, "prior": PRIOR})
+FORECAST = Layout(
+    "Forecast",
+    {
+        "basis": Either(B_SPLINES, TRUNCATED_POWERS),
+        "t": floats("seen times", range="increasing"),
+        "coefficients": ListOf(Either(EXPANSION, GAPPY_POSTERIOR), "posteriors", least=1),
+        "noise": floats("posteriors", "seen times", range="at least 0"),
+        "width": floats("seen times", range="at least 0"),
+        "tails": floats(None, range="positive"),
+        "optimism": _POSITIVE,
+    },
+    rules.forecast,
+)
+THESIS_FIT = Layout(
+    "ThesisFit",
+    {
+        "prior": PRIOR,
+        "free": ListOf(Text(("b0", "B0", "range", "noise"))),
+        "converged": Flag(),
+        "drawn": ListOf(PRIOR),
+        "chains": OrNull(CHAINS),
+    },
+    rules.thesis,
+)
+FITTED_SPLINE = Layout(
+    "FittedSpline",
+    {
+        "inputs": INPUTS,
+        "X": floats("curves", "curve inputs"),
+        "columns": positions(None, among="curve inputs"),
+        "run_labels": ArrayOf("labels", ("curves",)),
+        "series": SERIES,
+        "raw_t": floats("raw times", range="increasing"),
+        "window": Whole(1),
+        "forecast": FORECAST,
+        "gps": ListOf(FITTED),
+        "thesis": OrNull(THESIS_FIT),
+    },
+    rules.fitted_spline,
+)
+
+LAYOUTS = {layout.type: layout for layout in list(globals().values()) if isinstance(layout, Layout)}
+# Each model's root record.
+ROOTS = {"LHDGP": FITTED, "ExactGP": FITTED, "SplineEmulator": FITTED_SPLINE}
+# The manifest's entries beside `records`, `state` and `options`.
+HEADER: dict[str, Kind] = {
+    "written_by": Text(),
+    "model": Text(tuple(ROOTS)),
+    "needs": ListOf(Text(("kernel", "trend", "priors"))),
+    "prior_names": ListOf(Text()),
+    "check": floats(None),
+}
+
+
+def conform(kind: Kind, value: Any, where: str) -> None:
+    """Raises DamageError, which names the field."""
+    sizes = Sizes()
+    kind.check(value, sizes, where)
+    sizes.close()

@@ -1,0 +1,1 @@
+"""Blocks, and Latin hypercube subsamples of them."""
