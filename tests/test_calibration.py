@@ -39,6 +39,20 @@ def test_weights_and_implausibility_count_the_emulators_uncertainty():
     assert by_value.ess == pytest.approx(density.sum() ** 2 / np.square(density).sum())
 
 
+def test_prior_weights_multiply_the_observations(rough):
+    tilt = np.where(PRIOR[:, 0] < 0.5, 0.0, PRIOR[:, 1])
+    plain, tilted = (bl.calibrate(rough, PRIOR, 0.3, 0.2, weights=weights) for weights in (None, tilt))
+    np.testing.assert_allclose(tilted.weights, plain.weights * tilt / (plain.weights @ tilt), atol=1e-15)
+    assert tilted.resample(200, 0)[:, 0].min() >= 0.5
+
+
+def test_two_observations_in_turn_are_one_of_their_mean():
+    exact = bl.ExactGP(kernel="gaussian").fit(*square(100))
+    first = bl.calibrate(exact, PRIOR, 0.2, 0.2)
+    both = bl.calibrate(exact, PRIOR, 0.6, 0.2, weights=first.weights)
+    np.testing.assert_allclose(both.weights, bl.calibrate(exact, PRIOR, 0.4, 0.2 / np.sqrt(2)).weights, atol=1e-6)
+
+
 def test_an_observation_that_no_run_comes_near_gets_a_warning(rough):
     with pytest.warns(UserWarning, match="No run comes near"):
         assert bl.calibrate(rough, PRIOR, between=(50, 51)).weights.sum() == pytest.approx(1)

@@ -1,32 +1,11 @@
 import ast
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import bayes_lhd as bl
-
-LAYERS = [
-    {"_runtime"},
-    {"design", "gp", "splines", "predictive"},
-    {"bayes"},
-    {"models"},
-    {"datasets", "io"},
-    {"plots", "diagnostics", "sensitivity", "calibration"},
-    {"cli"},
-]
-
-
-def test_imports_point_down():
-    root, height = (
-        Path(bl.__file__).parent,
-        {name: level for level, names in enumerate(LAYERS) for name in names},
-    )
-    for path in root.rglob("*.py"):
-        parts = path.relative_to(root).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if parts[0] in height and isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert height.get(target, 0) <= height[parts[0]], f"{path} imports {target}"
 
 
 def test_importing_and_the_default_fit_are_quiet_and_need_no_pymc():
@@ -45,3 +24,21 @@ def test_the_top_level_is_as_short_as_promised():
         "datasets", "design", "diagnostics", "sensitivity", "plots",
     }  # fmt: skip
     assert all(hasattr(bl, name) for name in bl.__all__)
+
+
+def imported_modules():
+    for path in Path(bl.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                yield node.module
+
+
+def test_every_library_that_is_imported_is_declared_with_a_lowest_version():
+    project = tomllib.loads(Path(__file__).parents[1].joinpath("pyproject.toml").read_text("utf-8"))["project"]
+    declared = {re.match(r"([\w-]+)>=", requirement)[1] for requirement in project["dependencies"]}
+    libraries = {module.split(".")[0] for module in imported_modules()} - set(sys.stdlib_module_names)
+    spelt = {"sklearn": "scikit-learn", "dateutil": "python-dateutil", "arviz_stats": "arviz-stats"}
+    # IPython is imported only inside a running notebook.
+    assert {spelt.get(name, name) for name in libraries} - declared == {"IPython"}

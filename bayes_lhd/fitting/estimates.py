@@ -11,8 +11,8 @@ from ..gp.model.runs import Runs
 from .states.gp import Fitted, MemberFit
 
 # A length scale or variance this many times from the members' median has run off along a plateau of the likelihood.
-# `python -m tests.benchmarks.ablations` measures the choice.
-RUNAWAY = 3.0
+# Of the limits in `python -m tests.benchmarks.ablations`, this one errs least on three designs of four.
+RUNAWAY = 10.0
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ class LHDGP(GPRegressor):
     members_ : list of Member
     beta_, lengthscale_, sigma2_, nugget_
         The averages of the mixture's members, in the user's units. `beta_` has the intercept first, and each term
-        comes from the members that identify it. The others leave out estimates over 3 times from the median.
+        comes from the members that identify it. The others leave out estimates over 10 times from the median.
     selected_ : array of bool
         The trend terms after the intercept that the pooled fit keeps.
     kernel_, n_neighbors_

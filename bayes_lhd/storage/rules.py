@@ -77,3 +77,4 @@ def fitted_spline(record: Record, sizes: Sizes, where: str) -> None:
         for own, gp in zip(expansion["factors"], gps, strict=True):
             warped = own["warp"] is not None and len(own["warp"]["columns"]) == len(gp["problem"]["inputs"]["names"])
             require(warped, where, "has a factor whose warp does not fit its GP")
+            require(gp["whole"] or len(gp["members"]) > 1, where, "has an exact GP that lacks its fit")

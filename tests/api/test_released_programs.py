@@ -110,6 +110,10 @@ def test_the_spline_emulator(emulator, tmp_path):
     np.testing.assert_array_equal(bl.load(tmp_path / "curves").predict(new, times), mean)
 
 
+def test_the_spline_emulators_score(emulator):
+    assert emulator.score(X=RUNS, y=CURVES, t=TIMES) > 0.999
+
+
 def test_the_thesiss_form():
     preset = bl.SplineEmulator.published(knots=[2050], window=2, b0=np.zeros(5), B0=np.ones(5), range=3.0, noise=None)
     thesis = preset.set_params(inference="map", nuts_options=None).fit(RUNS, CURVES, TIMES)
@@ -122,6 +126,7 @@ def test_a_predictive():
     predictive = bl.Predictive(means=[[1.0, 2.0]], variances=[[4.0, 4.0]], dims=["site"], coords={"site": ["a", "b"]})
     normal = stats.norm([1.0, 2.0], 2.0)
     assert predictive.shape == (2,) and predictive.to_xarray()["mean"].sel(site="b") == 2
+    assert (predictive.dims, predictive.coords) == (("site",), {"site": ["a", "b"]})
     assert predictive.means.shape == predictive.variances.shape == (1, 2)
     np.testing.assert_allclose(
         [predictive.mean(), predictive.var(), predictive.std(), *predictive.interval(level=0.8)],

@@ -30,7 +30,10 @@ def test_the_map_is_the_mle(name):
     assert isinstance(member.model, pm.Model) and isinstance(member.model.gp, pm.gp.Marginal)
     assert logp(member) == pytest.approx(member.log_likelihood, abs=1e-8)
     found = pm.find_MAP(model=member.model, progressbar=False)
-    assert logp(member, {name: found[name] for name in member.map_point}) < member.log_likelihood + 1e-4
+    reached = logp(member, {name: found[name] for name in member.map_point})
+    assert reached == pytest.approx(member.log_likelihood, abs=1e-4)
+    by_pymc = np.hstack([found[name] for name in ("beta", "lengthscale", "sigma2", "nugget")])
+    np.testing.assert_allclose(by_pymc, estimates(gp), rtol=1e-3, atol=1e-4)
     by_graph = bl.ExactGP(kernel=name, engine="pymc").fit(X, y)
     assert by_graph.member_.log_likelihood == pytest.approx(member.log_likelihood, abs=1e-4)
     np.testing.assert_allclose(estimates(by_graph), estimates(gp), rtol=1e-3, atol=1e-4)

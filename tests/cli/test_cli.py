@@ -84,8 +84,10 @@ def test_a_mistake_gives_one_line_and_status_2(run, command, cause):
 
 
 def test_the_demo(run, tmp_path):
-    result = json.loads(run("demo --runs 100 --json")[1])
-    assert result["robot_arm"]["rmse"] < 0.6 and result["toy_ice_sheet"]["rmse"] < 0.1
+    result = json.loads(run("demo --runs 1000 --json")[1])
+    arm, ice = result["robot_arm"], result["toy_ice_sheet"]
+    assert arm["rmse"] < 0.16 and 0.92 < arm["coverage"] < 0.98  # predicting the mean has an RMSE of 0.52
+    assert ice["rmse"] < 0.03 and ice["coverage"] > 0.85
     assert (tmp_path / "bayes_lhd_demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 import bayes_lhd as bl
 from bayes_lhd.storage.schema import VERSION
+from tests.storage.schema_text import as_text
 from tests.support import curves, named_square, square, wave
 
 FOLDER = Path(__file__).with_name("saved")
@@ -137,7 +138,15 @@ def _write(kind):
             path.with_suffix(suffix).write_bytes(content)
 
 
-if __name__ == "__main__":
+def write_what_is_missing():
     warnings.simplefilter("ignore")
+    if not (pinned := FOLDER / f"v{VERSION}_schema.txt").exists():
+        pinned.write_text(as_text())
     for kind in KINDS:
         _write(kind)
+
+
+if __name__ == "__main__":
+    from tests.models import saved_models  # or the pickles would look for their functions in __main__
+
+    saved_models.write_what_is_missing()

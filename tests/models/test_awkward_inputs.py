@@ -60,8 +60,11 @@ def test_a_flat_region_does_not_collapse_the_intervals(case):
         return np.maximum(X.sum(axis=1) - 1.4, 0)
 
     X, new = square(case[1])[0], square(500, seed=1)[0]
-    mean, std = predict(fit(case[0], X, hinge(X)), new)
-    assert rmse(mean, hinge(new)) < 0.01 and np.mean(np.abs(mean - hinge(new)) <= 3 * std) > 0.85
+    model = fit(case[0], X, hinge(X))
+    mean, std = predict(model, new)
+    low, high = (end.reshape(len(new), -1)[:, -1] for end in model.predictive(new).interval(0.95))
+    assert rmse(mean, hinge(new)) < 0.005 and np.median(std) < 0.005
+    assert np.mean((low <= hinge(new)) & (hinge(new) <= high)) > 0.87
 
 
 @pytest.mark.parametrize("fault", ["constant", "collinear"])

@@ -45,6 +45,16 @@ def test_a_failure_or_ctrl_c_stops_the_work_and_leaves_nothing_behind(task, erro
     assert len(done) < 100 and blas_threads() == before and threading.active_count() <= threads
 
 
+def test_n_jobs_none_is_one_worker_unless_joblib_is_told_otherwise():
+    def threads_used():
+        return set(Workers(None).run([lambda: (time.sleep(0.02), threading.get_ident())[1]] * 12, ""))
+
+    assert threads_used() == {threading.get_ident()} and Workers(None).count == 1
+    for config in ({"n_jobs": 3}, {"backend": "threading", "n_jobs": 3}):
+        with joblib.parallel_config(**config):
+            assert len(threads_used()) == Workers(None).count == 3
+
+
 def test_long_work_shows_a_bar_in_a_terminal_unless_told_not_to(monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0)
     for name, value in {"FORCE_COLOR": "1", "TERM": "xterm"}.items():

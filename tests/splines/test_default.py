@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from sklearn.metrics import r2_score
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import bayes_lhd as bl
 from tests.support import covered, curve_values, curves, real_ensemble, rmse
@@ -65,6 +67,40 @@ def test_unsorted_times_and_labelled_data_give_the_same_fit():
         (inputs, xr.DataArray(values.T, dims=("year", "member"), coords={"year": times})),
     ):
         np.testing.assert_allclose(bl.SplineEmulator().fit(*arguments).predict(inputs), expected, atol=1e-9)
+
+
+def test_it_works_in_scikit_learns_cross_validation():
+    order = np.random.default_rng(0).permutation(len(t))
+    expected = [
+        r2_score(
+            Y[test], bl.SplineEmulator().fit(X[train], Y[train], t).predict(X[test]), multioutput="variance_weighted"
+        )
+        for train, test in KFold(2).split(X)
+    ]
+    assert min(expected) > 0.99
+    for values, params in ((pd.DataFrame(Y, columns=t), None), (Y[:, order], {"t": t[order]})):
+        found = cross_val_score(bl.SplineEmulator(), X, values, cv=2, params=params, error_score="raise")
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
+    search = GridSearchCV(bl.SplineEmulator(), {"knots": [[]]}, cv=2, scoring="neg_root_mean_squared_error")
+    assert -0.05 < search.fit(X, Y, t=t).best_score_ < 0
+
+
+def test_the_score_skips_gaps_and_takes_window_means():
+    windowed, truth = bl.SplineEmulator(window=4).fit(X, Y, t), curve_values(NEW, t)
+    truth[:5, 10:] = np.nan
+    assert 0.999 < windowed.score(NEW, truth) < 1
+    wrong = truth[::-1]
+    means = np.column_stack([wrong[:, start : start + 4].mean(axis=1) for start in range(0, len(t), 4)])
+    errors, spread = means - windowed.predict(NEW), means - np.nanmean(means, axis=0)
+    assert windowed.score(NEW, wrong) == pytest.approx(1 - np.nansum(errors**2) / np.nansum(spread**2))
+    with pytest.raises(ValueError, match="two different test curves"):
+        windowed.score(NEW[:1], truth[:1])
+
+
+def test_bare_test_curves_after_unsorted_times_get_a_warning():
+    emulator = bl.SplineEmulator().fit(X, Y[:, ::-1], t[::-1])
+    with pytest.warns(UserWarning, match="read as sorted"):
+        bl.diagnostics.check(emulator, NEW, curve_values(NEW, t))
 
 
 def test_uneven_times_windows_and_dates():

@@ -1,0 +1,38 @@
+"""What a rule is worth, by doing without it: `python -m tests.benchmarks.ablations [name ...]`."""
+
+import warnings
+from unittest.mock import patch
+
+import numpy as np
+
+import bayes_lhd as bl
+from bayes_lhd.fitting import estimates
+from tests.benchmarks.measuring import row, run, table
+
+
+def runaways():
+    """`lengthscale_` on simulated GPs, by how far from the median an estimate may lie and still count."""
+    limits = (3, 10, 30, 100, 1e100)
+    table("RMS error of log ℓ, 20 data sets each", "case", *(f"{limit:g} ×" for limit in limits[:-1]), "plain mean")
+    for name, levels, lengthscale, m, block_on in (
+        ("13³ grid, m=3 (240 runs a member)", (13, 13, 13), 0.4, 3, "all"),
+        ("7³ × 6 grid, m=4 (32)", (7, 7, 7, 6), 1.0, 4, "all"),
+        ("the data centre's grid, m=3 (320)", (3, 3, 2, 2, 2, 3, 5, 5, 5), 0.5, 3, [0, 1, 5, 6, 8]),
+        ("6³ × 4 × 2² grid, m=6 (96)", (6, 6, 6, 4, 2, 2), 1.0, 6, [0, 1, 2]),
+    ):
+        errors = []
+        for seed in range(20):
+            beta = np.ones(len(levels) + 1)
+            X, y = bl.datasets.gp_on_grid(levels, beta=beta, lengthscale=lengthscale, random_state=seed)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*too few for")
+                state = bl.LHDGP.published(m, block_on=block_on, random_state=seed).fit(X, y)._state
+            for limit in limits:
+                with patch.object(estimates, "RUNAWAY", limit):
+                    found = estimates.Estimates.of(state.problem.runs, state.kept).mean("lengthscale")
+                errors.append(np.square(np.log(found / lengthscale)).mean())
+        row(name, *np.sqrt(np.reshape(errors, (-1, len(limits))).mean(axis=0)))
+
+
+if __name__ == "__main__":
+    run([runaways])

@@ -1,0 +1,60 @@
+import ctypes
+import errno
+import importlib.util
+import sys
+
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from bayes_lhd.gp.linalg import compiling, routines
+
+
+@pytest.fixture
+def fresh_loop(tmp_path, monkeypatch):
+    """Gives a loop as a new process would find it, with its cache under tmp_path."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (source := tmp_path / "loop.py").write_text("def double(x):\n    return 2 * x\n")
+    spec = importlib.util.spec_from_file_location("loop", source)
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    monkeypatch.setitem(sys.modules, "loop", module)
+    return lambda: compiling.compiled(module.double)
+
+
+def came_from_the_cache(loop):
+    assert loop(2) == 4
+    return sum(loop.stats.cache_hits.values()) == 1
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_an_empty_or_cut_cache_file_is_replaced(fresh_loop, tmp_path, pattern, kept):
+    assert not came_from_the_cache(fresh_loop()) and came_from_the_cache(fresh_loop())
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    assert not came_from_the_cache(fresh_loop()) and came_from_the_cache(fresh_loop())
+
+
+@pytest.mark.parametrize("step", ["_save_index", "_save_data"])
+def test_a_failed_write_is_told_once_and_leaves_no_index(fresh_loop, tmp_path, monkeypatch, capsys, step):
+    def full_disk(*_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(IndexDataCacheFile, step, full_disk)
+    compiling._say_once.cache_clear()
+    assert not came_from_the_cache(fresh_loop()) and not came_from_the_cache(fresh_loop())
+    assert capsys.readouterr().err.count("Disk quota exceeded") == 1 and not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_lapack_with_64_bit_integers_is_refused():
+    def lapack_with(integer):
+        def ilaver(*version):
+            for part, number in zip(version, (3, 12, 0), strict=True):
+                part[0] = number
+
+        routine = ctypes.CFUNCTYPE(None, *[ctypes.POINTER(integer)] * 3)(ilaver)
+        routines.require_32_bit_integers(ctypes.cast(routine, ctypes.c_void_p).value)
+
+    lapack_with(ctypes.c_int32)
+    with pytest.raises(ImportError, match="64-bit integers.*Install"):
+        lapack_with(ctypes.c_int64)

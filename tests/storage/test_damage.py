@@ -1,0 +1,164 @@
+import io
+import pickle
+import warnings
+import zipfile
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bayes_lhd as bl
+from bayes_lhd.storage.schema import VERSION
+from tests.models.saved_models import FOLDER, KINDS, own_code, points, predictions
+from tests.storage.editing import SavedFile
+
+SMALL = FOLDER / "v1_lhdgp.blhd"
+# Between them, these hold every kind of record.
+VARIED = [
+    "lhdgp_large",
+    "half_blend",
+    "exact_bootstrap",
+    "exact_nuts",
+    "published",
+    "spline_gaps",
+    "thesis_gaps",
+    "thesis",
+]
+# Where null means something.
+OPTIONAL = {
+    "Specification.nugget", "Penalty.alpha", "Problem.penalty", "Problem.priors", "Estimate.alpha",
+    "DenseConditioner.rows", "LocalConditioner.centre",
+}  # fmt: skip
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=200)
+@given(st.integers(0, SMALL.stat().st_size - 1), st.integers(1, 255))
+def test_a_changed_byte_is_refused_or_harmless(tmp_path_factory, position, change):
+    content, path = bytearray(SMALL.read_bytes()), tmp_path_factory.getbasetemp() / "changed"
+    content[position] ^= change
+    path.write_bytes(content)
+    try:
+        model = bl.load(path)
+    except ValueError as error:
+        assert str(path) in str(error)
+    else:
+        np.testing.assert_array_equal(predictions(model), predictions(bl.load(SMALL)))
+
+
+def rewritten(name, change):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(SMALL) as old, zipfile.ZipFile(stream, "w") as new:
+        for entry in old.namelist():
+            new.writestr(entry, change(old.read(entry)) if entry == name else old.read(entry))
+    return stream.getvalue()
+
+
+def array_header(**fields):
+    stream = io.BytesIO()
+    np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": (1,)} | fields)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (lambda: SMALL.read_bytes()[:3000], "cut short"),
+        (lambda: b"", "cut short"),
+        (lambda: pickle.dumps([1]), "not a bayes_lhd model"),
+        (lambda: rewritten("manifest.json", lambda old: b"{}"), "not a bayes_lhd model"),
+        (
+            lambda: rewritten(
+                "manifest.json", lambda old: old.replace(b'"format_version": 1', b'"format_version": 99')
+            ),
+            "version 99.*newer",
+        ),
+        (lambda: rewritten("manifest.json", lambda old: old.replace(b'"Runs"', b'"os.system"')), "damaged"),
+        (lambda: rewritten("arrays/0.npy", lambda old: array_header(shape=(10**12,))), "claims the shape"),
+        (lambda: rewritten("arrays/0.npy", lambda old: array_header(descr="|O")), "holds objects"),
+    ],
+)
+def test_a_bad_file_says_what_is_wrong(tmp_path, content, cause):
+    (tmp_path / "model").write_bytes(content())
+    with pytest.raises(ValueError, match=cause):
+        bl.load(tmp_path / "model")
+
+
+def refused_or_whole(saved, path, kind):
+    """Whether `load` refuses the file. If it does not, the model must work."""
+    saved.write(path)
+    try:
+        model = bl.load(path, **own_code(kind))
+    except ValueError as error:
+        assert f"{path} is damaged" in str(error)
+        return True
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*far outside")
+        assert np.isfinite(predictions(model)).all() and np.isfinite(model.sample(points(model), 2, 0)).all()
+        assert len(repr(model.summary())) > 0
+    return False
+
+
+def spoilt(array):
+    yield from (np.delete(array, 0, axis) for axis in range(array.ndim))
+    if array.dtype.kind == "f":
+        yield array + np.inf
+    if array.dtype.kind == "i":
+        yield from (array + 10**6, -1 - array)
+
+
+def cases():
+    for version in range(1, VERSION + 1):
+        for kind in KINDS:
+            quick = kind in VARIED and (version == VERSION or kind == "exact_nuts")
+            yield pytest.param(version, kind, marks=[] if quick else [pytest.mark.slow])
+
+
+@pytest.mark.parametrize(("version", "kind"), list(cases()))
+def test_a_null_or_missing_field_is_refused_on_loading(version, kind, tmp_path):
+    saved, accepted = SavedFile(FOLDER / f"v{version}_{kind}.blhd"), set()
+    for type_, fields in saved.one_record_of_each_type():
+        for name, value in dict(fields).items():
+            fields[name] = None
+            if value is not None and not refused_or_whole(saved, tmp_path / "model", kind):
+                accepted.add(f"{type_}.{name}")
+            del fields[name]
+            assert refused_or_whole(saved, tmp_path / "model", kind), (type_, name)
+            fields[name] = value
+    assert accepted <= OPTIONAL
+
+
+@pytest.mark.parametrize(("version", "kind"), list(cases()))
+def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loading(version, kind, tmp_path):
+    saved, accepted = SavedFile(FOLDER / f"v{version}_{kind}.blhd"), set()
+    for type_, fields in saved.one_record_of_each_type():
+        for name, value in dict(fields).items():
+            if isinstance(value, dict) and "array" in value and saved.arrays[value["array"]].size:
+                array = saved.arrays[value["array"]]
+                for other in spoilt(array):
+                    fields[name] = {"array": len(saved.arrays)}  # another field may share the array
+                    saved.arrays.append(other)
+                    if not refused_or_whole(saved, tmp_path / "model", kind):
+                        accepted.add(f"{type_}.{name}")
+                    saved.arrays.pop()
+                fields[name] = value
+    # No other field says how long the first three are, and any number is a label.
+    assert accepted <= {"Subsample.index", "Forecast.tails", "FittedSpline.columns", "FittedSpline.run_labels"}
+
+
+@pytest.mark.parametrize(
+    "entry", ["model", "needs", "prior_names", "options", "state", "records", "check", "written_by"]
+)
+def test_a_null_in_the_manifest_is_refused(entry, tmp_path):
+    saved = SavedFile(SMALL)
+    saved.manifest[entry] = None
+    assert refused_or_whole(saved, tmp_path / "model", "lhdgp")
+
+
+def test_the_error_names_the_fields_that_disagree(tmp_path):
+    saved = SavedFile(SMALL)
+    number = saved.fields("Runs")[0]["y"]["array"]
+    saved.arrays[number] = saved.arrays[number][:-1]
+    saved.write(tmp_path / "model")
+    with pytest.raises(ValueError, match=r"runs\.y implies 39 runs, but state\.problem\.runs\.X implies 40"):
+        bl.load(tmp_path / "model")

@@ -1,0 +1,83 @@
+"""Files and pickles that earlier releases wrote."""
+
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+import bayes_lhd as bl
+from bayes_lhd.storage.legacy.first_pickles import RETIRED_MODULES
+from bayes_lhd.storage.schema import VERSION
+from tests.models.saved_models import FOLDER, KINDS, PICKLED, further_results, own_code, points, predictions
+from tests.support import square
+
+VERSIONS = range(1, VERSION + 1)
+
+
+def assert_as_recorded(model, path):
+    expected = json.loads(path.with_suffix(".further.json").read_text())
+    expected["inside"] = json.loads(path.with_suffix(".json").read_text())
+    for name, found in (further_results(model) | {"inside": predictions(model)}).items():
+        np.testing.assert_allclose(found, expected[name], rtol=1e-5, atol=1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_files_of_every_release_open_whole(version, kind, tmp_path):
+    path, own = FOLDER / f"v{version}_{kind}.blhd", own_code(kind)
+    model = bl.load(path, **own)
+    assert_as_recorded(model, path)
+    model.save(tmp_path / "again")
+    for copy in (bl.load(tmp_path / "again", **own), pickle.loads(pickle.dumps(model))):
+        np.testing.assert_array_equal(copy.sample(points(model), 2, 0), model.sample(points(model), 2, 0))
+        assert repr(copy.summary()) == repr(model.summary()) and repr(clone(copy)) == repr(model)
+    assert bl.diagnostics.check(model).n_runs > 0
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("kind", PICKLED)
+def test_pickles_of_every_release_open_whole(version, kind, tmp_path):
+    path = FOLDER / f"v{version}_{kind}.pickle"
+    model, from_file = pickle.loads(path.read_bytes()), bl.load(path.with_suffix(".blhd"), **own_code(kind))
+    assert_as_recorded(model, path)
+    assert repr(model.summary()) == repr(from_file.summary()) and set(vars(model)) == set(vars(from_file))
+    model.save(tmp_path / "again")
+    np.testing.assert_array_equal(predictions(bl.load(tmp_path / "again", **own_code(kind))), predictions(model))
+
+
+def test_a_first_pickle_opens_in_a_process_that_has_imported_nothing():
+    program = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).predict([[0.5] * 3]).shape)"
+    done = subprocess.run([sys.executable, "-c", program, FOLDER / "v1_spline.pickle"], capture_output=True, text=True)
+    assert done.stdout.strip() == "(1, 8)", done.stderr
+
+
+def test_the_other_objects_that_users_pickled_open_too():
+    old = pickle.loads((FOLDER / "v1_other_objects.pickle").read_bytes())
+    for things in (old, pickle.loads(pickle.dumps(old))):
+        model, X = things["model"], square(40, seed=1)[0]
+        assert model.note == "kept by the user" and isinstance(model.random_state, np.random.Generator)
+        np.testing.assert_allclose(things["predictive"].to_xarray()["mean"], model.predict(X), atol=1e-7)
+        np.testing.assert_allclose(things["calibration"].weights, bl.calibrate(model, X, 0.5, 0.3).weights, atol=1e-7)
+        assert things["calibration"].project(model, prior=True).shape == (1, 3)
+        assert things["member"].lengthscale.shape == (2,) and len(things["member"].index) == 20
+        assert things["unfitted"].get_params() == bl.LHDGP(kernel="gaussian").get_params()
+        assert (
+            isinstance(things["subsamples"][0], bl.design.Subsample) and len(things["blocks"].rows([0, 1, 2, 3])) == 40
+        )
+
+
+@pytest.mark.parametrize("n_runs", [60, 600])
+def test_a_first_file_shows_which_member_it_left_out(n_runs):
+    model = bl.load(FOLDER / f"v1_third_member_left_out_{n_runs}.blhd")
+    assert model.summary().attrs["members left out"] == 1
+    np.testing.assert_allclose(model.beta_, np.mean([model.members_[u].beta for u in (0, 1, 3)], axis=0))
+
+
+def test_no_module_takes_a_path_that_the_first_pickles_need():
+    paths = [Path(bl.__file__).parents[1].joinpath(*name.split(".")) for name in RETIRED_MODULES]
+    assert [path for path in paths if path.with_suffix(".py").exists() or (path / "__init__.py").exists()] == []

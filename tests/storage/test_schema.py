@@ -1,0 +1,79 @@
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayes_lhd as bl
+from bayes_lhd.storage import classes, schema
+from tests.models.saved_models import FOLDER, KINDS, points, points_outside
+from tests.storage.editing import SavedFile
+from tests.storage.schema_text import as_text
+
+
+def test_the_schema_is_the_one_pinned_for_its_version():
+    pinned = (FOLDER / f"v{schema.VERSION}_schema.txt").read_text()
+    assert as_text() == pinned, "the format changed: see docs/format.md"
+
+
+def test_the_format_page_gives_the_version():
+    assert f"version is {schema.VERSION}." in Path(__file__).parents[2].joinpath("docs/format.md").read_text("utf-8")
+
+
+def test_every_field_of_every_state_is_saved():
+    assert set(classes._CLASSES) == set(schema.LAYOUTS)
+    for name, layout in schema.LAYOUTS.items():
+        if name != "Kernel":  # its name stands for its formula
+            held = {field.name for field in dataclasses.fields(classes._CLASSES[name])}
+            assert {classes._attribute(name, field) for field in layout.fields} == held, name
+
+
+def test_the_kept_files_hold_every_kind_of_record():
+    files = [SavedFile(FOLDER / f"v{schema.VERSION}_{kind}.blhd") for kind in KINDS]
+    assert {record["type"] for saved in files for record in saved.manifest["records"]} == set(schema.LAYOUTS)
+
+
+def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_path):
+    @dataclasses.dataclass
+    class Renamed:
+        isotropic_or_not: bool
+        nugget: float
+        reml: bool
+
+    monkeypatch.setitem(classes._CLASSES, "Specification", Renamed)
+    monkeypatch.setitem(classes._ATTRIBUTES, ("Specification", "ard"), "isotropic_or_not")
+    model = bl.load(FOLDER / "v1_lhdgp.blhd")
+    model.save(tmp_path / "model")
+    assert model._state.problem.spec.isotropic_or_not is True
+    assert SavedFile(tmp_path / "model").fields("Specification") == [{"ard": True, "nugget": None, "reml": False}]
+
+
+@pytest.mark.filterwarnings("ignore:.*far outside")
+@pytest.mark.parametrize(
+    ("kind", "record", "changes"),
+    [
+        ("lhdgp", "Parameters", {"jitter": 0.01}),
+        ("lhdgp_large", "Parameters", {"jitter": 0.01}),
+        ("lhdgp_large", "LocalConditioner", {"member_neighbours": 5}),
+        ("lhdgp_large", "LocalConditioner", {"nearest_few": 2}),
+        ("lhdgp_large", "Extrapolation", {"narrowing_ends": 1e-3}),
+        ("lhdgp", "Extrapolation", {"doubt_begins": 0.1}),
+        ("lhdgp", "Extrapolation", {"doubt_rate": 3.0}),
+        ("lhdgp", "DrawSettings", {"exact_points": 0}),
+        ("lhdgp", "DrawSettings", {"same_point": 0.9}),
+        ("lhdgp", "DrawSettings", {"exact_points": 0, "pooling_quantile": 1.0}),
+        ("lhdgp", "DrawSettings", {"exact_points": 0, "probes": 32}),
+        ("lhdgp_large", "DrawSettings", {"run_neighbours": 2}),
+        ("lhdgp_large", "DrawSettings", {"point_neighbours": 1}),
+    ],
+    ids=str,
+)
+def test_predictions_take_each_constant_from_the_file(kind, record, changes, tmp_path):
+    saved, results = SavedFile(FOLDER / f"v{schema.VERSION}_{kind}.blhd"), []
+    for applied in (dict(list(changes.items())[:-1]), changes):
+        for fields in saved.fields(record):
+            fields |= applied
+        saved.write(tmp_path / "model")
+        model = bl.load(tmp_path / "model")
+        results.append(model.sample(np.vstack([points(model), points(model) + 0.01, points_outside(model)]), 3, 0))
+    assert np.abs(results[0] - results[1]).max() > 1e-9
