@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._runtime.types import Array
 from ..bayes.own_kernel import UserKernel
 from ..data.inputs import Inputs
 from ..data.series import Series
@@ -86,7 +87,7 @@ class Flattener:
     def __init__(self) -> None:
         self.own: dict[str, Any] = {}
         self._types = {kind: name for name, kind in _CLASSES.items()}
-        self._seen: dict[int, tuple[Any, Record]] = {}
+        self._seen: dict[int, tuple[Any, Any]] = {}
 
     def flatten(self, value: Any) -> Any:
         if isinstance(value, Record) or type(value) in self._types:
@@ -107,7 +108,13 @@ class Flattener:
             return {key: self.flatten(item) for key, item in value.items()}
         if isinstance(value, pd.Series | pd.Index) or (isinstance(value, np.ndarray) and value.dtype.kind == "O"):
             return self.flatten(value.tolist())
-        return np.asarray(value)
+        return self._array(np.asarray(value))
+
+    def _array(self, array: Array) -> Array:
+        """An unpickled dtype is only a copy of NumPy's own, and sends `dot` down a path that rounds otherwise."""
+        if array.dtype.isbuiltin or array.dtype.kind not in "biuf":
+            return array
+        return self._seen.setdefault(id(array), (array, array.view(array.dtype.str)))[1]
 
     def _record(self, value: Any) -> Record:
         if isinstance(value, Record):  # from an old pickle, with objects still inside
