@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 from scipy.special import erf, logsumexp, ndtr, ndtri
 
-from ._runtime.checks import generator, require_count, require_level
+from ._runtime.checks import generator, require_count, require_level, warn
 from ._runtime.memory import require_memory
 from ._runtime.types import Array, Seed
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _BLOCK_VALUES = 2**20
 # A component with no variance is a point mass; this sd keeps its z-scores finite.
 _TINY_SD = 1e-150
+# More levels than the percentiles are surely meant one per point.
+_LISTED_LEVELS = 101
 
 
 class Predictive:
@@ -87,11 +89,24 @@ class Predictive:
         require_level(level)
         return self.ppf((1 - level) / 2), self.ppf((1 + level) / 2)
 
+    def quantiles(self, levels: ArrayLike) -> Array:
+        """Every level at every point, of shape (n_levels, *shape). A single level is a list of one."""
+        checked = np.atleast_1d(_checked_levels(levels, "levels"))
+        if checked.ndim > 1:
+            raise ValueError(f"levels must be a list of numbers; got shape {checked.shape}.")
+        return self._apply(_quantile, checked.reshape(-1, *[1] * len(self.shape)), "levels")
+
     def ppf(self, q: ArrayLike) -> Array:
-        """Quantiles. A list of levels that does not broadcast against `shape` gets a leading axis."""
-        levels = np.asarray(q, dtype=float)
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise ValueError(f"q must lie between 0 and 1; got {q!r}.")
+        """Quantiles. A list of levels that does not broadcast against `shape` gets a leading axis.
+
+        A list as long as the last axis gives one level per point. `quantiles` has no such exception.
+        """
+        levels = _checked_levels(q, "q")
+        if levels.ndim == 1 and len(levels) == self.shape[-1] and np.ptp(levels) > 0 and len(levels) <= _LISTED_LEVELS:
+            warn(
+                f"ppf is ambiguous with {len(levels)} levels at {len(levels)} points, and takes one level per point. "
+                "For every level at every point, use quantiles."
+            )
         if levels.ndim == 1 and self.shape[-1] not in (1, len(levels)) and len(levels) != 1:
             levels = levels.reshape(-1, *[1] * len(self.shape))
         return self._apply(_quantile, levels, "q")
@@ -149,6 +164,13 @@ class Predictive:
                 sds = np.maximum(np.sqrt(variances[:, at]), _TINY_SD)
                 result[start : start + step] = function(flat[start : start + step], means[:, at], sds)
         return result.reshape(shape)
+
+
+def _checked_levels(given: ArrayLike, name: str) -> Array:
+    levels = np.asarray(given, dtype=float)
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise ValueError(f"{name} must lie between 0 and 1; got {given!r}.")
+    return levels
 
 
 def _cdf(y: Array, means: Array, sds: Array) -> Array:

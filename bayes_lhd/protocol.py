@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ._runtime.types import Array
+from .holdout import Holdout
 from .predictive import Predictive
 
 
@@ -40,13 +41,17 @@ class Output(NamedTuple):
 
 
 class TrainingRuns(NamedTuple):
-    """The runs in use. Repeats may be merged, so `positions` has their rows among the `n_given`."""
+    """The runs in use. Repeats may be merged, so `positions` has their rows among the `n_given`.
+
+    `noise` holds their variances, where the user gave those.
+    """
 
     X: Array
     y: Array
     positions: Array
     n_given: int
     labels: Array
+    noise: Array | None = None
 
 
 class Members(Protocol):
@@ -102,8 +107,17 @@ class Emulator(Protocol):
     def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
         """points × points, averaged over the places."""
 
-    def held_out(self, rows: Array, noise: bool = True) -> Predictive:
-        """The predictive at some of `runs`, each left out whole, at the fitted parameters."""
+    def without_tails(self) -> "Emulator":
+        """A learned tail widens a whole draw at once, where real errors are large only in places."""
+
+    def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
+        """The way to hide up to `count` of `runs` that most resembles use, and then any of whole levels besides."""
+
+    def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
+        """The predictive at some of `runs`, at the fitted parameters."""
+
+    @property
+    def refits_quickly(self) -> bool: ...
 
     def refit(self, rows: Array) -> "Emulator":
         """A fit with the same options to some of `runs`."""

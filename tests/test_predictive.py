@@ -75,3 +75,14 @@ def test_draws_follow_the_mixture():
 def test_bad_arguments_are_named(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(Predictive(np.zeros((1, 3)), np.ones((1, 3))))
+
+
+def test_quantiles_always_put_the_levels_first():
+    three, levels = Predictive([[0.0, 10, 20]], [[1.0, 1, 1]]), [0.05, 0.5, 0.95]
+    expected = stats.norm.ppf(levels)[:, None] + [0, 10, 20]
+    np.testing.assert_allclose(three.quantiles(levels), expected, atol=1e-12)
+    assert three.quantiles(0.5).shape == (1, 3)
+    with pytest.warns(UserWarning, match="ambiguous.*quantiles"):
+        np.testing.assert_allclose(three.ppf(levels), expected.diagonal(), atol=1e-12)
+    with pytest.raises(ValueError, match="levels must lie between 0 and 1"):
+        three.quantiles([5, 95])

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 import bayes_lhd as bl
 from bayes_lhd.data.inputs import Inputs
+from bayes_lhd.holdout import Holdout
 from bayes_lhd.protocol import Emulator, Output, TrainingRuns, as_emulator, refuse_places
 from tests.support import linear
 
@@ -13,7 +14,7 @@ from tests.support import linear
 class Plane:
     """Bayesian linear regression with a known noise sd of 0.1."""
 
-    members, output = None, Output("height")
+    members, output, refits_quickly = None, Output("height"), True
 
     def __init__(self, X, y):
         self.inputs, rows = Inputs.learn(X)[0], np.arange(len(y))
@@ -48,7 +49,14 @@ class Plane:
     def covariance(self, points, noise=False, between_members=True):
         return linear(points) @ self.spread @ linear(points).T + 0.01 * noise * np.eye(len(points))
 
-    def held_out(self, rows, noise=True):
+    def without_tails(self):
+        return self
+
+    def holdouts(self, count, rng):
+        return [Holdout(np.arange(len(self.runs.y)))]
+
+    def held_out(self, holdout, noise=True):
+        rows = holdout.rows
         each = [self.refit(self.runs.positions != row).predictive(self.runs.X[[row]], noise=noise) for row in rows]
         return bl.Predictive(np.hstack([p.means for p in each]), np.hstack([p.variances for p in each]))
 
@@ -84,7 +92,8 @@ def test_the_models_answer_the_whole_protocol(gp, ice):
         added = emulator.covariance(points, noise=True) - emulator.covariance(points)
         noise = emulator.predictive(points).var() - emulator.predictive(points, noise=False).var()
         np.testing.assert_allclose(added, np.diag(noise.reshape(4, -1).mean(axis=1)), atol=1e-12)
-        assert (emulator.held_out(np.arange(3), noise=False).var() <= emulator.held_out(np.arange(3)).var()).all()
+        three = Holdout(np.arange(3))
+        assert (emulator.held_out(three, noise=False).var() <= emulator.held_out(three).var()).all()
 
 
 def test_something_that_is_no_model_is_named():

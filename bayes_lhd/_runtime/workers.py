@@ -81,6 +81,19 @@ def _sealed(tasks: Sequence[Callable[[], Any]]) -> Iterator[list[_Sealed]]:
             time.sleep(0.005)
 
 
+@contextmanager
+def _explaining_thread_limits() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if "can't start new thread" not in str(error):
+            raise
+        raise RuntimeError(
+            "A worker thread cannot start, as under a tight limit on memory or processes (ulimit -v or -u). "
+            "Raise the limit, or use n_jobs=1."
+        ) from error
+
+
 def _by_blocks(function: Callable[..., Array], block: int, *arrays: Array) -> Array:
     starts = range(0, len(arrays[0]), block)
     return np.concatenate([function(*(a[i : i + block] for a in arrays)) for i in starts], axis=-1)
@@ -102,7 +115,7 @@ class Workers:
 
     def stream(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[T]:
         """The tasks' results in order, each computed with one BLAS thread."""
-        with one_blas_thread(), _sealed(tasks) as sealed:
+        with one_blas_thread(), _sealed(tasks) as sealed, _explaining_thread_limits():
             if len(tasks) == 1 or self.n_jobs == 1:
                 results: Any = (task() for task in tasks)
             else:

@@ -54,6 +54,19 @@ class _Trend(pm.gp.mean.Mean):
         return space.y_shift + space.y_scale * pt.dot(F, self.coefficients)
 
 
+class _KnownNoise(pm.gp.cov.BaseCovariance):
+    """The given variances at the subsample's own rows, and none at any others."""
+
+    def __init__(self, X: Any, variances: Any) -> None:
+        self.X, self.variances = X, variances
+
+    def diag(self, X: Any) -> Any:
+        return self.variances if X is self.X else pt.zeros(X.shape[0])
+
+    def full(self, X: Any, Xs: Any = None) -> Any:
+        return pt.diag(self.diag(X)) if Xs is None else pt.zeros((X.shape[0], Xs.shape[0]))
+
+
 def add_variable(
     name: str, prior: Any, start: Array, dims: str | None, transform: Any = pm.distributions.transforms.log
 ) -> Any:
@@ -173,9 +186,11 @@ class SubsampleModel(PointMap):
             else:
                 correlation = user_covariance(kernel.function, scales)  # type: ignore[attr-defined]
             gp = pm.gp.Marginal(mean_func=mean, cov_func=sigma2 * correlation)
-            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=pt.sqrt(nugget), jitter=jitter * sigma2)
+            sigma = _KnownNoise(data["X"], nugget * data["noise"]) if runs.noise else pt.sqrt(nugget)
+            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=sigma, jitter=jitter * sigma2)
             if spec.reml and space.n_terms:
-                covariance = sigma2 * correlation(data["X"]) + (nugget + jitter * sigma2) * pt.eye(data["X"].shape[0])
+                diagonal = nugget * data.get("noise", 1.0) + jitter * sigma2
+                covariance = sigma2 * correlation(data["X"]) + diagonal * pt.eye(data["X"].shape[0])
                 pm.Potential("reml", _reml_adjustment(covariance, data["F"]))
         self.model.gp = gp
 
@@ -196,7 +211,7 @@ class SubsampleModel(PointMap):
             "X": X[:, self.runs.space.columns],
             "F": F * self.runs.usable_terms(F),
             "response": self.runs.y[rows],
-        }
+        } | ({"noise": self.runs.noise_of(rows)} if self.runs.noise else {})
 
     def use_rows(self, rows: Array) -> None:
         pm.set_data(self._data(rows), model=self.model)

@@ -53,7 +53,9 @@ def page(model: Any, report: Report, name: str) -> str:
         figures.append(_figure(plots.loo_bands, model, "Five training runs, each predicted without it."))
     else:
         figures.append(_figure(plots.estimates, model, "Inputs with short length scales bend the output most."))
-    outcome, style = ("Passed", "verdict passed") if report.passed else ("Failed", "verdict")
+    outcome, style = (
+        ("Passed", "verdict passed") if report.passed else ("Failed" if report.faults else "Undecided", "verdict")
+    )
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Check of {escape(name)}</title><style>{_STYLE}</style></head><body>

@@ -85,6 +85,8 @@ class Series:
             )
         if values.shape != (n_runs, len(times)):
             hint = " It looks transposed: pass Y.T." if values.shape == (len(times), n_runs) else ""
+            if len(times) == n_runs < values.shape[1]:
+                hint = " Cross-validation splits a t that is as long as X: label Y's columns with the times instead."
             raise ValueError(f"Y must be runs × times, {(n_runs, len(times))}, but has shape {values.shape}.{hint}")
         order = np.argsort(times, kind="stable")
         repeated = times[order][1:][np.diff(times[order]) == 0]

@@ -1,26 +1,30 @@
-"""Getting held-out predictions from a model: test data, leave-one-out, or folds."""
+"""`check`: from a model and any test data to a report."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.model_selection import GroupKFold, KFold
 from sklearn.utils.validation import has_fit_parameter
 
-from .._runtime.checks import generator, require_choice, require_count, require_level
+from .._runtime.checks import generator, require_choice, require_level, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, numbers
+from ..data.labels import row_labels
+from ..data.oddities import failed_runs
 from ..predictive import Predictive
 from ..protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
-from .report import Report
-from .scores import mahalanobis, pointwise
+from . import own_runs
+from .chance import Chance
+from .joint import joint_figures
+from .report import Report, with_fault
+from .scores import pointwise
 
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
-_LOO_RUNS = 5000
-_JOINT_POINTS = 500
-_BLOCK_VALUES = 200_000
+_JUDGED_RUNS = 5000
 
 
 def check(
@@ -41,7 +45,8 @@ def check(
     ----------
     model : a fitted emulator, or a `Predictive` with its observations in `y`
     X, y : test runs, optional
-        Without them, each training run (at most 5,000) is left out in turn, at the fitted parameters.
+        Without them, training runs (at most 5,000) are hidden so as to resemble new points: one by one, with
+        the runs close to them, or by whole levels of a grid. Up to 100 runs, the model is refitted each time.
     t : the times of y's columns, for curves that are not labelled
     levels : the intervals to check
     folds : int, optional
@@ -55,22 +60,23 @@ def check(
         raise ValueError("levels must list at least one level, such as [0.95].")
     for level in np.ravel(levels):
         require_level(level)
-    scorer, rng = _Scorer(tuple(np.unique(levels).tolist()), pooling), generator(random_state)
+    scorer = _Scorer(tuple(np.unique(levels).tolist()), pooling, generator(random_state))
     if isinstance(model, Predictive):
         return scorer.of_predictive(model, X if y is None else y)
     if (X is None) != (y is None):
-        raise ValueError("Pass both X and y as test data, or neither to use leave-one-out.")
+        raise ValueError("Pass both X and y as test data, or neither to hold training runs out.")
     if not is_emulator(model):  # any other model that returns a Predictive
-        return scorer.of_predictive(model.predictive(X), y)
+        return scorer.of_another_model(model, X, y)
     refitting = folds is not None or groups is not None
     emulator = as_emulator(_fitted_anew(model, X, y, t) if refitting and X is not None else model)
     if emulator.output.axis is None:
         refuse_places(t)
     if refitting:
-        return scorer.by_folds(emulator, folds, groups, rng)
-    if X is None:
-        return scorer.by_leaving_out(emulator, rng)
-    return scorer.on_test_data(emulator, X, y, t, rng)
+        report = scorer.of_own_runs(emulator, *own_runs.by_folds(emulator, folds, groups, scorer.rng))
+    else:
+        report = scorer.by_the_judge(emulator) if X is None else scorer.on_test_data(emulator, X, y, t)
+    failed = failed_runs(emulator.runs.y, emulator.runs.labels)
+    return with_fault(report, f"In the training data, {failed}") if failed else report
 
 
 def _fitted_anew(model: Any, X: Any, y: Any, t: Any) -> Any:
@@ -81,8 +87,8 @@ def _fitted_anew(model: Any, X: Any, y: Any, t: Any) -> Any:
 
 
 class _Scorer:
-    def __init__(self, levels: tuple[float, ...], pooling: str) -> None:
-        self.levels, self.pooling = levels, pooling
+    def __init__(self, levels: tuple[float, ...], pooling: str, rng: np.random.Generator) -> None:
+        self.levels, self.pooling, self.rng = levels, pooling, rng
 
     def points(self, predictive: Predictive, observed: Array, runs: Array) -> pd.DataFrame:
         if self.pooling == "normal":
@@ -91,9 +97,8 @@ class _Scorer:
         table = pointwise(predictive, observed, self.levels)
         return table.assign(run=runs[table["run"]])
 
-    def report(
-        self, emulator: Emulator | None, tables: list[pd.DataFrame], method: str, joint: tuple[float, int] | None = None
-    ) -> Report:
+    def report(self, emulator: Emulator | None, tables: list[pd.DataFrame], method: str) -> Report:
+        """With the runs taken as independent."""
         points = pd.concat(tables).sort_values("run", kind="stable", ignore_index=True)
         output = emulator.output if emulator else Output("y")
         if emulator and output.axis:
@@ -103,10 +108,15 @@ class _Scorer:
             points = points[points["observed"] != agreed] if (points["observed"] != agreed).any() else points
         if points.empty:
             raise ValueError("There are no observed values to check: y is all NaN.")
-        if joint is None:  # runs predicted apart have no joint distribution, so each gives its last value alone
-            last = points.groupby("run").last()
-            joint = float(np.square((last["observed"] - last["mean"]) / last["std"]).sum()), len(last)
-        return Report(points, self.levels, method, output.name, *joint, output.axis.name if output.axis else "time")
+        last = points.groupby("run").last()  # with no joint distribution, each run gives its last value alone
+        distance = float(np.square((last["observed"] - last["mean"]) / last["std"]).sum())
+        return Report(
+            points, self.levels, method, output.name, distance, len(last), output.axis.name if output.axis else "time"
+        )
+
+    def jointly(self, report: Report, draw: Any, covariance: Any = None) -> Report:
+        distance, count, chance = joint_figures(report.points, self.levels, draw, covariance, self.rng)
+        return replace(report, mahalanobis=distance, mahalanobis_points=count, _chance=chance)
 
     def of_predictive(self, predictive: Predictive, y: Any) -> Report:
         curves = len(predictive.shape) > 1
@@ -115,49 +125,58 @@ class _Scorer:
             raise ValueError(f"y has shape {observed.shape}, but the predictive has {predictive.shape}.")
         return self.report(None, [self.points(predictive, observed, np.arange(len(observed)))], "given")
 
-    def on_test_data(self, emulator: Emulator, X: Any, y: Any, t: Any, rng: np.random.Generator) -> Report:
+    def of_another_model(self, model: Any, X: Any, y: Any) -> Report:
+        """Its joint draws are used if it has a `sample(X, draws, random_state)`, for one value per run."""
+        report = self.of_predictive(model.predictive(X), y)
+        if not hasattr(model, "sample") or "time" in report.points:
+            return report
+
+        def draw(runs: Array, count: int, _: None) -> Array:
+            some = X.iloc[runs] if isinstance(X, pd.DataFrame) else np.asarray(X)[runs]
+            return np.asarray(model.sample(some, count, int(self.rng.integers(2**31))))
+
+        return self.jointly(report, draw)
+
+    def on_test_data(self, emulator: Emulator, X: Any, y: Any, t: Any) -> Report:
         inputs, observed = emulator.points(X), emulator.observed(X, y, t)
-        tables = [
-            self.points(emulator.predictive(inputs[rows]), observed[rows], rows)
-            for rows in _blocks(np.arange(len(inputs)), observed)
-        ]
-        joint = None
-        if emulator.output.axis is None:
-            rows = rng.permutation(np.unique(inputs, axis=0, return_index=True)[1])[:_JOINT_POINTS]
-            errors = observed[rows] - np.concatenate([table["mean"] for table in tables])[rows]
-            joint = mahalanobis(errors, emulator.covariance(inputs[rows], True, self.pooling == "mixture")), len(rows)
-        return self.report(emulator, tables, "test data", joint)
+        new = np.flatnonzero(~own_runs.among_the_runs(emulator, inputs, observed))
+        if len(new) == 0:
+            warn("The test runs are training runs, which prove nothing. The model's runs are held out instead.")
+            return self.by_the_judge(emulator)
+        if len(new) < len(inputs):
+            warn(f"{len(inputs) - len(new):,} of the {len(inputs):,} test runs are training runs, and are not scored.")
+        parts = (new[places] for places in own_runs.blocks(len(new), observed[0].size))
+        tables = [self.points(emulator.predictive(inputs[rows]), observed[rows], rows) for rows in parts]
 
-    def by_leaving_out(self, emulator: Emulator, rng: np.random.Generator) -> Report:
-        observed, positions = emulator.runs.y, emulator.runs.positions
-        chosen = np.sort(rng.permutation(len(observed))[:_LOO_RUNS])
-        tables = [
-            self.points(emulator.held_out(rows), observed[rows], positions[rows]) for rows in _blocks(chosen, observed)
-        ]
-        return self.report(emulator, tables, "leave-one-out")
+        def draw(runs: Array, count: int, times: Array | None) -> Array:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # any about these points have just been given
+                return emulator.without_tails().draws(inputs[runs], count, self.rng, times)
 
-    def by_folds(self, emulator: Emulator, folds: int | None, groups: Any, rng: np.random.Generator) -> Report:
-        inputs, observed, positions, n_given, _ = emulator.runs
-        labels = positions
-        if groups is not None:
-            if np.shape(groups) != (n_given,) or pd.isna(np.asarray(groups)).any():
-                raise ValueError(
-                    f"groups must hold a label for each of the {n_given} runs, none missing; "
-                    f"got shape {np.shape(groups)}."
-                )
-            labels = pd.factorize(np.asarray(groups))[0][positions]
-        n_labels = len(np.unique(labels))
-        folds = max(min(5, n_labels), 2) if folds is None else folds
-        require_count("folds", folds, 2)
-        if folds > n_labels:
-            raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if groups is None else 'group(s)'}.")
-        splitter = (KFold if groups is None else GroupKFold)(folds, shuffle=True, random_state=int(rng.integers(2**32)))
-        tables = [
-            self.points(emulator.refit(train).predictive(inputs[test]), observed[test], positions[test])
-            for train, test in splitter.split(inputs, groups=None if groups is None else labels)
-        ]
-        return self.report(emulator, tables, f"{folds} {'folds' if groups is None else 'grouped folds'}")
+        def covariance(runs: Array) -> Array:
+            return emulator.covariance(inputs[runs], True, self.pooling == "mixture")
 
+        report = self.jointly(
+            self.report(emulator, tables, "test data"), draw, None if emulator.output.axis else covariance
+        )
+        seen = ~np.isnan(observed).reshape(len(observed), -1).all(axis=1)
+        failed = failed_runs(observed[seen], row_labels(X, len(observed))[seen])
+        return with_fault(report, f"In the test data, {failed}") if failed else report
 
-def _blocks(rows: Array, observed: Array) -> list[Array]:
-    return np.array_split(rows, min(1 + len(rows) * observed[0].size // _BLOCK_VALUES, len(rows)))
+    def of_own_runs(self, emulator: Emulator, method: str, predicted: own_runs.Predicted) -> Report:
+        runs = emulator.runs
+        tables = [self.points(predictive, runs.y[rows], runs.positions[rows]) for rows, predictive in predicted]
+        return replace(self.report(emulator, tables, method), _own_runs=True)
+
+    def by_the_judge(self, emulator: Emulator) -> Report:
+        reports = []
+        for holdout in emulator.holdouts(_JUDGED_RUNS, self.rng):
+            report = self.of_own_runs(emulator, *own_runs.judged(emulator, holdout, self.rng))
+            if holdout.groups:
+                count = holdout.n_units(len(emulator.runs.y))
+                basis = f"Runs that are hidden together count once, which leaves {count:,}."
+                report = replace(report, _chance=Chance.if_independent(self.levels, count, basis))
+            reports.append(report)
+        # Inputs with a few levels, beside continuous ones. Too wide between the levels is no fault at them.
+        narrow = [fault for report in reports[1:] for fault in report.faults if fault.endswith("too narrow")]
+        return with_fault(reports[0], f"With whole levels hidden, {narrow[0]}") if narrow else reports[0]

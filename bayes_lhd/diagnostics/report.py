@@ -1,6 +1,6 @@
 """The scores of a set of held-out predictions, and the verdict on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 
@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .chance import FALSE_ALARM, Chance, risk_of_each
 from .scores import interval_scores
 
-# The coverage levels and the bias share this chance of a false alarm.
-_FALSE_ALARM = 0.05
 # However many points there are, smaller faults than these are not worth a failure.
 _COVERAGE_TOLERANCE = 0.08  # times √(level·(1 − level)): 1.7 points at 95%, 4 at 50%
 _BIAS_TOLERANCE = 0.15  # predictive sds
+_DISTANCE_TOLERANCE = 3.0  # times the expected Mahalanobis distance, either way
+# With fewer trials than this, 95% intervals that cover 80% pass more often than not.
+_ENOUGH = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +30,7 @@ class Report:
     method : str
         Where the held-out values came from.
     mahalanobis : float
-        Bastos & O'Hagan's distance over `mahalanobis_points` points, whose number is its expected value.
+        Bastos & O'Hagan's distance over `mahalanobis_points` directions, whose number is its expected value.
     """
 
     points: pd.DataFrame
@@ -38,26 +40,41 @@ class Report:
     mahalanobis: float
     mahalanobis_points: int
     time_name: str = "time"
+    _chance: Chance | None = None
+    _own_runs: bool = False
+    _other_faults: tuple[str, ...] = ()
 
     @property
     def n_runs(self) -> int:
-        """The independent units. The times of one run count once."""
+        """The times of one run count once."""
         return int(self.points["run"].nunique())
 
     @property
-    def _risk(self) -> float:
-        return _FALSE_ALARM / (len(self.levels) + 1)
+    def _allowed(self) -> Chance:
+        basis = "The bands assume that the runs' errors are independent."
+        return self._chance or Chance.if_independent(self.levels, self.n_runs, basis)
+
+    @property
+    def _distance_band(self) -> tuple[float, float]:
+        low, high = self._allowed.distance
+        return min(low, 1 / _DISTANCE_TOLERANCE) * self.mahalanobis_points, max(
+            high, _DISTANCE_TOLERANCE
+        ) * self.mahalanobis_points
+
+    @property
+    def _too_few(self) -> bool:
+        return self._own_runs and self._allowed.n_independent < _ENOUGH
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
-        """By level: coverage, the band that chance allows it, mean width and mean interval score."""
+        """By level: coverage, the band in which it passes, mean width and mean interval score."""
         levels = np.array(self.levels)
         table = pd.DataFrame(
             [interval_scores(self.points, level).mean() for level in levels], pd.Index(levels, name="level")
         )
-        low, high = stats.binom.interval(1 - self._risk, self.n_runs, levels)
-        table.insert(1, "band_low", low / self.n_runs)
-        table.insert(2, "band_high", high / self.n_runs)
+        (low, high), slack = self._allowed.coverage.T, _COVERAGE_TOLERANCE * np.sqrt(levels * (1 - levels))
+        table.insert(1, "band_low", np.minimum(low, levels - slack).clip(0, 1))
+        table.insert(2, "band_high", np.maximum(high, levels + slack).clip(0, 1))
         return table
 
     @cached_property
@@ -97,57 +114,78 @@ class Report:
         """The PIT values' empirical distribution, with ArviZ's simultaneous 95% band for uniform ones."""
         from ..bayes.compat import uniform_ecdf_band
 
-        grid, low, high = uniform_ecdf_band(self.n_runs, 1 - _FALSE_ALARM)
+        grid, low, high = uniform_ecdf_band(self._allowed.n_independent, 1 - FALSE_ALARM)
         ecdf = np.searchsorted(np.sort(self.points["pit"]), grid, side="right") / len(self.points)
         return pd.DataFrame({"ecdf": ecdf, "band_low": low, "band_high": high}, pd.Index(grid, name="pit"))
 
     @cached_property
     def faults(self) -> list[str]:
         """What is wrong, in plain words."""
-        faults, bias = [], self.scores["bias"]
-        spread = max(self._normal_scores.std(), 1e-12)
-        if self.n_runs > 2 and abs(bias) > max(
-            _BIAS_TOLERANCE, stats.t.isf(self._risk / 2, self.n_runs - 1) * spread / np.sqrt(self.n_runs)
-        ):
+        faults, bias = list(self._other_faults), self.scores["bias"]
+        if abs(bias) > max(_BIAS_TOLERANCE, self._bias_by_chance):
             faults.append(f"Predictions are biased: too {'high' if bias > 0 else 'low'} by {abs(bias):.2f} sd")
         for level, row in self.coverage[::-1].iterrows():
-            outside = not row.band_low - 1e-12 <= row.coverage <= row.band_high + 1e-12
-            if outside and abs(row.coverage - level) > _COVERAGE_TOLERANCE * np.sqrt(level * (1 - level)):
+            if not row.band_low - 1e-12 <= row.coverage <= row.band_high + 1e-12:
                 direction = "narrow" if row.coverage < level else "wide"
                 faults.append(f"{100 * level:g}% intervals cover {row.coverage:.0%}: too {direction}")
+        low, high = self._distance_band
+        if self.mahalanobis < low or self.mahalanobis > high:
+            size = "smaller" if self.mahalanobis < low else "larger"
+            faults.append(f"Taken together, the errors are {size} than predicted: see the Mahalanobis distance")
         return faults
 
     @property
+    def _bias_by_chance(self) -> float:
+        limit, count = self._allowed.bias, self._allowed.n_independent
+        if limit is not None or count <= 2:
+            return limit or np.inf
+        return float(stats.t.isf(risk_of_each(self.levels) / 2, count - 1) * self._normal_scores.std() / np.sqrt(count))
+
+    @property
     def passed(self) -> bool:
-        return not self.faults
+        """False also where the model's own runs are too few to tell."""
+        return not (self.faults or self._too_few)
 
     @property
     def verdict(self) -> str:
         if self.faults:
             return ". ".join(self.faults) + "."
         level, row = self.levels[-1], self.coverage.iloc[-1]
-        caveat = f" With only {self.n_runs} runs, this check is weak." if self.n_runs < 30 else ""
-        return f"{100 * level:g}% intervals cover {row.coverage:.0%}: well calibrated, with no sign of bias.{caveat}"
+        found = f"{100 * level:g}% intervals cover {row.coverage:.0%}"
+        if self._too_few:
+            return (
+                f"{found}, but in only {self._allowed.n_independent} separate trial(s): too few runs to tell. "
+                "Check on new runs."
+            )
+        caveat = f" With only {self.n_runs} runs, this check is weak." if self.n_runs < _ENOUGH else ""
+        if self._allowed.n_independent < _ENOUGH <= self.n_runs:
+            caveat = (
+                f" The errors move together, so chance allows {row.band_low:.0%} to {row.band_high:.0%}, "
+                "and this check is weak."
+            )
+        return f"{found}: well calibrated, with no sign of bias.{caveat}"
+
+    def _details(self) -> list[str]:
+        scores, (low, high) = self.scores, self._distance_band
+        return [
+            f"{self.n_runs:,} runs, {self.method}. {self._allowed.basis}",
+            f"RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}, log score {scores.log_score:.3f}, "
+            f"bias {scores.bias:+.2f} sd.",
+            f"Mahalanobis distance {self.mahalanobis:.1f} in {self.mahalanobis_points:,} directions "
+            f"(passes from {low:.1f} to {high:.1f}).",
+        ]
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *_details(self), self.coverage.to_string(float_format="{:.4g}".format)])
+        return "\n".join([self.verdict, *self._details(), self.coverage.to_string(float_format="{:.4g}".format)])
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(self.verdict)}</b></p>{details_as_html(self)}"
 
 
-def _details(report: Report) -> list[str]:
-    scores = report.scores
-    low, high = stats.chi2.interval(1 - _FALSE_ALARM, report.mahalanobis_points)
-    return [
-        f"{report.n_runs:,} runs, {report.method}.",
-        f"RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}, log score {scores.log_score:.3f}, "
-        f"bias {scores.bias:+.2f} sd.",
-        f"Mahalanobis distance {report.mahalanobis:.1f} on {report.mahalanobis_points:,} points "
-        f"(normal errors: {low:.0f} to {high:.0f}).",
-    ]
+def with_fault(report: Report, fault: str) -> Report:
+    return replace(report, _other_faults=(*report._other_faults, fault))  # noqa: SLF001  (not for users)
 
 
 def details_as_html(report: Report) -> str:
-    lines = "<br>".join(map(escape, _details(report)))
+    lines = "<br>".join(map(escape, report._details()))  # noqa: SLF001  (not for users)
     return f"<p>{lines}</p>" + report.coverage.reset_index().to_html(float_format="{:.4g}".format, index=False)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from .._runtime.types import Array
 from ..predictive import Predictive
@@ -32,10 +31,3 @@ def interval_scores(points: pd.DataFrame, level: float) -> pd.DataFrame:
     return pd.DataFrame(
         {"coverage": miss == 0, "width": high - low, "interval_score": high - low + 2 * miss / (1 - level)}
     )
-
-
-def mahalanobis(errors: Array, covariance: Array) -> float:
-    """Bastos & O'Hagan's distance eᵀV⁻¹e, which for a correct normal predictive is χ² on len(e) degrees."""
-    sds = np.sqrt(covariance.diagonal())
-    values, vectors = linalg.eigh(covariance / np.outer(sds, sds))
-    return float((np.square((errors / sds) @ vectors) / np.maximum(values, 1e-10)).sum())

@@ -8,11 +8,14 @@ from .._runtime.checks import generator, warn
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers, one_blas_thread
 from ..data.inputs import Inputs
+from ..data.oddities import warn_of_failed_runs, warn_of_rare_levels
 from ..data.series import Series, window_means
+from ..gp.tuning.judge import holdouts
 from ..outputs.bases import BSplines
 from ..outputs.gaps import roughly_filled
 from ..outputs.knots import automatic_basis
 from .curve_options import CurveOptions
+from .curve_widths import JUDGED_RUNS, unit_search
 from .factors import FactorFitter
 from .posing import informative_columns
 from .states.curves import FittedSpline, only_columns
@@ -26,6 +29,8 @@ def fit_curves(
     window, nuts = int(options.window), options.nuts
     series = replace(raw, Y=window_means(raw.Y, window), t=window_means(raw.t, window))
     _check_coverage(series, labels, window)
+    warn_of_failed_runs(raw.Y, labels)
+    warn_of_rare_levels(X, inputs)
     columns, knots = informative_columns(X, inputs), options.checked_knots(series.t)
     given, weights = options.given(knots), options.checked_weights(raw.t, series)
     rng = generator(0 if random_state is None and nuts is None else random_state)
@@ -40,7 +45,8 @@ def fit_curves(
         with one_blas_thread():
             filled = roughly_filled(curves, times)
             basis = automatic_basis(times, filled, weights) if knots is None else _checked_basis(times, knots)
-            fitter = FactorFitter(inputs.names, columns, basis, times, weights, nuts, rng, workers)
+            uneven = any(holdout.groups for holdout in holdouts(unit_search(X, columns), JUDGED_RUNS, rng))
+            fitter = FactorFitter(inputs.names, columns, basis, times, weights, nuts, uneven, rng, workers)
             forecast, gps = fitter.fit(X, curves, filled)
     return FittedSpline(
         inputs=inputs,

@@ -39,7 +39,8 @@ class Estimates:
         counted = {name: np.ones(own.shape, dtype=bool) for name, own in values.items()}
         counted["beta"][:, space.term_positions] = np.repeat(usable | ~usable.any(axis=0), len(sets[0]), axis=0)
         if len(user) == len(fits):  # a posterior's long tail is no fault
-            counted |= {name: _near_the_median(values[name]) for name in ("lengthscale", "sigma2", "nugget")}
+            distinct = list({fit.subsample.index.tobytes(): at for at, fit in enumerate(fits)}.values())
+            counted |= {name: _near_the_median(values[name], distinct) for name in ("lengthscale", "sigma2", "nugget")}
         return cls(values, counted)
 
     def mean(self, name: str) -> Array:
@@ -51,8 +52,9 @@ class Estimates:
         return np.where(self.counted[name] | (name != "beta"), self.values[name], np.nan)
 
 
-def _near_the_median(values: Array) -> Array:
-    middle = np.sort(values, axis=0)[(len(values) - 1) // 2]
+def _near_the_median(values: Array, distinct: list[int]) -> Array:
+    """A subsample that was drawn twice has one vote."""
+    middle = np.sort(values[distinct], axis=0)[(len(distinct) - 1) // 2]
     return (values <= RUNAWAY * middle) & (values >= middle / RUNAWAY)
 
 

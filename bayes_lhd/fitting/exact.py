@@ -1,5 +1,7 @@
 """`ExactGP`'s fit: one member on all the runs, and its regular bootstrap."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._runtime.checks import generator
@@ -7,12 +9,16 @@ from .._runtime.types import Seed
 from .._runtime.workers import Workers
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
+from ..gp.tuning.held_out import learn_posterior
 from ..subsampling.subsamples import Subsample
 from .members import components_each, fit_members, require_room
-from .pilots import choose_kernel
+from .pilots import choose_kernel, sampled
 from .relevance import selected_terms
 from .states.gp import Fitted
 from .states.problem import Problem
+
+# The fewest and the most. The factors' errors average out in a curve, so each needs fewer than a lone GP.
+_DRAWS = (6, 16)
 
 
 def fit_exact(problem: Problem, n_bootstrap: int, random_state: Seed, workers: Workers) -> Fitted:
@@ -31,3 +37,12 @@ def fit_exact(problem: Problem, n_bootstrap: int, random_state: Seed, workers: W
     rows = [fit.subsample.index for fit in members] if n_bootstrap else None
     posterior = Posterior(DenseConditioner(problem.runs, problem.correlation, components, rows))
     return Fitted(problem, members, posterior, selected_terms(problem, [whole]), whole=whole)
+
+
+def fit_sampled(problem: Problem, calibrate: bool, rng: np.random.Generator, workers: Workers) -> Fitted:
+    """One member on all the runs, which predicts as the default does: with draws from its posterior."""
+    conditioner = sampled(problem, _DRAWS, rng, workers)
+    problem, everything = replace(problem, kernel=conditioner.kernel), Subsample(np.arange(len(problem.runs)), 1, ())
+    (whole,) = members = fit_members(problem, [everything], conditioner.typical_components[:3], rng, workers)
+    posterior = learn_posterior(conditioner, False, calibrate, rng, workers)
+    return Fitted(problem, members, posterior, selected_terms(problem, members), whole=whole)

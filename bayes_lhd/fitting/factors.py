@@ -14,26 +14,27 @@ from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.kernels import KERNELS
 from ..gp.model.runs import first_of_same_point
 from ..gp.model.warps import Warp
+from ..gp.tuning.averaging import SAMPLED_RUNS
 from ..gp.tuning.warping import fitted_warp
+from ..holdout import Holdout
 from ..outputs import gaps
 from ..outputs.bases import BSplines
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.rotation import Rotation
-from .curve_widths import RESOLUTION, calibrated
-from .exact import fit_exact
+from .curve_widths import JUDGED_RUNS, calibrated, unit_search, what_factors_miss
+from .exact import fit_exact, fit_sampled
 from .options import ModelOptions, SubsampleOptions
 from .posing import pose
 from .states.gp import Fitted
 from .subsampled import fit_subsampled
 
-# Up to this many runs, each coefficient gets an exact GP.
+# Up to this many runs, each factor's one member is fitted to them all.
 _EXACT_RUNS = 1000
 # Up to this many, each also chooses its kernel. Beyond, choosing doubles the time and gained nothing on real ensembles.
 _CHOICE_RUNS = 100
 _KERNEL = "matern52"
 _WARP_RUNS = 400
-_JUDGED_RUNS = 1000
 _MOST_FACTORS = 24
 _BATCH = 2
 _OWN_WARPS = 4
@@ -43,7 +44,10 @@ _LEFT_OVER = 0.02
 
 @dataclass(frozen=True)
 class FactorFitter:
-    """Every factor's GP is sampled if there are `nuts` settings, and otherwise fitted by REML."""
+    """Every factor's GP is sampled if there are `nuts` settings. Otherwise its member is fitted by REML.
+
+    On an `uneven` design, such as a grid, each factor learns its own widths for points far from the runs.
+    """
 
     names: list[str]
     columns: Array
@@ -51,6 +55,7 @@ class FactorFitter:
     t: Array
     weights: Array
     nuts: SamplerSettings | None
+    uneven: bool
     rng: np.random.Generator
     workers: Workers
 
@@ -61,17 +66,14 @@ class FactorFitter:
         if enough and not whole.all():
             first = replace(self, nuts=None).fit_filled(X[whole], filled[whole])[0]
             rows = self._judged(int(whole.sum()))
-            errors = filled[whole][rows] - first.held_out(rows, self.t, False, self.workers)[0][0]
+            errors = filled[whole][rows] - first.held_out(Holdout(rows), self.t, False, self.workers)[0][0]
             predicted = first.at(X[~whole], self.t, False, self.workers)[0][0]
             filled[~whole] = gaps.conditionally_filled(Y[~whole], predicted, errors, first.noise[0])
         forecast, gps = self.fit_filled(X, filled)
-        # Leave-one-out at fitted parameters is optimistic, by about Akaike's factor for each GP's
-        # length scales, warps, nugget, variance and kernel.
-        share = min((2 * len(self.columns) + 3) / len(X), 0.4) if len(X) <= _EXACT_RUNS else 0.0
-        return calibrated(forecast, self._judged(len(X)), Y, (1 + share) / (1 - share), self.rng, self.workers), gps
+        return calibrated(forecast, unit_search(X, self.columns), Y, self.rng, self.workers), gps
 
     def _judged(self, n: int) -> Array:
-        return np.sort(self.rng.choice(n, min(n, _JUDGED_RUNS), replace=False))
+        return np.sort(self.rng.choice(n, min(n, JUDGED_RUNS), replace=False))
 
     def fit_filled(self, X: Array, Y: Array) -> tuple[Forecast, list[Fitted]]:
         design = self.basis(self.t)
@@ -96,22 +98,23 @@ class FactorFitter:
             gps += outer.run(jobs, "Fitting coefficients") if outer else [job() for job in jobs]
             for k in batch:
                 factors.append(_as_factor(gps[k], warps[k], X))
-                misses = scores[k][rows] - factors[k].held_out(rows, self.workers)[0]
+                misses = scores[k][rows] - factors[k].held_out(Holdout(rows), self.workers)[0]
                 error += rotation.sizes[k] * np.square(misses).mean()
-        loadings = rotation.loadings[: len(gps)]
-        missed = np.square(Y - (rotation.mean + rotation.scores[:, : len(gps)] @ loadings) @ design.T).mean(axis=0)
-        missed += np.square(RESOLUTION * Y.std(axis=0))
-        expansion = Expansion(rotation.mean, loadings, factors, nugget_is_noise=True)
-        return Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1)), gps
+        missed, shapes = what_factors_miss(Y[self.rng.permutation(rows)], design, self.weights, len(gps))
+        expansion = Expansion(rotation.mean, rotation.loadings[: len(gps)], factors, nugget_is_noise=True)
+        return Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1), shapes), gps
 
     def _fit_gp(self, warped: Array, score: Array, kernel: str, seed: int, workers: Workers) -> Fitted:
         engine: dict[str, Any] = (
             {"inference": "nuts", "nuts_options": asdict(self.nuts)} if self.nuts else {"method": "reml"}
         )
         inputs = Inputs([self.names[j] for j in self.columns], True, warped.min(axis=0), warped.max(axis=0))
+        few = len(warped) <= SAMPLED_RUNS and not self.nuts
         options = ModelOptions(kernel=kernel, trend="constant", **engine)
         problem = pose(options, inputs, np.ascontiguousarray(warped), score.copy(), "y")
-        if len(warped) <= _EXACT_RUNS:
+        if few:
+            return fit_sampled(problem, self.uneven, generator(seed), workers)
+        if len(warped) <= _EXACT_RUNS and (self.nuts or not self.uneven):
             return fit_exact(problem, 0, seed, workers)
         return fit_subsampled(problem, SubsampleOptions(), generator(seed), workers)
 

@@ -64,12 +64,12 @@ def _by_profile(
     assert isinstance(kernel, Kernel)
     distinct = {subsample.index.tobytes(): subsample.index for subsample in subsamples}
     samples = [Sample(problem.runs, rows) for rows in distinct.values()]
-    if not warm and len(samples) > 1 and len(samples[0].y) <= MANY_RUNS:
+    if not warm and len(samples) > 1 and len(samples[0]) <= MANY_RUNS:
         with one_blas_thread():
             warm = [samples[0].pilot(kernel, spec).parameters]
     tasks = [partial(sample.fit, kernel, spec, warm, problem.penalty) for sample in samples]
     # A single large fit gains from the caller's BLAS threads.
-    alone = len(samples) == 1 and len(samples[0].y) > MANY_RUNS
+    alone = len(samples) == 1 and len(samples[0]) > MANY_RUNS
     found = dict(zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True))
     return [MemberFit(subsample, found[subsample.index.tobytes()]) for subsample in subsamples]
 

@@ -5,10 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from .._runtime.types import Array
 from .._runtime.workers import Workers, one_blas_thread
 from ..gp.estimate.mle import Estimate
 from ..gp.model.kernels import KERNELS, Kernel
 from ..gp.model.parameters import Parameters, Specification
+from ..gp.model.runs import Runs
+from ..gp.predict.dense import DenseConditioner
+from ..gp.tuning.averaging import CANDIDATES, peak_estimates, sampled_mixture
 from ..gp.tuning.kernel_choice import best_kernel
 from ..gp.tuning.trials import FEW_INPUTS
 from ..subsampling.subsamples import TARGET_SIZE
@@ -22,9 +26,7 @@ def choose_kernel(problem: Problem, rng: np.random.Generator, workers: Workers) 
     if problem.kernel is not None:
         return problem, []
     runs, spec, kernels = problem.runs, problem.spec, list(KERNELS.values())
-    # With few inputs the kernels differ less, so it takes more pilots to part them, and pilots are cheaper.
-    n_pilots = 6 if len(runs.space.columns) <= FEW_INPUTS and len(runs) > 2 * TARGET_SIZE else 2
-    samples = [Sample(runs, pilot.index) for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)]
+    samples = [Sample(runs, rows) for rows in _pilot_rows(runs, rng, workers)]
     fits = workers.run([partial(_pilot_fits, samples, kernel, spec) for kernel in kernels], "Trying kernels")
     best = [max(rivals, key=lambda fit: fit.log_likelihood) for rivals in zip(*fits, strict=True)]
     tasks = [partial(_retried, samples, kernel, spec, own, best) for kernel, own in zip(kernels, fits, strict=True)]
@@ -32,6 +34,35 @@ def choose_kernel(problem: Problem, rng: np.random.Generator, workers: Workers) 
     with one_blas_thread():
         kernel = best_kernel(runs, pilots, rng, workers)
     return replace(problem, kernel=kernel), [estimate.parameters for estimate in pilots[kernel]]
+
+
+def choose_with_priors(
+    problem: Problem, rng: np.random.Generator, workers: Workers
+) -> tuple[Problem, list[Parameters]]:
+    """As `choose_kernel`, from the posteriors' peaks. Where runs share levels, the likelihood's own peak often
+    treats each level as unrelated to the next."""
+    runs, samples = problem.runs, [problem.runs.scaled(rows) for rows in _pilot_rows(problem.runs, rng, workers)]
+    found = [peak_estimates(_candidates(problem), data, problem.spec, workers) for data in samples]
+    pilots = {kernel: [own[kernel] for own in found] for kernel in KERNELS.values() if kernel in found[0]}
+    with one_blas_thread():
+        kernel = best_kernel(runs, pilots, rng, workers) if len(pilots) > 1 else next(iter(pilots))
+    return replace(problem, kernel=kernel), [estimate.parameters for estimate in pilots[kernel]]
+
+
+def _pilot_rows(runs: Runs, rng: np.random.Generator, workers: Workers) -> list[Array]:
+    # With few inputs the kernels differ less, so it takes more pilots to part them, and pilots are cheaper.
+    n_pilots = 6 if len(runs.space.columns) <= FEW_INPUTS and len(runs) > 2 * TARGET_SIZE else 2
+    return [pilot.index for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)]
+
+
+def _candidates(problem: Problem) -> list[Kernel]:
+    return [problem.kernel] if isinstance(problem.kernel, Kernel) else CANDIDATES
+
+
+def sampled(problem: Problem, limits: tuple[int, int], rng: np.random.Generator, workers: Workers) -> DenseConditioner:
+    """Draws from the posterior on all the runs, over every kernel unless the user gave one."""
+    with one_blas_thread():
+        return sampled_mixture(problem.runs, _candidates(problem), problem.spec, limits, rng, workers)
 
 
 def _pilot_fits(samples: list[Sample], kernel: Kernel, spec: Specification) -> list[Estimate]:

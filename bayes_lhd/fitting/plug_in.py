@@ -14,7 +14,9 @@ from .states.gp import Fitted
 def plug_in(state: Fitted) -> Fitted:
     """One pooled parameter set given all the runs, with the model's own variance."""
     runs, kernel, conditioner = state.problem.runs, state.problem.correlation, state.posterior.conditioner
-    parameters = state.whole.estimate.parameters if state.whole else pooled(conditioner.components)
+    drawn = conditioner.components[0].slope_variance is not None  # from a posterior, and not the members' own
+    estimates = [fit.estimate.parameters for fit in state.kept] if drawn else conditioner.components
+    parameters = state.whole.estimate.parameters if state.whole else pooled(estimates)
     if state.whole or dense_is_cheap(len(runs), 1):
         conditioner = DenseConditioner(runs, kernel, [parameters])
     else:

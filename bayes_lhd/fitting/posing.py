@@ -10,6 +10,7 @@ from .._runtime.types import Array
 from ..bayes.own_kernel import UserKernel
 from ..data.inputs import Inputs
 from ..gp.model.kernels import KERNELS
+from ..gp.model.noise import Noise
 from ..gp.model.parameters import Specification
 from ..gp.model.runs import Runs, first_of_same_point, redundant_columns
 from ..gp.model.space import Space
@@ -20,7 +21,16 @@ from .states.problem import Problem
 _SAME_OUTPUT = 1e-5
 
 
-def pose(options: ModelOptions, inputs: Inputs, X: Array, y: Array, target: str) -> Problem:
+def pose(
+    options: ModelOptions,
+    inputs: Inputs,
+    X: Array,
+    y: Array,
+    target: str,
+    noise: Array | None = None,
+    shrinks_slopes: bool = False,
+) -> Problem:
+    """`noise` holds known variances. With `shrinks_slopes`, the default's priors allow more trend terms than runs."""
     if len(X) < 3:
         raise ValueError(f"Too few runs: got {len(X)} sample(s), and a GP needs at least 3.")
     if options.trend == "quadratic":
@@ -28,10 +38,12 @@ def pose(options: ModelOptions, inputs: Inputs, X: Array, y: Array, target: str)
         require_memory(4 * n_terms * max(n_terms, min(len(X), 20_000)), "A quadratic trend", "Use trend='linear'.")
     own_kernel = callable(options.kernel)
     space = Space.of(X, y, informative_columns(X, inputs, keep_all=own_kernel), options.trend, options.ard)
-    rows = _without_repeats(space.scaled(X), y, options.nugget)
-    runs = Runs(X, y, space) if len(rows) == len(X) else Runs(X[rows], y[rows], space)
-    _check_trend(runs, inputs)
-    nugget = None if isinstance(options.nugget, str) else float(options.nugget) / space.y_scale**2
+    given, weights = (options.nugget, None) if noise is None else _known_noise(options, noise)
+    rows = _without_repeats(space.scaled(X), y, given)
+    runs = Runs(X, y, space, weights)
+    runs = runs if len(rows) == len(X) else runs.only(rows)
+    _check_trend(runs, inputs, shrinks_slopes and not (options.reasons_for_pymc or options.penalty))
+    nugget = None if isinstance(given, str) else float(given) / space.y_scale**2
     return Problem(
         inputs=inputs,
         target=target,
@@ -45,6 +57,14 @@ def pose(options: ModelOptions, inputs: Inputs, X: Array, y: Array, target: str)
         uses_pymc=bool(options.reasons_for_pymc),
         n_merged=len(X) - len(rows),
     )
+
+
+def _known_noise(options: ModelOptions, variances: Array) -> tuple[float, Noise | None]:
+    """The nugget, and the runs' weights on it."""
+    if not isinstance(options.nugget, str):
+        raise ValueError(f"noise and nugget={options.nugget!r} both give the noise. Leave nugget='auto'.")
+    mean = float(variances.mean())
+    return mean, Noise(variances / mean) if mean else None
 
 
 def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Array:
@@ -77,9 +97,9 @@ def _without_repeats(Z: Array, y: Array, nugget: Any) -> Array:
     return rows
 
 
-def _check_trend(runs: Runs, inputs: Inputs) -> None:
+def _check_trend(runs: Runs, inputs: Inputs, shrinks_slopes: bool) -> None:
     space = runs.space
-    least = max(space.n_terms + 2, 3)
+    least = 3 if shrinks_slopes else max(space.n_terms + 2, 3)
     if len(runs) < least:
         raise ValueError(
             f"Too few runs: {len(runs)} distinct ones, and a trend of {space.n_terms} term(s) needs at least {least}. "
@@ -87,5 +107,5 @@ def _check_trend(runs: Runs, inputs: Inputs) -> None:
         )
     names = space.term_names(inputs.names)
     dependent = [names[at] for at in space.term_positions[runs.term_spread == 0]]
-    if dependent:
+    if dependent and not runs.too_few_for_slopes:
         warn(f"The trend term(s) {dependent} are collinear with the terms before them, and get a coefficient of 0.")

@@ -17,7 +17,7 @@ _SELECTION_RUNS = 8000
 def selected_terms(problem: Problem, members: list[MemberFit]) -> Array:
     if problem.penalty is None:
         return problem.runs.term_spread > 0
-    kernel, rows, estimates = problem.correlation, _pooled_rows(members), [fit.estimate.parameters for fit in members]
+    kernel, rows, estimates = problem.correlation, pooled_rows(members), [fit.estimate.parameters for fit in members]
     assert isinstance(kernel, Kernel)
     parameters = covariance_for_selection(problem.runs, kernel, problem.spec, estimates, rows)
     return select_terms(problem.runs, kernel, parameters, rows, problem.penalty)
@@ -30,7 +30,7 @@ def inert_inputs(state: Fitted) -> tuple[Array, Array]:
     active = state.selected
     if problem.penalty is None and space.n_terms > 1:
         terms, beta, covariance = pooled_trend(
-            problem.runs, problem.correlation, pooled(parameters), _pooled_rows(state.members)
+            problem.runs, problem.correlation, pooled(parameters), pooled_rows(state.members)
         )
         active = terms.copy()
         active[terms] = np.square(beta) > np.maximum(9 * covariance.diagonal(), 0.01 * _NEGLIGIBLE)
@@ -51,7 +51,7 @@ def _kernel_effects(state: Fitted, parameters: Parameters) -> Array:
     return change / max(_NEGLIGIBLE, 0.1 * parameters.nugget)
 
 
-def _pooled_rows(members: list[MemberFit]) -> list[Array]:
+def pooled_rows(members: list[MemberFit]) -> list[Array]:
     """The members' distinct subsamples, as many as are cheap to pool."""
     distinct = list({fit.subsample.index.tobytes(): fit.subsample.index for fit in members}.values())
     return distinct[: max(int((np.cumsum([len(rows) for rows in distinct]) <= _SELECTION_RUNS).sum()), 1)]

@@ -19,29 +19,32 @@ class Sample:
     """One subsample's arrays, which are all that a worker needs."""
 
     def __init__(self, runs: Runs, rows: Array) -> None:
-        self.Z, F, self.y = runs.scaled(rows)
-        self.usable = runs.usable_terms(F)
-        self.F, self.y_scale = F[:, self.usable], runs.space.y_scale
+        data = runs.scaled(rows)
+        self.usable = runs.usable_terms(data.F)
+        self.data, self.y_scale = data.with_terms(self.usable), runs.space.y_scale
+
+    def __len__(self) -> int:
+        return len(self.data.y)
 
     def fit(self, kernel: Kernel, spec: Specification, warm: list[Parameters], penalty: Penalty | None) -> Estimate:
         """The log-likelihood comes back in the user's units."""
-        found = maximise(kernel, self.Z, self.F, self.y, spec, warm)
+        found = maximise(kernel, self.data, spec, warm)
         if penalty is not None:
-            found = penalise(kernel, self.Z, self.F, self.y, spec, found, penalty)
-        freedom = len(self.y) - spec.reml * self.F.shape[1]
+            found = penalise(kernel, self.data, spec, found, penalty)
+        freedom = len(self) - spec.reml * self.usable.sum()
         return replace(
             self._with_all_terms(found),
             log_likelihood=float(found.log_likelihood - freedom * np.log(self.y_scale)),
         )
 
     def pilot(self, kernel: Kernel, spec: Specification, warm: Sequence[Parameters] = ()) -> Estimate:
-        return self._with_all_terms(maximise(kernel, self.Z, self.F, self.y, spec, warm, _PILOT_TOLERANCE))
+        return self._with_all_terms(maximise(kernel, self.data, spec, warm, _PILOT_TOLERANCE))
 
     def retry(self, kernel: Kernel, spec: Specification, own: Estimate, best: Estimate) -> Estimate:
         """Try another kernel's peak, so that no kernel loses only because it stopped on a lower one."""
         if own.log_likelihood > best.log_likelihood - 5:
             return own
-        found = improve(kernel, self.Z, self.F, self.y, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE)
+        found = improve(kernel, self.data, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE)
         return self._with_all_terms(found) if found else own
 
     def _with_all_terms(self, found: Estimate) -> Estimate:

@@ -1,10 +1,11 @@
 """`LHDGP`'s fit: members on subsamples, and then the mixture that they predict with."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._runtime.checks import warn
 from .._runtime.memory import require_memory
-from .._runtime.types import Array
 from .._runtime.workers import Workers, one_blas_thread
 from ..gp.model.kernels import Kernel
 from ..gp.model.parameters import Parameters, pooled
@@ -12,13 +13,15 @@ from ..gp.predict.conditioner import Conditioner
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
-from ..gp.tuning.centre import centred_conditioner, recentred
+from ..gp.tuning.averaging import MOST_DRAWS, SAMPLED_RUNS, rescaled_mixture
+from ..gp.tuning.centre import centred_conditioner
 from ..gp.tuning.held_out import learn_posterior
+from ..gp.tuning.judge import levels_of
 from ..gp.tuning.trials import dense_is_cheap, sound_components
 from .estimates import usable_by_member
 from .members import components_each, fit_members, require_room
 from .options import SubsampleOptions
-from .pilots import choose_kernel
+from .pilots import choose_kernel, choose_with_priors, sampled
 from .relevance import selected_terms
 from .states.gp import Fitted, MemberFit
 from .states.problem import Problem
@@ -31,19 +34,25 @@ def fit_subsampled(problem: Problem, options: SubsampleOptions, rng: np.random.G
     require_room(problem, [len(s.index) for s in subsamples], workers, "A subsample", "Raise n_bins, or leave it None.")
     if not options.automatic_neighbours:
         _require_room_for_neighbours(options, problem, workers)
-    problem, warm = choose_kernel(problem, kernel_rng, workers)
-    members = fit_members(problem, subsamples, warm, fit_rng, workers)
-    left_out = [] if options.n_neighbors == 0 else _unsound_members(problem, members, tuning_rng, workers)
-    kept = [fit for number, fit in enumerate(members) if number not in left_out]
-    pairs = [(p, fit.subsample.index) for fit in kept for p in fit.drawn(components_each(len(members)))]
-    components, rows = [p for p, _ in pairs], [own for _, own in pairs]
-    if options.automatic_neighbours:
-        components = _around_the_full_fit(problem, components, rows)
+    with_priors = options.automatic_neighbours and problem.is_plain
+    conditioner: Conditioner
+    if with_priors and (len(problem.runs) <= SAMPLED_RUNS or problem.runs.too_few_for_slopes):
+        conditioner = sampled(problem, (options.n_subsamples, MOST_DRAWS), kernel_rng, workers)
+        problem, left_out = replace(problem, kernel=conditioner.kernel), []
+        members = fit_members(problem, subsamples, conditioner.typical_components[:3], fit_rng, workers)
+    else:
+        levelled = with_priors and bool(levels_of(problem.runs))
+        problem, pilots = (choose_with_priors if levelled else choose_kernel)(problem, kernel_rng, workers)
+        members = fit_members(problem, subsamples, pilots, fit_rng, workers)
+        left_out = [] if options.n_neighbors == 0 else _unsound_members(problem, members, tuning_rng, workers)
+        kept = [fit for number, fit in enumerate(members) if number not in left_out]
+        with one_blas_thread():
+            conditioner = _from_members(options, problem, kept, pilots if levelled else [], tuning_rng, workers)
     with one_blas_thread():
-        conditioner = _conditioner(options, problem, components, rows, tuning_rng, workers)
         # A blend would not interpolate, which a model without noise must.
-        blend = options.automatic_neighbours and problem.spec.nugget != 0 and not problem.n_merged
-        posterior = learn_posterior(conditioner, rows, blend, options.variance == "calibrated", tuning_rng, workers)
+        equal_noise = problem.spec.nugget != 0 and not problem.n_merged and not conditioner.runs.noise
+        blend = options.automatic_neighbours and equal_noise and not problem.runs.too_few_for_slopes
+        posterior = learn_posterior(conditioner, blend, options.variance == "calibrated", tuning_rng, workers)
         state = Fitted(problem, members, posterior, selected_terms(problem, members), left_out)
         _warn_of_unidentified_terms(state)
     return state
@@ -67,29 +76,26 @@ def _unsound_members(
     return unsound
 
 
-def _around_the_full_fit(problem: Problem, components: list[Parameters], rows: list[Array]) -> list[Parameters]:
-    """Where the members saw only part of the runs and a fit to all is affordable, centre them on that."""
-    n, kernel = len(problem.runs), problem.correlation
-    share = float(np.mean([len(own) for own in rows])) / n
-    plain = not (problem.uses_pymc or problem.penalty)
-    if plain and isinstance(kernel, Kernel) and share < 0.75 and dense_is_cheap(n, len(components)):
-        return recentred(problem.runs, kernel, problem.spec, components, share)
-    return components
-
-
-def _conditioner(
+def _from_members(
     options: SubsampleOptions,
     problem: Problem,
-    components: list[Parameters],
-    rows: list[Array],
+    kept: list[MemberFit],
+    starts: list[Parameters],
     rng: np.random.Generator,
     workers: Workers,
 ) -> Conditioner:
+    """Any `starts` are better than the members' own estimates, as a place to refine from."""
     runs, kernel = problem.runs, problem.correlation
+    pairs = [(p, fit.subsample.index) for fit in kept for p in fit.drawn(components_each(options.n_subsamples))]
+    components, rows = [p for p, _ in pairs], [own for _, own in pairs]
     if options.automatic_neighbours:
-        if dense_is_cheap(len(runs), len(components)):
-            return DenseConditioner(runs, kernel, components)
-        return centred_conditioner(runs, kernel, components, problem.spec.nugget is None, rng, workers)
+        start = pooled(starts or components)
+        if not dense_is_cheap(len(runs), len(components)):
+            return centred_conditioner(runs, kernel, start, components, problem.spec.nugget is None, rng, workers)
+        if problem.is_plain and isinstance(kernel, Kernel):
+            share = float(np.mean([len(own) for own in rows])) / len(runs)
+            return rescaled_mixture(runs, kernel, problem.spec, start, components, share)
+        return DenseConditioner(runs, kernel, components)
     k = int(options.n_neighbors)
     if k == 0 or k >= len(runs):
         return DenseConditioner(runs, kernel, components, rows if k == 0 else None)
@@ -100,7 +106,12 @@ def _warn_of_unidentified_terms(state: Fitted) -> None:
     runs = state.problem.runs
     identified = usable_by_member(runs, state.kept).any(axis=0)
     names = runs.space.term_names(state.problem.inputs.names)
-    if missed := [names[at] for at in runs.space.term_positions[~identified & (runs.term_spread > 0)]]:
+    if runs.too_few_for_slopes:
+        warn(
+            f"{len(runs)} runs cannot identify a trend of {len(names)} terms. Predictions shrink its slopes, "
+            "but each member fits only the intercept, so the slopes' 0 in beta_ is no estimate."
+        )
+    elif missed := [names[at] for at in runs.space.term_positions[~identified & (runs.term_spread > 0)]]:
         warn(
             f"No subsample identifies the trend term(s) {missed}, so their 0 in beta_ is no estimate. "
             "Use larger subsamples, a simpler trend, or ExactGP."

@@ -48,7 +48,9 @@ def fit_thesis(
     priors = fit.drawn[:: max(len(fit.drawn) // _NUTS_COMPONENTS, 1)] or [prior]
     ones = np.ones(len(series.t))
     posteriors, noise = [curves.posterior(p) for p in priors], np.outer([p.noise for p in priors], ones)
-    return Forecast(basis, series.t, posteriors, noise, width=ones, tails=np.ones(1)), fit
+    return Forecast(
+        basis, series.t, posteriors, noise, width=ones, tails=np.ones(1), noise_shapes=np.empty((0, len(ones)))
+    ), fit
 
 
 def _estimate(curves: Curves, given: dict[str, Array]) -> tuple[Prior, bool]:

@@ -1,7 +1,7 @@
 """The spline emulator as an `Emulator`. Predictions go through its own methods, which a subclass may change."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,10 @@ from .._runtime.workers import Workers
 from ..data.inputs import Inputs
 from ..data.labels import as_table
 from ..data.series import Series, window_means
+from ..fitting.curve_widths import unit_search
 from ..fitting.states.curves import FittedSpline
+from ..gp.tuning.judge import like_use
+from ..holdout import Holdout
 from ..predictive import Predictive
 from ..protocol import Axis, Emulator, Output, TrainingRuns, as_emulator
 
@@ -26,6 +29,7 @@ class CurveView:
     state: FittedSpline
     workers: Workers
     unwindowed: Callable[[], Any]
+    with_state: Callable[[FittedSpline], Any]
 
     def __emulator__(self) -> Emulator:
         return self
@@ -78,10 +82,20 @@ class CurveView:
         nugget = self.predictive(points).var() - self.predictive(points, noise=False).var()
         return latent + np.diag(nugget.mean(axis=1))
 
-    def held_out(self, rows: Array, noise: bool = True) -> Predictive:
-        forecast, times = self.state.forecast, self.state.series.t
+    def without_tails(self) -> Emulator:
+        return as_emulator(self.with_state(replace(self.state, forecast=self.state.forecast.without_tails())))
+
+    def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
+        return like_use(unit_search(self.state.X, self.state.columns), count, rng)
+
+    @property
+    def refits_quickly(self) -> bool:
+        return self.model.inference != "nuts"
+
+    def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
+        forecast, times, rows = self.state.forecast, self.state.series.t, holdout.rows
         require_room_for_curves(4 * forecast.n_components, rows, times, "Use a window, or fewer runs.")
-        return labelled_curves(forecast.held_out(rows, times, noise, self.workers), self.runs.labels[rows], times)
+        return labelled_curves(forecast.held_out(holdout, times, noise, self.workers), self.runs.labels[rows], times)
 
     def refit(self, rows: Array) -> Emulator:
         X, Y = self.inputs.labelled(self.runs.X[rows]), self.runs.y[rows]

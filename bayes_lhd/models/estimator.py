@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable
+from copy import copy
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from .._runtime.checks import require_flag
@@ -19,6 +20,13 @@ from ..storage.model_files import SavedModel, write_model
 from ..storage.pickling import unpickled
 
 Options = TypeVar("Options", ModelOptions, SubsampleOptions, CurveOptions)
+
+
+def seeded_clone(model: Any) -> Any:
+    """An unfitted copy for a refit, which must give the same answer each time that it is asked."""
+    fresh = clone(model)
+    fresh.random_state = 0 if fresh.random_state is None else fresh.random_state
+    return fresh
 
 
 class Estimator(BaseEstimator):
@@ -54,6 +62,11 @@ class Estimator(BaseEstimator):
         self._state, self._derived = state, (*learned, "_cache", "_derived")
         self._cache: dict[Any, Any] = {}
         self.__dict__.update(learned)
+
+    def _with_state(self, state: Any) -> Self:
+        other = copy(self)
+        Estimator._adopt(other, state)
+        return other
 
     def _once(self, work: Callable[[Any], Any]) -> Any:
         """work(state), kept until the next fit."""

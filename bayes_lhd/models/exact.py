@@ -58,13 +58,16 @@ class ExactGP(GPRegressor):
         self.engine, self.inference, self.priors, self.nuts_options = engine, inference, priors, nuts_options
         self.n_jobs, self.progressbar = n_jobs, progressbar
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to X of shape (n_runs, n_inputs) and y of shape (n_runs,)."""
+    def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
+        """Fit to X of shape (n_runs, n_inputs) and y of shape (n_runs,).
+
+        `noise` gives each run's known noise variance, in place of the nugget. Predictions then add none of their own.
+        """
         require_count("n_bootstrap", self.n_bootstrap, 0)
         if self.n_bootstrap and self.inference == "nuts":
             raise ValueError("n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty.")
         workers = self._checked_workers()
-        self._adopt(fit_exact(self._pose(X, y), self.n_bootstrap, self.random_state, workers))
+        self._adopt(fit_exact(self._pose(X, y, noise), self.n_bootstrap, self.random_state, workers))
         return self
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:

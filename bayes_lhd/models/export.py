@@ -11,7 +11,8 @@ from .._runtime.checks import require_count
 from .._runtime.types import Array
 from .._runtime.version import __version__
 from ..bayes import compat
-from ..fitting.estimates import Estimates
+from ..fitting.estimates import RUNAWAY, Estimates
+from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
 from ..gp.estimate.sampling import Chains
@@ -26,10 +27,13 @@ _NUTS = "NUTS draws. Chains of different members have different posteriors, so j
 _Variables = dict[str, tuple[tuple[str, ...], Array]]
 
 
-def _parameters(fitted: Fitted) -> tuple[_Variables, dict[str, Any], list[Chains]]:
+def _parameters(
+    fitted: Fitted, errors: StandardErrors | None = None
+) -> tuple[_Variables, dict[str, Any], list[Chains]]:
     """Each parameter with its draws first. Ignored inputs and their terms are left out."""
     space, names = fitted.problem.runs.space, fitted.problem.inputs.names
-    found = Estimates.of(fitted.problem.runs, fitted.kept, drawn=True).values
+    estimates = Estimates.of(fitted.problem.runs, fitted.kept, drawn=True)
+    found = _rescaled(estimates, errors) if errors else estimates.values
     variables: _Variables = {
         "lengthscale": (("input",), found["lengthscale"][:, space.columns]),
         "sigma2": ((), found["sigma2"]),
@@ -41,6 +45,22 @@ def _parameters(fitted: Fitted) -> tuple[_Variables, dict[str, Any], list[Chains
     if fitted.problem.spec.nugget is None:
         variables["nugget"] = ((), found["nugget"])
     return variables, coords, [fit.chains for fit in fitted.kept if fit.chains]
+
+
+def _rescaled(estimates: Estimates, errors: StandardErrors) -> dict[str, Array]:
+    """The members, moved apart until they differ by the standard errors; positive ones by their logarithms."""
+    found, beta = dict(estimates.values), estimates.values["beta"]
+    if len(beta) == 1:
+        return found
+    offsets = beta - beta.mean(axis=0)
+    evenly = norm.ppf((np.arange(len(beta))[:, None] + 0.5) / len(beta))  # where the members all agree
+    offsets = np.where(np.ptp(beta, axis=0) > 0, offsets, evenly)
+    found["beta"] = beta.mean(axis=0) + offsets / offsets.std(axis=0, ddof=1) * np.nan_to_num(errors.beta)
+    for name in ("lengthscale", "sigma2", "nugget") if np.isfinite(errors.inflation) else ():
+        with np.errstate(invalid="ignore", divide="ignore"):  # an ignored input's, or a nugget of 0
+            ratio = np.clip(np.nan_to_num(found[name] / estimates.mean(name), nan=1), 1 / RUNAWAY, RUNAWAY)
+        found[name] = estimates.mean(name) * ratio**errors.inflation
+    return found
 
 
 def _dataset(variables: _Variables, coords: dict[str, Any], n_chains: int) -> xr.Dataset:
@@ -103,10 +123,16 @@ def _check_request(X: Any, y: Any, draws: int) -> None:
 
 
 def regressor_inference_data(
-    emulator: Emulator, state: Fitted, X: Any, y: Any, draws: int, rng: np.random.Generator
+    emulator: Emulator,
+    state: Fitted,
+    errors: StandardErrors | None,
+    X: Any,
+    y: Any,
+    draws: int,
+    rng: np.random.Generator,
 ) -> Any:
     _check_request(X, y, draws)
-    variables, coords, chains = _parameters(state)
+    variables, coords, chains = _parameters(state, errors)
     diverging = np.vstack([own.diverging for own in chains]) if chains else None
     predictions = {}
     if X is not None:

@@ -1,5 +1,6 @@
 """The summary of a GP with one output."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..fitting.estimates import Estimates, selection_frequency
+from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.gp import Fitted
 from .summary import Summary
 
 
-def summarise_gp(state: Fitted, model: str, inert: tuple[Array, Array]) -> Summary:
+def summarise_gp(state: Fitted, model: str, inert: tuple[Array, Array], errors: StandardErrors | None) -> Summary:
     problem, names = state.problem, state.problem.inputs.names
     terms = problem.runs.space.term_names(names)
     labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
@@ -20,8 +22,11 @@ def summarise_gp(state: Fitted, model: str, inert: tuple[Array, Array]) -> Summa
     values = pd.DataFrame(np.column_stack([found.own(name) for name in found.values]), columns=labels)
     if len(values) > 1:
         with np.errstate(invalid="ignore"):  # an ignored input's length scale is infinite
-            table["sd"] = values.where(np.column_stack(list(found.counted.values()))).std()
+            table["sd"] = table["spread"] = values.where(np.column_stack(list(found.counted.values()))).std()
             table = table.assign(median=values.median(), min=values.min(), max=values.max())
+    if errors:
+        table["sd"] = errors.inflation * table.get("spread", np.nan)
+        table.loc[labels[: len(terms)], "sd"] = errors.beta
     if problem.penalty:
         table["frequency"] = pd.Series(selection_frequency(state)[1:], labels[1 : len(terms)])
         table["selected"] = pd.Series(state.in_user_terms(state.selected)[1:], labels[1 : len(terms)])
@@ -48,6 +53,17 @@ def _facts(state: Fitted, inert: tuple[Array, Array]) -> dict[str, Any]:
         "inert in kernel": listed(in_kernel),
         "inert inputs": listed(in_trend & in_kernel),
     }
+    if len(kernels := Counter(own.name for own in getattr(posterior.conditioner, "kernels", []))) > 1:
+        facts["kernels mixed"] = ", ".join(
+            f"{name} {count / kernels.total():.0%}" for name, count in kernels.most_common()
+        )
+    if noise := posterior.runs.noise:
+        varies = (
+            np.isin(np.arange(space.n_inputs), space.columns[noise.profile.values.any(axis=1)])
+            if noise.profile
+            else None
+        )
+        facts["noise"] = "known for each run" if varies is None else f"varies with {listed(varies)}"
     if problem.n_merged:
         facts["repeated runs merged"] = problem.n_merged
     if state.left_out:

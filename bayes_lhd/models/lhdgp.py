@@ -115,8 +115,12 @@ class LHDGP(GPRegressor):
         }
         return cls(n_bins=n_bins, n_subsamples=n_subsamples, **(preset | overrides))
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to X of shape (n_runs, n_inputs) and y of shape (n_runs,)."""
+    def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
+        """Fit to X of shape (n_runs, n_inputs) and y of shape (n_runs,).
+
+        `noise` gives each run's known noise variance, in place of the nugget. Predictions then add none of their own.
+        """
         options, workers = self._options(SubsampleOptions), self._checked_workers()
-        self._adopt(fit_subsampled(self._pose(X, y), options, generator(self.random_state), workers))
+        problem = self._pose(X, y, noise, shrinks_slopes=options.automatic_neighbours)
+        self._adopt(fit_subsampled(problem, options, generator(self.random_state), workers))
         return self

@@ -1,21 +1,22 @@
 """Prediction for the GPs with one output."""
 
-from copy import copy
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 from sklearn.base import RegressorMixin
 
 from .._runtime.checks import generator, require_choice, require_count
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
-from ..data.arrays import check_response
+from ..data.arrays import check_response, check_variances
 from ..data.inputs import Inputs
 from ..data.labels import in_order_of, row_labels, target_name
+from ..data.oddities import warn_of_failed_runs, warn_of_rare_levels
 from ..fitting.estimates import Estimates
 from ..fitting.options import ModelOptions
 from ..fitting.posing import pose
 from ..fitting.relevance import inert_inputs
+from ..fitting.standard_errors import standard_errors
 from ..fitting.states.gp import Fitted
 from ..fitting.states.problem import Problem
 from ..gp.predict.draws import joint_draws
@@ -32,10 +33,14 @@ class GPRegressor(RegressorMixin, Estimator):
     def __emulator__(self) -> Emulator:
         return ValueView(self, self._learned, self._workers, self._with_state)
 
-    def _pose(self, X: Any, y: Any) -> Problem:
+    def _pose(self, X: Any, y: Any, noise: Any, shrinks_slopes: bool = False) -> Problem:
         options = self._options(ModelOptions)
         inputs, matrix = Inputs.learn(X)
-        return pose(options, inputs, matrix, check_response(in_order_of(X, y), len(matrix)).copy(), target_name(y))
+        values = check_response(in_order_of(X, y), len(matrix)).copy()
+        variances = None if noise is None else check_variances(in_order_of(X, noise), len(matrix))
+        warn_of_failed_runs(values, row_labels(X, len(matrix)))
+        warn_of_rare_levels(matrix, inputs)
+        return pose(options, inputs, matrix, values, target_name(y), variances, shrinks_slopes)
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
         found = Estimates.of(state.problem.runs, [state.whole] if state.whole else state.kept)
@@ -56,11 +61,6 @@ class GPRegressor(RegressorMixin, Estimator):
         for name, fitted in (("kernel", state.kernel_name), ("trend", state.problem.runs.space.trend)):
             options[name] = fitted if callable(fitted) or callable(options[name]) else options[name]
         return options | {"priors": state.problem.priors}
-
-    def _with_state(self, state: Fitted) -> Self:
-        other = copy(self)
-        GPRegressor._adopt(other, state)
-        return other
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The mixture's mean, of shape (n_points,), and with `return_std` also its sd, noise included."""
@@ -100,18 +100,22 @@ class GPRegressor(RegressorMixin, Estimator):
         return joint_draws(self._learned.posterior, points, draws, noise, generator(random_state), self._workers)
 
     def summary(self) -> Summary:
-        """A DataFrame of the estimates and their spread over the mixture's members. Its `attrs` hold the choices made.
+        """A DataFrame of the estimates. Its `attrs` hold the choices made.
 
-        `mean` and `sd` leave out runaway estimates, as `lengthscale_` does; `min` and `max` show them.
+        `sd` is the standard error of `mean`, and `spread` the sd between the members. In the papers' bootstraps and
+        under NUTS the two are the same. All three leave out runaway estimates, as `lengthscale_` does;
+        `min` and `max` show them.
         """
-        return summarise_gp(self._learned, type(self).__name__, self._once(inert_inputs))
+        return summarise_gp(self._learned, type(self).__name__, self._once(inert_inputs), self._once(standard_errors))
 
     def to_inference_data(self, X: Any = None, y: Any = None, *, draws: int = 500, random_state: Seed = 0) -> Any:
         """The fit, and its predictions at X, for ArviZ.
 
-        The members, or their NUTS draws, are the `posterior`. With X come `posterior_predictive` (`draws`
+        The `posterior` holds the NUTS draws, or the members, spread out to the standard errors of `summary`. With
+        X come `posterior_predictive` (`draws`
         joint draws) and `constant_data`; with y also `observed_data` and `log_likelihood`.
         """
         from .export import regressor_inference_data
 
-        return regressor_inference_data(as_emulator(self), self._learned, X, y, draws, generator(random_state))
+        errors = self._once(standard_errors)
+        return regressor_inference_data(as_emulator(self), self._learned, errors, X, y, draws, generator(random_state))

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.utils import RegressorTags, Tags
 
 from .._runtime.checks import generator, require_count
@@ -17,11 +16,12 @@ from ..data.times import as_times
 from ..fitting.curve_options import CurveOptions
 from ..fitting.curves import fit_curves
 from ..fitting.states.curves import FittedSpline
+from ..holdout import Holdout
 from ..predictive import Predictive
 from ..protocol import Emulator, as_emulator
 from . import spline_report
 from .curve_view import CurveView, labelled_curves, observed_curves, require_room_for_curves
-from .estimator import Estimator
+from .estimator import Estimator, seeded_clone
 from .summary import Summary
 
 _BLOCK_VALUES = 2**21
@@ -112,7 +112,7 @@ class SplineEmulator(Estimator):
         return self
 
     def __emulator__(self) -> Emulator:
-        return CurveView(self, self._learned, self._workers, self._unwindowed)
+        return CurveView(self, self._learned, self._workers, self._unwindowed, self._with_state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -136,7 +136,7 @@ class SplineEmulator(Estimator):
         return options
 
     def _unwindowed(self) -> Self:
-        state, fresh = self._learned, clone(self).set_params(window=1)
+        state, fresh = self._learned, seeded_clone(self).set_params(window=1)
         if not isinstance(self.weights, str):
             fresh.weights = self._options(CurveOptions).checked_weights(state.raw_t, state.series)
         return fresh
@@ -194,7 +194,7 @@ class SplineEmulator(Estimator):
 
     def loo(self, noise: bool = True) -> Predictive:
         """The predictive for each training run when it is left out whole, at the fitted parameters."""
-        return as_emulator(self).held_out(np.arange(len(self._learned.X)), noise)
+        return as_emulator(self).held_out(Holdout(np.arange(len(self._learned.X))), noise)
 
     def summary(self) -> Summary:
         """A DataFrame of the estimates. Its `attrs` hold the choices made."""

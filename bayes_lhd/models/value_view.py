@@ -1,11 +1,10 @@
 """A GP with one output as an `Emulator`. Predictions go through its own methods, which a subclass may change."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
@@ -16,8 +15,12 @@ from ..fitting.estimates import Estimates, selection_frequency
 from ..fitting.plug_in import plug_in
 from ..fitting.states.gp import Fitted
 from ..gp.predict.draws import joint_covariance
+from ..gp.tuning.held_out import search_of
+from ..gp.tuning.judge import like_use
+from ..holdout import Holdout
 from ..predictive import Predictive
 from ..protocol import Emulator, Members, Output, TrainingRuns, as_emulator, refuse_places
+from .estimator import seeded_clone
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class ValueView:
     state: Fitted
     workers: Workers
     with_state: Callable[[Fitted], Any]
+    refittable: bool = True
 
     def __emulator__(self) -> Emulator:
         return self
@@ -44,7 +48,9 @@ class ValueView:
     def runs(self) -> TrainingRuns:
         problem = self.state.problem
         n_given = len(problem.rows) + problem.n_merged
-        return TrainingRuns(problem.runs.X, problem.runs.y, problem.rows, n_given, labels=problem.rows)
+        runs, nugget = problem.runs, problem.spec.nugget or 0.0
+        known = runs.noise.weights * nugget * runs.space.y_scale**2 if runs.noise else None
+        return TrainingRuns(problem.runs.X, problem.runs.y, problem.rows, n_given, problem.rows, known)
 
     @property
     def members(self) -> Members:
@@ -75,13 +81,29 @@ class ValueView:
     def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
         return joint_covariance(self.state.posterior, points, noise, between_members, self.workers)
 
-    def held_out(self, rows: Array, noise: bool = True) -> Predictive:
+    def without_tails(self) -> Emulator:
         posterior = self.state.posterior
-        means, latent, nugget = posterior.over_rows(posterior.held_out_parts, rows, self.workers)
-        return Predictive(means, latent + nugget * noise, coords={"point": self.runs.labels[rows]})
+        return (
+            as_emulator(self.with_state(replace(self.state, posterior=posterior.without_tails())))
+            if posterior.rules
+            else self
+        )
+
+    def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
+        return like_use(search_of(self.state.posterior.conditioner), count, rng)
+
+    def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
+        means, latent, nugget = self.state.posterior.held_out_parts(holdout, self.workers)
+        return Predictive(means, latent + nugget * noise, coords={"point": self.runs.labels[holdout.rows]})
+
+    @property
+    def refits_quickly(self) -> bool:
+        return self.refittable and not self.state.problem.uses_pymc
 
     def refit(self, rows: Array) -> Emulator:
-        return as_emulator(clone(self.model).fit(self.inputs.labelled(self.runs.X[rows]), self.runs.y[rows]))
+        runs = self.runs
+        known = {} if runs.noise is None else {"noise": runs.noise[rows]}
+        return as_emulator(seeded_clone(self.model).fit(self.inputs.labelled(runs.X[rows]), runs.y[rows], **known))
 
 
 @dataclass(frozen=True)
@@ -101,4 +123,6 @@ class _GPMembers:
         return selection_frequency(self.state) if self.state.problem.penalty else None
 
     def plug_in(self) -> Emulator:
-        return as_emulator(self.with_state(plug_in(self.state)))
+        view = as_emulator(self.with_state(plug_in(self.state)))
+        assert isinstance(view, ValueView)
+        return replace(view, refittable=False)  # a refit would give the mixture again

@@ -1,8 +1,6 @@
 """Spline coefficients as a sum of independent GPs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +9,7 @@ from .._runtime.workers import Workers
 from ..gp.model.warps import Warp
 from ..gp.predict.draws import joint_covariance, joint_draws
 from ..gp.predict.posterior import Posterior
+from ..holdout import Holdout
 
 
 @dataclass(frozen=True)
@@ -25,18 +24,18 @@ class Factor:
         return self.warp(X) if self.warp else X
 
     def moments(self, X: Array, workers: Workers) -> Array:
-        return self._pooled(self.posterior.parts, self.inputs(X), workers)
+        return self.posterior.over_rows(self._pooled_at, self.inputs(X), workers)
 
-    def held_out(self, rows: Array, workers: Workers) -> Array:
-        return self._pooled(self.posterior.held_out_parts, self.positions[rows], workers)
+    def held_out(self, holdout: Holdout, workers: Workers) -> Array:
+        return pooled_parts(self.posterior.held_out_parts(holdout.renumbered(self.positions), workers))
 
-    def _pooled(self, parts: Callable[[Array], Array], argument: Array, workers: Workers) -> Array:
-        """(mean, latent variance, nugget) of the GP's mixture."""
-        return self.posterior.over_rows(partial(_pool, parts), argument, workers)
+    def _pooled_at(self, X: Array) -> Array:
+        return pooled_parts(self.posterior.parts(X))
 
 
-def _pool(parts: Callable[[Array], Array], argument: Array) -> Array:
-    means, latent, nugget = parts(argument)
+def pooled_parts(parts: Array) -> Array:
+    """(mean, latent variance, nugget) of the GP's mixture."""
+    means, latent, nugget = parts
     return np.array([means.mean(axis=0), latent.mean(axis=0) + means.var(axis=0), nugget.mean(axis=0)])
 
 
@@ -54,17 +53,21 @@ class Expansion:
     nugget_is_noise: bool
 
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        return self._combine([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
+        return self.combined([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
 
-    def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        return self._combine([factor.held_out(rows, workers) for factor in self.factors], len(rows), design, noise)
+    def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        found = [factor.held_out(holdout, workers) for factor in self.factors]
+        return self.combined(found, len(holdout.rows), design, noise)
 
-    def _combine(self, found: list[Array], n: int, design: Array, noise: bool) -> tuple[Array, Array]:
+    def combined(self, found: list[Array], n: int, design: Array, noise: bool) -> tuple[Array, Array]:
         mean, latent, nugget = np.reshape(found, (-1, 3, n)).transpose(1, 2, 0)
         shapes = self.loadings @ design.T
         return design @ self.mean + mean @ shapes, (latent + nugget * (noise and self.nugget_is_noise)) @ np.square(
             shapes
         )
+
+    def without_tails(self) -> "Expansion":
+        return replace(self, factors=[replace(own, posterior=own.posterior.without_tails()) for own in self.factors])
 
     def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
         total = np.zeros((len(X), len(X)))

@@ -1,12 +1,13 @@
 """From the coefficients' posterior to curves, with the noise and the calibrated width at each time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
+from ..holdout import Holdout
 from .bases import OutputBasis
 
 
@@ -16,7 +17,7 @@ class Coefficients(Protocol):
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The mean and the variance."""
 
-    def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+    def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The same at some runs, each left out whole."""
 
     def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
@@ -25,13 +26,16 @@ class Coefficients(Protocol):
     def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         """Joint draws of β: count × points × basis functions."""
 
+    def without_tails(self) -> "Coefficients": ...
+
 
 @dataclass(frozen=True)
 class Forecast:
     """The mixture has a component for each of the `coefficients` posteriors and each of the `tails` factors.
 
-    `noise` is posteriors × times. `width` multiplies every variance at each time. A training run
-    helped to fit the parameters, so its leave-one-out variance is less than a new run's, by `optimism`.
+    `noise` is posteriors × times. Its correlation along time is `noise_shapes`ᵀ·`noise_shapes`, and white for what that
+    leaves. `width` multiplies every variance at each time. In the first release's files, a training run's held-out
+    variance is less than a new run's, by `optimism`.
     """
 
     basis: OutputBasis
@@ -40,6 +44,7 @@ class Forecast:
     noise: Array
     width: Array
     tails: Array
+    noise_shapes: Array
     optimism: float = 1.0
 
     @property
@@ -50,8 +55,8 @@ class Forecast:
         """Means and variances: components × points × times."""
         return self._mixture([c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
 
-    def held_out(self, rows: Array, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        found = [c.held_out(rows, self.basis(t), noise, workers) for c in self.coefficients]
+    def held_out(self, holdout: Holdout, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        found = [c.held_out(holdout, self.basis(t), noise, workers) for c in self.coefficients]
         means, variances = self._mixture(found, t, noise)
         return means, variances / self.optimism
 
@@ -73,7 +78,15 @@ class Forecast:
             mean = posterior.moments(X, design, noise, workers)[0]
             errors = posterior.draws(X, int(mine.sum()), noise, rng, workers) @ design.T - mean
             if noise:
-                errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * rng.standard_normal(errors.shape)
+                errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * self._unit_noise(t, errors.shape, rng)
             errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
             result[mine] = mean + errors
         return result
+
+    def _unit_noise(self, t: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        shapes = np.reshape([np.interp(t, self.t, own) for own in self.noise_shapes], (-1, len(t)))
+        white = np.sqrt(np.maximum(1 - np.square(shapes).sum(axis=0), 0)) * rng.standard_normal(shape)
+        return white + rng.standard_normal((*shape[:-1], len(shapes))) @ shapes
+
+    def without_tails(self) -> "Forecast":
+        return replace(self, tails=np.ones(1), coefficients=[own.without_tails() for own in self.coefficients])

@@ -16,6 +16,7 @@ from ..gp.model.runs import Runs
 from ..gp.model.space import Space
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
+from ..holdout import Holdout
 from .expansion import Expansion, Factor
 from .forecast import Coefficients
 
@@ -159,10 +160,15 @@ class GappyPosterior(Cached):
         )
         return mean, variance
 
-    def held_out(self, rows: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+    def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         run = self.curves.reduced[0]
-        mean, variance = np.concatenate([self._projected(self.curves.X[[i]], design, run != i) for i in rows], axis=1)
+        pairs = zip(self.curves.X[holdout.rows], holdout.hidden(), strict=True)
+        found = [self._projected(point[None], design, ~np.isin(run, hidden)) for point, hidden in pairs]
+        mean, variance = np.concatenate(found, axis=1)
         return mean, variance
+
+    def without_tails(self) -> "GappyPosterior":
+        return self
 
     def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
         flat = (self._at(X)[1] @ np.linalg.qr(design, mode="r").T).reshape(len(X), -1)

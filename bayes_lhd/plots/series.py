@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from .._runtime.checks import require_level
 from .._runtime.types import Array
 from ..calibration import Calibration
+from ..holdout import Holdout
 from ..protocol import Emulator
 from .asking import one_point, slice_through, with_curves
 from .style import BLUE, COLOUR_MAP, GREY, axes, legend, line_style, text
@@ -69,7 +70,7 @@ def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0
     emulator, times, ax = _over_time(model, "loo_bands", ax)
     by_size = np.argsort(np.nanmean(emulator.runs.y, axis=1))
     rows = by_size[np.unique(np.linspace(0, len(by_size) - 1, 5).astype(int))] if runs is None else np.asarray(runs)
-    held_out, every = emulator.held_out(rows), 1 + len(times) // 40
+    held_out, every = emulator.held_out(Holdout(rows)), 1 + len(times) // 40
     for number, (row, mean, low, high) in enumerate(zip(rows, held_out.mean(), *held_out.interval(level), strict=True)):
         style = line_style(number)
         ax.fill_between(times, low, high, color=style["color"], alpha=0.25, linewidth=0)

@@ -17,6 +17,7 @@ from ..gp.estimate.mle import Estimate
 from ..gp.estimate.penalties import Penalty
 from ..gp.estimate.sampling import Chains, SamplerSettings
 from ..gp.model.kernels import KERNELS, Kernel
+from ..gp.model.noise import Noise, NoiseProfile
 from ..gp.model.parameters import Parameters, Specification
 from ..gp.model.runs import Runs
 from ..gp.model.space import Space
@@ -54,6 +55,8 @@ _CLASSES: dict[str, type] = {
     "LocalConditioner": LocalConditioner,
     "MemberFit": MemberFit,
     "NeighbourSearch": NeighbourSearch,
+    "Noise": Noise,
+    "NoiseProfile": NoiseProfile,
     "Parameters": Parameters,
     "Penalty": Penalty,
     "Posterior": Posterior,

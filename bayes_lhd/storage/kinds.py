@@ -17,7 +17,7 @@ def _expect(holds: Any, where: str, value: Any, wanted: str) -> None:
         if isinstance(value, np.ndarray):
             found = f"an array of {value.dtype}, of shape {value.shape}"
         else:
-            found = f"a {value.type}" if isinstance(value, Record) else reprlib.repr(value)
+            found = f"a record of type {value.type}" if isinstance(value, Record) else reprlib.repr(value)
         raise DamageError(f"{where} is {'null' if value is None else found}, not {wanted}")
 
 
@@ -158,7 +158,7 @@ class Layout:
         return self.type
 
     def check(self, value: Any, sizes: Sizes, where: str) -> None:
-        _expect(isinstance(value, Record) and value.type == self.type, where, value, f"a {self.type}")
+        _expect(isinstance(value, Record) and value.type == self.type, where, value, f"a record of type {self.type}")
         if id(value) in sizes.checked:
             return
         sizes.checked.add(id(value))

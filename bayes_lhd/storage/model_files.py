@@ -94,5 +94,5 @@ def _check_values(state: Fitted | FittedSpline) -> Array:
     """What the trend and the kernel give on a few runs."""
     if not isinstance(state, Fitted):
         return np.empty(0)
-    Z, F, _ = state.problem.runs.scaled(slice(_CHECK_POINTS))
+    Z, F, *_ = state.problem.runs.scaled(slice(_CHECK_POINTS))
     return np.append(F, state.problem.correlation.between(Z, Z, state.members[0].estimate.parameters.lengthscale))

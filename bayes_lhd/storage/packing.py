@@ -39,6 +39,8 @@ class Unpacker:
 
     def __init__(self, manifest: dict[str, Any], arrays: list[Array]) -> None:
         self._manifest, version = manifest, manifest["format_version"]
+        for name, kind, words in (("records", list, "a list"), ("options", dict, "an object")):
+            require(isinstance(manifest.get(name, kind()), kind), name, f"is not {words}")
         self._decoder = Decoder(manifest["records"], arrays, retired_tags(version))
         self.root = self.entry("state")
         require(isinstance(self.root, Record), "state", "is not a record")

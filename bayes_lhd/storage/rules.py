@@ -24,6 +24,16 @@ def member(record: Record, sizes: Sizes, where: str) -> None:
     require((draws[:, terms:-1] > 0).all(), where, "has drawn a length scale or a variance that is not positive")
 
 
+def noise_profile(record: Record, sizes: Sizes, where: str) -> None:
+    require(len(record["knots"]), where, "has no knots")
+
+
+def dense(record: Record, sizes: Sizes, where: str) -> None:
+    if names := [kernel["name"] for kernel in record["kernels"]]:
+        sizes.agree("components", len(names), f"{where}.kernels")
+        require(record["kernel"].fields.get("name") in names, where, "has a kernel that no component uses")
+
+
 def local(record: Record, sizes: Sizes, where: str) -> None:
     sizes.exceed("runs", record["n_neighbors"] - 1, f"{where}.n_neighbors")
 
@@ -39,6 +49,8 @@ def posterior(record: Record, sizes: Sizes, where: str) -> None:
 
 def fitted(record: Record, sizes: Sizes, where: str) -> None:
     require(len(set(record["left_out"])) < sizes["members"], where, "leaves every member out")
+    kept = sizes["members"] - len(set(record["left_out"]))
+    require(sizes["components"] >= kept, where, f"has fewer components than its {kept} member(s)")
     sampled = record["problem"]["nuts"] is not None
     shapes = {fit["chains"] and fit["chains"]["diverging"].shape for fit in record["members"]}
     require(len(shapes) == 1 and (None not in shapes) == sampled, where, "has chains that do not fit its settings")
@@ -61,6 +73,8 @@ def factor(record: Record, sizes: Sizes, where: str) -> None:
 
 def forecast(record: Record, sizes: Sizes, where: str) -> None:
     require(len(record["t"]) > 1 and len(record["tails"]), where, "has too few times, or no tails")
+    shares = (record["noise_shapes"] ** 2).sum(axis=0)
+    require((shares < 1 + 1e-6).all(), where, "has noise shapes that exceed the noise")
 
 
 def thesis(record: Record, sizes: Sizes, where: str) -> None:

@@ -34,7 +34,13 @@ SPACE = Layout(
     },
     rules.space,
 )
-RUNS = Layout("Runs", {"X": floats("runs", "inputs"), "y": floats("runs"), "space": SPACE})
+NOISE_PROFILE = Layout(
+    "NoiseProfile",
+    {"knots": floats("noise knots", range="increasing"), "values": floats("columns", "noise knots")},
+    rules.noise_profile,
+)
+NOISE = Layout("Noise", {"weights": floats("runs", range="at least 0"), "profile": OrNull(NOISE_PROFILE)})
+RUNS = Layout("Runs", {"X": floats("runs", "inputs"), "y": floats("runs"), "space": SPACE, "noise": OrNull(NOISE)})
 KERNEL = Layout("Kernel", {"name": Text(("exponential", "matern12", "matern32", "matern52", "matern72", "gaussian"))})
 USER_KERNEL = Layout("UserKernel", {"function": Own("kernel"), "space": SPACE, "ard": Flag()})
 PARAMETERS = Layout(
@@ -45,6 +51,7 @@ PARAMETERS = Layout(
         "sigma2": _POSITIVE,
         "nugget": _NOT_NEGATIVE,
         "jitter": _POSITIVE,
+        "slope_variance": OrNull(_POSITIVE),
     },
 )
 
@@ -96,7 +103,9 @@ DENSE_CONDITIONER = Layout(
         "kernel": Either(KERNEL, USER_KERNEL),
         "components": ListOf(PARAMETERS, "components", least=1),
         "rows": OrNull(ListOf(positions(None, among="runs"), "components")),
+        "kernels": ListOf(KERNEL),
     },
+    rules.dense,
 )
 NEIGHBOUR_SEARCH = Layout("NeighbourSearch", {"runs": RUNS, "metric": floats("columns", range="positive")})
 LOCAL_CONDITIONER = Layout(
@@ -121,6 +130,7 @@ WIDTH_RULE = Layout(
         "slopes": floats("features"),
         "offset": Real(),
         "tail_weight": _NOT_NEGATIVE,
+        "fading": _NOT_NEGATIVE,
     },
     rules.width_rule,
 )
@@ -148,6 +158,7 @@ POSTERIOR = Layout(
         "rules": ListOf(WIDTH_RULE),
         "extrapolation": EXTRAPOLATION,
         "drawing": DRAW_SETTINGS,
+        "ruled_by": Text(("sd", "distance")),
     },
     rules.posterior,
 )
@@ -238,6 +249,7 @@ FORECAST = Layout(
         "noise": floats("posteriors", "seen times", range="at least 0"),
         "width": floats("seen times", range="at least 0"),
         "tails": floats(None, range="positive"),
+        "noise_shapes": floats(None, "seen times"),
         "optimism": _POSITIVE,
     },
     rules.forecast,

@@ -205,6 +205,12 @@ def test_diagnostics(gp, emulator):
     assert bl.diagnostics.compare(models={"ours": gp}, X=NEW, y=TRUTH).index.tolist() == ["ours"]
 
 
+def test_known_noise_quantiles_and_the_members_spread():
+    gp = bl.LHDGP(kernel="matern32", n_subsamples=2, random_state=0).fit(X, y, noise=np.full(60, 0.01))
+    assert gp.predictive(NEW).quantiles(levels=[0.1, 0.9]).shape == (2, 40)
+    assert gp.summary()[["sd", "spread"]].notna().all(axis=None)
+
+
 def test_sensitivity(emulator):
     options = {"bounds": {0: (0.4, 0.4)}, "t": [2100], "draws": 10, "level": 0.8, "random_state": 0}
     indices = bl.sensitivity.sobol(model=emulator, n=64, **options).loc[2100]

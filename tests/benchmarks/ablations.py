@@ -1,12 +1,15 @@
 """What a rule is worth, by doing without it: `python -m tests.benchmarks.ablations [name ...]`."""
 
 import warnings
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 
 import bayes_lhd as bl
 from bayes_lhd.fitting import estimates
+from tests.benchmarks import rules
+from tests.benchmarks.intervals import default, geometric_mean, side_by_side
 from tests.benchmarks.measuring import row, run, table
 
 
@@ -34,5 +37,21 @@ def runaways():
         row(name, *np.sqrt(np.reshape(errors, (-1, len(limits))).mean(axis=0)))
 
 
+def _scored(rule, case):
+    with rules.without(rule):
+        return default(*case)
+
+
+def default_rules():
+    header = "rule", "cases", "95% coverage", "without", "under 0.85", "without", "CRPS without ÷ with"
+    table("The default, and the default without one rule", *header)
+    scored = cache(lambda rule, name: side_by_side(_scored, [(rule, case) for case in rules.CASES[name]()]).T)
+    for rule, (names, _) in rules.WITHOUT.items():
+        for name in names:
+            both = scored(None, name), scored(rule, name)
+            low = (int((found[0] < 0.85).sum()) for found in both)
+            row(rule, name, *(found[0].mean() for found in both), *low, geometric_mean(both[1][1] / both[0][1]))
+
+
 if __name__ == "__main__":
-    run([runaways])
+    run([default_rules, runaways])

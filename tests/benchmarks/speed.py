@@ -17,6 +17,7 @@ import bayes_lhd as bl
 from bayes_lhd.gp.estimate.likelihood import ProfileLikelihood
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.parameters import Specification
+from bayes_lhd.gp.model.runs import Scaled
 from tests.benchmarks.measuring import (
     SIMULATORS,
     case,
@@ -38,7 +39,9 @@ def warm_up():
 
 def likelihood():
     Z, matrix = np.random.default_rng(0).random((400, 8)), positive_definite(400)
-    profile = ProfileLikelihood(KERNELS["matern52"], Z, linear(Z), np.sin(Z.sum(axis=1)), Specification())
+    profile = ProfileLikelihood(
+        KERNELS["matern52"], Scaled(Z, linear(Z), np.sin(Z.sum(axis=1)), np.ones(len(Z))), Specification()
+    )
     with threadpool_limits(1):
         ours = fastest(lambda: profile.value_and_gradient(np.append(np.zeros(8), -5)), 200)
         floor = fastest(lambda: lapack.dpotri(lapack.dpotrf(matrix, lower=1, clean=0)[0], lower=1, overwrite_c=1), 200)

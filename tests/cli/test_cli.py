@@ -44,7 +44,7 @@ def test_fit_predict_and_check(run, tmp_path):
     )
     np.testing.assert_allclose(table.iloc[:, 2:].T, [expected.mean(), expected.std(), *expected.interval(0.95)])
     assert run("predict m test.csv -o out.csv")[:2] == (0, "") and pd.read_csv("out.csv").equals(table)
-    assert json.loads(run("--json check m")[1])["method"] == "leave-one-out"
+    assert json.loads(run("--json check m")[1])["method"] == "refits on 10 folds"
     status, printed, _ = run("check m test.csv --report r.html")
     page = (tmp_path / "r.html").read_text()
     assert status == 0 and printed.splitlines()[0] in page and page.count("data:image/png") == 4

@@ -32,9 +32,8 @@ def test_groups_labels_and_attributes(gp, ice):
     assert idata.posterior["lengthscale"].sel(input="load").shape == (1, 10)
     assert "not a Markov chain" in idata.posterior.attrs["draws"] and idata.attrs["inference"] == "bootstrap"
     np.testing.assert_array_equal(idata.constant_data["X"], X)
-    np.testing.assert_allclose(
-        logsumexp(idata.log_likelihood["drag"][0], axis=0) - np.log(10), gp.predictive(X).logpdf(y)
-    )
+    each = idata.log_likelihood["drag"][0]
+    np.testing.assert_allclose(logsumexp(each, axis=0) - np.log(len(each)), gp.predictive(X).logpdf(y))
     assert (
         ice.to_inference_data(*bl.datasets.toy_ice_sheet(2, 1)).observed_data["time"].values.tolist()
         == 2 * ice.t_.tolist()

@@ -57,16 +57,18 @@ def test_the_mahalanobis_distance_uses_the_joint_covariance():
     )
 
 
-def test_leave_one_out_folds_and_groups():
+def test_folds_groups_and_the_judge():
     sites = np.repeat(np.arange(30), 3)
     X = square(30)[0][sites]
     gp = bl.ExactGP(kernel="matern32").fit(
         X, np.random.default_rng(0).normal(size=30)[sites] + 0.01 * np.random.default_rng(1).normal(size=90)
     )
-    single, folds, grouped = check(gp), check(gp, folds=10), check(gp, groups=sites)
-    assert (single.method, folds.method, grouped.method) == ("leave-one-out", "10 folds", "5 grouped folds")
+    judged, folds, grouped = check(gp), check(gp, folds=10), check(gp, groups=sites)
+    assert (folds.method, grouped.method) == ("10 folds", "5 grouped folds") and "those near it" in judged.method
     assert folds.points["run"].tolist() == list(range(90))
-    assert single.scores["rmse"] < 0.02 and grouped.scores["rmse"] > 0.7  # only groups hide a site's replicates
+    # Random folds leave most runs a replicate to copy.
+    assert folds.points.eval("abs(mean - observed)").median() < 0.02
+    assert judged.scores["rmse"] > 0.7 and grouped.scores["rmse"] > 0.7
 
 
 def test_curves_are_reported_by_time_and_count_runs(ice):

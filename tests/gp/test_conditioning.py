@@ -6,6 +6,7 @@ import pytest
 import bayes_lhd as bl
 from bayes_lhd.gp.predict.local import krige
 from bayes_lhd.gp.predict.roots import DrawSettings
+from bayes_lhd.holdout import Holdout
 from bayes_lhd.protocol import as_emulator
 from tests.support import KERNELS, bumpy, dense_prediction, square
 
@@ -51,7 +52,7 @@ def test_leave_one_out_equals_dropping_the_run(n_neighbors):
     gp = bl.LHDGP(kernel="matern32", n_subsamples=1, n_neighbors=n_neighbors, variance="model", random_state=0).fit(
         X, y
     )
-    member, found = gp.members_[0], as_emulator(gp).held_out(np.arange(60))
+    member, found = gp.members_[0], as_emulator(gp).held_out(Holdout(np.arange(60)))
     for row in range(60):
         rest = np.setdiff1d(np.arange(60) if n_neighbors else member.index, row)
         mean, covariance = dense_prediction("matern32", member, X[rest], y[rest], X[[row]])

@@ -9,6 +9,7 @@ from bayes_lhd.gp.estimate.likelihood import ProfileLikelihood
 from bayes_lhd.gp.linalg.native import factor_in_place
 from bayes_lhd.gp.model import kernels as built_in
 from bayes_lhd.gp.model.parameters import Specification
+from bayes_lhd.gp.model.runs import Scaled
 from tests.support import KERNELS, bumpy, correlation, covariance, linear
 
 
@@ -28,7 +29,11 @@ def test_kernels_equal_their_formulas(name, d):
 def test_gradient_matches_finite_differences(name, options):
     rng = np.random.default_rng(1)
     Z = rng.random((40, 3))
-    likelihood = ProfileLikelihood(built_in.KERNELS[name], Z, linear(Z), rng.normal(size=40), Specification(**options))
+    likelihood = ProfileLikelihood(
+        built_in.KERNELS[name],
+        Scaled(Z, linear(Z), rng.normal(size=40), rng.uniform(0.5, 2, 40)),
+        Specification(**options),
+    )
     theta = rng.uniform(-2.2, -1.2, likelihood.n_lengthscales + likelihood.has_ratio)
     numeric = [
         (likelihood.value(theta + h)[0] - likelihood.value(theta - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(theta))

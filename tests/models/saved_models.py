@@ -13,6 +13,7 @@ import numpy as np
 
 import bayes_lhd as bl
 from bayes_lhd.storage.schema import VERSION
+from tests.designs import on_grid
 from tests.storage.schema_text import as_text
 from tests.support import curves, named_square, square, wave
 
@@ -69,6 +70,12 @@ def many_curves():
     return X, (np.sin(5 * X) + 0.1 * np.random.default_rng(1).normal(size=X.shape)) * t, t
 
 
+def uneven_noise():
+    X = square(150)[0]
+    sds = 0.01 + X[:, 0] ** 2
+    return X, wave(X) + sds * np.random.default_rng(1).normal(size=len(X)), sds**2
+
+
 KINDS = {
     "lhdgp": lambda: bl.LHDGP(kernel="matern32", n_subsamples=3, random_state=0).fit(*named_square(40)),
     "lhdgp_large": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*square(2100, 0.1)),
@@ -92,6 +99,14 @@ KINDS = {
     "spline_large": lambda: bl.SplineEmulator().fit(*many_curves()),
     "thesis_nuts": lambda: bl.SplineEmulator.published([], 1, b0=np.zeros(4), B0=np.ones(4), **NUTS).fit(*curves(6, 8)),
 }
+# The first version that holds each of these.
+SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2}
+KINDS |= {
+    "learned_noise": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*uneven_noise()[:2]),
+    "known_noise": lambda: bl.ExactGP(kernel="matern52").fit(*uneven_noise()),
+    "grid": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*on_grid("front", 6, 6)[:2]),
+}
+FILES = [(version, kind) for kind in KINDS for version in range(SINCE.get(kind, 1), VERSION + 1)]
 # PyTensor's own objects do not unpickle across its versions.
 PICKLED = [kind for kind in KINDS if kind != "priors"]
 

@@ -52,13 +52,13 @@ def test_ordinary_members_are_simply_averaged():
         np.testing.assert_allclose(getattr(gp, f"{name}_"), np.mean([getattr(m, name) for m in gp.members_], axis=0))
 
 
-def with_first_member_changed(monkeypatch, change, **options):
+def with_first_member_changed(monkeypatch, change, n=100, **options):
     def fit_members(*arguments, original=subsampled.fit_members):
         first, *rest = original(*arguments)
         return [replace(first, estimate=replace(first.estimate, parameters=change(first.estimate.parameters))), *rest]
 
     monkeypatch.setattr(subsampled, "fit_members", fit_members)
-    return bl.LHDGP(kernel="matern52", random_state=0, **options).fit(*square(100, 0.01))
+    return bl.LHDGP(kernel="matern52", random_state=0, **options).fit(*square(n, 0.01))
 
 
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
@@ -76,12 +76,21 @@ def test_a_runaway_moves_no_average_but_still_shows(monkeypatch, factor):
 def test_a_member_that_is_left_out_enters_no_average(monkeypatch):
     with pytest.warns(UserWarning, match="left out"):
         gp = with_first_member_changed(
-            monkeypatch, lambda p: replace(p, beta=p.beta + 50, lengthscale=p.lengthscale / 9)
+            monkeypatch, lambda p: replace(p, beta=p.beta + 50, lengthscale=p.lengthscale / 90), n=600
         )
     rest = gp.members_[1:]
     np.testing.assert_allclose(gp.beta_, np.mean([member.beta for member in rest], axis=0))
     np.testing.assert_allclose(gp.lengthscale_[0], np.mean([member.lengthscale[0] for member in rest]))
     assert gp.to_inference_data().posterior.sizes["draw"] == 9
+
+
+def test_a_runaway_subsample_that_is_drawn_twice_has_one_vote():
+    rng = np.random.default_rng(1)
+    X = rng.random((400, 3)) * [1, 5, 100]
+    gp = bl.LHDGP.published(2, 3, random_state=0).fit(X, np.sin(4 * X[:, 0]) + X[:, 1] + 0.05 * rng.normal(size=400))
+    first, second, third = gp.members_
+    assert np.array_equal(first.index, second.index) and first.lengthscale[0] > 10 * third.lengthscale[0]
+    assert gp.lengthscale_[0] == third.lengthscale[0]
 
 
 def test_the_inert_inputs_are_found_once_per_fit(monkeypatch):

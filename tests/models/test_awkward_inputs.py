@@ -176,7 +176,7 @@ def test_very_few_runs_work_or_say_what_is_too_few(name):
         fit(name, *square(2))
     if name != "SplineEmulator":
         with pytest.raises(ValueError, match="Too few runs.*9 term"):
-            fit(name, *bl.datasets.borehole.sample(6, 0))
+            fit(name, *bl.datasets.borehole.sample(6, 0), **({"n_neighbors": 6} if name == "LHDGP" else {}))
 
 
 @pytest.mark.parametrize("layout", ["levels", "clusters", "triangle"])

@@ -76,7 +76,7 @@ def test_a_member_that_fails_its_check_is_left_out_with_a_warning(monkeypatch):
 
     monkeypatch.setattr(subsampled, "fit_members", with_one_spoilt)
     with pytest.warns(UserWarning, match=r"Member\(s\) \[0\].*left out"):
-        gp = bl.LHDGP(kernel="matern52", random_state=0).fit(*square(100))
+        gp = bl.LHDGP(kernel="matern52", random_state=0).fit(*square(600))
     assert len(gp.predictive([[0.5, 0.5]]).means) == 9 and gp.summary().attrs["members left out"] == 1
 
 

@@ -41,13 +41,11 @@ def test_draws_are_smooth_trajectories_with_the_predictives_moments(emulator):
 def test_loo_equals_conditioning_without_the_run(emulator):
     from dataclasses import replace
 
-    from bayes_lhd.gp.predict.dense import DenseConditioner
-
     expansion = emulator._state.forecast.coefficients[0]
     beta = expansion.mean.copy()
     for factor, loading in zip(expansion.factors, expansion.loadings, strict=True):
         whole = factor.posterior.conditioner
-        rest = DenseConditioner(whole.runs, whole.kernel, whole.components, [np.arange(1, 30)])
+        rest = replace(whole, rows=[np.arange(1, 30)] * len(whole.components))
         beta += replace(factor.posterior, conditioner=rest).mean(factor.inputs(X[:1])) * loading
     np.testing.assert_allclose(emulator.loo().mean()[0], emulator.basis() @ beta, atol=1e-5)
 

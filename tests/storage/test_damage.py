@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import bayes_lhd as bl
 from bayes_lhd.storage.schema import VERSION
-from tests.models.saved_models import FOLDER, KINDS, own_code, points, predictions
+from tests.models.saved_models import FILES, FOLDER, own_code, points, predictions
 from tests.storage.editing import SavedFile
 
 SMALL = FOLDER / "v1_lhdgp.blhd"
@@ -18,6 +18,7 @@ SMALL = FOLDER / "v1_lhdgp.blhd"
 VARIED = [
     "lhdgp_large",
     "half_blend",
+    "learned_noise",
     "exact_bootstrap",
     "exact_nuts",
     "published",
@@ -27,6 +28,7 @@ VARIED = [
 ]
 # Where null means something.
 OPTIONAL = {
+    "Parameters.slope_variance", "Runs.noise", "Noise.profile",
     "Specification.nugget", "Penalty.alpha", "Problem.penalty", "Problem.priors", "Estimate.alpha",
     "DenseConditioner.rows", "LocalConditioner.centre",
 }  # fmt: skip
@@ -108,10 +110,9 @@ def spoilt(array):
 
 
 def cases():
-    for version in range(1, VERSION + 1):
-        for kind in KINDS:
-            quick = kind in VARIED and (version == VERSION or kind == "exact_nuts")
-            yield pytest.param(version, kind, marks=[] if quick else [pytest.mark.slow])
+    for version, kind in FILES:
+        quick = kind in VARIED and (version == VERSION or kind == "exact_nuts")
+        yield pytest.param(version, kind, marks=[] if quick else [pytest.mark.slow])
 
 
 @pytest.mark.parametrize(("version", "kind"), list(cases()))
@@ -142,8 +143,9 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
                         accepted.add(f"{type_}.{name}")
                     saved.arrays.pop()
                 fields[name] = value
-    # No other field says how long the first three are, and any number is a label.
-    assert accepted <= {"Subsample.index", "Forecast.tails", "FittedSpline.columns", "FittedSpline.run_labels"}
+    # No other field says how long these are, and any number is a label.
+    free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "FittedSpline.columns"}
+    assert accepted <= free | {"FittedSpline.run_labels"}
 
 
 @pytest.mark.parametrize(
@@ -153,6 +155,14 @@ def test_a_null_in_the_manifest_is_refused(entry, tmp_path):
     saved = SavedFile(SMALL)
     saved.manifest[entry] = None
     assert refused_or_whole(saved, tmp_path / "model", "lhdgp")
+
+
+def test_a_mixture_that_lacks_a_members_component_is_refused(tmp_path):
+    saved = SavedFile(FOLDER / "v1_lhdgp.blhd")
+    saved.fields("DenseConditioner")[0]["components"].pop()
+    saved.write(tmp_path / "model")
+    with pytest.raises(ValueError, match="fewer components than its 3 member"):
+        bl.load(tmp_path / "model")
 
 
 def test_the_error_names_the_fields_that_disagree(tmp_path):

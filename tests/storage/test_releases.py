@@ -11,12 +11,10 @@ import pytest
 from sklearn.base import clone
 
 import bayes_lhd as bl
+from bayes_lhd.protocol import as_emulator
 from bayes_lhd.storage.legacy.first_pickles import RETIRED_MODULES
-from bayes_lhd.storage.schema import VERSION
-from tests.models.saved_models import FOLDER, KINDS, PICKLED, further_results, own_code, points, predictions
+from tests.models.saved_models import FILES, FOLDER, PICKLED, further_results, own_code, points, predictions
 from tests.support import square
-
-VERSIONS = range(1, VERSION + 1)
 
 
 def assert_as_recorded(model, path):
@@ -26,8 +24,7 @@ def assert_as_recorded(model, path):
         np.testing.assert_allclose(found, expected[name], rtol=1e-5, atol=1e-6, err_msg=name)
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("version", "kind"), FILES)
 def test_files_of_every_release_open_whole(version, kind, tmp_path):
     path, own = FOLDER / f"v{version}_{kind}.blhd", own_code(kind)
     model = bl.load(path, **own)
@@ -36,11 +33,11 @@ def test_files_of_every_release_open_whole(version, kind, tmp_path):
     for copy in (bl.load(tmp_path / "again", **own), pickle.loads(pickle.dumps(model))):
         np.testing.assert_array_equal(copy.sample(points(model), 2, 0), model.sample(points(model), 2, 0))
         assert repr(copy.summary()) == repr(model.summary()) and repr(clone(copy)) == repr(model)
-    assert bl.diagnostics.check(model).n_runs > 0
+    emulator = as_emulator(model)
+    assert np.isfinite(emulator.held_out(emulator.holdouts(5, np.random.default_rng(0))[0]).std()).all()
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("kind", PICKLED)
+@pytest.mark.parametrize(("version", "kind"), [pair for pair in FILES if pair[1] in PICKLED])
 def test_pickles_of_every_release_open_whole(version, kind, tmp_path):
     path = FOLDER / f"v{version}_{kind}.pickle"
     model, from_file = pickle.loads(path.read_bytes()), bl.load(path.with_suffix(".blhd"), **own_code(kind))
@@ -48,6 +45,12 @@ def test_pickles_of_every_release_open_whole(version, kind, tmp_path):
     assert repr(model.summary()) == repr(from_file.summary()) and set(vars(model)) == set(vars(from_file))
     model.save(tmp_path / "again")
     np.testing.assert_array_equal(predictions(bl.load(tmp_path / "again", **own_code(kind))), predictions(model))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [kind for version, kind in FILES if version == 1])
+def test_a_first_file_can_be_checked(kind):
+    assert bl.diagnostics.check(bl.load(FOLDER / f"v1_{kind}.blhd", **own_code(kind))).n_runs > 0
 
 
 def test_a_first_pickle_opens_in_a_process_that_has_imported_nothing():

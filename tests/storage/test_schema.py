@@ -56,7 +56,8 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
         ("lhdgp_large", "Parameters", {"jitter": 0.01}),
         ("lhdgp_large", "LocalConditioner", {"member_neighbours": 5}),
         ("lhdgp_large", "LocalConditioner", {"nearest_few": 2}),
-        ("lhdgp_large", "Extrapolation", {"narrowing_ends": 1e-3}),
+        ("lhdgp_large", "Extrapolation", {"WidthRule.offset": -30.0, "narrowing_ends": 1e-3}),
+        ("lhdgp", "WidthRule", {"offset": -30.0, "fading": 0.0}),
         ("lhdgp", "Extrapolation", {"doubt_begins": 0.1}),
         ("lhdgp", "Extrapolation", {"doubt_rate": 3.0}),
         ("lhdgp", "DrawSettings", {"exact_points": 0}),
@@ -71,8 +72,10 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
 def test_predictions_take_each_constant_from_the_file(kind, record, changes, tmp_path):
     saved, results = SavedFile(FOLDER / f"v{schema.VERSION}_{kind}.blhd"), []
     for applied in (dict(list(changes.items())[:-1]), changes):
-        for fields in saved.fields(record):
-            fields |= applied
+        for name, value in applied.items():
+            owner, _, field = name.rpartition(".")
+            for fields in saved.fields(owner or record):
+                fields[field] = value
         saved.write(tmp_path / "model")
         model = bl.load(tmp_path / "model")
         results.append(model.sample(np.vstack([points(model), points(model) + 0.01, points_outside(model)]), 3, 0))

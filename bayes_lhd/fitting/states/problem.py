@@ -34,6 +34,11 @@ class Problem:
         assert self.kernel is not None
         return self.kernel
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether nothing that the user spelled out stands in the way of the default's priors."""
+        return not (self.uses_pymc or self.penalty)
+
     def pymc_model(self, rows: Array, jitter: float = JITTER, prefix: str = "") -> Any:
         from ...bayes.model import SubsampleModel
 

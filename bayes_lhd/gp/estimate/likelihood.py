@@ -7,6 +7,7 @@ from ..linalg import loops
 from ..linalg.native import factor_in_place, solve_in_place
 from ..model.kernels import Kernel
 from ..model.parameters import JITTER, Parameters, Specification
+from ..model.runs import Scaled
 
 # y is scaled to variance 1, so this floor binds only where the trend fits a subsample exactly.
 SMALLEST_VARIANCE = 1e-24
@@ -19,7 +20,8 @@ class ProfileLikelihood:
     F must have full column rank.
     """
 
-    def __init__(self, kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification) -> None:
+    def __init__(self, kernel: Kernel, data: Scaled, spec: Specification) -> None:
+        Z, F, y, self._noise = data
         self.kernel, self.Z, self.spec = kernel, Z, spec
         n, d = Z.shape
         self.n_lengthscales = d if spec.ard else 1
@@ -36,7 +38,7 @@ class ProfileLikelihood:
         lengthscale = np.exp(theta[: self.n_lengthscales]) * np.ones(self.Z.shape[1])
         ratio = float(np.exp(theta[-1])) if self.has_ratio else 0.0
         self._points = self.kernel.points(self.Z, lengthscale)
-        diagonal = 1 + (JITTER + ratio)
+        diagonal = 1 + (JITTER + ratio * self._noise)
         loops.fill_upper(self._points, self.kernel.form, diagonal, self._packed, self._slopes, self._matrix)
         if factor_in_place(self._matrix, False):
             raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
@@ -65,7 +67,7 @@ class ProfileLikelihood:
         if not self.spec.ard:
             gradient = gradient.sum(keepdims=True)
         if self.has_ratio:
-            slope = 0.5 * np.exp(theta[-1]) * (np.square(rows).sum() - self._matrix.trace())
+            slope = 0.5 * np.exp(theta[-1]) * self._noise @ (np.square(rows).sum(axis=0) - self._matrix.diagonal())
             if self.spec.nugget:  # σ² = nugget / ratio moves too
                 slope += 0.5 * (self.freedom - scaled @ scaled)
             gradient = np.append(gradient, slope)

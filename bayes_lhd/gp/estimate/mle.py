@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from ..._runtime.types import Array
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, Specification
+from ..model.runs import Scaled
 from .likelihood import ProfileLikelihood
 
 # In units of each input's range, and of σ².
@@ -127,18 +128,17 @@ def _highest(likelihood: ProfileLikelihood, starts: list[Array], tolerance: floa
 
 def maximise(
     kernel: Kernel,
-    Z: Array,
-    F: Array,
-    y: Array,
+    data: Scaled,
     spec: Specification,
     warm: Sequence[Parameters] = (),
     tolerance: float = TOLERANCE,
 ) -> Estimate:
     """The maximum-likelihood (or REML) estimate, begun near the best of some earlier estimates if there are any."""
+    y = data.y
     if not warm and len(y) > MANY_RUNS:
         some = np.random.default_rng(0).choice(len(y), MANY_RUNS // 3, replace=False)
-        warm = [maximise(kernel, Z[some], F[:, :1][some], y[some], spec, tolerance=0.1).parameters]
-    likelihood = ProfileLikelihood(kernel, Z, F, y, spec)
+        warm = [maximise(kernel, data.at(some).with_terms(slice(1)), spec, tolerance=0.1).parameters]
+    likelihood = ProfileLikelihood(kernel, data, spec)
     starts = _ranked(likelihood, [_near(likelihood, earlier) for earlier in warm])[:1]
     if len(y) <= _FEW_RUNS or not starts:
         starts += _ranked(likelihood, _cold_starts(likelihood, y))[: 3 if len(y) <= _FEW_RUNS else 1]
@@ -147,15 +147,13 @@ def maximise(
 
 def improve(
     kernel: Kernel,
-    Z: Array,
-    F: Array,
-    y: Array,
+    data: Scaled,
     spec: Specification,
     hint: Parameters,
     to_beat: float = -np.inf,
     tolerance: float = TOLERANCE,
 ) -> Estimate | None:
     """Climb from exactly `hint`, if the log-likelihood there is above `to_beat`."""
-    likelihood = ProfileLikelihood(kernel, Z, F, y, spec)
+    likelihood = ProfileLikelihood(kernel, data, spec)
     starts = _ranked(likelihood, [_theta(likelihood, hint.lengthscale, hint.nugget / hint.sigma2)], to_beat)
     return _highest(likelihood, starts, tolerance) if starts else None

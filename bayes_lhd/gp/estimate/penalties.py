@@ -10,6 +10,7 @@ from ..._runtime.types import Array
 from ..model.factors import factorise, solved
 from ..model.kernels import Correlation, Kernel
 from ..model.parameters import Parameters, Specification
+from ..model.runs import Scaled
 from .mle import Estimate, improve
 
 PENALTIES = ("scad", "mcp", "lasso", "adaptive_lasso")
@@ -49,8 +50,9 @@ class Quadratic:
     peak: Array
 
     @classmethod
-    def of(cls, kernel: Correlation, parameters: Parameters, Z: Array, F: Array, y: Array) -> "Quadratic":
-        white = solved(factorise(kernel, Z, parameters), np.vstack([F.T, y])) / np.sqrt(parameters.sigma2)
+    def of(cls, kernel: Correlation, parameters: Parameters, data: Scaled) -> "Quadratic":
+        Z, F, y, noise = data
+        white = solved(factorise(kernel, Z, parameters, noise), np.vstack([F.T, y])) / np.sqrt(parameters.sigma2)
         triangle = np.linalg.qr(white.T, mode="r")
         return cls(triangle[:-1, :-1], solve_triangular(triangle[:-1, :-1], triangle[:-1, -1]))
 
@@ -89,12 +91,10 @@ class Quadratic:
         return np.append(np.geomspace(top, 1e-7 * top, _PATH_LENGTH), 0.0)
 
 
-def penalise(
-    kernel: Kernel, Z: Array, F: Array, y: Array, spec: Specification, mle: Estimate, penalty: Penalty
-) -> Estimate:
+def penalise(kernel: Kernel, data: Scaled, spec: Specification, mle: Estimate, penalty: Penalty) -> Estimate:
     """The one-step estimate with θ and σ² updated after it, or that step repeated to the penalised MLE."""
-    n, initial = len(y), mle.parameters.beta
-    quadratic = Quadratic.of(kernel, mle.parameters, Z, F, y)
+    n, initial = len(data.y), mle.parameters.beta
+    quadratic = Quadratic.of(kernel, mle.parameters, data)
 
     def step(around: Quadratic, beta: Array, alpha: float) -> Array:
         return around.lasso(n * penalty.slope(beta, alpha, initial))
@@ -110,10 +110,11 @@ def penalise(
     for _ in range(_MOST_ROUNDS):
         before = estimate.parameters.beta
         beta = step(quadratic, before, alpha)
-        updated = improve(kernel, Z, F[:, :0], y - F @ beta, spec, estimate.parameters, tolerance=1e-6)
+        detrended = data._replace(F=data.F[:, :0], y=data.y - data.F @ beta)
+        updated = improve(kernel, detrended, spec, estimate.parameters, tolerance=1e-6)
         assert updated is not None  # the same matrix has just been factorised
         estimate = replace(updated, parameters=replace(updated.parameters, beta=beta), alpha=float(alpha))
         if penalty.one_step or np.linalg.norm(quadratic.root @ (beta - before)) < 1e-4:
             return replace(estimate, converged=estimate.converged and mle.converged)
-        quadratic = Quadratic.of(kernel, estimate.parameters, Z, F, y)
+        quadratic = Quadratic.of(kernel, estimate.parameters, data)
     return replace(estimate, converged=False)

@@ -8,7 +8,7 @@ from ..._runtime.types import Array
 from ..model.factors import factorise, solved
 from ..model.kernels import Correlation, Kernel
 from ..model.parameters import Parameters, Specification, pooled
-from ..model.runs import Runs
+from ..model.runs import Runs, Scaled
 from .mle import maximise
 from .penalties import Penalty, Quadratic
 
@@ -23,8 +23,9 @@ def covariance_for_selection(
     """The members' pooled parameters; or, as small subsamples understate β's variance, REML on several together."""
     if len(subsamples) == 1 or np.mean([len(rows) for rows in subsamples]) >= _SMALL_SUBSAMPLE:
         return pooled(estimates)
-    Z, F, y = runs.scaled(np.unique(np.concatenate(subsamples)[:_REFIT_RUNS]))
-    return maximise(kernel, Z, F[:, runs.usable_terms(F)], y, replace(spec, reml=True), [pooled(estimates)]).parameters
+    data = runs.scaled(np.unique(np.concatenate(subsamples)[:_REFIT_RUNS]))
+    data = data.with_terms(runs.usable_terms(data.F))
+    return maximise(kernel, data, replace(spec, reml=True), [pooled(estimates)]).parameters
 
 
 def pooled_trend(
@@ -36,20 +37,25 @@ def pooled_trend(
     in y, though, and its covariance follows exactly from the kernel over all their runs.
     """
     union = np.unique(np.concatenate(subsamples))
-    Z, F, y = runs.scaled(union)
+    Z, F, y, noise = data = runs.scaled(union)
     terms = runs.usable_terms(F)
     F = F[:, terms]
     weights = np.zeros(F.T.shape)
     for rows in subsamples:
         at = np.searchsorted(union, rows)
-        factor = factorise(kernel, Z[at], parameters)
+        factor = factorise(kernel, Z[at], parameters, noise[at])
         weights[:, at] += solved(factor, solved(factor, F[at].T), True)
     weights = np.linalg.solve(weights @ F, weights)
-    covariance = parameters.diagonal_excess * weights @ weights.T
-    for start in range(0, len(union), _BLOCK_ROWS):
+    return terms, weights @ y, covariance_of(weights, kernel, parameters, data)
+
+
+def covariance_of(weights: Array, kernel: Correlation, parameters: Parameters, data: Scaled) -> Array:
+    """Of weights·y, at these runs."""
+    covariance = parameters.diagonal_excess(data.noise) * weights @ weights.T
+    for start in range(0, len(data.y), _BLOCK_ROWS):
         block = slice(start, start + _BLOCK_ROWS)
-        covariance += weights[:, block] @ (kernel.between(Z[block], Z, parameters.lengthscale) @ weights.T)
-    return terms, weights @ y, parameters.sigma2 * covariance
+        covariance += weights[:, block] @ (kernel.between(data.Z[block], data.Z, parameters.lengthscale) @ weights.T)
+    return parameters.sigma2 * covariance
 
 
 def select_terms(

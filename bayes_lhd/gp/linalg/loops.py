@@ -102,7 +102,7 @@ def fill_cross(points: Array, others: Array, form: Form, out: Array) -> None:
 
 
 @compiled
-def fill_upper(points: Array, form: Form, diagonal: float, packed: Array, slopes: Array, out: Array) -> None:
+def fill_upper(points: Array, form: Form, diagonal: Array, packed: Array, slopes: Array, out: Array) -> None:
     """The upper triangle of the correlation matrix, by way of its packed rows."""
     n = points.shape[1]
     at = np.intp(0)
@@ -112,7 +112,7 @@ def fill_upper(points: Array, form: Form, diagonal: float, packed: Array, slopes
     _correlate(packed, at, form, slopes)
     at = np.intp(0)
     for j in range(n):
-        out[j, j] = diagonal
+        out[j, j] = diagonal[j]
         source, target = _index(at), _index(j + 1)
         for i in range(_index(n - j - 1)):
             out[j, target + i] = packed[source + i]
@@ -157,14 +157,14 @@ def condition_on_neighbours(
 ) -> None:
     """Krige each target from its own runs, once per member.
 
-    runs: targets × inputs × k, nearest last. residuals: members × targets × k. scales: members × inputs.
+    runs: targets × inputs × k, nearest last. residuals and diagonals: members × targets × k. scales: members × inputs.
     """
     n_targets, d, k = runs.shape
     near = min(k, nearest_few)
     points = np.empty((d, k + 1))
     matrix = np.zeros((k + 3, k + 3))
     packed = np.empty((k + 1) * k // 2)
-    nothing = np.empty(0)
+    nothing, diagonal = np.empty(0), np.ones(k + 1)
     for t in range(n_targets):
         for u in range(scales.shape[0]):
             for c in range(d):
@@ -173,7 +173,9 @@ def condition_on_neighbours(
                 points[c, k] = 0.0
             extra, status = 0.0, 1
             while status != 0 and extra < 1.0:
-                fill_upper(points, form, diagonals[u] + extra, packed, nothing, matrix)
+                for i in range(k):
+                    diagonal[i] = diagonals[u, t, i] + extra
+                fill_upper(points, form, diagonal, packed, nothing, matrix)
                 # Bordering with γ, r and 1 makes one factorisation solve for all three.
                 for i in range(k):
                     matrix[i, k + 1], matrix[i, k + 2] = residuals[u, t, i], 1.0

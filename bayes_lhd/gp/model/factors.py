@@ -8,13 +8,9 @@ from .kernels import Correlation
 from .parameters import Parameters
 
 
-def factorise(kernel: Correlation, Z: Array, parameters: Parameters, n_noisy: int | None = None) -> Array:
-    """U with UᵀU = R + (nugget/σ²)·I, with more jitter only where rounding defeats the factorisation.
-
-    With `n_noisy`, only that many leading rows get the nugget.
-    """
-    excess = np.full(len(Z), parameters.jitter)
-    excess[:n_noisy] = parameters.diagonal_excess
+def factorise(kernel: Correlation, Z: Array, parameters: Parameters, noise: Array | float) -> Array:
+    """U with UᵀU = R + (nugget/σ²)·diag(noise), with more jitter only where rounding defeats the factorisation."""
+    excess = parameters.diagonal_excess(noise)
     for extra in (0.0, *parameters.jitter * 10.0 ** np.arange(1, 9)):
         matrix = kernel.between(Z, Z, parameters.lengthscale)
         matrix.flat[:: len(Z) + 1] += excess + extra
@@ -28,3 +24,9 @@ def solved(factor: Array, rows: Array, backward: bool = False) -> Array:
     result = np.array(rows, dtype=float, order="C", ndmin=2)
     solve_in_place(factor, result, backward)
     return result
+
+
+def shrunk_trend(white_terms: Array, precision: float) -> tuple[Array, Array]:
+    """(Q, T) with QT = the whitened F, above a row per slope that pulls it to 0 with this prior precision."""
+    pulls = np.sqrt(precision) * np.eye(len(white_terms))[1:]
+    return np.linalg.qr(np.vstack([white_terms.T, pulls]))

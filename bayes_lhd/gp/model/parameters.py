@@ -15,17 +15,22 @@ POOLING_QUANTILE = 0.25
 
 @dataclass(frozen=True)
 class Parameters:
-    """The covariance is sigma2·(R(lengthscale) + jitter·I) + nugget·I, around the trend F·beta."""
+    """The covariance is sigma2·(R(lengthscale) + jitter·I) + nugget·W, around the trend F·beta.
+
+    W is diagonal, and holds the runs' noise weights. With a `slope_variance`, exact conditioning integrates beta out,
+    under a flat prior on the intercept and normal ones of that variance on the other terms.
+    """
 
     beta: Array
     lengthscale: Array
     sigma2: float
     nugget: float
     jitter: float = JITTER
+    slope_variance: float | None = None
 
-    @property
-    def diagonal_excess(self) -> float:
-        return self.nugget / self.sigma2 + self.jitter
+    def diagonal_excess(self, noise: Array | float = 1.0) -> Array:
+        """What is added to R's diagonal, for runs with these noise weights."""
+        return np.asarray(self.nugget / self.sigma2 * noise + self.jitter)
 
     def over_all_terms(self, usable: Array) -> "Parameters":
         """From a fit to the `usable` trend terms alone; the rest get a coefficient of 0."""

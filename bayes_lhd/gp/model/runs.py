@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._runtime.types import Array
+from .noise import Noise
 from .space import Space, pilot_rows
 
 # Points closer than this share of every input's range count as one.
@@ -16,13 +18,29 @@ _LEAST_SPREAD = 0.02
 _BLOCK_ROWS = 20_000
 
 
+class Scaled(NamedTuple):
+    """Some runs as the likelihood sees them: inputs, trend terms, outputs and noise weights."""
+
+    Z: Array
+    F: Array
+    y: Array
+    noise: Array
+
+    def with_terms(self, terms: Array | slice) -> "Scaled":
+        return self._replace(F=self.F[:, terms])
+
+    def at(self, rows: Array) -> "Scaled":
+        return Scaled(*(part[rows] for part in self))
+
+
 @dataclass(frozen=True)
 class Runs:
-    """X and y in the user's units."""
+    """X and y in the user's units. Without `noise`, every run is equally noisy."""
 
     X: Array
     y: Array
     space: Space
+    noise: Noise | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -30,10 +48,24 @@ class Runs:
     def response(self, rows: Array | slice) -> Array:
         return (self.y[rows] - self.space.y_shift) / self.space.y_scale
 
-    def scaled(self, rows: Array | slice) -> tuple[Array, Array, Array]:
-        """(Z, F, y) of some rows."""
+    def scaled(self, rows: Array | slice) -> Scaled:
         X = self.X[rows]
-        return self.space.scaled(X), self.space.design(X), self.response(rows)
+        return Scaled(self.space.scaled(X), self.space.design(X), self.response(rows), self.noise_of(rows))
+
+    def noise_of(self, rows: Array | slice) -> Array:
+        """The noise variance of some runs, over the nugget."""
+        return self.noise.weights[rows] if self.noise else np.ones_like(self.y[rows])
+
+    def noise_at(self, X: Array) -> Array:
+        """The same for new runs."""
+        return self.noise.at(self.space.scaled(X)) if self.noise else np.ones(len(X))
+
+    def only(self, rows: Array) -> "Runs":
+        return Runs(self.X[rows], self.y[rows], self.space, self.noise and self.noise.only(rows))
+
+    @property
+    def too_few_for_slopes(self) -> bool:
+        return len(self) < self.space.n_terms + 2
 
     @cached_property
     def term_spread(self) -> Array:
@@ -41,6 +73,8 @@ class Runs:
 
     def usable_terms(self, F: Array) -> Array:
         """The trend terms that these rows of F identify. The rest get a coefficient of 0."""
+        if self.too_few_for_slopes:
+            return np.arange(F.shape[1]) == 0
         usable = independent_spread(F, _LEAST_SPREAD * self.term_spread) > 0
         return usable & (np.cumsum(usable) <= max(len(F) - 2, 1))
 
@@ -48,7 +82,7 @@ class Runs:
         """The trend's ordinary least-squares β on all the runs, and (FᵀF)⁻¹."""
         gram, moment = np.zeros((self.space.n_terms,) * 2), np.zeros(self.space.n_terms)
         for start in range(0, len(self), _BLOCK_ROWS):
-            _, F, y = self.scaled(slice(start, start + _BLOCK_ROWS))
+            _, F, y, _ = self.scaled(slice(start, start + _BLOCK_ROWS))
             gram, moment = gram + F.T @ F, moment + y @ F
         inverse = np.linalg.pinv(gram, rcond=_COLLINEAR**2, hermitian=True) if len(gram) else gram
         return inverse @ moment, inverse

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
+from ...holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Runs
@@ -26,6 +27,10 @@ class Conditioner(Protocol):
     def components(self) -> list[Parameters]: ...
 
     @property
+    def typical_components(self) -> list[Parameters]:
+        """Those that use `kernel`, and so can be pooled."""
+
+    @property
     def n_neighbors(self) -> int:
         """How many runs a prediction is given: the nearest, or all, or 0 for each component's own subsample."""
 
@@ -43,12 +48,12 @@ class Conditioner(Protocol):
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         """Without `with_variance`, only the average of the components' means is to be read."""
 
-    def held_out(self, rows: Array, hole: int = 1) -> Moments:
-        """The moments at some runs, each without itself, or without the `hole` closest if neighbours are used."""
+    def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
+        """The moments at some runs, with the parameters as they are."""
 
     def shares_root(self, n_points: int, settings: DrawSettings) -> bool:
         """Whether one root serves every component."""
 
     def root(
-        self, component: int, Z: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
+        self, component: int, X: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
     ) -> Root: ...

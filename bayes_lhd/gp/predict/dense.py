@@ -1,7 +1,7 @@
-"""Conditioning on a fixed set of runs: (1.5) and (1.6) of He & Hung."""
+"""Conditioning on a fixed set of runs."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,11 +9,11 @@ import numpy as np
 from ..._runtime.caching import Cached
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ..linalg.native import solve_in_place
-from ..model.factors import factorise, solved
+from ...holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
+from .kriging import Kriging
 from .moments import Moments
 from .roots import DrawSettings, ExactRoot, Root, SequentialRoot
 
@@ -21,53 +21,17 @@ _FACTORING = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Kriging:
-    """One parameter set, factorised on its runs."""
-
-    kernel: Correlation
-    parameters: Parameters
-    Z: Array
-    factor: Array
-    weights: Array
-
-    @classmethod
-    def on(cls, kernel: Correlation, parameters: Parameters, Z: Array, F: Array, y: Array) -> "Kriging":
-        factor = factorise(kernel, Z, parameters)
-        return cls(kernel, parameters, Z, factor, solved(factor, solved(factor, y - F @ parameters.beta), True)[0])
-
-    def at(self, Z: Array, with_variance: bool = True) -> tuple[Array, Array]:
-        """The kriged residual, and the latent variance."""
-        cross = self.kernel.between(Z, self.Z, self.parameters.lengthscale)
-        residual = np.einsum("nk,k->n", cross, self.weights)
-        if not with_variance:
-            return residual, np.ones(len(Z))
-        solve_in_place(self.factor, cross, False)
-        left = self.kernel.diagonal(Z, self.parameters.lengthscale) - np.einsum("nk,nk->n", cross, cross)
-        return residual, self.parameters.sigma2 * (np.maximum(left, 0) + self.parameters.jitter)
-
-    def covariance(self, Z: Array) -> Array:
-        """The posterior covariance over σ²."""
-        white = solved(self.factor, self.kernel.between(Z, self.Z, self.parameters.lengthscale))
-        return self.kernel.between(Z, Z, self.parameters.lengthscale) - white @ white.T
-
-    def held_out(self, rows: Array) -> tuple[Array, Array]:
-        """Leave-one-out errors and latent variances at some of its own runs, from the diagonal of R⁻¹."""
-        unit = np.zeros((len(rows), len(self.Z)))
-        unit[np.arange(len(rows)), rows] = 1.0
-        solve_in_place(self.factor, unit, False)
-        precision = np.einsum("nk,nk->n", unit, unit)
-        sigma2, nugget = self.parameters.sigma2, self.parameters.nugget
-        return self.weights[rows] / precision, np.maximum(sigma2 / precision - nugget, sigma2 * self.parameters.jitter)
-
-
-@dataclass(frozen=True)
 class DenseConditioner(Cached):
-    """Each component conditions on its own `rows`, or on all the runs if that is None."""
+    """Each component conditions on its own `rows`, or on all the runs if that is None.
+
+    With `kernels`, each component has its own, and `kernel` is the commonest.
+    """
 
     runs: Runs
     kernel: Correlation
     components: list[Parameters]
     rows: list[Array] | None = None
+    kernels: list[Correlation] = field(default_factory=list)
 
     block = 256
 
@@ -79,8 +43,15 @@ class DenseConditioner(Cached):
     def n_floats(self) -> float:
         return sum(len(self.rows_of(c)) ** 2 for c in range(len(self.components)))
 
+    @property
+    def typical_components(self) -> list[Parameters]:
+        return [p for c, p in enumerate(self.components) if self._kernel_of(c) == self.kernel]
+
     def rows_of(self, component: int) -> Array:
         return np.arange(len(self.runs)) if self.rows is None else self.rows[component]
+
+    def _kernel_of(self, component: int) -> Correlation:
+        return self.kernels[component] if self.kernels else self.kernel
 
     @cached_property
     def _krigings(self) -> dict[int, Kriging]:
@@ -94,7 +65,8 @@ class DenseConditioner(Cached):
         return self._krigings[component]
 
     def _factorise(self, component: int) -> Kriging:
-        return Kriging.on(self.kernel, self.components[component], *self.runs.scaled(self.rows_of(component)))
+        data = self.runs.scaled(self.rows_of(component))
+        return Kriging.on(self._kernel_of(component), self.components[component], data)
 
     def prepare(self, workers: Workers) -> None:
         missing = [c for c in range(len(self.components)) if c not in self._krigings]
@@ -103,39 +75,48 @@ class DenseConditioner(Cached):
             self._krigings.update(zip(missing, found, strict=True))
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
-        Z = self.runs.space.scaled(X)
-        residual, latent = np.stack([self.kriging(c).at(Z, with_variance) for c in range(len(self.components))], axis=1)
-        trend = self.runs.space.trend_at(X, np.array([p.beta for p in self.components]))
-        return self._collect(trend + residual, latent)
+        Z, F = self.runs.space.scaled(X), self.runs.space.design(X)
+        mean, latent = np.stack([self.kriging(c).at(Z, F, with_variance) for c in range(len(self.components))], axis=1)
+        return self._collect(mean, latent, self.runs.noise_at(X))
 
-    def held_out(self, rows: Array, hole: int = 1) -> Moments:
-        """The moments at some runs, each left out in turn. Only single runs are left out, whatever `hole` is."""
-        shape = (len(self.components), len(rows))
-        mean, latent = np.empty(shape), np.empty(shape)
-        if self.rows is not None:
-            plain = self.moments(self.runs.X[rows])
-            mean, latent = plain.mean, plain.latent
-        for c in range(len(self.components)):
-            own = self.rows_of(c)
-            inside = np.isin(rows, own)
-            if inside.any():
-                error, latent[c, inside] = self.kriging(c).held_out(np.searchsorted(own, rows[inside]))
-                mean[c, inside] = self.runs.response(rows[inside]) - error
-        return self._collect(mean, latent)
+    def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
+        self.prepare(workers)
+        tasks = [partial(self._held_out, c, holdout) for c in range(len(self.components))]
+        mean, latent = np.stack(workers.run(tasks, "Holding runs out"), axis=1)
+        return self._collect(mean, latent, self.runs.noise_of(holdout.rows))
+
+    def _held_out(self, component: int, holdout: Holdout) -> Array:
+        kriging, own, rows = self.kriging(component), self.rows_of(component), holdout.rows
+        inside, found = np.isin(rows, own), np.empty((2, len(rows)))
+        if not holdout.groups:
+            found[:, ~inside] = kriging.at(*self.runs.scaled(rows[~inside])[:2])
+            errors, found[1, inside] = kriging.held_out(np.searchsorted(own, rows[inside]))
+            found[0, inside] = self.runs.response(rows[inside]) - errors
+            return found
+        if not inside.all():  # the short cut below knows only the component's own runs
+            for group, places in holdout.by_group():
+                rest = self.runs.scaled(np.setdiff1d(own, group))
+                without = Kriging.on(kriging.kernel, kriging.parameters, rest)
+                found[:, places] = without.at(*self.runs.scaled(rows[places])[:2])
+            return found
+        groups = [np.flatnonzero(np.isin(own, group)) for group in holdout.groups]
+        for group, (_, places), both in zip(groups, holdout.by_group(), kriging.held_out_together(groups), strict=True):
+            found[:, places] = np.array(both)[:, np.searchsorted(own[group], rows[places])]
+        return np.array([self.runs.response(rows) - found[0], found[1]])
 
     def shares_root(self, n_points: int, settings: DrawSettings) -> bool:
         return self.rows is None and n_points > settings.exact_points
 
     def root(
-        self, component: int, Z: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
+        self, component: int, X: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
     ) -> Root:
-        kriging = self.kriging(component)
+        kriging, Z = self.kriging(component), self.runs.space.scaled(X)
         if len(Z) <= settings.exact_points:
-            return ExactRoot(kriging.covariance(Z))
+            return ExactRoot(kriging.covariance(Z, self.runs.space.design(X)))
         shared = self.shares_root(len(Z), settings)
-        parameters = pooled(self.components, settings.pooling_quantile) if shared else kriging.parameters
-        return SequentialRoot(self.kernel, parameters, kriging.Z, Z, settings, rng, workers)
+        parameters = pooled(self.typical_components, settings.pooling_quantile) if shared else kriging.parameters
+        return SequentialRoot(self.kernel, parameters, kriging.data.Z, kriging.data.noise, Z, settings, rng, workers)
 
-    def _collect(self, mean: Array, latent: Array) -> Moments:
+    def _collect(self, mean: Array, latent: Array, noise: Array) -> Moments:
         ones = np.ones(mean.shape[1])
-        return Moments(mean, latent, np.outer([p.nugget for p in self.components], ones), ones, ones, ones)
+        return Moments(mean, latent, np.outer([p.nugget for p in self.components], noise), ones, ones, ones)

@@ -25,7 +25,7 @@ def joint_draws(
     shared = conditioner.shares_root(len(distinct), settings)
     for component in np.unique(chosen):
         if root is None or not shared:
-            root = conditioner.root(int(component), Z[distinct], settings, rng, workers)
+            root = conditioner.root(int(component), X[distinct], settings, rng, workers)
         mine = np.flatnonzero(chosen == component)
         for part in np.array_split(mine, 1 + len(mine) * len(X) // _BLOCK_VALUES):
             values = means[component] + np.sqrt(latent[component]) * root.draw(len(part), rng)[:, back]
@@ -37,11 +37,11 @@ def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool,
     """The covariance of `joint_draws` at up to `exact_points`; without `between`, less the members' spread."""
     conditioner, settings = posterior.conditioner, posterior.drawing
     means, latent, nugget = posterior.over_rows(posterior.parts, X, workers)
-    Z, sds, rng = posterior.runs.space.scaled(X), np.sqrt(latent), np.random.default_rng(0)
-    if conditioner.shares_root(len(Z), settings):
-        total = conditioner.root(0, Z, settings, rng, workers).correlation() * (sds.T @ sds)
+    sds, rng = np.sqrt(latent), np.random.default_rng(0)
+    if conditioner.shares_root(len(X), settings):
+        total = conditioner.root(0, X, settings, rng, workers).correlation() * (sds.T @ sds)
     else:
-        roots = (conditioner.root(c, Z, settings, rng, workers) for c in range(len(sds)))
+        roots = (conditioner.root(c, X, settings, rng, workers) for c in range(len(sds)))
         total = sum(root.correlation() * np.outer(sd, sd) for root, sd in zip(roots, sds, strict=True))
     offsets = (means - means.mean(axis=0)) * between
     return (total + offsets.T @ offsets + np.diag(nugget.sum(axis=0) * noise)) / len(means)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
+from ...holdout import Holdout
 from ..linalg import loops
 from ..model.factors import factorise, solved
 from ..model.kernels import Correlation, Kernel
@@ -31,6 +32,8 @@ def krige(
 ) -> Moments:
     """(1.5) and (1.6) at each row of X, given its own row of `neighbours`, for each component.
 
+    The noise is that of a run with weight 1.
+
     With `own_level`, the intercept is re-estimated on the neighbours (ordinary kriging), so that a prediction
     in a gap falls back on the runs around it and not on the global trend.
     """
@@ -40,10 +43,10 @@ def krige(
     residuals = (runs.response(neighbours.ravel()) - space.trend_at(near, betas)).reshape(-1, *shape)
     points, targets = space.scaled(near).reshape(*shape, -1), np.ascontiguousarray(space.scaled(X))
     out = np.empty((len(loops.Sums._fields), len(components), len(X)))
-    sums = loops.Sums(*out)
+    sums, noise = loops.Sums(*out), runs.noise_of(neighbours)
     if isinstance(kernel, Kernel):
         scales = np.array([kernel.stretch / p.lengthscale for p in components])
-        diagonals = np.array([1 + p.diagonal_excess for p in components])
+        diagonals = np.array([1 + p.diagonal_excess(noise) for p in components])
         by_input = np.ascontiguousarray(points.transpose(0, 2, 1))
         loops.condition_on_neighbours(
             by_input, np.ascontiguousarray(residuals), targets, scales, diagonals, kernel.form, nearest_few, sums
@@ -51,7 +54,7 @@ def krige(
     else:
         for u, t in np.ndindex(out.shape[1:]):
             out[:, u, t] = _krige_one(
-                kernel, components[u], points[t], residuals[u, t], targets[t : t + 1], nearest_few
+                kernel, components[u], points[t], noise[t], residuals[u, t], targets[t : t + 1], nearest_few
             )
     if not np.isfinite(out).all():
         raise ValueError("A point is too far from the runs for floating-point numbers. Check the inputs' units.")
@@ -71,12 +74,18 @@ def krige(
 
 
 def _krige_one(
-    kernel: Correlation, parameters: Parameters, points: Array, residual: Array, target: Array, nearest_few: int
+    kernel: Correlation,
+    parameters: Parameters,
+    points: Array,
+    noise: Array,
+    residual: Array,
+    target: Array,
+    nearest_few: int,
 ) -> loops.Sums:
     """What the compiled loop does, for a user's kernel."""
     cross = kernel.between(target, points, parameters.lengthscale)
     weights, innovations, ones = solved(
-        factorise(kernel, points, parameters), np.vstack([cross, residual, np.ones(len(points))])
+        factorise(kernel, points, parameters, noise), np.vstack([cross, residual, np.ones(len(points))])
     )
     squares = np.square(innovations)
     return loops.Sums(
@@ -119,6 +128,10 @@ class LocalConditioner:
         return self.search.runs
 
     @property
+    def typical_components(self) -> list[Parameters]:
+        return self.components
+
+    @property
     def block(self) -> int:
         return block_size(self.runs, self.n_neighbors)
 
@@ -130,22 +143,27 @@ class LocalConditioner:
         _ = self.search.tree
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
-        return self._given(X, *self.search.nearest(X, self.n_neighbors), with_variance)
+        return self._given(X, *self.search.nearest(X, self.n_neighbors), self.runs.noise_at(X), with_variance)
 
-    def held_out(self, rows: Array, hole: int = 1) -> Moments:
-        """The moments at some runs, each without the `hole` runs closest to it."""
-        return self._given(self.runs.X[rows], *self.search.around(rows, self.n_neighbors, hole), True)
+    def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
+        around = self.search.around(holdout, self.n_neighbors, workers)
+        packed = workers.over_rows(self._held_out, holdout.rows, *around, block=self.block, label="Holding runs out")
+        return Moments.unpack(packed)
+
+    def _held_out(self, rows: Array, neighbours: Array, distance: Array) -> Array:
+        return self._given(self.runs.X[rows], neighbours, distance, self.runs.noise_of(rows), True).packed()
 
     def shares_root(self, n_points: int, settings: DrawSettings) -> bool:
         return True
 
     def root(
-        self, component: int, Z: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
+        self, component: int, X: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
     ) -> Root:
         parameters = self.centre or pooled(self.components, settings.pooling_quantile)
-        return SequentialRoot(self.kernel, parameters, self.runs.space.scaled(self.runs.X), Z, settings, rng, workers)
+        runs, Z, noise = self.runs.space.scaled(self.runs.X), self.runs.space.scaled(X), self.runs.noise_of(slice(None))
+        return SequentialRoot(self.kernel, parameters, runs, noise, Z, settings, rng, workers)
 
-    def _given(self, X: Array, neighbours: Array, distance: Array, with_members: bool) -> Moments:
+    def _given(self, X: Array, neighbours: Array, distance: Array, weights: Array, with_members: bool) -> Moments:
         given = partial(krige, self.runs, self.kernel, own_level=self.centre is not None, nearest_few=self.nearest_few)
         wide = given([self.centre] if self.centre else self.components, X, neighbours)
         mean, latent, noise = wide.mean, wide.latent, wide.noise
@@ -154,4 +172,4 @@ class LocalConditioner:
             mean = mean + (narrow.mean - narrow.mean.mean(axis=0)) * np.sqrt(wide.within / narrow.within)
             share = (narrow.latent + narrow.noise) / narrow.within
             latent, noise = latent * share, noise * share
-        return Moments(mean, latent, noise, wide.roughness, wide.near_roughness, distance)
+        return Moments(mean, latent, noise * weights, wide.roughness, wide.near_roughness, distance)

@@ -34,6 +34,11 @@ class Moments:
         return Moments.unpack(self.packed()[:, points])
 
     @property
+    def latent_sd(self) -> Array:
+        """How far a point is from the runs, in the model's own terms."""
+        return np.sqrt(self.latent.mean(axis=0))
+
+    @property
     def within(self) -> Array:
         """The components' average variance."""
         return (self.latent + self.noise).mean(axis=0)

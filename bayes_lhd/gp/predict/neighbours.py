@@ -1,15 +1,19 @@
 """Finding a point's nearest runs, in length-scale units."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..._runtime.caching import Cached
 from ..._runtime.types import Array
+from ..._runtime.workers import Workers
+from ...holdout import Holdout
 from ..model.parameters import Parameters
 from ..model.runs import Runs
+
+_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,29 @@ class NeighbourSearch(Cached):
         distance, rows = self.tree.query(self.points(X), np.arange(k, 0, -1))
         return rows, distance[:, -1]
 
-    def around(self, rows: Array, k: int, hole: int = 1) -> tuple[Array, Array]:
-        """As `nearest` at some runs, without the `hole` runs closest to each, itself among them."""
-        k = min(k, len(self.runs) - hole)
-        distance, found = self.tree.query(self.points(self.runs.X[rows]), np.arange(hole, hole + k + 1))
-        if hole == 1:  # among repeats of one point, the run itself need not come first
-            found = np.where(found == rows[:, None], found[:, :1], found)
-        return found[:, :0:-1], distance[:, 1]
+    def around(self, holdout: Holdout, k: int, workers: Workers) -> tuple[Array, Array]:
+        """As `nearest` at the held-out runs, among those left. There are fewer than k only if too few are left."""
+        k = min(k, len(self.runs) - max(map(len, holdout.groups), default=1))
+        if holdout.kind == "levels":
+            pieces = [(places, partial(self._among_the_rest, holdout.rows[places], group, k))
+                      for group, places in holdout.by_group()]  # fmt: skip
+        else:
+            blocks = np.array_split(np.arange(len(holdout.rows)), 1 + len(holdout.rows) // _BLOCK)
+            pieces = [(places, partial(self._past_the_hidden, holdout.at(places), k)) for places in blocks]
+        _ = self.tree
+        found = workers.run([task for _, task in pieces], "Finding neighbours")
+        order = np.argsort(np.concatenate([places for places, _ in pieces]))
+        neighbours, distance = (np.concatenate(part)[order] for part in zip(*found, strict=True))
+        return neighbours, distance
+
+    def _among_the_rest(self, rows: Array, hidden: Array, k: int) -> tuple[Array, Array]:
+        rest = np.delete(np.arange(len(self.runs)), hidden)
+        found, distance = NeighbourSearch(self.runs.only(rest), self.metric).nearest(self.runs.X[rows], k)
+        return rest[found], distance
+
+    def _past_the_hidden(self, holdout: Holdout, k: int) -> tuple[Array, Array]:
+        hidden = holdout.hidden()
+        ranks = np.arange(1, k + max(map(len, hidden)) + 1)
+        distance, found = self.tree.query(self.tree.data[holdout.rows], ranks)
+        left = np.array([np.flatnonzero(~np.isin(own, gone))[:k] for own, gone in zip(found, hidden, strict=True)])
+        return np.take_along_axis(found, left[:, ::-1], axis=1), distance[np.arange(len(left)), left[:, 0]]

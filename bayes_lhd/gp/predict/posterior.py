@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
+from ...holdout import Holdout
 from ..model.runs import Runs
 from .conditioner import Conditioner
 from .moments import Moments
@@ -44,6 +45,8 @@ class Posterior:
     rules: list[WidthRule] = field(default_factory=list)
     extrapolation: Extrapolation = field(default_factory=Extrapolation)
     drawing: DrawSettings = field(default_factory=DrawSettings)
+    # What places a point among the rules: its latent "sd", or in the first release's files its "distance" to a run.
+    ruled_by: str = "sd"
 
     @property
     def runs(self) -> Runs:
@@ -69,10 +72,13 @@ class Posterior:
 
     def parts(self, X: Array) -> Array:
         """(means, latent variances, noise variances)."""
-        return self._finished(self.conditioner.moments(X), X)
+        return self.finished(self.conditioner.moments(X), X)
 
-    def held_out_parts(self, rows: Array) -> Array:
-        return self._finished(self.conditioner.held_out(rows), self.runs.X[rows])
+    def held_out_parts(self, holdout: Holdout, workers: Workers) -> Array:
+        return self.finished(self.conditioner.held_out(holdout, workers), self.runs.X[holdout.rows])
+
+    def without_tails(self) -> "Posterior":
+        return replace(self, rules=[replace(rule, tail_weight=0.0) for rule in self.rules])
 
     def blended(self, moments: Moments, X: Array) -> Moments:
         mean = moments.mean
@@ -83,11 +89,11 @@ class Posterior:
             mean = mean + (1 - self.gp_weight) * (plane - mean.mean(axis=0))
         return replace(moments, mean=mean)
 
-    def _finished(self, moments: Moments, X: Array) -> Array:
+    def finished(self, moments: Moments, X: Array) -> Array:
         moments, space = self.blended(moments, X), self.runs.space
         mean, variances = moments.mean, np.array([moments.latent, moments.noise])
         if self.rules:
-            log_factor, tails = width_factors(self.rules, moments)
+            log_factor, tails = width_factors(self.rules, moments, self.ruled_by)
             outside = np.abs(space.scaled(X)).max(axis=1) - 0.5
             factor = np.exp(self.extrapolation.faded(log_factor, outside))
             centre = mean.mean(axis=0)

@@ -68,6 +68,7 @@ class SequentialRoot:
         kernel: Correlation,
         parameters: Parameters,
         runs: Array,
+        noise: Array,
         Z: Array,
         settings: DrawSettings,
         rng: np.random.Generator,
@@ -77,7 +78,7 @@ class SequentialRoot:
         self.back, Z, n = np.argsort(order), Z[order], len(Z)
         earlier = _earlier_neighbours(Z / parameters.lengthscale, settings.point_neighbours)
         tree = cKDTree(runs / parameters.lengthscale, leafsize=48, balanced_tree=False)
-        task = partial(_regressions, kernel, parameters, tree, min(settings.run_neighbours, tree.n), Z)
+        task = partial(_regressions, kernel, parameters, tree, noise, min(settings.run_neighbours, tree.n), Z)
         found = workers.over_rows(task, np.arange(n), earlier, block=256, label="Drawing")
         used = earlier >= 0
         # SciPy before 1.17.1 solves only with 32-bit indices, and keeps the type that it is given.
@@ -118,7 +119,14 @@ def _earlier_neighbours(points: Array, count: int) -> Array:
 
 
 def _regressions(
-    kernel: Correlation, parameters: Parameters, tree: cKDTree, k: int, Z: Array, rows: Array, earlier: Array
+    kernel: Correlation,
+    parameters: Parameters,
+    tree: cKDTree,
+    noise: Array,
+    k: int,
+    Z: Array,
+    rows: Array,
+    earlier: Array,
 ) -> Array:
     """For each row, given its k nearest runs: its innovation's sd, and then its weights on the earlier points."""
     scale = parameters.lengthscale
@@ -127,7 +135,7 @@ def _regressions(
     for at, row in enumerate(rows):
         before = earlier[at][earlier[at] >= 0]
         given, target = np.vstack([tree.data[nearest[at]] * scale, Z[before]]), Z[row : row + 1]
-        factor = factorise(kernel, given, parameters, n_noisy=k)
+        factor = factorise(kernel, given, parameters, np.append(noise[nearest[at]], np.zeros(len(before))))
         white = solved(factor, kernel.between(target, given, scale))
         out[0, at] = np.sqrt(max(kernel.diagonal(target, scale)[0] - np.square(white).sum(), 1e-16))
         out[1 : 1 + len(before), at] = solved(factor, white, True)[0, k:]

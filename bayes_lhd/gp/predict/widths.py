@@ -22,9 +22,10 @@ def tail_factors(weight: Array | float, n_components: int) -> Array:
 
 @dataclass(frozen=True)
 class WidthRule:
-    """log(variance factor) = offset + slopes·features, for points about `distance` from the nearest run.
+    """log(variance factor) = offset + slopes·features, for points about `distance` from the runs.
 
-    Features are clipped to the range seen, so that beyond it the model's own variance takes over.
+    Features are clipped to the range seen. Where the model's variance is above that range no error has been seen, so
+    each e-fold of it undoes `fading` e-folds of any narrowing.
     """
 
     distance: float
@@ -33,18 +34,19 @@ class WidthRule:
     slopes: Array
     offset: float
     tail_weight: float
+    fading: float = 1.0
 
     def log_factor(self, features: Array) -> Array:
-        return self.offset + (self.slopes[:, None] * np.clip(features, self.low[:, None], self.high[:, None])).sum(
-            axis=0
-        )
+        seen = np.clip(features, self.low[:, None], self.high[:, None])
+        found = self.offset + (self.slopes[:, None] * seen).sum(axis=0)
+        return found + np.clip(self.fading * (features[-1] - self.high[-1]), 0, np.maximum(-found, 0))
 
 
-def width_factors(rules: list[WidthRule], moments: Moments) -> tuple[Array, Array]:
+def width_factors(rules: list[WidthRule], moments: Moments, ruled_by: str) -> tuple[Array, Array]:
     """Each point's log variance factor, and the components' tail factors there."""
     features = width_features(moments)
     knots = np.log(np.maximum([rule.distance for rule in rules], 1e-300))
-    where = np.log(np.maximum(moments.distance, 1e-300))
+    where = np.log(np.maximum(moments.latent_sd if ruled_by == "sd" else moments.distance, 1e-300))
     shares = [np.interp(where, knots, hat) for hat in np.eye(len(rules))]
     log_factor = sum(share * rule.log_factor(features) for share, rule in zip(shares, rules, strict=True))
     tail_weight = sum(share * rule.tail_weight for share, rule in zip(shares, rules, strict=True))

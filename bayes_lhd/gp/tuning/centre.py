@@ -6,13 +6,12 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ..estimate.mle import maximise
-from ..model.kernels import Correlation, Kernel
-from ..model.parameters import Parameters, Specification, pooled
+from ..model.kernels import Correlation
+from ..model.parameters import Parameters
 from ..model.runs import Runs
 from ..predict.local import LocalConditioner, krige
-from ..predict.neighbours import NeighbourSearch
-from .trials import FEW_INPUTS, NEIGHBOUR_COUNTS, Trial, hole_sizes, probe_rows
+from .judge import levels_of
+from .trials import FEW_INPUTS, NEIGHBOUR_COUNTS, Trial, search_for, trials_for_choices
 
 _NARROW_PROBES = 2000
 _WIDE_PROBES = 400
@@ -26,29 +25,31 @@ _LEAST_GAIN = 0.002
 def centred_conditioner(
     runs: Runs,
     kernel: Correlation,
+    start: Parameters,
     components: list[Parameters],
     free_nugget: bool,
     rng: np.random.Generator,
     workers: Workers,
 ) -> LocalConditioner:
-    """Pool the components into a centre, refine it, and give it the fewest neighbours that lose nothing."""
-    start = pooled(components)
-    search = NeighbourSearch.suited_to(runs, start)
-    rows = probe_rows(runs, _NARROW_PROBES, rng)
+    """Refine a centre from `start`, and give it the fewest neighbours that lose nothing."""
+    search = search_for(runs, start)
+    trials = trials_for_choices(search, _NARROW_PROBES, rng)
     counts = [min(k, len(runs) - 1) for k in NEIGHBOUR_COUNTS]
-    wide = Trial.on(search, rows[:_WIDE_PROBES], counts[-1], workers)
+    wide = Trial.on(search, trials, _WIDE_PROBES, counts[-1], workers)
     errors = np.vstack([wide.first(_WIDE_PROBES, k).errors(kernel, [start], workers) for k in counts])
     loss = wide.losses(errors, errors[-1]).mean(axis=1)
     k = next(k for k, value in zip(counts, loss, strict=True) if value <= 1.005 * loss[-1])
     if loss[0] > _WIDTH_MATTERS * loss[-1]:
         centre = _refined_wide(wide, errors[-1], kernel, start, free_nugget, workers)
     else:
-        centre = _refined_narrow(Trial.on(search, rows, counts[0], workers), kernel, start, free_nugget, workers)
-    if centre is not start:  # σ² and the metric go with the correlation parameters
+        narrow = Trial.on(search, trials, _NARROW_PROBES, counts[0], workers)
+        centre = _refined_narrow(narrow, kernel, start, free_nugget, workers)
+    # σ² and the metric go with the correlation parameters. Neighbours that share a level would understate σ².
+    if centre is not start and not levels_of(runs):
         roughness = krige(runs, kernel, [centre], runs.X[wide.rows], wide.neighbours[:, -counts[0] :]).roughness
         factor = max(float(roughness.mean()), 1e-12)
         centre = replace(centre, sigma2=centre.sigma2 * factor, nugget=centre.nugget * (factor if free_nugget else 1))
-        search = NeighbourSearch.suited_to(runs, centre)
+        search = search_for(runs, centre)
     return LocalConditioner(search, kernel, components, k, centre)
 
 
@@ -97,7 +98,7 @@ def _refined_narrow(
             break
         centre = candidates[sure.argmax()]
     # Noise would hide the harm that oversmoothing does.
-    if hole_sizes(trial.runs) and centre.nugget < _SLIGHT_NOISE * centre.sigma2:
+    if trial.kinds.any() and centre.nugget < _SLIGHT_NOISE * centre.sigma2:
         return _longest_harmless(trial, kernel, centre, workers)
     return centre
 
@@ -137,28 +138,3 @@ def _refined_wide(
         if gain.max() < 0.25:  # a second round is worth its time only after a large gain
             break
     return centre
-
-
-def recentred(
-    runs: Runs, kernel: Kernel, spec: Specification, components: list[Parameters], share: float
-) -> list[Parameters]:
-    """The components moved to lie around the MLE on all the runs, when each was fitted to a `share` of them.
-
-    Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.
-    """
-    start = pooled(components)
-    Z, F, y = runs.scaled(slice(None))
-    usable = runs.usable_terms(F)
-    whole = maximise(kernel, Z, F[:, usable], y, spec, [start], tolerance=3.0).parameters.over_all_terms(usable)
-    logs = np.log([[*p.lengthscale, p.sigma2, p.diagonal_excess] for p in components])
-    # An estimate far out on a plateau of the likelihood says only "large", not how large.
-    factors = np.exp(np.sqrt(share) * np.clip(logs - np.median(logs, axis=0), -1, 1))
-    return [
-        Parameters(
-            whole.beta + np.sqrt(share) * (p.beta - start.beta),
-            whole.lengthscale * factor[:-2],
-            float(whole.sigma2 * factor[-2]),
-            float(whole.nugget * factor[-2] * factor[-1]) if spec.nugget is None else spec.nugget,
-        )
-        for p, factor in zip(components, factors, strict=True)
-    ]

@@ -1,80 +1,104 @@
 """From a conditioner to a posterior, by what its held-out errors show."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
+from ...holdout import Holdout
+from ..model.parameters import pooled
 from ..predict.conditioner import Conditioner
+from ..predict.local import LocalConditioner
 from ..predict.moments import Moments
+from ..predict.neighbours import NeighbourSearch
 from ..predict.posterior import Posterior
+from ..predict.widths import WidthRule
 from .blend import with_blend
-from .trials import hole_sizes, probe_rows
+from .judge import FURTHER, holdouts
+from .trials import search_for
 from .widths import learn_width_rule, spread_factor
 
 _CALIBRATION_RUNS = 3000
-_GAP_RUNS = 1200
+# A posterior already weighs the GP against the trend, and needs least squares only where this share of y is noise.
+_MOSTLY_NOISE = 0.8
+# A few trials can all be lucky, so the latent variance is multiplied by 1 + this ÷ their number. The second is for gaps
+# and levels, where the error has only a few shapes, and a whole region is covered or missed together.
+CAUTION = (10.0, 40.0)
+
+
+def search_of(conditioner: Conditioner) -> NeighbourSearch:
+    if isinstance(conditioner, LocalConditioner):
+        return conditioner.search
+    return search_for(conditioner.runs, pooled(conditioner.typical_components))
 
 
 def learn_posterior(
-    conditioner: Conditioner,
-    fitted_on: list[Array],
-    blend: bool,
-    calibrate: bool,
-    rng: np.random.Generator,
-    workers: Workers,
+    conditioner: Conditioner, blend: bool, calibrate: bool, rng: np.random.Generator, workers: Workers
 ) -> Posterior:
-    """Learn the blend and the widths from leave-one-out errors. `fitted_on` holds each component's subsample."""
+    """Learn the blend from the judge's kindest trial, and a rule for the widths from each trial."""
     posterior, runs = Posterior(conditioner), conditioner.runs
     if not (blend or calibrate) or np.ptp(runs.y) == 0:
         return posterior
-    rows = probe_rows(runs, _CALIBRATION_RUNS, rng)
-    moments = _held_out_moments(conditioner, rows, workers)
-    errors = runs.response(rows) - moments.mean
-    if conditioner.n_neighbors == len(runs):
-        # A run flatters the parameters that were fitted to it, so ask only the members that never saw it.
-        unseen = np.array([~np.isin(rows, own) for own in fitted_on])
-        asked = np.flatnonzero(unseen.any(axis=0))
-        if len(asked) >= len(rows) / 4:
-            rows, moments, weights = (
-                rows[asked],
-                moments.at(asked),
-                unseen[:, asked] / unseen[:, asked].sum(axis=0),
-            )
-            errors = (errors[:, asked] * weights).sum(axis=0, keepdims=True)
-            moments = _as_if_unseen(moments, weights)
-    errors = errors.mean(axis=0)
-    if blend:
-        posterior, errors = with_blend(posterior, rows, errors)
+    kindest, *others = holdouts(search_of(conditioner), _CALIBRATION_RUNS, rng)
+    moments = conditioner.held_out(kindest, workers)
+    if blend and kindest.kind == "runs":
+        y = runs.response(kindest.rows)
+        errors = y - as_if_refitted(conditioner, moments, y).mean.mean(axis=0)
+        if not is_drawn(conditioner) or errors.var() > _MOSTLY_NOISE * y.var():
+            posterior = with_blend(posterior, kindest.rows, errors)
     if not calibrate:
         return posterior
-    posterior = replace(posterior, spread=spread_factor(moments))
-    rules = [learn_width_rule(posterior.blended(moments, runs.X[rows]), errors)]
-    if 0 < conditioner.n_neighbors < len(runs):
-        for hole in hole_sizes(runs):
-            rows = probe_rows(runs, _GAP_RUNS, rng)
-            moments = posterior.blended(_held_out_moments(conditioner, rows, workers, hole), runs.X[rows])
-            if np.median(moments.distance) > 1.5 * rules[-1].distance:
-                rules.append(learn_width_rule(moments, runs.response(rows) - moments.mean.mean(axis=0)))
+    if not is_drawn(conditioner):
+        posterior = replace(posterior, spread=spread_factor(moments))
+    rules = [_rule(posterior, kindest, moments)]
+    reach = float(np.quantile(moments.latent_sd, 0.9))
+    for holdout in others:
+        moments = conditioner.held_out(holdout, workers)
+        if np.median(moments.latent_sd) > 1.5 * rules[-1].distance:
+            rule = _rule(posterior, holdout, moments)
+            # A kinder rule holds only as far as its own trial reached.
+            rules += [replace(rule, distance=min(rule.distance, FURTHER * reach))]
+            reach = max(float(np.quantile(moments.latent_sd, 0.9)), reach)
     return replace(posterior, rules=rules)
 
 
-def _held_out_moments(conditioner: Conditioner, rows: Array, workers: Workers, hole: int = 1) -> Moments:
-    conditioner.prepare(workers)
-    task = partial(_packed_held_out, conditioner, hole)
-    return Moments.unpack(workers.over_rows(task, rows, block=conditioner.block, label="Calibrating"))
+def is_drawn(conditioner: Conditioner) -> bool:
+    """Whether the components are draws from a posterior on all the runs, and not the members' own estimates."""
+    return conditioner.components[0].slope_variance is not None
 
 
-def _packed_held_out(conditioner: Conditioner, hole: int, rows: Array) -> Array:
-    return conditioner.held_out(rows, hole).packed()
+def _rule(posterior: Posterior, holdout: Holdout, moments: Moments) -> WidthRule:
+    runs = posterior.runs
+    moments, y = posterior.blended(moments, runs.X[holdout.rows]), runs.response(holdout.rows)
+    refitted = as_if_refitted(posterior.conditioner, moments, y)
+    errors, n_units = y - refitted.mean.mean(axis=0), holdout.n_units(len(runs))
+    # A hidden level leaves a gap twice as wide as any in use, so it can show a fault but not the lack of one.
+    rule = learn_width_rule(moments, refitted, errors, n_units, may_narrow=holdout.kind != "levels")
+    caution = CAUTION[bool(holdout.groups)] / n_units
+    return replace(rule, offset=rule.offset + float(np.log1p(_latent_share(posterior, holdout) * caution)))
 
 
-def _as_if_unseen(moments: Moments, weights: Array) -> Moments:
-    """Members that saw a surprising run have widened, and moved away from the rest. Take both hints out."""
-    factor = ((moments.latent + moments.noise) * weights).sum(axis=0) / moments.within
-    centre = moments.mean.mean(axis=0)
-    others = np.roll((moments.mean - centre) / np.sqrt(moments.within), 1, axis=1)  # rows are in random order
-    mean = centre + others * np.sqrt(moments.within * factor)
-    return replace(moments, mean=mean, latent=moments.latent * factor, noise=moments.noise * factor)
+def _latent_share(posterior: Posterior, holdout: Holdout) -> float:
+    """Of the variance between the tried runs, so that caution about the emulator does not inflate the noise."""
+    ends = posterior.runs.X[holdout.rows[:100]]
+    between = posterior.conditioner.moments(
+        ends + np.linspace(0, 1, len(ends))[:, None] * (np.roll(ends, 1, axis=0) - ends)
+    )
+    return float(np.median(between.latent.mean(axis=0) / between.within))
+
+
+def as_if_refitted(conditioner: Conditioner, moments: Moments, y: Array) -> Moments:
+    """Draws that have seen a run flatter it. Resampled by 1/density there, they stand for draws that have not."""
+    if not is_drawn(conditioner):
+        return moments
+    variance, count = moments.latent + moments.noise, len(moments.mean)
+    surprise = (np.square(y - moments.mean) / variance + np.log(variance)) / 2
+    weights = np.exp(surprise - surprise.max(axis=0))
+    weights = np.minimum(weights, weights.mean(axis=0) * np.sqrt(count))  # Ionides's truncation
+    marks = (np.arange(count) + 0.5) / count
+    chosen = np.array([np.searchsorted(np.cumsum(own) / own.sum(), marks) for own in weights.T]).T
+    mean, latent, noise = (
+        np.take_along_axis(part, chosen, axis=0) for part in (moments.mean, moments.latent, moments.noise)
+    )
+    return replace(moments, mean=mean, latent=latent, noise=noise)

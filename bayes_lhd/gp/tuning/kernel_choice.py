@@ -5,49 +5,52 @@ from functools import partial
 
 import numpy as np
 
-from ..._runtime.types import Array
-from ..._runtime.workers import Workers
+from ..._runtime.workers import SERIAL, Workers
+from ...holdout import Holdout
 from ..estimate.mle import Estimate
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
 from ..predict.dense import DenseConditioner
 from ..predict.neighbours import NeighbourSearch
-from .trials import NEIGHBOUR_COUNTS, POWER, Trial, dense_is_cheap, hole_sizes, probe_rows
+from .trials import NEIGHBOUR_COUNTS, POWER, Trial, dense_is_cheap, floored, search_for, trials_for_choices
 
 _PROBES = 1000
 _TIE = 1.1
-_LIKELIHOOD_TIE = 4.0
+_GAP_MARGIN = 8.0
 
 
 def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random.Generator, workers: Workers) -> Kernel:
-    """The kernel whose pilot fits have the lowest leave-one-out error.
+    """The kernel whose pilot fits have the lowest held-out error.
 
-    Near ties go to the better likelihood, and near ties in that to the rougher kernel, which fails more gently.
+    Near ties go to the better likelihood. That judges close pairs, so where predictions must cross gaps, near ties in
+    it go to the rougher kernel, which fails more gently.
     """
-    rows = probe_rows(runs, _PROBES, rng)
     fits = {kernel: [estimate.parameters for estimate in estimates] for kernel, estimates in pilots.items()}
+    centres = {kernel: pooled(own) for kernel, own in fits.items()}
+    search = search_for(
+        runs, pooled([replace(p, lengthscale=p.lengthscale / np.median(p.lengthscale)) for p in centres.values()])
+    )
+    trials = trials_for_choices(search, _PROBES, rng)
     if dense_is_cheap(len(runs), 1):
-        tasks = [partial(_dense_error, runs, kernel, own, rows) for kernel, own in fits.items()]
-        losses = dict(zip(fits, workers.run(tasks, "Choosing the kernel"), strict=True))
+        tasks = [partial(_dense_errors, runs, kernel, own, trials) for kernel, own in fits.items()]
+        errors = np.array(workers.run(tasks, "Choosing the kernel"))
+        losses = dict(zip(fits, (errors / floored(errors.min(axis=0))).mean(axis=1), strict=True))
     else:
-        losses = _local_errors(runs, {kernel: pooled(own) for kernel, own in fits.items()}, rows, workers)
+        losses = _local_errors(search, centres, trials, workers)
     tied = [kernel for kernel in pilots if losses.get(kernel, np.inf) <= _TIE * min(losses.values())]
     likelihoods = {kernel: np.mean([estimate.log_likelihood for estimate in pilots[kernel]]) for kernel in tied}
     likeliest = pooled(fits[max(likelihoods, key=likelihoods.__getitem__)])
-    if likeliest.nugget > likeliest.sigma2 / 2:
-        margin = 0.0  # under heavy noise every kernel ties on error, and a rough one would smooth too little
-    elif hole_sizes(runs) and likeliest.nugget < likeliest.sigma2 / 10:
-        margin = 2 * _LIKELIHOOD_TIE  # the likelihood judges close pairs, but predictions must cross gaps
-    else:
-        margin = _LIKELIHOOD_TIE
+    across_gaps = any(holdout.kind == "company" for holdout in trials) and likeliest.nugget < likeliest.sigma2 / 10
+    margin = _GAP_MARGIN if across_gaps else 0.0
     return next(kernel for kernel in tied if likelihoods[kernel] >= max(likelihoods.values()) - margin)
 
 
-def _local_errors(runs: Runs, centres: dict[Kernel, Parameters], rows: Array, workers: Workers) -> dict[Kernel, float]:
+def _local_errors(
+    search: NeighbourSearch, centres: dict[Kernel, Parameters], trials: list[Holdout], workers: Workers
+) -> dict[Kernel, float]:
     """A narrow pass over all the kernels, then a wide one over the close ones: they gain unequally from width."""
-    shapes = [replace(p, lengthscale=p.lengthscale / np.median(p.lengthscale)) for p in centres.values()]
-    trial = Trial.on(NeighbourSearch.suited_to(runs, pooled(shapes)), rows, NEIGHBOUR_COUNTS[1], workers)
+    trial = Trial.on(search, trials, _PROBES, NEIGHBOUR_COUNTS[1], workers)
     for k in NEIGHBOUR_COUNTS[:2]:
         errors = np.vstack([trial.first(_PROBES, k).errors(kernel, [p], workers) for kernel, p in centres.items()])
         losses = dict(zip(centres, trial.losses(errors, errors.min(axis=0)).mean(axis=1), strict=True))
@@ -57,6 +60,7 @@ def _local_errors(runs: Runs, centres: dict[Kernel, Parameters], rows: Array, wo
     return losses
 
 
-def _dense_error(runs: Runs, kernel: Kernel, fits: list[Parameters], rows: Array) -> float:
-    held_out = DenseConditioner(runs, kernel, fits).held_out(rows)
-    return float(np.mean(np.abs(held_out.mean.mean(axis=0) - runs.response(rows)) ** POWER))
+def _dense_errors(runs: Runs, kernel: Kernel, fits: list[Parameters], trials: list[Holdout]) -> list[float]:
+    conditioner = DenseConditioner(runs, kernel, fits)
+    errors = (conditioner.held_out(own, SERIAL).mean.mean(axis=0) - runs.response(own.rows) for own in trials)
+    return [float(np.mean(np.abs(own) ** POWER)) for own in errors]

@@ -7,6 +7,7 @@ from ..estimate.likelihood import ProfileLikelihood
 from ..estimate.mle import maximise
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, Specification
+from ..model.runs import Scaled
 from ..model.warps import Warp, bend
 
 _STRENGTHS = np.array([-4.5, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4.5])
@@ -21,16 +22,19 @@ def fitted_warp(start: Warp, X: Array, y: Array, kernel: Kernel) -> Warp:
     rungs = np.searchsorted(_STRENGTHS, start.strengths)
     warm: list[Parameters] = []
 
+    def data_at(trial: Array) -> Scaled:
+        return Scaled(bend(unit, _STRENGTHS[trial]), ones, y, ones[:, 0])
+
     def score(trial: Array) -> float:
-        theta = np.log(np.append(warm[0].lengthscale, warm[0].diagonal_excess))
+        theta = np.log(np.append(warm[0].lengthscale, warm[0].diagonal_excess()))
         try:
-            value = ProfileLikelihood(kernel, bend(unit, _STRENGTHS[trial]), ones, y, spec).value(theta)[0]
+            value = ProfileLikelihood(kernel, data_at(trial), spec).value(theta)[0]
         except np.linalg.LinAlgError:
             return -np.inf
         return value - _PRICE * np.count_nonzero(_STRENGTHS[trial])
 
     for _ in range(2):
-        warm = [maximise(kernel, bend(unit, _STRENGTHS[rungs]), ones, y, spec, warm, tolerance=0.5).parameters]
+        warm = [maximise(kernel, data_at(rungs), spec, warm, tolerance=0.5).parameters]
         before, best = rungs, score(rungs)
         for step in np.vstack([np.eye(len(rungs), dtype=int), -np.eye(len(rungs), dtype=int)]):
             trial, misses = rungs + step, 0

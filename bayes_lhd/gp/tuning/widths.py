@@ -13,6 +13,8 @@ _TAIL_WEIGHTS = np.arange(9) / 5
 _STUDENT_FREEDOM = 6.0
 _RIDGE = 20.0
 _GOOD_FIT = 3.0
+# n errors may narrow the 95% interval only by what they show beyond this ÷ n, in the logarithm of its variance.
+DOUBT = 60.0
 
 
 def spread_factor(moments: Moments) -> float:
@@ -23,29 +25,35 @@ def spread_factor(moments: Moments) -> float:
     return float(1 / np.sqrt(max(3 * np.median(moments.mean.var(axis=0) / moments.within), 1)))
 
 
-def learn_width_rule(moments: Moments, errors: Array) -> WidthRule:
+def learn_width_rule(moments: Moments, refitted: Moments, errors: Array, n_units: int, may_narrow: bool) -> WidthRule:
+    """`errors` are those of `refitted`, in `n_units` separate trials. The features come from `moments`."""
     features = width_features(moments)
     low, high = np.quantile(features, [0.005, 0.995], axis=1)
     # Where y is flat the roughness falls without limit, and must not take the intervals with it.
     low = np.maximum(low, high - 20)
     features = np.clip(features, low[:, None], high[:, None])
-    slopes = _slopes(features, np.square(errors) / (moments.within + moments.mean.var(axis=0)))
+    middle = features.mean(axis=1)
+    features -= middle[:, None]
+    squares = np.square(errors) / (refitted.within + refitted.mean.var(axis=0))
+    slopes = _slopes(features, squares, n_units) * may_narrow
     # Features that track a smooth bias leave errors flatter than any normal; weaker slopes restore the peak.
-    offsets, variances = moments.mean - moments.mean.mean(axis=0), moments.latent + moments.noise
+    offsets, variances = refitted.mean - refitted.mean.mean(axis=0), refitted.latent + refitted.noise
     tried = []
     for share in (1.0, 0.75, 0.5, 0.25):
-        tried.append((*scale_and_tails(offsets, variances, errors * np.exp(-0.5 * share * slopes @ features)), share))
+        scaled = errors * np.exp(-0.5 * share * slopes @ features)
+        tried.append((*scale_and_tails(offsets, variances, scaled, n_units, may_narrow), share))
         if tried[-1][0] < _GOOD_FIT:
             break
     _, offset, tail_weight, share = min(tried)
-    return WidthRule(float(np.median(moments.distance)), low, high, share * slopes, offset, tail_weight)
+    slopes = share * slopes
+    return WidthRule(float(np.median(moments.latent_sd)), low, high, slopes, offset - slopes @ middle, tail_weight)
 
 
-def _slopes(features: Array, squares: Array) -> Array:
+def _slopes(features: Array, squares: Array, n_units: int) -> Array:
     """A Student-t regression of the squared standardised errors' scale, shrunk towards no slope."""
-    design = np.vstack([np.ones(len(squares)), features - features.mean(axis=1, keepdims=True)])
+    design = np.vstack([np.ones(len(squares)), features])
     logs = np.log(np.maximum(squares, 1e-12 * squares.mean() + 1e-300) / _STUDENT_FREEDOM)
-    ridge = np.append(0.0, np.full(len(features), _RIDGE))
+    ridge = np.append(0.0, np.full(len(features), _RIDGE * len(squares) / n_units))
 
     def loss(weights: Array) -> tuple[float, Array]:
         scale = weights @ design
@@ -56,14 +64,16 @@ def _slopes(features: Array, squares: Array) -> Array:
     return minimize(loss, np.append(np.median(logs), np.zeros(len(features))), jac=True, method="L-BFGS-B").x[1:]
 
 
-def scale_and_tails(offsets: Array, variances: Array, errors: Array) -> tuple[float, float, float]:
+def scale_and_tails(
+    offsets: Array, variances: Array, errors: Array, n_units: int, may_narrow: bool = True
+) -> tuple[float, float, float]:
     """The misfit of the held-out coverage, and the log scale and tail weight that make it least.
 
     `offsets` from the mixture's mean, and `variances`, are components × errors.
     """
-    n = len(errors)
+    n = n_units
     # An interval through the j-th of n errors covers a new one with chance j/(n + 1).
-    levels = np.minimum(_LEVELS * (n + 1) / n, 1 - 0.25 / n)
+    levels = np.minimum(_LEVELS * (1 + 1 / len(errors)), 1 - 0.25 / len(errors))
     wanted, nominal = ndtri((1 + levels) / 2), ndtri((1 + _LEVELS) / 2)
     # Of each quantile's logarithm; a quarter of it, since neighbouring quantiles err together.
     precision = n * nominal**2 * np.exp(-(nominal**2)) / (2 * np.pi * _LEVELS * (1 - _LEVELS))
@@ -87,4 +97,12 @@ def scale_and_tails(offsets: Array, variances: Array, errors: Array) -> tuple[fl
         # Few errors say little about tails, so lean towards moderately thick ones.
         misfit = precision @ misses(log_scale, sds) ** 2 + ((weight - 0.6) / 0.6) ** 2
         results.append((misfit, log_scale, float(weight)))
-    return min(results, default=(0.0, 0.0, 0.0))
+    misfit, log_scale, weight = min(results, default=(0.0, 0.0, 0.0))
+    narrowing = -log_scale - _widening(weight, len(variances))
+    return misfit, log_scale + float(np.clip(narrowing, 0, DOUBT / n if may_narrow else np.inf)), weight
+
+
+def _widening(tail_weight: float, n_components: int) -> float:
+    """The log of what tails multiply a 95% interval's squared width by."""
+    sds = np.sqrt(tail_factors(tail_weight, n_components))
+    return 2 * float(np.log(brentq(lambda half: ndtr(half / sds).mean() - 0.975, 0, 100) / ndtri(0.975)))

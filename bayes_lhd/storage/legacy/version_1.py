@@ -26,12 +26,21 @@ _JITTER = 1e-12
 def upgrade(root: Record) -> None:
     for record in records_in(root):
         if record.type == "Parameters":
-            record.fields["jitter"] = _JITTER
+            record.fields |= {"jitter": _JITTER, "slope_variance": None}
+        elif record.type == "Runs":
+            record.fields["noise"] = None
+        elif record.type == "DenseConditioner":
+            record.fields["kernels"] = []
+        elif record.type == "Forecast":
+            record.fields["noise_shapes"] = np.empty((0, np.size(record["t"])))
+        elif record.type == "WidthRule":
+            record.fields["fading"] = 0.0
         elif record.type == "LocalConditioner":
             record.fields |= {"member_neighbours": 32, "nearest_few": 12}
         elif record.type == "Posterior":
             record.fields["extrapolation"] = Record("Extrapolation", dict(_EXTRAPOLATION))
             record.fields["drawing"] = Record("DrawSettings", dict(_DRAWING))
+            record.fields["ruled_by"] = "distance"
         elif record.type == "Fitted":
             count = record.fields.pop("n_left_out")
             require(is_integer(count), "n_left_out", "is not a whole number")

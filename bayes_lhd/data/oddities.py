@@ -1,0 +1,80 @@
+"""Runs that can be fitted, but that the user should hear about: failed ones, and rare levels."""
+
+import numpy as np
+
+from .._runtime.checks import warn
+from .._runtime.types import Array
+from .inputs import Inputs
+
+# What simulators and file formats write for "no value".
+_FILL_VALUES = [sign * (10.0**digits - 1) for sign in (-1, 1) for digits in range(2, 8)] + [
+    -999.9,
+    -9999.9,
+    -32768,
+    -32767,
+]
+_HUGE_FILL_VALUES = [1e20, 1e30, 1e35, 1e36, 9.969209968386869e36]
+# Any other value must lie this many times the others' whole range beyond them. A skewed output rarely does.
+_FAR = 30.0
+_RARE_RUNS = 5
+_RARE_SHARE = 0.05
+_FEW_LEVELS = 10
+_NAMED = 5
+
+
+def failed_runs(values: Array, labels: Array) -> str | None:
+    """Words that name the runs whose output looks like a fill value, if there are any. Curves may hold NaN."""
+    table = values.reshape(len(values), -1)
+    failed = _fill_values(table) | _far_out(table)
+    rows = np.flatnonzero(failed.any(axis=1))
+    if not len(rows):
+        return None
+    named = ", ".join(f"row {labels[row]} ({table[row, failed[row]][0]:g})" for row in rows[:_NAMED])
+    rest = table[~failed & ~np.isnan(table)]
+    return (
+        f"{len(rows)} run(s) look like failed runs: {named}{', …' if len(rows) > _NAMED else ''}, "
+        f"where the other values lie from {rest.min():.4g} to {rest.max():.4g}"
+    )
+
+
+def _fill_values(table: Array) -> Array:
+    """A fill value among ordinary ones, such as 99 between 90 and 110, is taken as a result."""
+    marked = np.isin(table, _FILL_VALUES) | np.isin(np.abs(table), _HUGE_FILL_VALUES)
+    rest = table[~marked & ~np.isnan(table)]
+    if not marked.any() or not len(rest):
+        return np.zeros_like(marked)
+    low, high = rest.min(), rest.max()
+    return marked & ((table < low - (high - low) / 2) | (table > high + (high - low) / 2))
+
+
+def _far_out(table: Array) -> Array:
+    """Values beyond a gap that dwarfs the range of the rest, which are the majority of the runs."""
+    highest, lowest = np.sort(np.nanmax(table, axis=1)), np.sort(np.nanmin(table, axis=1))[::-1]
+    half = max(len(table) // 2, _RARE_RUNS)
+    far = np.zeros(table.shape, dtype=bool)
+    for sign, ends, opposite in ((1, highest, lowest), (-1, -lowest, -highest)):
+        # A floor with a few values above it is no failure.
+        if len(ends) > half + 1 and ends[half] > ends[half // 2]:
+            reach = ends[half:-1] - opposite[min(int(0.9 * len(ends)), len(ends) - 2)]
+            if len(gaps := np.flatnonzero(np.diff(ends[half:]) > _FAR * reach)):
+                far |= sign * table > ends[half + gaps[0]]
+    return far
+
+
+def warn_of_failed_runs(values: Array, labels: Array) -> None:
+    if found := failed_runs(values, labels):
+        warn(f"{found}. They are fitted as results, which spoils every prediction. Drop them if they are not.")
+
+
+def warn_of_rare_levels(X: Array, inputs: Inputs) -> None:
+    for column in range(X.shape[1]):
+        if len(np.unique(X[:1000, column])) > _FEW_LEVELS:
+            continue
+        levels, counts = np.unique(X[:, column], return_counts=True)
+        rare = (counts < _RARE_RUNS) & (counts < _RARE_SHARE * len(X))
+        if len(levels) <= _FEW_LEVELS and rare.any():
+            named = ", ".join(f"{level:g} in {count}" for level, count in zip(levels[rare], counts[rare], strict=True))
+            warn(
+                f"Column {inputs.describe(column)} has a rare level: it is {named} of {len(X):,} runs. "
+                "Predictions there rest on those few runs, and no check can vouch for them."
+            )

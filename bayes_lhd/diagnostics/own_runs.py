@@ -1,0 +1,106 @@
+"""Predicting a model's own runs as if they were new: at the fitted parameters, or by refits."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+from sklearn.model_selection import GroupKFold, KFold
+
+from .._runtime.checks import require_count
+from .._runtime.types import Array
+from ..holdout import Holdout
+from ..predictive import Predictive
+from ..protocol import Emulator
+
+# Up to this many runs, each has a real say in the parameters, so hiding it takes a refit.
+_REFIT_RUNS = 100
+_LEAST_RUNS = 10
+# For one value per run, and for curves, which take longer to fit.
+_FOLDS, _CURVE_FOLDS = 10, 5
+_BLOCK_VALUES = 200_000
+# Closer than this share of each range, which allows for a trip through a text file.
+_SAME_RUN = 1e-5
+_METHODS = {"runs": "leave-one-out", "company": "each run hidden with those near it", "levels": "whole levels hidden"}
+
+# Some of `Emulator.runs`, and their predictive.
+Predicted = Iterator[tuple[Array, Predictive]]
+
+
+def blocks(count: int, values_each: int) -> list[Array]:
+    return np.array_split(np.arange(count), min(1 + count * values_each // _BLOCK_VALUES, count))
+
+
+def judged(emulator: Emulator, holdout: Holdout, rng: np.random.Generator) -> tuple[str, Predicted]:
+    """The method in words, and the predictions."""
+    n, method = len(emulator.runs.y), _METHODS[holdout.kind]
+    if _LEAST_RUNS <= n <= _REFIT_RUNS and emulator.refits_quickly:
+        folds = _folds(holdout, n, _CURVE_FOLDS if emulator.output.axis else _FOLDS, rng)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the fit has given them, or they concern only what a fold lacks
+                found = list(_refitted(emulator, folds))
+        except ValueError as error:
+            method += f", at the fitted parameters, since a refit failed ({error})"
+        else:
+            return f"refits on {len(folds)} folds" + ("" if holdout.kind == "runs" else f", {method}"), iter(found)
+    parts = (holdout.at(places) for places in blocks(len(holdout.rows), emulator.runs.y[0].size))
+    return method, ((part.rows, emulator.held_out(part)) for part in parts)
+
+
+def _folds(holdout: Holdout, n_runs: int, count: int, rng: np.random.Generator) -> list[tuple[Array, Array]]:
+    """(train, test). A fold takes groups until it hides its share of the runs."""
+    groups = holdout.by_group() or [(holdout.rows[[place]], np.array([place])) for place in range(len(holdout.rows))]
+    folds, hidden = [], np.empty(0, dtype=int)
+    places: list[int] = []
+    for number, at in enumerate(rng.permutation(len(groups)), 1):
+        hidden, places = np.union1d(hidden, groups[at][0]), [*places, *groups[at][1]]
+        if len(hidden) >= n_runs / count or holdout.kind == "levels" or number == len(groups):
+            folds.append((np.delete(np.arange(n_runs), hidden), holdout.rows[places]))
+            hidden, places = hidden[:0], []
+    return folds
+
+
+def _refitted(emulator: Emulator, folds: Any) -> Predicted:
+    runs = emulator.runs
+    for train, test in folds:
+        found = emulator.refit(train).predictive(runs.X[test])
+        if runs.noise is not None:
+            found = Predictive(found.means, found.variances + runs.noise[test])
+        yield test, found
+
+
+def by_folds(emulator: Emulator, folds: int | None, groups: Any, rng: np.random.Generator) -> tuple[str, Predicted]:
+    runs = emulator.runs
+    labels = runs.positions
+    if groups is not None:
+        if np.shape(groups) != (runs.n_given,) or pd.isna(np.asarray(groups)).any():
+            raise ValueError(
+                f"groups must hold a label for each of the {runs.n_given} runs, none missing; "
+                f"got shape {np.shape(groups)}."
+            )
+        labels = pd.factorize(np.asarray(groups))[0][runs.positions]
+    n_labels = len(np.unique(labels))
+    folds = max(min(5, n_labels), 2) if folds is None else folds
+    require_count("folds", folds, 2)
+    if folds > n_labels:
+        raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if groups is None else 'group(s)'}.")
+    splitter = (KFold if groups is None else GroupKFold)(folds, shuffle=True, random_state=int(rng.integers(2**32)))
+    split = splitter.split(runs.X, groups=None if groups is None else labels)
+    return f"{folds} {'folds' if groups is None else 'grouped folds'}", _refitted(emulator, split)
+
+
+def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
+    """Which test runs are training runs, in their outputs too: a fresh run at a tried input is a fair test."""
+
+    def described(X: Array, y: Array) -> Array:
+        return np.column_stack([X, np.ma.masked_invalid(y.reshape(len(y), -1)).mean(axis=1).filled(0)])
+
+    own = described(emulator.runs.X, emulator.runs.y)
+    low, span = own.min(axis=0), np.where(np.ptp(own, axis=0) > 0, np.ptp(own, axis=0), 1)
+    tree = cKDTree((own - low) / span, balanced_tree=False)
+    return np.isfinite(
+        tree.query((described(points, observed) - low) / span, p=np.inf, distance_upper_bound=_SAME_RUN)[0]
+    )

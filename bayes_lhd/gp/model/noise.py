@@ -1,0 +1,35 @@
+"""Noise that differs between runs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._runtime.types import Array
+
+
+@dataclass(frozen=True)
+class NoiseProfile:
+    """The log noise weight as a sum over the inputs, each piecewise linear between `knots` and level beyond them."""
+
+    knots: Array
+    values: Array
+
+    def __call__(self, Z: Array) -> Array:
+        return np.exp(sum(np.interp(column, self.knots, own) for column, own in zip(Z.T, self.values, strict=True)))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Each run's noise variance is the nugget times its weight.
+
+    The weights follow a learned `profile`. Without one the user gave them, and only the user knows a new run's.
+    """
+
+    weights: Array
+    profile: NoiseProfile | None = None
+
+    def at(self, Z: Array) -> Array:
+        return self.profile(Z) if self.profile else np.zeros(len(Z))
+
+    def only(self, rows: Array) -> "Noise":
+        return replace(self, weights=self.weights[rows])

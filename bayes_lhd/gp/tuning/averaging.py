@@ -1,0 +1,126 @@
+"""The default's components up to a few thousand runs: draws from the posterior, over the kernels too."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..._runtime.workers import Workers, one_blas_thread
+from ..estimate.chain import Peak, chain, highest_peak, laplace_root
+from ..estimate.evidence import Evidence
+from ..estimate.mle import Estimate
+from ..model.kernels import KERNELS, Kernel
+from ..model.parameters import Parameters, Specification
+from ..model.runs import Runs, Scaled
+from ..predict.dense import DenseConditioner
+from ..predict.kriging import Kriging
+from .noise import with_learned_noise
+
+# The first is the safest start for the others.
+CANDIDATES = [KERNELS[name] for name in ("matern52", "matern72", "gaussian", "matern32", "matern12", "exponential")]
+# Beyond this many runs a chain costs more than the subsamples, whose spread then takes its place.
+SAMPLED_RUNS = 540
+# Up to this many runs the posterior is wide and has several peaks, so it gets all the draws and a second start.
+_FEW_RUNS = 150
+MOST_DRAWS = 40
+_LEAPS = 8
+# A kernel whose peak is this far below the best would get no draw.
+_HOPELESS = 12.0
+
+
+def sampled_mixture(
+    runs: Runs,
+    kernels: list[Kernel],
+    spec: Specification,
+    limits: tuple[int, int],
+    rng: np.random.Generator,
+    workers: Workers,
+) -> DenseConditioner:
+    """The kernels share the components by their evidence. Their number falls with the runs, within `limits`."""
+    data, n_starts = runs.scaled(slice(None)), 2 if len(runs) <= _FEW_RUNS else 1
+    peaks = _peaks(kernels, data, spec, [], n_starts, workers)
+    best = max(peaks, key=lambda kernel: peaks[kernel].value)
+    if noisy := with_learned_noise(runs, best, spec, peaks[best]):
+        runs, data = noisy[0], noisy[0].scaled(slice(None))
+        peaks = _peaks(kernels, data, spec, [noisy[1].parameters], 1, workers)
+    top = max(peak.value for peak in peaks.values())
+    peaks = {kernel: peak for kernel, peak in peaks.items() if peak.value > top - _HOPELESS}
+    tasks = [partial(_root, kernel, data, spec, peak) for kernel, peak in peaks.items()]
+    roots = dict(zip(peaks, workers.run(tasks, "Weighing the kernels"), strict=True))
+    evidence = np.array([peak.value + np.linalg.slogdet(roots[kernel])[1] for kernel, peak in peaks.items()])
+    shares = np.cumsum(np.exp(evidence - evidence.max()))
+    count = max(min(round(MOST_DRAWS * (_FEW_RUNS / len(runs)) ** 2), limits[1]), limits[0])
+    counts = Counter(list(peaks)[at] for at in np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) / count))
+    chains = [
+        partial(_draws, kernel, data, spec, peaks[kernel], roots[kernel], own, child)
+        for (kernel, own), child in zip(counts.items(), rng.spawn(len(counts)), strict=True)
+    ]
+    drawn = [pair for own in workers.run(chains, "Drawing the parameters") for pair in own]
+    # The tails' factors go to the components in order, and should not favour a kernel.
+    own_kernels, components = zip(*(drawn[at] for at in rng.permutation(count)), strict=True)
+    return DenseConditioner(runs, counts.most_common(1)[0][0], list(components), kernels=list(own_kernels))
+
+
+def peak_estimates(
+    kernels: list[Kernel], data: Scaled, spec: Specification, workers: Workers
+) -> dict[Kernel, Estimate]:
+    """Each kernel's posterior peak on one subsample, with its beta fixed so that any conditioner can use it."""
+    with one_blas_thread():
+        return {
+            kernel: Estimate(
+                replace(Kriging.on(kernel, peak.parameters, data).parameters, slope_variance=None), peak.value, True
+            )
+            for kernel, peak in _peaks(kernels, data, spec, [], 1, workers).items()
+        }
+
+
+def _peaks(
+    kernels: list[Kernel], data: Scaled, spec: Specification, warm: list[Parameters], n_starts: int, workers: Workers
+) -> dict[Kernel, Peak]:
+    """The first kernel's peak is a start for the others."""
+    first = _peak(kernels[0], data, spec, warm, n_starts)
+    tasks = [partial(_peak, kernel, data, spec, [first.parameters], n_starts) for kernel in kernels[1:]]
+    return dict(zip(kernels, [first, *(workers.run(tasks, "Trying kernels") if tasks else [])], strict=True))
+
+
+def _peak(kernel: Kernel, data: Scaled, spec: Specification, warm: Sequence[Parameters], n_starts: int) -> Peak:
+    return highest_peak(Evidence(kernel, data, spec), warm, n_starts)
+
+
+def _root(kernel: Kernel, data: Scaled, spec: Specification, peak: Peak) -> Array:
+    return laplace_root(Evidence(kernel, data, spec), peak)
+
+
+def _draws(
+    kernel: Kernel, data: Scaled, spec: Specification, peak: Peak, root: Array, count: int, rng: np.random.Generator
+) -> list[tuple[Kernel, Parameters]]:
+    evidence, leaps = Evidence(kernel, data, spec), _LEAPS if len(data.y) <= _FEW_RUNS else _LEAPS // 2
+    return [(kernel, evidence.parameters(theta)) for theta in chain(evidence, peak.theta, root, count, leaps, rng)]
+
+
+def rescaled_mixture(
+    runs: Runs, kernel: Kernel, spec: Specification, start: Parameters, estimates: list[Parameters], share: float
+) -> DenseConditioner:
+    """Subsamples' estimates, each from a `share` of the runs, moved to lie around the posterior's peak on all.
+
+    Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.
+    """
+    peak = highest_peak(Evidence(kernel, runs.scaled(slice(None)), spec), [start], 1, tolerance=3.0)
+    runs, peak = with_learned_noise(runs, kernel, spec, peak) or (runs, peak)
+    whole = peak.parameters
+    logs = np.log([[*p.lengthscale, p.sigma2, p.nugget + p.sigma2 * p.jitter] for p in estimates])
+    # An estimate far out on a plateau of the likelihood says only "large", not how large.
+    factors = np.exp(np.sqrt(share) * np.clip(logs - np.median(logs, axis=0), -1, 1))
+    components = [
+        replace(
+            whole,
+            lengthscale=whole.lengthscale * factor[:-2],
+            sigma2=float(whole.sigma2 * factor[-2]),
+            nugget=float(whole.nugget * factor[-1]) if spec.nugget is None else spec.nugget,
+        )
+        for factor in factors
+    ]
+    return DenseConditioner(runs, kernel, components)

@@ -1,0 +1,139 @@
+"""The judge: ways to hold runs out that leave them as alone as a new point will be.
+
+Leave-one-out is too kind wherever a run has closer company than that: on a grid, in a cluster, or along a track.
+"""
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ...holdout import Holdout
+from ..model.runs import Runs, first_of_same_point
+from ..predict.neighbours import NeighbourSearch
+
+_REGION_POINTS = 1000
+# New points this many times further from the runs than the runs are from each other make another kind of trial.
+FURTHER = 3.0
+# A kind of trial must stand for this share of the region.
+_LEAST_SHARE = 0.03
+# With fewer runs to try, all sizes of gap make one trial.
+_SPLIT_ROWS = 300
+_MOST_LEVELS = 128
+_MOST_HIDDEN = 2000
+# Each hidden level costs a k-d tree, where the runs are too many to be factorised.
+_LEVELS_TRIED = 24
+
+
+def holdouts(search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
+    """Every kind of trial that the design calls for, each on up to `count` runs. The kindest comes first."""
+    runs = search.runs
+    levels = levels_of(runs)
+    whole_levels = [_whole_levels(levels, count, rng)] if levels else []
+    if whole_levels and _is_full_grid(runs):  # every point that shares all its levels has been run
+        return whole_levels
+    alone = Holdout(probe_rows(runs, count, rng))
+    if is_grid(runs):
+        return [alone, *whole_levels]
+    nearest, gaps, spacing = _region(search, rng)
+    rows = np.union1d(nearest, alone.rows[:_REGION_POINTS]) if len(np.unique(nearest)) > len(nearest) / 2 else nearest
+    return [alone, *_across_gaps(search, rng.permutation(np.unique(rows))[:count], gaps, spacing, rng), *whole_levels]
+
+
+def like_use(search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
+    """The one trial that most resembles predicting across the region, and then any of whole levels besides."""
+    runs = search.runs
+    levels = levels_of(runs)
+    whole_levels = [_whole_levels(levels, count, rng)] if levels else []
+    if is_grid(runs):
+        return whole_levels
+    rows, (_, gaps, spacing) = probe_rows(runs, count, rng), _region(search, rng)
+    reach = float(np.median(gaps))
+    apart = _with_company(search, rows, np.full(len(rows), reach)) if reach > FURTHER * spacing else None
+    return [apart or Holdout(rows), *whole_levels]
+
+
+def probe_rows(runs: Runs, count: int, rng: np.random.Generator) -> Array:
+    return rng.choice(len(runs), min(count, len(runs)), replace=False)
+
+
+def levels_of(runs: Runs) -> dict[int, Array]:
+    """Each run's level, for each scaled input that has a few which the runs share. Two levels have none between."""
+    found = {}
+    for at, column in enumerate(runs.space.columns):
+        if len(np.unique(_rounded(runs, at, column, slice(_MOST_HIDDEN)))) <= min(_MOST_LEVELS, len(runs) / 2):
+            found[at] = np.unique(_rounded(runs, at, column, slice(None)), return_inverse=True)[1]
+    most = min(_MOST_LEVELS, _n_points(runs) / 2) if found else 0
+    return {at: level for at, level in found.items() if 3 <= level.max() + 1 <= most}
+
+
+def is_grid(runs: Runs) -> bool:
+    """Whether some input has levels, and every run shares each of its coordinates with others."""
+    return bool(levels_of(runs)) and max(level_counts(runs)) <= _n_points(runs) / 2
+
+
+def _is_full_grid(runs: Runs) -> bool:
+    return bool(np.prod(level_counts(runs), dtype=float) == _n_points(runs))
+
+
+def _rounded(runs: Runs, at: int, column: int, rows: slice) -> Array:
+    return np.round((runs.X[rows, column] - runs.X[0, column]) / runs.space.span[at], 7)
+
+
+def level_counts(runs: Runs) -> list[int]:
+    return [len(np.unique(_rounded(runs, at, column, slice(None)))) for at, column in enumerate(runs.space.columns)]
+
+
+def _n_points(runs: Runs) -> int:
+    return len(np.unique(first_of_same_point(runs.space.scaled(runs.X))))
+
+
+def _whole_levels(levels: dict[int, Array], count: int, rng: np.random.Generator) -> Holdout:
+    """Each run is tried once, along one of the inputs."""
+    table = np.array(list(levels.values()))
+    along = np.asarray(rng.integers(len(table), size=table.shape[1]))
+    keys = along * _MOST_LEVELS + table[along, np.arange(len(along))]
+    tried = np.unique(keys)
+    if len(keys) > _MOST_HIDDEN:
+        tried = rng.permutation(tried)[:_LEVELS_TRIED]
+    rows = rng.permutation(np.flatnonzero(np.isin(keys, tried)))[:count]
+    used, group_of = np.unique(keys[rows], return_inverse=True)
+    groups = [np.flatnonzero(table[key // _MOST_LEVELS] == key % _MOST_LEVELS) for key in used]
+    return Holdout(rows, groups, group_of, "levels")
+
+
+def _region(search: NeighbourSearch, rng: np.random.Generator) -> tuple[Array, Array, float]:
+    """For random points of the region, the nearest run and its distance; and the runs' typical distance apart.
+
+    The points lie between two runs, each the nearest to a random point of the box, so that the empty corners
+    of correlated inputs are not part of the region, and a crowded spot counts only for its size.
+    """
+    tree = search.tree
+    ends = tree.query(rng.uniform(tree.mins, tree.maxes, (_REGION_POINTS, tree.m)), eps=1.0)[1]
+    first, second = tree.data[ends], tree.data[np.roll(ends, 1)]
+    gaps, nearest = tree.query(first + rng.random((_REGION_POINTS, 1)) * (second - first))
+    spacing = tree.query(tree.data[probe_rows(search.runs, _REGION_POINTS // 4, rng)], [2])[0]
+    return nearest, gaps, float(np.median(spacing))
+
+
+def _across_gaps(
+    search: NeighbourSearch, rows: Array, gaps: Array, spacing: float, rng: np.random.Generator
+) -> list[Holdout]:
+    """Trials that hide the runs around each row, as far out as the region's gaps reach: one for each size of gap."""
+    found, least = [], _LEAST_SHARE * len(gaps)
+    gaps = np.sort(gaps[gaps > FURTHER * spacing])
+    if len(rows) < _SPLIT_ROWS and len(gaps) >= 3 * least:
+        found, gaps = [_with_company(search, rows, rng.choice(gaps, len(rows)))], gaps[:0]
+    while len(gaps) >= 3 * least or (found and len(gaps) >= least):
+        band, gaps = np.split(gaps, [np.searchsorted(gaps, FURTHER * gaps[int(least) - 1], side="right")])
+        found.append(_with_company(search, rows, rng.choice(band, len(rows))))
+    return [holdout for holdout in found if holdout]
+
+
+def _with_company(search: NeighbourSearch, rows: Array, radii: Array) -> Holdout | None:
+    """A run in a crowd that is too large to hide is not tried."""
+    tree = search.tree
+    sizes = tree.query_ball_point(tree.data[rows], radii, return_length=True)
+    tried = sizes <= min(_MOST_HIDDEN, tree.n / 2)
+    if not tried.any():
+        return None
+    hidden = tree.query_ball_point(tree.data[rows[tried]], radii[tried], return_sorted=True)
+    return Holdout.of(rows[tried], [np.array(group) for group in hidden], "company")

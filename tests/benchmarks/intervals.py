@@ -1,0 +1,144 @@
+"""Intervals on small and irregular designs, and the checks on them: `python -m tests.benchmarks.intervals [name ...]`."""
+
+import warnings
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+import bayes_lhd as bl
+from tests import designs
+from tests.benchmarks.measuring import data, row, run, table
+from tests.support import covered, real_ensemble, rmse
+
+# Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
+SMALL_GRIDS = {1: (5, 8, 12), 2: (5, 7, 10, 12), 3: (5, 7), 4: (5,)}
+LARGE_GRIDS = {3: (12,), 4: (8, 12)}
+_LEAST_CRPS = 0.001
+
+
+def side_by_side(work, cases):
+    return np.array(Parallel(-1)(delayed(work)(*case) for case in cases))
+
+
+def normal(mean, sd):
+    return bl.Predictive([mean], [np.square(sd) + 1e-300])
+
+
+def figures(predictive, y, truth):
+    """(95% coverage, CRPS, CRPS ÷ that of a normal with y's mean and sd)."""
+    y, truth = np.asarray(y), np.asarray(truth)
+    ignorant = normal(*(np.broadcast_to(part, truth.shape) for part in (y.mean(axis=0), y.std(axis=0))))
+    crps = predictive.crps(truth).mean()
+    return covered(predictive, truth).mean(), crps, crps / ignorant.crps(truth).mean()
+
+
+def default(X, y, new, truth, seed=0):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(cannot identify|failed runs|far outside)")
+        return figures(bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False).fit(X, y).predictive(new), y, truth)
+
+
+def scikit_learn(X, y, new, truth):
+    kernel = 1.0 * kernels.Matern(np.ones(X.shape[1]), nu=2.5)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        gp = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=1, random_state=0).fit(X, y)
+        return figures(normal(*gp.predict(new, return_std=True)), y, truth)
+
+
+def grid_cases(d, levels):
+    return [designs.on_grid(name, *[count] * d) for count in levels for name in designs.SMOOTH]
+
+
+def geometric_mean(values):
+    return float(np.exp(np.log(values).mean()))
+
+
+def _grids(sizes, peer):
+    header = "inputs", "levels", "95% coverage", "lowest", "widest", "CRPS ÷ scikit-learn's", "its coverage"
+    table(f"Grids, {len(designs.SMOOTH)} smooth functions each", *header)
+    for d, levels in sizes.items():
+        coverage, crps, width = side_by_side(default, grid_cases(d, levels)).T
+        theirs = side_by_side(peer, grid_cases(d, levels)).T if peer else None
+        beside = (geometric_mean(crps / theirs[1]), theirs[0].mean()) if peer else ("", "")
+        row(d, ", ".join(map(str, levels)), coverage.mean(), coverage.min(), width.max(), *beside)
+
+
+def grids():
+    _grids(SMALL_GRIDS, scikit_learn)
+
+
+def large_grids():
+    _grids(LARGE_GRIDS, None)
+
+
+def suite_ratios(crps, references, cases):
+    """Scores under a thousandth of the output's sd count as that, as in the comparison."""
+    least = _LEAST_CRPS * np.array([truth.std() for *_, truth in cases])
+    return np.maximum(crps, least) / np.maximum(references, least)
+
+
+def suite():
+    table("The suite's 28 functions", "runs", "95% coverage", "under 0.85", "widest", "CRPS ÷ RobustGaSP's", "worst")
+    for n in (30, 100):
+        _, cases, references = zip(*designs.suite(data(), n), strict=True)
+        coverage, crps, width = side_by_side(default, cases).T
+        ratios = suite_ratios(crps, references, cases)
+        row(n, coverage.mean(), int((coverage < 0.85).sum()), width.max(), geometric_mean(ratios), ratios.max())
+
+
+def curve_figures(X, Y, new, truth):
+    """As `figures`, and then the coverage of each decade's rise by joint draws. Every run starts at 0."""
+    emulator = bl.SplineEmulator(n_jobs=1, progressbar=False).fit(X, Y)
+    found = figures(emulator.predictive(new, t=emulator.t_[1:]), Y.iloc[:, 1:], truth.iloc[:, 1:])
+    decades = np.flatnonzero(emulator.t_ % 10 == 0)
+    low, high = np.quantile(np.diff(emulator.sample(new, 1000, 0, t=emulator.t_[decades])), [0.025, 0.975], axis=0)
+    rise = np.diff(truth.iloc[:, decades])
+    return *found, np.mean((low <= rise) & (rise <= high))
+
+
+def curves():
+    table("Curves", "case", "95% coverage", "lowest", "widest", "a decade's rise")
+    X, Y, test = real_ensemble(data(), "pism")
+    toy = bl.datasets.toy_ice_sheet
+    for name, cases in {
+        **{f"Greenland, 8 draws of {n}": [designs.few_greenland_runs(data(), n, s) for s in range(8)] for n in (20, 40)},
+        "Greenland, 382 runs": [(X[~test], Y[~test], X[test], Y[test])],
+        "the toy ice sheet, 8 draws of 40": [(*toy(40, seed), *toy(200, 100)) for seed in range(8)],
+    }.items():
+        coverage, _, width, rise = side_by_side(curve_figures, cases).T
+        row(name, coverage.mean(), coverage.min(), width.max(), rise.mean())
+    for n in (20, 40):
+        cases = (designs.few_greenland_runs(data(), n, seed) for seed in range(8))
+        coverage, _, width = side_by_side(default, [(X, Y["2100"], new, at["2100"]) for X, Y, new, at in cases]).T
+        row(f"Greenland in 2100 alone, 8 draws of {n}", coverage.mean(), coverage.min(), width.max(), "")
+
+
+def _slope_scores(n, seed):
+    gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False).fit(*designs.sloped_gp(n, seed, 0.3))
+    slopes = gp.summary().iloc[1:3]
+    return [(slopes["mean"] - [2, -1]) / slopes[column] for column in ("sd", "spread")]
+
+
+def standard_errors():
+    table("Two true slopes, 100 simulated data sets", "runs", "within 2 `sd`", "within 2 `spread`", "RMS error ÷ `sd`")
+    for n in (100, 5000):
+        scores = side_by_side(_slope_scores, [(n, seed) for seed in range(100)])
+        row(n, *(np.abs(scores) < 2).mean(axis=(0, 2)), rmse(scores[:, 0], 0))
+
+
+def _passes(seed, factor):
+    model = designs.TrueGP(seed, factor)
+    given = ((model, model.X, model.y), (model.predictive(model.X), model.y))
+    return [bl.diagnostics.check(*arguments).passed for arguments in given]
+
+
+def verdicts():
+    table("Failures in 100 simulated GPs", "the true sds, times", "with joint draws", "as a bare `Predictive`")
+    for factor in (1, 0.5, 2):
+        row(str(factor), *(~side_by_side(_passes, [(seed, factor) for seed in range(100)])).sum(axis=0))
+
+
+if __name__ == "__main__":
+    run([grids, large_grids, suite, curves, standard_errors, verdicts])

@@ -1,0 +1,69 @@
+"""The default's rules: for each, how to do without it, and the cases that it is there for."""
+
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from unittest.mock import patch
+
+from bayes_lhd.gp.model.kernels import KERNELS
+from bayes_lhd.gp.predict.neighbours import NeighbourSearch
+from bayes_lhd.gp.predict.widths import WidthRule
+from bayes_lhd.gp.tuning.judge import probe_rows
+from bayes_lhd.holdout import Holdout
+from tests import designs
+from tests.benchmarks.measuring import data
+
+CASES = {
+    "30 runs": lambda: [case for _, case, _ in designs.suite(data(), 30)],
+    "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
+    "idle inputs": lambda: [
+        designs.uniform(designs.three_that_matter, n, d, seed) for n, d in ((60, 50), (30, 20)) for seed in range(5)
+    ],
+    "outside": lambda: [designs.just_outside(name, 60) for name in designs.SMOOTH],
+    "crowds": lambda: [designs.crowded(seed, 150) for seed in range(8)],
+    "uneven noise": lambda: [designs.growing_noise(300, seed) for seed in range(8)],
+    "levels": lambda: [designs.on_levels(name, 2500, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
+}
+
+
+def _one_by_one(search, count, rng):
+    return [Holdout(probe_rows(search.runs, count, rng))]
+
+
+_EVIDENCE, _TUNING = "gp.estimate.evidence", "gp.tuning"
+WITHOUT = {
+    "draws, not the peak alone": (
+        ["30 runs"],
+        {f"{_TUNING}.averaging.chain": lambda evidence, start, root, count, leaps, rng: [start] * count},
+    ),
+    "every kernel, not Matérn 5/2": (["30 runs"], {"fitting.pilots.CANDIDATES": [KERNELS["matern52"]]}),
+    "ℓ's prior, not one 3 × as wide": (["30 runs", "idle inputs"], {f"{_EVIDENCE}.LENGTHSCALE_PRIOR": (0.5, 5.1)}),
+    "its heavy tail": (["idle inputs"], {f"{_EVIDENCE}.LENGTHSCALE_FREEDOM": 1e6}),
+    "σ²'s prior, not one a third as wide": (["grids"], {f"{_EVIDENCE}.SIGMA2_PRIOR": (0.0, 1.0)}),
+    "the nugget's, not one around 1% noise": (["30 runs"], {f"{_EVIDENCE}.NUGGET_PRIOR": (-4.6, 2.0)}),
+    "shrunk slopes": (["idle inputs"], {f"{_EVIDENCE}.SLOPES_PRIOR": (10.0, 0.1)}),
+    "a floor, not a jitter": (["grids"], {f"{_EVIDENCE}.FLOOR": 1e-30, f"{_EVIDENCE}._JITTER": 1e-10}),
+    "the judge, not leave-one-out": (
+        ["grids", "crowds"],
+        {f"{_TUNING}.held_out.holdouts": _one_by_one, f"{_TUNING}.trials.holdouts": _one_by_one},
+    ),
+    "resampling as if refitted": (["30 runs"], {f"{_TUNING}.held_out.as_if_refitted": lambda _, moments, y: moments}),
+    "doubt before narrowing": (["30 runs"], {f"{_TUNING}.widths.DOUBT": 0.0}),
+    "caution for few trials": (["30 runs", "grids"], {f"{_TUNING}.held_out.CAUTION": (0.0, 0.0)}),
+    "narrowing that fades": (["outside"], {f"{_TUNING}.widths.WidthRule": partial(WidthRule, fading=0.0)}),
+    "the noise profile": (["uneven noise"], {f"{_TUNING}.averaging.with_learned_noise": lambda *_: None}),
+    "neighbours across levels": (
+        ["levels"],
+        {f"{_TUNING}.{module}.search_for": NeighbourSearch.suited_to for module in ("centre", "kernel_choice")},
+    ),
+    "priors in the pilots": (["levels"], {"fitting.subsampled.levels_of": lambda runs: {}}),
+    "no say for negligible errors": (["levels"], {f"{_TUNING}.trials.NEGLIGIBLE": 0.0}),
+}
+
+
+@contextmanager
+def without(rule):
+    """None keeps every rule."""
+    with ExitStack() as patches:
+        for name, value in (WITHOUT[rule][1] if rule else {}).items():
+            patches.enter_context(patch(f"bayes_lhd.{name}", value))
+        yield

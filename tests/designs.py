@@ -1,0 +1,131 @@
+"""Small and irregular ensembles, for the tests and the benchmarks. Each case is (X, y, new points, their values)."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import bayes_lhd as bl
+from tests.support import correlation, real_ensemble
+
+# Each takes the mean `a` of the odd inputs and `b` of the even ones, and the whole point `x`.
+SMOOTH = {
+    "wave": lambda a, b, x: np.sin(6 * x[:, 0]) + b,
+    "bowl": lambda a, b, x: np.square(x - 0.3).sum(axis=1),
+    "growth": lambda a, b, x: np.exp(x.prod(axis=1) + a),
+    "ripple": lambda a, b, x: np.sin(5 * a) * np.cos(4 * b),
+    "bump": lambda a, b, x: np.exp(-6 * np.square(x - 0.45).sum(axis=1)),
+    "runge": lambda a, b, x: 1 / (1 + 8 * np.square(x - 0.55).sum(axis=1)),
+    "front": lambda a, b, x: np.tanh(4 * (a + b - 0.9)),
+    "logarithm": lambda a, b, x: np.log(0.2 + a + 2 * b),
+    "root": lambda a, b, x: np.sqrt(0.1 + x[:, 0]) * (1 + b),
+    "corner": lambda a, b, x: (1 + x.sum(axis=1)) ** -3,
+    "cubic": lambda a, b, x: 4 * a**3 - 5 * a * b + b**2,
+    "sines": lambda a, b, x: np.sin(x * np.arange(7, 7 - x.shape[1], -1)).sum(axis=1),
+    "chirp": lambda a, b, x: np.sin(7 * a**2 + b),
+    "damped": lambda a, b, x: np.exp(-2 * a) * np.cos(8 * x[:, 0] + b),
+    "valley": lambda a, b, x: 10 * (b - a**2) ** 2 + (1 - a) ** 2,
+    "ratio": lambda a, b, x: (1 + a) / (0.4 + b),
+    "saturation": lambda a, b, x: 1 - np.exp(-3 * x[:, 0]) + b,
+    "softplus": lambda a, b, x: np.logaddexp(0, 8 * (a - 0.6)) + 0.5 * b,
+    "oscillation": lambda a, b, x: np.cos(1 + 4 * x.sum(axis=1) / np.sqrt(x.shape[1])),
+    "product": lambda a, b, x: (1 + np.sin(3 * x)).prod(axis=1),
+}
+
+
+def smooth(name, X):
+    return SMOOTH[name](X[:, ::2].mean(axis=1), X[:, min(1, X.shape[1] - 1) :: 2].mean(axis=1), X)
+
+
+def grid(*levels):
+    return np.array(list(product(*(np.linspace(0, 1, count) for count in levels))))
+
+
+def on_grid(name, *levels, n_test=500):
+    X, new = grid(*levels), np.random.default_rng(0).random((n_test, len(levels)))
+    return X, smooth(name, X), new, smooth(name, new)
+
+
+def on_levels(name, n, d, count):
+    """Random runs whose first input takes only `count` levels."""
+    X, _, new, truth = uniform(partial(smooth, name), n, d, n_test=500)
+    X[:, 0] = np.round((count - 1) * X[:, 0]) / (count - 1)
+    return X, smooth(name, X), new, truth
+
+
+def just_outside(name, n):
+    """Random runs in the unit square, and new points with a first input from 1 to 1.2."""
+    X, y, new, _ = uniform(partial(smooth, name), n, 2, n_test=500)
+    beyond = new * [0.2, 1] + [1, 0]
+    return X, y, beyond, smooth(name, beyond)
+
+
+def suite(folder, size):
+    """By function, the case at that many runs, and RobustGaSP's CRPS there."""
+    design, outputs = (
+        pd.read_csv(folder / f"suite/{name}.csv.gz", dtype={"set": str}) for name in ("design", "outputs")
+    )
+    train, test = design["set"] == str(size), design["set"] == "test"
+    for _, function in pd.read_csv(folder / "suite/reference.csv").iterrows():
+        X, y = design[[f"x{k + 1}" for k in range(function.inputs)]].to_numpy(), outputs[function.function].to_numpy()
+        yield function.function, (X[train], y[train], X[test], y[test]), function[f"crps_{size}"] * function.sd
+
+
+def few_greenland_runs(folder, n, seed, n_test=200):
+    X, Y, _ = real_ensemble(folder, "pism")
+    order = np.random.default_rng(seed).permutation(len(X))
+    return X.iloc[order[:n]], Y.iloc[order[:n]], X.iloc[order[-n_test:]], Y.iloc[order[-n_test:]]
+
+
+def three_that_matter(X):
+    return np.sin(5 * X[:, 0]) + 2 * (X[:, 1] - 0.3) ** 2 + X[:, 0] * X[:, 2]
+
+
+def crowded(seed, n_close=3000):
+    """60 runs, and then many more within 0.02 of one point."""
+
+    def folded(X):
+        return three_that_matter(X) + np.abs(X[:, 1] - 0.8) + np.sin(9 * X[:, 1] * X[:, 2])
+
+    X, _, new, truth = uniform(folded, 60, 3, seed)
+    rng = np.random.default_rng(seed)
+    X = np.vstack([X, rng.uniform(0.2, 0.8, 3) + rng.uniform(-0.02, 0.02, (n_close, 3))])
+    return X, folded(X), new, truth
+
+
+def growing_noise(n, seed):
+    (X, y, new, truth), rng = uniform(three_that_matter, n, 3, seed, 2000), np.random.default_rng(seed + 100)
+    return X, rng.normal(y, 0.02 + 0.5 * X[:, 0] ** 2), new, rng.normal(truth, 0.02 + 0.5 * new[:, 0] ** 2)
+
+
+def sloped_gp(n, seed, lengthscale):
+    """Slopes of 2 and −1, plus a Matérn 5/2 GP made from random cosines, plus noise of sd 0.1."""
+    rng = np.random.default_rng(seed)
+    X, frequencies = rng.random((n, 2)), rng.normal(size=(2000, 2)) / np.sqrt(rng.chisquare(5, (2000, 1)) / 5)
+    gp = np.cos(X @ frequencies.T / lengthscale + rng.uniform(0, 2 * np.pi, 2000)) @ rng.normal(size=2000) / 1000**0.5
+    return X, X @ [2, -1] + gp + 0.1 * rng.normal(size=n)
+
+
+class TrueGP:
+    """The exact predictive of a simulated GP, given 30 of its runs, at 400 others; with its sds times `factor`."""
+
+    def __init__(self, seed, factor=1.0):
+        rng = np.random.default_rng(seed)
+        X = rng.random((430, 2))
+        K = correlation("matern52", X, X, 0.4) + 1e-10 * np.eye(430)
+        root, weights = np.linalg.cholesky(K), np.linalg.solve(K[:30, :30], K[:30, 30:]).T
+        y = root @ rng.normal(size=430)
+        self.X, self.y, self.mean, self.root = X[30:], y[30:], weights @ y[:30], factor * root[30:, 30:]
+
+    def predictive(self, X):
+        return bl.Predictive([self.mean], [np.square(self.root).sum(axis=1)])
+
+    def sample(self, X, draws, random_state):
+        return self.mean + np.random.default_rng(random_state).normal(size=(draws, 400)) @ self.root.T
+
+
+def uniform(function, n, d, seed=0, n_test=1000):
+    rng = np.random.default_rng(seed)
+    X, new = rng.random((n, d)), rng.random((n_test, d))
+    return X, function(X), new, function(new)

@@ -1,0 +1,101 @@
+"""The default's posterior and the judge's trials, against formulas written apart from the package."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_lhd as bl
+from bayes_lhd.gp.estimate.chain import chain, highest_peak, laplace_root
+from bayes_lhd.gp.estimate.evidence import Evidence
+from bayes_lhd.gp.model.kernels import KERNELS
+from bayes_lhd.gp.model.parameters import Parameters, Specification
+from bayes_lhd.gp.model.runs import Scaled
+from bayes_lhd.gp.predict.kriging import Kriging
+from bayes_lhd.holdout import Holdout
+from bayes_lhd.protocol import as_emulator
+from tests.designs import crowded, grid
+from tests.support import bumpy, correlation, dense_prediction, linear, square, wave
+
+Z = square(25)[0] - 0.5
+DATA = Scaled(Z, linear(Z), wave(Z) + np.random.default_rng(1).normal(0, 0.2, 25), np.linspace(0.5, 2, 25))
+
+
+def with_the_trend_in_the_kernel(p, A, B):
+    """A prior variance of 1e7 stands in for the intercept's flat one."""
+    return p.sigma2 * correlation("matern52", A, B, p.lengthscale) + p.slope_variance * A @ B.T + 1e7
+
+
+@pytest.mark.parametrize("spec", [Specification(), Specification(ard=False, nugget=0.03)])
+def test_the_density_and_its_gradient(spec):
+    evidence = Evidence(KERNELS["matern52"], DATA, spec)
+    first, second = (evidence.prior_mean / 4 - shift for shift in (0.5, 1))
+
+    def expected(theta):
+        p = evidence.parameters(theta)
+        K = with_the_trend_in_the_kernel(p, Z, Z) + np.diag(p.nugget * DATA.noise)
+        deviance = DATA.y @ np.linalg.solve(K, DATA.y) + np.linalg.slogdet(K)[1]
+        return stats.norm.logpdf(theta, evidence.prior_mean, evidence.prior_sd).sum() - deviance / 2
+
+    assert evidence.value(first) - evidence.value(second) == pytest.approx(expected(first) - expected(second), abs=1e-4)
+    long = first + 3 * (np.arange(len(first)) == 0)
+    steps = [evidence.value(long + h) - evidence.value(long - h) for h in 1e-5 * np.eye(len(long))]
+    np.testing.assert_allclose(evidence.value_and_gradient(long)[1], np.divide(steps, 2e-5), rtol=1e-4)
+
+
+def test_the_chain_has_the_moments_of_the_density():
+    data = Scaled(Z, linear(Z)[:, :1], DATA.y, DATA.noise)
+    evidence = Evidence(KERNELS["matern52"], data, Specification(ard=False, nugget=0.04))
+    points = (grid(60, 60) - 0.5) * [7, 14] + [0, 2]
+    weights = np.exp([evidence.value(theta) for theta in points])
+    peak = highest_peak(evidence, [], 2)
+    drawn = chain(evidence, peak.theta, laplace_root(evidence, peak), 1200, 4, np.random.default_rng(0))
+    np.testing.assert_allclose(np.mean(drawn, axis=0), np.average(points, axis=0, weights=weights), atol=0.12)
+    np.testing.assert_allclose(np.cov(np.transpose(drawn)), np.cov(points.T, aweights=weights), rtol=0.25)
+
+
+def test_the_trend_is_integrated_out_of_predictions_and_of_held_out_groups():
+    p, new = Parameters(np.zeros(3), np.array([0.3, 0.8]), 1.5, 0.04, slope_variance=2.0), 3 * Z[:4]
+
+    def expected(rows, points):
+        K = with_the_trend_in_the_kernel(p, Z[rows], Z[rows]) + np.diag(p.nugget * DATA.noise[rows])
+        k = with_the_trend_in_the_kernel(p, points, Z[rows])
+        left = with_the_trend_in_the_kernel(p, points, points) - k @ np.linalg.solve(K, k.T)
+        return k @ np.linalg.solve(K, DATA.y[rows]), left
+
+    kriging, (mean, covariance) = Kriging.on(KERNELS["matern52"], p, DATA), expected(np.arange(25), new)
+    np.testing.assert_allclose(kriging.at(new, linear(new)), [mean, covariance.diagonal()], atol=1e-5)
+    np.testing.assert_allclose(p.sigma2 * kriging.covariance(new, linear(new)), covariance, atol=1e-5)
+    for size, found in ((1, kriging.held_out(np.arange(1))), (6, kriging.held_out_together([np.arange(6)])[0])):
+        mean, covariance = expected(np.arange(size, 25), Z[:size])
+        np.testing.assert_allclose(found, [DATA.y[:size] - mean, covariance.diagonal()], atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["company", "levels"])
+@pytest.mark.parametrize("n_neighbors", [0, 59, 60])
+def test_hiding_a_group_equals_dropping_it(n_neighbors, kind):
+    X, y = bumpy()
+    gp = bl.LHDGP(kernel="matern32", n_subsamples=1, n_neighbors=n_neighbors, variance="model", random_state=0)
+    member, rows = gp.fit(X, y).members_[0], np.array([30, 3, 7])
+    holdout = Holdout.of(rows, [np.arange(25, 35), np.arange(10), np.arange(10)], kind)
+    found = as_emulator(gp).held_out(holdout, noise=False)
+    for at, hidden in enumerate(holdout.hidden()):
+        rest = np.setdiff1d(np.arange(60) if n_neighbors else member.index, hidden)
+        mean, covariance = dense_prediction("matern32", member, X[rest], y[rest], X[rows[[at]]])
+        assert (found.mean()[at], found.var()[at]) == pytest.approx((mean[0], covariance[0, 0]))
+
+
+@pytest.mark.parametrize(
+    ("X", "kind"),
+    [
+        (square(120)[0], "runs"),
+        (np.sort(square(120)[0], axis=1), "runs"),
+        (grid(8, 9), "levels"),
+        (grid(9, 9)[np.arange(81) % 5 > 0], "levels"),
+        (np.vstack([square(60)[0], square(60)[0] + 1e-3]), "company"),
+        (crowded(0, 200)[0], "company"),
+    ],
+    ids=["even", "triangle", "grid", "part of a grid", "near copies", "crowd"],
+)
+def test_the_judge_suits_the_design(X, kind):
+    gp = bl.ExactGP(kernel="matern32", ard=False).fit(X, wave(X))
+    assert as_emulator(gp).holdouts(500, np.random.default_rng(0))[0].kind == kind

@@ -1,0 +1,85 @@
+"""Noise that is known, or that varies with the inputs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_lhd as bl
+from tests.designs import growing_noise, three_that_matter, uniform
+from tests.support import bumpy, correlation, covered, linear, rmse, square, wave
+
+
+def two_qualities(n, seed=0):
+    (X, y, new, truth), rng = uniform(three_that_matter, n, 3, seed), np.random.default_rng(seed + 1)
+    sds = rng.choice([0.01, 0.5], n)
+    return X, rng.normal(y, sds), sds**2, new, truth
+
+
+@pytest.mark.parametrize("n", [300, pytest.param(2000, marks=pytest.mark.slow)])
+def test_widths_follow_the_noise(n):
+    X, y, new, observed = growing_noise(n, 0)
+    gp = bl.LHDGP(random_state=0).fit(X, y)
+    predictive, quiet, noisy = gp.predictive(new), new[:, 0] < 0.2, new[:, 0] > 0.8
+    assert covered(predictive, observed)[noisy].mean() > 0.88 and predictive.std()[quiet].mean() < 0.05
+    assert gp.summary().attrs["noise"] == "varies with x0"
+
+
+def test_even_noise_gets_one_width(gp):
+    noise = gp.predictive(square(50)[0]).var() - gp.predictive(square(50)[0], noise=False).var()
+    assert "noise" not in gp.summary().attrs and noise.max() < 1.5 * noise.min()
+
+
+def test_noise_free_intervals_cover_the_function_at_their_stated_rate():
+    new = square(300, seed=99)[0]
+    fits = (bl.LHDGP(random_state=seed).fit(*square(200, 0.3, seed)).predictive(new, noise=False) for seed in range(12))
+    assert 0.9 < np.mean([covered(predictive, wave(new)) for predictive in fits]) < 0.985
+
+
+@pytest.mark.parametrize(("n", "most"), [(150, 0.012), pytest.param(2500, 0.004, marks=pytest.mark.slow)])
+def test_known_noise_lets_the_good_runs_decide(n, most):
+    X, y, variances, new, truth = two_qualities(n)
+    gp = bl.LHDGP(random_state=0).fit(X, y, noise=variances)
+    predictive = gp.predictive(new)
+    assert rmse(predictive.mean(), truth) < most and covered(predictive, truth).mean() > 0.88
+    assert bl.diagnostics.check(gp).coverage.loc[0.95, "coverage"] > 0.9
+
+
+@pytest.mark.parametrize("n_neighbors", [59, 60])
+def test_known_noise_enters_the_textbook_formulas_and_the_pymc_model(n_neighbors):
+    (X, y), new, variances = bumpy(), bumpy(5, 1)[0], np.random.default_rng(0).uniform(0, 0.5, 60)
+    options = {"kernel": "matern32", "n_subsamples": 1, "variance": "model", "random_state": 0}
+    gp = bl.LHDGP(n_neighbors=n_neighbors, **options).fit(X, y, noise=variances)
+    member = gp.members_[0]
+    for point, found in zip(new, gp.predict(new), strict=True):
+        near = np.argsort(np.square((X - point) / member.lengthscale).sum(axis=1))[:n_neighbors]
+        K, k = (member.sigma2 * correlation("matern32", A, X[near], member.lengthscale) for A in (X[near], point[None]))
+        kriged = k @ np.linalg.solve(K + np.diag(variances[near]), y[near] - linear(X[near]) @ member.beta)
+        assert found == pytest.approx((linear(point[None]) @ member.beta + kriged)[0])
+    assert member.model.compile_logp(jacobian=False)(member.map_point) == pytest.approx(member.log_likelihood)
+
+
+def test_known_noise_follows_row_labels_and_survives_refits():
+    X, y, variances, new, _ = two_qualities(40)
+    table, labels = pd.DataFrame(X, np.arange(40) + 100), np.arange(40) + 100
+    plain, labelled = (
+        bl.ExactGP(kernel="gaussian").fit(table, y, noise=own)
+        for own in (variances, pd.Series(variances, labels)[::-1])
+    )
+    np.testing.assert_array_equal(plain.predict(new), labelled.predict(new))
+    points = bl.diagnostics.check(plain).points
+    assert (points["std"] >= np.sqrt(variances)).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "noise", "cause"),
+    [
+        ({}, np.ones(29), "each of the 30 runs"),
+        ({}, np.append(np.ones(29), -1), "negative variance.*row 29"),
+        ({}, np.append(np.ones(29), np.nan), "noise has NaN.*row 29"),
+        ({}, True, "variance.*got True"),
+        ({"nugget": 0.1}, np.ones(30), "both give the noise"),
+    ],
+)
+def test_bad_noise_is_explained(options, noise, cause):
+    with pytest.raises(ValueError, match=cause):
+        bl.LHDGP(**options).fit(*square(30), noise=noise)

@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+import bayes_lhd as bl
+from tests.designs import sloped_gp
+from tests.support import square
+
+
+@pytest.mark.parametrize(
+    ("n", "count"), [(100, 8), *(pytest.param(*own, marks=pytest.mark.slow) for own in ((100, 40), (5000, 12)))]
+)
+def test_two_sds_cover_the_true_slopes_without_being_idle(n, count):
+    scores = []
+    for seed in range(count):
+        # The conditioning has no part in the estimates, so the large case takes a cheap one.
+        gp = bl.LHDGP(random_state=seed, variance="model", n_neighbors="auto" if n == 100 else 10)
+        slopes = gp.fit(*sloped_gp(n, seed, 0.3)).summary().iloc[1:3]
+        scores += ((slopes["mean"] - [2, -1]) / slopes["sd"]).tolist()
+    assert np.mean(np.abs(scores) < 2) >= 0.87 and np.std(scores) > 0.5
+
+
+def test_the_exported_posterior_has_the_standard_errors(gp):
+    summary, posterior = gp.summary(), gp.to_inference_data().posterior
+    np.testing.assert_allclose(posterior["beta"].std("draw", ddof=1)[0], summary["sd"][:3])
+    np.testing.assert_allclose(posterior["beta"].mean("draw")[0], gp.beta_)
+    assert posterior["nugget"].std(ddof=1) == pytest.approx(summary.loc["nugget", "sd"], rel=0.3)
+
+
+def test_the_published_method_keeps_the_papers_spread():
+    gp = bl.LHDGP.published(3, 5, random_state=0).fit(*square(200, 0.1))
+    summary, expected = gp.summary(), np.std([member.beta for member in gp.members_], axis=0, ddof=1)
+    np.testing.assert_allclose([summary["spread"][:3], summary["sd"][:3]], [expected, expected])
