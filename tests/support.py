@@ -62,6 +62,14 @@ def covered(predictive, y, level=0.95):
     return np.abs(2 * predictive.cdf(y) - 1) <= level
 
 
+def decades_covered(emulator, X, Y):
+    """How often the 95% interval of a decade's rise, by joint draws, holds the true rise."""
+    decades = np.flatnonzero(emulator.t_ % 10 == 0)
+    low, high = np.quantile(np.diff(emulator.sample(X, 1000, 0, t=emulator.t_[decades])), [0.025, 0.975], axis=0)
+    rise = np.diff(Y.iloc[:, decades])
+    return np.mean((low <= rise) & (rise <= high))
+
+
 def correlation(kernel, A, B, lengthscale):
     h = (A[:, None] - B[None]) / lengthscale
     r = np.sqrt(np.square(h).sum(axis=-1))

@@ -1,4 +1,4 @@
-"""Intervals on small and irregular designs, and the checks on them: `python -m tests.benchmarks.intervals [name ...]`."""
+"""Intervals on small and irregular designs, and their checks: `python -m tests.benchmarks.intervals [name ...]`."""
 
 import warnings
 
@@ -9,7 +9,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 import bayes_lhd as bl
 from tests import designs
 from tests.benchmarks.measuring import data, row, run, table
-from tests.support import covered, real_ensemble, rmse
+from tests.support import covered, decades_covered, real_ensemble, rmse
 
 # Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
 SMALL_GRIDS = {1: (5, 8, 12), 2: (5, 7, 10, 12), 3: (5, 7), 4: (5,)}
@@ -91,11 +91,10 @@ def suite():
 def curve_figures(X, Y, new, truth):
     """As `figures`, and then the coverage of each decade's rise by joint draws. Every run starts at 0."""
     emulator = bl.SplineEmulator(n_jobs=1, progressbar=False).fit(X, Y)
-    found = figures(emulator.predictive(new, t=emulator.t_[1:]), Y.iloc[:, 1:], truth.iloc[:, 1:])
-    decades = np.flatnonzero(emulator.t_ % 10 == 0)
-    low, high = np.quantile(np.diff(emulator.sample(new, 1000, 0, t=emulator.t_[decades])), [0.025, 0.975], axis=0)
-    rise = np.diff(truth.iloc[:, decades])
-    return *found, np.mean((low <= rise) & (rise <= high))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*far outside")
+        found = figures(emulator.predictive(new, t=emulator.t_[1:]), Y.iloc[:, 1:], truth.iloc[:, 1:])
+        return *found, decades_covered(emulator, new, truth)
 
 
 def curves():
@@ -103,7 +102,9 @@ def curves():
     X, Y, test = real_ensemble(data(), "pism")
     toy = bl.datasets.toy_ice_sheet
     for name, cases in {
-        **{f"Greenland, 8 draws of {n}": [designs.few_greenland_runs(data(), n, s) for s in range(8)] for n in (20, 40)},
+        **{
+            f"Greenland, 8 draws of {n}": [designs.few_greenland_runs(data(), n, s) for s in range(8)] for n in (20, 40)
+        },
         "Greenland, 382 runs": [(X[~test], Y[~test], X[test], Y[test])],
         "the toy ice sheet, 8 draws of 40": [(*toy(40, seed), *toy(200, 100)) for seed in range(8)],
     }.items():

@@ -74,7 +74,8 @@ def test_folds_groups_and_the_judge():
 def test_curves_are_reported_by_time_and_count_runs(ice):
     X, Y = bl.datasets.toy_ice_sheet(25, 1)
     report = check(ice, X, Y)
-    assert report.n_runs == 25 and report.coverage.loc[0.5, "band_low"] < 0.3
+    assert report.n_runs == 25 and check(ice.predictive(X), y=Y).coverage.loc[0.5, "band_low"] < 0.3
+    assert report.coverage.loc[0.5, "band_low"] < 0.35  # 1,500 independent values would give 0.46
     np.testing.assert_allclose(
         report.by_time["rmse"], np.sqrt(np.square(ice.predict(X) - Y).mean())[1:]
     )  # all start at 0

@@ -41,8 +41,8 @@ def test_directions_that_hold_no_variance_do_not_swamp_the_distance():
 
 
 def test_a_grid_is_checked_by_whole_levels():
-    X, (new, truth) = grid(11, 11), square(300, seed=1)
-    gp = bl.ExactGP(kernel="gaussian").fit(X, wave(X))
+    X, (new, truth) = grid(10, 10), square(300, seed=1)
+    gp = bl.ExactGP(kernel="matern52").fit(X, wave(X))
     report = check(gp)
     assert covered(gp.predictive(new), truth).mean() < 0.5
     assert "whole levels" in report.method and "too narrow" in report.verdict

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from tests.designs import crowded, few_greenland_runs, grid, on_grid, suite, three_that_matter, uniform
-from tests.support import covered, curve_values, curves, rmse, square, wave
+from tests.designs import crowded, few_greenland_runs, grid, on_grid, on_levels, suite, three_that_matter, uniform
+from tests.support import covered, curve_values, curves, decades_covered, rmse, square, wave
 
 slow = pytest.mark.slow
 
@@ -46,9 +46,7 @@ def test_intervals_hold_on_a_grid_where_the_posterior_alone_is_too_sure():
 
 @pytest.mark.parametrize("n", [200, pytest.param(3000, marks=slow)])
 def test_intervals_hold_between_the_levels_of_one_input(n):
-    X, new = square(n)[0], square(500, seed=1)[0]
-    X[:, 0] = np.round(7 * X[:, 0]) / 7
-    coverage, error = scored(X, wave(X), new, wave(new))
+    coverage, error = scored(*on_levels("wave", n, 2, 8))
     assert coverage >= 0.9 and error < 0.01
 
 
@@ -152,13 +150,12 @@ def test_the_suite_is_covered_and_never_far_too_wide(data, n):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:.*far outside")
 @pytest.mark.parametrize("n", [20, 40])
 def test_few_greenland_curves_and_their_decades_are_covered(data, n):
     found = []
     for seed in range(8):
         X, Y, new, truth = few_greenland_runs(data, n, seed, 100)
-        emulator, years = bl.SplineEmulator().fit(X, Y), ["2090", "2100"]
-        low, high = np.quantile(np.diff(emulator.sample(new, 400, 0, t=[2090, 2100])), [0.025, 0.975], axis=0)
-        rise = np.diff(truth[years])
-        found.append([covered(emulator.predictive(new), truth)[:, 1:].mean(), np.mean((low < rise) & (rise < high))])
+        emulator = bl.SplineEmulator().fit(X, Y)
+        found.append([covered(emulator.predictive(new), truth)[:, 1:].mean(), decades_covered(emulator, new, truth)])
     assert np.mean(found, axis=0) == pytest.approx([0.94, 0.94], abs=0.04)

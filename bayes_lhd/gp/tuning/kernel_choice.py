@@ -17,14 +17,16 @@ from .trials import NEIGHBOUR_COUNTS, POWER, Trial, dense_is_cheap, floored, sea
 
 _PROBES = 1000
 _TIE = 1.1
-_GAP_MARGIN = 8.0
+ROUGHER_MARGIN = 8.0
+# The nugget ÷ σ² above which a rough kernel would smooth too little: on an even design, and on one with gaps.
+_QUIET = (0.02, 0.5)
 
 
 def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random.Generator, workers: Workers) -> Kernel:
     """The kernel whose pilot fits have the lowest held-out error.
 
-    Near ties go to the better likelihood. That judges close pairs, so where predictions must cross gaps, near ties in
-    it go to the rougher kernel, which fails more gently.
+    Near ties go to the better likelihood. Where there is little noise, near ties in that go to the rougher kernel,
+    which fails more gently across a gap, and gains more from many neighbours.
     """
     fits = {kernel: [estimate.parameters for estimate in estimates] for kernel, estimates in pilots.items()}
     centres = {kernel: pooled(own) for kernel, own in fits.items()}
@@ -41,8 +43,8 @@ def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random
     tied = [kernel for kernel in pilots if losses.get(kernel, np.inf) <= _TIE * min(losses.values())]
     likelihoods = {kernel: np.mean([estimate.log_likelihood for estimate in pilots[kernel]]) for kernel in tied}
     likeliest = pooled(fits[max(likelihoods, key=likelihoods.__getitem__)])
-    across_gaps = any(holdout.kind == "company" for holdout in trials) and likeliest.nugget < likeliest.sigma2 / 10
-    margin = _GAP_MARGIN if across_gaps else 0.0
+    quiet = _QUIET[any(holdout.kind == "company" for holdout in trials)]
+    margin = ROUGHER_MARGIN if likeliest.nugget < quiet * likeliest.sigma2 else 0.0
     return next(kernel for kernel in tied if likelihoods[kernel] >= max(likelihoods.values()) - margin)
 
 

@@ -98,7 +98,10 @@ def _scales(runs: Runs) -> dict[int, Array]:
 
 
 def trials_for_choices(search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
+    """A gap counts only if the design has it. One made by a very short length scale is not for choices to bridge."""
     found, between = holdouts(search, count, rng), is_grid(search.runs) or _scales(search.runs)
+    if any(holdout.kind == "company" for holdout in found):
+        found = holdouts(NeighbourSearch(search.runs, np.ones(len(search.metric))), count, rng)
     return [holdout for holdout in found if between or holdout.kind != "levels"]
 
 

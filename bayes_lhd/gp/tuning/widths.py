@@ -14,7 +14,8 @@ _STUDENT_FREEDOM = 6.0
 _RIDGE = 20.0
 _GOOD_FIT = 3.0
 # n errors may narrow the 95% interval only by what they show beyond this ÷ n, in the logarithm of its variance.
-DOUBT = 60.0
+# From 1,000 errors on, that would be a bias beside their precision, so it has fallen to 0 there.
+DOUBT, _NO_DOUBT = 60.0, 1000
 
 
 def spread_factor(moments: Moments) -> float:
@@ -99,7 +100,8 @@ def scale_and_tails(
         results.append((misfit, log_scale, float(weight)))
     misfit, log_scale, weight = min(results, default=(0.0, 0.0, 0.0))
     narrowing = -log_scale - _widening(weight, len(variances))
-    return misfit, log_scale + float(np.clip(narrowing, 0, DOUBT / n if may_narrow else np.inf)), weight
+    doubt = DOUBT * max(1 / n - 1 / _NO_DOUBT, 0) if may_narrow else np.inf
+    return misfit, log_scale + float(np.clip(narrowing, 0, doubt)), weight
 
 
 def _widening(tail_weight: float, n_components: int) -> float:
