@@ -5,6 +5,7 @@ import pytest
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the full-size checks")
+    parser.addoption("--without", help="a rule of tests/benchmarks/rules.py to remove, which should fail some test")
 
 
 def pytest_configure(config):
@@ -18,6 +19,14 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=[item for item in items if "slow" in item.keywords])
         items[:] = [item for item in items if "slow" not in item.keywords]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _without_a_rule(pytestconfig):
+    from tests.benchmarks.rules import without
+
+    with without(pytestconfig.getoption("--without")):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -14,8 +14,8 @@ class LHDGP(GPRegressor):
     """A Gaussian-process emulator fitted on Latin hypercube block subsamples, pooled into a mixture.
 
     Each subsample gives one member: a maximum-likelihood estimate of y = F(x)·β + GP(σ², ℓ) + noise. By
-    default, predictions condition on the nearest runs in all the data, and the kernel, the number of
-    neighbours and the width of the intervals are chosen by leave-one-out.
+    default, predictions condition on all the data, or beyond 2,000 runs on the nearest. Where runs are few, they
+    average over the parameters' posterior. Held-out runs set the width of the intervals.
 
     Parameters
     ----------

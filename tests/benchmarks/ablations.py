@@ -9,7 +9,7 @@ import numpy as np
 import bayes_lhd as bl
 from bayes_lhd.fitting import estimates
 from tests.benchmarks import rules
-from tests.benchmarks.intervals import default, geometric_mean, side_by_side
+from tests.benchmarks.intervals import curve_figures, default, geometric_mean, side_by_side
 from tests.benchmarks.measuring import row, run, table
 
 
@@ -37,15 +37,19 @@ def runaways():
         row(name, *np.sqrt(np.reshape(errors, (-1, len(limits))).mean(axis=0)))
 
 
-def _scored(rule, case):
+def _scored(rule, name, case):
+    """(coverage, CRPS)."""
     with rules.without(rule):
-        return default(*case)
+        if np.ndim(case[1]) == 1:
+            return default(*case)[:2]
+        coverage, crps, _, decades = curve_figures(*case)
+        return decades if name == "decades" else coverage, crps
 
 
 def default_rules():
     header = "rule", "cases", "95% coverage", "without", "under 0.85", "without", "CRPS without ÷ with"
     table("The default, and the default without one rule", *header)
-    scored = cache(lambda rule, name: side_by_side(_scored, [(rule, case) for case in rules.CASES[name]()]).T)
+    scored = cache(lambda rule, name: side_by_side(_scored, [(rule, name, case) for case in rules.CASES[name]()]).T)
     for rule, (names, _) in rules.WITHOUT.items():
         for name in names:
             both = scored(None, name), scored(rule, name)

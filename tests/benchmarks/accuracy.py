@@ -8,7 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import bayes_lhd as bl
 from tests.benchmarks.measuring import case, data, row, run, table, timed
-from tests.support import covered, real_ensemble, rmse, thesis_runs
+from tests.support import THESIS, covered, real_ensemble, rmse, thesis_runs
 
 TARGETS = {
     "borehole": 0.015,
@@ -88,6 +88,11 @@ def series():
         "",
         seconds,
     )
+    thesis = bl.SplineEmulator.published(**THESIS).fit(*thesis_runs(data()))
+    for label, model in (("… refitted without each run", emulator), ("… by the thesis's model", thesis)):
+        report = bl.diagnostics.check(model, folds=len(model.y_))
+        early = np.sqrt(np.square(report.by_time["rmse"][lambda by_time: by_time.index <= 2100]).mean())
+        row(label, report.scores["rmse"], early, report.coverage.loc[0.95, "coverage"], "", "")
     for name, label in (("eais", "East Antarctica (m)"), ("pism", "Greenland (cm)")):
         X, Y, test = real_ensemble(data(), name)
         seconds, emulator = timed(lambda X=X[~test], Y=Y[~test]: bl.SplineEmulator().fit(X, Y))

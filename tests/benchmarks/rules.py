@@ -10,10 +10,17 @@ from bayes_lhd.gp.predict.widths import WidthRule
 from bayes_lhd.gp.tuning.judge import probe_rows
 from bayes_lhd.holdout import Holdout
 from tests import designs
-from tests.benchmarks.measuring import data
+from tests.benchmarks.measuring import case, data
+from tests.support import real_case
 
 CASES = {
-    "30 runs": lambda: [case for _, case, _ in designs.suite(data(), 30)],
+    "30 runs": lambda: [own for _, own, _ in designs.suite(data(), 30)],
+    "100 runs": lambda: [own for _, own, _ in designs.suite(data(), 100)],
+    "Greenland in 2100": lambda: [(X, Y["2100"], new, at["2100"]) for X, Y, new, at in _few_curves()],
+    "curves": lambda: _few_curves(),
+    "decades": lambda: _few_curves(),
+    "heaton": lambda: [real_case(data(), "heaton")],
+    "robot arm": lambda: [case("robot_arm", 20_000, 1000)],
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
     "idle inputs": lambda: [
         designs.uniform(designs.three_that_matter, n, d, seed) for n, d in ((60, 50), (30, 20)) for seed in range(5)
@@ -23,6 +30,10 @@ CASES = {
     "uneven noise": lambda: [designs.growing_noise(300, seed) for seed in range(8)],
     "levels": lambda: [designs.on_levels(name, 2500, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
 }
+
+
+def _few_curves():
+    return [designs.few_greenland_runs(data(), 20, seed) for seed in range(8)]
 
 
 def _one_by_one(search, count, rng):
@@ -36,8 +47,8 @@ WITHOUT = {
         {f"{_TUNING}.averaging.chain": lambda evidence, start, root, count, leaps, rng: [start] * count},
     ),
     "every kernel, not Matérn 5/2": (["30 runs"], {"fitting.pilots.CANDIDATES": [KERNELS["matern52"]]}),
-    "ℓ's prior, not one 3 × as wide": (["30 runs", "idle inputs"], {f"{_EVIDENCE}.LENGTHSCALE_PRIOR": (0.5, 5.1)}),
-    "its heavy tail": (["idle inputs"], {f"{_EVIDENCE}.LENGTHSCALE_FREEDOM": 1e6}),
+    "ℓ's prior, not one 3 × as wide": (["30 runs", "grids"], {f"{_EVIDENCE}.LENGTHSCALE_PRIOR": (0.5, 5.1)}),
+    "its heavy tail": (["idle inputs", "Greenland in 2100"], {f"{_EVIDENCE}.LENGTHSCALE_TAIL": (1.0, 1e6)}),
     "σ²'s prior, not one a third as wide": (["grids"], {f"{_EVIDENCE}.SIGMA2_PRIOR": (0.0, 1.0)}),
     "the nugget's, not one around 1% noise": (["30 runs"], {f"{_EVIDENCE}.NUGGET_PRIOR": (-4.6, 2.0)}),
     "shrunk slopes": (["idle inputs"], {f"{_EVIDENCE}.SLOPES_PRIOR": (10.0, 0.1)}),
@@ -46,7 +57,7 @@ WITHOUT = {
         ["grids", "crowds"],
         {f"{_TUNING}.held_out.holdouts": _one_by_one, f"{_TUNING}.trials.holdouts": _one_by_one},
     ),
-    "resampling as if refitted": (["30 runs"], {f"{_TUNING}.held_out.as_if_refitted": lambda _, moments, y: moments}),
+    "resampling as if refitted": (["100 runs"], {f"{_TUNING}.held_out.as_if_refitted": lambda _, moments, y: moments}),
     "doubt before narrowing": (["30 runs"], {f"{_TUNING}.widths.DOUBT": 0.0}),
     "caution for few trials": (["30 runs", "grids"], {f"{_TUNING}.held_out.CAUTION": (0.0, 0.0)}),
     "narrowing that fades": (["outside"], {f"{_TUNING}.widths.WidthRule": partial(WidthRule, fading=0.0)}),
@@ -57,6 +68,9 @@ WITHOUT = {
     ),
     "priors in the pilots": (["levels"], {"fitting.subsampled.levels_of": lambda runs: {}}),
     "no say for negligible errors": (["levels"], {f"{_TUNING}.trials.NEGLIGIBLE": 0.0}),
+    "ties to the rougher kernel": (["heaton", "robot arm"], {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0}),
+    "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
+    "noise correlated in time": (["decades"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }
 
 

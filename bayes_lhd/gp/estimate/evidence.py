@@ -16,8 +16,9 @@ LENGTHSCALE_PRIOR = (0.5, 1.7)
 SIGMA2_PRIOR = (0.0, 3.0)
 NUGGET_PRIOR = (-12.0, 6.0)
 SLOPES_PRIOR = (-2.5, 3.0)
-# The length scales' prior has Student's upper tail, which lets an idle input drop out. The rest are normal.
-LENGTHSCALE_FREEDOM = 4.0
+# Above its centre the length scales' prior is Student's, so that an idle input can drop out: (how many times as wide,
+# degrees of freedom). The rest are normal.
+LENGTHSCALE_TAIL = (2.0, 1.0)
 # A variance on the diagonal that does not shrink with σ². On a grid, most directions of a smooth output are exactly 0,
 # and under a jitter proportional to σ² each of them would pull σ² down.
 FLOOR = 1e-10
@@ -88,10 +89,12 @@ class Evidence:
 
     def _prior(self, theta: Array) -> tuple[float, Array]:
         """−2 log density, and the gradient of −log density."""
-        z, freedom = (theta - self.prior_mean) / self.prior_sd, LENGTHSCALE_FREEDOM
-        heavy = (np.arange(len(z)) < self.n_lengthscales) & (z > 0)
+        widening, freedom = LENGTHSCALE_TAIL
+        heavy = (np.arange(len(theta)) < self.n_lengthscales) & (theta > self.prior_mean)
+        scale = self.prior_sd * np.where(heavy, widening, 1)
+        z = (theta - self.prior_mean) / scale
         deviance = np.where(heavy, (freedom + 1) * np.log1p(z * z / freedom), z * z)
-        return deviance.sum(), np.where(heavy, (freedom + 1) / (freedom + z * z), 1) * z / self.prior_sd
+        return deviance.sum(), np.where(heavy, (freedom + 1) / (freedom + z * z), 1) * z / scale
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         value, found, n = self.value(theta), self._found, len(self.data.y)
