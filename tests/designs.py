@@ -72,6 +72,11 @@ def suite(folder, size):
         yield function.function, (X[train], y[train], X[test], y[test]), function[f"crps_{size}"] * function.sd
 
 
+def greenland(folder):
+    X, Y, test = real_ensemble(folder, "pism")
+    return X[~test], Y[~test], X[test], Y[test]
+
+
 def few_greenland_runs(folder, n, seed, n_test=200):
     X, Y, _ = real_ensemble(folder, "pism")
     order = np.random.default_rng(seed).permutation(len(X))

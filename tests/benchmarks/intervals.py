@@ -9,7 +9,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 import bayes_lhd as bl
 from tests import designs
 from tests.benchmarks.measuring import data, row, run, table
-from tests.support import covered, decades_covered, real_ensemble, rmse
+from tests.support import covered, decades_covered, rmse
 
 # Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
 SMALL_GRIDS = {1: (5, 8, 12), 2: (5, 7, 10, 12), 3: (5, 7), 4: (5,)}
@@ -99,13 +99,12 @@ def curve_figures(X, Y, new, truth):
 
 def curves():
     table("Curves", "case", "95% coverage", "lowest", "widest", "a decade's rise")
-    X, Y, test = real_ensemble(data(), "pism")
     toy = bl.datasets.toy_ice_sheet
     for name, cases in {
         **{
             f"Greenland, 8 draws of {n}": [designs.few_greenland_runs(data(), n, s) for s in range(8)] for n in (20, 40)
         },
-        "Greenland, 382 runs": [(X[~test], Y[~test], X[test], Y[test])],
+        "Greenland, 382 runs": [designs.greenland(data())],
         "the toy ice sheet, 8 draws of 40": [(*toy(40, seed), *toy(200, 100)) for seed in range(8)],
     }.items():
         coverage, _, width, rise = side_by_side(curve_figures, cases).T

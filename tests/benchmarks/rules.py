@@ -17,10 +17,9 @@ CASES = {
     "30 runs": lambda: [own for _, own, _ in designs.suite(data(), 30)],
     "100 runs": lambda: [own for _, own, _ in designs.suite(data(), 100)],
     "Greenland in 2100": lambda: [(X, Y["2100"], new, at["2100"]) for X, Y, new, at in _few_curves()],
-    "curves": lambda: _few_curves(),
-    "decades": lambda: _few_curves(),
-    "heaton": lambda: [real_case(data(), "heaton")],
-    "robot arm": lambda: [case("robot_arm", 20_000, 1000)],
+    "decades": lambda: [designs.greenland(data())],
+    "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
+    "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
     "idle inputs": lambda: [
         designs.uniform(designs.three_that_matter, n, d, seed) for n, d in ((60, 50), (30, 20)) for seed in range(5)
@@ -34,6 +33,12 @@ CASES = {
 
 def _few_curves():
     return [designs.few_greenland_runs(data(), 20, seed) for seed in range(8)]
+
+
+def _seeded(own):
+    X, y, new, truth = own
+    step = max(len(new) // 2000, 1)
+    return [(X, y, new[::step], truth[::step], seed) for seed in range(4)]
 
 
 def _one_by_one(search, count, rng):
@@ -68,8 +73,10 @@ WITHOUT = {
     ),
     "priors in the pilots": (["levels"], {"fitting.subsampled.levels_of": lambda runs: {}}),
     "no say for negligible errors": (["levels"], {f"{_TUNING}.trials.NEGLIGIBLE": 0.0}),
-    "ties to the rougher kernel": (["heaton", "robot arm"], {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0}),
-    "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
+    "ties to the rougher kernel": (
+        ["heaton, 4 seeds", "robot arm, 4 seeds"],
+        {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0},
+    ),
     "noise correlated in time": (["decades"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }
 
