@@ -167,7 +167,10 @@ class Predictive:
 
 
 def _checked_levels(given: ArrayLike, name: str) -> Array:
-    levels = np.asarray(given, dtype=float)
+    try:
+        levels = np.asarray(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers between 0 and 1; got {given!r}.") from error
     if not ((levels >= 0) & (levels <= 1)).all():
         raise ValueError(f"{name} must lie between 0 and 1; got {given!r}.")
     return levels

@@ -34,7 +34,20 @@ SMOOTH = {
 }
 
 
+# Sums of terms in separate inputs, or linear in one, so that most directions of a grid are exactly 0.
+PARTLY_ADDITIVE = {
+    "hill": lambda a, b, c: np.exp(a) * np.cos(2 * b) + 1 / (1 + 4 * (c - 0.3) ** 2),
+    "bilinear": lambda a, b, c: a * b + np.sin(4 * c),
+    "additive": lambda a, b, c: np.sqrt(a + 0.1) + np.tanh(3 * b - 1) + c**3,
+    "uptake": lambda a, b, c: (1 + 2 * a) * (1 - np.exp(-5 * (0.1 + b))) + 0.15 * np.sin(3 * c),
+    "chain": lambda a, b, c: np.log(1 + 3 * a * b) + b * np.exp(-2 * c),
+    "kink": lambda a, b, c: np.abs(a - 0.43) * (1 + b) + c * c,
+}
+
+
 def smooth(name, X):
+    if name in PARTLY_ADDITIVE:
+        return PARTLY_ADDITIVE[name](*X.T)
     return SMOOTH[name](X[:, ::2].mean(axis=1), X[:, min(1, X.shape[1] - 1) :: 2].mean(axis=1), X)
 
 

@@ -41,6 +41,15 @@ def require_flag(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be True or False; got {value!r}.")
 
 
+def require_noise_flag(noise: Any) -> None:
+    """`fit` takes variances under the same name. Anything else that means yes or no is let through."""
+    if np.ndim(noise) or noise not in (True, False, None):
+        raise ValueError(
+            f"noise must be True or False here; got {noise!r}. To add a variance of your own, use "
+            "p = predictive(X, noise=False), and then Predictive(p.means, p.variances + variance)."
+        )
+
+
 def require_count(name: str, value: Any, least: int = 1, also: str = "") -> None:
     if not is_integer(value) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}{also}; got {value!r}.")

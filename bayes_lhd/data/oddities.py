@@ -1,4 +1,4 @@
-"""Runs that can be fitted, but that the user should hear about: failed ones, and rare levels."""
+"""Runs that can be fitted, but that the user should hear about: failed ones, and designs that hide something."""
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _RARE_RUNS = 5
 _RARE_SHARE = 0.05
 _FEW_LEVELS = 10
 _NAMED = 5
+_LARGEST = 1e153
+_FIRST_RUNS = 1000
 
 
 def failed_runs(values: Array, labels: Array) -> str | None:
@@ -62,13 +64,50 @@ def _far_out(table: Array) -> Array:
 
 
 def warn_of_failed_runs(values: Array, labels: Array) -> None:
-    if found := failed_runs(values, labels):
+    found = failed_runs(values, labels)
+    if (largest := np.nanmax(np.abs(values))) > _LARGEST:
+        raise ValueError(f"The output reaches {largest:g}, too large for a variance. {found or 'Rescale it'}.")
+    if found:
         warn(f"{found}. They are fitted as results, which spoils every prediction. Drop them if they are not.")
 
 
-def warn_of_rare_levels(X: Array, inputs: Inputs) -> None:
+def warn_of_thin_design(X: Array, inputs: Inputs) -> None:
+    if _is_one_at_a_time(X):
+        warn(
+            "The runs vary one input at a time, so they say nothing of how the inputs interact. Intervals hold only "
+            "along those lines. Add runs that vary several inputs together."
+        )
+    else:
+        _warn_of_rare_levels(X, inputs)
+
+
+def _is_one_at_a_time(X: Array) -> bool:
+    first = [np.unique(column, return_counts=True) for column in X[:_FIRST_RUNS].T]
+    base = np.array([values[counts.argmax()] for values, counts in first])
+    if ((X[:_FIRST_RUNS] != base).sum(axis=1) > 1).any():
+        return False
+    moved = base != X
+    # Columns that each take one other value are more likely the indicators of a category.
+    scales = sum(len(np.unique(column)) > 2 for column in X.T)
+    return bool(moved.sum(axis=1).max() == 1 and scales > 1)
+
+
+def warn_between_two_levels(points: Array, X: Array, inputs: Inputs) -> None:
+    low, high = inputs.low, inputs.high
+    first = X[:_FEW_LEVELS]
+    for column in np.flatnonzero(((first == low) | (first == high)).all(axis=0)).tolist():
+        count = np.count_nonzero(np.abs(points[:, column] - (low + high)[column] / 2) < 0.49 * (high - low)[column])
+        if count and np.isin(X[:, column], (low[column], high[column])).all():
+            warn(
+                f"{count} point(s) lie between the only two levels of input {inputs.describe(column)}, "
+                f"{low[column]:g} and {high[column]:g}. No run shows how the output bends there, so the intervals are "
+                "a guess."
+            )
+
+
+def _warn_of_rare_levels(X: Array, inputs: Inputs) -> None:
     for column in range(X.shape[1]):
-        if len(np.unique(X[:1000, column])) > _FEW_LEVELS:
+        if len(np.unique(X[:_FIRST_RUNS, column])) > _FEW_LEVELS:
             continue
         levels, counts = np.unique(X[:, column], return_counts=True)
         rare = (counts < _RARE_RUNS) & (counts < _RARE_SHARE * len(X))

@@ -159,6 +159,8 @@ class _Scorer:
         report = self.jointly(
             self.report(emulator, tables, "test data"), draw, None if emulator.output.axis else covariance
         )
+        if emulator.runs.noise is not None and any(fault.endswith("too narrow") for fault in report.faults):
+            report = with_fault(report, "The model's noise was given run by run, so test runs are taken to have none")
         seen = ~np.isnan(observed).reshape(len(observed), -1).all(axis=1)
         failed = failed_runs(observed[seen], row_labels(X, len(observed))[seen])
         return with_fault(report, f"In the test data, {failed}") if failed else report

@@ -23,6 +23,8 @@ _FOLDS, _CURVE_FOLDS = 10, 5
 _BLOCK_VALUES = 200_000
 # Closer than this share of each range, which allows for a trip through a text file.
 _SAME_RUN = 1e-5
+# Coarser rounding shows where most test runs are this close: as a share of each range, and of the runs' spacing.
+_ROUNDED = (5e-3, 0.05)
 _METHODS = {"runs": "leave-one-out", "company": "each run hidden with those near it", "levels": "whole levels hidden"}
 
 # Some of `Emulator.runs`, and their predictive.
@@ -101,6 +103,7 @@ def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
     own = described(emulator.runs.X, emulator.runs.y)
     low, span = own.min(axis=0), np.where(np.ptp(own, axis=0) > 0, np.ptp(own, axis=0), 1)
     tree = cKDTree((own - low) / span, balanced_tree=False)
-    return np.isfinite(
-        tree.query((described(points, observed) - low) / span, p=np.inf, distance_upper_bound=_SAME_RUN)[0]
-    )
+    spacing = np.median(tree.query(tree.data[:: 1 + tree.n // 100], [2], p=np.inf)[0])
+    rounding = max(min(_ROUNDED[0], _ROUNDED[1] * spacing), _SAME_RUN)
+    apart = tree.query((described(points, observed) - low) / span, p=np.inf, distance_upper_bound=rounding)[0]
+    return np.isfinite(apart) if np.isfinite(apart).sum() > max(len(apart) / 2, 2) else apart < _SAME_RUN

@@ -17,6 +17,8 @@ _BIAS_TOLERANCE = 0.15  # predictive sds
 _DISTANCE_TOLERANCE = 3.0  # times the expected Mahalanobis distance, either way
 # With fewer trials than this, 95% intervals that cover 80% pass more often than not.
 _ENOUGH = 30
+# With fewer test runs than this, so do those that cover 60%.
+_LEAST_TESTS = 6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +65,7 @@ class Report:
 
     @property
     def _too_few(self) -> bool:
-        return self._own_runs and self._allowed.n_independent < _ENOUGH
+        return self._allowed.n_independent < _ENOUGH if self._own_runs else self.n_runs < _LEAST_TESTS
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
@@ -143,20 +145,20 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        """False also where the model's own runs are too few to tell."""
+        """False also where the runs are too few to tell."""
         return not (self.faults or self._too_few)
 
     @property
     def verdict(self) -> str:
-        if self.faults:
-            return ". ".join(self.faults) + "."
         level, row = self.levels[-1], self.coverage.iloc[-1]
         found = f"{100 * level:g}% intervals cover {row.coverage:.0%}"
+        if self.faults:
+            unsaid = [] if any(fault.startswith(found) for fault in self.faults) else [found]
+            return ". ".join([*self.faults, *unsaid]) + "."
         if self._too_few:
-            return (
-                f"{found}, but in only {self._allowed.n_independent} separate trial(s): too few runs to tell. "
-                "Check on new runs."
-            )
+            count = self._allowed.n_independent if self._own_runs else self.n_runs
+            why = ", as runs that are hidden together count once" if count < self.n_runs else ""
+            return f"{found}, but in only {count} separate trial(s){why}: too few runs to tell. Check on new runs."
         caveat = f" With only {self.n_runs} runs, this check is weak." if self.n_runs < _ENOUGH else ""
         if self._allowed.n_independent < _ENOUGH <= self.n_runs:
             caveat = (

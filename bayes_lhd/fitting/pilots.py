@@ -41,8 +41,8 @@ def choose_with_priors(
 ) -> tuple[Problem, list[Parameters]]:
     """As `choose_kernel`, from the posteriors' peaks. Where runs share levels, the likelihood's own peak often
     treats each level as unrelated to the next."""
-    runs, samples = problem.runs, [problem.runs.scaled(rows) for rows in _pilot_rows(problem.runs, rng, workers)]
-    found = [peak_estimates(_candidates(problem), data, problem.spec, workers) for data in samples]
+    runs, kernels = problem.runs, _candidates(problem)
+    found = [peak_estimates(runs, rows, kernels, problem.spec, workers) for rows in _pilot_rows(runs, rng, workers)]
     pilots = {kernel: [own[kernel] for own in found] for kernel in KERNELS.values() if kernel in found[0]}
     with one_blas_thread():
         kernel = best_kernel(runs, pilots, rng, workers) if len(pilots) > 1 else next(iter(pilots))

@@ -14,6 +14,7 @@ from ..gp.model.factors import factorise, solved
 from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import Parameters, pooled
 from ..gp.tuning.averaging import CANDIDATES, sampled_mixture
+from ..gp.tuning.held_out import is_drawn
 from .relevance import pooled_rows
 from .states.gp import Fitted
 
@@ -25,10 +26,14 @@ _LEAST_LEFT = 1e-8
 @dataclass(frozen=True)
 class StandardErrors:
     """`beta` is in the user's terms, with NaN where nothing was estimated. The other parameters' errors are
-    `inflation` times the members' spread."""
+    `inflation` times the members' spread, unless there are `nuggets`.
+
+    Those are the posterior's draws. On few runs the members may all agree on no noise and a very short length scale.
+    """
 
     beta: Array
     inflation: float
+    nuggets: Array | None
 
 
 def standard_errors(state: Fitted) -> StandardErrors | None:
@@ -38,8 +43,11 @@ def standard_errors(state: Fitted) -> StandardErrors | None:
     share = np.mean([len(fit.subsample.index) for fit in state.kept]) / len(state.problem.runs)
     # The delete-d jackknife's factor, and the error of averaging a finite number of subsamples.
     inflation = np.sqrt(share / (1 - share) + 1 / len(state.kept)) if share < 1 else np.nan
+    conditioner, nuggets = state.posterior.conditioner, None
+    if is_drawn(conditioner) and state.problem.spec.nugget is None:
+        nuggets = np.array([state.problem.runs.space.in_user_units(p).nugget for p in conditioner.components])
     with one_blas_thread():
-        return StandardErrors(_beta_errors(state), float(inflation))
+        return StandardErrors(_beta_errors(state), float(inflation), nuggets)
 
 
 def _beta_errors(state: Fitted) -> Array:

@@ -60,6 +60,8 @@ def _rescaled(estimates: Estimates, errors: StandardErrors) -> dict[str, Array]:
         with np.errstate(invalid="ignore", divide="ignore"):  # an ignored input's, or a nugget of 0
             ratio = np.clip(np.nan_to_num(found[name] / estimates.mean(name), nan=1), 1 / RUNAWAY, RUNAWAY)
         found[name] = estimates.mean(name) * ratio**errors.inflation
+    if errors.nuggets is not None:
+        found["nugget"] = np.quantile(errors.nuggets, (np.arange(len(beta)) + 0.5) / len(beta))
     return found
 
 

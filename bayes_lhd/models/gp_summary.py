@@ -27,6 +27,8 @@ def summarise_gp(state: Fitted, model: str, inert: tuple[Array, Array], errors: 
     if errors:
         table["sd"] = errors.inflation * table.get("spread", np.nan)
         table.loc[labels[: len(terms)], "sd"] = errors.beta
+        if errors.nuggets is not None:
+            table.loc["nugget", "sd"] = np.sqrt(np.square(errors.nuggets - found.mean("nugget")).mean())
     if problem.penalty:
         table["frequency"] = pd.Series(selection_frequency(state)[1:], labels[1 : len(terms)])
         table["selected"] = pd.Series(state.in_user_terms(state.selected)[1:], labels[1 : len(terms)])
@@ -53,6 +55,8 @@ def _facts(state: Fitted, inert: tuple[Array, Array]) -> dict[str, Any]:
         "inert in kernel": listed(in_kernel),
         "inert inputs": listed(in_trend & in_kernel),
     }
+    if problem.runs.too_few_for_slopes and np.ptp(problem.runs.y) > 0:
+        facts |= dict.fromkeys(("inert in trend", "inert in kernel", "inert inputs"), "too few runs to tell")
     if len(kernels := Counter(own.name for own in getattr(posterior.conditioner, "kernels", []))) > 1:
         facts["kernels mixed"] = ", ".join(
             f"{name} {count / kernels.total():.0%}" for name, count in kernels.most_common()

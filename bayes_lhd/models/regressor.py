@@ -5,13 +5,13 @@ from typing import Any
 
 from sklearn.base import RegressorMixin
 
-from .._runtime.checks import generator, require_choice, require_count
+from .._runtime.checks import generator, require_choice, require_count, require_noise_flag
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, check_variances
 from ..data.inputs import Inputs
 from ..data.labels import in_order_of, row_labels, target_name
-from ..data.oddities import warn_of_failed_runs, warn_of_rare_levels
+from ..data.oddities import warn_between_two_levels, warn_of_failed_runs, warn_of_thin_design
 from ..fitting.estimates import Estimates
 from ..fitting.options import ModelOptions
 from ..fitting.posing import pose
@@ -39,7 +39,7 @@ class GPRegressor(RegressorMixin, Estimator):
         values = check_response(in_order_of(X, y), len(matrix)).copy()
         variances = None if noise is None else check_variances(in_order_of(X, noise), len(matrix))
         warn_of_failed_runs(values, row_labels(X, len(matrix)))
-        warn_of_rare_levels(matrix, inputs)
+        warn_of_thin_design(matrix, inputs)
         return pose(options, inputs, matrix, values, target_name(y), variances, shrinks_slopes)
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
@@ -62,6 +62,11 @@ class GPRegressor(RegressorMixin, Estimator):
             options[name] = fitted if callable(fitted) or callable(options[name]) else options[name]
         return options | {"priors": state.problem.priors}
 
+    def _points(self, X: Any) -> Array:
+        points, problem = super()._points(X), self._learned.problem
+        warn_between_two_levels(points, problem.runs.X, problem.inputs)
+        return points
+
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The mixture's mean, of shape (n_points,), and with `return_std` also its sd, noise included."""
         posterior = self._learned.posterior
@@ -81,6 +86,7 @@ class GPRegressor(RegressorMixin, Estimator):
             Whether to add the nugget, as for a new run, or to describe the underlying function.
         """
         require_choice("pooling", pooling, ["mixture", "normal"])
+        require_noise_flag(noise)
         points, posterior = self._points(X), self._learned.posterior
         size = len(points) * len(posterior.conditioner.components)
         require_memory(3 * size, f"A mixture at {len(points):,} points", "Use predict, or pass fewer points at a time.")
@@ -91,6 +97,7 @@ class GPRegressor(RegressorMixin, Estimator):
     def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True) -> Array:
         """Joint draws, of shape (draws, n_points). Each point's marginal is that of `predictive`."""
         require_count("draws", draws)
+        require_noise_flag(noise)
         points = self._points(X)
         require_memory(
             (draws + 300.0) * len(points),

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import RegressorTags, Tags
 
-from .._runtime.checks import generator, require_count
+from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.types import Array, Seed
 from ..data.inputs import Inputs
 from ..data.labels import row_labels
+from ..data.oddities import warn_between_two_levels
 from ..data.series import Series
 from ..data.times import as_times
 from ..fitting.curve_options import CurveOptions
@@ -142,7 +143,9 @@ class SplineEmulator(Estimator):
         return fresh
 
     def _points(self, X: Any) -> Array:
-        return self._learned.informative(super()._points(X))
+        points, state = super()._points(X), self._learned
+        warn_between_two_levels(points, state.X, state.inputs)
+        return state.informative(points)
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
         """The mean, of shape (n_points, n_times), and with `return_std` also the sd, noise included."""
@@ -157,6 +160,7 @@ class SplineEmulator(Estimator):
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         """The predictive, of shape (n_points, n_times), at any times in the fitted range; `t_` by default."""
+        require_noise_flag(noise)
         points, times, forecast = self._points(X), self._learned.times(t), self._learned.forecast
         require_room_for_curves(4 * forecast.n_components, points, times, "Use predict, or pass fewer points or times.")
         return labelled_curves(forecast.at(points, times, noise, self._workers), row_labels(X, len(points)), times)
@@ -164,6 +168,7 @@ class SplineEmulator(Estimator):
     def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True, t: Any = None) -> Array:
         """Whole trajectories, joint over points and times, of shape (draws, n_points, n_times)."""
         require_count("draws", draws)
+        require_noise_flag(noise)
         points, times = self._points(X), self._learned.times(t)
         require_room_for_curves(4.0 * draws, points, times, "Lower draws, or pass fewer points or times.")
         return self._learned.forecast.draws(points, times, draws, noise, generator(random_state), self._workers)
@@ -194,6 +199,7 @@ class SplineEmulator(Estimator):
 
     def loo(self, noise: bool = True) -> Predictive:
         """The predictive for each training run when it is left out whole, at the fitted parameters."""
+        require_noise_flag(noise)
         return as_emulator(self).held_out(Holdout(np.arange(len(self._learned.X))), noise)
 
     def summary(self) -> Summary:

@@ -21,6 +21,7 @@ CASES = {
     "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
+    "additive grids": lambda: [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE for k in (4, 5, 6)],
     "idle inputs": lambda: [
         designs.uniform(designs.three_that_matter, n, d, seed) for n, d in ((60, 50), (30, 20)) for seed in range(5)
     ],
@@ -58,6 +59,11 @@ WITHOUT = {
     "the nugget's, not one around 1% noise": (["30 runs"], {f"{_EVIDENCE}.NUGGET_PRIOR": (-4.6, 2.0)}),
     "shrunk slopes": (["idle inputs"], {f"{_EVIDENCE}.SLOPES_PRIOR": (10.0, 0.1)}),
     "a floor, not a jitter": (["grids"], {f"{_EVIDENCE}.FLOOR": 1e-30, f"{_EVIDENCE}._JITTER": 1e-10}),
+    "blur on grids": (["additive grids"], {f"{_TUNING}.grids.BLUR": 0.0}),
+    "a grid's kernel by the judge": (
+        ["additive grids"],
+        {f"{_TUNING}.averaging.best_between_levels": lambda runs, candidates, rng: list(candidates)},
+    ),
     "the judge, not leave-one-out": (
         ["grids", "crowds"],
         {f"{_TUNING}.held_out.holdouts": _one_by_one, f"{_TUNING}.trials.holdouts": _one_by_one},

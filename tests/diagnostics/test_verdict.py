@@ -67,10 +67,17 @@ def test_twenty_runs_are_too_few_to_tell():
     assert "too few runs to tell" in report.verdict and not report.passed and not report.faults
 
 
+def test_three_test_runs_are_too_few_to_tell(gp):
+    report = check(gp, *named_square(3, 1))
+    assert "too few runs to tell" in report.verdict and not report.passed
+
+
 def test_training_runs_given_as_test_data_are_recognised(gp):
     (X, y), (new, truth) = named_square(150), named_square(40, 1)
     with pytest.warns(UserWarning, match="are training runs, which prove nothing"):
         assert check(gp, X.round(8), y.round(8)).method == "leave-one-out"
+    with pytest.warns(UserWarning, match="are training runs, which prove nothing"):
+        check(gp, X.round(3), y.round(3))
     with pytest.warns(UserWarning, match="10 of the 50 test runs are training runs"):
         report = check(gp, np.vstack([X[:10], new]), np.append(y[:10], truth))
     assert report.points["run"].tolist() == list(range(10, 50))

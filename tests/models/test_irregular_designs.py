@@ -7,7 +7,17 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from tests.designs import crowded, few_greenland_runs, grid, on_grid, on_levels, suite, three_that_matter, uniform
+from tests.designs import (
+    crowded,
+    few_greenland_runs,
+    grid,
+    just_outside,
+    on_grid,
+    on_levels,
+    suite,
+    three_that_matter,
+    uniform,
+)
 from tests.support import covered, curve_values, curves, decades_covered, rmse, square, wave
 
 slow = pytest.mark.slow
@@ -26,7 +36,8 @@ def mixed_powers(X):
 @pytest.mark.parametrize(
     ("function", "levels", "most"),
     [
-        (wave, (10, 10), 0.001),
+        (wave, (10, 10), 2e-4),
+        (lambda X: X[:, 0] ** 3 - X[:, 0] ** 2, (8,), 2e-4),
         (mixed_powers, (5, 5, 5), 0.007),
         (lambda X: np.sin(8 * X[:, 0] + 1) * (1 + X[:, 0]), (8,), 0.05),
         pytest.param(wave, (10, 100), 0.001, marks=slow),
@@ -44,6 +55,40 @@ def test_intervals_hold_on_a_grid_where_the_posterior_alone_is_too_sure():
     assert scored(*on_grid("cubic", 5, 5))[0] > 0.75
 
 
+@pytest.mark.parametrize(
+    ("name", "levels", "most"), [("uptake", 4, 0.1), ("additive", 4, 0.06), pytest.param("kink", 9, 0.05, marks=slow)]
+)
+def test_exact_zeros_on_a_grid_do_not_blow_up_the_intervals(name, levels, most):
+    X, y, new, truth = on_grid(name, levels, levels, levels)
+    predictive = bl.LHDGP(random_state=0).fit(X, y).predictive(new)
+    assert covered(predictive, truth).mean() > 0.9 and predictive.crps(truth).mean() < most * y.std()
+
+
+def test_one_at_a_time_runs_get_a_warning():
+    X = np.vstack([0.5 + step * np.eye(3) for step in (-0.5, -0.25, 0.25, 0.5)] + [np.full(3, 0.5)])
+    with pytest.warns(UserWarning, match="vary one input at a time"):
+        bl.ExactGP(kernel="matern52").fit(X, three_that_matter(X))
+
+
+def test_points_between_two_levels_get_a_warning():
+    X = grid(2, 8)
+    for model in (
+        bl.ExactGP(kernel="matern52").fit(X, wave(X)),
+        bl.SplineEmulator().fit(X, np.outer(wave(X), range(9))),
+    ):
+        with warnings.catch_warnings(action="error"):
+            model.predict([[0, 0.3], [1, 0.6]])
+        with pytest.warns(UserWarning, match=r"1 point\(s\) lie between the only two levels of input 0"):
+            model.predict([[0, 0.3], [0.4, 0.6]])
+
+
+def test_an_output_too_large_for_a_variance_is_refused_and_named():
+    X, y = square(30)
+    y[3] = 1e300
+    with pytest.raises(ValueError, match="too large.*row 3"):
+        bl.LHDGP().fit(X, y)
+
+
 @pytest.mark.parametrize("n", [200, pytest.param(3000, marks=slow)])
 def test_intervals_hold_between_the_levels_of_one_input(n):
     coverage, error = scored(*on_levels("wave", n, 2, 8))
@@ -56,7 +101,7 @@ def test_the_curves_intervals_hold_on_a_grid():
     assert covered(predictive, truth)[:, 1:].mean() > 0.9 and rmse(predictive.mean(), truth) < 0.005
 
 
-@pytest.mark.parametrize(("n", "d", "most"), [(60, 50, 0.05), (30, 20, 0.14)])
+@pytest.mark.parametrize(("n", "d", "most"), [(60, 50, 0.02), (30, 20, 0.02)])
 def test_many_idle_inputs_do_no_harm(n, d, most):
     coverage, error = scored(*uniform(three_that_matter, n, d))
     assert coverage >= 0.85 and error < most
@@ -69,17 +114,14 @@ def test_more_inputs_than_runs_work(tmp_path):
     predictive = gp.predictive(new)
     assert covered(predictive, truth).mean() >= 0.85 and rmse(predictive.mean(), truth) < 0.05
     assert gp.summary().filter(like="beta[x", axis=0)["sd"].isna().all()
+    assert gp.summary().attrs["inert inputs"] == "too few runs to tell"
     gp.save(tmp_path / "model")
     np.testing.assert_array_equal(bl.load(tmp_path / "model").predict(new), gp.predict(new))
 
 
-def test_intervals_hold_just_outside_the_runs():
-    def saturating(X):
-        return 1 - np.exp(-3 * X[:, 0]) + X[:, 1]
-
-    X, y, new, _ = uniform(saturating, 100, 2)
-    beyond = new * [0.2, 1] + [1, 0]
-    assert scored(X, y, beyond, saturating(beyond))[0] >= 0.85
+@pytest.mark.parametrize(("name", "n"), [("saturation", 100), ("wave", 60)])
+def test_intervals_hold_just_outside_the_runs(name, n):
+    assert scored(*just_outside(name, n))[0] >= 0.85
 
 
 @pytest.mark.parametrize(("n_close", "designs"), [(150, 2), pytest.param(3000, 3, marks=slow)])

@@ -83,3 +83,11 @@ def test_known_noise_follows_row_labels_and_survives_refits():
 def test_bad_noise_is_explained(options, noise, cause):
     with pytest.raises(ValueError, match=cause):
         bl.LHDGP(**options).fit(*square(30), noise=noise)
+
+
+@pytest.mark.parametrize("noise", [25.0, "no", np.ones(2)])
+def test_a_variance_is_not_taken_for_the_noise_flag(gp, ice, noise):
+    for model in (gp, ice):
+        for method in (model.predictive, model.sample):
+            with pytest.raises(ValueError, match="noise must be True or False"):
+                method(np.zeros((2, model.n_features_in_)), noise=noise)

@@ -26,6 +26,14 @@ def test_the_exported_posterior_has_the_standard_errors(gp):
     assert posterior["nugget"].std(ddof=1) == pytest.approx(summary.loc["nugget", "sd"], rel=0.3)
 
 
+def test_a_nugget_that_the_members_take_for_a_rough_gp_is_not_called_certain():
+    X = square(40)[0]
+    for seed in range(3):
+        y = 2 * X[:, 0] + np.random.default_rng(seed + 6).normal(0, 0.3, 40)
+        nugget = bl.LHDGP(random_state=0).fit(X, y).summary().loc["nugget"]
+        assert abs(nugget["mean"] - 0.3**2) < 3 * nugget["sd"] < 0.5
+
+
 def test_the_published_method_keeps_the_papers_spread():
     gp = bl.LHDGP.published(3, 5, random_state=0).fit(*square(200, 0.1))
     summary, expected = gp.summary(), np.std([member.beta for member in gp.members_], axis=0, ddof=1)

@@ -17,6 +17,7 @@ from ..model.parameters import Parameters, Specification
 from ..model.runs import Runs, Scaled
 from ..predict.dense import DenseConditioner
 from ..predict.kriging import Kriging
+from .grids import best_between_levels, blurred
 from .noise import with_learned_noise
 
 # The first is the safest start for the others.
@@ -46,6 +47,11 @@ def sampled_mixture(
     if noisy := with_learned_noise(runs, best, spec, peaks[best]):
         runs, data = noisy[0], noisy[0].scaled(slice(None))
         peaks = _peaks(kernels, data, spec, [noisy[1].parameters], 1, workers)
+    nugget = max(peaks.values(), key=lambda peak: peak.value).parameters.nugget
+    if blur := blurred(runs, spec, nugget):
+        spec, peaks = blur, _peaks(kernels, data, blur, [], 1, workers)
+        sharp = {kernel: replace(peak.parameters, nugget=nugget) for kernel, peak in peaks.items()}
+        peaks = {kernel: peaks[kernel] for kernel in best_between_levels(runs, sharp, rng)}
     top = max(peak.value for peak in peaks.values())
     peaks = {kernel: peak for kernel, peak in peaks.items() if peak.value > top - _HOPELESS}
     tasks = [partial(_root, kernel, data, spec, peak) for kernel, peak in peaks.items()]
@@ -59,21 +65,31 @@ def sampled_mixture(
         for (kernel, own), child in zip(counts.items(), rng.spawn(len(counts)), strict=True)
     ]
     drawn = [pair for own in workers.run(chains, "Drawing the parameters") for pair in own]
+    if blur:
+        drawn = [(kernel, replace(parameters, nugget=nugget)) for kernel, parameters in drawn]
     # The tails' factors go to the components in order, and should not favour a kernel.
     own_kernels, components = zip(*(drawn[at] for at in rng.permutation(count)), strict=True)
     return DenseConditioner(runs, counts.most_common(1)[0][0], list(components), kernels=list(own_kernels))
 
 
 def peak_estimates(
-    kernels: list[Kernel], data: Scaled, spec: Specification, workers: Workers
+    runs: Runs, rows: Array, kernels: list[Kernel], spec: Specification, workers: Workers
 ) -> dict[Kernel, Estimate]:
     """Each kernel's posterior peak on one subsample, with its beta fixed so that any conditioner can use it."""
+    data = runs.scaled(rows)
     with one_blas_thread():
+        peaks = _peaks(kernels, data, spec, [], 1, workers)
+        nugget = max(peaks.values(), key=lambda peak: peak.value).parameters.nugget
+        if blur := blurred(runs, spec, nugget):
+            peaks = {
+                kernel: replace(peak, parameters=replace(peak.parameters, nugget=nugget))
+                for kernel, peak in _peaks(kernels, data, blur, [], 1, workers).items()
+            }
         return {
             kernel: Estimate(
                 replace(Kriging.on(kernel, peak.parameters, data).parameters, slope_variance=None), peak.value, True
             )
-            for kernel, peak in _peaks(kernels, data, spec, [], 1, workers).items()
+            for kernel, peak in peaks.items()
         }
 
 
@@ -108,9 +124,10 @@ def rescaled_mixture(
 
     Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.
     """
-    peak = highest_peak(Evidence(kernel, runs.scaled(slice(None)), spec), [start], 1, tolerance=3.0)
-    runs, peak = with_learned_noise(runs, kernel, spec, peak) or (runs, peak)
-    whole = peak.parameters
+    blur = blurred(runs, spec, start.nugget)
+    peak = highest_peak(Evidence(kernel, runs.scaled(slice(None)), blur or spec), [start], 1, tolerance=3.0)
+    runs, peak = with_learned_noise(runs, kernel, blur or spec, peak) or (runs, peak)
+    whole = replace(peak.parameters, nugget=start.nugget) if blur else peak.parameters
     logs = np.log([[*p.lengthscale, p.sigma2, p.nugget + p.sigma2 * p.jitter] for p in estimates])
     # An estimate far out on a plateau of the likelihood says only "large", not how large.
     factors = np.exp(np.sqrt(share) * np.clip(logs - np.median(logs, axis=0), -1, 1))

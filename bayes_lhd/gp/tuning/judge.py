@@ -27,28 +27,28 @@ def holdouts(search: NeighbourSearch, count: int, rng: np.random.Generator) -> l
     """Every kind of trial that the design calls for, each on up to `count` runs. The kindest comes first."""
     runs = search.runs
     levels = levels_of(runs)
-    whole_levels = [_whole_levels(levels, count, rng)] if levels else []
-    if whole_levels and _is_full_grid(runs):  # every point that shares all its levels has been run
-        return whole_levels
+    by_level = [whole_levels(levels, count, rng)] if levels else []
+    if by_level and _is_full_grid(runs):  # every point that shares all its levels has been run
+        return by_level
     alone = Holdout(probe_rows(runs, count, rng))
     if is_grid(runs):
-        return [alone, *whole_levels]
+        return [alone, *by_level]
     nearest, gaps, spacing = _region(search, rng)
     rows = np.union1d(nearest, alone.rows[:_REGION_POINTS]) if len(np.unique(nearest)) > len(nearest) / 2 else nearest
-    return [alone, *_across_gaps(search, rng.permutation(np.unique(rows))[:count], gaps, spacing, rng), *whole_levels]
+    return [alone, *_across_gaps(search, rng.permutation(np.unique(rows))[:count], gaps, spacing, rng), *by_level]
 
 
 def like_use(search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
     """The one trial that most resembles predicting across the region, and then any of whole levels besides."""
     runs = search.runs
     levels = levels_of(runs)
-    whole_levels = [_whole_levels(levels, count, rng)] if levels else []
+    by_level = [whole_levels(levels, count, rng)] if levels else []
     if is_grid(runs):
-        return whole_levels
+        return by_level
     rows, (_, gaps, spacing) = probe_rows(runs, count, rng), _region(search, rng)
     reach = float(np.median(gaps))
     apart = _with_company(search, rows, np.full(len(rows), reach)) if reach > FURTHER * spacing else None
-    return [apart or Holdout(rows), *whole_levels]
+    return [apart or Holdout(rows), *by_level]
 
 
 def probe_rows(runs: Runs, count: int, rng: np.random.Generator) -> Array:
@@ -66,8 +66,13 @@ def levels_of(runs: Runs) -> dict[int, Array]:
 
 
 def is_grid(runs: Runs) -> bool:
-    """Whether some input has levels, and every run shares each of its coordinates with others."""
-    return bool(levels_of(runs)) and max(level_counts(runs)) <= _n_points(runs) / 2
+    return bool(levels_of(runs)) and is_crossed(runs)
+
+
+def is_crossed(runs: Runs) -> bool:
+    """Whether the runs share each of their coordinates with others, if only at two levels."""
+    most = max(level_counts(runs))
+    return most <= len(runs) / 2 and most <= _n_points(runs) / 2
 
 
 def _is_full_grid(runs: Runs) -> bool:
@@ -86,7 +91,7 @@ def _n_points(runs: Runs) -> int:
     return len(np.unique(first_of_same_point(runs.space.scaled(runs.X))))
 
 
-def _whole_levels(levels: dict[int, Array], count: int, rng: np.random.Generator) -> Holdout:
+def whole_levels(levels: dict[int, Array], count: int, rng: np.random.Generator) -> Holdout:
     """Each run is tried once, along one of the inputs."""
     table = np.array(list(levels.values()))
     along = np.asarray(rng.integers(len(table), size=table.shape[1]))
