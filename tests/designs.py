@@ -117,6 +117,11 @@ def growing_noise(n, seed):
     return X, rng.normal(y, 0.02 + 0.5 * X[:, 0] ** 2), new, rng.normal(truth, 0.02 + 0.5 * new[:, 0] ** 2)
 
 
+def mostly_noise(n, seed):
+    (X, y, new, truth), rng = uniform(lambda X: X[:, 0], n, 4, seed), np.random.default_rng(seed + 100)
+    return X, rng.normal(y, 3), new, rng.normal(truth, 3)
+
+
 def sloped_gp(n, seed, lengthscale):
     """Slopes of 2 and −1, plus a Matérn 5/2 GP made from random cosines, plus noise of sd 0.1."""
     rng = np.random.default_rng(seed)

@@ -21,6 +21,8 @@ from ..outputs.rotation import Rotation
 
 JUDGED_RUNS = 1000
 _FOLDS = 10
+# A curve's factors err apart, so it counts as up to this many trials.
+_ERRORS_PER_CURVE = 4
 _NOISE_SHAPES = 60
 _TAIL_COMPONENTS = 3
 # No curve is claimed to be known better than this share of the sd between runs.
@@ -81,7 +83,8 @@ def calibrated(
     errors = (scores / scale)[:, judged].ravel()
     errors = rng.permutation(errors[~np.isnan(errors)])[:_CALIBRATION_VALUES]
     ones = np.ones((_TAIL_COMPONENTS, len(errors)))
-    _, log_scale, tail_weight = scale_and_tails(np.zeros_like(ones), ones, errors, n_units, holdout.kind != "levels")
+    n_errors = n_units * max(min(len(found), _ERRORS_PER_CURVE), 1)
+    _, log_scale, tail_weight = scale_and_tails(np.zeros_like(ones), ones, errors, n_errors, holdout.kind != "levels")
     return replace(
         forecast,
         width=np.exp(log_scale) * scale**2,

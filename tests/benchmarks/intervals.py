@@ -69,6 +69,14 @@ def grids():
     _grids(SMALL_GRIDS, scikit_learn)
 
 
+def additive_grids():
+    table("Grids of 3 inputs, partly additive functions", "levels", "95% coverage", "lowest", "widest")
+    for k in (3, 4, 5, 6):
+        cases = [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE]
+        coverage, _, width = side_by_side(default, cases).T
+        row(k, coverage.mean(), coverage.min(), width.max())
+
+
 def large_grids():
     _grids(LARGE_GRIDS, None)
 
@@ -141,4 +149,4 @@ def verdicts():
 
 
 if __name__ == "__main__":
-    run([grids, large_grids, suite, curves, standard_errors, verdicts])
+    run([grids, additive_grids, large_grids, suite, curves, standard_errors, verdicts])

@@ -4,6 +4,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from unittest.mock import patch
 
+from bayes_lhd.gp.estimate.chain import _STARTS
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.predict.neighbours import NeighbourSearch
 from bayes_lhd.gp.predict.widths import WidthRule
@@ -17,6 +18,7 @@ CASES = {
     "30 runs": lambda: [own for _, own, _ in designs.suite(data(), 30)],
     "100 runs": lambda: [own for _, own, _ in designs.suite(data(), 100)],
     "Greenland in 2100": lambda: [(X, Y["2100"], new, at["2100"]) for X, Y, new, at in _few_curves()],
+    "curves": lambda: _few_curves(),
     "decades": lambda: [designs.greenland(data())],
     "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
@@ -28,6 +30,7 @@ CASES = {
     "outside": lambda: [designs.just_outside(name, 60) for name in designs.SMOOTH],
     "crowds": lambda: [designs.crowded(seed, 150) for seed in range(8)],
     "uneven noise": lambda: [designs.growing_noise(300, seed) for seed in range(8)],
+    "heavy noise": lambda: [designs.mostly_noise(300, seed) for seed in range(8)],
     "levels": lambda: [designs.on_levels(name, 2500, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
 }
 
@@ -72,6 +75,7 @@ WITHOUT = {
     "doubt before narrowing": (["30 runs"], {f"{_TUNING}.widths.DOUBT": 0.0}),
     "caution for few trials": (["30 runs", "grids"], {f"{_TUNING}.held_out.CAUTION": (0.0, 0.0)}),
     "narrowing that fades": (["outside"], {f"{_TUNING}.widths.WidthRule": partial(WidthRule, fading=0.0)}),
+    "a start at heavy noise": (["heavy noise"], {"gp.estimate.chain._STARTS": _STARTS[:-1]}),
     "the noise profile": (["uneven noise"], {f"{_TUNING}.averaging.with_learned_noise": lambda *_: None}),
     "neighbours across levels": (
         ["levels"],
@@ -83,6 +87,7 @@ WITHOUT = {
         ["heaton, 4 seeds", "robot arm, 4 seeds"],
         {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0},
     ),
+    "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
     "noise correlated in time": (["decades"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }
 

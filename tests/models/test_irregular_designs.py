@@ -74,7 +74,7 @@ def test_points_between_two_levels_get_a_warning():
     X = grid(2, 8)
     for model in (
         bl.ExactGP(kernel="matern52").fit(X, wave(X)),
-        bl.SplineEmulator().fit(X, np.outer(wave(X), range(9))),
+        bl.SplineEmulator().fit(X, np.outer(wave(X), range(9)), range(9)),
     ):
         with warnings.catch_warnings(action="error"):
             model.predict([[0, 0.3], [1, 0.6]])

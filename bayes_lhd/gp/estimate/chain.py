@@ -13,6 +13,8 @@ from .mle import ascend
 
 _DIFFERENCE = 0.05
 _ACCEPTANCE = 0.7
+# (share of the prior's length scales, σ², nugget). Without the last, heavy noise is taken for a very rough function.
+_STARTS = [(0.3, 1, 1e-4), (0.3, 1, 0.1), (0.06, 1, 1e-4), (0.06, 1, 0.1), (0.01, 1, 1e-2), (0.3, 0.1, 0.9)]
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,8 @@ def highest_peak(evidence: Evidence, warm: Sequence[Parameters], n_starts: int, 
     starts = [evidence.theta_near(earlier) for earlier in warm]
     if n_starts > len(starts):
         generic = evidence.parameters(evidence.prior_mean)
-        for shrink, nugget in ((0.3, 1e-4), (0.3, 0.1), (0.06, 1e-4), (0.06, 0.1), (0.01, 1e-2)):
-            starts.append(evidence.theta_near(Parameters(generic.beta, shrink * generic.lengthscale, 1.0, nugget)))
+        for shrink, sigma2, nugget in _STARTS:
+            starts.append(evidence.theta_near(Parameters(generic.beta, shrink * generic.lengthscale, sigma2, nugget)))
     if len(starts) > n_starts:
         starts.sort(key=lambda start: -_value_or_nothing(evidence, start))
     found = [ascend(evidence.value_and_gradient, start, evidence.bounds(), tolerance) for start in starts[:n_starts]]
