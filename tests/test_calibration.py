@@ -14,6 +14,7 @@ def rough():
     return bl.LHDGP(random_state=0).fit(*square(40, 0.05))
 
 
+@pytest.mark.slow
 def test_known_inputs_are_recovered_at_the_stated_rate(rough):
     rng, inside = np.random.default_rng(2), []
     for truth in rng.random((200, 2)):
@@ -66,6 +67,7 @@ def test_a_projection_narrows_around_the_truth(ice):
     assert after[0.05] < curves.loc[0, 2300] < after[0.95] and np.ptp(after) < 0.4 * np.ptp(before)
 
 
+@pytest.mark.slow
 def test_the_last_interglacial_constrains_antarctica(data):
     ensemble = bl.datasets.load_psuice()
     X = ensemble[["CREVLIQ", "CLIFVMAX"]]

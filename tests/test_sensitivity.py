@@ -5,6 +5,7 @@ import bayes_lhd as bl
 from tests.support import curves, square
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_the_ishigami_function():
     X = np.random.default_rng(0).uniform(-np.pi, np.pi, (400, 3))
     y = np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2

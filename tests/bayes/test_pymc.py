@@ -141,6 +141,7 @@ def test_nuts_matches_numerical_integration():
 
 
 @pytest.mark.filterwarnings("ignore:.*did not converge")
+@pytest.mark.slow
 def test_one_fit_compiles_once_and_reports_each_member(monkeypatch):
     compiled = []
     original = engine.ValueGradFunction.__init__

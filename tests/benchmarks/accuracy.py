@@ -45,7 +45,7 @@ def large():
 
 def small(sizes=(50, 200, 2000)):
     table(
-        "Borehole, means over 20 designs",
+        "Borehole, means over 20 designs (3 at 2,000 runs)",
         "runs",
         "RMSE",
         "`ExactGP`'s RMSE",
@@ -55,7 +55,7 @@ def small(sizes=(50, 200, 2000)):
     new, truth = bl.datasets.borehole.sample(1000, 2)
     for n in sizes:
         found = []
-        for seed in range(20):
+        for seed in range(20 if n < 1000 else 3):
             X, y = bl.datasets.borehole.sample(n, 100 + seed)
             both = [model.fit(X, y).predictive(new) for model in (bl.LHDGP(random_state=seed), bl.ExactGP())]
             found.append([*(rmse(p.mean(), truth) for p in both), *(covered(p, truth).mean() for p in both)])

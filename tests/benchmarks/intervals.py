@@ -13,7 +13,7 @@ from tests.support import covered, decades_covered, rmse
 
 # Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
 SMALL_GRIDS = {1: (5, 8, 12), 2: (5, 7, 10, 12), 3: (5, 7), 4: (5,)}
-LARGE_GRIDS = {3: (12,), 4: (8, 12)}
+LARGE_GRIDS = {3: (12,), 4: (8,)}
 _LEAST_CRPS = 0.001
 
 
@@ -124,7 +124,9 @@ def curves():
 
 
 def _slope_scores(n, seed):
-    gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False).fit(*designs.sloped_gp(n, seed, 0.3))
+    # The conditioning has no part in the estimates, so the large case takes a cheap one.
+    cheap = {"variance": "model", "n_neighbors": 10} if n > 2000 else {}
+    gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False, **cheap).fit(*designs.sloped_gp(n, seed, 0.3))
     slopes = gp.summary().iloc[1:3]
     return [(slopes["mean"] - [2, -1]) / slopes[column] for column in ("sd", "spread")]
 

@@ -23,7 +23,7 @@ CASES = {
     "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
-    "additive grids": lambda: [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE for k in (4, 5, 6)],
+    "additive grids": lambda: [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE for k in (4, 5, 7)],
     "idle inputs": lambda: [
         designs.uniform(designs.three_that_matter, n, d, seed) for n, d in ((60, 50), (30, 20)) for seed in range(5)
     ],
@@ -66,6 +66,10 @@ WITHOUT = {
     "a grid's kernel by the judge": (
         ["additive grids"],
         {f"{_TUNING}.averaging.best_between_levels": lambda runs, candidates, rng: list(candidates)},
+    ),
+    "widths tied to hidden levels": (
+        ["additive grids"],
+        {f"{_TUNING}.held_out.tied_to_hidden_levels": lambda rule, *_: rule},
     ),
     "the judge, not leave-one-out": (
         ["grids", "crowds"],

@@ -39,6 +39,7 @@ def test_the_kernel_suits_a_rough_function():
     assert automatic < 0.93 * fixed
 
 
+@pytest.mark.slow
 def test_an_input_that_acts_in_a_region_which_most_subsamples_miss_is_not_lost():
     def local_wave(X):
         spot = np.exp(-200 * np.square(X[:, :2] - 0.5).sum(axis=1))
@@ -54,6 +55,7 @@ def test_an_input_that_acts_in_a_region_which_most_subsamples_miss_is_not_lost()
 
 @pytest.mark.parametrize("function", [smooth, kinked])
 @pytest.mark.parametrize(("n", "designs"), [(150, 4), (700, 2), (2500, 1)])
+@pytest.mark.slow
 def test_intervals_cover_at_their_stated_rate(function, n, designs):
     found = []
     for seed in range(designs):
@@ -64,6 +66,7 @@ def test_intervals_cover_at_their_stated_rate(function, n, designs):
     assert half == pytest.approx(0.5, abs=0.1) and most == pytest.approx(0.95, abs=0.04)
 
 
+@pytest.mark.slow
 def test_the_curves_intervals_cover_at_their_stated_rate():
     new, truth = bl.datasets.toy_ice_sheet(300, 99)
     found = []

@@ -56,7 +56,8 @@ def test_intervals_hold_on_a_grid_where_the_posterior_alone_is_too_sure():
 
 
 @pytest.mark.parametrize(
-    ("name", "levels", "most"), [("uptake", 4, 0.1), ("additive", 4, 0.06), pytest.param("kink", 9, 0.05, marks=slow)]
+    ("name", "levels", "most"),
+    [("uptake", 4, 0.1), ("additive", 4, 0.06), ("hill", 5, 0.03), pytest.param("kink", 9, 0.05, marks=slow)],
 )
 def test_exact_zeros_on_a_grid_do_not_blow_up_the_intervals(name, levels, most):
     X, y, new, truth = on_grid(name, levels, levels, levels)
@@ -107,6 +108,7 @@ def test_many_idle_inputs_do_no_harm(n, d, most):
     assert coverage >= 0.85 and error < most
 
 
+@pytest.mark.slow
 def test_more_inputs_than_runs_work(tmp_path):
     X, y, new, truth = uniform(three_that_matter, 100, 100)
     with pytest.warns(UserWarning, match="100 runs cannot identify a trend of 101 terms"):
@@ -141,6 +143,7 @@ def test_a_rare_level_gets_a_warning_and_wide_but_sane_intervals():
     assert covered(predictive, truth).mean() >= 0.85 and predictive.crps(truth).mean() < truth.std()
 
 
+@pytest.mark.slow
 def test_intervals_hold_around_a_step():
     def stepped(X):
         return three_that_matter(X) + 2 * (X[:, 0] + X[:, 1] / 2 > 0.7)

@@ -29,6 +29,7 @@ def test_even_noise_gets_one_width(gp):
     assert "noise" not in gp.summary().attrs and noise.max() < 1.5 * noise.min()
 
 
+@pytest.mark.slow
 def test_noise_free_intervals_cover_the_function_at_their_stated_rate():
     new = square(300, seed=99)[0]
     fits = (bl.LHDGP(random_state=seed).fit(*square(200, 0.3, seed)).predictive(new, noise=False) for seed in range(12))

@@ -6,9 +6,8 @@ from tests.designs import sloped_gp
 from tests.support import square
 
 
-@pytest.mark.parametrize(
-    ("n", "count"), [(100, 8), *(pytest.param(*own, marks=pytest.mark.slow) for own in ((100, 40), (5000, 12)))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "count"), [(100, 40), (5000, 12)])
 def test_two_sds_cover_the_true_slopes_without_being_idle(n, count):
     scores = []
     for seed in range(count):

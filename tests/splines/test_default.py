@@ -67,6 +67,7 @@ def test_unsorted_times_and_labelled_data_give_the_same_fit():
         np.testing.assert_allclose(bl.SplineEmulator().fit(*arguments).predict(inputs), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_it_works_in_scikit_learns_cross_validation():
     order = np.random.default_rng(0).permutation(len(t))
     expected = [

@@ -1,4 +1,4 @@
-"""Estimating on a grid, where the likelihood misleads.
+"""Parameters and widths on a grid, where the likelihood misleads.
 
 An output that is additive or linear in some inputs is exactly 0 in most directions of a grid. A kernel gains without
 limit by shrinking those, and pays for it with a huge variance between the levels, where no run objects.
@@ -9,16 +9,24 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import erf
 
+from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL
 from ...holdout import Holdout
+from ..estimate.evidence import FLOOR
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, Specification
 from ..model.runs import Runs
 from ..predict.dense import DenseConditioner
+from ..predict.moments import Moments
+from ..predict.widths import WidthRule
 from .judge import is_crossed, levels_of, whole_levels
+from .widths import widening
 
 # Parameters are estimated as if this share of y's variance were noise. Predictions keep the true nugget.
 BLUR = 1e-3
+# The least and the most sd between the levels, as shares of the error at hidden ones. A smooth kernel expects the
+# error to fall a hundredfold with the gap, but for one output in ten it falls only about fivefold.
+BETWEEN_LEVELS = (0.3, 1.0)
 
 
 def blurred(runs: Runs, spec: Specification, nugget: float) -> Specification | None:
@@ -39,6 +47,16 @@ def best_between_levels(runs: Runs, candidates: dict[Kernel, Parameters], rng: n
         for own in [DenseConditioner(runs, kernel, [parameters])]
     }
     return [min(losses, key=losses.__getitem__)]
+
+
+def tied_to_hidden_levels(rule: WidthRule, runs: Runs, errors: Array, between: Moments) -> WidthRule:
+    """Bound the width at points `between` the runs by the size of the `errors` at hidden levels."""
+    noise = float(between.noise.mean())
+    hidden = len(levels_of(runs)) * max(float(np.square(errors).mean()) - noise, 0)
+    claimed = np.log(np.mean(between.within + between.mean.var(axis=0))) + widening(rule.tail_weight, len(between.mean))
+    least, most = np.log(noise + np.square(BETWEEN_LEVELS) * hidden + 1e-300) - claimed
+    # Where noise is most of the error, the errors' own calibration is the better guide.
+    return replace(rule, offset=float(np.clip(rule.offset, least, most))) if hidden > noise + FLOOR else rule
 
 
 def _crps(conditioner: DenseConditioner, holdout: Holdout) -> float:

@@ -15,7 +15,8 @@ from ..predict.neighbours import NeighbourSearch
 from ..predict.posterior import Posterior
 from ..predict.widths import WidthRule
 from .blend import with_blend
-from .judge import FURTHER, holdouts
+from .grids import tied_to_hidden_levels
+from .judge import FURTHER, holdouts, is_grid
 from .trials import search_for
 from .widths import learn_width_rule, spread_factor
 
@@ -75,17 +76,17 @@ def _rule(posterior: Posterior, holdout: Holdout, moments: Moments) -> WidthRule
     errors, n_units = y - refitted.mean.mean(axis=0), holdout.n_units(len(runs))
     # A hidden level leaves a gap twice as wide as any in use, so it can show a fault but not the lack of one.
     rule = learn_width_rule(moments, refitted, errors, n_units, may_narrow=holdout.kind != "levels")
-    caution = CAUTION[bool(holdout.groups)] / n_units
-    return replace(rule, offset=rule.offset + float(np.log1p(_latent_share(posterior, holdout) * caution)))
+    between = _between_runs(posterior, holdout)
+    # Caution about the emulator should not inflate the noise.
+    caution = CAUTION[bool(holdout.groups)] / n_units * np.median(between.latent.mean(axis=0) / between.within)
+    rule = replace(rule, offset=rule.offset + float(np.log1p(caution)))
+    return tied_to_hidden_levels(rule, runs, errors, between) if holdout.kind == "levels" and is_grid(runs) else rule
 
 
-def _latent_share(posterior: Posterior, holdout: Holdout) -> float:
-    """Of the variance between the tried runs, so that caution about the emulator does not inflate the noise."""
+def _between_runs(posterior: Posterior, holdout: Holdout) -> Moments:
     ends = posterior.runs.X[holdout.rows[:100]]
-    between = posterior.conditioner.moments(
-        ends + np.linspace(0, 1, len(ends))[:, None] * (np.roll(ends, 1, axis=0) - ends)
-    )
-    return float(np.median(between.latent.mean(axis=0) / between.within))
+    points = ends + np.linspace(0, 1, len(ends))[:, None] * (np.roll(ends, 1, axis=0) - ends)
+    return posterior.blended(posterior.conditioner.moments(points), points)
 
 
 def as_if_refitted(conditioner: Conditioner, moments: Moments, y: Array) -> Moments:

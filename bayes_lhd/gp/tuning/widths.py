@@ -99,12 +99,12 @@ def scale_and_tails(
         misfit = precision @ misses(log_scale, sds) ** 2 + ((weight - 0.6) / 0.6) ** 2
         results.append((misfit, log_scale, float(weight)))
     misfit, log_scale, weight = min(results, default=(0.0, 0.0, 0.0))
-    narrowing = -log_scale - _widening(weight, len(variances))
+    narrowing = -log_scale - widening(weight, len(variances))
     doubt = DOUBT * max(1 / n - 1 / _NO_DOUBT, 0) if may_narrow else np.inf
     return misfit, log_scale + float(np.clip(narrowing, 0, doubt)), weight
 
 
-def _widening(tail_weight: float, n_components: int) -> float:
+def widening(tail_weight: float, n_components: int) -> float:
     """The log of what tails multiply a 95% interval's squared width by."""
     sds = np.sqrt(tail_factors(tail_weight, n_components))
     return 2 * float(np.log(brentq(lambda half: ndtr(half / sds).mean() - 0.975, 0, 100) / ndtri(0.975)))
