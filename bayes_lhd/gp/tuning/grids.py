@@ -40,13 +40,13 @@ def best_between_levels(runs: Runs, candidates: dict[Kernel, Parameters], rng: n
     if not levels or len(candidates) == 1:
         return list(candidates)
     trials = [whole_levels({at: level}, len(runs), rng) for at, level in levels.items()]
-    # A new point lies between the levels of every input, and their errors add in quadrature.
-    losses = {
-        kernel: np.linalg.norm([_crps(own, trial) for trial in trials])
-        for kernel, parameters in candidates.items()
-        for own in [DenseConditioner(runs, kernel, [parameters])]
-    }
-    return [min(losses, key=losses.__getitem__)]
+
+    def loss(kernel: Kernel) -> float:
+        conditioner = DenseConditioner(runs, kernel, [candidates[kernel]])
+        # A new point lies between the levels of every input, and their errors add in quadrature.
+        return float(np.linalg.norm([_crps(conditioner, trial) for trial in trials]))
+
+    return [min(candidates, key=loss)]
 
 
 def tied_to_hidden_levels(rule: WidthRule, runs: Runs, errors: Array, between: Moments) -> WidthRule:
@@ -60,6 +60,7 @@ def tied_to_hidden_levels(rule: WidthRule, runs: Runs, errors: Array, between: M
 
 
 def _crps(conditioner: DenseConditioner, holdout: Holdout) -> float:
+    """`Predictive.crps` is out of reach: the numerical core may not import xarray."""
     moments = conditioner.held_out(holdout, SERIAL)
     sd = np.sqrt(moments.within)
     z = (conditioner.runs.response(holdout.rows) - moments.mean[0]) / sd
