@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize.elementwise import find_root
-from scipy.special import erf, logsumexp, ndtr, ndtri
 
+from . import mixtures
 from ._runtime.checks import generator, require_count, require_level, warn
 from ._runtime.memory import require_memory
 from ._runtime.types import Array, Seed
@@ -16,8 +15,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _BLOCK_VALUES = 2**20
-# A component with no variance is a point mass; this sd keeps its z-scores finite.
-_TINY_SD = 1e-150
 # More levels than the percentiles are surely meant one per point.
 _LISTED_LEVELS = 101
 
@@ -94,7 +91,7 @@ class Predictive:
         checked = np.atleast_1d(_checked_levels(levels, "levels"))
         if checked.ndim > 1:
             raise ValueError(f"levels must be a list of numbers; got shape {checked.shape}.")
-        return self._apply(_quantile, checked.reshape(-1, *[1] * len(self.shape)), "levels")
+        return self._apply(mixtures.quantile, checked.reshape(-1, *[1] * len(self.shape)), "levels")
 
     def ppf(self, q: ArrayLike) -> Array:
         """Quantiles. A list of levels that does not broadcast against `shape` gets a leading axis.
@@ -109,17 +106,17 @@ class Predictive:
             )
         if levels.ndim == 1 and self.shape[-1] not in (1, len(levels)) and len(levels) != 1:
             levels = levels.reshape(-1, *[1] * len(self.shape))
-        return self._apply(_quantile, levels, "q")
+        return self._apply(mixtures.quantile, levels, "q")
 
     def cdf(self, y: ArrayLike) -> Array:
-        return self._apply(_cdf, y, "y")
+        return self._apply(mixtures.cdf, y, "y")
 
     def logpdf(self, y: ArrayLike) -> Array:
-        return self._apply(_logpdf, y, "y")
+        return self._apply(mixtures.logpdf, y, "y")
 
     def crps(self, y: ArrayLike) -> Array:
         """The continuous ranked probability score, E|Y − y| − ½E|Y − Y′|, in closed form. Lower is better."""
-        return self._apply(_crps, y, "y")
+        return self._apply(mixtures.crps, y, "y")
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """size × shape draws, independent between points. A model's `sample` gives joint ones."""
@@ -161,7 +158,7 @@ class Predictive:
         with np.errstate(over="ignore", divide="ignore"):
             for start in range(0, len(flat), step):
                 at = point[start : start + step]
-                sds = np.maximum(np.sqrt(variances[:, at]), _TINY_SD)
+                sds = np.maximum(np.sqrt(variances[:, at]), mixtures.TINY_SD)
                 result[start : start + step] = function(flat[start : start + step], means[:, at], sds)
         return result.reshape(shape)
 
@@ -174,46 +171,3 @@ def _checked_levels(given: ArrayLike, name: str) -> Array:
     if not ((levels >= 0) & (levels <= 1)).all():
         raise ValueError(f"{name} must lie between 0 and 1; got {given!r}.")
     return levels
-
-
-def _cdf(y: Array, means: Array, sds: Array) -> Array:
-    return np.where(sds > _TINY_SD, ndtr((y - means) / sds), y >= means).mean(axis=0)
-
-
-def _logpdf(y: Array, means: Array, sds: Array) -> Array:
-    return logsumexp(-0.5 * np.square((y - means) / sds) - np.log(sds), axis=0) - np.log(
-        len(means) * np.sqrt(2 * np.pi)
-    )
-
-
-def _quantile(q: Array, means: Array, sds: Array) -> Array:
-    # Mirror upper quantiles, because the lower tail has the floating-point precision.
-    sign = np.where(q > 0.5, -1.0, 1.0)
-    q, means = np.minimum(q, 1 - q), means * sign
-    each = means + sds * ndtri(q)
-    low, high = each.min(axis=0), each.max(axis=0)  # the mixture's quantile lies between its components'
-    result = low.copy()
-    open_ = np.flatnonzero(low < high)
-
-    def excess(x: Array, at: Array) -> Array:
-        return ndtr((x - means[:, at]) / sds[:, at]).mean(axis=0) - q[at]
-
-    if len(open_):
-        found = find_root(excess, (low[open_], high[open_]), args=(open_,))
-        # Rounding can leave both ends on one side of the root, which is then at one of them.
-        nearer_end = np.where(found.f_bracket[0] >= 0, low[open_], high[open_])
-        result[open_] = np.where(np.isfinite(found.x), found.x, nearer_end)
-    return result * sign
-
-
-def _mean_distance(offset: Array, sd: Array) -> Array:
-    """E|N(offset, sd²)|."""
-    z = offset / sd
-    return offset * erf(z / np.sqrt(2)) + sd * np.sqrt(2 / np.pi) * np.exp(-0.5 * np.square(z))
-
-
-def _crps(y: Array, means: Array, sds: Array) -> Array:
-    between = sum(
-        _mean_distance(means - mean, np.hypot(sds, sd)).mean(axis=0) for mean, sd in zip(means, sds, strict=True)
-    )
-    return _mean_distance(y - means, sds).mean(axis=0) - 0.5 * between / len(means)

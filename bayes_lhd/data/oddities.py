@@ -63,7 +63,7 @@ def _far_out(table: Array) -> Array:
     return far
 
 
-def warn_of_failed_runs(values: Array, labels: Array) -> None:
+def check_for_failed_runs(values: Array, labels: Array) -> None:
     found = failed_runs(values, labels)
     if (largest := np.nanmax(np.abs(values))) > _LARGEST:
         raise ValueError(f"The output reaches {largest:g}, too large for a variance. {found or 'Rescale it'}.")

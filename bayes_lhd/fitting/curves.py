@@ -8,7 +8,7 @@ from .._runtime.checks import generator, warn
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers, one_blas_thread
 from ..data.inputs import Inputs
-from ..data.oddities import warn_of_failed_runs, warn_of_thin_design
+from ..data.oddities import check_for_failed_runs, warn_of_thin_design
 from ..data.series import Series, window_means
 from ..gp.tuning.judge import holdouts
 from ..outputs.bases import BSplines
@@ -29,7 +29,7 @@ def fit_curves(
     window, nuts = int(options.window), options.nuts
     series = replace(raw, Y=window_means(raw.Y, window), t=window_means(raw.t, window))
     _check_coverage(series, labels, window)
-    warn_of_failed_runs(raw.Y, labels)
+    check_for_failed_runs(raw.Y, labels)
     warn_of_thin_design(X, inputs)
     columns, knots = informative_columns(X, inputs), options.checked_knots(series.t)
     given, weights = options.given(knots), options.checked_weights(raw.t, series)

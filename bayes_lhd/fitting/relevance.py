@@ -23,9 +23,11 @@ def selected_terms(problem: Problem, members: list[MemberFit]) -> Array:
     return select_terms(problem.runs, kernel, parameters, rows, problem.penalty)
 
 
-def inert_inputs(state: Fitted) -> tuple[Array, Array]:
-    """Masks of the inputs that do nothing in the trend, and in the kernel."""
+def inert_inputs(state: Fitted) -> tuple[Array, Array] | None:
+    """Masks of the inputs that do nothing in the trend, and in the kernel; or None if the runs are too few to tell."""
     problem, space = state.problem, state.problem.runs.space
+    if problem.runs.too_few_for_slopes and np.ptp(problem.runs.y) > 0:
+        return None
     parameters = [fit.estimate.parameters for fit in state.members]
     active = state.selected
     if problem.penalty is None and space.n_terms > 1:

@@ -13,7 +13,9 @@ from ..fitting.states.gp import Fitted
 from .summary import Summary
 
 
-def summarise_gp(state: Fitted, model: str, inert: tuple[Array, Array], errors: StandardErrors | None) -> Summary:
+def summarise_gp(
+    state: Fitted, model: str, inert: tuple[Array, Array] | None, errors: StandardErrors | None
+) -> Summary:
     problem, names = state.problem, state.problem.inputs.names
     terms = problem.runs.space.term_names(names)
     labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
@@ -35,14 +37,14 @@ def summarise_gp(state: Fitted, model: str, inert: tuple[Array, Array], errors: 
     return Summary.of(table, {"model": model} | _facts(state, inert))
 
 
-def _facts(state: Fitted, inert: tuple[Array, Array]) -> dict[str, Any]:
+def _facts(state: Fitted, inert: tuple[Array, Array] | None) -> dict[str, Any]:
     problem, posterior, space = state.problem, state.posterior, state.problem.runs.space
     sizes = [len(fit.subsample.index) for fit in state.members]
-    in_trend, in_kernel = inert
 
     def listed(mask: Array) -> str:
         return ", ".join(np.array(problem.inputs.names)[mask]) or "none"
 
+    idle = [listed(mask) for mask in (*inert, inert[0] & inert[1])] if inert else ["too few runs to tell"] * 3
     facts = {
         "runs": f"{len(problem.runs):,} of {space.n_inputs} input(s)",
         "subsamples": f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} runs",
@@ -51,12 +53,8 @@ def _facts(state: Fitted, inert: tuple[Array, Array]) -> dict[str, Any]:
         "n_neighbors": posterior.conditioner.n_neighbors,
         "variance": "calibrated" if posterior.rules else "model",
         "not converged": sum(not fit.estimate.converged for fit in state.members),
-        "inert in trend": listed(in_trend),
-        "inert in kernel": listed(in_kernel),
-        "inert inputs": listed(in_trend & in_kernel),
+        **dict(zip(("inert in trend", "inert in kernel", "inert inputs"), idle, strict=True)),
     }
-    if problem.runs.too_few_for_slopes and np.ptp(problem.runs.y) > 0:
-        facts |= dict.fromkeys(("inert in trend", "inert in kernel", "inert inputs"), "too few runs to tell")
     if len(kernels := Counter(own.name for own in getattr(posterior.conditioner, "kernels", []))) > 1:
         facts["kernels mixed"] = ", ".join(
             f"{name} {count / kernels.total():.0%}" for name, count in kernels.most_common()

@@ -11,7 +11,7 @@ from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, check_variances
 from ..data.inputs import Inputs
 from ..data.labels import in_order_of, row_labels, target_name
-from ..data.oddities import warn_between_two_levels, warn_of_failed_runs, warn_of_thin_design
+from ..data.oddities import check_for_failed_runs, warn_between_two_levels, warn_of_thin_design
 from ..fitting.estimates import Estimates
 from ..fitting.options import ModelOptions
 from ..fitting.posing import pose
@@ -38,7 +38,7 @@ class GPRegressor(RegressorMixin, Estimator):
         inputs, matrix = Inputs.learn(X)
         values = check_response(in_order_of(X, y), len(matrix)).copy()
         variances = None if noise is None else check_variances(in_order_of(X, noise), len(matrix))
-        warn_of_failed_runs(values, row_labels(X, len(matrix)))
+        check_for_failed_runs(values, row_labels(X, len(matrix)))
         warn_of_thin_design(matrix, inputs)
         return pose(options, inputs, matrix, values, target_name(y), variances, shrinks_slopes)
 

@@ -1,5 +1,7 @@
 """The posterior density of a GP's parameters under the default's weak priors, with its analytic gradient."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._runtime.types import Array
@@ -29,11 +31,11 @@ class Evidence:
     """log p(y, θ) with the trend integrated out.
 
     θ holds the logarithms of the length scales, σ², the nugget if it is estimated, and the slopes' variance if there
-    are slopes.
+    are slopes. A `blur` takes a fixed nugget's place in the density, but not in the parameters that θ stands for.
     """
 
-    def __init__(self, kernel: Kernel, data: Scaled, spec: Specification) -> None:
-        self.kernel, self.data, self.spec = kernel, data, spec
+    def __init__(self, kernel: Kernel, data: Scaled, spec: Specification, blur: float = 0.0) -> None:
+        self.kernel, self.data, self.spec, self._blur = kernel, data, spec, blur
         n, d = data.Z.shape
         self.n_lengthscales, self._n_slopes = d if spec.ard else 1, max(data.F.shape[1] - 1, 0)
         priors = [np.add(LENGTHSCALE_PRIOR, (0.5 * np.log(d), 0))] * self.n_lengthscales + [np.array(SIGMA2_PRIOR)]
@@ -69,7 +71,8 @@ class Evidence:
 
     def value(self, theta: Array) -> float:
         """Up to a constant that is the same for every kernel. Raises LinAlgError where R cannot be factorised."""
-        self._found = found = self.parameters(theta)
+        found = self.parameters(theta)
+        self._found = found = replace(found, nugget=self._blur) if self._blur else found
         self._points = self.kernel.points(self.data.Z, found.lengthscale)
         diagonal = 1 + found.diagonal_excess(self.data.noise)
         loops.fill_upper(self._points, self.kernel.form, diagonal, self._packed, self._slopes, self._matrix)

@@ -1,7 +1,7 @@
 """The default's components up to a few thousand runs: draws from the posterior, over the kernels too."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +14,7 @@ from ..estimate.evidence import Evidence
 from ..estimate.mle import Estimate
 from ..model.kernels import KERNELS, Kernel
 from ..model.parameters import Parameters, Specification
-from ..model.runs import Runs, Scaled
+from ..model.runs import Runs
 from ..predict.dense import DenseConditioner
 from ..predict.kriging import Kriging
 from .grids import best_between_levels, blurred
@@ -31,6 +31,9 @@ _LEAPS = 8
 # A kernel whose peak is this far below the best would get no draw.
 _HOPELESS = 12.0
 
+# An `Evidence` holds work space, so each task makes its own.
+Density = Callable[[Kernel], Evidence]
+
 
 def sampled_mixture(
     runs: Runs,
@@ -42,31 +45,30 @@ def sampled_mixture(
 ) -> DenseConditioner:
     """The kernels share the components by their evidence. Their number falls with the runs, within `limits`."""
     data, n_starts = runs.scaled(slice(None)), 2 if len(runs) <= _FEW_RUNS else 1
-    peaks = _peaks(kernels, data, spec, [], n_starts, workers)
+    density: Density = partial(Evidence, data=data, spec=spec)
+    peaks = _peaks(kernels, density, [], n_starts, workers)
     best = max(peaks, key=lambda kernel: peaks[kernel].value)
     if noisy := with_learned_noise(runs, best, spec, peaks[best]):
         runs, data = noisy[0], noisy[0].scaled(slice(None))
-        peaks = _peaks(kernels, data, spec, [noisy[1].parameters], 1, workers)
-    nugget = max(peaks.values(), key=lambda peak: peak.value).parameters.nugget
-    if blur := blurred(runs, spec, nugget):
-        spec, peaks = blur, _peaks(kernels, data, blur, [], 1, workers)
-        sharp = {kernel: replace(peak.parameters, nugget=nugget) for kernel, peak in peaks.items()}
-        peaks = {kernel: peaks[kernel] for kernel in best_between_levels(runs, sharp, rng)}
+        density = partial(Evidence, data=data, spec=spec)
+        peaks = _peaks(kernels, density, [noisy[1].parameters], 1, workers)
+    if blur := blurred(runs, data, spec, _nugget(peaks)):
+        density, peaks = blur, _peaks(kernels, blur, [], 1, workers)
+        candidates = {kernel: peak.parameters for kernel, peak in peaks.items()}
+        peaks = {kernel: peaks[kernel] for kernel in best_between_levels(runs, candidates, rng)}
     top = max(peak.value for peak in peaks.values())
     peaks = {kernel: peak for kernel, peak in peaks.items() if peak.value > top - _HOPELESS}
-    tasks = [partial(_root, kernel, data, spec, peak) for kernel, peak in peaks.items()]
+    tasks = [partial(_root, kernel, density, peak) for kernel, peak in peaks.items()]
     roots = dict(zip(peaks, workers.run(tasks, "Weighing the kernels"), strict=True))
     evidence = np.array([peak.value + np.linalg.slogdet(roots[kernel])[1] for kernel, peak in peaks.items()])
     shares = np.cumsum(np.exp(evidence - evidence.max()))
     count = max(min(round(MOST_DRAWS * (_FEW_RUNS / len(runs)) ** 2), limits[1]), limits[0])
     counts = Counter(list(peaks)[at] for at in np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) / count))
     chains = [
-        partial(_draws, kernel, data, spec, peaks[kernel], roots[kernel], own, child)
+        partial(_draws, kernel, density, peaks[kernel], roots[kernel], own, child)
         for (kernel, own), child in zip(counts.items(), rng.spawn(len(counts)), strict=True)
     ]
     drawn = [pair for own in workers.run(chains, "Drawing the parameters") for pair in own]
-    if blur:
-        drawn = [(kernel, replace(parameters, nugget=nugget)) for kernel, parameters in drawn]
     # The tails' factors go to the components in order, and should not favour a kernel.
     own_kernels, components = zip(*(drawn[at] for at in rng.permutation(count)), strict=True)
     return DenseConditioner(runs, counts.most_common(1)[0][0], list(components), kernels=list(own_kernels))
@@ -78,13 +80,9 @@ def peak_estimates(
     """Each kernel's posterior peak on one subsample, with its beta fixed so that any conditioner can use it."""
     data = runs.scaled(rows)
     with one_blas_thread():
-        peaks = _peaks(kernels, data, spec, [], 1, workers)
-        nugget = max(peaks.values(), key=lambda peak: peak.value).parameters.nugget
-        if blur := blurred(runs, spec, nugget):
-            peaks = {
-                kernel: replace(peak, parameters=replace(peak.parameters, nugget=nugget))
-                for kernel, peak in _peaks(kernels, data, blur, [], 1, workers).items()
-            }
+        peaks = _peaks(kernels, partial(Evidence, data=data, spec=spec), [], 1, workers)
+        if blur := blurred(runs, data, spec, _nugget(peaks)):
+            peaks = _peaks(kernels, blur, [], 1, workers)
         return {
             kernel: Estimate(
                 replace(Kriging.on(kernel, peak.parameters, data).parameters, slope_variance=None), peak.value, True
@@ -94,26 +92,31 @@ def peak_estimates(
 
 
 def _peaks(
-    kernels: list[Kernel], data: Scaled, spec: Specification, warm: list[Parameters], n_starts: int, workers: Workers
+    kernels: list[Kernel], density: Density, warm: list[Parameters], n_starts: int, workers: Workers
 ) -> dict[Kernel, Peak]:
     """The first kernel's peak is a start for the others."""
-    first = _peak(kernels[0], data, spec, warm, n_starts)
-    tasks = [partial(_peak, kernel, data, spec, [first.parameters], n_starts) for kernel in kernels[1:]]
+    first = _peak(kernels[0], density, warm, n_starts)
+    tasks = [partial(_peak, kernel, density, [first.parameters], n_starts) for kernel in kernels[1:]]
     return dict(zip(kernels, [first, *(workers.run(tasks, "Trying kernels") if tasks else [])], strict=True))
 
 
-def _peak(kernel: Kernel, data: Scaled, spec: Specification, warm: Sequence[Parameters], n_starts: int) -> Peak:
-    return highest_peak(Evidence(kernel, data, spec), warm, n_starts)
+def _nugget(peaks: dict[Kernel, Peak]) -> float:
+    return max(peaks.values(), key=lambda peak: peak.value).parameters.nugget
 
 
-def _root(kernel: Kernel, data: Scaled, spec: Specification, peak: Peak) -> Array:
-    return laplace_root(Evidence(kernel, data, spec), peak)
+def _peak(kernel: Kernel, density: Density, warm: list[Parameters], n_starts: int) -> Peak:
+    return highest_peak(density(kernel), warm, n_starts)
+
+
+def _root(kernel: Kernel, density: Density, peak: Peak) -> Array:
+    return laplace_root(density(kernel), peak)
 
 
 def _draws(
-    kernel: Kernel, data: Scaled, spec: Specification, peak: Peak, root: Array, count: int, rng: np.random.Generator
+    kernel: Kernel, density: Density, peak: Peak, root: Array, count: int, rng: np.random.Generator
 ) -> list[tuple[Kernel, Parameters]]:
-    evidence, leaps = Evidence(kernel, data, spec), _LEAPS if len(data.y) <= _FEW_RUNS else _LEAPS // 2
+    evidence = density(kernel)
+    leaps = _LEAPS if len(evidence.data.y) <= _FEW_RUNS else _LEAPS // 2
     return [(kernel, evidence.parameters(theta)) for theta in chain(evidence, peak.theta, root, count, leaps, rng)]
 
 
@@ -124,10 +127,12 @@ def rescaled_mixture(
 
     Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.
     """
-    blur = blurred(runs, spec, start.nugget)
-    peak = highest_peak(Evidence(kernel, runs.scaled(slice(None)), blur or spec), [start], 1, tolerance=3.0)
-    runs, peak = with_learned_noise(runs, kernel, blur or spec, peak) or (runs, peak)
-    whole = replace(peak.parameters, nugget=start.nugget) if blur else peak.parameters
+    data = runs.scaled(slice(None))
+    blur = blurred(runs, data, spec, start.nugget)
+    peak = highest_peak(blur(kernel) if blur else Evidence(kernel, data, spec), [start], 1, tolerance=3.0)
+    if not blur:
+        runs, peak = with_learned_noise(runs, kernel, spec, peak) or (runs, peak)
+    whole = peak.parameters
     logs = np.log([[*p.lengthscale, p.sigma2, p.nugget + p.sigma2 * p.jitter] for p in estimates])
     # An estimate far out on a plateau of the likelihood says only "large", not how large.
     factors = np.exp(np.sqrt(share) * np.clip(logs - np.median(logs, axis=0), -1, 1))

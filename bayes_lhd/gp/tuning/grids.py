@@ -4,18 +4,20 @@ An output that is additive or linear in some inputs is exactly 0 in most directi
 limit by shrinking those, and pays for it with a huge variance between the levels, where no run objects.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import erf
 
 from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL
 from ...holdout import Holdout
-from ..estimate.evidence import FLOOR
+from ...mixtures import crps
+from ..estimate.evidence import FLOOR, Evidence
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, Specification
-from ..model.runs import Runs
+from ..model.runs import Runs, Scaled
 from ..predict.dense import DenseConditioner
 from ..predict.moments import Moments
 from ..predict.widths import WidthRule
@@ -29,9 +31,11 @@ BLUR = 1e-3
 BETWEEN_LEVELS = (0.3, 1.0)
 
 
-def blurred(runs: Runs, spec: Specification, nugget: float) -> Specification | None:
-    """What to estimate instead, if the runs form a grid whose own noise is less."""
-    return replace(spec, nugget=BLUR) if nugget < BLUR and is_crossed(runs) else None
+def blurred(runs: Runs, data: Scaled, spec: Specification, nugget: float) -> Callable[[Kernel], Evidence] | None:
+    """The density to climb instead, if the runs form a grid whose own `nugget` is less than the blur."""
+    if nugget >= BLUR or not is_crossed(runs):
+        return None
+    return partial(Evidence, data=data, spec=replace(spec, nugget=nugget), blur=BLUR)
 
 
 def best_between_levels(runs: Runs, candidates: dict[Kernel, Parameters], rng: np.random.Generator) -> list[Kernel]:
@@ -60,8 +64,5 @@ def tied_to_hidden_levels(rule: WidthRule, runs: Runs, errors: Array, between: M
 
 
 def _crps(conditioner: DenseConditioner, holdout: Holdout) -> float:
-    """`Predictive.crps` is out of reach: the numerical core may not import xarray."""
     moments = conditioner.held_out(holdout, SERIAL)
-    sd = np.sqrt(moments.within)
-    z = (conditioner.runs.response(holdout.rows) - moments.mean[0]) / sd
-    return float(np.mean(sd * (z * erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - 1 / np.sqrt(np.pi))))
+    return float(crps(conditioner.runs.response(holdout.rows), moments.mean, np.sqrt(moments.within)[None]).mean())
