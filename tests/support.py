@@ -62,12 +62,15 @@ def covered(predictive, y, level=0.95):
     return np.abs(2 * predictive.cdf(y) - 1) <= level
 
 
-def decades_covered(emulator, X, Y):
-    """How often the 95% interval of a decade's rise, by joint draws, holds the true rise."""
-    decades = np.flatnonzero(emulator.t_ % 10 == 0)
-    low, high = np.quantile(np.diff(emulator.sample(X, 1000, 0, t=emulator.t_[decades])), [0.025, 0.975], axis=0)
-    rise = np.diff(Y.iloc[:, decades])
+def rises_covered(emulator, X, Y, times=slice(None)):
+    """How often the 95% interval of the rise from one time to the next, by joint draws, holds the true rise."""
+    low, high = np.quantile(np.diff(emulator.sample(X, 1000, 0, t=emulator.t_[times])), [0.025, 0.975], axis=0)
+    rise = np.diff(Y.iloc[:, times])
     return np.mean((low <= rise) & (rise <= high))
+
+
+def decades_covered(emulator, X, Y):
+    return rises_covered(emulator, X, Y, np.flatnonzero(emulator.t_ % 10 == 0))
 
 
 def correlation(kernel, A, B, lengthscale):

@@ -11,6 +11,7 @@ from bayes_lhd.fitting import estimates
 from tests.benchmarks import rules
 from tests.benchmarks.intervals import curve_figures, default, geometric_mean, side_by_side
 from tests.benchmarks.measuring import row, run, table
+from tests.support import decades_covered, rises_covered
 
 
 def runaways():
@@ -42,8 +43,9 @@ def _scored(rule, name, case):
     with rules.without(rule):
         if np.ndim(case[1]) == 1:
             return default(*case)[:2]
-        coverage, crps, _, decades = curve_figures(*case)
-        return decades if name == "decades" else coverage, crps
+        yearly = name == "a year's rise"
+        coverage, crps, _, rises = curve_figures(*case, rises_covered if yearly else decades_covered)
+        return rises if yearly else coverage, crps
 
 
 def default_rules():

@@ -96,13 +96,13 @@ def suite():
         row(n, coverage.mean(), int((coverage < 0.85).sum()), width.max(), geometric_mean(ratios), ratios.max())
 
 
-def curve_figures(X, Y, new, truth):
-    """As `figures`, and then the coverage of each decade's rise by joint draws. Every run starts at 0."""
+def curve_figures(X, Y, new, truth, rises=decades_covered):
+    """As `figures`, and then the coverage of the `rises` by joint draws. Every run starts at 0."""
     emulator = bl.SplineEmulator(n_jobs=1, progressbar=False).fit(X, Y)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*far outside")
         found = figures(emulator.predictive(new, t=emulator.t_[1:]), Y.iloc[:, 1:], truth.iloc[:, 1:])
-        return *found, decades_covered(emulator, new, truth)
+        return *found, rises(emulator, new, truth)
 
 
 def curves():

@@ -19,7 +19,7 @@ CASES = {
     "100 runs": lambda: [own for _, own, _ in designs.suite(data(), 100)],
     "Greenland in 2100": lambda: [(X, Y["2100"], new, at["2100"]) for X, Y, new, at in _few_curves()],
     "curves": lambda: _few_curves(),
-    "decades": lambda: [designs.greenland(data())],
+    "a year's rise": lambda: [designs.few_greenland_runs(data(), 20, seed, 40) for seed in range(8)],
     "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
@@ -31,6 +31,7 @@ CASES = {
     "crowds": lambda: [designs.crowded(seed, 150) for seed in range(8)],
     "uneven noise": lambda: [designs.growing_noise(300, seed) for seed in range(8)],
     "heavy noise": lambda: [designs.mostly_noise(300, seed) for seed in range(8)],
+    "few levels": lambda: [designs.on_levels(name, 100, *own) for name in designs.SMOOTH for own in ((2, 5), (3, 8))],
     "levels": lambda: [designs.on_levels(name, 2500, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
 }
 
@@ -77,7 +78,8 @@ WITHOUT = {
     ),
     "resampling as if refitted": (["100 runs"], {f"{_TUNING}.held_out.as_if_refitted": lambda _, moments, y: moments}),
     "doubt before narrowing": (["30 runs"], {f"{_TUNING}.widths.DOUBT": 0.0}),
-    "caution for few trials": (["30 runs", "grids"], {f"{_TUNING}.held_out.CAUTION": (0.0, 0.0)}),
+    "caution for few trials": (["30 runs"], {f"{_TUNING}.held_out.CAUTION": (0.0, 0.0)}),
+    "more for gaps and levels": (["few levels", "crowds"], {f"{_TUNING}.held_out.CAUTION": (10.0, 10.0)}),
     "narrowing that fades": (["outside"], {f"{_TUNING}.widths.WidthRule": partial(WidthRule, fading=0.0)}),
     "a start at heavy noise": (["heavy noise"], {"gp.estimate.chain._STARTS": _STARTS[:-1]}),
     "the noise profile": (["uneven noise"], {f"{_TUNING}.averaging.with_learned_noise": lambda *_: None}),
@@ -92,7 +94,7 @@ WITHOUT = {
         {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0},
     ),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
-    "noise correlated in time": (["decades"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
+    "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }
 
 

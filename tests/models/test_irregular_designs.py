@@ -96,6 +96,10 @@ def test_intervals_hold_between_the_levels_of_one_input(n):
     assert coverage >= 0.9 and error < 0.01
 
 
+def test_few_levels_that_are_all_lucky_do_not_narrow_the_intervals_between_them():
+    assert scored(*on_levels("sines", 100, 2, 5))[0] >= 0.85
+
+
 def test_the_curves_intervals_hold_on_a_grid():
     X, (new, truth, t) = grid(4, 5, 3), curves(100, seed=1)
     predictive = bl.SplineEmulator().fit(X, curve_values(X, t), t).predictive(new)

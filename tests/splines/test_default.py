@@ -7,7 +7,7 @@ from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import bayes_lhd as bl
 from tests.designs import greenland
-from tests.support import covered, curve_values, curves, decades_covered, rmse
+from tests.support import covered, curve_values, curves, decades_covered, rises_covered, rmse
 
 X, Y, t = curves()
 NEW = 0.1 + 0.8 * curves(20, seed=1)[0]
@@ -66,6 +66,10 @@ def test_unsorted_times_and_labelled_data_give_the_same_fit():
         (inputs, xr.DataArray(values.T, dims=("year", "member"), coords={"year": times})),
     ):
         np.testing.assert_allclose(bl.SplineEmulator().fit(*arguments).predict(inputs), expected, atol=1e-9)
+
+
+def test_joint_draws_rise_from_one_time_to_the_next_as_real_curves_do(ice):
+    assert 0.85 < rises_covered(ice, *bl.datasets.toy_ice_sheet(40, 100)) < 0.97
 
 
 @pytest.mark.slow
