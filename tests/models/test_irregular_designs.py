@@ -51,8 +51,15 @@ def test_intervals_hold_between_the_levels_of_a_grid(function, levels, most):
     assert coverage >= 0.9 and error < most
 
 
-def test_intervals_hold_on_a_grid_where_the_posterior_alone_is_too_sure():
-    assert scored(*on_grid("cubic", 5, 5))[0] > 0.75
+@pytest.mark.parametrize(("name", "levels"), [("cubic", 5), ("sines", 5), ("bump", 9)])
+def test_intervals_hold_on_a_grid_where_leave_one_out_is_too_kind(name, levels):
+    assert scored(*on_grid(name, levels, levels))[0] > 0.75
+
+
+@pytest.mark.parametrize(("case", "most"), [(on_grid("bowl", 9, 9), 4e-6), (just_outside("bowl", 30), 2.2e-5)])
+def test_a_quadratic_without_noise_gets_sharp_intervals(case, most):
+    X, y, new, truth = case
+    assert bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() < most
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from tests.designs import growing_noise, three_that_matter, uniform
+from tests.designs import growing_noise, mostly_noise, three_that_matter, uniform
 from tests.support import bumpy, correlation, covered, linear, rmse, square, wave
 
 
@@ -92,3 +92,13 @@ def test_a_variance_is_not_taken_for_the_noise_flag(gp, ice, noise):
         for method in (model.predictive, model.sample):
             with pytest.raises(ValueError, match="noise must be True or False"):
                 method(np.zeros((2, model.n_features_in_)), noise=noise)
+
+
+@pytest.mark.slow
+def test_heavy_noise_is_not_taken_for_a_rough_function():
+    ratios = []
+    for seed in range(3):
+        X, y, new, truth = mostly_noise(300, seed)
+        ideal = bl.Predictive([new[:, 0]], [np.full(len(new), 3.0**2)])
+        ratios.append(bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() / ideal.crps(truth).mean())
+    assert np.mean(ratios) < 1.02
