@@ -13,6 +13,9 @@ def pytest_configure(config):
     os.environ.setdefault("SCIPY_ARRAY_API", "1")  # or scikit-learn skips one of its checks
     # The graphs here are tiny, and compiling each would take longer than all the tests.
     os.environ.setdefault("PYTENSOR_FLAGS", "linker=py,optimizer=merge,cxx=")
+    if "PYTEST_XDIST_WORKER" in os.environ:  # each has a core, and more threads would only fight over it
+        for name in ("LOKY_MAX_CPU_COUNT", "OPENBLAS_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
 
 
 def pytest_collection_modifyitems(config, items):

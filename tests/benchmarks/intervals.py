@@ -13,7 +13,7 @@ from tests.support import covered, decades_covered, rmse
 
 # Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
 SMALL_GRIDS = {1: (5, 8, 12), 2: (5, 7, 10, 12), 3: (5, 7), 4: (5,)}
-LARGE_GRIDS = {3: (12,), 4: (8,)}
+LARGE_GRIDS = {3: (12,), 4: (8, 12)}
 _LEAST_CRPS = 0.001
 
 
@@ -71,7 +71,7 @@ def grids():
 
 def additive_grids():
     table("Grids of 3 inputs, partly additive functions", "levels", "95% coverage", "lowest", "widest")
-    for k in (3, 4, 5, 6):
+    for k in (3, 4, 5, 6, 7):
         cases = [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE]
         coverage, _, width = side_by_side(default, cases).T
         row(k, coverage.mean(), coverage.min(), width.max())

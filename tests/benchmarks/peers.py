@@ -34,7 +34,7 @@ def by_muygps(X, y, new, k=30):
     from MuyGPyS.gp import MuyGPS
     from MuyGPyS.gp.deformation import Anisotropy, l2
     from MuyGPyS.gp.hyperparameter import AnalyticScale, Parameter, VectorParameter
-    from MuyGPyS.gp.model.kernels import Matern
+    from MuyGPyS.gp.kernels import Matern
     from MuyGPyS.gp.noise import HomoscedasticNoise
     from MuyGPyS.neighbors import NN_Wrapper
     from MuyGPyS.optimize import Bayes_optimize
