@@ -60,6 +60,13 @@ def on_grid(name, *levels, n_test=500):
     return X, smooth(name, X), new, smooth(name, new)
 
 
+def near_grid(name, scatter, *levels):
+    """A grid whose settings miss their levels by an sd of `scatter` steps."""
+    X, _, new, truth = on_grid(name, *levels)
+    X = X + np.random.default_rng(1).normal(0, scatter / (np.array(levels) - 1), X.shape)
+    return X, smooth(name, X), new, truth
+
+
 def on_levels(name, n, d, count):
     """Random runs whose first input takes only `count` levels."""
     X, _, new, truth = uniform(partial(smooth, name), n, d, n_test=500)

@@ -16,7 +16,7 @@ from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.tuning.averaging import MOST_DRAWS, SAMPLED_RUNS, rescaled_mixture
 from ..gp.tuning.centre import centred_conditioner
 from ..gp.tuning.held_out import learn_posterior
-from ..gp.tuning.judge import levels_of
+from ..gp.tuning.levels import levels_of
 from ..gp.tuning.trials import dense_is_cheap, sound_components
 from .estimates import usable_by_member
 from .members import components_each, fit_members, require_room

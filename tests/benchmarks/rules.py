@@ -24,6 +24,12 @@ CASES = {
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
     "additive grids": lambda: [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE for k in (4, 5, 7)],
+    "scattered grids": lambda: [
+        designs.near_grid(name, scatter, *levels)
+        for name in designs.SMOOTH
+        for scatter in (1e-4, 0.02)
+        for levels in ((8, 8), (4, 4, 4))
+    ],
     "idle inputs": lambda: [
         designs.uniform(designs.three_that_matter, n, d, seed) for n, d in ((60, 50), (30, 20)) for seed in range(5)
     ],
@@ -76,6 +82,7 @@ WITHOUT = {
         ["grids", "crowds"],
         {f"{_TUNING}.held_out.holdouts": _one_by_one, f"{_TUNING}.trials.holdouts": _one_by_one},
     ),
+    "levels that agree only nearly": (["scattered grids"], {f"{_TUNING}.levels.SCATTER": 0.0}),
     "resampling as if refitted": (["100 runs"], {f"{_TUNING}.held_out.as_if_refitted": lambda _, moments, y: moments}),
     "doubt before narrowing": (["30 runs"], {f"{_TUNING}.widths.DOUBT": 0.0}),
     "caution for few trials": (["30 runs"], {f"{_TUNING}.held_out.CAUTION": (0.0, 0.0)}),

@@ -12,6 +12,7 @@ from tests.designs import (
     few_greenland_runs,
     grid,
     just_outside,
+    near_grid,
     on_grid,
     on_levels,
     suite,
@@ -70,6 +71,11 @@ def test_exact_zeros_on_a_grid_do_not_blow_up_the_intervals(name, levels, most):
     X, y, new, truth = on_grid(name, levels, levels, levels)
     predictive = bl.LHDGP(random_state=0).fit(X, y).predictive(new)
     assert covered(predictive, truth).mean() > 0.9 and predictive.crps(truth).mean() < most * y.std()
+
+
+@pytest.mark.parametrize("scatter", [1e-5, 0.02])
+def test_intervals_hold_on_a_grid_whose_settings_scatter(scatter):
+    assert min(scored(*near_grid(name, scatter, 4, 4, 4))[0] for name in ("sines", "bump", "runge")) > 0.9
 
 
 def test_one_at_a_time_runs_get_a_warning():

@@ -10,7 +10,7 @@ from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Runs
 from ..predict.local import LocalConditioner, krige
-from .judge import levels_of
+from .levels import levels_of
 from .trials import FEW_INPUTS, NEIGHBOUR_COUNTS, Trial, search_for, trials_for_choices
 
 _NARROW_PROBES = 2000

@@ -21,7 +21,8 @@ from ..model.runs import Runs, Scaled
 from ..predict.dense import DenseConditioner
 from ..predict.moments import Moments
 from ..predict.widths import WidthRule
-from .judge import is_crossed, levels_of, whole_levels
+from .judge import whole_levels
+from .levels import is_crossed, levels_of
 from .widths import widening
 
 # Parameters are estimated as if this share of y's variance were noise. Predictions keep the true nugget.

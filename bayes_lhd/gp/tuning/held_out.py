@@ -16,7 +16,8 @@ from ..predict.posterior import Posterior
 from ..predict.widths import WidthRule
 from .blend import with_blend
 from .grids import tied_to_hidden_levels
-from .judge import FURTHER, holdouts, is_grid
+from .judge import FURTHER, holdouts
+from .levels import is_grid
 from .trials import search_for
 from .widths import learn_width_rule, spread_factor
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ...holdout import Holdout
-from ..model.runs import Runs, first_of_same_point
+from ..model.runs import Runs
 from ..predict.neighbours import NeighbourSearch
+from .levels import MOST_LEVELS, is_full_grid, is_grid, levels_of
 
 _REGION_POINTS = 1000
 # New points this many times further from the runs than the runs are from each other make another kind of trial.
@@ -17,7 +18,6 @@ FURTHER = 3.0
 _LEAST_SHARE = 0.03
 # With fewer runs to try, all sizes of gap make one trial.
 _SPLIT_ROWS = 300
-_MOST_LEVELS = 128
 _MOST_HIDDEN = 2000
 # Each hidden level costs a k-d tree, where the runs are too many to be factorised.
 _LEVELS_TRIED = 24
@@ -28,7 +28,7 @@ def holdouts(search: NeighbourSearch, count: int, rng: np.random.Generator) -> l
     runs = search.runs
     levels = levels_of(runs)
     by_level = [whole_levels(levels, count, rng)] if levels else []
-    if by_level and _is_full_grid(runs):  # every point that shares all its levels has been run
+    if by_level and is_full_grid(runs):  # every point that shares all its levels has been run
         return by_level
     alone = Holdout(probe_rows(runs, count, rng))
     if is_grid(runs):
@@ -55,53 +55,17 @@ def probe_rows(runs: Runs, count: int, rng: np.random.Generator) -> Array:
     return rng.choice(len(runs), min(count, len(runs)), replace=False)
 
 
-def levels_of(runs: Runs) -> dict[int, Array]:
-    """Each run's level, for each scaled input that has a few which the runs share. Two levels have none between."""
-    found = {}
-    for at, column in enumerate(runs.space.columns):
-        if len(np.unique(_rounded(runs, at, column, slice(_MOST_HIDDEN)))) <= min(_MOST_LEVELS, len(runs) / 2):
-            found[at] = np.unique(_rounded(runs, at, column, slice(None)), return_inverse=True)[1]
-    most = min(_MOST_LEVELS, _n_points(runs) / 2) if found else 0
-    return {at: level for at, level in found.items() if 3 <= level.max() + 1 <= most}
-
-
-def is_grid(runs: Runs) -> bool:
-    return bool(levels_of(runs)) and is_crossed(runs)
-
-
-def is_crossed(runs: Runs) -> bool:
-    """Whether the runs share each of their coordinates with others, if only at two levels."""
-    most = max(level_counts(runs))
-    return most <= len(runs) / 2 and most <= _n_points(runs) / 2
-
-
-def _is_full_grid(runs: Runs) -> bool:
-    return bool(np.prod(level_counts(runs), dtype=float) == _n_points(runs))
-
-
-def _rounded(runs: Runs, at: int, column: int, rows: slice) -> Array:
-    return np.round((runs.X[rows, column] - runs.X[0, column]) / runs.space.span[at], 7)
-
-
-def level_counts(runs: Runs) -> list[int]:
-    return [len(np.unique(_rounded(runs, at, column, slice(None)))) for at, column in enumerate(runs.space.columns)]
-
-
-def _n_points(runs: Runs) -> int:
-    return len(np.unique(first_of_same_point(runs.space.scaled(runs.X))))
-
-
 def whole_levels(levels: dict[int, Array], count: int, rng: np.random.Generator) -> Holdout:
     """Each run is tried once, along one of the inputs."""
     table = np.array(list(levels.values()))
     along = np.asarray(rng.integers(len(table), size=table.shape[1]))
-    keys = along * _MOST_LEVELS + table[along, np.arange(len(along))]
+    keys = along * MOST_LEVELS + table[along, np.arange(len(along))]
     tried = np.unique(keys)
     if len(keys) > _MOST_HIDDEN:
         tried = rng.permutation(tried)[:_LEVELS_TRIED]
     rows = rng.permutation(np.flatnonzero(np.isin(keys, tried)))[:count]
     used, group_of = np.unique(keys[rows], return_inverse=True)
-    groups = [np.flatnonzero(table[key // _MOST_LEVELS] == key % _MOST_LEVELS) for key in used]
+    groups = [np.flatnonzero(table[key // MOST_LEVELS] == key % MOST_LEVELS) for key in used]
     return Holdout(rows, groups, group_of, "levels")
 
 

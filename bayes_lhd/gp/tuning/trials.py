@@ -14,7 +14,8 @@ from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
 from ..predict.local import block_size, krige
 from ..predict.neighbours import NeighbourSearch
-from .judge import holdouts, is_grid, level_counts, levels_of, probe_rows
+from .judge import holdouts, probe_rows
+from .levels import is_grid, level_counts, levels_of
 
 NEIGHBOUR_COUNTS = (48, 144, 368)
 # Squared errors would let a few held-out runs decide; absolute ones would ignore the worst.

@@ -1,0 +1,82 @@
+"""Finding the inputs that take a few shared levels, and the designs that are grids of them."""
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..model.runs import Runs, first_of_same_point
+
+MOST_LEVELS = 128
+# Settings that were measured or solved for scatter around their levels. Values are one level if they span less than
+# this share of the gaps between levels.
+SCATTER = 0.25
+# So many runs are enough to rule an input out, without sorting them all.
+_GLANCE = 2000
+
+
+def levels_of(runs: Runs) -> dict[int, Array]:
+    """Each run's level, for each scaled input that has a few which the runs share. Two levels have none between."""
+    found, scattered = {}, _scattered_levels(runs)
+    for at in range(len(runs.space.columns)):
+        if at in scattered:
+            found[at] = scattered[at]
+        elif len(np.unique(_rounded(runs, at, slice(_GLANCE)))) <= min(MOST_LEVELS, len(runs) / 2):
+            found[at] = np.unique(_rounded(runs, at), return_inverse=True)[1]
+    most = min(MOST_LEVELS, _n_points(runs) / 2) if found else 0
+    return {at: level for at, level in found.items() if 3 <= level.max() + 1 <= most}
+
+
+def level_counts(runs: Runs) -> list[int]:
+    return [len(np.unique(values)) for values in _settings(runs, _scattered_levels(runs))]
+
+
+def is_grid(runs: Runs) -> bool:
+    return bool(levels_of(runs)) and is_crossed(runs)
+
+
+def is_crossed(runs: Runs) -> bool:
+    """Whether the runs share each of their coordinates with others, if only at two levels."""
+    most = max(level_counts(runs))
+    return most <= len(runs) / 2 and most <= _n_points(runs) / 2
+
+
+def is_full_grid(runs: Runs) -> bool:
+    return bool(np.prod(level_counts(runs), dtype=float) == _n_points(runs))
+
+
+def _scattered_levels(runs: Runs) -> dict[int, Array]:
+    """Each run's level, for the inputs whose values agree nearly but not exactly."""
+    glance = slice(None) if len(runs) <= _GLANCE else np.random.default_rng(0).choice(len(runs), _GLANCE, replace=False)
+    found = {}
+    for at in range(len(runs.space.columns)):
+        if _groups(_rounded(runs, at, glance)) is not None and (level := _groups(_rounded(runs, at))) is not None:
+            found[at] = level
+    # Many runs in each cell make clusters, whose insides matter.
+    clustered = found and len(np.unique(_settings(runs, found), axis=1).T) < _n_points(runs) / 2
+    return {} if clustered else found
+
+
+def _groups(values: Array) -> Array | None:
+    """Each value's tight group. None if there are none, or if the values take exact levels."""
+    ordered, most = np.sort(values), int(min(MOST_LEVELS, len(values) / 2))
+    gaps = np.diff(ordered)
+    if np.count_nonzero(gaps) < most:
+        return None
+    widest = np.sort(gaps)[::-1][:most]
+    for least in widest[:-1][widest[1:] < SCATTER * widest[:-1]][::-1]:
+        groups = np.split(ordered, np.flatnonzero(gaps >= least) + 1)
+        if all(len(group) > 1 and np.ptp(group) < SCATTER * least for group in groups):
+            return np.searchsorted([group[-1] for group in groups], values)
+    return None
+
+
+def _settings(runs: Runs, scattered: dict[int, Array]) -> list[Array]:
+    return [scattered[at] if at in scattered else _rounded(runs, at) for at in range(len(runs.space.columns))]
+
+
+def _rounded(runs: Runs, at: int, rows: slice | Array = slice(None)) -> Array:
+    column = runs.space.columns[at]
+    return np.round((runs.X[rows, column] - runs.X[0, column]) / runs.space.span[at], 7)
+
+
+def _n_points(runs: Runs) -> int:
+    return len(np.unique(first_of_same_point(runs.space.scaled(runs.X))))
