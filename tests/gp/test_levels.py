@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
 
-from bayes_lhd.gp.model.runs import Runs
-from bayes_lhd.gp.model.space import Space
+from bayes_lhd.fitting.curve_widths import unit_search
 from bayes_lhd.gp.tuning.levels import is_grid, levels_of
 from tests.designs import grid
 
 
 def runs_at(X):
-    y = np.zeros(len(X))
-    return Runs(X, y, Space.of(X, y, np.arange(X.shape[1]), "zero", True))
+    return unit_search(X, np.arange(X.shape[1])).runs
 
 
 def scattered(X, sd):

@@ -1,5 +1,6 @@
 """The posterior density of a GP's parameters under the default's weak priors, with its analytic gradient."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -117,3 +118,7 @@ class Evidence:
         gradient += [by_all - by_nugget - by_slopes - FLOOR * by_diagonal.sum()]
         gradient += [by_nugget] * (self.spec.nugget is None) + [by_slopes] * (self._n_slopes > 0)
         return value, np.array(gradient) - self._prior(theta)[1]
+
+
+# An `Evidence` holds work space, so each task makes its own.
+Density = Callable[[Kernel], Evidence]

@@ -1,7 +1,6 @@
 """The default's components up to a few thousand runs: draws from the posterior, over the kernels too."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +9,7 @@ import numpy as np
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers, one_blas_thread
 from ..estimate.chain import Peak, chain, highest_peak, laplace_root
-from ..estimate.evidence import Evidence
+from ..estimate.evidence import Density, Evidence
 from ..estimate.mle import Estimate
 from ..model.kernels import KERNELS, Kernel
 from ..model.parameters import Parameters, Specification
@@ -30,9 +29,6 @@ MOST_DRAWS = 40
 _LEAPS = 8
 # A kernel whose peak is this far below the best would get no draw.
 _HOPELESS = 12.0
-
-# An `Evidence` holds work space, so each task makes its own.
-Density = Callable[[Kernel], Evidence]
 
 
 def sampled_mixture(

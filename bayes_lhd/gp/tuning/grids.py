@@ -4,7 +4,6 @@ An output that is additive or linear in some inputs is exactly 0 in most directi
 limit by shrinking those, and pays for it with a huge variance between the levels, where no run objects.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +13,7 @@ from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL
 from ...holdout import Holdout
 from ...mixtures import crps
-from ..estimate.evidence import FLOOR, Evidence
+from ..estimate.evidence import FLOOR, Density, Evidence
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, Specification
 from ..model.runs import Runs, Scaled
@@ -32,7 +31,7 @@ BLUR = 1e-3
 BETWEEN_LEVELS = (0.3, 1.0)
 
 
-def blurred(runs: Runs, data: Scaled, spec: Specification, nugget: float) -> Callable[[Kernel], Evidence] | None:
+def blurred(runs: Runs, data: Scaled, spec: Specification, nugget: float) -> Density | None:
     """The density to climb instead, if the runs form a grid whose own `nugget` is less than the blur."""
     if nugget >= BLUR or not is_crossed(runs):
         return None
