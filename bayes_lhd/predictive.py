@@ -1,15 +1,17 @@
 """The predictive distribution that every model returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import mixtures
+from . import mixtures, warped_mixtures
 from ._runtime.checks import generator, require_count, require_level, warn
 from ._runtime.memory import require_memory
 from ._runtime.types import Array, Seed
+from .normals import Normals
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +32,9 @@ class Predictive:
 
     Notes
     -----
-    Arguments such as `y` and `q` broadcast against `shape`.
+    Arguments such as `y` and `q` broadcast against `shape`. Under a model's output warp the components are normal on
+    the warped scale. Every method is then still exact in the user's units, and `means` and `variances` are the
+    components' moments in those units.
     """
 
     def __init__(
@@ -91,7 +95,7 @@ class Predictive:
         checked = np.atleast_1d(_checked_levels(levels, "levels"))
         if checked.ndim > 1:
             raise ValueError(f"levels must be a list of numbers; got shape {checked.shape}.")
-        return self._apply(mixtures.quantile, checked.reshape(-1, *[1] * len(self.shape)), "levels")
+        return self._apply("quantile", checked.reshape(-1, *[1] * len(self.shape)), "levels")
 
     def ppf(self, q: ArrayLike) -> Array:
         """Quantiles. A list of levels that does not broadcast against `shape` gets a leading axis.
@@ -106,17 +110,17 @@ class Predictive:
             )
         if levels.ndim == 1 and self.shape[-1] not in (1, len(levels)) and len(levels) != 1:
             levels = levels.reshape(-1, *[1] * len(self.shape))
-        return self._apply(mixtures.quantile, levels, "q")
+        return self._apply("quantile", levels, "q")
 
     def cdf(self, y: ArrayLike) -> Array:
-        return self._apply(mixtures.cdf, y, "y")
+        return self._apply("cdf", y, "y")
 
     def logpdf(self, y: ArrayLike) -> Array:
-        return self._apply(mixtures.logpdf, y, "y")
+        return self._apply("logpdf", y, "y")
 
     def crps(self, y: ArrayLike) -> Array:
-        """The continuous ranked probability score, E|Y − y| − ½E|Y − Y′|, in closed form. Lower is better."""
-        return self._apply(mixtures.crps, y, "y")
+        """The continuous ranked probability score, E|Y − y| − ½E|Y − Y′|. Lower is better."""
+        return self._apply("crps", y, "y")
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """size × shape draws, independent between points. A model's `sample` gives joint ones."""
@@ -124,8 +128,9 @@ class Predictive:
         require_memory(4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points.")
         rng = generator(random_state)
         chosen = rng.integers(len(self.means), size=(size, *self.shape))
-        means, variances = (np.take_along_axis(a, chosen, axis=0) for a in (self.means, self.variances))
-        return means + np.sqrt(variances) * rng.standard_normal(chosen.shape)
+        normals = normals_of(self)
+        means, variances = (np.take_along_axis(a, chosen, axis=0) for a in normals[:2])
+        return normals.unwarped(means + np.sqrt(variances) * rng.standard_normal(chosen.shape))
 
     def to_xarray(self) -> "xr.Dataset":
         """`mean` and `std`, and the components' `means` and `variances`, with their labels."""
@@ -140,8 +145,12 @@ class Predictive:
         }
         return xr.Dataset(variables, coords=self._coords)
 
-    def _apply(self, function: Callable[[Array, Array, Array], Array], argument: ArrayLike, name: str) -> Array:
-        """function(values, means, sds) over blocks of points, so that memory stays level."""
+    def _apply(self, method: str, argument: ArrayLike, name: str) -> Array:
+        """A function of `mixtures` over blocks of points, so that memory stays level."""
+        normals = normals_of(self)
+        function: Callable[[Array, Array, Array], Array] = (
+            partial(getattr(warped_mixtures, method), normals.warp) if normals.warp else getattr(mixtures, method)
+        )
         values = np.asarray(argument, dtype=float)
         if np.isnan(values).any():
             raise ValueError(f"{name} holds NaN.")
@@ -153,7 +162,7 @@ class Predictive:
             ) from None
         flat = np.broadcast_to(values, shape).ravel()
         point = np.broadcast_to(np.arange(self.means[0].size).reshape(self.shape), shape).ravel()
-        means, variances = (a.reshape(len(a), -1) for a in (self.means, self.variances))
+        means, variances = (a.reshape(len(a), -1) for a in normals[:2])
         result, step = np.empty(len(flat)), max(_BLOCK_VALUES // len(means), 1)
         with np.errstate(over="ignore", divide="ignore"):
             for start in range(0, len(flat), step):
@@ -161,6 +170,26 @@ class Predictive:
                 sds = np.maximum(np.sqrt(variances[:, at]), mixtures.TINY_SD)
                 result[start : start + step] = function(flat[start : start + step], means[:, at], sds)
         return result.reshape(shape)
+
+
+class WarpedPredictive(Predictive):
+    """Pickles name this class, `Normals` and `Warp` by their modules' paths, so none of them may move."""
+
+    normals: Normals
+
+
+def normals_of(predictive: Predictive) -> Normals:
+    if isinstance(predictive, WarpedPredictive):
+        return predictive.normals
+    return Normals(predictive.means, predictive.variances)
+
+
+def predictive_of(normals: Normals, coords: Mapping[str, Any] | None = None) -> Predictive:
+    if normals.warp is None:
+        return Predictive(normals.means, normals.variances, coords=coords)
+    found = WarpedPredictive(*normals.moments(), coords=coords)
+    found.normals = normals
+    return found
 
 
 def _checked_levels(given: ArrayLike, name: str) -> Array:

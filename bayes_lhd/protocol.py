@@ -54,6 +54,15 @@ class TrainingRuns(NamedTuple):
     noise: Array | None = None
 
 
+class WarpCurve(NamedTuple):
+    """An input's or the output's `values` across the runs' range, and what they become, from 0 to 1."""
+
+    name: str
+    values: Array
+    warped: Array
+    is_output: bool
+
+
 class Members(Protocol):
     """The subsample fits behind a mixture."""
 
@@ -89,6 +98,8 @@ class Emulator(Protocol):
     def members(self) -> Members | None: ...
 
     def __emulator__(self) -> "Emulator": ...
+
+    def warps(self) -> list[WarpCurve]: ...
 
     def points(self, X: Any) -> Array: ...
 

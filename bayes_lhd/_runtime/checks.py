@@ -46,7 +46,8 @@ def require_noise_flag(noise: Any) -> None:
     if np.ndim(noise) or noise not in (True, False, None):
         raise ValueError(
             f"noise must be True or False here; got {noise!r}. To add a variance of your own, use "
-            "p = predictive(X, noise=False), and then Predictive(p.means, p.variances + variance)."
+            "p = predictive(X, noise=False), and then Predictive(p.means, p.variances + variance), which takes each "
+            "component as normal."
         )
 
 

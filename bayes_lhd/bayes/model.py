@@ -17,6 +17,7 @@ from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import JITTER, Parameters, Specification
 from ..gp.model.runs import Runs
 from .covariance import BuiltInCovariance, quick_function, user_covariance
+from .shapes import OnWarpedInputs
 
 
 class Standardised(Transform):
@@ -139,7 +140,8 @@ class PointMap:
 class SubsampleModel(PointMap):
     """y ~ GP(F·beta, sigma2·R(lengthscale)) + nugget, in the user's units, with data that can be swapped.
 
-    Parameters with no entry in `priors` are flat, or weakly informative if `proper`.
+    Parameters with no entry in `priors` are flat, or weakly informative if `proper`. Any shape and warps are fixed.
+    Under an output warp the GP is of the warped y, and a potential holds the Jacobian.
     """
 
     def __init__(
@@ -182,9 +184,13 @@ class SubsampleModel(PointMap):
                 if proper and "beta" not in priors:
                     pm.Potential("beta_prior", pm.logp(pm.Normal.dist(0, 5), coefficients).sum())
             if isinstance(kernel, Kernel):
-                correlation = BuiltInCovariance(kernel, len(space.columns), scales)
+                correlation = BuiltInCovariance(kernel, len(space.columns), scales, space.centre, space.span)
             else:
                 correlation = user_covariance(kernel.function, scales)  # type: ignore[attr-defined]
+            if space.input_warps:
+                correlation = OnWarpedInputs(correlation, space.input_warps)
+            if space.output_warp:
+                pm.Potential("jacobian", pt.log(data["stretch"]).sum())
             gp = pm.gp.Marginal(mean_func=mean, cov_func=sigma2 * correlation)
             sigma = _KnownNoise(data["X"], nugget * data["noise"]) if runs.noise else pt.sqrt(nugget)
             gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=sigma, jitter=jitter * sigma2)
@@ -205,13 +211,11 @@ class SubsampleModel(PointMap):
         return Parameters(np.zeros(self.runs.space.n_terms), np.full(d, 0.4 * np.sqrt(d)), 1.0, 0.01)
 
     def _data(self, rows: Array) -> dict[str, Array]:
-        X = self.runs.X[rows]
-        F = self.runs.space.design(X)
-        return {
-            "X": X[:, self.runs.space.columns],
-            "F": F * self.runs.usable_terms(F),
-            "response": self.runs.y[rows],
-        } | ({"noise": self.runs.noise_of(rows)} if self.runs.noise else {})
+        X, y, space = self.runs.X[rows], self.runs.y[rows], self.runs.space
+        F = space.design(X)
+        data = {"X": X[:, space.columns], "F": F * self.runs.usable_terms(F), "response": space.warped(y)}
+        data |= {"noise": self.runs.noise_of(rows)} if self.runs.noise else {}
+        return data | ({"stretch": space.stretch(y)} if space.output_warp else {})
 
     def use_rows(self, rows: Array) -> None:
         pm.set_data(self._data(rows), model=self.model)

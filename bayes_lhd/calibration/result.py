@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._runtime.checks import generator, require_count
 from .._runtime.types import Array, Seed
-from ..predictive import Predictive
+from ..predictive import normals_of, predictive_of
 from ..protocol import as_emulator
 
 _PROJECTION_DRAWS = 1000
@@ -82,11 +82,12 @@ class Calibration:
         emulator = as_emulator(emulator)
         n_components = len(emulator.predictive(self._rows(np.arange(1)), t).means)
         count = min(_PROJECTION_DRAWS, _PROJECTION_COMPONENTS // n_components)
-        # Systematic resampling: as accurate as the weights allow, and the same every time.
-        rows = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
-        each = emulator.predictive(self._rows(rows), t)
-        pooled = Predictive(*(part.reshape(len(part) * count, -1) for part in (each.means, each.variances)))
         times = emulator.places(t)
+        # Systematic resampling in the order of the outcome: as accurate as the weights allow, and the same every time.
+        order = np.argsort(np.ravel(emulator.predict(self.inputs, None if times is None else times[-1:])))
+        rows = order[np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)]
+        each = emulator.predictive(self._rows(rows), t)
+        pooled = predictive_of(normals_of(each).reshaped(n_components * count))
         index = [emulator.output.name] if times is None else pd.Index(times, name="time")
         return pd.DataFrame(
             pooled.ppf(np.reshape(quantiles, (-1, 1))).T,

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import logsumexp
 
 from .._runtime.checks import is_number, warn
 from .._runtime.types import Array
 from ..data.arrays import numbers
-from ..predictive import Predictive
+from ..predictive import normals_of
 from ..protocol import Emulator, as_emulator
+from .observing import log_likelihood
 from .result import Calibration
 
 _IMPLAUSIBLE = 3.0
@@ -48,25 +49,14 @@ def calibrate(
         raise ValueError("A SplineEmulator needs t, the one time of the observation.")
     points = emulator.points(X)
     found = emulator.predictive(X, t)
-    means, variances = (part.reshape(len(part), len(points)) for part in (found.means, found.variances))
-    widened = Predictive(means, variances + max((sd or 0.0) ** 2, 1e-300))
-    if low == high:
-        log_weights = widened.logpdf(low)
-    else:
-        near, far = ((end - widened.means) / np.sqrt(widened.variances) for end in (low, high))
-        near, far = (
-            np.where(near > 0, -near, far),
-            np.where(near > 0, -far, near),
-        )  # the lower tail keeps its precision
-        with np.errstate(divide="ignore", invalid="ignore"):
-            each = log_ndtr(near) + np.log(-np.expm1(log_ndtr(far) - log_ndtr(near)))
-        log_weights = logsumexp(np.where(np.isnan(each), -np.inf, each), axis=0)
+    log_weights = log_likelihood(normals_of(found).reshaped(len(found.means)), low, high, sd or 0.0)
     prior = _prior_weights(weights, len(points))
     with np.errstate(divide="ignore"):
         log_weights = log_weights + np.log(prior)
     if not np.isfinite(log_weights).any():
         raise ValueError("No draw can produce the observation. Check its units.")
-    implausibility = np.maximum(np.maximum(low - widened.mean(), widened.mean() - high), 0) / widened.std()
+    mean, spread = found.mean().ravel(), np.sqrt(found.var().ravel() + max((sd or 0.0) ** 2, 1e-300))
+    implausibility = np.maximum(np.maximum(low - mean, mean - high), 0) / spread
     result = Calibration(
         emulator.inputs.labelled(points.copy()),
         np.exp(log_weights - logsumexp(log_weights)),

@@ -58,9 +58,17 @@ def _far_out(table: Array) -> Array:
         # A floor with a few values above it is no failure.
         if len(ends) > half + 1 and ends[half] > ends[half // 2]:
             reach = ends[half:-1] - opposite[min(int(0.9 * len(ends)), len(ends) - 2)]
-            if len(gaps := np.flatnonzero(np.diff(ends[half:]) > _FAR * reach)):
+            if len(gaps := np.flatnonzero((np.diff(ends[half:]) > _FAR * reach) & _far_in_decades(ends)[half:])):
                 far |= sign * table > ends[half + gaps[0]]
     return far
+
+
+def _far_in_decades(ordered: Array) -> Array:
+    """For each gap, false if it is an ordinary one for an output that spans many decades."""
+    if ordered[0] <= 0:
+        return np.ones(len(ordered) - 1, dtype=bool)
+    logs = np.log(ordered)
+    return np.diff(logs) > 2 * np.ptp(np.quantile(logs, [0.1, 0.5]))
 
 
 def check_for_failed_runs(values: Array, labels: Array) -> None:

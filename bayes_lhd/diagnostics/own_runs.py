@@ -12,7 +12,7 @@ from sklearn.model_selection import GroupKFold, KFold
 from .._runtime.checks import require_count
 from .._runtime.types import Array
 from ..holdout import Holdout
-from ..predictive import Predictive
+from ..predictive import Predictive, normals_of, predictive_of
 from ..protocol import Emulator
 
 # Up to this many runs, each has a real say in the parameters, so hiding it takes a refit.
@@ -70,7 +70,7 @@ def _refitted(emulator: Emulator, folds: Any) -> Predicted:
     for train, test in folds:
         found = emulator.refit(train).predictive(runs.X[test])
         if runs.noise is not None:
-            found = Predictive(found.means, found.variances + runs.noise[test])
+            found = predictive_of(normals_of(found).with_noise(runs.noise[test], runs.y[test]))
         yield test, found
 
 

@@ -11,7 +11,7 @@ from ..gp.model.runs import Runs
 from ..gp.model.space import Space
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.widths import tail_factors
-from ..gp.tuning.held_out import as_if_refitted
+from ..gp.tuning.held_out import as_if_refitted, unseen
 from ..gp.tuning.judge import holdouts
 from ..gp.tuning.widths import scale_and_tails
 from ..holdout import Holdout
@@ -59,9 +59,17 @@ def _as_if_refitted(factor: Factor, holdout: Holdout, workers: Workers) -> Array
 
 
 def calibrated(
-    forecast: Forecast, search: NeighbourSearch, Y: Array, rng: np.random.Generator, workers: Workers
+    forecast: Forecast,
+    search: NeighbourSearch,
+    Y: Array,
+    optimisms: list[float],
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> Forecast:
-    """Widths and tails from the judge's kindest trial. Each factor's own rules allow for the harder ones."""
+    """Widths and tails from the judge's kindest trial. Each factor's own rules allow for the harder ones.
+
+    `optimisms` are those of the factors' shapes.
+    """
     holdout, expansion = holdouts(search, JUDGED_RUNS, rng)[0], forecast.coefficients[0]
     assert isinstance(expansion, Expansion)
     rows, n_units = holdout.rows, holdout.n_units(len(Y))
@@ -85,8 +93,14 @@ def calibrated(
     ones = np.ones((_TAIL_COMPONENTS, len(errors)))
     n_errors = n_units * max(min(len(found), _ERRORS_PER_CURVE), 1)
     _, log_scale, tail_weight = scale_and_tails(np.zeros_like(ones), ones, errors, n_errors, holdout.kind != "levels")
+    growth = [
+        1.0 if own.posterior.rules else unseen(value) for own, value in zip(expansion.factors, optimisms, strict=True)
+    ]
+    grown = [parts * np.array([[1], [own], [1]]) for parts, own in zip(found, growth, strict=True)]
+    wider = expansion.combined(grown, len(rows), forecast.basis(forecast.t), True)[1]
+    unseen_share = np.median((wider - variances) / np.maximum(variances + forecast.noise, 1e-300), axis=0)
     return replace(
         forecast,
-        width=np.exp(log_scale) * scale**2,
+        width=np.exp(log_scale) * scale**2 * (1 + unseen_share),
         tails=tail_factors(tail_weight, _TAIL_COMPONENTS)[:, 0],
     )

@@ -10,10 +10,12 @@ from .._runtime.workers import Workers
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
 from ..gp.tuning.held_out import learn_posterior
+from ..gp.tuning.shaping.search import Freedom, Learned
 from ..subsampling.subsamples import Subsample
 from .members import components_each, fit_members, require_room
-from .pilots import choose_kernel, sampled
+from .pilots import sampled
 from .relevance import selected_terms
+from .shaping import choose
 from .states.gp import Fitted
 from .states.problem import Problem
 
@@ -21,14 +23,17 @@ from .states.problem import Problem
 _DRAWS = (6, 16)
 
 
-def fit_exact(problem: Problem, n_bootstrap: int, random_state: Seed, workers: Workers) -> Fitted:
+def fit_exact(
+    problem: Problem, n_bootstrap: int, freedom: Freedom | None, random_state: Seed, workers: Workers
+) -> Fitted:
     n = len(problem.runs)
     require_room(problem, [n], workers, "An exact GP", "Use LHDGP, which takes any number of runs.")
     if n_bootstrap:
         require_room(problem, [int(0.65 * n)] * n_bootstrap, workers, "The bootstrap", "Lower n_bootstrap.")
-    kernel_rng, resample_rng, fit_rng = generator(random_state).spawn(3)
+    kernel_rng, resample_rng, fit_rng, shape_rng = generator(random_state).spawn(4)
     # Without a seed, the exact GP should still give one answer.
-    problem, warm = choose_kernel(problem, generator(0) if random_state is None else kernel_rng, workers)
+    rngs = (generator(0), generator(1)) if random_state is None else (kernel_rng, shape_rng)
+    problem, warm, *_ = choose(problem, freedom, False, rngs, workers)
     (whole,) = members = fit_members(problem, [Subsample(np.arange(n), 1, ())], warm, fit_rng, workers)
     if n_bootstrap:
         resamples = [Subsample(np.unique(resample_rng.integers(n, size=n)), 1, ()) for _ in range(n_bootstrap)]
@@ -39,10 +44,13 @@ def fit_exact(problem: Problem, n_bootstrap: int, random_state: Seed, workers: W
     return Fitted(problem, members, posterior, selected_terms(problem, [whole]), whole=whole)
 
 
-def fit_sampled(problem: Problem, calibrate: bool, rng: np.random.Generator, workers: Workers) -> Fitted:
+def fit_sampled(
+    problem: Problem, learned: Learned, calibrate: bool, rng: np.random.Generator, workers: Workers
+) -> Fitted:
     """One member on all the runs, which predicts as the default does: with draws from its posterior."""
-    conditioner = sampled(problem, _DRAWS, rng, workers)
+    problem = replace(problem, runs=learned.runs)
+    conditioner = sampled(problem, _DRAWS, rng, workers, learned.shaped)
     problem, everything = replace(problem, kernel=conditioner.kernel), Subsample(np.arange(len(problem.runs)), 1, ())
     (whole,) = members = fit_members(problem, [everything], conditioner.typical_components[:3], rng, workers)
-    posterior = learn_posterior(conditioner, False, calibrate, rng, workers)
+    posterior = learn_posterior(conditioner, False, calibrate, rng, workers, learned.optimism)
     return Fitted(problem, members, posterior, selected_terms(problem, members), whole=whole)

@@ -9,6 +9,7 @@ from ..gp.estimate.penalties import PENALTIES, Penalty
 from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.kernels import KERNELS
 from ..gp.model.space import TRENDS
+from ..gp.tuning.trials import dense_is_cheap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,8 @@ class ModelOptions:
     inference: str = "map"
     nuts_options: Mapping[str, Any] | None = None
     engine: str = "auto"
+    warp_inputs: str | Mapping[int | str, str | None] | None = None
+    warp_output: str | None = None
 
     def __post_init__(self) -> None:
         self._check_each()
@@ -50,6 +53,11 @@ class ModelOptions:
             "engine='pymc'": self.engine == "pymc",
         }
         return [reason for reason, holds in needs.items() if holds]
+
+    @property
+    def leaves_the_shape_open(self) -> bool:
+        spelled_out = self.penalty or self.priors or self.nuts or callable(self.trend) or not self.ard
+        return self.kernel == "auto" and not spelled_out
 
     def _check_each(self) -> None:
         if not callable(self.kernel):
@@ -80,6 +88,12 @@ class ModelOptions:
                 "priors must be a dict from 'beta', 'lengthscale', 'sigma2' or 'nugget' to PyMC distributions."
             )
         SamplerSettings.of(self.nuts_options)
+        require_choice("warp_output", self.warp_output, ["auto", None, "log", "logit"])
+        if isinstance(self.warp_inputs, Mapping):
+            for key, warp in self.warp_inputs.items():
+                require_choice(f"warp_inputs[{key!r}]", warp, ["log", None])
+        else:
+            require_choice("warp_inputs", self.warp_inputs, ["auto", None], ", or a dict from input to 'log' or None")
 
     def _check_together(self) -> None:
         reasons = self.reasons_for_pymc
@@ -112,3 +126,8 @@ class SubsampleOptions:
     @property
     def automatic_neighbours(self) -> bool:
         return isinstance(self.n_neighbors, str) and self.n_neighbors == "auto"
+
+    def conditions_exactly(self, n_runs: int) -> bool:
+        if self.automatic_neighbours:
+            return dense_is_cheap(n_runs, self.n_subsamples)
+        return not 0 < int(self.n_neighbors) < n_runs

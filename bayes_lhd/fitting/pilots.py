@@ -8,6 +8,7 @@ import numpy as np
 from .._runtime.types import Array
 from .._runtime.workers import Workers, one_blas_thread
 from ..gp.estimate.mle import Estimate
+from ..gp.estimate.shaped_evidence import Shaped
 from ..gp.model.kernels import KERNELS, Kernel
 from ..gp.model.parameters import Parameters, Specification
 from ..gp.model.runs import Runs
@@ -59,10 +60,12 @@ def _candidates(problem: Problem) -> list[Kernel]:
     return [problem.kernel] if isinstance(problem.kernel, Kernel) else CANDIDATES
 
 
-def sampled(problem: Problem, limits: tuple[int, int], rng: np.random.Generator, workers: Workers) -> DenseConditioner:
+def sampled(
+    problem: Problem, limits: tuple[int, int], rng: np.random.Generator, workers: Workers, shaped: Shaped | None
+) -> DenseConditioner:
     """Draws from the posterior on all the runs, over every kernel unless the user gave one."""
     with one_blas_thread():
-        return sampled_mixture(problem.runs, _candidates(problem), problem.spec, limits, rng, workers)
+        return sampled_mixture(problem.runs, _candidates(problem), problem.spec, limits, rng, workers, shaped)
 
 
 def _pilot_fits(samples: list[Sample], kernel: Kernel, spec: Specification) -> list[Estimate]:

@@ -21,5 +21,7 @@ def plug_in(state: Fitted) -> Fitted:
         conditioner = DenseConditioner(runs, kernel, [parameters])
     else:
         k = conditioner.n_neighbors or NEIGHBOUR_COUNTS[-1]
-        conditioner = LocalConditioner(NeighbourSearch.suited_to(runs, parameters), kernel, [parameters], k)
+        conditioner = LocalConditioner(
+            NeighbourSearch.suited_to(runs, kernel.along_inputs(parameters)), kernel, [parameters], k
+        )
     return replace(state, posterior=Posterior(conditioner))

@@ -14,7 +14,9 @@ from ..gp.model.noise import Noise
 from ..gp.model.parameters import Specification
 from ..gp.model.runs import Runs, first_of_same_point, redundant_columns
 from ..gp.model.space import Space
+from ..gp.tuning.shaping.scales import sampled_in_decades, with_inputs
 from .options import ModelOptions
+from .own_warps import with_own_warps
 from .states.problem import Problem
 
 # Outputs closer than this many sds agree.
@@ -29,18 +31,23 @@ def pose(
     target: str,
     noise: Array | None = None,
     shrinks_slopes: bool = False,
+    columns: Array | None = None,
 ) -> Problem:
-    """`noise` holds known variances. With `shrinks_slopes`, the default's priors allow more trend terms than runs."""
+    """`noise` holds known variances. With `shrinks_slopes`, the default's priors allow more trend terms than runs.
+
+    `columns` are the informative inputs, if those are known already.
+    """
     if len(X) < 3:
         raise ValueError(f"Too few runs: got {len(X)} sample(s), and a GP needs at least 3.")
     if options.trend == "quadratic":
         n_terms = X.shape[1] ** 2 / 2
         require_memory(4 * n_terms * max(n_terms, min(len(X), 20_000)), "A quadratic trend", "Use trend='linear'.")
     own_kernel = callable(options.kernel)
-    space = Space.of(X, y, informative_columns(X, inputs, keep_all=own_kernel), options.trend, options.ard)
-    given, weights = (options.nugget, None) if noise is None else _known_noise(options, noise)
-    rows = _without_repeats(space.scaled(X), y, given)
+    columns = informative_columns(X, inputs, keep_all=own_kernel) if columns is None else columns
+    space = with_own_warps(Space.of(X, y, columns, options.trend, options.ard), options, inputs, X, y)
+    given, weights = _known_noise(options, noise, space.stretch(y))
     runs = Runs(X, y, space, weights)
+    rows = _without_repeats(first_of_same_run(runs), y, given)
     runs = runs if len(rows) == len(X) else runs.only(rows)
     _check_trend(runs, inputs, shrinks_slopes and not (options.reasons_for_pymc or options.penalty))
     nugget = None if isinstance(given, str) else float(given) / space.y_scale**2
@@ -59,10 +66,13 @@ def pose(
     )
 
 
-def _known_noise(options: ModelOptions, variances: Array) -> tuple[float, Noise | None]:
+def _known_noise(options: ModelOptions, variances: Array | None, stretch: Array) -> tuple[Any, Noise | None]:
     """The nugget, and the runs' weights on it."""
+    if variances is None:
+        return options.nugget, None
     if not isinstance(options.nugget, str):
         raise ValueError(f"noise and nugget={options.nugget!r} both give the noise. Leave nugget='auto'.")
+    variances = variances * np.square(stretch)
     mean = float(variances.mean())
     return mean, Noise(variances / mean) if mean else None
 
@@ -81,9 +91,18 @@ def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Arr
     return np.array([j for j in range(X.shape[1]) if keep_all or j not in redundant])
 
 
-def _without_repeats(Z: Array, y: Array, nugget: Any) -> Array:
+def first_of_same_run(runs: Runs) -> Array:
+    """Runs at the low end of an input that spans decades are close, but not repeats."""
+    first = first_of_same_point(runs.space.scaled(runs.X))
+    if (first == np.arange(len(runs))).all():
+        return first
+    decades = sampled_in_decades(runs, np.ones(len(runs.space.columns), dtype=bool))
+    return first_of_same_point(with_inputs(runs, decades).space.scaled(runs.X)) if decades else first
+
+
+def _without_repeats(first: Array, y: Array, nugget: Any) -> Array:
     """The rows to use. Repeats of a deterministic run add nothing, and would distort the likelihood."""
-    first, rows = first_of_same_point(Z), np.arange(len(y))
+    rows = np.arange(len(y))
     conflicts = np.flatnonzero(np.abs(y - y[first]) > _SAME_OUTPUT * y.std())
     if len(conflicts) == 0 and (isinstance(nugget, str) or nugget == 0):
         return rows[first == rows]

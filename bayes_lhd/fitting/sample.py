@@ -22,6 +22,7 @@ class Sample:
         data = runs.scaled(rows)
         self.usable = runs.usable_terms(data.F)
         self.data, self.y_scale = data.with_terms(self.usable), runs.space.y_scale
+        self.log_stretch = np.log(runs.space.stretch(runs.y[rows])).sum()
 
     def __len__(self) -> int:
         return len(self.data.y)
@@ -34,7 +35,7 @@ class Sample:
         freedom = len(self) - spec.reml * self.usable.sum()
         return replace(
             self._with_all_terms(found),
-            log_likelihood=float(found.log_likelihood - freedom * np.log(self.y_scale)),
+            log_likelihood=float(found.log_likelihood - freedom * np.log(self.y_scale) + self.log_stretch),
         )
 
     def pilot(self, kernel: Kernel, spec: Specification, warm: Sequence[Parameters] = ()) -> Estimate:

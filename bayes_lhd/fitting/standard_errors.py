@@ -82,6 +82,13 @@ def _plausible(state: Fitted) -> list[tuple[Correlation, Parameters]]:
     left = max(left, _LEAST_LEFT)
     runs = replace(runs, space=replace(runs.space, y_scale=runs.space.y_scale * np.sqrt(left)))
     spec = replace(problem.spec, nugget=problem.spec.nugget and problem.spec.nugget / left)
-    drawn = sampled_mixture(runs, list(dict.fromkeys([CANDIDATES[0], kernel])), spec, (_DRAWS, _DRAWS), rng, SERIAL)
+    drawn = sampled_mixture(
+        runs,
+        [kernel] if kernel.shape else list(dict.fromkeys([CANDIDATES[0], kernel])),
+        spec,
+        (_DRAWS, _DRAWS),
+        rng,
+        SERIAL,
+    )
     pairs = zip(drawn.kernels, drawn.components, strict=True)
     return [(own, replace(p, sigma2=p.sigma2 * left, nugget=p.nugget * left)) for own, p in pairs]

@@ -17,19 +17,23 @@ from ..gp.tuning.averaging import MOST_DRAWS, SAMPLED_RUNS, rescaled_mixture
 from ..gp.tuning.centre import centred_conditioner
 from ..gp.tuning.held_out import learn_posterior
 from ..gp.tuning.levels import levels_of
+from ..gp.tuning.shaping.search import Freedom
 from ..gp.tuning.trials import dense_is_cheap, sound_components
 from .estimates import usable_by_member
 from .members import components_each, fit_members, require_room
 from .options import SubsampleOptions
-from .pilots import choose_kernel, choose_with_priors, sampled
+from .pilots import sampled
 from .relevance import selected_terms
+from .shaping import choose, search
 from .states.gp import Fitted, MemberFit
 from .states.problem import Problem
 from .subsamples import choose_subsamples
 
 
-def fit_subsampled(problem: Problem, options: SubsampleOptions, rng: np.random.Generator, workers: Workers) -> Fitted:
-    kernel_rng, design_rng, fit_rng, tuning_rng = rng.spawn(4)
+def fit_subsampled(
+    problem: Problem, options: SubsampleOptions, freedom: Freedom | None, rng: np.random.Generator, workers: Workers
+) -> Fitted:
+    kernel_rng, design_rng, fit_rng, tuning_rng, shape_rng = rng.spawn(5)
     subsamples = choose_subsamples(options, problem, design_rng, workers)
     require_room(problem, [len(s.index) for s in subsamples], workers, "A subsample", "Raise n_bins, or leave it None.")
     if not options.automatic_neighbours:
@@ -37,22 +41,26 @@ def fit_subsampled(problem: Problem, options: SubsampleOptions, rng: np.random.G
     with_priors = options.automatic_neighbours and problem.is_plain
     conditioner: Conditioner
     if with_priors and (len(problem.runs) <= SAMPLED_RUNS or problem.runs.too_few_for_slopes):
-        conditioner = sampled(problem, (options.n_subsamples, MOST_DRAWS), kernel_rng, workers)
+        learned = search(problem, freedom, shape_rng, workers)
+        problem = replace(problem, runs=learned.runs)
+        conditioner = sampled(problem, (options.n_subsamples, MOST_DRAWS), kernel_rng, workers, learned.shaped)
         problem, left_out = replace(problem, kernel=conditioner.kernel), []
         members = fit_members(problem, subsamples, conditioner.typical_components[:3], fit_rng, workers)
     else:
         levelled = with_priors and bool(levels_of(problem.runs))
-        problem, pilots = (choose_with_priors if levelled else choose_kernel)(problem, kernel_rng, workers)
+        problem, pilots, starts, learned = choose(problem, freedom, levelled, (kernel_rng, shape_rng), workers)
         members = fit_members(problem, subsamples, pilots, fit_rng, workers)
         left_out = [] if options.n_neighbors == 0 else _unsound_members(problem, members, tuning_rng, workers)
         kept = [fit for number, fit in enumerate(members) if number not in left_out]
         with one_blas_thread():
-            conditioner = _from_members(options, problem, kept, pilots if levelled else [], tuning_rng, workers)
+            conditioner = _from_members(options, problem, kept, starts, tuning_rng, workers)
     with one_blas_thread():
         # A blend would not interpolate, which a model without noise must.
         equal_noise = problem.spec.nugget != 0 and not problem.n_merged and not conditioner.runs.noise
         blend = options.automatic_neighbours and equal_noise and not problem.runs.too_few_for_slopes
-        posterior = learn_posterior(conditioner, blend, options.variance == "calibrated", tuning_rng, workers)
+        posterior = learn_posterior(
+            conditioner, blend, options.variance == "calibrated", tuning_rng, workers, learned.optimism
+        )
         state = Fitted(problem, members, posterior, selected_terms(problem, members), left_out)
         _warn_of_unidentified_terms(state)
     return state
@@ -94,12 +102,14 @@ def _from_members(
             return centred_conditioner(runs, kernel, start, components, problem.spec.nugget is None, rng, workers)
         if problem.is_plain and isinstance(kernel, Kernel):
             share = float(np.mean([len(own) for own in rows])) / len(runs)
-            return rescaled_mixture(runs, kernel, problem.spec, start, components, share)
+            return rescaled_mixture(runs, kernel, problem.spec, start, components, share, rng)
         return DenseConditioner(runs, kernel, components)
     k = int(options.n_neighbors)
     if k == 0 or k >= len(runs):
         return DenseConditioner(runs, kernel, components, rows if k == 0 else None)
-    return LocalConditioner(NeighbourSearch.suited_to(runs, pooled(components)), kernel, components, k)
+    return LocalConditioner(
+        NeighbourSearch.suited_to(runs, kernel.along_inputs(pooled(components))), kernel, components, k
+    )
 
 
 def _warn_of_unidentified_terms(state: Fitted) -> None:

@@ -14,11 +14,13 @@ from ..data.inputs import Inputs
 from ..data.labels import as_table
 from ..data.series import Series, window_means
 from ..fitting.curve_widths import unit_search
+from ..fitting.shape_report import warp_curves
 from ..fitting.states.curves import FittedSpline
 from ..gp.tuning.judge import like_use
 from ..holdout import Holdout
+from ..outputs.expansion import Expansion
 from ..predictive import Predictive
-from ..protocol import Axis, Emulator, Output, TrainingRuns, as_emulator
+from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,17 @@ class CurveView:
     @property
     def members(self) -> None:
         return None
+
+    def warps(self) -> list[WarpCurve]:
+        """The first factor's."""
+        state, expansion = self.state, self.state.forecast.coefficients[0]
+        if not (state.gps and isinstance(expansion, Expansion)):
+            return []
+        if (stretch := expansion.factors[0].warp) is None:
+            return warp_curves(state.gps[0])
+        X = np.linspace(state.inputs.low, state.inputs.high, 201)
+        pairs = zip(state.columns, stretch(X).T, strict=True)
+        return [WarpCurve(state.inputs.names[j], X[:, j], warped, False) for j, warped in pairs]
 
     def points(self, X: Any) -> Array:
         return self.inputs.matrix(X, type(self.model).__name__)

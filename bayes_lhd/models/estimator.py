@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from copy import copy
 from dataclasses import fields
+from inspect import signature
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -103,7 +104,8 @@ class Estimator(BaseEstimator):
         return {name: value for name, value in super().__getstate__().items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        options = signature(type(self)).parameters.items()  # an earlier release's pickle lacks the later ones
+        super().__setstate__({name: own.default for name, own in options if own.default is not own.empty} | state)
         if self.__sklearn_is_fitted__():
             self._adopt(unpickled(self._state))
 

@@ -6,6 +6,8 @@ from typing import Any, Self
 from .._runtime.checks import require_count
 from .._runtime.types import Array, Seed
 from ..fitting.exact import fit_exact
+from ..fitting.options import ModelOptions
+from ..fitting.own_warps import freedom_of
 from ..fitting.states.gp import Fitted
 from .members import Member
 from .regressor import GPRegressor
@@ -14,7 +16,8 @@ from .regressor import GPRegressor
 class ExactGP(GPRegressor):
     """One GP fitted to all the runs, with plug-in intervals. It costs n³ in time and n² in memory.
 
-    It takes the model options of `LHDGP`, and offers the same methods.
+    It takes the model options of `LHDGP`, and offers the same methods. It is the textbook GP, so it learns a shape
+    only if `warp_inputs` or `warp_output` is set to "auto".
 
     Parameters
     ----------
@@ -48,6 +51,8 @@ class ExactGP(GPRegressor):
         inference: str = "map",
         nuts_options: Mapping[str, Any] | None = None,
         engine: str = "auto",
+        warp_inputs: str | Mapping[int | str, str | None] | None = None,
+        warp_output: str | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
@@ -56,6 +61,7 @@ class ExactGP(GPRegressor):
         self.kernel, self.ard, self.trend, self.nugget = kernel, ard, trend, nugget
         self.method, self.penalty, self.alpha, self.one_step = method, penalty, alpha, one_step
         self.engine, self.inference, self.priors, self.nuts_options = engine, inference, priors, nuts_options
+        self.warp_inputs, self.warp_output = warp_inputs, warp_output
         self.n_jobs, self.progressbar = n_jobs, progressbar
 
     def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
@@ -67,7 +73,9 @@ class ExactGP(GPRegressor):
         if self.n_bootstrap and self.inference == "nuts":
             raise ValueError("n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty.")
         workers = self._checked_workers()
-        self._adopt(fit_exact(self._pose(X, y, noise), self.n_bootstrap, self.random_state, workers))
+        problem, options = self._pose(X, y, noise), self._options(ModelOptions)
+        freedom = freedom_of(options, problem, True) if "auto" in (self.warp_inputs, self.warp_output) else None
+        self._adopt(fit_exact(problem, self.n_bootstrap, freedom, self.random_state, workers))
         return self
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:

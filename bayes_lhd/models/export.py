@@ -16,7 +16,7 @@ from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
 from ..gp.estimate.sampling import Chains
-from ..predictive import Predictive
+from ..predictive import Predictive, normals_of
 from ..protocol import Emulator
 
 _BOOTSTRAP = (
@@ -111,8 +111,7 @@ def _predictions(
         "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": emulator.inputs.names}),
     }
     if observed is not None:
-        sds = np.sqrt(np.maximum(predictive.variances[:, kept], np.finfo(float).tiny))
-        log_density = norm.logpdf(observed[kept], predictive.means[:, kept], sds)
+        log_density = normals_of(predictive).log_densities(np.where(kept, observed, 0))[:, kept]
         groups["observed_data"] = xr.Dataset({name: ("point", observed[kept])}, coords)
         groups["log_likelihood"] = _dataset({name: (("point",), log_density)}, coords, 1)
     return groups

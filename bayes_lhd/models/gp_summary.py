@@ -14,7 +14,7 @@ from .summary import Summary
 
 
 def summarise_gp(
-    state: Fitted, model: str, inert: tuple[Array, Array] | None, errors: StandardErrors | None
+    state: Fitted, model: str, inert: tuple[Array, Array] | None, errors: StandardErrors | None, words: list[str]
 ) -> Summary:
     problem, names = state.problem, state.problem.inputs.names
     terms = problem.runs.space.term_names(names)
@@ -34,10 +34,10 @@ def summarise_gp(
     if problem.penalty:
         table["frequency"] = pd.Series(selection_frequency(state)[1:], labels[1 : len(terms)])
         table["selected"] = pd.Series(state.in_user_terms(state.selected)[1:], labels[1 : len(terms)])
-    return Summary.of(table, {"model": model} | _facts(state, inert))
+    return Summary.of(table, {"model": model} | _facts(state, inert, words))
 
 
-def _facts(state: Fitted, inert: tuple[Array, Array] | None) -> dict[str, Any]:
+def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -> dict[str, Any]:
     problem, posterior, space = state.problem, state.posterior, state.problem.runs.space
     sizes = [len(fit.subsample.index) for fit in state.members]
 
@@ -55,6 +55,8 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None) -> dict[str, Any]:
         "not converged": sum(not fit.estimate.converged for fit in state.members),
         **dict(zip(("inert in trend", "inert in kernel", "inert inputs"), idle, strict=True)),
     }
+    if words:
+        facts["shape"] = "; ".join(words)
     if len(kernels := Counter(own.name for own in getattr(posterior.conditioner, "kernels", []))) > 1:
         facts["kernels mixed"] = ", ".join(
             f"{name} {count / kernels.total():.0%}" for name, count in kernels.most_common()

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from .._runtime.checks import generator
 from .._runtime.types import Array, Seed
-from ..fitting.options import SubsampleOptions
+from ..fitting.options import ModelOptions, SubsampleOptions
+from ..fitting.own_warps import freedom_of
 from ..fitting.subsampled import fit_subsampled
 from .regressor import GPRegressor
 
@@ -21,7 +22,8 @@ class LHDGP(GPRegressor):
     ----------
     kernel : str or function, default "auto"
         "exponential" (exp(−Σ|h|/ℓ)), "matern12", "matern32", "matern52", "matern72", "gaussian", or a
-        function from length scales to a `pm.gp.cov` object.
+        function from length scales to a `pm.gp.cov` object. "auto" also learns the simulator's shape: how nearly
+        additive it is, and any combinations of inputs that it follows. `summary` says what was found.
     ard : bool, default True
         One length scale per input, or a single one in the inputs' own units.
     trend : "linear", "constant", "zero", "quadratic" or a function of X
@@ -51,6 +53,11 @@ class LHDGP(GPRegressor):
     nuts_options : dict, optional
         "draws", "tune", "chains" and "target_accept", for each member.
     engine : {"auto", "profile", "pymc"}
+    warp_inputs : "auto", None or dict
+        A dict takes an input's name or position to "log", or to None for no warp. Those it leaves out stay "auto".
+    warp_output : {"auto", None, "log", "logit"}
+        A warp takes its range onto itself, and the estimates are those on the warped scale. "auto" acts only where
+        `kernel` is "auto", with `ard`, and there is no penalty, prior, trend function or NUTS.
     n_jobs : int or None, default -1
         As in joblib: -1 is every core, and None is one unless `joblib.parallel_config` says otherwise.
         Results never depend on it.
@@ -92,6 +99,8 @@ class LHDGP(GPRegressor):
         inference: str = "map",
         nuts_options: Mapping[str, Any] | None = None,
         engine: str = "auto",
+        warp_inputs: str | Mapping[int | str, str | None] | None = "auto",
+        warp_output: str | None = "auto",
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
@@ -99,6 +108,7 @@ class LHDGP(GPRegressor):
         self.kernel, self.ard, self.trend, self.nugget, self.method = kernel, ard, trend, nugget, method
         self.n_subsamples, self.n_bins, self.block_on, self.sampler = n_subsamples, n_bins, block_on, sampler
         self.n_neighbors, self.variance = n_neighbors, variance
+        self.warp_inputs, self.warp_output = warp_inputs, warp_output
         self.penalty, self.alpha, self.one_step = penalty, alpha, one_step
         self.priors, self.inference, self.nuts_options, self.engine = priors, inference, nuts_options, engine
         self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
@@ -122,5 +132,6 @@ class LHDGP(GPRegressor):
         """
         options, workers = self._options(SubsampleOptions), self._checked_workers()
         problem = self._pose(X, y, noise, shrinks_slopes=options.automatic_neighbours)
-        self._adopt(fit_subsampled(problem, options, generator(self.random_state), workers))
+        freedom = freedom_of(self._options(ModelOptions), problem, options.conditions_exactly(len(problem.runs)))
+        self._adopt(fit_subsampled(problem, options, freedom, generator(self.random_state), workers))
         return self

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sklearn.base import RegressorMixin
 
 from .._runtime.checks import generator, require_choice, require_count, require_noise_flag
@@ -14,13 +15,16 @@ from ..data.labels import in_order_of, row_labels, target_name
 from ..data.oddities import check_for_failed_runs, warn_between_two_levels, warn_of_thin_design
 from ..fitting.estimates import Estimates
 from ..fitting.options import ModelOptions
+from ..fitting.own_warps import require_within_warps
 from ..fitting.posing import pose
 from ..fitting.relevance import inert_inputs
+from ..fitting.shape_report import shape_in_words
 from ..fitting.standard_errors import standard_errors
 from ..fitting.states.gp import Fitted
 from ..fitting.states.problem import Problem
 from ..gp.predict.draws import joint_draws
-from ..predictive import Predictive
+from ..normals import Normals
+from ..predictive import Predictive, predictive_of
 from ..protocol import Emulator, as_emulator
 from .estimator import Estimator
 from .gp_summary import summarise_gp
@@ -64,6 +68,7 @@ class GPRegressor(RegressorMixin, Estimator):
 
     def _points(self, X: Any) -> Array:
         points, problem = super()._points(X), self._learned.problem
+        require_within_warps(problem, points)
         warn_between_two_levels(points, problem.runs.X, problem.inputs)
         return points
 
@@ -91,8 +96,10 @@ class GPRegressor(RegressorMixin, Estimator):
         size = len(points) * len(posterior.conditioner.components)
         require_memory(3 * size, f"A mixture at {len(points):,} points", "Use predict, or pass fewer points at a time.")
         parts = posterior.over_rows(partial(posterior.components, noise=noise), points, self._workers)
-        means, variances = parts if pooling == "mixture" else parts.mean(axis=1, keepdims=True)
-        return Predictive(means, variances, coords={"point": row_labels(X, len(points))})
+        normals = posterior.normals(*parts)
+        if pooling == "normal":
+            normals = Normals(*np.mean(normals.moments(), axis=1, keepdims=True))
+        return predictive_of(normals, {"point": row_labels(X, len(points))})
 
     def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True) -> Array:
         """Joint draws, of shape (draws, n_points). Each point's marginal is that of `predictive`."""
@@ -113,7 +120,8 @@ class GPRegressor(RegressorMixin, Estimator):
         under NUTS the two are the same. All three leave out runaway estimates, as `lengthscale_` does;
         `min` and `max` show them.
         """
-        return summarise_gp(self._learned, type(self).__name__, self._once(inert_inputs), self._once(standard_errors))
+        found = (self._once(work) for work in (inert_inputs, standard_errors, shape_in_words))
+        return summarise_gp(self._learned, type(self).__name__, *found)
 
     def to_inference_data(self, X: Any = None, y: Any = None, *, draws: int = 500, random_state: Seed = 0) -> Any:
         """The fit, and its predictions at X, for ArviZ.

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..fitting.estimates import Estimates
+from ..fitting.shape_report import shape_in_words
 from ..fitting.states.curves import FittedSpline
 from ..outputs.expansion import Expansion
 from .summary import Summary
@@ -43,18 +44,15 @@ def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
     sizes = np.square(expansion.loadings @ state.forecast.basis(state.series.t).T).mean(axis=1)
     for number, (gp, factor) in enumerate(zip(state.gps, expansion.factors, strict=True)):
         found, names = Estimates.of(gp.problem.runs, gp.kept, drawn=True).values, gp.problem.inputs.names
-        assert factor.warp is not None
-        scales = np.median(found["lengthscale"], axis=0) * factor.warp.span
-        warped = [
-            f"{name} {strength:+g}" for name, strength in zip(names, factor.warp.strengths, strict=True) if strength
-        ]
+        scales = np.median(found["lengthscale"], axis=0) * (factor.warp.span if factor.warp else 1)
+        words = ", ".join(factor.warp.words(names)) if factor.warp else "; ".join(shape_in_words(gp))
         row = {"kernel": gp.kernel_name, "share": sizes[number] / sizes.sum()} | {
             name: np.median(found[name]) for name in ("sigma2", "nugget")
         }
         rows.append(
             row
-            | {f"lengthscale[{name}]": scale for name, scale in zip(names, scales, strict=True)}
-            | {"warps": ", ".join(warped)}
+            | {f"lengthscale[{name}]": scale for name, scale in zip(names, scales, strict=True) if np.isfinite(scale)}
+            | {"warps": words}
         )
         for member, fit in enumerate(gp.members):
             if fit.chains:

@@ -13,13 +13,14 @@ from ..data.inputs import Inputs
 from ..data.labels import as_table, in_order_of
 from ..fitting.estimates import Estimates, selection_frequency
 from ..fitting.plug_in import plug_in
+from ..fitting.shape_report import warp_curves
 from ..fitting.states.gp import Fitted
 from ..gp.predict.draws import joint_covariance
 from ..gp.tuning.held_out import search_of
 from ..gp.tuning.judge import like_use
 from ..holdout import Holdout
-from ..predictive import Predictive
-from ..protocol import Emulator, Members, Output, TrainingRuns, as_emulator, refuse_places
+from ..predictive import Predictive, predictive_of
+from ..protocol import Emulator, Members, Output, TrainingRuns, WarpCurve, as_emulator, refuse_places
 from .estimator import seeded_clone
 
 
@@ -49,12 +50,17 @@ class ValueView:
         problem = self.state.problem
         n_given = len(problem.rows) + problem.n_merged
         runs, nugget = problem.runs, problem.spec.nugget or 0.0
-        known = runs.noise.weights * nugget * runs.space.y_scale**2 if runs.noise else None
+        known = (
+            runs.noise.weights * nugget * (runs.space.y_scale / runs.space.stretch(runs.y)) ** 2 if runs.noise else None
+        )
         return TrainingRuns(problem.runs.X, problem.runs.y, problem.rows, n_given, problem.rows, known)
 
     @property
     def members(self) -> Members:
         return _GPMembers(self.state, self.with_state)
+
+    def warps(self) -> list[WarpCurve]:
+        return warp_curves(self.state)
 
     def points(self, X: Any) -> Array:
         return self.inputs.matrix(X, type(self.model).__name__)
@@ -94,7 +100,8 @@ class ValueView:
 
     def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
         means, latent, nugget = self.state.posterior.held_out_parts(holdout, self.workers)
-        return Predictive(means, latent + nugget * noise, coords={"point": self.runs.labels[holdout.rows]})
+        normals = self.state.posterior.normals(means, latent + nugget * noise)
+        return predictive_of(normals, {"point": self.runs.labels[holdout.rows]})
 
     @property
     def refits_quickly(self) -> bool:

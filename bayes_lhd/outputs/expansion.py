@@ -1,15 +1,26 @@
 """Spline coefficients as a sum of independent GPs."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
-from ..gp.model.warps import Warp
 from ..gp.predict.draws import joint_covariance, joint_draws
 from ..gp.predict.posterior import Posterior
 from ..holdout import Holdout
+
+
+class Stretch(Protocol):
+    """A map of the inputs that comes before the GP. Only models from the first release have one."""
+
+    @property
+    def span(self) -> Array: ...
+
+    def __call__(self, X: Array) -> Array: ...
+
+    def words(self, names: list[str]) -> list[str]: ...
 
 
 @dataclass(frozen=True)
@@ -17,7 +28,7 @@ class Factor:
     """One GP. `positions` maps each run to its row among the GP's runs, where repeats may be merged."""
 
     posterior: Posterior
-    warp: Warp | None
+    warp: Stretch | None
     positions: Array
 
     def inputs(self, X: Array) -> Array:

@@ -4,6 +4,7 @@ from .checks import coverage, coverage_by_time, pit, predicted_vs_actual
 from .effects import heatmap, main_effects, sobol
 from .members import blocks, estimates, mixture, selection
 from .series import coefficients, cumulative_basis, loo_bands, projection, residuals
+from .shape import warps
 
 __all__ = [
     "blocks",
@@ -22,4 +23,5 @@ __all__ = [
     "residuals",
     "selection",
     "sobol",
+    "warps",
 ]

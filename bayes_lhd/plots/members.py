@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.stats import norm
 
+from ..predictive import normals_of
 from .asking import one_point, with_members
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, text
 
@@ -56,9 +56,7 @@ def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None 
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
     grid = np.linspace(mixed.ppf(0.0005)[0], mixed.ppf(0.9995)[0], 400)
     ax = axes(ax, emulator.output.name, "density")
-    ax.plot(grid, norm.pdf(grid, mixed.means, np.sqrt(mixed.variances)).T, color=SKY, linewidth=0.7)[0].set_label(
-        "members"
-    )
+    ax.plot(grid, np.exp(normals_of(mixed).log_densities(grid)).T, color=SKY, linewidth=0.7)[0].set_label("members")
     ax.plot(grid, np.exp(mixed.logpdf(grid)), color=BLUE, linewidth=2.2, label="mixture")
     ax.plot(grid, np.exp(normal.logpdf(grid)), color=VERMILION, linestyle="--", label="normal approximation")
     if actual is not None:

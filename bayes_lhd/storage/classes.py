@@ -1,6 +1,7 @@
 """Which class each record becomes. A class may be moved or renamed with a change to this file alone."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from ..gp.model.kernels import KERNELS, Kernel
 from ..gp.model.noise import Noise, NoiseProfile
 from ..gp.model.parameters import Parameters, Specification
 from ..gp.model.runs import Runs
+from ..gp.model.shape import Shape
 from ..gp.model.space import Space
-from ..gp.model.warps import Warp
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
@@ -33,6 +34,8 @@ from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.separable import Curves, GappyPosterior, Prior
 from ..subsampling.subsamples import Subsample
+from ..warps import Warp
+from .legacy.stretches import Stretch
 from .records import DamageError, Record, Supplied
 from .schema import LAYOUTS
 
@@ -65,8 +68,10 @@ _CLASSES: dict[str, type] = {
     "Runs": Runs,
     "SamplerSettings": SamplerSettings,
     "Series": Series,
+    "Shape": Shape,
     "Space": Space,
     "Specification": Specification,
+    "Stretch": Stretch,
     "Subsample": Subsample,
     "ThesisFit": ThesisFit,
     "TruncatedPowers": TruncatedPowers,
@@ -157,6 +162,7 @@ class Builder:
 
     def _object(self, record: Record) -> Any:
         if record.type == "Kernel":
-            return KERNELS[record["name"]]
+            kernel = KERNELS[record["name"]]
+            return replace(kernel, shape=self.build(record["shape"])) if record["shape"] else kernel
         fields = {_attribute(record.type, field): self.build(item) for field, item in record.fields.items()}
         return _CLASSES[record.type](**fields)

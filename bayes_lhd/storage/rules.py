@@ -6,8 +6,35 @@ from .sizes import Sizes
 _WIDTH_FEATURES = 4
 
 
+def warp(record: Record, sizes: Sizes, where: str) -> None:
+    least, low, high, most = (record[name] for name in ("least", "low", "high", "most"))
+    require(least < low <= high < most, where, "has a range that does not lie within its reach")
+    require(record["kind"] == "asinh" or least >= 0, where, "reaches below 0")
+    require(record["kind"] != "logit" or most <= 1, where, "reaches above 1")
+
+
+def shape(record: Record, sizes: Sizes, where: str) -> None:
+    require((record["bent"] < sizes["columns"]).all(), where, "bends an input that there is not")
+    n_coordinates = sizes["columns"] + len(record["directions"]) + len(record["outputs"])
+    require(len(record["shares"]) in (0, n_coordinates), where, "has shares that do not fit its coordinates")
+
+
+def runs(record: Record, sizes: Sizes, where: str) -> None:
+    own = record["space"]
+    warped = zip(
+        (record["y"], *record["X"].T[own["columns"] % sizes["inputs"]]),
+        (own["output_warp"], *own["input_warps"]),
+        strict=False,
+    )
+    inside = all(
+        warp["low"] <= values.min() and values.max() <= warp["high"] for values, warp in warped if warp and values.size
+    )
+    require(inside, where, "has values outside the range of their warp")
+
+
 def space(record: Record, sizes: Sizes, where: str) -> None:
     trend, d = record["trend"], sizes["columns"]
+    require(len(record["input_warps"]) in (0, d), where, "has warps that do not fit its columns")
     if isinstance(trend, str):
         sizes.agree("slopes", {"linear": d, "quadratic": d + d * (d + 1) // 2}.get(trend, 0), f"{where}.trend")
     sizes.agree("terms", 0 if trend == "zero" else 1 + sizes["slopes"], f"{where}.trend")
@@ -89,6 +116,8 @@ def fitted_spline(record: Record, sizes: Sizes, where: str) -> None:
         expansion, gps = record["forecast"]["coefficients"][0], record["gps"]
         require(expansion.type == "Expansion" and len(expansion["factors"]) == len(gps), where, "lacks a factor's GP")
         for own, gp in zip(expansion["factors"], gps, strict=True):
-            warped = own["warp"] is not None and len(own["warp"]["columns"]) == len(gp["problem"]["inputs"]["names"])
-            require(warped, where, "has a factor whose warp does not fit its GP")
+            n_inputs = len(own["warp"]["columns"]) if own["warp"] else sizes["curve inputs"]
+            require(
+                n_inputs == len(gp["problem"]["inputs"]["names"]), where, "has a factor whose warp does not fit its GP"
+            )
             require(gp["whole"] or len(gp["members"]) > 1, where, "has an exact GP that lacks its fit")

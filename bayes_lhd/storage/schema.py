@@ -18,6 +18,19 @@ INPUTS = Layout(
     "Inputs",
     {"names": ListOf(Text(), "inputs", least=1), "named": Flag(), "low": floats("inputs"), "high": floats("inputs")},
 )
+WARP = Layout(
+    "Warp",
+    {
+        "kind": Text(("log", "logit", "asinh")),
+        "low": Real(),
+        "high": Real(),
+        "least": Real(),
+        "most": Real(),
+        "centre": Real(),
+        "width": _POSITIVE,
+    },
+    rules.warp,
+)
 SPACE = Layout(
     "Space",
     {
@@ -31,6 +44,8 @@ SPACE = Layout(
         "term_shift": floats("slopes"),
         "term_scale": floats("slopes", range="positive"),
         "own_intercept": Flag(),
+        "input_warps": ListOf(OrNull(WARP)),
+        "output_warp": OrNull(WARP),
     },
     rules.space,
 )
@@ -40,8 +55,29 @@ NOISE_PROFILE = Layout(
     rules.noise_profile,
 )
 NOISE = Layout("Noise", {"weights": floats("runs", range="at least 0"), "profile": OrNull(NOISE_PROFILE)})
-RUNS = Layout("Runs", {"X": floats("runs", "inputs"), "y": floats("runs"), "space": SPACE, "noise": OrNull(NOISE)})
-KERNEL = Layout("Kernel", {"name": Text(("exponential", "matern12", "matern32", "matern52", "matern72", "gaussian"))})
+RUNS = Layout(
+    "Runs", {"X": floats("runs", "inputs"), "y": floats("runs"), "space": SPACE, "noise": OrNull(NOISE)}, rules.runs
+)
+SHAPE = Layout(
+    "Shape",
+    {
+        "bent": ArrayOf("integers", ("bends",), "at least 0"),
+        "heights": floats("bends", range="positive"),
+        "centres": floats("bends"),
+        "widths": floats("bends", range="positive"),
+        "directions": floats(None, "columns"),
+        "hidden": floats("units", "columns"),
+        "biases": floats("units"),
+        "outputs": floats(None, "units"),
+        "shares": floats(None, range="from 0 to 1"),
+    },
+    rules.shape,
+    owns=("bends", "units"),
+)
+KERNEL = Layout(
+    "Kernel",
+    {"name": Text(("exponential", "matern12", "matern32", "matern52", "matern72", "gaussian")), "shape": OrNull(SHAPE)},
+)
 USER_KERNEL = Layout("UserKernel", {"function": Own("kernel"), "space": SPACE, "ard": Flag()})
 PARAMETERS = Layout(
     "Parameters",
@@ -159,6 +195,7 @@ POSTERIOR = Layout(
         "extrapolation": EXTRAPOLATION,
         "drawing": DRAW_SETTINGS,
         "ruled_by": Text(("sd", "distance")),
+        "widest": OrNull(_POSITIVE),
     },
     rules.posterior,
 )
@@ -197,8 +234,8 @@ B_SPLINES = Layout(
     {"knots": floats(None, range="increasing"), "first": Real(), "last": Real(), "degree": Whole(1)},
     rules.b_splines,
 )
-WARP = Layout(
-    "Warp",
+STRETCH = Layout(
+    "Stretch",
     {
         "columns": positions("inputs", among="curve inputs"),
         "low": floats("inputs"),
@@ -208,7 +245,7 @@ WARP = Layout(
 )
 FACTOR = Layout(
     "Factor",
-    {"posterior": POSTERIOR, "warp": OrNull(WARP), "positions": positions("curves", among="runs", range="any")},
+    {"posterior": POSTERIOR, "warp": OrNull(STRETCH), "positions": positions("curves", among="runs", range="any")},
     rules.factor,
     owns=_GP_SIZES,
 )

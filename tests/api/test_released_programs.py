@@ -243,3 +243,11 @@ def test_plots(gp, emulator):
     ):
         ax = Figure().subplots()
         assert draw(ax) is ax and ax.has_data()
+
+
+def test_warps():
+    X, y = bl.datasets.borehole.sample(30, 0)
+    gp = bl.LHDGP(warp_inputs={1: "log", 2: None}, warp_output="log", n_subsamples=2, random_state=0).fit(X, y)
+    assert (gp.predictive(X).interval()[0] > 0).all() and "on a log scale" in gp.summary().attrs["shape"]
+    assert bl.plots.warps(gp, ax=None).has_data()
+    assert bl.ExactGP(kernel="gaussian", warp_inputs=None, warp_output="logit").fit(X, y / 400).predict(X).max() < 1

@@ -76,6 +76,16 @@ def uneven_noise():
     return X, wave(X) + sds * np.random.default_rng(1).normal(size=len(X)), sds**2
 
 
+def skewed_ridge():
+    X = np.random.default_rng(0).random((80, 3))
+    return X, np.sinh(2 * np.tanh(4 * (X[:, 0] - X[:, 1])) + np.sqrt(X[:, 2]))
+
+
+def shares():
+    X, y = square(25)
+    return X + np.array([0, 0.1]), 1 / (1 + np.exp(-y))
+
+
 KINDS = {
     "lhdgp": lambda: bl.LHDGP(kernel="matern32", n_subsamples=3, random_state=0).fit(*named_square(40)),
     "lhdgp_large": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*square(2100, 0.1)),
@@ -100,11 +110,13 @@ KINDS = {
     "thesis_nuts": lambda: bl.SplineEmulator.published([], 1, b0=np.zeros(4), B0=np.ones(4), **NUTS).fit(*curves(6, 8)),
 }
 # The first version that holds each of these.
-SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2}
+SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2, "shaped": 2, "own_warps": 2}
 KINDS |= {
     "learned_noise": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*uneven_noise()[:2]),
     "known_noise": lambda: bl.ExactGP(kernel="matern52").fit(*uneven_noise()),
     "grid": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*on_grid("front", 6, 6)[:2]),
+    "shaped": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*skewed_ridge()),
+    "own_warps": lambda: bl.ExactGP(kernel="matern52", warp_inputs={1: "log"}, warp_output="logit").fit(*shares()),
 }
 FILES = [(version, kind) for kind in KINDS for version in range(SINCE.get(kind, 1), VERSION + 1)]
 # PyTensor's own objects do not unpickle across its versions.

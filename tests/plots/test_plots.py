@@ -17,6 +17,10 @@ def penalised():
     return bl.ExactGP(kernel="matern52", penalty="scad").fit(*named_square(50))
 
 
+def logged():
+    return bl.ExactGP(kernel="matern52", warp_inputs={"load": "log"}).fit(*named_square(20))
+
+
 FIGURES = {
     "blocks": (lambda gp, ice: (gp,), "speed"),
     "predicted_vs_actual": (lambda gp, ice: (gp, *named_square(50, 1)), "drag"),
@@ -33,6 +37,7 @@ FIGURES = {
     "cumulative_basis": (lambda gp, ice: (ice, [3, 1, 2]), "year"),
     "loo_bands": (lambda gp, ice: (ice,), "toy sea level"),
     "residuals": (lambda gp, ice: (ice,), "toy sea level"),
+    "warps": (lambda gp, ice: (logged(),), "load"),
     "projection": (lambda gp, ice: (calibrated(ice), ice), "after calibration"),
 }
 

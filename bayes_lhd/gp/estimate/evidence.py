@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._runtime.types import Array
-from ..linalg import loops
-from ..linalg.native import factor_in_place, solve_in_place
+from ..linalg.native import solve_in_place
 from ..model.factors import shrunk_trend
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, Specification
 from ..model.runs import Scaled
+from .correlations import Correlations
 
 # Priors on the logarithms, as (centre, scale), with every input's range and y's sd as 1. The length scales' centre
 # rises with ½ log d, and the slopes' variance is shared out among them. docs/benchmarks.md has the ablations.
@@ -36,16 +36,16 @@ class Evidence:
     """
 
     def __init__(self, kernel: Kernel, data: Scaled, spec: Specification, blur: float = 0.0) -> None:
-        self.kernel, self.data, self.spec, self._blur = kernel, data, spec, blur
-        n, d = data.Z.shape
+        self.kernel, self.data, self.spec, self.blur = kernel, data, spec, blur
+        d = data.Z.shape[1]
         self.n_lengthscales, self._n_slopes = d if spec.ard else 1, max(data.F.shape[1] - 1, 0)
         priors = [np.add(LENGTHSCALE_PRIOR, (0.5 * np.log(d), 0))] * self.n_lengthscales + [np.array(SIGMA2_PRIOR)]
         priors += [np.array(NUGGET_PRIOR)] * (spec.nugget is None)
         priors += [np.add(SLOPES_PRIOR, (-np.log(self._n_slopes), 0))] if self._n_slopes else []
         self.prior_mean, self.prior_sd = np.transpose(priors)
         self._columns = np.ascontiguousarray(np.vstack([data.F.T, data.y]))
-        self._matrix = np.zeros((n, n))
-        self._packed, self._slopes = np.empty((2, n * (n - 1) // 2))
+        self._correlations = Correlations(kernel, data.Z)
+        self._matrix = self._correlations.matrix
 
     def parameters(self, theta: Array) -> Parameters:
         """With beta at 0, since conditioning integrates it out."""
@@ -60,6 +60,9 @@ class Evidence:
             slope_variance=float(values[-1]) if self._n_slopes else 1.0,
         )
 
+    def kernel_at(self, theta: Array) -> Kernel:
+        return self.kernel
+
     def theta_near(self, earlier: Parameters) -> Array:
         """An estimate made without priors, drawn in to where they allow."""
         values = [*earlier.lengthscale[: self.n_lengthscales], earlier.sigma2]
@@ -72,13 +75,12 @@ class Evidence:
 
     def value(self, theta: Array) -> float:
         """Up to a constant that is the same for every kernel. Raises LinAlgError where R cannot be factorised."""
-        found = self.parameters(theta)
-        self._found = found = replace(found, nugget=self._blur) if self._blur else found
-        self._points = self.kernel.points(self.data.Z, found.lengthscale)
+        return self._log_likelihood(self.parameters(theta)) - self._prior(theta)[0] / 2
+
+    def _log_likelihood(self, found: Parameters) -> float:
+        self._found = found = replace(found, nugget=self.blur) if self.blur else found
         diagonal = 1 + found.diagonal_excess(self.data.noise)
-        loops.fill_upper(self._points, self.kernel.form, diagonal, self._packed, self._slopes, self._matrix)
-        if factor_in_place(self._matrix, False):
-            raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
+        self._correlations.factorise(self.kernel, found.lengthscale, diagonal)
         white = self._columns.copy()
         solve_in_place(self._matrix, white, False)
         assert found.slope_variance is not None
@@ -88,36 +90,40 @@ class Evidence:
         self._residual = target - self._basis @ (target @ self._basis)
         self._freedom = len(target) - len(triangle)
         value = self._n_slopes * np.log(precision) - self._freedom * np.log(found.sigma2)
-        value -= self._residual @ self._residual + self._prior(theta)[0]
+        value -= self._residual @ self._residual
         return float(value / 2 - np.log(self._matrix.diagonal()).sum() - np.log(np.abs(triangle.diagonal())).sum())
 
     def _prior(self, theta: Array) -> tuple[float, Array]:
-        """−2 log density, and the gradient of −log density."""
+        """−2 log density, and the precision that pulls each entry to its centre from where it is."""
         widening, freedom = LENGTHSCALE_TAIL
         heavy = (np.arange(len(theta)) < self.n_lengthscales) & (theta > self.prior_mean)
         scale = self.prior_sd * np.where(heavy, widening, 1)
         z = (theta - self.prior_mean) / scale
         deviance = np.where(heavy, (freedom + 1) * np.log1p(z * z / freedom), z * z)
-        return deviance.sum(), np.where(heavy, (freedom + 1) / (freedom + z * z), 1) * z / scale
+        return deviance.sum(), np.where(heavy, (freedom + 1) / (freedom + z * z), 1) / scale**2
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
-        value, found, n = self.value(theta), self._found, len(self.data.y)
-        both = np.vstack([self._residual, self._basis.T])
-        rows = np.ascontiguousarray(both[:, :n])
+        value, rows = self.value(theta), self._inverted()
+        by_input = self._correlations.by_lengthscale(rows)
+        gradient = np.append(by_input if self.spec.ard else by_input.sum(), self._by_variances(rows))
+        return value, gradient - self._prior(theta)[1] * (theta - self.prior_mean)
+
+    def _inverted(self) -> Array:
+        """Turns the factor into R⁻¹. Returns R⁻¹·residuals/σ, and below it a root of what the trend takes from R⁻¹."""
+        rows = np.ascontiguousarray(np.vstack([self._residual, self._basis.T])[:, : len(self.data.y)])
         solve_in_place(self._matrix, rows, True)
-        factor_in_place(self._matrix, True)
-        by_input = np.zeros(self.data.Z.shape[1])
-        absolute = self.kernel.distance == "absolute"
-        loops.lengthscale_gradient(self._points, absolute, self._slopes, self._matrix, rows, by_input)
+        self._correlations.invert()
+        return rows
+
+    def _by_variances(self, rows: Array) -> list[float]:
+        found, n = self._found, len(self.data.y)
         by_diagonal = 0.5 * (np.square(rows).sum(axis=0) - self._matrix.diagonal()) / found.sigma2
         by_nugget = found.nugget * by_diagonal @ self.data.noise
-        by_slopes = 0.5 * (np.square(both[:, n:]).sum() - self._n_slopes)
+        by_slopes = 0.5 * (np.square(self._residual[n:]).sum() + np.square(self._basis[n:]).sum() - self._n_slopes)
         # Scaling every variance at once has a known slope, and what the others leave of it is σ²'s.
         by_all = 0.5 * (self._residual @ self._residual - self._freedom)
-        gradient = [*(by_input if self.spec.ard else [by_input.sum()])]
-        gradient += [by_all - by_nugget - by_slopes - FLOOR * by_diagonal.sum()]
-        gradient += [by_nugget] * (self.spec.nugget is None) + [by_slopes] * (self._n_slopes > 0)
-        return value, np.array(gradient) - self._prior(theta)[1]
+        by_sigma2 = by_all - by_nugget - by_slopes - FLOOR * by_diagonal.sum()
+        return [by_sigma2] + [by_nugget] * (self.spec.nugget is None) + [by_slopes] * (self._n_slopes > 0)
 
 
 # An `Evidence` holds work space, so each task makes its own.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..._runtime.types import Array
-from ..linalg import loops
-from ..linalg.native import factor_in_place, solve_in_place
+from ..linalg.native import solve_in_place
 from ..model.kernels import Kernel
 from ..model.parameters import JITTER, Parameters, Specification
 from ..model.runs import Scaled
+from .correlations import Correlations
 
 # y is scaled to variance 1, so this floor binds only where the trend fits a subsample exactly.
 SMALLEST_VARIANCE = 1e-24
@@ -30,18 +30,14 @@ class ProfileLikelihood:
         # REML as the density of orthonormal contrasts, which does not depend on the trend's units.
         self._constant = np.log(np.abs(np.diag(np.linalg.qr(F, mode="r")))).sum() if spec.reml else 0.0
         self._columns = np.ascontiguousarray(np.vstack([F.T, y]))
-        self._matrix = np.zeros((n, n))
-        self._packed, self._slopes = np.empty((2, n * (n - 1) // 2))
+        self._correlations = Correlations(kernel, Z)
+        self._matrix = self._correlations.matrix
 
     def value(self, theta: Array) -> tuple[float, Parameters]:
         """The log-likelihood with its constant. Raises LinAlgError where R cannot be factorised."""
         lengthscale = np.exp(theta[: self.n_lengthscales]) * np.ones(self.Z.shape[1])
         ratio = float(np.exp(theta[-1])) if self.has_ratio else 0.0
-        self._points = self.kernel.points(self.Z, lengthscale)
-        diagonal = 1 + (JITTER + ratio * self._noise)
-        loops.fill_upper(self._points, self.kernel.form, diagonal, self._packed, self._slopes, self._matrix)
-        if factor_in_place(self._matrix, False):
-            raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
+        self._correlations.factorise(self.kernel, lengthscale, 1 + (JITTER + ratio * self._noise))
         white = self._columns.copy()
         solve_in_place(self._matrix, white, False)
         self._basis, triangle = np.linalg.qr(white[:-1].T)
@@ -60,10 +56,8 @@ class ProfileLikelihood:
         scaled = self._residual / np.sqrt(found.sigma2)
         rows = np.ascontiguousarray(np.vstack([scaled, self._basis.T]) if self.spec.reml else [scaled])
         solve_in_place(self._matrix, rows, True)
-        factor_in_place(self._matrix, True)
-        gradient = np.zeros(self.Z.shape[1])
-        absolute = self.kernel.distance == "absolute"
-        loops.lengthscale_gradient(self._points, absolute, self._slopes, self._matrix, rows, gradient)
+        self._correlations.invert()
+        gradient = self._correlations.by_lengthscale(rows)
         if not self.spec.ard:
             gradient = gradient.sum(keepdims=True)
         if self.has_ratio:

@@ -140,7 +140,8 @@ def maximise(
         warm = [maximise(kernel, data.at(some).with_terms(slice(1)), spec, tolerance=0.1).parameters]
     likelihood = ProfileLikelihood(kernel, data, spec)
     starts = _ranked(likelihood, [_near(likelihood, earlier) for earlier in warm])[:1]
-    if len(y) <= _FEW_RUNS or not starts:
+    # A shape was fitted around its own length scales, and has no peak far from them.
+    if (len(y) <= _FEW_RUNS and not kernel.shape) or not starts:
         starts += _ranked(likelihood, _cold_starts(likelihood, y))[: 3 if len(y) <= _FEW_RUNS else 1]
     return _highest(likelihood, starts, tolerance)
 

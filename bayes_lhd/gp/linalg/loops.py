@@ -1,7 +1,7 @@
 """The compiled hot loops.
 
-They share a file because Numba's cache notices changes only in a function's own file. Points are stored as
-inputs × points, already divided by their length scales.
+Points are stored as coordinates × points, already divided by their length scales. With any `shares`, the kernel is
+that of `anova`.
 """
 
 from typing import NamedTuple
@@ -9,28 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.types import Array
+from . import anova
 from .compiling import compiled, compiled_sum
-from .native import decay, factor_in_place
-
-# Unsigned indices spare the wrap-around test that would stop LLVM from vectorising.
-_index = np.uintp
-
-
-class Form(NamedTuple):
-    """A kernel for the loops: ψ = (1 + a1·t + a2·t² + a3·t³)·exp(−t), with G = inverse/t + b0 + b1·t + b2·t².
-
-    t is Σ|h| if `absolute`, and otherwise Σh², or its root if `rooted`.
-    """
-
-    absolute: bool
-    rooted: bool
-    a1: float
-    a2: float
-    a3: float
-    inverse: float
-    b0: float
-    b1: float
-    b2: float
+from .native import Form, decay, factor_in_place, index
 
 
 class Sums(NamedTuple):
@@ -50,7 +31,7 @@ def _distances(
     points: Array, first: int, count: int, others: Array, j: int, absolute: bool, out: Array, at: int
 ) -> None:
     """out[at + i] = Σ|h| or Σh² between points[:, first + i] and others[:, j]."""
-    start, target, n = _index(first), _index(at), _index(count)
+    start, target, n = index(first), index(at), index(count)
     last = points.shape[0] - 1
     for i in range(n):
         out[target + i] = 0.0
@@ -73,7 +54,7 @@ def _distances(
 @compiled
 def _correlate(values: Array, count: int, form: Form, slopes: Array) -> None:
     """Turn distances into correlations in place, and fill `slopes` unless it is empty."""
-    n = _index(count)
+    n = index(count)
     a1, a2, a3, inverse, b0, b1, b2 = form.a1, form.a2, form.a3, form.inverse, form.b0, form.b1, form.b2
     if form.rooted:
         for i in range(n):
@@ -102,19 +83,24 @@ def fill_cross(points: Array, others: Array, form: Form, out: Array) -> None:
 
 
 @compiled
-def fill_upper(points: Array, form: Form, diagonal: Array, packed: Array, slopes: Array, out: Array) -> None:
+def fill_upper(
+    points: Array, form: Form, shares: Array, diagonal: Array, packed: Array, slopes: Array, out: Array
+) -> None:
     """The upper triangle of the correlation matrix, by way of its packed rows."""
     n = points.shape[1]
     at = np.intp(0)
-    for j in range(n - 1):
-        _distances(points, j + 1, n - j - 1, points, j, form.absolute, packed, at)
-        at += n - j - 1
-    _correlate(packed, at, form, slopes)
+    if len(shares):
+        anova.fill_packed(points, form, shares, packed)
+    else:
+        for j in range(n - 1):
+            _distances(points, j + 1, n - j - 1, points, j, form.absolute, packed, at)
+            at += n - j - 1
+        _correlate(packed, at, form, slopes)
     at = np.intp(0)
     for j in range(n):
         out[j, j] = diagonal[j]
-        source, target = _index(at), _index(j + 1)
-        for i in range(_index(n - j - 1)):
+        source, target = index(at), index(j + 1)
+        for i in range(index(n - j - 1)):
             out[j, target + i] = packed[source + i]
         at += n - j - 1
 
@@ -126,7 +112,7 @@ def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: 
     weights = np.empty(n)
     at = 0
     for j in range(n - 1):
-        start, source, count = _index(j + 1), _index(at), _index(n - j - 1)
+        start, source, count = index(j + 1), index(at), index(n - j - 1)
         for i in range(count):
             weights[i] = -inverse[j, start + i]
         for r in range(rows.shape[0]):
@@ -152,6 +138,7 @@ def condition_on_neighbours(
     scales: Array,
     diagonals: Array,
     form: Form,
+    shares: Array,
     nearest_few: int,
     out: Sums,
 ) -> None:
@@ -175,7 +162,7 @@ def condition_on_neighbours(
             while status != 0 and extra < 1.0:
                 for i in range(k):
                     diagonal[i] = diagonals[u, t, i] + extra
-                fill_upper(points, form, diagonal, packed, nothing, matrix)
+                fill_upper(points, form, shares, diagonal, packed, nothing, matrix)
                 # Bordering with γ, r and 1 makes one factorisation solve for all three.
                 for i in range(k):
                     matrix[i, k + 1], matrix[i, k + 2] = residuals[u, t, i], 1.0

@@ -1,6 +1,6 @@
 """What the compiled loops are built from: factorisations, solves, and an exp that vectorises."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -13,6 +13,25 @@ from .routines import gemm, potrf, potri, trsm
 _PANEL = 16
 _SMALL = 448
 _L, _N, _T = ord("L"), ord("N"), ord("T")
+# Unsigned indices spare the wrap-around test that would stop LLVM from vectorising.
+index = np.uintp
+
+
+class Form(NamedTuple):
+    """A kernel for the loops: ψ = (1 + a1·t + a2·t² + a3·t³)·exp(−t), with G = inverse/t + b0 + b1·t + b2·t².
+
+    t is Σ|h| if `absolute`, and otherwise Σh², or its root if `rooted`.
+    """
+
+    absolute: bool
+    rooted: bool
+    a1: float
+    a2: float
+    a3: float
+    inverse: float
+    b0: float
+    b1: float
+    b2: float
 
 
 @compiled

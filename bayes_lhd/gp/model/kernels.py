@@ -1,6 +1,6 @@
 """The built-in correlation functions, each one row of numbers that the compiled loops and PyMC both read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import sqrt
 from typing import Protocol
@@ -8,7 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from ..._runtime.types import Array
-from ..linalg import loops
+from ..linalg import anova, loops
+from ..linalg.native import Form
+from .parameters import Parameters
+from .shape import Shape
 
 
 class Correlation(Protocol):
@@ -17,6 +20,9 @@ class Correlation(Protocol):
 
     def diagonal(self, A: Array, lengthscale: Array) -> Array:
         """Each point's correlation with itself."""
+
+    def along_inputs(self, parameters: Parameters) -> Parameters:
+        """With the length scales that say how fast the correlation falls along each input, for finding neighbours."""
 
 
 @dataclass(frozen=True)
@@ -32,22 +38,51 @@ class Kernel:
     stretch: float
     polynomial: tuple[float, float, float]
     slope: tuple[float, float, float, float]
+    shape: Shape | None = None
 
     @cached_property
-    def form(self) -> loops.Form:
+    def form(self) -> Form:
         coefficients = map(float, (*self.polynomial, *self.slope))
-        return loops.Form(self.distance == "absolute", self.distance == "euclidean", *coefficients)
+        return Form(self.distance == "absolute", self.distance == "euclidean", *coefficients)
+
+    @property
+    def shares(self) -> Array:
+        return self.shape.shares if self.shape else np.empty(0)
+
+    def coordinates(self, A: Array) -> Array:
+        return self.shape.coordinates(A) if self.shape else A
+
+    def rates(self, lengthscale: Array) -> Array:
+        """What the coordinates are multiplied by. A shape's extra ones have a length scale of 1."""
+        return self.stretch / (np.append(lengthscale, np.ones(self.shape.n_extra)) if self.shape else lengthscale)
 
     def points(self, A: Array, lengthscale: Array) -> Array:
-        return np.ascontiguousarray((A * (self.stretch / lengthscale)).T)
+        return np.ascontiguousarray((self.coordinates(A) * self.rates(lengthscale)).T)
 
     def between(self, A: Array, B: Array, lengthscale: Array) -> Array:
-        out = np.empty((len(A), len(B)))
-        loops.fill_cross(self.points(B, lengthscale), self.points(A, lengthscale), self.form, out)
+        out, pair = np.empty((len(A), len(B))), (self.points(B, lengthscale), self.points(A, lengthscale))
+        if len(self.shares):
+            anova.fill_cross(*pair, self.form, self.shares, out)
+        else:
+            loops.fill_cross(*pair, self.form, out)
         return out
 
     def diagonal(self, A: Array, lengthscale: Array) -> Array:
         return np.ones(len(A))
+
+    def along_inputs(self, parameters: Parameters) -> Parameters:
+        if self.shape is None:
+            return parameters
+        slopes = np.vstack(
+            [np.diag(1 / parameters.lengthscale), self.shape.directions, self.shape.outputs @ self.shape.hidden / 2]
+        )
+        weights = self.shares if len(self.shares) else np.ones(len(slopes))
+        return replace(parameters, lengthscale=(weights @ np.square(slopes)) ** -0.5)
+
+    @property
+    def family(self) -> tuple[object, ...]:
+        """What draws of one shape have in common."""
+        return self.name, self.shape and self.shape.sizes
 
 
 KERNELS = {

@@ -46,7 +46,11 @@ class Runs:
         return len(self.y)
 
     def response(self, rows: Array | slice) -> Array:
-        return (self.y[rows] - self.space.y_shift) / self.space.y_scale
+        return (self.space.warped(self.y[rows]) - self.space.y_shift) / self.space.y_scale
+
+    def log_jacobian(self, rows: Array | slice) -> float:
+        """What turns a log density of the `response` into one of y."""
+        return float(np.log(self.space.stretch(self.y[rows]) / self.space.y_scale).sum())
 
     def scaled(self, rows: Array | slice) -> Scaled:
         X = self.X[rows]

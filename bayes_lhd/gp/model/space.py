@@ -1,13 +1,14 @@
 """The map between the user's units and the scaled ones, and the trend's terms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._runtime.types import Array
+from ...warps import Warp
 from .parameters import Parameters
 
 TRENDS = ("linear", "constant", "zero", "quadratic")
@@ -17,7 +18,10 @@ _PILOT_ROWS = 20_000
 
 @dataclass(frozen=True)
 class Space:
-    """Z = (X[:, columns] − centre)/span. Trend terms after the intercept are standardised, and so is y."""
+    """Z = (X[:, columns] − centre)/span. Trend terms after the intercept are standardised, and so is y.
+
+    Any warps come first. `input_warps` is empty, or has an entry for each of the `columns`.
+    """
 
     n_inputs: int
     columns: Array
@@ -30,26 +34,28 @@ class Space:
     term_scale: Array
     # A user's trend may bring its own column of ones, which is then the intercept.
     own_intercept: bool = False
+    input_warps: list[Warp | None] = field(default_factory=list)
+    output_warp: Warp | None = None
 
     @classmethod
     def of(cls, X: Array, y: Array, columns: Array, trend: str | Callable[[Array], Any], ard: bool) -> "Space":
         low, high = X.min(axis=0)[columns], X.max(axis=0)[columns]
         span = high - low if ard else np.full(len(columns), (high - low).max())
-        shift = 0.0 if trend == "zero" else float(y[0] if np.ptp(y) == 0 else y.mean())
-        scale = float(np.sqrt(np.mean(np.square(y - shift)))) or 1.0
-        space = cls(
-            X.shape[1],
-            columns,
-            (low + high) / 2,
-            np.where(span > 0, span, 1.0),
-            shift,
-            scale,
-            trend,
-            np.empty(0),
-            np.empty(0),
+        centre, span, none = (low + high) / 2, np.where(span > 0, span, 1.0), np.empty(0)
+        return (
+            cls(X.shape[1], columns, centre, span, 0.0, 1.0, trend, none, none).with_inputs(X, []).with_output(y, None)
         )
-        terms = space._terms(pilot_rows(X))
-        if callable(trend) and terms.shape[1] and (terms[:, 0] == 1).all():
+
+    def with_output(self, y: Array, warp: Warp | None) -> "Space":
+        y = warp.forward(y) if warp else y
+        shift = 0.0 if self.trend == "zero" else float(y[0] if np.ptp(y) == 0 else y.mean())
+        scale = float(np.sqrt(np.mean(np.square(y - shift)))) or 1.0
+        return replace(self, y_shift=shift, y_scale=scale, output_warp=warp)
+
+    def with_inputs(self, X: Array, warps: list[Warp | None]) -> "Space":
+        space = replace(self, input_warps=warps if any(warps) else [], own_intercept=False)
+        terms = space.raw_terms(pilot_rows(X))
+        if callable(self.trend) and terms.shape[1] and (terms[:, 0] == 1).all():
             space, terms = replace(space, own_intercept=True), terms[:, 1:]
         spread = np.where(np.ptp(terms, axis=0) > 0, terms.std(axis=0), 1.0)
         return replace(space, term_shift=terms.mean(axis=0), term_scale=spread)
@@ -59,22 +65,39 @@ class Space:
         return 0 if self.trend == "zero" else 1 + len(self.term_shift)
 
     def scaled(self, X: Array) -> Array:
-        return (X[..., self.columns] - self.centre) / self.span
+        values = X[..., self.columns]
+        for at, warp in enumerate(self.input_warps):
+            if warp:
+                values[..., at] = warp.forward(values[..., at])
+        return (values - self.centre) / self.span
+
+    def warped(self, y: Array) -> Array:
+        return self.output_warp.forward(y) if self.output_warp else y
+
+    def output_at(self, response: Array) -> Array:
+        """y from its scaled value."""
+        y = self.y_shift + self.y_scale * response
+        return self.output_warp.inverse(y) if self.output_warp else y
+
+    def stretch(self, y: Array) -> Array:
+        """The output warp's slope."""
+        return self.output_warp.derivative(y) if self.output_warp else np.ones(len(y))
 
     def unscaled(self, Z: Array) -> Array:
+        """In the user's units, but still warped."""
         return Z * self.span + self.centre
 
     def design(self, X: Array) -> Array:
         """The scaled trend matrix F, intercept first."""
         F = np.ones((len(X), self.n_terms))
-        F[:, 1:] = (self._terms(X) - self.term_shift) / self.term_scale
+        F[:, 1:] = (self.raw_terms(X) - self.term_shift) / self.term_scale
         return F
 
     def trend_at(self, X: Array, betas: Array) -> Array:
         """F·β for each row of `betas`. Summed row by row, so a point's value never depends on its batch."""
         return np.einsum("up,np->un", betas, self.design(X))
 
-    def _terms(self, X: Array) -> Array:
+    def raw_terms(self, X: Array) -> Array:
         if callable(self.trend):
             return _checked_terms(self.trend(X.copy()), len(X))[:, int(self.own_intercept) :]
         if self.trend in ("zero", "constant"):

@@ -10,7 +10,7 @@ from ..._runtime.caching import Cached
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...holdout import Holdout
-from ..model.kernels import Correlation
+from ..model.kernels import Correlation, Kernel
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
 from .kriging import Kriging
@@ -24,14 +24,15 @@ _FACTORING = threading.Lock()
 class DenseConditioner(Cached):
     """Each component conditions on its own `rows`, or on all the runs if that is None.
 
-    With `kernels`, each component has its own, and `kernel` is the commonest.
+    With `kernels`, each component has its own, and `kernel` is the commonest, or the peak around which their shapes
+    were drawn.
     """
 
     runs: Runs
     kernel: Correlation
     components: list[Parameters]
     rows: list[Array] | None = None
-    kernels: list[Correlation] = field(default_factory=list)
+    kernels: list[Kernel] = field(default_factory=list)
 
     block = 256
 
@@ -45,7 +46,9 @@ class DenseConditioner(Cached):
 
     @property
     def typical_components(self) -> list[Parameters]:
-        return [p for c, p in enumerate(self.components) if self._kernel_of(c) == self.kernel]
+        if not (self.kernels and isinstance(self.kernel, Kernel)):
+            return self.components
+        return [p for p, own in zip(self.components, self.kernels, strict=True) if own.family == self.kernel.family]
 
     def rows_of(self, component: int) -> Array:
         return np.arange(len(self.runs)) if self.rows is None else self.rows[component]

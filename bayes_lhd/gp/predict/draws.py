@@ -1,14 +1,20 @@
 """Joint draws of the mixture, and their covariance."""
 
+from collections.abc import Iterable
+from itertools import repeat
+
 import numpy as np
+from numpy.polynomial.hermite_e import hermevander
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
+from ...warps import NODES, WEIGHTS, Warp
 from ..model.runs import first_of_same_point
 from .posterior import Posterior
 from .roots import Root
 
 _BLOCK_VALUES = 2**23
+_ORDERS = 8
 
 
 def joint_draws(
@@ -30,7 +36,7 @@ def joint_draws(
         for part in np.array_split(mine, 1 + len(mine) * len(X) // _BLOCK_VALUES):
             values = means[component] + np.sqrt(latent[component]) * root.draw(len(part), rng)[:, back]
             result[part] = values + np.sqrt(nugget[component]) * rng.standard_normal(values.shape) if noise else values
-    return result
+    return posterior.normals(means, latent).unwarped(result)
 
 
 def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool, workers: Workers) -> Array:
@@ -38,6 +44,11 @@ def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool,
     conditioner, settings = posterior.conditioner, posterior.drawing
     means, latent, nugget = posterior.over_rows(posterior.parts, X, workers)
     sds, rng = np.sqrt(latent), np.random.default_rng(0)
+    if warp := posterior.runs.space.output_warp:
+        shared = conditioner.shares_root(len(X), settings)
+        own = (conditioner.root(c, X, settings, rng, workers).correlation() for c in range(1 if shared else len(sds)))
+        correlations = repeat(next(own), len(sds)) if shared else own
+        return _warped_covariance(warp, means, latent, nugget * noise, correlations, between)
     if conditioner.shares_root(len(X), settings):
         total = conditioner.root(0, X, settings, rng, workers).correlation() * (sds.T @ sds)
     else:
@@ -45,3 +56,24 @@ def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool,
         total = sum(root.correlation() * np.outer(sd, sd) for root, sd in zip(roots, sds, strict=True))
     offsets = (means - means.mean(axis=0)) * between
     return (total + offsets.T @ offsets + np.diag(nugget.sum(axis=0) * noise)) / len(means)
+
+
+def _warped_covariance(
+    warp: Warp, means: Array, latent: Array, nugget: Array, correlations: Iterable[Array], between: bool
+) -> Array:
+    """By Mehler's formula: with each value a Hermite series in its own normal, terms of order k correlate by ρᵏ."""
+    sds = np.sqrt(latent + nugget)
+    centres, variances = warp.moments(means, latent + nugget)
+    hermite = hermevander(NODES, _ORDERS)[:, 1:] * WEIGHTS[:, None] / np.sqrt(np.cumprod(np.arange(1, _ORDERS + 1)))
+    total = np.zeros((means.shape[1],) * 2)
+    for c, correlation in enumerate(correlations):
+        shares = np.sqrt(latent[c]) / np.maximum(sds[c], 1e-150)
+        series = hermite.T @ (warp.inverse(means[c] + NODES[:, None] * sds[c]) - centres[c])
+        own = np.zeros_like(total)
+        for order in range(_ORDERS, 0, -1):
+            term = series[order - 1] * shares**order
+            own = (own + np.outer(term, term)) * correlation
+        np.fill_diagonal(own, variances[c])
+        total += own
+    offsets = (centres - centres.mean(axis=0)) * between
+    return (total + offsets.T @ offsets) / len(means)

@@ -41,15 +41,26 @@ def krige(
     betas = np.array([p.beta for p in components])
     near = runs.X[neighbours.ravel()]
     residuals = (runs.response(neighbours.ravel()) - space.trend_at(near, betas)).reshape(-1, *shape)
-    points, targets = space.scaled(near).reshape(*shape, -1), np.ascontiguousarray(space.scaled(X))
+    points, targets = space.scaled(near), space.scaled(X)
+    if isinstance(kernel, Kernel):
+        points, targets = kernel.coordinates(points), kernel.coordinates(targets)
+    points, targets = points.reshape(*shape, -1), np.ascontiguousarray(targets)
     out = np.empty((len(loops.Sums._fields), len(components), len(X)))
     sums, noise = loops.Sums(*out), runs.noise_of(neighbours)
     if isinstance(kernel, Kernel):
-        scales = np.array([kernel.stretch / p.lengthscale for p in components])
+        scales = np.array([kernel.rates(p.lengthscale) for p in components])
         diagonals = np.array([1 + p.diagonal_excess(noise) for p in components])
         by_input = np.ascontiguousarray(points.transpose(0, 2, 1))
         loops.condition_on_neighbours(
-            by_input, np.ascontiguousarray(residuals), targets, scales, diagonals, kernel.form, nearest_few, sums
+            by_input,
+            np.ascontiguousarray(residuals),
+            targets,
+            scales,
+            diagonals,
+            kernel.form,
+            kernel.shares,
+            nearest_few,
+            sums,
         )
     else:
         for u, t in np.ndindex(out.shape[1:]):

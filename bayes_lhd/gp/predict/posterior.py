@@ -1,4 +1,4 @@
-"""From conditioning to the mixture's components in the user's units."""
+"""From conditioning to the mixture's components. They are in the user's units, but normal on any warped scale."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,6 +8,7 @@ import numpy as np
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...holdout import Holdout
+from ...normals import Normals
 from ..model.runs import Runs
 from .conditioner import Conditioner
 from .moments import Moments
@@ -47,6 +48,9 @@ class Posterior:
     drawing: DrawSettings = field(default_factory=DrawSettings)
     # What places a point among the rules: its latent "sd", or in the first release's files its "distance" to a run.
     ruled_by: str = "sd"
+    # The most that a component's sd, or its departure from the others, may be within the runs' box, in scaled units.
+    # It grows by as much for each range outside.
+    widest: float | None = None
 
     @property
     def runs(self) -> Runs:
@@ -58,12 +62,17 @@ class Posterior:
         return workers.over_rows(method, argument, block=self.conditioner.block, label="Predicting")
 
     def mean(self, X: Array) -> Array:
+        if self.runs.space.output_warp:  # the spread moves the mean
+            return self.mean_and_std(X)[0]
         mean = self.blended(self.conditioner.moments(X, with_variance=False), X).mean.mean(axis=0)
         return self.runs.space.y_shift + self.runs.space.y_scale * mean
 
     def mean_and_std(self, X: Array) -> Array:
-        means, variances = self.components(X, noise=True)
+        means, variances = self.normals(*self.components(X, noise=True)).moments()
         return np.array([means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))])
+
+    def normals(self, means: Array, variances: Array) -> Normals:
+        return Normals(means, variances, self.runs.space.output_warp)
 
     def components(self, X: Array, noise: bool) -> Array:
         """(means, variances), each components × points."""
@@ -98,5 +107,11 @@ class Posterior:
             factor = np.exp(self.extrapolation.faded(log_factor, outside))
             centre = mean.mean(axis=0)
             mean, variances = centre + (mean - centre) * np.sqrt(factor), variances * factor * tails
+            if self.widest:
+                limit = np.square(self.widest * (1 + np.maximum(outside, 0)))
+                variances *= limit / np.maximum(variances.sum(axis=0), limit)
+                mean = centre + (mean - centre) * np.sqrt(
+                    limit / np.maximum(np.square(mean - centre).max(axis=0), limit)
+                )
             variances[0] += self.extrapolation.doubt(outside)
         return np.array([space.y_shift + space.y_scale * mean, *(space.y_scale**2 * variances)])

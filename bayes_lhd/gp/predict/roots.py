@@ -76,8 +76,9 @@ class SequentialRoot:
     ) -> None:
         order = rng.permutation(len(Z))
         self.back, Z, n = np.argsort(order), Z[order], len(Z)
-        earlier = _earlier_neighbours(Z / parameters.lengthscale, settings.point_neighbours)
-        tree = cKDTree(runs / parameters.lengthscale, leafsize=48, balanced_tree=False)
+        metric = kernel.along_inputs(parameters).lengthscale
+        earlier = _earlier_neighbours(Z / metric, settings.point_neighbours)
+        tree = cKDTree(runs / metric, leafsize=48, balanced_tree=False)
         task = partial(_regressions, kernel, parameters, tree, noise, min(settings.run_neighbours, tree.n), Z)
         found = workers.over_rows(task, np.arange(n), earlier, block=256, label="Drawing")
         used = earlier >= 0
@@ -129,12 +130,12 @@ def _regressions(
     earlier: Array,
 ) -> Array:
     """For each row, given its k nearest runs: its innovation's sd, and then its weights on the earlier points."""
-    scale = parameters.lengthscale
-    nearest = tree.query(Z[rows] / scale, np.arange(1, k + 1))[1]
+    scale, metric = parameters.lengthscale, kernel.along_inputs(parameters).lengthscale
+    nearest = tree.query(Z[rows] / metric, np.arange(1, k + 1))[1]
     out = np.zeros((1 + earlier.shape[1], len(rows)))
     for at, row in enumerate(rows):
         before = earlier[at][earlier[at] >= 0]
-        given, target = np.vstack([tree.data[nearest[at]] * scale, Z[before]]), Z[row : row + 1]
+        given, target = np.vstack([tree.data[nearest[at]] * metric, Z[before]]), Z[row : row + 1]
         factor = factorise(kernel, given, parameters, np.append(noise[nearest[at]], np.zeros(len(before))))
         white = solved(factor, kernel.between(target, given, scale))
         out[0, at] = np.sqrt(max(kernel.diagonal(target, scale)[0] - np.square(white).sum(), 1e-16))

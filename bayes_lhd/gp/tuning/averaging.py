@@ -11,6 +11,8 @@ from ..._runtime.workers import Workers, one_blas_thread
 from ..estimate.chain import Peak, chain, highest_peak, laplace_root
 from ..estimate.evidence import Density, Evidence
 from ..estimate.mle import Estimate
+from ..estimate.newton import climb, shapes_around
+from ..estimate.shaped_evidence import Shaped, ShapedEvidence
 from ..model.kernels import KERNELS, Kernel
 from ..model.parameters import Parameters, Specification
 from ..model.runs import Runs
@@ -29,6 +31,7 @@ MOST_DRAWS = 40
 _LEAPS = 8
 # A kernel whose peak is this far below the best would get no draw.
 _HOPELESS = 12.0
+_SHAPE_TOLERANCE, _SHAPE_STEPS = 0.1, 15
 
 
 def sampled_mixture(
@@ -38,8 +41,12 @@ def sampled_mixture(
     limits: tuple[int, int],
     rng: np.random.Generator,
     workers: Workers,
+    shaped: Shaped | None = None,
 ) -> DenseConditioner:
-    """The kernels share the components by their evidence. Their number falls with the runs, within `limits`."""
+    """The kernels share the components by their evidence. Their number falls with the runs, within `limits`.
+
+    A `shaped` one competes with them, and its shape is drawn too.
+    """
     data, n_starts = runs.scaled(slice(None)), 2 if len(runs) <= _FEW_RUNS else 1
     density: Density = partial(Evidence, data=data, spec=spec)
     peaks = _peaks(kernels, density, [], n_starts, workers)
@@ -50,12 +57,20 @@ def sampled_mixture(
         peaks = _peaks(kernels, density, [noisy[1].parameters], 1, workers)
     if blur := blurred(runs, data, spec, _nugget(peaks)):
         density, peaks = blur, _peaks(kernels, blur, [], 1, workers)
+    roots = {}
+    if summit := shaped and climb(_shaped(density(kernels[0]), shaped), shaped, _SHAPE_TOLERANCE, _SHAPE_STEPS):
+        density = partial(_either, density, summit.shaped)
+        peaks[summit.shaped.kernel] = Peak(summit.theta, summit.value, summit.shaped.parameters)
+        roots[summit.shaped.kernel] = np.linalg.inv(np.linalg.cholesky(summit.slopes.curvature)).T
+    if blur:
         candidates = {kernel: peak.parameters for kernel, peak in peaks.items()}
         peaks = {kernel: peaks[kernel] for kernel in best_between_levels(runs, candidates, rng)}
-    top = max(peak.value for peak in peaks.values())
-    peaks = {kernel: peak for kernel, peak in peaks.items() if peak.value > top - _HOPELESS}
-    tasks = [partial(_root, kernel, density, peak) for kernel, peak in peaks.items()]
-    roots = dict(zip(peaks, workers.run(tasks, "Weighing the kernels"), strict=True))
+    top = max(
+        peak.value + (np.linalg.slogdet(roots[kernel])[1] if kernel in roots else 0) for kernel, peak in peaks.items()
+    )
+    peaks = {kernel: peak for kernel, peak in peaks.items() if peak.value > top - _HOPELESS or kernel in roots}
+    tasks = {kernel: partial(_root, kernel, density, peak) for kernel, peak in peaks.items() if kernel not in roots}
+    roots |= zip(tasks, workers.run(list(tasks.values()), "Weighing the kernels") if tasks else [], strict=True)
     evidence = np.array([peak.value + np.linalg.slogdet(roots[kernel])[1] for kernel, peak in peaks.items()])
     shares = np.cumsum(np.exp(evidence - evidence.max()))
     count = max(min(round(MOST_DRAWS * (_FEW_RUNS / len(runs)) ** 2), limits[1]), limits[0])
@@ -96,6 +111,14 @@ def _peaks(
     return dict(zip(kernels, [first, *(workers.run(tasks, "Trying kernels") if tasks else [])], strict=True))
 
 
+def _shaped(plain: Evidence, like: Shaped) -> ShapedEvidence:
+    return ShapedEvidence(like, plain.data, plain.spec, plain.blur)
+
+
+def _either(density: Density, like: Shaped, kernel: Kernel) -> Evidence:
+    return _shaped(density(kernel), like) if kernel.shape else density(kernel)
+
+
 def _nugget(peaks: dict[Kernel, Peak]) -> float:
     return max(peaks.values(), key=lambda peak: peak.value).parameters.nugget
 
@@ -113,11 +136,18 @@ def _draws(
 ) -> list[tuple[Kernel, Parameters]]:
     evidence = density(kernel)
     leaps = _LEAPS if len(evidence.data.y) <= _FEW_RUNS else _LEAPS // 2
-    return [(kernel, evidence.parameters(theta)) for theta in chain(evidence, peak.theta, root, count, leaps, rng)]
+    drawn = chain(evidence, peak.theta, root, count, leaps, rng)
+    return [(evidence.kernel_at(theta), evidence.parameters(theta)) for theta in drawn]
 
 
 def rescaled_mixture(
-    runs: Runs, kernel: Kernel, spec: Specification, start: Parameters, estimates: list[Parameters], share: float
+    runs: Runs,
+    kernel: Kernel,
+    spec: Specification,
+    start: Parameters,
+    estimates: list[Parameters],
+    share: float,
+    rng: np.random.Generator,
 ) -> DenseConditioner:
     """Subsamples' estimates, each from a `share` of the runs, moved to lie around the posterior's peak on all.
 
@@ -141,4 +171,9 @@ def rescaled_mixture(
         )
         for factor in factors
     ]
-    return DenseConditioner(runs, kernel, components)
+    if kernel.shape is None:
+        return DenseConditioner(runs, kernel, components)
+    like = Shaped(kernel, whole)
+    density = _shaped(blur(kernel) if blur else Evidence(kernel, runs.scaled(slice(None)), spec), like)
+    kernels = shapes_around(density, like, len(components), rng)
+    return DenseConditioner(runs, kernel, components, kernels=kernels)

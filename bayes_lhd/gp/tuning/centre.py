@@ -32,7 +32,7 @@ def centred_conditioner(
     workers: Workers,
 ) -> LocalConditioner:
     """Refine a centre from `start`, and give it the fewest neighbours that lose nothing."""
-    search = search_for(runs, start)
+    search = search_for(runs, kernel.along_inputs(start))
     trials = trials_for_choices(search, _NARROW_PROBES, rng)
     counts = [min(k, len(runs) - 1) for k in NEIGHBOUR_COUNTS]
     wide = Trial.on(search, trials, _WIDE_PROBES, counts[-1], workers)
@@ -49,7 +49,7 @@ def centred_conditioner(
         roughness = krige(runs, kernel, [centre], runs.X[wide.rows], wide.neighbours[:, -counts[0] :]).roughness
         factor = max(float(roughness.mean()), 1e-12)
         centre = replace(centre, sigma2=centre.sigma2 * factor, nugget=centre.nugget * (factor if free_nugget else 1))
-        search = search_for(runs, centre)
+        search = search_for(runs, kernel.along_inputs(centre))
     return LocalConditioner(search, kernel, components, k, centre)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...holdout import Holdout
+from ..model.kernels import Kernel
 from ..model.parameters import pooled
 from ..predict.conditioner import Conditioner
 from ..predict.local import LocalConditioner
@@ -27,18 +28,31 @@ _MOSTLY_NOISE = 0.8
 # A few trials can all be lucky, so the latent variance is multiplied by 1 + this ÷ their number. The second is for gaps
 # and levels, where the error has only a few shapes, and a whole region is covered or missed together.
 CAUTION = (10.0, 40.0)
+# So much of a shape's optimism shows in its draws.
+SEEN_OPTIMISM = 1.5
+# The largest sd under a shape or a warp, in ranges of y. A shape can isolate a wild run at the price of a vast variance
+# beside it, and a warp turns a vast variance into a vast mean.
+WIDEST = 0.5
 
 
 def search_of(conditioner: Conditioner) -> NeighbourSearch:
     if isinstance(conditioner, LocalConditioner):
         return conditioner.search
-    return search_for(conditioner.runs, pooled(conditioner.typical_components))
+    return search_for(conditioner.runs, conditioner.kernel.along_inputs(pooled(conditioner.typical_components)))
 
 
 def learn_posterior(
-    conditioner: Conditioner, blend: bool, calibrate: bool, rng: np.random.Generator, workers: Workers
+    conditioner: Conditioner,
+    blend: bool,
+    calibrate: bool,
+    rng: np.random.Generator,
+    workers: Workers,
+    optimism: float = 1.0,
 ) -> Posterior:
-    """Learn the blend from the judge's kindest trial, and a rule for the widths from each trial."""
+    """Learn the blend from the judge's kindest trial, and a rule for the widths from each trial.
+
+    `optimism` is that of any shape that was learned from these runs.
+    """
     posterior, runs = Posterior(conditioner), conditioner.runs
     if not (blend or calibrate) or np.ptp(runs.y) == 0:
         return posterior
@@ -53,16 +67,23 @@ def learn_posterior(
         return posterior
     if not is_drawn(conditioner):
         posterior = replace(posterior, spread=spread_factor(moments))
-    rules = [_rule(posterior, kindest, moments)]
+    rules = [_rule(posterior, kindest, moments, optimism)]
     reach = float(np.quantile(moments.latent_sd, 0.9))
     for holdout in others:
         moments = conditioner.held_out(holdout, workers)
         if np.median(moments.latent_sd) > 1.5 * rules[-1].distance:
-            rule = _rule(posterior, holdout, moments)
+            rule = _rule(posterior, holdout, moments, optimism)
             # A kinder rule holds only as far as its own trial reached.
             rules += [replace(rule, distance=min(rule.distance, FURTHER * reach))]
             reach = max(float(np.quantile(moments.latent_sd, 0.9)), reach)
+    if runs.space.output_warp or (isinstance(conditioner.kernel, Kernel) and conditioner.kernel.shape):
+        posterior = replace(posterior, widest=WIDEST * float(np.ptp(runs.response(slice(None)))))
     return replace(posterior, rules=rules)
+
+
+def unseen(optimism: float) -> float:
+    """What the latent variance is multiplied by, for the part of a shape's flattery that its draws do not show."""
+    return max(optimism / SEEN_OPTIMISM, 1.0)
 
 
 def is_drawn(conditioner: Conditioner) -> bool:
@@ -70,7 +91,7 @@ def is_drawn(conditioner: Conditioner) -> bool:
     return conditioner.components[0].slope_variance is not None
 
 
-def _rule(posterior: Posterior, holdout: Holdout, moments: Moments) -> WidthRule:
+def _rule(posterior: Posterior, holdout: Holdout, moments: Moments, optimism: float) -> WidthRule:
     runs = posterior.runs
     moments, y = posterior.blended(moments, runs.X[holdout.rows]), runs.response(holdout.rows)
     refitted = as_if_refitted(posterior.conditioner, moments, y)
@@ -79,7 +100,8 @@ def _rule(posterior: Posterior, holdout: Holdout, moments: Moments) -> WidthRule
     rule = learn_width_rule(moments, refitted, errors, n_units, may_narrow=holdout.kind != "levels")
     between = _between_runs(posterior, holdout)
     # Caution about the emulator should not inflate the noise.
-    caution = CAUTION[bool(holdout.groups)] / n_units * np.median(between.latent.mean(axis=0) / between.within)
+    caution = (1 + CAUTION[bool(holdout.groups)] / n_units) * unseen(optimism) - 1
+    caution *= np.median(between.latent.mean(axis=0) / between.within)
     rule = replace(rule, offset=rule.offset + float(np.log1p(caution)))
     return tied_to_hidden_levels(rule, runs, errors, between) if holdout.kind == "levels" and is_grid(runs) else rule
 

@@ -74,8 +74,10 @@ def _settings(runs: Runs, scattered: dict[int, Array]) -> list[Array]:
 
 
 def _rounded(runs: Runs, at: int, rows: slice | Array = slice(None)) -> Array:
-    column = runs.space.columns[at]
-    return np.round((runs.X[rows, column] - runs.X[0, column]) / runs.space.span[at], 7)
+    values = runs.X[rows, runs.space.columns[at]]
+    if runs.space.input_warps and (warp := runs.space.input_warps[at]):
+        values = warp.forward(values)
+    return np.round((values - values[0]) / runs.space.span[at], 7)
 
 
 def _n_points(runs: Runs) -> int:

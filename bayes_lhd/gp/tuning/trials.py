@@ -119,7 +119,7 @@ def sound_components(
     """False for a component whose leave-one-out error is many times the typical one's."""
     if len(runs) > _CHECKED_RUNS:  # a gross failure shows on a part of the data, whose tree is quick to build
         runs = runs.only(probe_rows(runs, _CHECKED_RUNS, rng))
-    search = NeighbourSearch.suited_to(runs, pooled(components))
+    search = NeighbourSearch.suited_to(runs, kernel.along_inputs(pooled(components)))
     trial = Trial.on(search, [Holdout(probe_rows(runs, _CHECKS, rng))], _CHECKS, NEIGHBOUR_COUNTS[0], workers)
     errors = trial.errors(kernel, components, workers)
     loss = errors.mean(axis=1) ** (1 / POWER)

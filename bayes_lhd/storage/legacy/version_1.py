@@ -27,6 +27,12 @@ def upgrade(root: Record) -> None:
     for record in records_in(root):
         if record.type == "Parameters":
             record.fields |= {"jitter": _JITTER, "slope_variance": None}
+        elif record.type == "Kernel":
+            record.fields["shape"] = None
+        elif record.type == "Space":
+            record.fields |= {"input_warps": [], "output_warp": None}
+        elif record.type == "Warp":
+            record.type = "Stretch"
         elif record.type == "Runs":
             record.fields["noise"] = None
         elif record.type == "DenseConditioner":
@@ -40,7 +46,7 @@ def upgrade(root: Record) -> None:
         elif record.type == "Posterior":
             record.fields["extrapolation"] = Record("Extrapolation", dict(_EXTRAPOLATION))
             record.fields["drawing"] = Record("DrawSettings", dict(_DRAWING))
-            record.fields["ruled_by"] = "distance"
+            record.fields |= {"ruled_by": "distance", "widest": None}
         elif record.type == "Fitted":
             count = record.fields.pop("n_left_out")
             require(is_integer(count), "n_left_out", "is not a whole number")

@@ -1,4 +1,4 @@
-"""Monotone maps of the inputs, for outputs that change faster at one end of a range."""
+"""How the first release warped the inputs of a curve's factors."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from ..._runtime.types import Array
 
 
 @dataclass(frozen=True)
-class Warp:
+class Stretch:
     """Takes X[:, columns] to u in [0, 1], then to log(1 + (eˢ − 1)·u)/s; straight on beyond the range.
 
     A strength s above 0 stretches the low end, and one below 0 the high end.
@@ -19,15 +19,14 @@ class Warp:
     span: Array
     strengths: Array
 
-    @classmethod
-    def none(cls, X: Array, columns: Array) -> "Warp":
-        return cls(columns, X.min(axis=0)[columns], np.ptp(X, axis=0)[columns], np.zeros(len(columns)))
+    def words(self, names: list[str]) -> list[str]:
+        return [f"{name} {strength:+g}" for name, strength in zip(names, self.strengths, strict=True) if strength]
 
     def __call__(self, X: Array) -> Array:
-        return bend((X[:, self.columns] - self.low) / self.span, self.strengths)
+        return _bend((X[:, self.columns] - self.low) / self.span, self.strengths)
 
 
-def bend(unit: Array, strengths: Array) -> Array:
+def _bend(unit: Array, strengths: Array) -> Array:
     safe = np.where(strengths == 0, 1.0, strengths)
     inside, growth = np.clip(unit, 0, 1), np.expm1(safe)
     bent = (np.log1p(growth * inside) + (unit - inside) * growth / (1 + growth * inside)) / safe

@@ -1,0 +1,94 @@
+"""A shape as a vector of free numbers: their priors, and how each of them moves the coordinates."""
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..model.shape import Shape
+
+# Normal priors, as (centre, sd). docs/benchmarks.md has the ablations.
+LOG_HEIGHT_PRIOR = (-0.5, 1.5)
+CENTRE_PRIOR = (0.0, 0.5)
+LOG_WIDTH_PRIOR = (-2.3, 1.5)
+# The sd of a whole row of weights, shared out among its entries.
+DIRECTION_SD = 1.5
+HIDDEN_SD = 3.0
+BIAS_SD = 1.0
+OUTPUT_SD = 1.5
+# The sds of the shares' logits: each one's own, and what they have in common.
+SHARE_SDS = (1.5, 3.0)
+
+
+def as_vector(shape: Shape) -> Array:
+    bends = [np.log(shape.heights), shape.centres, np.log(shape.widths)]
+    weights = [shape.directions.ravel(), shape.hidden.ravel(), shape.biases, shape.outputs.ravel()]
+    return np.concatenate([*bends, *weights, np.log(shape.shares) - np.log1p(-shape.shares)])
+
+
+def _sizes(like: Shape) -> list[int]:
+    weights = [like.directions.size, like.hidden.size, like.biases.size, like.outputs.size]
+    return [*[len(like.bent)] * 3, *weights, len(like.shares)]
+
+
+def split(like: Shape, vector: Array) -> list[Array]:
+    ends = np.cumsum(_sizes(like)).tolist()
+    return [vector[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def as_shape(like: Shape, vector: Array) -> Shape:
+    heights, centres, widths, directions, hidden, biases, outputs, logits = split(like, vector)
+    return Shape(
+        like.bent,
+        np.exp(heights),
+        centres,
+        np.exp(widths),
+        directions.reshape(like.directions.shape),
+        hidden.reshape(like.hidden.shape),
+        biases,
+        outputs.reshape(like.outputs.shape),
+        1 / (1 + np.exp(-logits)),
+    )
+
+
+def prior(like: Shape) -> tuple[Array, Array]:
+    """The mean and the covariance."""
+    d, n_units, n_shares = like.directions.shape[1], max(len(like.biases), 1), len(like.shares)
+    weights = [DIRECTION_SD / np.sqrt(d), HIDDEN_SD / np.sqrt(d), BIAS_SD, OUTPUT_SD / np.sqrt(n_units), SHARE_SDS[0]]
+    priors = [LOG_HEIGHT_PRIOR, CENTRE_PRIOR, LOG_WIDTH_PRIOR, *((0.0, sd) for sd in weights)]
+    mean, sd = np.repeat(priors, _sizes(like), axis=0).T
+    covariance, first = np.diag(sd**2), len(sd) - n_shares
+    covariance[first:, first:] += SHARE_SDS[1] ** 2
+    return mean, covariance
+
+
+def bend_moves(shape: Shape, Z: Array, warped: Array) -> Array:
+    """How each log height, then each centre, then each log width moves its warped input: 3·bends × runs."""
+    ends = np.full((2, len(shape.bent)), [[-0.5], [0.5]])
+    along = (np.vstack([Z[:, shape.bent], ends]) - shape.centres) / shape.widths
+    raw, steepness = np.arcsinh(along), 1 / np.sqrt(1 + along * along)
+    rise = raw[-1] - raw[-2]
+    unit, weight = (raw[:-2] - raw[-2]) / rise, shape.heights / shape.totals[shape.bent]
+    moves = [unit - 0.5 - warped[:, shape.bent]]
+    moves += [
+        (by[:-2] - by[-2] - unit * (by[-1] - by[-2])) / rise for by in (-steepness / shape.widths, -steepness * along)
+    ]
+    return np.vstack([(weight * move).T for move in moves])
+
+
+def coordinate_moves(
+    shape: Shape, warped: Array, inputs: Array, moves: Array, places: Array
+) -> list[tuple[Array, Array]]:
+    """For each coordinate, the places in the vector that move it, and by how much at each run.
+
+    `moves` act on the warped `inputs`, and stand at `places`.
+    """
+    _, _, _, directions, hidden, biases, outputs, _ = split(shape, np.arange(sum(_sizes(shape))))
+    found = [(places[inputs == k], moves[inputs == k]) for k in range(warped.shape[1])]
+    for own, weights in zip(directions.reshape(shape.directions.shape), shape.directions, strict=True):
+        found.append((np.append(places, own), np.vstack([weights[inputs, None] * moves, warped.T])))
+    units = shape.units(warped).T
+    for own, weights in zip(outputs.reshape(shape.outputs.shape), shape.outputs, strict=True):
+        by_bias = weights[:, None] * (1 - units * units)
+        by_hidden = (by_bias[:, None] * warped.T).reshape(-1, len(warped))
+        by_input = (shape.hidden.T @ by_bias)[inputs] * moves
+        found.append((np.concatenate([places, hidden, biases, own]), np.vstack([by_input, by_hidden, by_bias, units])))
+    return found

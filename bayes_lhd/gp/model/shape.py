@@ -1,0 +1,83 @@
+"""A simulator's shape: the coordinates in which a stationary kernel fits it, and how they combine."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.caching import Cached
+from ..._runtime.types import Array
+
+
+def bend_curves(values: Array, centres: Array, widths: Array, maths: Any = np) -> Array:
+    """asinh((z − centre)/width), scaled to take [−½, ½] to itself. The bends run along the last axis.
+
+    It is steepest at the centre. There a narrow one makes room for a step or a kink, and beyond an end it is a
+    logarithm.
+    """
+    low, high = np.arcsinh((-0.5 - centres) / widths), np.arcsinh((0.5 - centres) / widths)
+    return (maths.arcsinh((values - centres) / widths) - low) / (high - low) - 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(Cached):
+    """The coordinates are the scaled inputs, each averaged with its bends by their `heights`; then `directions`·those;
+    then `outputs`·tanh(`hidden`·those + `biases`).
+
+    `bent` has each bend's input. `shares` has the ANOVA kernel's weight for each coordinate, or is empty.
+    """
+
+    bent: Array
+    heights: Array
+    centres: Array
+    widths: Array
+    directions: Array
+    hidden: Array
+    biases: Array
+    outputs: Array
+    shares: Array
+
+    @classmethod
+    def plain(cls, d: int) -> "Shape":
+        none, no_rows = np.empty(0), np.empty((0, d))
+        return cls(np.empty(0, dtype=int), none, none, none, no_rows, no_rows, none, np.empty((0, 0)), none)
+
+    @property
+    def n_extra(self) -> int:
+        return len(self.directions) + len(self.outputs)
+
+    @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        return len(self.bent), len(self.directions), len(self.outputs), len(self.shares)
+
+    @property
+    def is_plain(self) -> bool:
+        return not any(self.sizes)
+
+    @cached_property
+    def totals(self) -> Array:
+        """For each input, its own weight of 1 plus its bends' heights."""
+        return 1 + np.bincount(self.bent, self.heights, self.directions.shape[1])
+
+    def warped(self, Z: Array) -> Array:
+        if not len(self.bent):
+            return Z
+        found, curves = Z.copy(), self.heights * bend_curves(Z[:, self.bent], self.centres, self.widths)
+        for column, curve in zip(self.bent, curves.T, strict=True):
+            found[:, column] += curve
+        return found / self.totals
+
+    def units(self, warped: Array) -> Array:
+        return np.tanh(_times(warped, self.hidden) + self.biases)
+
+    def coordinates(self, Z: Array) -> Array:
+        warped = self.warped(Z)
+        if not self.n_extra:
+            return warped
+        return np.hstack([warped, _times(warped, self.directions), _times(self.units(warped), self.outputs)])
+
+
+def _times(points: Array, rows: Array) -> Array:
+    """Summed row by row, so a point's value never depends on its batch."""
+    return np.einsum("nk,jk->nj", np.ascontiguousarray(points), rows)

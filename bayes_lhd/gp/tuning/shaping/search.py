@@ -1,0 +1,164 @@
+"""A greedy search for the shape: on a few hundred runs, and then finished on more."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...._runtime.types import Array
+from ...estimate.shaped_evidence import Shaped
+from ...model.kernels import KERNELS, Kernel
+from ...model.parameters import Specification
+from ...model.runs import Runs
+from ...predict.kriging import Kriging
+from ..averaging import SAMPLED_RUNS
+from ..levels import levels_of
+from .candidates import Candidate, settled
+from .moves import Moves
+from .scales import log_output, suits_a_logarithm, with_inputs, with_output
+from .starts import first_candidate, moves_for, scaled_inputs
+
+SEARCH_RUNS, FINISH_RUNS = 400, 1000
+_LEAST_RUNS, LAYER_RUNS = 10, 200
+_KERNELS, _OUTPUTS, _EXTRAS = ("matern72", "gaussian", "matern32"), ("log", "output"), ("directions", "layer")
+ORDER = ("anova", *_OUTPUTS, "bends", *_KERNELS, "bends", "directions", "bends", "layer", "anova")
+_STEPS, _FINISH_STEPS = 20, 8
+# The log evidence that a move must gain; and one that warps the output, which no mixture hedges.
+PRICE, OUTPUT_PRICE = 1.0, 3.0
+# How much a move may raise the held-out error.
+SLACK = 1.03
+# With more parameters per run, a shape can explain away each awkward run, and no check on those runs shows it.
+MOST_LOAD = 0.3
+# A shape whose refit would err by more than this many sds of y has only walled in a few wild runs.
+USELESS = 1.0
+# Below this error, as a share of y's sd, only the kernel is still in question.
+_NEGLIGIBLE = 2e-4
+# A move that lost less log evidence than this is tried again on more runs.
+_NEAR_MISS = 4.0
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What may be learned. `inputs` masks the scaled inputs that may be warped."""
+
+    inputs: Array
+    output: bool
+    anova: bool
+
+
+@dataclass(frozen=True)
+class Learned:
+    """The runs on their new scales, and the `peak` there; which is None if the search has nothing to add.
+
+    A refit would make the held-out errors `optimism` times as large.
+    """
+
+    runs: Runs
+    peak: Shaped | None = None
+    optimism: float = 1.0
+
+    @property
+    def shaped(self) -> Shaped | None:
+        return None if self.peak is None or self.peak.shape.is_plain else self.peak
+
+    @property
+    def kernel(self) -> Kernel:
+        assert self.peak is not None
+        return self.peak.kernel if self.shaped else KERNELS[self.peak.kernel.name]
+
+
+@dataclass
+class _Search:
+    moves: Moves
+    best: Candidate
+    most_steps: int
+    gains: dict[str, float] = field(default_factory=dict)
+    _tried_from: dict[str, Candidate] = field(default_factory=dict)
+
+    def attempt(self, name: str) -> None:
+        now = self.best
+        if self._tried_from.get(name) is now or (now.refit_error < _NEGLIGIBLE and name not in _KERNELS):
+            return
+        self._tried_from[name] = now
+        start = self.moves.kernel(name, now) if name in _KERNELS else getattr(self.moves, name)(now)
+        if start and (
+            found := self.moves.climber.fit(start[0], start[1], self.most_steps * (2 if name == "layer" else 1))
+        ):
+            self.gains[name] = found.evidence - now.evidence
+            self.best = found if is_better(name, found, now) else now
+
+
+def is_better(name: str, found: Candidate, now: Candidate) -> bool:
+    if found.load > max(MOST_LOAD, now.load) and name not in ("log", *_KERNELS):
+        return False
+    if found.refit_error > USELESS:
+        return False
+    if name in _OUTPUTS:
+        # Where y has a floor or ties, the likelihood runs away. Under noise, a warp can bias the mean.
+        ratio = found.refit_error * found.refit_rmse / (now.refit_error * now.refit_rmse)
+        return found.evidence > now.evidence + OUTPUT_PRICE and ratio < 1
+    # The runs beside a step are the only ones that place it, so a bend that is right still has a large refit error.
+    ratio = found.refit_error / now.refit_error if name in _EXTRAS else found.error / now.error
+    return found.evidence > now.evidence + PRICE and ratio < SLACK
+
+
+def learn_shape(
+    runs: Runs, spec: Specification, freedom: Freedom, rng: np.random.Generator, like: Learned | None = None
+) -> Learned:
+    """With `like`, from another output of the same runs, only its shape is tried."""
+    given, order = runs, rng.permutation(len(runs))
+    rows = np.sort(order if len(runs) <= SAMPLED_RUNS else order[:SEARCH_RUNS])
+    if len(runs) < _LEAST_RUNS or np.ptp(runs.y[rows]) == 0:
+        return Learned(given)
+    if like and (lent := {at: warp for at, warp in enumerate(like.runs.space.input_warps) if warp}):
+        runs = with_inputs(runs, lent)
+    runs, plain = scaled_inputs(runs, rows, spec, freedom.inputs & (not like), freedom.output)
+    climber, first = first_candidate(runs.only(rows), spec, plain, rng)
+    if first is None:
+        return Learned(given)
+    names = ["borrowed"] if like else _allowed(runs, freedom)
+    search = _Search(moves_for(runs, climber, freedom.inputs, like.shaped if like else None), first, _STEPS)
+    for name in names:
+        search.attempt(name)
+    unchanged = search.best.shaped.shape.is_plain and search.best.runs.space is given.space
+    if unchanged and not search.best.shaped.output and not SAMPLED_RUNS < len(runs) <= FINISH_RUNS:
+        return Learned(given)
+    best = _finished(search, runs, spec, np.sort(order[:FINISH_RUNS]), names, rng)
+    optimism = (best.refit_error / best.error) ** (len(best.runs) / len(runs))
+    runs, peak = settled(*_on_all(runs, best))
+    with_trend = Kriging.on(peak.kernel, peak.parameters, runs.scaled(rows)).parameters
+    return Learned(runs, replace(peak, parameters=with_trend), optimism)
+
+
+def _allowed(runs: Runs, freedom: Freedom) -> list[str]:
+    free = {"anova": freedom.anova, "output": freedom.output, "log": freedom.output and suits_a_logarithm(runs.y)}
+    # Like a sharp bend, a layer can put each level wherever it fits.
+    free["layer"] = len(runs) >= LAYER_RUNS and not levels_of(runs)
+    return [name for name in ORDER if free.get(name, True)]
+
+
+def _on_all(runs: Runs, found: Candidate) -> tuple[Runs, Shaped]:
+    """A learned logarithm is made again, for the range of all the runs."""
+    if found.runs.space.output_warp is not runs.space.output_warp:
+        runs = with_output(runs, log_output(runs.y) if found.runs.space.output_warp else None)
+    if not found.shaped.output:
+        return runs, found.shaped
+    (centre, width), was, now = found.shaped.output, found.runs.space, runs.space
+    output = (was.y_shift + was.y_scale * centre - now.y_shift) / now.y_scale, width * was.y_scale / now.y_scale
+    return runs, replace(found.shaped, output=output)
+
+
+def _finished(
+    search: _Search, runs: Runs, spec: Specification, rows: Array, names: list[str], rng: np.random.Generator
+) -> Candidate:
+    """More runs place the bends better, and can pay for a part that fewer could not."""
+    if len(rows) <= len(search.best.runs):
+        return search.best
+    whole, shaped = _on_all(runs, search.best)
+    climber, first = first_candidate(whole.only(rows), spec, shaped, rng)
+    if first is None:
+        return search.best
+    again = _Search(replace(search.moves, climber=climber), first, _FINISH_STEPS)
+    for name in dict.fromkeys(names):
+        if name == "bends" or search.gains.get(name, -np.inf) > -_NEAR_MISS:
+            again.attempt(name)
+    return again.best
