@@ -100,10 +100,9 @@ def test_no_layout_does_worse_than_a_linear_regression(layout, n):
 @pytest.mark.parametrize(
     ("name", "target"),
     [
-        ("kin40k", 0.090),
         *(
             pytest.param(*case, marks=pytest.mark.slow)
-            for case in [("borehole", 0.015), ("piston", 2e-5), ("robot_arm", 0.022)]
+            for case in [("kin40k", 0.090), ("borehole", 0.015), ("piston", 2e-5), ("robot_arm", 0.022)]
         ),
     ],
 )

@@ -30,7 +30,8 @@ def test_every_field_of_every_state_is_saved():
 
 def test_the_kept_files_hold_every_kind_of_record():
     files = [SavedFile(FOLDER / f"v{schema.VERSION}_{kind}.blhd") for kind in KINDS]
-    assert {record["type"] for saved in files for record in saved.manifest["records"]} == set(schema.LAYOUTS)
+    held = {record["type"] for saved in files for record in saved.manifest["records"]}
+    assert held == set(schema.LAYOUTS) - {"Stretch"}  # only the first version's files, once migrated, have that
 
 
 def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_path):
