@@ -93,10 +93,7 @@ def calibrated(
     ones = np.ones((_TAIL_COMPONENTS, len(errors)))
     n_errors = n_units * max(min(len(found), _ERRORS_PER_CURVE), 1)
     _, log_scale, tail_weight = scale_and_tails(np.zeros_like(ones), ones, errors, n_errors, holdout.kind != "levels")
-    growth = [
-        1.0 if own.posterior.rules else value for own, value in zip(expansion.factors, optimisms, strict=True)
-    ]
-    grown = [parts * np.array([[1], [own], [1]]) for parts, own in zip(found, growth, strict=True)]
+    grown = [parts * np.array([[1], [own], [1]]) for parts, own in zip(found, optimisms, strict=True)]
     wider = expansion.combined(grown, len(rows), forecast.basis(forecast.t), True)[1]
     unseen_share = np.median((wider - variances) / np.maximum(variances + forecast.noise, 1e-300), axis=0)
     return replace(

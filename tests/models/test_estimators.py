@@ -97,14 +97,9 @@ def test_no_layout_does_worse_than_a_linear_regression(layout, n):
     assert rmse(ours, y[n:]) <= rmse(plane, y[n:]) * (1 + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "target"),
-    [
-        *(
-            pytest.param(*case, marks=pytest.mark.slow)
-            for case in [("kin40k", 0.090), ("borehole", 0.015), ("piston", 2e-5), ("robot_arm", 0.022)]
-        ),
-    ],
+    ("name", "target"), [("kin40k", 0.090), ("borehole", 0.015), ("piston", 2e-5), ("robot_arm", 0.022)]
 )
 def test_the_default_is_accurate_and_calibrated(request, name, target):
     if name == "kin40k":

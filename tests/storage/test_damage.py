@@ -22,6 +22,7 @@ VARIED = [
     "exact_bootstrap",
     "exact_nuts",
     "published",
+    "shaped",
     "spline_gaps",
     "thesis_gaps",
     "thesis",
