@@ -74,7 +74,8 @@ class Warp:
 
     def derivative(self, x: Array) -> Array:
         """Of `forward`, where x is allowed."""
-        return self._scale / self._run(np.clip(x, self.least, self.most))
+        with np.errstate(divide="ignore", over="ignore"):  # a value can round to the end of the domain
+            return self._scale / self._run(np.clip(x, self.least, self.most))
 
     def moments(self, means: Array, variances: Array) -> tuple[Array, Array]:
         """The mean and variance of normals on the warped scale, once they are taken back."""

@@ -81,15 +81,17 @@ def just_outside(name, n):
     return X, y, beyond, smooth(name, beyond)
 
 
-def suite(folder, size):
-    """By function, the case at that many runs, and RobustGaSP's CRPS there."""
+def suite(folder, size, noisy=False):
+    """By function, the case at that many runs, and the reference's CRPS there; or if `noisy`, its squared error."""
     design, outputs = (
         pd.read_csv(folder / f"suite/{name}.csv.gz", dtype={"set": str}) for name in ("design", "outputs")
     )
     train, test = design["set"] == str(size), design["set"] == "test"
     for _, function in pd.read_csv(folder / "suite/reference.csv").iterrows():
         X, y = design[[f"x{k + 1}" for k in range(function.inputs)]].to_numpy(), outputs[function.function].to_numpy()
-        yield function.function, (X[train], y[train], X[test], y[test]), function[f"crps_{size}"] * function.sd
+        seen = y[train] + noisy * np.random.default_rng(0).normal(0, np.sqrt(0.1 * y[train].var()), size)
+        reference = function.fvu_1000_noisy * seen.var() if noisy else function[f"crps_{size}"] * function.sd
+        yield function.function, (X[train], seen, X[test], y[test]), reference
 
 
 def greenland(folder):
@@ -159,3 +161,36 @@ def uniform(function, n, d, seed=0, n_test=1000):
     rng = np.random.default_rng(seed)
     X, new = rng.random((n, d)), rng.random((n_test, d))
     return X, function(X), new, function(new)
+
+
+HOSTILE = ["zeros", "a floor", "a few huge values"]
+
+
+def hostile(kind, seed):
+    """Outputs on which a warp's likelihood runs away."""
+    rng = np.random.default_rng(seed)
+    n, d = int(rng.integers(25, 120)), int(rng.integers(1, 5))
+    X = rng.random((n + 300, d))
+    smooth = np.sin(X @ rng.normal(0, 3, d)) + X[:, 0]
+    if kind == "zeros":
+        y = np.maximum(smooth - np.median(smooth), 0) ** rng.choice([0.5, 1, 2])
+    elif kind == "a floor":
+        y = np.maximum(smooth - np.median(smooth), 0) + 1e-9
+    else:
+        y = smooth + 2
+        y[rng.choice(n, 3, replace=False)] *= 10 ** rng.uniform(2, 8)
+    y *= 10 ** rng.uniform(-6, 6)
+    return X[:n], y[:n], X[n:], y[n:]
+
+
+def in_decades(name, n):
+    """Random runs whose first input is log-uniform over six decades."""
+    X, y, new, truth = uniform(partial(smooth, name), n, 2, n_test=500)
+    X[:, 0], new[:, 0] = 10 ** (6 * X[:, 0]), 10 ** (6 * new[:, 0])
+    return X, y, new, truth
+
+
+def part_of_the_suite(folder, n, seed):
+    """Random runs, which leave wider gaps than a Latin hypercube does."""
+    rows = np.random.default_rng(seed).permutation(1000)[:n]
+    return {name: (X[rows], y[rows], new, truth) for name, (X, y, new, truth), _ in suite(folder, 1000)}

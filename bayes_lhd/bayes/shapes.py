@@ -10,10 +10,11 @@ from ..gp.model.shape import Shape, bend_curves
 from ..warps import Warp
 
 
-class OnWarpedInputs(pm.gp.cov.BaseCovariance):
+class OnWarpedInputs(pm.gp.cov.Covariance):
     """PyMC's `WarpedInput` takes no sums or products of kernels."""
 
     def __init__(self, inner: Any, warps: list[Warp | None]) -> None:
+        super().__init__(len(warps))
         self.inner, self.warps = inner, warps
 
     def _warped(self, X: Any) -> Any:

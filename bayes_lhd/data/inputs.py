@@ -12,7 +12,7 @@ from .arrays import check_matrix
 from .labels import as_table, column_names
 
 # A point this many ranges beyond the runs, in any input, is far outside.
-_FAR = 0.5
+FAR = 0.5
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Inputs:
     def check(self, X: Any, model: str) -> Array:
         """As `matrix`, with a warning about points far outside the runs."""
         matrix = self.matrix(X, model)
-        margin = np.maximum(_FAR * (self.high - self.low), 1e-12 * np.abs(self.high))
+        margin = np.maximum(FAR * (self.high - self.low), 1e-12 * np.abs(self.high))
         far = (matrix < self.low - margin) | (matrix > self.high + margin)
         if far.any():
             inputs = [

@@ -68,7 +68,9 @@ def _folds(holdout: Holdout, n_runs: int, count: int, rng: np.random.Generator) 
 def _refitted(emulator: Emulator, folds: Any) -> Predicted:
     runs = emulator.runs
     for train, test in folds:
-        found = emulator.refit(train).predictive(runs.X[test])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*look like failed runs")  # the report names them, by their true rows
+            found = emulator.refit(train).predictive(runs.X[test])
         if runs.noise is not None:
             found = predictive_of(normals_of(found).with_noise(runs.noise[test], runs.y[test]))
         yield test, found

@@ -11,7 +11,7 @@ from ..gp.model.runs import Runs
 from ..gp.model.space import Space
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.widths import tail_factors
-from ..gp.tuning.held_out import as_if_refitted
+from ..gp.tuning.held_out import as_if_refitted, unseen
 from ..gp.tuning.judge import holdouts
 from ..gp.tuning.widths import scale_and_tails
 from ..holdout import Holdout
@@ -68,7 +68,7 @@ def calibrated(
 ) -> Forecast:
     """Widths and tails from the judge's kindest trial. Each factor's own rules allow for the harder ones.
 
-    Each factor's latent variance then grows by its shape's optimism. It has too few draws to show any of that.
+    Those errors are flattered by the factors' shapes, whose `optimisms` then widen the result.
     """
     holdout, expansion = holdouts(search, JUDGED_RUNS, rng)[0], forecast.coefficients[0]
     assert isinstance(expansion, Expansion)
@@ -93,7 +93,7 @@ def calibrated(
     ones = np.ones((_TAIL_COMPONENTS, len(errors)))
     n_errors = n_units * max(min(len(found), _ERRORS_PER_CURVE), 1)
     _, log_scale, tail_weight = scale_and_tails(np.zeros_like(ones), ones, errors, n_errors, holdout.kind != "levels")
-    grown = [parts * np.array([[1], [own], [1]]) for parts, own in zip(found, optimisms, strict=True)]
+    grown = [parts * np.array([[1], [unseen(own)], [1]]) for parts, own in zip(found, optimisms, strict=True)]
     wider = expansion.combined(grown, len(rows), forecast.basis(forecast.t), True)[1]
     unseen_share = np.median((wider - variances) / np.maximum(variances + forecast.noise, 1e-300), axis=0)
     return replace(

@@ -19,9 +19,6 @@ from .shaping import choose
 from .states.gp import Fitted
 from .states.problem import Problem
 
-# The fewest and the most. The factors' errors average out in a curve, so each needs fewer than a lone GP.
-_DRAWS = (6, 16)
-
 
 def fit_exact(
     problem: Problem, n_bootstrap: int, freedom: Freedom | None, random_state: Seed, workers: Workers
@@ -45,11 +42,16 @@ def fit_exact(
 
 
 def fit_sampled(
-    problem: Problem, learned: Learned, calibrate: bool, rng: np.random.Generator, workers: Workers
+    problem: Problem,
+    learned: Learned,
+    limits: tuple[int, int],
+    calibrate: bool,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> Fitted:
     """One member on all the runs, which predicts as the default does: with draws from its posterior."""
     problem = replace(problem, runs=learned.runs)
-    conditioner = sampled(problem, _DRAWS, rng, workers, learned.shaped)
+    conditioner = sampled(problem, limits, rng, workers, learned.shaped)
     problem, everything = replace(problem, kernel=conditioner.kernel), Subsample(np.arange(len(problem.runs)), 1, ())
     (whole,) = members = fit_members(problem, [everything], conditioner.typical_components[:3], rng, workers)
     posterior = learn_posterior(conditioner, False, calibrate, rng, workers, learned.optimism)

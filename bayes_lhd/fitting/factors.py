@@ -36,6 +36,9 @@ _CHOICE_RUNS = 100
 _KERNEL = "matern52"
 _MOST_FACTORS = 24
 _BATCH = 2
+# The fewest and the most draws, for the first batch of factors and for the rest. Those are slight, and their errors
+# average out in a curve.
+_DRAWS = ((16, 16), (6, 16))
 # So many factors search for their own shapes. The rest are slight, and start from the first one's.
 _OWN_SHAPES = 4
 # Factors are added until those left hold less than this share of the held-out error.
@@ -89,7 +92,9 @@ class FactorFitter:
             side_by_side = len(batch) > 1 and len(X) <= _EXACT_RUNS and not self.nuts
             inner, outer = (SERIAL, self.workers) if side_by_side else (self.workers, None)
             problems = [self._pose(X, scores[k], kernel) for k in batch]
-            freedom = Freedom(np.ones(len(self.columns), dtype=bool), False, dense_is_cheap(len(X), 1))
+            freedom = Freedom(
+                np.ones(len(self.columns), dtype=bool), False, dense_is_cheap(len(X), 1), kernel == "auto"
+            )
             like = shapes[0] if len(gps) >= _OWN_SHAPES else None
             searches = [
                 partial(learn_shape, problem.runs, problem.spec, freedom, rng, like)
@@ -97,7 +102,7 @@ class FactorFitter:
             ]
             shapes += self.workers.run(searches, "Learning the shape")
             jobs = [
-                partial(self._fit_gp, problem, shapes[k], int(seed), inner)
+                partial(self._fit_gp, problem, shapes[k], _DRAWS[k >= _BATCH], int(seed), inner)
                 for k, problem, seed in zip(batch, problems, self.rng.integers(2**32, size=len(batch)), strict=True)
             ]
             gps += outer.run(jobs, "Fitting coefficients") if outer else [job() for job in jobs]
@@ -121,10 +126,12 @@ class FactorFitter:
         options = ModelOptions(kernel=kernel, trend="constant", **engine)
         return pose(options, inputs, X, score.copy(), "y", columns=self.columns)
 
-    def _fit_gp(self, problem: Problem, learned: Learned, seed: int, workers: Workers) -> Fitted:
+    def _fit_gp(
+        self, problem: Problem, learned: Learned, draws: tuple[int, int], seed: int, workers: Workers
+    ) -> Fitted:
         n = len(problem.runs) + problem.n_merged
         if n <= SAMPLED_RUNS and not self.nuts:
-            return fit_sampled(problem, learned, self.uneven, generator(seed), workers)
+            return fit_sampled(problem, learned, draws, self.uneven, generator(seed), workers)
         if learned.peak:
             problem = replace(problem, runs=learned.runs, kernel=learned.kernel)
         if n <= _EXACT_RUNS and (self.nuts or not self.uneven):

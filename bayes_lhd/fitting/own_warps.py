@@ -4,14 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._runtime.checks import warn
 from .._runtime.types import Array
-from ..data.inputs import Inputs
+from ..data.inputs import FAR, Inputs
 from ..gp.model.space import Space
 from ..gp.tuning.shaping.scales import own_warp
 from ..gp.tuning.shaping.search import Freedom
 from ..warps import Warp
 from .options import ModelOptions
 from .states.problem import Problem
+
+_NOISE_SDS = 4.0
 
 
 def _named(options: ModelOptions, inputs: Inputs) -> dict[int, str | None]:
@@ -59,11 +62,30 @@ def freedom_of(options: ModelOptions, problem: Problem, exact: bool) -> Freedom 
     return Freedom(free, output, exact)
 
 
-def require_within_warps(problem: Problem, points: Array) -> None:
-    space = problem.runs.space
+def warn_of_large_noise(space: Space, y: Array, variances: Array) -> None:
+    """Known noise is carried to the warped scale by the slope at each run, which it must hardly change."""
+    if warp := space.output_warp:
+        reach = _NOISE_SDS * np.sqrt(variances)
+        if count := np.count_nonzero(~(warp.allows(y - reach) & warp.allows(y + reach))):
+            warn(
+                f"The noise of {count} run(s) reaches beyond what warp_output={warp.kind!r} allows, so it is far from "
+                "normal on that scale, and the intervals may be too narrow. Leave warp_output='auto'."
+            )
+
+
+def check_against_warps(problem: Problem, points: Array) -> None:
+    """A point can be close to the runs in an input's own units, and many decades below them."""
+    space, inputs = problem.runs.space, problem.inputs
     for column, warp in zip(space.columns.tolist(), space.input_warps, strict=False):
         if warp and not (allowed := warp.allows(points[:, column])).all():
             raise ValueError(
-                f"warp_inputs puts input {problem.inputs.describe(column)} on a log scale, so it must be above 0; "
+                f"warp_inputs puts input {inputs.describe(column)} on a log scale, so it must be above 0; "
                 f"got {points[~allowed, column][0]:g}."
             )
+        if warp:
+            values, edge = points[:, column], warp.low - FAR * (warp.high - warp.low)
+            if count := np.count_nonzero((warp.forward(values) < edge) & (values >= edge)):
+                warn(
+                    f"{count} point(s) lie far outside the runs in input {inputs.describe(column)}, "
+                    f"fitted on a log scale from {warp.low:g} to {warp.high:g}. This is extrapolation."
+                )

@@ -16,7 +16,7 @@ from ..gp.model.runs import Runs, first_of_same_point, redundant_columns
 from ..gp.model.space import Space
 from ..gp.tuning.shaping.scales import sampled_in_decades, with_inputs
 from .options import ModelOptions
-from .own_warps import with_own_warps
+from .own_warps import warn_of_large_noise, with_own_warps
 from .states.problem import Problem
 
 # Outputs closer than this many sds agree.
@@ -45,6 +45,8 @@ def pose(
     own_kernel = callable(options.kernel)
     columns = informative_columns(X, inputs, keep_all=own_kernel) if columns is None else columns
     space = with_own_warps(Space.of(X, y, columns, options.trend, options.ard), options, inputs, X, y)
+    if noise is not None:
+        warn_of_large_noise(space, y, noise)
     given, weights = _known_noise(options, noise, space.stretch(y))
     runs = Runs(X, y, space, weights)
     rows = _without_repeats(first_of_same_run(runs), y, given)

@@ -24,13 +24,17 @@ def summarise_gp(
     values = pd.DataFrame(np.column_stack([found.own(name) for name in found.values]), columns=labels)
     if len(values) > 1:
         with np.errstate(invalid="ignore"):  # an ignored input's length scale is infinite
-            table["sd"] = table["spread"] = values.where(np.column_stack(list(found.counted.values()))).std()
+            counted = values.where(np.column_stack(list(found.counted.values())))
+            unit = 2.0 ** np.frexp(counted.abs().max().to_numpy())[1]  # a variance's square can overflow
+            table["sd"] = table["spread"] = (counted / unit).std() * unit
             table = table.assign(median=values.median(), min=values.min(), max=values.max())
     if errors:
         table["sd"] = errors.inflation * table.get("spread", np.nan)
         table.loc[labels[: len(terms)], "sd"] = errors.beta
         if errors.nuggets is not None:
-            table.loc["nugget", "sd"] = np.sqrt(np.square(errors.nuggets - found.mean("nugget")).mean())
+            table.loc["nugget", "sd"] = np.hypot.reduce(errors.nuggets - found.mean("nugget")) / np.sqrt(
+                len(errors.nuggets)
+            )
     if problem.penalty:
         table["frequency"] = pd.Series(selection_frequency(state)[1:], labels[1 : len(terms)])
         table["selected"] = pd.Series(state.in_user_terms(state.selected)[1:], labels[1 : len(terms)])

@@ -15,7 +15,7 @@ from ..data.labels import in_order_of, row_labels, target_name
 from ..data.oddities import check_for_failed_runs, warn_between_two_levels, warn_of_thin_design
 from ..fitting.estimates import Estimates
 from ..fitting.options import ModelOptions
-from ..fitting.own_warps import require_within_warps
+from ..fitting.own_warps import check_against_warps
 from ..fitting.posing import pose
 from ..fitting.relevance import inert_inputs
 from ..fitting.shape_report import shape_in_words
@@ -68,7 +68,7 @@ class GPRegressor(RegressorMixin, Estimator):
 
     def _points(self, X: Any) -> Array:
         points, problem = super()._points(X), self._learned.problem
-        require_within_warps(problem, points)
+        check_against_warps(problem, points)
         warn_between_two_levels(points, problem.runs.X, problem.inputs)
         return points
 

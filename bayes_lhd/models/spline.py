@@ -16,6 +16,7 @@ from ..data.series import Series
 from ..data.times import as_times
 from ..fitting.curve_options import CurveOptions
 from ..fitting.curves import fit_curves
+from ..fitting.own_warps import check_against_warps
 from ..fitting.states.curves import FittedSpline
 from ..holdout import Holdout
 from ..predictive import Predictive
@@ -144,6 +145,8 @@ class SplineEmulator(Estimator):
 
     def _points(self, X: Any) -> Array:
         points, state = super()._points(X), self._learned
+        if state.gps:
+            check_against_warps(state.gps[0].problem, points)
         warn_between_two_levels(points, state.X, state.inputs)
         return state.informative(points)
 

@@ -202,3 +202,13 @@ assert all(member.converged for member in gp.members_), gp.summary()
 assert abs(plain.model.compile_logp(jacobian=False)(plain.map_point) - plain.log_likelihood) < 1e-7
 """
     subprocess.run([sys.executable, "-c", program], env=os.environ | {"PYTENSOR_FLAGS": ""}, check=True)
+
+
+@pytest.mark.parametrize("kernel", ["matern52", lambda ls: 1.0 * pm.gp.cov.Matern52(2, ls=ls)])
+def test_pymc_finds_the_same_peak_under_named_warps(kernel):
+    X, y = bumpy(30)
+    X, warps = np.exp(X), {"warp_inputs": {0: "log"}, "warp_output": "log"}
+    ours = bl.ExactGP(kernel="matern52", **warps).fit(X, y)
+    theirs = bl.ExactGP(kernel=kernel, engine="pymc", **warps).fit(X, y)
+    assert theirs.member_.log_likelihood == pytest.approx(ours.member_.log_likelihood, abs=1e-2)
+    np.testing.assert_allclose(theirs.predict(X * 1.01), ours.predict(X * 1.01), rtol=1e-3)

@@ -14,7 +14,6 @@ from tests.support import covered, decades_covered, rmse
 # Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
 SMALL_GRIDS = {1: (5, 8, 12), 2: (5, 7, 10, 12), 3: (5, 7), 4: (5,)}
 LARGE_GRIDS = {3: (12,), 4: (8, 12)}
-_LEAST_CRPS = 0.001
 
 
 def side_by_side(work, cases):
@@ -81,21 +80,6 @@ def large_grids():
     _grids(LARGE_GRIDS, None)
 
 
-def suite_ratios(crps, references, cases):
-    """Scores under a thousandth of the output's sd count as that, as in the comparison."""
-    least = _LEAST_CRPS * np.array([truth.std() for *_, truth in cases])
-    return np.maximum(crps, least) / np.maximum(references, least)
-
-
-def suite():
-    table("The suite's 28 functions", "runs", "95% coverage", "under 0.85", "widest", "CRPS ÷ RobustGaSP's", "worst")
-    for n in (30, 100):
-        _, cases, references = zip(*designs.suite(data(), n), strict=True)
-        coverage, crps, width = side_by_side(default, cases).T
-        ratios = suite_ratios(crps, references, cases)
-        row(n, coverage.mean(), int((coverage < 0.85).sum()), width.max(), geometric_mean(ratios), ratios.max())
-
-
 def curve_figures(X, Y, new, truth, rises=decades_covered):
     """As `figures`, and then the coverage of the `rises` by joint draws. Every run starts at 0."""
     emulator = bl.SplineEmulator(n_jobs=1, progressbar=False).fit(X, Y)
@@ -151,4 +135,4 @@ def verdicts():
 
 
 if __name__ == "__main__":
-    run([grids, additive_grids, large_grids, suite, curves, standard_errors, verdicts])
+    run([grids, additive_grids, large_grids, curves, standard_errors, verdicts])

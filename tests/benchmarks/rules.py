@@ -4,16 +4,19 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from unittest.mock import patch
 
+import numpy as np
+
 from bayes_lhd.gp.estimate.chain import _STARTS
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.predict.neighbours import NeighbourSearch
 from bayes_lhd.gp.predict.widths import WidthRule
 from bayes_lhd.gp.tuning.judge import probe_rows
 from bayes_lhd.holdout import Holdout
-from tests import designs
+from tests import designs, simulators
 from tests.benchmarks.measuring import case, data
 from tests.support import real_case
 
+_HARD = [simulators.spill, simulators.tilted_box, simulators.shelves, simulators.deflection]
 CASES = {
     "30 runs": lambda: [own for _, own, _ in designs.suite(data(), 30)],
     "100 runs": lambda: [own for _, own, _ in designs.suite(data(), 100)],
@@ -38,6 +41,12 @@ CASES = {
     "uneven noise": lambda: [designs.growing_noise(300, seed) for seed in range(8)],
     "heavy noise": lambda: [designs.mostly_noise(300, seed) for seed in range(8)],
     "few levels": lambda: [designs.on_levels(name, 100, *own) for name in designs.SMOOTH for own in ((2, 5), (3, 8))],
+    "random runs": lambda: list(designs.part_of_the_suite(data(), 60, 2).values()),
+    "own functions": lambda: [designs.uniform(own, 40, d) for own, d in simulators.INPUTS.items()],
+    "1,000 runs": lambda: [designs.uniform(own, 1000, simulators.INPUTS[own]) for own in _HARD],
+    "floors and spikes": lambda: [designs.hostile(kind, seed) for kind in designs.HOSTILE for seed in range(10)],
+    "decades": lambda: [designs.in_decades(name, 50) for name in list(designs.SMOOTH)[::2]],
+    "five levels": lambda: [designs.on_levels(name, 200, 2, 5) for name in list(designs.SMOOTH)[1::2]],
     "levels": lambda: [designs.on_levels(name, 2500, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
 }
 
@@ -56,7 +65,7 @@ def _one_by_one(search, count, rng):
     return [Holdout(probe_rows(search.runs, count, rng))]
 
 
-_EVIDENCE, _TUNING = "gp.estimate.evidence", "gp.tuning"
+_EVIDENCE, _TUNING, _SEARCH = "gp.estimate.evidence", "gp.tuning", "gp.tuning.shaping.search"
 WITHOUT = {
     "draws, not the peak alone": (
         ["30 runs"],
@@ -100,6 +109,16 @@ WITHOUT = {
         ["heaton, 4 seeds", "robot arm, 4 seeds"],
         {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0},
     ),
+    "logarithms of inputs": (["decades"], {f"{_TUNING}.shaping.starts.sampled_in_decades": lambda *_: {}}),
+    "a shape's optimism": (["random runs", "own functions"], {f"{_TUNING}.held_out.SEEN_OPTIMISM": np.inf}),
+    "few parameters per run": (["random runs"], {f"{_SEARCH}.MOST_LOAD": np.inf}),
+    "a move's error, not its evidence alone": (["random runs", "five levels"], {f"{_SEARCH}.SLACK": np.inf}),
+    "an output warp's error too": (["floors and spikes"], {f"{_SEARCH}.OUTPUT_SLACK": np.inf}),
+    "no shape that errs by y's sd": (["floors and spikes"], {f"{_SEARCH}.USELESS": np.inf}),
+    "the widest sd": (["floors and spikes"], {f"{_TUNING}.held_out.WIDEST": 1e30}),
+    "no bends on few levels": (["five levels"], {f"{_TUNING}.shaping.starts.LEAST_LEVELS": 0}),
+    "no layer on levels": (["five levels"], {f"{_SEARCH}.levels_of": lambda runs: {}}),
+    "a search finished on more runs": (["1,000 runs"], {f"{_SEARCH}._finished": lambda search, *_: search.best}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
     "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }

@@ -176,6 +176,9 @@ def test_a_failed_run_is_named_and_fails_the_check(model, value):
     with pytest.warns(UserWarning, match="failed runs: row 17 "):
         gp = model(kernel="matern52", random_state=0).fit(X, y)
     assert "failed runs: row 17" in bl.diagnostics.check(gp).faults[0]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*failed runs")  # a fold's rows have other numbers
+        assert "failed runs: row 17" in bl.diagnostics.check(gp, folds=2).faults[0]
 
 
 def test_failed_curves_and_test_runs_are_named_by_their_labels(gp):

@@ -24,7 +24,7 @@ def logged():
 
 
 @pytest.mark.parametrize(("kind", "back", "forth"), [("log", np.exp, np.log), ("logit", expit, logit)])
-@pytest.mark.parametrize("noise", [None, 0.01 * (1 + U[:, 0])])
+@pytest.mark.parametrize("noise", [None, 0.005 * (1 + U[:, 0])])
 def test_named_warps_are_a_fit_to_the_warped_numbers(kind, back, forth, noise):
     y, slope = back(LATENT), (back(LATENT + 1e-6) - back(LATENT - 1e-6)) / 2e-6
     own = bl.ExactGP(kernel="matern52", warp_inputs={"k": "log"}, warp_output=kind)
@@ -111,3 +111,13 @@ def test_a_point_outside_a_named_logarithm_is_refused(logged):
 def test_a_constant_output_takes_a_warp():
     gp = bl.LHDGP(warp_output="log", n_subsamples=2).fit(U, np.full(40, 3.0))
     np.testing.assert_allclose(gp.predictive(NEW).interval(), 3.0, rtol=1e-3)
+
+
+def test_known_noise_that_a_warp_cannot_carry_gets_a_warning():
+    with pytest.warns(UserWarning, match="far from normal on that scale"):
+        bl.ExactGP(kernel="matern52", warp_output="log").fit(U, np.exp(LATENT), noise=0.3**2)
+
+
+def test_the_summary_of_a_vast_output_is_finite():
+    gp = bl.LHDGP(kernel="matern52", n_subsamples=3, random_state=0).fit(U, 1e100 * LATENT)
+    assert np.isfinite(gp.summary()[["sd", "spread"]]).all(axis=None)

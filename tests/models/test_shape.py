@@ -28,7 +28,12 @@ def test_an_input_over_six_decades_is_logged():
     X, new = (pd.DataFrame({"k": 10 ** (6 * U[:, 0] - 9), "a": U[:, 1], "b": U[:, 2]}) for U in (X, new))
     gp = bl.LHDGP(random_state=0).fit(X, y)
     assert rmse(gp.predict(new), truth) < 4e-5 and words(gp).startswith("k on a log scale")
-    assert np.isfinite(gp.predictive(new.assign(k=0.0)).std()).all()
+    below = np.array([[-0.6, 0.5, 0.5]])
+    with pytest.warns(UserWarning, match="far outside the runs in input 'k', fitted on a log scale"):
+        found = gp.predictive(pd.DataFrame({"k": [10 ** (6 * below[0, 0] - 9), 0], "a": 0.5, "b": 0.5}))
+    assert covered(found, designs.three_that_matter(below)).all() and found.std()[1] > y.std()
+    member = gp.members_[0]
+    assert member.model.compile_logp(jacobian=False)(member.map_point) == pytest.approx(member.log_likelihood, abs=0.5)
 
 
 def test_close_runs_at_the_low_end_of_many_decades_are_no_repeats():
@@ -83,25 +88,10 @@ def test_a_members_model_holds_the_shape(n, options):
     assert member.model.compile_logp(jacobian=False)(member.map_point) == pytest.approx(member.log_likelihood, abs=0.05)
 
 
-def hostile(kind, rng):
-    n, d = int(rng.integers(25, 120)), int(rng.integers(1, 5))
-    X = rng.random((n + 300, d))
-    smooth = np.sin(X @ rng.normal(0, 3, d)) + X[:, 0]
-    if kind == "zeros":
-        y = np.maximum(smooth - np.median(smooth), 0) ** rng.choice([0.5, 1, 2])
-    elif kind == "a floor":
-        y = np.maximum(smooth - np.median(smooth), 0) + 1e-9
-    else:
-        y = smooth + 2
-        y[rng.choice(n, 3, replace=False)] *= 10 ** rng.uniform(2, 8)
-    y *= 10 ** rng.uniform(-6, 6)
-    return X[:n], y[:n], X[n:], y[n:]
-
-
-@pytest.mark.parametrize("kind", ["zeros", "a floor", "a few huge values"])
+@pytest.mark.parametrize("kind", designs.HOSTILE)
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 10))])
 def test_no_warp_blows_up(kind, seed):
-    X, y, new, truth = hostile(kind, np.random.default_rng(seed))
+    X, y, new, truth = designs.hostile(kind, seed)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*failed runs")
         gp = bl.LHDGP(n_subsamples=3, random_state=seed).fit(X, y)

@@ -11,7 +11,7 @@ from ...model.runs import Runs
 # A learned output warp goes straight on from this many ranges beyond the runs, and a user's from this many.
 REACH, _OWN_REACH = 10.0, 1e12
 # A learned logarithm of an input goes straight on below this share of its least value, so that any point is allowed.
-_INPUT_REACH = 0.1
+_INPUT_REACH = 1e-12
 _LEAST_RATIO, _MOST_RATIO = 10.0, 1e12
 
 

@@ -24,8 +24,8 @@ ORDER = ("anova", *_OUTPUTS, "bends", *_KERNELS, "bends", "directions", "bends",
 _STEPS, _FINISH_STEPS = 20, 8
 # The log evidence that a move must gain; and one that warps the output, which no mixture hedges.
 PRICE, OUTPUT_PRICE = 1.0, 3.0
-# How much a move may raise the held-out error.
-SLACK = 1.03
+# How much the same two may raise the held-out error.
+SLACK, OUTPUT_SLACK = 1.03, 1.0
 # With more parameters per run, a shape can explain away each awkward run, and no check on those runs shows it.
 MOST_LOAD = 0.3
 # A shape whose refit would err by more than this many sds of y has only walled in a few wild runs.
@@ -43,6 +43,7 @@ class Freedom:
     inputs: Array
     output: bool
     anova: bool
+    kernels: bool = True
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def is_better(name: str, found: Candidate, now: Candidate) -> bool:
     if name in _OUTPUTS:
         # Where y has a floor or ties, the likelihood runs away. Under noise, a warp can bias the mean.
         ratio = found.refit_error * found.refit_rmse / (now.refit_error * now.refit_rmse)
-        return found.evidence > now.evidence + OUTPUT_PRICE and ratio < 1
+        return found.evidence > now.evidence + OUTPUT_PRICE and ratio < OUTPUT_SLACK
     # The runs beside a step are the only ones that place it, so a bend that is right still has a large refit error.
     ratio = found.refit_error / now.refit_error if name in _EXTRAS else found.error / now.error
     return found.evidence > now.evidence + PRICE and ratio < SLACK
@@ -133,6 +134,7 @@ def _allowed(runs: Runs, freedom: Freedom) -> list[str]:
     free = {"anova": freedom.anova, "output": freedom.output, "log": freedom.output and suits_a_logarithm(runs.y)}
     # Like a sharp bend, a layer can put each level wherever it fits.
     free["layer"] = len(runs) >= LAYER_RUNS and not levels_of(runs)
+    free |= dict.fromkeys(_KERNELS, freedom.kernels)
     return [name for name in ORDER if free.get(name, True)]
 
 
