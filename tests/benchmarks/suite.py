@@ -91,7 +91,7 @@ def _draw(ratios):
         ax.scatter(own, own.index, 18, colours)
         ax.axvline(1, color=GREY, linewidth=0.8)
         ax.set(xscale="log", xlabel=f"ours ÷ {CASES[name][2]}", ymargin=0.02)
-        ax.set_title(f"{name}: typically {geometric_mean(own):.2f}", fontsize="medium")
+        ax.set_title(f"{name}\ntypically {geometric_mean(own):.2f}", fontsize="medium")
         ax.xaxis.set_major_formatter("{x:g}")
         ax.spines[["top", "right"]].set_visible(False)
     figure.savefig(PICTURE, dpi=110)

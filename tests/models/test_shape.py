@@ -139,3 +139,31 @@ def test_the_warps_figure_draws_what_the_model_uses():
             curve.warped, np.log(curve.values / curve.values[0]) / np.ptp(np.log(curve.values)), atol=1e-12
         )
     np.testing.assert_array_equal(bl.plots.warps(gp).lines[1].get_ydata(), along_k.warped)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", designs.HOSTILE[:2])
+def test_an_output_warp_is_not_kept_for_its_likelihood_on_ties(kind):
+    X, y, new, truth = designs.hostile(kind, 0)
+    free, unwarped = (bl.LHDGP(warp_output=warp, random_state=0).fit(X, y) for warp in ("auto", None))
+    assert free.predictive(new).crps(truth).mean() < 1.5 * unwarped.predictive(new).crps(truth).mean()
+
+
+@pytest.mark.slow
+def test_a_shape_with_many_parameters_is_not_believed(data):
+    X, y, new, truth = designs.part_of_the_suite(data, 60, 2)["cantilever_S"]
+    assert covered(bl.LHDGP(random_state=0).fit(X, y).predictive(new), truth).mean() > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "most"), [("sines", 0.1), ("corner", 1e-5)])
+def test_a_shape_does_not_move_a_few_levels_to_where_they_fit(name, most):
+    X, y, new, truth = designs.on_levels(name, 200, 2, 5)
+    predictive = bl.LHDGP(random_state=0).fit(X, y).predictive(new)
+    assert covered(predictive, truth).mean() > 0.85 and predictive.crps(truth).mean() < most
+
+
+@pytest.mark.slow
+def test_the_search_is_finished_on_more_runs_than_it_began_with():
+    X, y, new, truth = designs.uniform(simulators.spill, 1000, 4)
+    assert bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() < 1.2e-3 * truth.std()

@@ -5,7 +5,7 @@ import numpy as np
 from ..._runtime.types import Array
 from ..model.shape import Shape
 
-# Normal priors, as (centre, sd). docs/benchmarks.md has the ablations.
+# Normal priors, as (centre, sd).
 LOG_HEIGHT_PRIOR = (-0.5, 1.5)
 CENTRE_PRIOR = (0.0, 0.5)
 LOG_WIDTH_PRIOR = (-2.3, 1.5)

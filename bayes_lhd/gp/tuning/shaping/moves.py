@@ -15,7 +15,7 @@ from .scales import log_output, with_output
 
 Start = tuple[Runs, Shaped] | None
 
-_FIRST_SHARES = (0.7,)
+_FIRST_SHARE = 0.7
 _ADDITIVE_LENGTHSCALE = 0.4
 # The (centre, width) of the bends that are tried. The smooth ones are wide, or logarithms at an end.
 _SMOOTH_BENDS = [(centre, 0.15) for centre in np.linspace(-0.6, 0.6, 9)] + [(-0.52, 0.003), (0.52, 0.003)]
@@ -51,12 +51,9 @@ class Moves:
         shape, d = now.shaped.shape, len(self.smooth)
         if len(shape.shares) or d == 1:
             return None
-        starts = [now.shaped.reshaped(shares=np.full(d + shape.n_extra, share)) for share in _FIRST_SHARES]
+        near, additive = (now.shaped.reshaped(shares=np.full(d + shape.n_extra, own)) for own in (_FIRST_SHARE, 1 / d))
         afresh = replace(now.shaped.parameters, lengthscale=np.full(d, _ADDITIVE_LENGTHSCALE), sigma2=1.0, nugget=0.02)
-        return self._likeliest(
-            now.runs,
-            [*starts, replace(now.shaped.reshaped(shares=np.full(d + shape.n_extra, 1 / d)), parameters=afresh)],
-        )
+        return self._likeliest(now.runs, [near, replace(additive, parameters=afresh)])
 
     def kernel(self, name: str, now: Candidate) -> Start:
         if name == now.shaped.kernel.name:
