@@ -6,6 +6,8 @@ from unittest.mock import patch
 
 import numpy as np
 
+from bayes_lhd.datasets import toy_ice_sheet
+from bayes_lhd.fitting.curve_widths import calibrated
 from bayes_lhd.gp.estimate.chain import _STARTS
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.predict.neighbours import NeighbourSearch
@@ -22,6 +24,7 @@ CASES = {
     "100 runs": lambda: [own for _, own, _ in designs.suite(data(), 100)],
     "Greenland in 2100": lambda: [(X, Y["2100"], new, at["2100"]) for X, Y, new, at in _few_curves()],
     "curves": lambda: _few_curves(),
+    "toy ice sheets": lambda: [(*toy_ice_sheet(40, seed), *toy_ice_sheet(200, 100)) for seed in range(8)],
     "a year's rise": lambda: [designs.few_greenland_runs(data(), 20, seed, 40) for seed in range(8)],
     "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
@@ -59,6 +62,10 @@ def _seeded(own):
     X, y, new, truth = own
     step = max(len(new) // 2000, 1)
     return [(X, y, new[::step], truth[::step], seed) for seed in range(4)]
+
+
+def _without_optimism(forecast, search, Y, optimisms, *others):
+    return calibrated(forecast, search, Y, np.ones(len(optimisms)), *others)
 
 
 def _one_by_one(search, count, rng):
@@ -120,6 +127,7 @@ WITHOUT = {
     "no layer on levels": (["five levels"], {f"{_SEARCH}.levels_of": lambda runs: {}}),
     "a search finished on more runs": (["1,000 runs"], {f"{_SEARCH}._finished": lambda search, *_: search.best}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
+    "the factors' optimism": (["toy ice sheets"], {"fitting.factors.calibrated": _without_optimism}),
     "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }
 

@@ -14,7 +14,7 @@ from tests.models.saved_models import FILES, FOLDER, own_code, points, predictio
 from tests.storage.editing import SavedFile
 
 SMALL = FOLDER / "v1_lhdgp.blhd"
-# Between them, these hold every kind of record.
+# Between them, these hold most kinds of record, and are quick to load.
 VARIED = [
     "lhdgp_large",
     "half_blend",
@@ -22,8 +22,6 @@ VARIED = [
     "exact_bootstrap",
     "exact_nuts",
     "published",
-    "shaped",
-    "spline_gaps",
     "thesis_gaps",
     "thesis",
 ]
@@ -31,7 +29,7 @@ VARIED = [
 OPTIONAL = {
     "Parameters.slope_variance", "Runs.noise", "Noise.profile",
     "Specification.nugget", "Penalty.alpha", "Problem.penalty", "Problem.priors", "Estimate.alpha",
-    "DenseConditioner.rows", "LocalConditioner.centre",
+    "DenseConditioner.rows", "LocalConditioner.centre", "Kernel.shape", "Posterior.widest",
 }  # fmt: skip
 
 

@@ -29,7 +29,7 @@ _MOSTLY_NOISE = 0.8
 # and levels, where the error has only a few shapes, and a whole region is covered or missed together.
 CAUTION = (10.0, 40.0)
 # So much of a shape's optimism shows in its draws.
-SEEN_OPTIMISM = 1.5
+SEEN_OPTIMISM = 1.25
 # The largest sd under a shape or a warp, in ranges of y. A shape can isolate a wild run at the price of a vast variance
 # beside it, and a warp turns a vast variance into a vast mean.
 WIDEST = 0.5

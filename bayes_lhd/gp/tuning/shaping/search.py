@@ -27,7 +27,7 @@ PRICE, OUTPUT_PRICE = 1.0, 3.0
 # How much the same two may raise the held-out error.
 SLACK, OUTPUT_SLACK = 1.03, 1.0
 # With more parameters per run, a shape can explain away each awkward run, and no check on those runs shows it.
-MOST_LOAD = 0.4
+MOST_LOAD = 0.3
 # A shape whose refit would err by more than this many sds of y has only walled in a few wild runs.
 USELESS = 1.0
 # Below this error, as a share of y's sd, only the kernel is still in question.
