@@ -21,6 +21,8 @@ _SOURCE = "The pickled model"
 
 
 def _reduce(state: Any) -> tuple[Any, ...]:
+    if isinstance(state, Problem) and state.kernel is None:  # still being fitted, and on its way to a worker
+        return Problem, tuple(vars(state).values())
     packer, stream = Packer(state), io.BytesIO()
     packer.write(stream, {})
     return restore, (stream.getvalue(), packer.own)
