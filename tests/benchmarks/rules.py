@@ -7,7 +7,6 @@ from unittest.mock import patch
 import numpy as np
 
 from bayes_lhd.datasets import toy_ice_sheet
-from bayes_lhd.fitting.curve_widths import calibrated
 from bayes_lhd.gp.estimate.chain import _STARTS
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.predict.neighbours import NeighbourSearch
@@ -64,10 +63,6 @@ def _seeded(own):
     return [(X, y, new[::step], truth[::step], seed) for seed in range(4)]
 
 
-def _without_optimism(forecast, search, Y, optimisms, *others):
-    return calibrated(forecast, search, Y, np.ones(len(optimisms)), *others)
-
-
 def _one_by_one(search, count, rng):
     return [Holdout(probe_rows(search.runs, count, rng))]
 
@@ -117,7 +112,7 @@ WITHOUT = {
         {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0},
     ),
     "logarithms of inputs": (["decades"], {f"{_TUNING}.shaping.starts.sampled_in_decades": lambda *_: {}}),
-    "a shape's optimism": (["random runs", "own functions"], {f"{_TUNING}.held_out.SEEN_OPTIMISM": np.inf}),
+    "a shape's optimism": (["random runs", "toy ice sheets"], {f"{_TUNING}.held_out.OPTIMISM_POWER": 0.0}),
     "few parameters per run": (["random runs"], {f"{_SEARCH}.MOST_LOAD": np.inf}),
     "a move's error, not its evidence alone": (["random runs", "five levels"], {f"{_SEARCH}.SLACK": np.inf}),
     "an output warp's error too": (["floors and spikes"], {f"{_SEARCH}.OUTPUT_SLACK": np.inf}),
@@ -127,7 +122,6 @@ WITHOUT = {
     "no layer on levels": (["five levels"], {f"{_SEARCH}.levels_of": lambda runs: {}}),
     "a search finished on more runs": (["1,000 runs"], {f"{_SEARCH}._finished": lambda search, *_: search.best}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
-    "the factors' optimism": (["toy ice sheets"], {"fitting.factors.calibrated": _without_optimism}),
     "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }
 

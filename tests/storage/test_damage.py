@@ -30,6 +30,7 @@ OPTIONAL = {
     "Parameters.slope_variance", "Runs.noise", "Noise.profile",
     "Specification.nugget", "Penalty.alpha", "Problem.penalty", "Problem.priors", "Estimate.alpha",
     "DenseConditioner.rows", "LocalConditioner.centre", "Kernel.shape", "Posterior.widest",
+    "Space.output_warp", "Factor.warp",
 }  # fmt: skip
 
 
@@ -144,7 +145,7 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
                 fields[name] = value
     # No other field says how long these are, and any number is a label.
     free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "FittedSpline.columns"}
-    assert accepted <= free | {"FittedSpline.run_labels"}
+    assert accepted <= free | {"FittedSpline.run_labels", "Shape.directions"}
 
 
 @pytest.mark.parametrize(

@@ -28,8 +28,8 @@ _MOSTLY_NOISE = 0.8
 # A few trials can all be lucky, so the latent variance is multiplied by 1 + this ÷ their number. The second is for gaps
 # and levels, where the error has only a few shapes, and a whole region is covered or missed together.
 CAUTION = (10.0, 40.0)
-# So much of a shape's optimism shows in its draws.
-SEEN_OPTIMISM = 1.25
+# The draws show a part of a shape's optimism, and leverages overstate a large one. This power of it is left.
+OPTIMISM_POWER = 2 / 3
 # The largest sd under a shape or a warp, in ranges of y. A shape can isolate a wild run at the price of a vast variance
 # beside it, and a warp turns a vast variance into a vast mean.
 WIDEST = 0.5
@@ -83,7 +83,7 @@ def learn_posterior(
 
 def unseen(optimism: float) -> float:
     """What the latent variance is multiplied by, for the part of a shape's flattery that its draws do not show."""
-    return max(optimism / SEEN_OPTIMISM, 1.0)
+    return max(optimism, 1.0) ** OPTIMISM_POWER
 
 
 def is_drawn(conditioner: Conditioner) -> bool:
