@@ -11,7 +11,7 @@ from ..gp.model.runs import Runs
 from ..gp.model.space import Space
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.widths import tail_factors
-from ..gp.tuning.held_out import as_if_refitted, unseen
+from ..gp.tuning.held_out import as_if_refitted
 from ..gp.tuning.judge import holdouts
 from ..gp.tuning.widths import scale_and_tails
 from ..holdout import Holdout
@@ -23,6 +23,8 @@ JUDGED_RUNS = 1000
 _FOLDS = 10
 # A curve's factors err apart, so it counts as up to this many trials.
 _ERRORS_PER_CURVE = 4
+# A factor's few draws show little of a slight optimism, but in full a large one made the intervals too wide.
+_OPTIMISM_POWER = 2 / 3
 _NOISE_SHAPES = 60
 _TAIL_COMPONENTS = 3
 # No curve is claimed to be known better than this share of the sd between runs.
@@ -93,7 +95,8 @@ def calibrated(
     ones = np.ones((_TAIL_COMPONENTS, len(errors)))
     n_errors = n_units * max(min(len(found), _ERRORS_PER_CURVE), 1)
     _, log_scale, tail_weight = scale_and_tails(np.zeros_like(ones), ones, errors, n_errors, holdout.kind != "levels")
-    grown = [parts * np.array([[1], [unseen(own)], [1]]) for parts, own in zip(found, optimisms, strict=True)]
+    growth = np.maximum(optimisms, 1) ** _OPTIMISM_POWER
+    grown = [parts * np.array([[1], [own], [1]]) for parts, own in zip(found, growth, strict=True)]
     wider = expansion.combined(grown, len(rows), forecast.basis(forecast.t), True)[1]
     unseen_share = np.median((wider - variances) / np.maximum(variances + forecast.noise, 1e-300), axis=0)
     return replace(

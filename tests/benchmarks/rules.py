@@ -112,7 +112,7 @@ WITHOUT = {
         {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0},
     ),
     "logarithms of inputs": (["decades"], {f"{_TUNING}.shaping.starts.sampled_in_decades": lambda *_: {}}),
-    "a shape's optimism": (["random runs", "toy ice sheets"], {f"{_TUNING}.held_out.OPTIMISM_POWER": 0.0}),
+    "a shape's optimism": (["30 runs", "random runs"], {f"{_TUNING}.held_out.SEEN_OPTIMISM": np.inf}),
     "few parameters per run": (["random runs"], {f"{_SEARCH}.MOST_LOAD": np.inf}),
     "a move's error, not its evidence alone": (["random runs", "five levels"], {f"{_SEARCH}.SLACK": np.inf}),
     "an output warp's error too": (["floors and spikes"], {f"{_SEARCH}.OUTPUT_SLACK": np.inf}),
@@ -122,6 +122,7 @@ WITHOUT = {
     "no layer on levels": (["five levels"], {f"{_SEARCH}.levels_of": lambda runs: {}}),
     "a search finished on more runs": (["1,000 runs"], {f"{_SEARCH}._finished": lambda search, *_: search.best}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
+    "the factors' optimism": (["toy ice sheets"], {"fitting.curve_widths._OPTIMISM_POWER": 0.0}),
     "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
 }
 

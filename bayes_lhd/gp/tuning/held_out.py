@@ -28,8 +28,8 @@ _MOSTLY_NOISE = 0.8
 # A few trials can all be lucky, so the latent variance is multiplied by 1 + this ÷ their number. The second is for gaps
 # and levels, where the error has only a few shapes, and a whole region is covered or missed together.
 CAUTION = (10.0, 40.0)
-# The draws show a part of a shape's optimism, and leverages overstate a large one. This power of it is left.
-OPTIMISM_POWER = 2 / 3
+# So much of a shape's optimism shows in its draws.
+SEEN_OPTIMISM = 1.25
 # The largest sd under a shape or a warp, in ranges of y. A shape can isolate a wild run at the price of a vast variance
 # beside it, and a warp turns a vast variance into a vast mean.
 WIDEST = 0.5
@@ -81,11 +81,6 @@ def learn_posterior(
     return replace(posterior, rules=rules)
 
 
-def unseen(optimism: float) -> float:
-    """What the latent variance is multiplied by, for the part of a shape's flattery that its draws do not show."""
-    return max(optimism, 1.0) ** OPTIMISM_POWER
-
-
 def is_drawn(conditioner: Conditioner) -> bool:
     """Whether the components are draws from a posterior on all the runs, and not the members' own estimates."""
     return conditioner.components[0].slope_variance is not None
@@ -100,7 +95,7 @@ def _rule(posterior: Posterior, holdout: Holdout, moments: Moments, optimism: fl
     rule = learn_width_rule(moments, refitted, errors, n_units, may_narrow=holdout.kind != "levels")
     between = _between_runs(posterior, holdout)
     # Caution about the emulator should not inflate the noise.
-    caution = (1 + CAUTION[bool(holdout.groups)] / n_units) * unseen(optimism) - 1
+    caution = (1 + CAUTION[bool(holdout.groups)] / n_units) * max(optimism / SEEN_OPTIMISM, 1.0) - 1
     caution *= np.median(between.latent.mean(axis=0) / between.within)
     rule = replace(rule, offset=rule.offset + float(np.log1p(caution)))
     return tied_to_hidden_levels(rule, runs, errors, between) if holdout.kind == "levels" and is_grid(runs) else rule
