@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, lapack
 
 from ..._runtime.types import Array
 from ..linalg.native import solve_in_place
@@ -11,6 +11,9 @@ from ..model.factors import factorise, shrunk_trend, solved
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Scaled
+
+# With less noise than this share of σ², as on a grid, the normal equations lose too many digits. QR is slower.
+_WELL_CONDITIONED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -73,12 +76,17 @@ class Kriging:
         """The same for groups of runs, each left out whole."""
         union = np.unique(np.concatenate(groups))
         influence, found = self._influence(union), []
+        noisy = self.parameters.nugget * self.data.noise.min() > _WELL_CONDITIONED * self.parameters.sigma2
+        gram = influence @ influence.T if noisy else None
         for rows in groups:
-            # The normal equations would square a condition number that is near 1e7 on a grid.
-            columns = np.vstack([influence[np.searchsorted(union, rows)], self.residual]).T
-            triangle = np.linalg.qr(columns, mode="r")[: len(rows)]
-            root = solve_triangular(triangle[:, :-1], np.eye(len(rows)), check_finite=False)
-            found.append((root @ triangle[:, -1], self._latent(rows, np.square(root).sum(axis=1))))
+            places = np.searchsorted(union, rows)
+            if gram is None:
+                triangle = np.linalg.qr(np.vstack([influence[places], self.residual]).T, mode="r")[: len(rows)]
+                root, white = lapack.dtrtri(triangle[:, :-1])[0], triangle[:, -1]
+            else:
+                root = lapack.dtrtri(cholesky(gram[places][:, places].T, check_finite=False), overwrite_c=True)[0]
+                white = self.weights[rows] @ root
+            found.append((root @ white, self._latent(rows, np.einsum("ij,ij->i", root, root))))
         return found
 
     def _influence(self, rows: Array) -> Array:
