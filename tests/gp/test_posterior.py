@@ -70,6 +70,15 @@ def test_the_trend_is_integrated_out_of_predictions_and_of_held_out_groups():
         np.testing.assert_allclose(found, [DATA.y[:size] - mean, covariance.diagonal()], atol=1e-5)
 
 
+@pytest.mark.parametrize("nugget", [0, 1e-6])
+def test_a_group_is_held_out_accurately_with_little_or_no_noise(nugget):
+    p = Parameters(np.zeros(3), np.array([2.0, 3.0]), 1.5, nugget, slope_variance=2.0)
+    rest = Kriging.on(KERNELS["matern72"], p, Scaled(*(part[6:] for part in DATA)))
+    mean, variance = rest.at(Z[:6], linear(Z[:6]))
+    found = Kriging.on(KERNELS["matern72"], p, DATA).held_out_together([np.arange(6)])[0]
+    np.testing.assert_allclose(found, [DATA.y[:6] - mean, variance], rtol=1e-4)
+
+
 @pytest.mark.parametrize("kind", ["company", "levels"])
 @pytest.mark.parametrize("n_neighbors", [0, 59, 60])
 def test_hiding_a_group_equals_dropping_it(n_neighbors, kind):
