@@ -194,3 +194,8 @@ def part_of_the_suite(folder, n, seed):
     """Random runs, which leave wider gaps than a Latin hypercube does."""
     rows = np.random.default_rng(seed).permutation(1000)[:n]
     return {name: (X[rows], y[rows], new, truth) for name, (X, y, new, truth), _ in suite(folder, 1000)}
+
+
+def toy_ice_sheets():
+    toy = bl.datasets.toy_ice_sheet
+    return [(*toy(40, seed), *toy(200, 100)) for seed in range(8)]

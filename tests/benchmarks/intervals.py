@@ -91,13 +91,12 @@ def curve_figures(X, Y, new, truth, rises=decades_covered):
 
 def curves():
     table("Curves", "case", "95% coverage", "lowest", "widest", "a decade's rise")
-    toy = bl.datasets.toy_ice_sheet
     for name, cases in {
         **{
             f"Greenland, 8 draws of {n}": [designs.few_greenland_runs(data(), n, s) for s in range(8)] for n in (20, 40)
         },
         "Greenland, 382 runs": [designs.greenland(data())],
-        "the toy ice sheet, 8 draws of 40": [(*toy(40, seed), *toy(200, 100)) for seed in range(8)],
+        "the toy ice sheet, 8 draws of 40": designs.toy_ice_sheets(),
     }.items():
         coverage, _, width, rise = side_by_side(curve_figures, cases).T
         row(name, coverage.mean(), coverage.min(), width.max(), rise.mean())

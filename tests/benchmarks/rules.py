@@ -6,7 +6,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from bayes_lhd.datasets import toy_ice_sheet
 from bayes_lhd.gp.estimate.chain import _STARTS
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.predict.neighbours import NeighbourSearch
@@ -23,7 +22,7 @@ CASES = {
     "100 runs": lambda: [own for _, own, _ in designs.suite(data(), 100)],
     "Greenland in 2100": lambda: [(X, Y["2100"], new, at["2100"]) for X, Y, new, at in _few_curves()],
     "curves": lambda: _few_curves(),
-    "toy ice sheets": lambda: [(*toy_ice_sheet(40, seed), *toy_ice_sheet(200, 100)) for seed in range(8)],
+    "toy ice sheets": designs.toy_ice_sheets,
     "a year's rise": lambda: [designs.few_greenland_runs(data(), 20, seed, 40) for seed in range(8)],
     "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),

@@ -16,6 +16,13 @@ from ..model.runs import Scaled
 _WELL_CONDITIONED = 1e-7
 
 
+def _inverted(triangle: Array) -> Array:
+    inverse, status = lapack.dtrtri(triangle)
+    if status:
+        raise np.linalg.LinAlgError("The runs that are held out together have a singular covariance.")
+    return inverse
+
+
 @dataclass(frozen=True)
 class Kriging:
     """Where beta is integrated out, `parameters` has its posterior mean, and σ²·`trend_root`·`trend_root`ᵀ is its
@@ -82,9 +89,9 @@ class Kriging:
             places = np.searchsorted(union, rows)
             if gram is None:
                 triangle = np.linalg.qr(np.vstack([influence[places], self.residual]).T, mode="r")[: len(rows)]
-                root, white = lapack.dtrtri(triangle[:, :-1])[0], triangle[:, -1]
+                root, white = _inverted(triangle[:, :-1]), triangle[:, -1]
             else:
-                root = lapack.dtrtri(cholesky(gram[places][:, places].T, check_finite=False), overwrite_c=True)[0]
+                root = _inverted(cholesky(gram[places][:, places].T, check_finite=False))
                 white = self.weights[rows] @ root
             found.append((root @ white, self._latent(rows, np.einsum("ij,ij->i", root, root))))
         return found
