@@ -1,13 +1,18 @@
 """The members' estimates in the user's units, and their averages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 
 from .._runtime.types import Array
 from ..gp.estimate.aliasing import completed_betas
+from ..gp.model.parameters import Parameters
 from ..gp.model.runs import Runs
+from ..gp.predict.basis import GlobalConditioner
+from ..gp.predict.dense import DenseConditioner
+from ..gp.predict.local import LocalConditioner
+from ..gp.predict.posterior import Posterior
 from .states.gp import Fitted, MemberFit
 
 # A length scale or variance this many times from the members' median has run off along a plateau of the likelihood.
@@ -19,11 +24,13 @@ RUNAWAY = 10.0
 class Estimates:
     """By parameter, a row per member or NUTS draw. Only those that are `counted` enter an average.
 
-    A coefficient that a member could not identify is filled in from the others, and not counted.
+    A coefficient that a member could not identify is filled in from the others, and not counted. What is
+    `reported` takes the average's place.
     """
 
     values: dict[str, Array]
     counted: dict[str, Array]
+    reported: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, runs: Runs, fits: list[MemberFit], drawn: bool = False) -> "Estimates":
@@ -43,13 +50,54 @@ class Estimates:
             counted |= {name: _near_the_median(values[name], distinct) for name in ("lengthscale", "sigma2", "nugget")}
         return cls(values, counted)
 
+    @classmethod
+    def of_state(cls, state: Fitted, drawn: bool = False) -> "Estimates":
+        runs = state.problem.runs
+        found = cls.of(runs, state.kept, drawn)
+        if state.estimate is None:
+            return found
+        own = runs.space.in_user_units(state.estimate)
+        # Where the slopes are only their prior, the members' zeros say so.
+        names = [name for name in found.values if name != "beta" or not runs.too_few_for_slopes]
+        return replace(found, reported={name: np.asarray(getattr(own, name)) for name in names})
+
     def mean(self, name: str) -> Array:
+        return self.reported[name] if name in self.reported else self.average(name)
+
+    def average(self, name: str) -> Array:
         # The filled-in coefficients leave each term's mean as it is, and keep the terms of a quadratic consistent.
         return self.values[name].mean(axis=0, where=self.counted[name] | (name == "beta"))
 
     def own(self, name: str) -> Array:
         """What the members themselves estimated, runaways included, with NaN for what was filled in."""
         return np.where(self.counted[name] | (name != "beta"), self.values[name], np.nan)
+
+
+def average_beta(runs: Runs, fits: list[MemberFit]) -> Array:
+    """Scaled, with each term from the members that identify it."""
+    designs = (runs.space.design(runs.X[fit.subsample.index]) for fit in fits)
+    betas = np.array([[p.beta for p in fit.drawn()] for fit in fits])
+    return completed_betas(designs, usable_by_member(runs, fits), betas).mean(axis=(0, 1))
+
+
+def predicting_estimate(posterior: Posterior) -> Parameters:
+    """The centre; or of a mixture's own components, the mean β and the medians of the rest."""
+    conditioner, noise = posterior.conditioner, posterior.runs.noise
+    if isinstance(conditioner, DenseConditioner):
+        own = conditioner.typical_components
+        found = Parameters(
+            np.mean([conditioner.kriging(c).parameters.beta for c in range(len(conditioner.components))], axis=0),
+            np.median([p.lengthscale for p in own], axis=0),
+            float(np.median([p.sigma2 for p in own])),
+            float(np.median([p.nugget for p in own]) * (noise.weights.mean() if noise and noise.profile else 1)),
+        )
+    else:
+        local = conditioner.members if isinstance(conditioner, GlobalConditioner) else conditioner
+        assert isinstance(local, LocalConditioner) and local.centre
+        found = local.centre
+    if posterior.gp_weight < 1:
+        found = replace(found, beta=found.beta + (1 - posterior.gp_weight) * (posterior.least_squares - found.beta))
+    return found
 
 
 def _near_the_median(values: Array, distinct: list[int]) -> Array:

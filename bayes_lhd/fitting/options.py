@@ -9,7 +9,6 @@ from ..gp.estimate.penalties import PENALTIES, Penalty
 from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.kernels import KERNELS
 from ..gp.model.space import TRENDS
-from ..gp.tuning.trials import dense_is_cheap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +126,5 @@ class SubsampleOptions:
     def automatic_neighbours(self) -> bool:
         return isinstance(self.n_neighbors, str) and self.n_neighbors == "auto"
 
-    def conditions_exactly(self, n_runs: int) -> bool:
-        if self.automatic_neighbours:
-            return dense_is_cheap(n_runs, self.n_subsamples)
-        return not 0 < int(self.n_neighbors) < n_runs
+    def may_use_far_runs(self, n_runs: int) -> bool:
+        return self.automatic_neighbours or not 0 < int(self.n_neighbors) < n_runs

@@ -51,15 +51,15 @@ def with_own_warps(space: Space, options: ModelOptions, inputs: Inputs, X: Array
     return space.with_output(y, _checked(str(options.warp_output), y, "y", "warp_output"))
 
 
-def freedom_of(options: ModelOptions, problem: Problem, exact: bool) -> Freedom | None:
-    """None where the model is spelled out. The ANOVA kernel gains only from `exact` conditioning."""
+def freedom_of(options: ModelOptions, problem: Problem, far_runs: bool) -> Freedom | None:
+    """None where the model is spelled out. The ANOVA kernel gains only where predictions use `far_runs`."""
     if not options.leaves_the_shape_open:
         return None
     columns = problem.runs.space.columns
     free = ~np.isin(columns, list(_named(options, problem.inputs))) & (options.warp_inputs is not None)
     # A given noise or a zero trend is a statement in y's own units.
     output = options.warp_output == "auto" and not problem.spec.nugget and options.trend != "zero"
-    return Freedom(free, output, exact)
+    return Freedom(free, output, far_runs)
 
 
 def warn_of_large_noise(space: Space, y: Array, variances: Array) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..gp.model.parameters import pooled
+from ..gp.predict.basis import GlobalConditioner
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
@@ -14,6 +15,9 @@ from .states.gp import Fitted
 def plug_in(state: Fitted) -> Fitted:
     """One pooled parameter set given all the runs, with the model's own variance."""
     runs, kernel, conditioner = state.problem.runs, state.problem.correlation, state.posterior.conditioner
+    if isinstance(conditioner, GlobalConditioner):
+        alone = replace(conditioner.members, components=[conditioner.basis.solution().parameters])
+        return replace(state, posterior=Posterior(replace(conditioner, members=alone)))
     drawn = conditioner.components[0].slope_variance is not None  # from a posterior, and not the members' own
     estimates = [fit.estimate.parameters for fit in state.kept] if drawn else conditioner.components
     parameters = state.whole.estimate.parameters if state.whole else pooled(estimates)

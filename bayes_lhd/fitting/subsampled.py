@@ -1,11 +1,12 @@
 """`LHDGP`'s fit: members on subsamples, and then the mixture that they predict with."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._runtime.checks import warn
 from .._runtime.memory import require_memory
+from .._runtime.types import Array
 from .._runtime.workers import Workers, one_blas_thread
 from ..gp.model.kernels import Kernel
 from ..gp.model.parameters import Parameters, pooled
@@ -14,12 +15,12 @@ from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.tuning.averaging import MOST_DRAWS, SAMPLED_RUNS, rescaled_mixture
-from ..gp.tuning.centre import centred_conditioner
-from ..gp.tuning.held_out import learn_posterior
+from ..gp.tuning.conditioning.choice import choose_centre
+from ..gp.tuning.held_out import learn_posterior, with_pinned_mean
 from ..gp.tuning.levels import levels_of
 from ..gp.tuning.shaping.search import Freedom
 from ..gp.tuning.trials import dense_is_cheap, sound_components
-from .estimates import usable_by_member
+from .estimates import average_beta, predicting_estimate, usable_by_member
 from .members import components_each, fit_members, require_room
 from .options import SubsampleOptions
 from .pilots import sampled
@@ -28,6 +29,27 @@ from .shaping import choose, search
 from .states.gp import Fitted, MemberFit
 from .states.problem import Problem
 from .subsamples import choose_subsamples
+
+
+@dataclass(frozen=True)
+class _Members:
+    """Under NUTS, each gives the mixture `n_draws` components."""
+
+    fits: list[MemberFit]
+    left_out: list[int]
+    n_draws: int
+
+    @property
+    def kept(self) -> list[MemberFit]:
+        return [fit for number, fit in enumerate(self.fits) if number not in self.left_out]
+
+    @property
+    def components(self) -> list[Parameters]:
+        return [p for fit in self.kept for p in fit.drawn(self.n_draws)]
+
+    @property
+    def rows(self) -> list[Array]:
+        return [fit.subsample.index for fit in self.kept for _ in fit.drawn(self.n_draws)]
 
 
 def fit_subsampled(
@@ -49,11 +71,27 @@ def fit_subsampled(
     else:
         levelled = with_priors and bool(levels_of(problem.runs))
         problem, pilots, starts, learned = choose(problem, freedom, levelled, (kernel_rng, shape_rng), workers)
-        members = fit_members(problem, subsamples, pilots, fit_rng, workers)
-        left_out = [] if options.n_neighbors == 0 else _unsound_members(problem, members, tuning_rng, workers)
-        kept = [fit for number, fit in enumerate(members) if number not in left_out]
+
+        def fitted(problem: Problem, warm: list[Parameters]) -> _Members:
+            members = fit_members(problem, subsamples, warm, fit_rng, workers)
+            left_out = [] if options.n_neighbors == 0 else _unsound_members(problem, members, tuning_rng, workers)
+            return _Members(members, left_out, components_each(options.n_subsamples))
+
+        found = fitted(problem, pilots)
         with one_blas_thread():
-            conditioner = _from_members(options, problem, kept, starts, tuning_rng, workers)
+            if options.automatic_neighbours and not dense_is_cheap(len(problem.runs), len(found.components)):
+                runs, kernel, start = problem.runs, problem.correlation, pooled(starts or found.components)
+                peak, may = learned.peak.parameters if learned.peak else None, (problem.is_plain, freedom is not None)
+                centre = choose_centre(runs, kernel, start, peak, problem.spec, may, tuning_rng, workers)
+                if centre.nearby.kernel is not kernel:
+                    problem = replace(problem, kernel=centre.nearby.kernel)
+                    found = fitted(problem, [centre.nearby.parameters])
+                conditioner = centre.among(found.components, average_beta(runs, found.kept))
+            else:
+                conditioner = _from_members(options, problem, found, starts, tuning_rng)
+        members, left_out = found.fits, found.left_out
+        if left_out:
+            warn(f"Member(s) {left_out} predict far worse than the rest, and are left out of the mixture.")
     with one_blas_thread():
         # A blend would not interpolate, which a model without noise must.
         equal_noise = problem.spec.nugget != 0 and not problem.n_merged and not conditioner.runs.noise
@@ -61,7 +99,10 @@ def fit_subsampled(
         posterior = learn_posterior(
             conditioner, blend, options.variance == "calibrated", tuning_rng, workers, learned.optimism
         )
-        state = Fitted(problem, members, posterior, selected_terms(problem, members), left_out)
+        if options.automatic_neighbours and not isinstance(conditioner, DenseConditioner):
+            posterior = with_pinned_mean(posterior, tuning_rng)
+        estimate = predicting_estimate(posterior) if with_priors else None
+        state = Fitted(problem, members, posterior, selected_terms(problem, members), left_out, estimate=estimate)
         _warn_of_unidentified_terms(state)
     return state
 
@@ -78,28 +119,21 @@ def _unsound_members(
     problem: Problem, members: list[MemberFit], rng: np.random.Generator, workers: Workers
 ) -> list[int]:
     estimates = [fit.estimate.parameters for fit in members]
-    unsound = np.flatnonzero(~sound_components(problem.runs, problem.correlation, estimates, rng, workers)).tolist()
-    if unsound:
-        warn(f"Member(s) {unsound} predict far worse than the rest, and are left out of the mixture.")
-    return unsound
+    return np.flatnonzero(~sound_components(problem.runs, problem.correlation, estimates, rng, workers)).tolist()
 
 
 def _from_members(
     options: SubsampleOptions,
     problem: Problem,
-    kept: list[MemberFit],
+    members: _Members,
     starts: list[Parameters],
     rng: np.random.Generator,
-    workers: Workers,
 ) -> Conditioner:
     """Any `starts` are better than the members' own estimates, as a place to refine from."""
     runs, kernel = problem.runs, problem.correlation
-    pairs = [(p, fit.subsample.index) for fit in kept for p in fit.drawn(components_each(options.n_subsamples))]
-    components, rows = [p for p, _ in pairs], [own for _, own in pairs]
+    components, rows = members.components, members.rows
     if options.automatic_neighbours:
         start = pooled(starts or components)
-        if not dense_is_cheap(len(runs), len(components)):
-            return centred_conditioner(runs, kernel, start, components, problem.spec.nugget is None, rng, workers)
         if problem.is_plain and isinstance(kernel, Kernel):
             share = float(np.mean([len(own) for own in rows])) / len(runs)
             return rescaled_mixture(runs, kernel, problem.spec, start, components, share, rng)

@@ -32,7 +32,7 @@ def _parameters(
 ) -> tuple[_Variables, dict[str, Any], list[Chains]]:
     """Each parameter with its draws first. Ignored inputs and their terms are left out."""
     space, names = fitted.problem.runs.space, fitted.problem.inputs.names
-    estimates = Estimates.of(fitted.problem.runs, fitted.kept, drawn=True)
+    estimates = Estimates.of_state(fitted, drawn=True)
     found = _rescaled(estimates, errors) if errors else estimates.values
     variables: _Variables = {
         "lengthscale": (("input",), found["lengthscale"][:, space.columns]),
@@ -51,14 +51,14 @@ def _rescaled(estimates: Estimates, errors: StandardErrors) -> dict[str, Array]:
     """The members, moved apart until they differ by the standard errors; positive ones by their logarithms."""
     found, beta = dict(estimates.values), estimates.values["beta"]
     if len(beta) == 1:
-        return found
+        return {name: estimates.mean(name)[None] for name in found}
     offsets = beta - beta.mean(axis=0)
     evenly = norm.ppf((np.arange(len(beta))[:, None] + 0.5) / len(beta))  # where the members all agree
     offsets = np.where(np.ptp(beta, axis=0) > 0, offsets, evenly)
-    found["beta"] = beta.mean(axis=0) + offsets / offsets.std(axis=0, ddof=1) * np.nan_to_num(errors.beta)
+    found["beta"] = estimates.mean("beta") + offsets / offsets.std(axis=0, ddof=1) * np.nan_to_num(errors.beta)
     for name in ("lengthscale", "sigma2", "nugget") if np.isfinite(errors.inflation) else ():
         with np.errstate(invalid="ignore", divide="ignore"):  # an ignored input's, or a nugget of 0
-            ratio = np.clip(np.nan_to_num(found[name] / estimates.mean(name), nan=1), 1 / RUNAWAY, RUNAWAY)
+            ratio = np.clip(np.nan_to_num(found[name] / estimates.average(name), nan=1), 1 / RUNAWAY, RUNAWAY)
         found[name] = estimates.mean(name) * ratio**errors.inflation
     if errors.nuggets is not None:
         found["nugget"] = np.quantile(errors.nuggets, (np.arange(len(beta)) + 0.5) / len(beta))

@@ -19,7 +19,7 @@ def summarise_gp(
     problem, names = state.problem, state.problem.inputs.names
     terms = problem.runs.space.term_names(names)
     labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
-    found = Estimates.of(problem.runs, state.kept, drawn=True)
+    found = Estimates.of_state(state, drawn=True)
     table = pd.DataFrame({"mean": np.hstack([found.mean(name) for name in found.values])}, labels)
     values = pd.DataFrame(np.column_stack([found.own(name) for name in found.values]), columns=labels)
     if len(values) > 1:

@@ -132,6 +132,6 @@ class LHDGP(GPRegressor):
         """
         options, workers = self._options(SubsampleOptions), self._checked_workers()
         problem = self._pose(X, y, noise, shrinks_slopes=options.automatic_neighbours)
-        freedom = freedom_of(self._options(ModelOptions), problem, options.conditions_exactly(len(problem.runs)))
+        freedom = freedom_of(self._options(ModelOptions), problem, options.may_use_far_runs(len(problem.runs)))
         self._adopt(fit_subsampled(problem, options, freedom, generator(self.random_state), workers))
         return self

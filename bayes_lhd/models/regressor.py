@@ -47,7 +47,7 @@ class GPRegressor(RegressorMixin, Estimator):
         return pose(options, inputs, matrix, values, target_name(y), variances, shrinks_slopes)
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
-        found = Estimates.of(state.problem.runs, [state.whole] if state.whole else state.kept)
+        found = Estimates.of(state.problem.runs, [state.whole]) if state.whole else Estimates.of_state(state)
         return {
             "members_": [Member(state.problem, fit) for fit in state.members],
             "beta_": found.mean("beta"),
@@ -76,8 +76,13 @@ class GPRegressor(RegressorMixin, Estimator):
         """The mixture's mean, of shape (n_points,), and with `return_std` also its sd, noise included."""
         posterior = self._learned.posterior
         method = posterior.mean_and_std if return_std else posterior.mean
-        result = posterior.over_rows(method, self._points(X), self._workers)
+        result = posterior.over_rows(method, self._points(X), self._workers, return_std)
         return (result[0], result[1]) if return_std else result
+
+    def gradient(self, X: Any) -> Array:
+        """The slope of `predict` by each input, of shape (n_points, n_inputs). An ignored input's is 0."""
+        posterior = self._learned.posterior
+        return posterior.over_rows(posterior.gradient, self._points(X), self._workers, with_variance=False).T
 
     def predictive(self, X: Any, pooling: str = "mixture", noise: bool = True) -> Predictive:
         """The predictive distribution at each row of X.

@@ -154,12 +154,22 @@ class SplineEmulator(Estimator):
         """The mean, of shape (n_points, n_times), and with `return_std` also the sd, noise included."""
         points, times = self._points(X), self._learned.times(t)
         require_room_for_curves(2, points, times, "Pass fewer points or times.")
-        forecast, result = self._learned.forecast, np.empty((2, len(points), len(times)))
+        forecast = self._learned.forecast
+        if not return_std:
+            return forecast.mean(points, times, self._workers)
+        result = np.empty((2, len(points), len(times)))
         step = max(_BLOCK_VALUES // (len(times) * forecast.n_components), 256)
         for start in range(0, len(points), step):
             block = Predictive(*forecast.at(points[start : start + step], times, True, self._workers))
             result[:, start : start + step] = block.mean(), block.std()
-        return (result[0], result[1]) if return_std else result[0]
+        return result[0], result[1]
+
+    def gradient(self, X: Any, t: Any = None) -> Array:
+        """The slope of `predict` by each input, of shape (n_points, n_times, n_inputs). An ignored input's is 0."""
+        points, state = self._points(X), self._learned
+        times = state.times(t)
+        require_room_for_curves(2 * points.shape[1], points, times, "Pass fewer points or times.")
+        return state.forecast.gradient(points, times, self._workers)
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         """The predictive, of shape (n_points, n_times), at any times in the fitted range; `t_` by default."""

@@ -20,6 +20,8 @@ class Stretch(Protocol):
 
     def __call__(self, X: Array) -> Array: ...
 
+    def by_inputs(self, X: Array, slopes: Array) -> Array: ...
+
     def words(self, names: list[str]) -> list[str]: ...
 
 
@@ -36,6 +38,13 @@ class Factor:
 
     def moments(self, X: Array, workers: Workers) -> Array:
         return self.posterior.over_rows(self._pooled_at, self.inputs(X), workers)
+
+    def mean(self, X: Array, workers: Workers) -> Array:
+        return self.posterior.over_rows(self.posterior.mean, self.inputs(X), workers, with_variance=False)
+
+    def gradient(self, X: Array, workers: Workers) -> Array:
+        slopes = self.posterior.over_rows(self.posterior.gradient, self.inputs(X), workers, with_variance=False).T
+        return self.warp.by_inputs(X, slopes) if self.warp else slopes
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Array:
         return pooled_parts(self.posterior.held_out_parts(holdout.renumbered(self.positions), workers))
@@ -65,6 +74,13 @@ class Expansion:
 
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         return self.combined([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
+
+    def expected(self, X: Array, workers: Workers) -> Array:
+        return self.mean + np.reshape([own.mean(X, workers) for own in self.factors], (-1, len(X))).T @ self.loadings
+
+    def gradient(self, X: Array, workers: Workers) -> Array:
+        slopes = np.reshape([own.gradient(X, workers) for own in self.factors], (-1, *X.shape))
+        return self.loadings.T @ slopes.transpose(1, 0, 2)
 
     def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         found = [factor.held_out(holdout, workers) for factor in self.factors]

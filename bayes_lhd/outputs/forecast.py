@@ -17,6 +17,12 @@ class Coefficients(Protocol):
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The mean and the variance."""
 
+    def expected(self, X: Array, workers: Workers) -> Array:
+        """The mean of β itself: points × basis functions."""
+
+    def gradient(self, X: Array, workers: Workers) -> Array:
+        """Of that: points × basis functions × inputs."""
+
     def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The same at some runs, each left out whole."""
 
@@ -54,6 +60,13 @@ class Forecast:
     def at(self, X: Array, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """Means and variances: components × points × times."""
         return self._mixture([c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
+
+    def mean(self, X: Array, t: Array, workers: Workers) -> Array:
+        return sum(own.expected(X, workers) for own in self.coefficients) @ self.basis(t).T / len(self.coefficients)
+
+    def gradient(self, X: Array, t: Array, workers: Workers) -> Array:
+        """points × times × inputs."""
+        return self.basis(t) @ sum(own.gradient(X, workers) for own in self.coefficients) / len(self.coefficients)
 
     def held_out(self, holdout: Holdout, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         found = [c.held_out(holdout, self.basis(t), noise, workers) for c in self.coefficients]

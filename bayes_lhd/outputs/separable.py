@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from .._runtime.caching import Cached
 from .._runtime.memory import require_memory
@@ -13,6 +13,7 @@ from .._runtime.workers import Workers
 from ..gp.model.kernels import KERNELS
 from ..gp.model.parameters import JITTER, Parameters
 from ..gp.model.runs import Runs
+from ..gp.model.sites import Sites
 from ..gp.model.space import Space
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
@@ -138,6 +139,21 @@ class GappyPosterior(Cached):
     @cached_property
     def _root(self) -> Array:
         return cholesky(self.curves.covariance(self.prior), lower=True)
+
+    @cached_property
+    def _weights(self) -> Array:
+        """runs × basis functions: b(x) is b0 plus x's correlations with the runs times these."""
+        (run, G, z), found = self.curves.reduced[:3], np.zeros((len(self.curves.X), len(self.prior.B0)))
+        np.add.at(found, run, cho_solve((self._root, True), z - G @ self.prior.b0)[:, None] * G * self.prior.B0)
+        return found
+
+    def expected(self, X: Array, workers: Workers) -> Array:
+        return self.prior.b0 + self.prior.correlation(X, self.curves.X) @ self._weights
+
+    def gradient(self, X: Array, workers: Workers) -> Array:
+        runs = self.curves.X
+        sites = Sites(KERNEL, runs - runs[0], np.full(X.shape[1], np.sqrt(3) * self.prior.range))
+        return np.stack([sites.slopes(X - runs[0], own) for own in self._weights.T], axis=1)
 
     def _at(self, X: Array, keep: Array | None = None) -> tuple[Array, Array]:
         """b(x), and the whitened S(x) of (2.9) as points × data × basis functions."""

@@ -23,6 +23,7 @@ from ..gp.model.parameters import Parameters, Specification
 from ..gp.model.runs import Runs
 from ..gp.model.shape import Shape
 from ..gp.model.space import Space
+from ..gp.predict.basis import Basis, GlobalConditioner
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
@@ -41,6 +42,7 @@ from .schema import LAYOUTS
 
 _CLASSES: dict[str, type] = {
     "BSplines": BSplines,
+    "Basis": Basis,
     "Chains": Chains,
     "Curves": Curves,
     "DenseConditioner": DenseConditioner,
@@ -53,6 +55,7 @@ _CLASSES: dict[str, type] = {
     "FittedSpline": FittedSpline,
     "Forecast": Forecast,
     "GappyPosterior": GappyPosterior,
+    "GlobalConditioner": GlobalConditioner,
     "Inputs": Inputs,
     "Kernel": Kernel,
     "LocalConditioner": LocalConditioner,

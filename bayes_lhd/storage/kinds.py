@@ -175,7 +175,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Either:
-    first: Layout
+    first: "Layout | Either"
     second: Layout
 
     def check(self, value: Any, sizes: Sizes, where: str) -> None:

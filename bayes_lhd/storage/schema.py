@@ -143,7 +143,10 @@ DENSE_CONDITIONER = Layout(
     },
     rules.dense,
 )
-NEIGHBOUR_SEARCH = Layout("NeighbourSearch", {"runs": RUNS, "metric": floats("columns", range="positive")})
+NEIGHBOUR_SEARCH = Layout(
+    "NeighbourSearch",
+    {"runs": RUNS, "metric": floats("columns", range="positive"), "axes": OrNull(floats("columns", "columns"))},
+)
 LOCAL_CONDITIONER = Layout(
     "LocalConditioner",
     {
@@ -154,9 +157,21 @@ LOCAL_CONDITIONER = Layout(
         "centre": OrNull(PARAMETERS),
         "member_neighbours": Whole(1),
         "nearest_few": Whole(1),
+        "fading": Real("from 0 to 1"),
     },
     rules.local,
 )
+BASIS = Layout(
+    "Basis",
+    {
+        "runs": RUNS,
+        "kernel": Either(KERNEL, USER_KERNEL),
+        "parameters": PARAMETERS,
+        "rows": positions(None, among="runs"),
+        "fitted": OrNull(positions(None, among="runs")),
+    },
+)
+GLOBAL_CONDITIONER = Layout("GlobalConditioner", {"basis": BASIS, "members": LOCAL_CONDITIONER})
 WIDTH_RULE = Layout(
     "WidthRule",
     {
@@ -187,7 +202,7 @@ DRAW_SETTINGS = Layout(
 POSTERIOR = Layout(
     "Posterior",
     {
-        "conditioner": Either(DENSE_CONDITIONER, LOCAL_CONDITIONER),
+        "conditioner": Either(Either(DENSE_CONDITIONER, LOCAL_CONDITIONER), GLOBAL_CONDITIONER),
         "gp_weight": Real("from 0 to 1"),
         "least_squares": floats(None),
         "spread": Real("from 0 to 1"),
@@ -196,6 +211,7 @@ POSTERIOR = Layout(
         "drawing": DRAW_SETTINGS,
         "ruled_by": Text(("sd", "distance")),
         "widest": OrNull(_POSITIVE),
+        "pinned": OrNull(_POSITIVE),
     },
     rules.posterior,
 )
@@ -208,6 +224,7 @@ FITTED = Layout(
         "selected": ArrayOf("flags", ("terms",)),
         "left_out": ListOf(Whole(among="members")),
         "whole": OrNull(MEMBER_FIT),
+        "estimate": OrNull(PARAMETERS),
     },
     rules.fitted,
     owns=_GP_SIZES,

@@ -79,5 +79,5 @@ def test_a_climb_ends_where_the_gradient_is_level_and_knows_its_held_out_errors(
     summit = climb(evidence, like, 1e-3, 300)
     gradient = summit.slopes.gradient
     assert summit.value > start + 20 and gradient @ np.linalg.solve(summit.slopes.curvature, gradient) < 0.5
-    errors = Kriging.on(summit.shaped.kernel, summit.shaped.parameters, data).held_out(np.arange(60))[0]
+    errors = Kriging.on(summit.shaped.kernel, summit.shaped.parameters, data).left_out(np.arange(60))[0]
     np.testing.assert_allclose(data.y - evidence.left_out(summit.slopes)[0], errors, atol=1e-5)

@@ -38,7 +38,7 @@ class MemberFit:
 class Fitted:
     """`selected` masks the scaled trend terms. The members numbered in `left_out` are not in the mixture.
 
-    `whole` is `ExactGP`'s fit to all the runs.
+    `whole` is `ExactGP`'s fit to all the runs. Any `estimate` predicts, and is reported in the members' average's place.
     """
 
     problem: Problem
@@ -47,6 +47,7 @@ class Fitted:
     selected: Array
     left_out: list[int] = field(default_factory=list)
     whole: MemberFit | None = None
+    estimate: Parameters | None = None
 
     @property
     def inputs(self) -> Inputs:

@@ -61,9 +61,9 @@ def _fill_row(
 
 
 @compiled
-def fill_cross(points: Array, others: Array, form: Form, shares: Array, out: Array) -> None:
-    """out[j, i] = the correlation of others[:, j] with points[:, i]."""
-    both, work = exponentials(points), np.empty(points.shape[1])
+def fill_cross(points: Array, both: Array, others: Array, form: Form, shares: Array, out: Array) -> None:
+    """out[j, i] = the correlation of others[:, j] with points[:, i]. `both` are the points' `exponentials`."""
+    work = np.empty(points.shape[1])
     for j in range(others.shape[1]):
         _fill_row(points, both, np.intp(0), others, j, form, shares, work, out[j])
 

@@ -27,7 +27,7 @@ class Sums(NamedTuple):
 
 
 @compiled
-def _distances(
+def distances(
     points: Array, first: int, count: int, others: Array, j: int, absolute: bool, out: Array, at: int
 ) -> None:
     """out[at + i] = Σ|h| or Σh² between points[:, first + i] and others[:, j]."""
@@ -52,7 +52,7 @@ def _distances(
 
 
 @compiled
-def _correlate(values: Array, count: int, form: Form, slopes: Array) -> None:
+def correlate(values: Array, count: int, form: Form, slopes: Array) -> None:
     """Turn distances into correlations in place, and fill `slopes` unless it is empty."""
     n = index(count)
     a1, a2, a3, inverse, b0, b1, b2 = form.a1, form.a2, form.a3, form.inverse, form.b0, form.b1, form.b2
@@ -78,8 +78,8 @@ def fill_cross(points: Array, others: Array, form: Form, out: Array) -> None:
     n = points.shape[1]
     nothing = np.empty(0)
     for j in range(others.shape[1]):
-        _distances(points, np.intp(0), n, others, j, form.absolute, out[j], np.intp(0))
-        _correlate(out[j], n, form, nothing)
+        distances(points, np.intp(0), n, others, j, form.absolute, out[j], np.intp(0))
+        correlate(out[j], n, form, nothing)
 
 
 @compiled
@@ -93,9 +93,9 @@ def fill_upper(
         anova.fill_packed(points, form, shares, packed)
     else:
         for j in range(n - 1):
-            _distances(points, j + 1, n - j - 1, points, j, form.absolute, packed, at)
+            distances(points, j + 1, n - j - 1, points, j, form.absolute, packed, at)
             at += n - j - 1
-        _correlate(packed, at, form, slopes)
+        correlate(packed, at, form, slopes)
     at = np.intp(0)
     for j in range(n):
         out[j, j] = diagonal[j]
@@ -131,6 +131,19 @@ def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: 
 
 
 @compiled
+def _left_out(matrix: Array, say: Array, close: Array) -> float:
+    """The first few runs' mean squared leave-one-out error, over its variance, from the bordered factor."""
+    k, total, count = len(say), 0.0, 0.0
+    for j in range(len(close)):
+        error, precision = 0.0, 1e-300
+        for i in range(j, k):
+            pull = matrix[i, k + 3 + j]
+            error, precision = error + say[i] * pull * matrix[i, k + 1], precision + say[i] * pull * pull
+        total, count = total + close[j] * error * error / precision, count + close[j]
+    return total / count
+
+
+@compiled
 def condition_on_neighbours(
     runs: Array,
     residuals: Array,
@@ -139,17 +152,20 @@ def condition_on_neighbours(
     diagonals: Array,
     form: Form,
     shares: Array,
-    nearest_few: int,
+    say: Array,
+    close: Array,
+    n_last: int,
     out: Sums,
 ) -> None:
     """Krige each target from its own runs, once per member.
 
-    runs: targets × inputs × k, nearest last. residuals and diagonals: members × targets × k. scales: members × inputs.
+    runs: targets × inputs × k. residuals and diagonals: members × targets × k. scales: members × inputs. `say`, `close`
+    and `n_last` are a `Neighbourhood`'s.
     """
     n_targets, d, k = runs.shape
-    near = min(k, nearest_few)
+    near, size = min(k, n_last), k + 3 + close.shape[1]
     points = np.empty((d, k + 1))
-    matrix = np.zeros((k + 3, k + 3))
+    matrix = np.zeros((size, size))
     packed = np.empty((k + 1) * k // 2)
     nothing, diagonal = np.empty(0), np.ones(k + 1)
     for t in range(n_targets):
@@ -163,26 +179,29 @@ def condition_on_neighbours(
                 for i in range(k):
                     diagonal[i] = diagonals[u, t, i] + extra
                 fill_upper(points, form, shares, diagonal, packed, nothing, matrix)
-                # Bordering with γ, r and 1 makes one factorisation solve for all three.
+                # Bordering with γ, r, 1 and unit vectors makes one factorisation solve for them all.
                 for i in range(k):
                     matrix[i, k + 1], matrix[i, k + 2] = residuals[u, t, i], 1.0
-                for i in range(k, k + 3):
-                    for j in range(i, k + 3):
+                    for j in range(k + 3, size):
+                        matrix[i, j] = 1.0 if j - k - 3 == i else 0.0
+                for i in range(k, size):
+                    for j in range(i, size):
                         matrix[i, j] = 1e100 if i == j else 0.0
                 status = factor_in_place(matrix, np.bool_(False))
                 extra = max(100 * extra, 1e-12)
             mean, explained, energy, near_energy = 0.0, 0.0, 0.0, 0.0
-            reach, level, mass = 0.0, 0.0, 0.0
+            reach, level, mass, count = 0.0, 0.0, 0.0, 0.0
             for i in range(k):
                 weight, innovation, one = matrix[i, k], matrix[i, k + 1], matrix[i, k + 2]
-                reach, level, mass = reach + weight * one, level + innovation * one, mass + one * one
-                mean += weight * innovation
-                explained += weight * weight
-                energy += innovation * innovation
+                own, counted = say[t, i] * weight, say[t, i] * one
+                reach, level, mass = reach + weight * counted, level + innovation * counted, mass + one * counted
+                mean += own * innovation
+                explained += own * weight
+                energy, count = energy + say[t, i] * innovation * innovation, count + say[t, i]
                 if i >= k - near:
                     near_energy += innovation * innovation
             out.residual[u, t] = mean if status == 0 else np.nan
             out.unexplained[u, t] = 1.0 - explained
-            out.energy[u, t] = energy / k
-            out.near_energy[u, t] = near_energy / near
+            out.energy[u, t] = energy / count
+            out.near_energy[u, t] = _left_out(matrix, say[t], close[t]) if size > k + 3 else near_energy / near
             out.reach[u, t], out.level[u, t], out.mass[u, t] = reach, level, mass

@@ -60,11 +60,16 @@ class Kernel:
         return np.ascontiguousarray((self.coordinates(A) * self.rates(lengthscale)).T)
 
     def between(self, A: Array, B: Array, lengthscale: Array) -> Array:
-        out, pair = np.empty((len(A), len(B))), (self.points(B, lengthscale), self.points(A, lengthscale))
+        points = self.points(B, lengthscale)
+        return self.cross(self.points(A, lengthscale), points, anova.exponentials(points[: len(self.shares)]))
+
+    def cross(self, others: Array, points: Array, both: Array) -> Array:
+        """`between`, for two results of `points`. The ANOVA kernel needs the second one's exponentials."""
+        out = np.empty((others.shape[1], points.shape[1]))
         if len(self.shares):
-            anova.fill_cross(*pair, self.form, self.shares, out)
+            anova.fill_cross(points, both, others, self.form, self.shares, out)
         else:
-            loops.fill_cross(*pair, self.form, out)
+            loops.fill_cross(points, others, self.form, out)
         return out
 
     def diagonal(self, A: Array, lengthscale: Array) -> Array:
@@ -73,10 +78,7 @@ class Kernel:
     def along_inputs(self, parameters: Parameters) -> Parameters:
         if self.shape is None:
             return parameters
-        slopes = np.vstack(
-            [np.diag(1 / parameters.lengthscale), self.shape.directions, self.shape.outputs @ self.shape.hidden / 2]
-        )
-        weights = self.shares if len(self.shares) else np.ones(len(slopes))
+        slopes, weights = self.shape.typical_slopes(parameters.lengthscale)
         return replace(parameters, lengthscale=(weights @ np.square(slopes)) ** -0.5)
 
     @property

@@ -77,6 +77,21 @@ class Shape(Cached):
             return warped
         return np.hstack([warped, _times(warped, self.directions), _times(self.units(warped), self.outputs)])
 
+    def typical_slopes(self, lengthscale: Array) -> tuple[Array, Array]:
+        """Coordinates × inputs, in length scales and without the bends; and each coordinate's weight in the kernel."""
+        slopes = np.vstack([np.diag(1 / lengthscale), self.directions, self.outputs @ self.hidden / 2])
+        return slopes, self.shares if len(self.shares) else np.ones(len(slopes))
+
+    def by_inputs(self, Z: Array, slopes: Array) -> Array:
+        """Slopes by the coordinates at Z, as slopes by Z."""
+        d = Z.shape[1]
+        own, along, layer = np.split(slopes, [d, d + len(self.directions)], axis=1)
+        by_unit = layer @ self.outputs * (1 - np.square(self.units(self.warped(Z))))
+        rise = np.arcsinh((0.5 - self.centres) / self.widths) - np.arcsinh((-0.5 - self.centres) / self.widths)
+        steepness = self.heights / rise / np.hypot(Z[:, self.bent] - self.centres, self.widths)
+        stretch = (1 + steepness @ np.eye(d)[self.bent]) / self.totals
+        return (own + along @ self.directions + by_unit @ self.hidden) * stretch
+
 
 def _times(points: Array, rows: Array) -> Array:
     """Summed row by row, so a point's value never depends on its batch."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._runtime.differences import STEP, central_differences
 from ..._runtime.types import Array
 from ...warps import Warp
 from .parameters import Parameters
@@ -71,6 +72,20 @@ class Space:
                 values[..., at] = warp.forward(values[..., at])
         return (values - self.centre) / self.span
 
+    def by_inputs(self, X: Array, slopes: Array) -> Array:
+        """Slopes by the scaled inputs at X, as slopes by X. Those of ignored inputs are 0."""
+        found = np.zeros(X.shape)
+        found[:, self.columns] = slopes / self.span
+        for column, warp in zip(self.columns, self.input_warps, strict=False):
+            if warp:
+                found[:, column] *= warp.derivative(X[:, column])
+        return found
+
+    def steps(self, X: Array) -> Array:
+        """For differences at X: the same in every scaled input, and 0 in an ignored one."""
+        rates = self.by_inputs(X, np.ones((len(X), len(self.columns))))
+        return STEP / np.where(rates > 0, rates, np.inf)
+
     def warped(self, y: Array) -> Array:
         return self.output_warp.forward(y) if self.output_warp else y
 
@@ -96,6 +111,17 @@ class Space:
     def trend_at(self, X: Array, betas: Array) -> Array:
         """F·β for each row of `betas`. Summed row by row, so a point's value never depends on its batch."""
         return np.einsum("up,np->un", betas, self.design(X))
+
+    def trend_slopes(self, X: Array, beta: Array) -> Array:
+        """Of F·β, by X."""
+        if callable(self.trend):
+            return central_differences(lambda moved: self.design(moved) @ beta, X, self.steps(X))
+        Z = self.scaled(X)
+        d, weights = Z.shape[1], beta[1:] / self.term_scale
+        slopes, products = np.zeros(Z.shape) + (weights[:d] if len(weights) else 0), np.zeros((d, d))
+        if self.trend == "quadratic":
+            products[np.triu_indices(d)] = weights[d:]
+        return self.by_inputs(X, slopes + Z @ (products + products.T))
 
     def raw_terms(self, X: Array) -> Array:
         if callable(self.trend):

@@ -32,7 +32,7 @@ class Conditioner(Protocol):
 
     @property
     def n_neighbors(self) -> int:
-        """How many runs a prediction is given: the nearest, or all, or 0 for each component's own subsample."""
+        """How many runs a prediction is given: the nearest, a basis's, all, or 0 for each component's own subsample."""
 
     @property
     def block(self) -> int:
@@ -42,11 +42,14 @@ class Conditioner(Protocol):
     def n_floats(self) -> float:
         """The memory that predicting takes."""
 
-    def prepare(self, workers: Workers) -> None:
+    def prepare(self, workers: Workers, with_variance: bool = True) -> None:
         """Build the factors or trees, so that tasks do not race to."""
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         """Without `with_variance`, only the average of the components' means is to be read."""
+
+    def slopes(self, X: Array) -> Array:
+        """Of that average, by X: points × inputs."""
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         """The moments at some runs, with the parameters as they are."""

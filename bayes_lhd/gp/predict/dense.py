@@ -71,7 +71,7 @@ class DenseConditioner(Cached):
         data = self.runs.scaled(self.rows_of(component))
         return Kriging.on(self._kernel_of(component), self.components[component], data)
 
-    def prepare(self, workers: Workers) -> None:
+    def prepare(self, workers: Workers, with_variance: bool = True) -> None:
         missing = [c for c in range(len(self.components)) if c not in self._krigings]
         if missing:
             found = workers.run([partial(self._factorise, c) for c in missing], "Factorising")
@@ -82,6 +82,12 @@ class DenseConditioner(Cached):
         mean, latent = np.stack([self.kriging(c).at(Z, F, with_variance) for c in range(len(self.components))], axis=1)
         return self._collect(mean, latent, self.runs.noise_at(X))
 
+    def slopes(self, X: Array) -> Array:
+        space, krigings = self.runs.space, [self.kriging(c) for c in range(len(self.components))]
+        Z, beta = space.scaled(X), np.mean([own.parameters.beta for own in krigings], axis=0)
+        found = np.mean([own.sites.slopes(Z, own.weights) for own in krigings], axis=0)
+        return space.by_inputs(X, found) + space.trend_slopes(X, beta)
+
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         self.prepare(workers)
         tasks = [partial(self._held_out, c, holdout) for c in range(len(self.components))]
@@ -89,23 +95,7 @@ class DenseConditioner(Cached):
         return self._collect(mean, latent, self.runs.noise_of(holdout.rows))
 
     def _held_out(self, component: int, holdout: Holdout) -> Array:
-        kriging, own, rows = self.kriging(component), self.rows_of(component), holdout.rows
-        inside, found = np.isin(rows, own), np.empty((2, len(rows)))
-        if not holdout.groups:
-            found[:, ~inside] = kriging.at(*self.runs.scaled(rows[~inside])[:2])
-            errors, found[1, inside] = kriging.held_out(np.searchsorted(own, rows[inside]))
-            found[0, inside] = self.runs.response(rows[inside]) - errors
-            return found
-        if not inside.all():  # the short cut below knows only the component's own runs
-            for group, places in holdout.by_group():
-                rest = self.runs.scaled(np.setdiff1d(own, group))
-                without = Kriging.on(kriging.kernel, kriging.parameters, rest)
-                found[:, places] = without.at(*self.runs.scaled(rows[places])[:2])
-            return found
-        groups = [np.flatnonzero(np.isin(own, group)) for group in holdout.groups]
-        for group, (_, places), both in zip(groups, holdout.by_group(), kriging.held_out_together(groups), strict=True):
-            found[:, places] = np.array(both)[:, np.searchsorted(own[group], rows[places])]
-        return np.array([self.runs.response(rows) - found[0], found[1]])
+        return self.kriging(component).held_out(self.runs, self.rows_of(component), holdout)
 
     def shares_root(self, n_points: int, settings: DrawSettings) -> bool:
         return self.rows is None and n_points > settings.exact_points

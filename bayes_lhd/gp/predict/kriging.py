@@ -1,16 +1,19 @@
 """One parameter set, conditioned exactly on some runs: (1.5) and (1.6) of He & Hung."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
 from ..._runtime.types import Array
+from ...holdout import Holdout
 from ..linalg.native import solve_in_place
 from ..model.factors import factorise, shrunk_trend, solved
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
-from ..model.runs import Scaled
+from ..model.runs import Runs, Scaled
+from ..model.sites import Sites
 
 # With less noise than this share of σ², as on a grid, the normal equations lose too many digits. QR is slower.
 _WELL_CONDITIONED = 1e-7
@@ -34,6 +37,7 @@ class Kriging:
     kernel: Correlation
     parameters: Parameters
     data: Scaled
+    sites: Sites
     factor: Array
     weights: Array
     basis: Array
@@ -51,11 +55,12 @@ class Kriging:
             basis, triangle = shrunk_trend(solved(factor, F.T), parameters.sigma2 / parameters.slope_variance)
             root, white = np.linalg.inv(triangle), np.append(solved(factor, y), np.zeros(F.shape[1] - 1))
             parameters, residual = replace(parameters, beta=root @ (white @ basis)), white - basis @ (white @ basis)
-        return cls(kernel, parameters, data, factor, solved(factor, residual[: len(y)], True)[0], basis, root, residual)
+        sites, weights = Sites(kernel, Z, parameters.lengthscale), solved(factor, residual[: len(y)], True)[0]
+        return cls(kernel, parameters, data, sites, factor, weights, basis, root, residual)
 
     def at(self, Z: Array, F: Array, with_variance: bool = True) -> tuple[Array, Array]:
         """The mean, and the latent variance. Summed row by row, so a point's mean never depends on its batch."""
-        cross = self.kernel.between(Z, self.data.Z, self.parameters.lengthscale)
+        cross = self.sites.cross(Z)
         mean = np.einsum("p,np->n", self.parameters.beta, F) + np.einsum("nk,k->n", cross, self.weights)
         if not with_variance:
             return mean, np.ones(len(Z))
@@ -69,32 +74,59 @@ class Kriging:
 
     def covariance(self, Z: Array, F: Array) -> Array:
         """The posterior covariance over σ²."""
-        white = solved(self.factor, self.kernel.between(Z, self.data.Z, self.parameters.lengthscale))
+        white = solved(self.factor, self.sites.cross(Z))
         trend = self._trend_error(F, white)
         return self.kernel.between(Z, Z, self.parameters.lengthscale) - white @ white.T + trend @ trend.T
 
-    def held_out(self, rows: Array) -> tuple[Array, Array]:
+    def left_out(self, rows: Array) -> tuple[Array, Array]:
         """Errors and latent variances at some of its own runs, each left out alone."""
         influence = self._influence(rows)
         precision = np.einsum("nk,nk->n", influence, influence)
         return self.weights[rows] / precision, self._latent(rows, 1 / precision)
 
-    def held_out_together(self, groups: list[Array]) -> list[tuple[Array, Array]]:
-        """The same for groups of runs, each left out whole."""
+    def held_out(self, runs: Runs, own: Array, holdout: Holdout) -> Array:
+        """(means, latent variances) at any of the `runs`, of which it was given the sorted rows `own`."""
+        rows = holdout.rows
+        inside, found = np.isin(rows, own), np.empty((2, len(rows)))
+        places, y, (Z, F, _, _) = np.searchsorted(own, rows), runs.response(rows), runs.scaled(rows[~inside])
+        found[:, ~inside] = self.at(Z, F)
+        if not holdout.groups:
+            errors, found[1, inside] = self.left_out(places[inside])
+            found[0, inside] = y[inside] - errors
+            return found
+        pulls, among_outside = self._pulls(Z, F), np.cumsum(~inside) - 1
+        pairs = [(np.flatnonzero(np.isin(own, group)), at) for group, at in holdout.by_group()]
+        pairs = [(group, at) for group, at in pairs if len(group)]
+        for (group, at), (root, white) in zip(pairs, self._roots([group for group, _ in pairs]), strict=True):
+            mine, others = at[inside[at]], at[~inside[at]]
+            lines = root[np.searchsorted(group, places[mine])]
+            found[:, mine] = y[mine] - lines @ white, self._latent(places[mine], np.einsum("ij,ij->i", lines, lines))
+            lines = pulls[np.ix_(among_outside[others], group)] @ root
+            found[:, others] += -lines @ white, self.parameters.sigma2 * np.einsum("ij,ij->i", lines, lines)
+        return found
+
+    def _pulls(self, Z: Array, F: Array) -> Array:
+        """Each run's weight in the mean at these points."""
+        white = solved(self.factor, self.sites.cross(Z))
+        return solved(self.factor, white + self._trend_error(F, white) @ self.basis[: len(self.factor)].T, True)
+
+    def _roots(self, groups: list[Array]) -> Iterator[tuple[Array, Array]]:
+        """For each group of its runs, a root of their covariance over σ² when hidden, and their whitened errors."""
+        if not groups:
+            return
         union = np.unique(np.concatenate(groups))
-        influence, found = self._influence(union), []
+        influence = self._influence(union)
         noisy = self.parameters.nugget * self.data.noise.min() > _WELL_CONDITIONED * self.parameters.sigma2
-        gram = influence @ influence.T if noisy else None
+        gram = influence @ influence.T if noisy and sum(len(own) ** 2 for own in groups) > len(union) ** 2 else None
         for rows in groups:
             places = np.searchsorted(union, rows)
-            if gram is None:
-                triangle = np.linalg.qr(np.vstack([influence[places], self.residual]).T, mode="r")[: len(rows)]
-                root, white = _inverted(triangle[:, :-1]), triangle[:, -1]
+            if noisy:
+                precision = influence[places] @ influence[places].T if gram is None else gram[places][:, places].T
+                root = _inverted(cholesky(precision, check_finite=False))
+                yield root, self.weights[rows] @ root
             else:
-                root = _inverted(cholesky(gram[places][:, places].T, check_finite=False))
-                white = self.weights[rows] @ root
-            found.append((root @ white, self._latent(rows, np.einsum("ij,ij->i", root, root))))
-        return found
+                triangle = np.linalg.qr(np.vstack([influence[places], self.residual]).T, mode="r")[: len(rows)]
+                yield _inverted(triangle[:, :-1]), triangle[:, -1]
 
     def _influence(self, rows: Array) -> Array:
         """How a change in each of these outputs moves the whitened residual."""

@@ -1,6 +1,6 @@
 """What conditioning yields at each point, in scaled units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,12 @@ class Moments:
 
     def at(self, points: Array) -> "Moments":
         return Moments.unpack(self.packed()[:, points])
+
+    def spread_like(self, members: "Moments") -> "Moments":
+        """One component, made into as many as the `members`, whose departures are scaled to its variance."""
+        share = (members.latent + members.noise) / members.within
+        offsets = (members.mean - members.mean.mean(axis=0)) * np.sqrt(self.within / members.within)
+        return replace(self, mean=self.mean + offsets, latent=self.latent * share, noise=self.noise * share)
 
     @property
     def latent_sd(self) -> Array:

@@ -1,6 +1,6 @@
 """Finding a point's nearest runs, in length-scale units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,16 +12,18 @@ from ..._runtime.workers import Workers
 from ...holdout import Holdout
 from ..model.parameters import Parameters
 from ..model.runs import Runs
+from .neighbourhoods import Near
 
 _BLOCK = 128
 
 
 @dataclass(frozen=True)
 class NeighbourSearch(Cached):
-    """`metric` holds the length scales that distances are measured in."""
+    """`metric` holds the length scales that distances are measured in. Any `axes` then turn and stretch the points."""
 
     runs: Runs
     metric: Array
+    axes: Array | None = None
 
     @classmethod
     def suited_to(cls, runs: Runs, parameters: Parameters) -> "NeighbourSearch":
@@ -30,18 +32,25 @@ class NeighbourSearch(Cached):
         return cls(runs, np.maximum(scales, 1e-3 * min(float(np.median(scales)), 1.0)))
 
     def points(self, X: Array) -> Array:
-        return self.runs.space.scaled(X) / self.metric
+        return self.placed(self.runs.space.scaled(X))
+
+    def placed(self, Z: Array) -> Array:
+        # Summed row by row, so a point's place never depends on its batch.
+        return (
+            Z / self.metric
+            if self.axes is None
+            else np.einsum("nk,jk->nj", np.ascontiguousarray(Z / self.metric), self.axes)
+        )
 
     @cached_property
     def tree(self) -> cKDTree:
         return cKDTree(self.points(self.runs.X), leafsize=48, balanced_tree=False)
 
-    def nearest(self, X: Array, k: int) -> tuple[Array, Array]:
-        """The k nearest rows, nearest last, and the distance to the nearest."""
-        distance, rows = self.tree.query(self.points(X), np.arange(k, 0, -1))
-        return rows, distance[:, -1]
+    def nearest(self, X: Array, k: int) -> Near:
+        distance, rows = self.tree.query(self.points(X), np.arange(1, k + 1))
+        return Near(rows, distance)
 
-    def around(self, holdout: Holdout, k: int, workers: Workers) -> tuple[Array, Array]:
+    def around(self, holdout: Holdout, k: int, workers: Workers) -> Near:
         """As `nearest` at the held-out runs, among those left. There are fewer than k only if too few are left."""
         k = min(k, len(self.runs) - max(map(len, holdout.groups), default=1))
         if holdout.kind == "levels":
@@ -53,12 +62,11 @@ class NeighbourSearch(Cached):
         _ = self.tree
         found = workers.run([task for _, task in pieces], "Finding neighbours")
         order = np.argsort(np.concatenate([places for places, _ in pieces]))
-        neighbours, distance = (np.concatenate(part)[order] for part in zip(*found, strict=True))
-        return neighbours, distance
+        return Near(*(np.concatenate(part)[order] for part in zip(*found, strict=True)))
 
     def _among_the_rest(self, rows: Array, hidden: Array, k: int) -> tuple[Array, Array]:
         rest = np.delete(np.arange(len(self.runs)), hidden)
-        found, distance = NeighbourSearch(self.runs.only(rest), self.metric).nearest(self.runs.X[rows], k)
+        found, distance = replace(self, runs=self.runs.only(rest)).nearest(self.runs.X[rows], k)
         return rest[found], distance
 
     def _past_the_hidden(self, holdout: Holdout, k: int) -> tuple[Array, Array]:
@@ -66,4 +74,4 @@ class NeighbourSearch(Cached):
         ranks = np.arange(1, k + max(map(len, hidden)) + 1)
         distance, found = self.tree.query(self.tree.data[holdout.rows], ranks)
         left = np.array([np.flatnonzero(~np.isin(own, gone))[:k] for own, gone in zip(found, hidden, strict=True)])
-        return np.take_along_axis(found, left[:, ::-1], axis=1), distance[np.arange(len(left)), left[:, 0]]
+        return np.take_along_axis(found, left, axis=1), np.take_along_axis(distance, left, axis=1)

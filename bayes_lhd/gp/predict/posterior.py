@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..._runtime.differences import central_differences
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...holdout import Holdout
@@ -14,6 +15,9 @@ from .conditioner import Conditioner
 from .moments import Moments
 from .roots import DrawSettings
 from .widths import WidthRule, width_factors
+
+# Rounding can put a point on the box's edge this far outside.
+_EDGE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -51,21 +55,58 @@ class Posterior:
     # The most that a component's sd, or its departure from the others, may be within the runs' box, in scaled units.
     # It grows by as much for each range outside.
     widest: float | None = None
+    # Under an output warp the spread moves the mean. Where that is slight, the components are moved back within the
+    # runs' box, so that the mean needs no variance there. They are free again this many ranges outside.
+    pinned: float | None = None
 
     @property
     def runs(self) -> Runs:
         return self.conditioner.runs
 
-    def over_rows(self, method: Callable[[Array], Array], argument: Array, workers: Workers) -> Array:
+    def over_rows(
+        self, method: Callable[[Array], Array], argument: Array, workers: Workers, with_variance: bool = True
+    ) -> Array:
         """One of the methods below, on any number of points or rows."""
-        self.conditioner.prepare(workers)
+        self.conditioner.prepare(workers, with_variance)
         return workers.over_rows(method, argument, block=self.conditioner.block, label="Predicting")
 
     def mean(self, X: Array) -> Array:
-        if self.runs.space.output_warp:  # the spread moves the mean
-            return self.mean_and_std(X)[0]
+        moved, found = self._moved_by_spread(X), np.empty(len(X))
+        if moved.any():
+            found[moved] = self.mean_and_std(X[moved])[0]
+        if not moved.all():
+            found[~moved] = self._plain_mean(X[~moved])
+        return found
+
+    def gradient(self, X: Array) -> Array:
+        """Of the mean: inputs × points. Only what the spread adds under an output warp is found by differences."""
+        space, slopes = self.runs.space, self.conditioner.slopes(X)
+        if self.gp_weight < 1:
+            slopes += (1 - self.gp_weight) * (space.trend_slopes(X, self.least_squares) - slopes)
+        slopes *= space.y_scale
+        if space.output_warp:
+            slopes /= space.stretch(self._plain_mean(X))[:, None]
+        if (moved := self._moved_by_spread(X)).any():
+            slopes[moved] += central_differences(self.spread_effect, X[moved], space.steps(X[moved]))
+        return slopes.T
+
+    def spread_effect(self, X: Array) -> Array:
+        """The mean, less what it would be if the GP were certain."""
+        moments = self.conditioner.moments(X)
+        means, latent, nugget = self.finished(moments, X)
+        certain = self.runs.space.output_at(self.blended(moments, X).mean.mean(axis=0))
+        return self.normals(means, latent + nugget).moments()[0].mean(axis=0) - certain
+
+    def _plain_mean(self, X: Array) -> Array:
         mean = self.blended(self.conditioner.moments(X, with_variance=False), X).mean.mean(axis=0)
-        return self.runs.space.y_shift + self.runs.space.y_scale * mean
+        return self.runs.space.output_at(mean)
+
+    def _moved_by_spread(self, X: Array) -> Array:
+        warped = self.runs.space.output_warp is not None
+        return self._outside(X) > _EDGE if warped and self.pinned else np.full(len(X), warped)
+
+    def _outside(self, X: Array) -> Array:
+        return np.abs(self.runs.space.scaled(X)).max(axis=1) - 0.5
 
     def mean_and_std(self, X: Array) -> Array:
         means, variances = self.normals(*self.components(X, noise=True)).moments()
@@ -103,7 +144,7 @@ class Posterior:
         mean, variances = moments.mean, np.array([moments.latent, moments.noise])
         if self.rules:
             log_factor, tails = width_factors(self.rules, moments, self.ruled_by)
-            outside = np.abs(space.scaled(X)).max(axis=1) - 0.5
+            outside = self._outside(X)
             factor = np.exp(self.extrapolation.faded(log_factor, outside))
             centre = mean.mean(axis=0)
             mean, variances = centre + (mean - centre) * np.sqrt(factor), variances * factor * tails
@@ -114,4 +155,9 @@ class Posterior:
                     limit / np.maximum(np.square(mean - centre).max(axis=0), limit)
                 )
             variances[0] += self.extrapolation.doubt(outside)
-        return np.array([space.y_shift + space.y_scale * mean, *(space.y_scale**2 * variances)])
+        mean, variances = space.y_shift + space.y_scale * mean, space.y_scale**2 * variances
+        if self.pinned and (warp := space.output_warp):
+            drift = warp.forward(warp.moments(mean, variances.sum(axis=0))[0].mean(axis=0)) - mean.mean(axis=0)
+            hold = np.clip(1 - self._outside(X) / self.pinned, 0, 1)
+            mean = mean - hold * np.where(hold > 0, drift, 0)
+        return np.array([mean, *variances])

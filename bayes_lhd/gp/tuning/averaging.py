@@ -140,6 +140,12 @@ def _draws(
     return [(evidence.kernel_at(theta), evidence.parameters(theta)) for theta in drawn]
 
 
+def peak_on(runs: Runs, rows: Array | slice, kernel: Kernel, spec: Specification, start: Parameters) -> Peak:
+    data = runs.scaled(rows)
+    blur = blurred(runs, data, spec, start.nugget)
+    return highest_peak(blur(kernel) if blur else Evidence(kernel, data, spec), [start], 1, tolerance=3.0)
+
+
 def rescaled_mixture(
     runs: Runs,
     kernel: Kernel,
@@ -153,9 +159,8 @@ def rescaled_mixture(
 
     Their differences shrink by √share, the usual rescaling of a subsampling estimate to the whole sample.
     """
-    data = runs.scaled(slice(None))
-    blur = blurred(runs, data, spec, start.nugget)
-    peak = highest_peak(blur(kernel) if blur else Evidence(kernel, data, spec), [start], 1, tolerance=3.0)
+    blur = blurred(runs, runs.scaled(slice(None)), spec, start.nugget)
+    peak = peak_on(runs, slice(None), kernel, spec, start)
     if not blur:
         runs, peak = with_learned_noise(runs, kernel, spec, peak) or (runs, peak)
     whole = peak.parameters

@@ -9,6 +9,7 @@ from ..._runtime.workers import Workers
 from ...holdout import Holdout
 from ..model.kernels import Kernel
 from ..model.parameters import pooled
+from ..predict.basis import GlobalConditioner
 from ..predict.conditioner import Conditioner
 from ..predict.local import LocalConditioner
 from ..predict.moments import Moments
@@ -33,9 +34,24 @@ SEEN_OPTIMISM = 1.25
 # The largest sd under a shape or a warp, in ranges of y. A shape can isolate a wild run at the price of a vast variance
 # beside it, and a warp turns a vast variance into a vast mean.
 WIDEST = 0.5
+# A move of the mean by this many of its sds is slight.
+SLIGHT = 0.02
+_PINNING_POINTS, _PINNED = 64, 0.1
+
+
+def with_pinned_mean(posterior: Posterior, rng: np.random.Generator) -> Posterior:
+    """If the spread moves the mean only slightly, anywhere in the box that the runs' values span."""
+    runs = posterior.runs
+    if not runs.space.output_warp:
+        return posterior
+    X = np.take_along_axis(runs.X, rng.integers(len(runs), size=(_PINNING_POINTS, runs.X.shape[1])), axis=0)
+    slight = (np.abs(posterior.spread_effect(X)) <= SLIGHT * posterior.mean_and_std(X)[1]).all()
+    return replace(posterior, pinned=_PINNED) if slight else posterior
 
 
 def search_of(conditioner: Conditioner) -> NeighbourSearch:
+    if isinstance(conditioner, GlobalConditioner):
+        return conditioner.members.search
     if isinstance(conditioner, LocalConditioner):
         return conditioner.search
     return search_for(conditioner.runs, conditioner.kernel.along_inputs(pooled(conditioner.typical_components)))

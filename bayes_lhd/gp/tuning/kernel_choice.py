@@ -13,7 +13,17 @@ from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
 from ..predict.dense import DenseConditioner
 from ..predict.neighbours import NeighbourSearch
-from .trials import NEIGHBOUR_COUNTS, POWER, Trial, dense_is_cheap, floored, search_for, trials_for_choices
+from .trials import (
+    NEIGHBOUR_COUNTS,
+    POWER,
+    Probes,
+    Trial,
+    dense_is_cheap,
+    floored,
+    search_for,
+    thinned,
+    trials_for_choices,
+)
 
 _PROBES = 1000
 _TIE = 1.1
@@ -28,6 +38,8 @@ def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random
     Near ties go to the better likelihood. Where there is little noise, near ties in that go to the rougher kernel,
     which fails more gently across a gap, and gains more from many neighbours.
     """
+    if (rows := thinned(runs, rng)) is not None:
+        runs = runs.only(rows)
     fits = {kernel: [estimate.parameters for estimate in estimates] for kernel, estimates in pilots.items()}
     centres = {kernel: pooled(own) for kernel, own in fits.items()}
     search = search_for(
@@ -52,10 +64,10 @@ def _local_errors(
     search: NeighbourSearch, centres: dict[Kernel, Parameters], trials: list[Holdout], workers: Workers
 ) -> dict[Kernel, float]:
     """A narrow pass over all the kernels, then a wide one over the close ones: they gain unequally from width."""
-    trial = Trial.on(search, trials, _PROBES, NEIGHBOUR_COUNTS[1], workers)
+    trial = Trial.on(search, Probes.of(search.runs, trials, _PROBES), NEIGHBOUR_COUNTS[1], workers)
     for k in NEIGHBOUR_COUNTS[:2]:
-        errors = np.vstack([trial.first(_PROBES, k).errors(kernel, [p], workers) for kernel, p in centres.items()])
-        losses = dict(zip(centres, trial.losses(errors, errors.min(axis=0)).mean(axis=1), strict=True))
+        errors = np.vstack([trial.narrowed(k).errors(kernel, [p], workers) for kernel, p in centres.items()])
+        losses = dict(zip(centres, trial.probes.losses(errors, errors.min(axis=0)).mean(axis=1), strict=True))
         centres = {kernel: p for kernel, p in centres.items() if losses[kernel] <= 1.4 * min(losses.values())}
         if len(centres) == 1:
             break

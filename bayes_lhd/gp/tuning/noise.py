@@ -29,7 +29,7 @@ def with_learned_noise(runs: Runs, kernel: Kernel, spec: Specification, peak: Pe
     found = None
     for _ in range(2):  # the first errors come from a fit that smoothed the quiet runs too much
         data, parameters = runs.scaled(slice(None)), peak.parameters
-        errors, latent = Kriging.on(kernel, parameters, data).held_out(np.arange(len(runs)))
+        errors, latent = Kriging.on(kernel, parameters, data).left_out(np.arange(len(runs)))
         if parameters.nugget * data.noise.mean() < np.median(latent):  # the errors are the emulator's, not noise
             break
         profile = _profile(data.Z, errors / np.sqrt(parameters.nugget), latent / parameters.nugget)

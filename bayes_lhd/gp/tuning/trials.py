@@ -1,5 +1,6 @@
 """Scoring parameter sets by their held-out error on the whole data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +13,9 @@ from ...holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
-from ..predict.local import block_size, krige
+from ..predict.basis import Basis
+from ..predict.local_kriging import block_size, krige
+from ..predict.neighbourhoods import FADING, Near, Neighbourhood
 from ..predict.neighbours import NeighbourSearch
 from .judge import holdouts, probe_rows
 from .levels import is_grid, level_counts, levels_of
@@ -23,7 +26,7 @@ POWER = 1.5
 NEGLIGIBLE = 1e-4
 FEW_INPUTS = 5
 _DENSE_RUNS = 2000
-_CHECKED_RUNS = 50_000
+_CHECKED_RUNS, _COMPARED_RUNS = 50_000, 150_000
 _SCALE_LEVELS = 5
 _QUIETEST = 1e-4
 _CHECKS = 250
@@ -35,41 +38,76 @@ def dense_is_cheap(n_runs: int, n_components: int) -> bool:
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Held-out runs with their neighbours, found once and then scored under many parameter sets."""
+class Probes:
+    """Held-out runs from each of the judge's trials. Those take turns, so that any first few rows stand for all."""
 
     runs: Runs
-    rows: Array
-    neighbours: Array
-    # Which of the judge's trials each row is from. Wider gaps have larger errors, so each is scored apart.
-    kinds: Array
+    trials: list[Holdout]
+    order: Array
 
     @classmethod
-    def on(cls, search: NeighbourSearch, trials: list[Holdout], count: int, k: int, workers: Workers) -> "Trial":
-        """The trials take turns, so that any first few rows stand for all."""
+    def of(cls, runs: Runs, trials: list[Holdout], count: int) -> "Probes":
         trials = [holdout.at(slice(-(-count // len(trials)))) for holdout in trials]
-        found = [search.around(holdout, k, workers)[0] for holdout in trials]
-        k = min(own.shape[1] for own in found)
-        order = np.argsort(np.concatenate([np.arange(len(own)) for own in found]), kind="stable")[:count]
-        rows, neighbours = np.concatenate([holdout.rows for holdout in trials]), [own[:, -k:] for own in found]
-        kinds = np.repeat(np.arange(len(found)), [len(own) for own in found])
-        return cls(search.runs, rows[order], np.vstack(neighbours)[order], kinds[order])
+        turns = np.concatenate([np.arange(len(own.rows)) for own in trials])
+        return cls(runs, trials, np.argsort(turns, kind="stable")[:count])
 
-    def first(self, n_rows: int, k: int) -> "Trial":
-        return Trial(self.runs, self.rows[:n_rows], self.neighbours[:n_rows, -k:], self.kinds[:n_rows])
+    def joined(self, parts: Iterable[Array]) -> Array:
+        """From a part for each trial."""
+        return np.concatenate(list(parts))[self.order]
 
-    def errors(self, kernel: Correlation, candidates: list[Parameters], workers: Workers) -> Array:
-        """|error|^1.5, candidates × rows."""
-        block = block_size(self.runs, self.neighbours.shape[1])
-        task = partial(_errors, self.runs, kernel, candidates)
-        return workers.over_rows(task, self.rows, self.neighbours, block=block, label="Cross-validating")
+    @property
+    def rows(self) -> Array:
+        return self.joined(own.rows for own in self.trials)
+
+    @property
+    def kinds(self) -> Array:
+        """Which trial each row is from. Wider gaps have larger errors, so each is scored apart."""
+        return self.joined(np.full(len(own.rows), number) for number, own in enumerate(self.trials))
+
+    def errors(self, means: Array) -> Array:
+        """|error|^1.5. A noisy run's error says little of the emulator's."""
+        errors = means - self.runs.response(self.rows)
+        if self.runs.noise:
+            errors /= np.sqrt(np.maximum(self.runs.noise_of(self.rows), _QUIETEST))
+        return np.abs(errors) ** POWER
+
+    def errors_of(self, basis: Basis, workers: Workers) -> Array:
+        return self.errors(self.joined(basis.held_out(own, workers)[0] for own in self.trials))
 
     def losses(self, errors: Array, baseline: Array) -> Array:
         """Errors over the baseline's mean error of the same kind."""
-        scale = np.empty(len(baseline))
-        for kind in np.unique(self.kinds):
-            scale[self.kinds == kind] = baseline[self.kinds == kind].mean()
+        scale, kinds = np.empty(len(baseline)), self.kinds
+        for kind in np.unique(kinds):
+            scale[kinds == kind] = baseline[kinds == kind].mean()
         return errors / floored(scale)
+
+    def gains(self, current: Array, errors: Array) -> tuple[Array, Array]:
+        """Each candidate's relative gain, and that gain less two standard errors."""
+        gains = self.losses(current - errors, current)
+        return gains.mean(axis=1), gains.mean(axis=1) - 2 * gains.std(axis=1) / np.sqrt(gains.shape[1])
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Probes with their neighbours, found once and then scored under many parameter sets."""
+
+    probes: Probes
+    near: Near
+
+    @classmethod
+    def on(cls, search: NeighbourSearch, probes: Probes, k: int, workers: Workers) -> "Trial":
+        found = [search.around(holdout, k, workers) for holdout in probes.trials]
+        k = min(own.rows.shape[1] for own in found)
+        return cls(probes, Near(*map(probes.joined, zip(*(own.first(k) for own in found), strict=True))))
+
+    def narrowed(self, k: int) -> "Trial":
+        return Trial(self.probes, self.near.first(k))
+
+    def errors(self, kernel: Correlation, candidates: list[Parameters], workers: Workers) -> Array:
+        """candidates × rows."""
+        runs, rows = self.probes.runs, self.probes.rows
+        task, block = partial(_means, runs, kernel, candidates), block_size(runs, self.near.rows.shape[1])
+        return self.probes.errors(workers.over_rows(task, rows, *self.near, block=block, label="Cross-validating"))
 
 
 def floored(losses: Array) -> Array:
@@ -106,11 +144,13 @@ def trials_for_choices(search: NeighbourSearch, count: int, rng: np.random.Gener
     return [holdout for holdout in found if between or holdout.kind != "levels"]
 
 
-def _errors(runs: Runs, kernel: Correlation, candidates: list[Parameters], rows: Array, neighbours: Array) -> Array:
-    errors = krige(runs, kernel, candidates, runs.X[rows], neighbours, own_level=True).mean - runs.response(rows)
-    if runs.noise:  # a noisy run's error says little of the emulator's
-        errors /= np.sqrt(np.maximum(runs.noise_of(rows), _QUIETEST))
-    return np.abs(errors) ** POWER
+def _means(runs: Runs, kernel: Correlation, candidates: list[Parameters], rows: Array, *near: Array) -> Array:
+    return krige(runs, kernel, candidates, runs.X[rows], Neighbourhood.of(Near(*near), FADING), own_level=True).mean
+
+
+def thinned(runs: Runs, rng: np.random.Generator) -> Array | None:
+    """Rows enough to compare kernels on, whose tree is quick to build; or None for all."""
+    return np.sort(probe_rows(runs, _COMPARED_RUNS, rng)) if len(runs) > _COMPARED_RUNS else None
 
 
 def sound_components(
@@ -120,7 +160,9 @@ def sound_components(
     if len(runs) > _CHECKED_RUNS:  # a gross failure shows on a part of the data, whose tree is quick to build
         runs = runs.only(probe_rows(runs, _CHECKED_RUNS, rng))
     search = NeighbourSearch.suited_to(runs, kernel.along_inputs(pooled(components)))
-    trial = Trial.on(search, [Holdout(probe_rows(runs, _CHECKS, rng))], _CHECKS, NEIGHBOUR_COUNTS[0], workers)
+    trial = Trial.on(
+        search, Probes.of(runs, [Holdout(probe_rows(runs, _CHECKS, rng))], _CHECKS), NEIGHBOUR_COUNTS[0], workers
+    )
     errors = trial.errors(kernel, components, workers)
     loss = errors.mean(axis=1) ** (1 / POWER)
     return loss <= _UNSOUND * np.median(loss) + 1e-3

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from ..._runtime.types import Array
 
@@ -24,6 +25,13 @@ class Stretch:
 
     def __call__(self, X: Array) -> Array:
         return _bend((X[:, self.columns] - self.low) / self.span, self.strengths)
+
+    def by_inputs(self, X: Array, slopes: Array) -> Array:
+        """Slopes by the stretched inputs at X, as slopes by X."""
+        inside, growth = np.clip((X[:, self.columns] - self.low) / self.span, 0, 1), np.expm1(self.strengths)
+        found = np.zeros(X.shape)
+        found[:, self.columns] = slopes * exprel(self.strengths) / (1 + growth * inside) / self.span
+        return found
 
 
 def _bend(unit: Array, strengths: Array) -> Array:

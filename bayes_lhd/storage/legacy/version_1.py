@@ -42,13 +42,15 @@ def upgrade(root: Record) -> None:
         elif record.type == "WidthRule":
             record.fields["fading"] = 0.0
         elif record.type == "LocalConditioner":
-            record.fields |= {"member_neighbours": 32, "nearest_few": 12}
+            record.fields |= {"member_neighbours": 32, "nearest_few": 12, "fading": 0.0}
+        elif record.type == "NeighbourSearch":
+            record.fields["axes"] = None
         elif record.type == "Posterior":
             record.fields["extrapolation"] = Record("Extrapolation", dict(_EXTRAPOLATION))
             record.fields["drawing"] = Record("DrawSettings", dict(_DRAWING))
-            record.fields |= {"ruled_by": "distance", "widest": None}
+            record.fields |= {"ruled_by": "distance", "widest": None, "pinned": None}
         elif record.type == "Fitted":
-            count = record.fields.pop("n_left_out")
+            count, record.fields["estimate"] = record.fields.pop("n_left_out"), None
             require(is_integer(count), "n_left_out", "is not a whole number")
             record.fields["left_out"] = _left_out(record) if count else []
             require(len(record["left_out"]) == count, "n_left_out", "does not fit the mixture's components")

@@ -106,16 +106,12 @@ class Moves:
         return now.runs, now.shaped.reshaped(**parts)
 
     def directions(self, now: Candidate) -> Start:
-        """Along which the mean's slope varies most."""
         shaped, d = now.shaped, len(self.smooth)
         if len(shaped.shape.directions) or d == 1:
             return None
-        scales = shaped.parameters.lengthscale
-        slopes = now.summit.slopes.mean_slopes[:d] / scales[:, None]
-        found = np.linalg.svd(slopes - slopes.mean(axis=1, keepdims=True), full_matrices=False)[0].T[:_N_DIRECTIONS]
-        found *= 0.6 * np.linalg.norm(found / scales, axis=1, keepdims=True)
-        longer = replace(shaped, parameters=replace(shaped.parameters, lengthscale=1.25 * scales))
-        return now.runs, longer.reshaped(directions=found, shares=_more_shares(shaped, d, len(found)))
+        return now.runs, with_directions(
+            shaped, now.summit.slopes.mean_slopes[:d] / shaped.parameters.lengthscale[:, None]
+        )
 
     def layer(self, now: Candidate) -> Start:
         shaped, d, rng = now.shaped, len(self.smooth), np.random.default_rng(0)
@@ -130,6 +126,15 @@ class Moves:
             outputs=0.1 * rng.standard_normal((_N_OUTPUTS, _N_UNITS)),
             shares=_more_shares(shaped, len(shaped.shape.shares), _N_OUTPUTS),
         )
+
+
+def with_directions(shaped: Shaped, slopes: Array) -> Shaped:
+    """Those along which the mean's `slopes`, inputs × runs, vary most."""
+    scales = shaped.parameters.lengthscale
+    found = np.linalg.svd(slopes - slopes.mean(axis=1, keepdims=True), full_matrices=False)[0].T[:_N_DIRECTIONS]
+    found *= 0.6 * np.linalg.norm(found / scales, axis=1, keepdims=True)
+    longer = replace(shaped, parameters=replace(shaped.parameters, lengthscale=1.25 * scales))
+    return longer.reshaped(directions=found, shares=_more_shares(shaped, len(scales), len(found)))
 
 
 def _more_shares(shaped: Shaped, place: int, count: int) -> Array:

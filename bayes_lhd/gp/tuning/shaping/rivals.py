@@ -15,7 +15,7 @@ from ...model.runs import Runs
 from ...predict.conditioner import Conditioner
 from ...predict.dense import DenseConditioner
 from ...predict.local import LocalConditioner
-from ..trials import NEIGHBOUR_COUNTS, dense_is_cheap, search_for, trials_for_choices
+from ..trials import NEIGHBOUR_COUNTS, dense_is_cheap, search_for, thinned, trials_for_choices
 from .search import FINISH_RUNS, Learned
 
 _PROBES = 1000
@@ -30,6 +30,8 @@ class Rival(NamedTuple):
 
 
 def beats(learned: Learned, plain: Rival, rng: np.random.Generator, workers: Workers) -> bool:
+    if (rows := thinned(plain.runs, rng)) is not None:
+        learned, plain = replace(learned, runs=learned.runs.only(rows)), plain._replace(runs=plain.runs.only(rows))
     assert learned.peak is not None
     trials = trials_for_choices(search_for(plain.runs, plain.parameters), _PROBES, rng)
     rivals = [Rival(learned.runs, learned.kernel, learned.peak.parameters), plain]

@@ -5,12 +5,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...._runtime.types import Array
+from ...._runtime.workers import SERIAL
+from ....holdout import Holdout
 from ...estimate.shaped_evidence import Shaped
 from ...model.kernels import KERNELS, Kernel
 from ...model.parameters import Specification
 from ...model.runs import Runs
+from ...predict.basis import Basis
 from ...predict.kriging import Kriging
 from ..averaging import SAMPLED_RUNS
+from ..hard_runs import widened
 from ..levels import levels_of
 from .candidates import Candidate, settled
 from .moves import Moves
@@ -31,7 +35,12 @@ MOST_LOAD = 0.3
 # A shape whose refit would err by more than this many sds of y has only walled in a few wild runs.
 USELESS = 1.0
 # Below this error, as a share of y's sd, only the kernel is still in question.
-_NEGLIGIBLE = 2e-4
+# More runs can use a better shape, so it falls as √runs between these.
+_NEGLIGIBLE = (2e-4, 2e-5)
+# Beyond FINISH_RUNS, the search is finished on so many of the runs that it predicts worst, added in these steps.
+HARD_RUNS = (600, 800)
+# That needs the noise's variance to be under this share of the squared error, or the worst runs are merely unlucky.
+_QUIET = 0.2
 # A move that lost less log evidence than this is tried again on more runs.
 _NEAR_MISS = 4.0
 
@@ -72,12 +81,15 @@ class _Search:
     moves: Moves
     best: Candidate
     most_steps: int
+    negligible: float
     gains: dict[str, float] = field(default_factory=dict)
     _tried_from: dict[str, Candidate] = field(default_factory=dict)
 
-    def attempt(self, name: str) -> None:
+    def attempt(self, name: str, always: bool = False) -> None:
         now = self.best
-        if self._tried_from.get(name) is now or (now.refit_error < _NEGLIGIBLE and name not in _KERNELS):
+        if self._tried_from.get(name) is now or (
+            now.refit_error < self.negligible and not (always or name in _KERNELS)
+        ):
             return
         self._tried_from[name] = now
         start = self.moves.kernel(name, now) if name in _KERNELS else getattr(self.moves, name)(now)
@@ -117,13 +129,15 @@ def learn_shape(
     if first is None:
         return Learned(given)
     names = ["borrowed"] if like else _allowed(runs, freedom)
-    search = _Search(moves_for(runs, climber, freedom.inputs, like.shaped if like else None), first, _STEPS)
+    negligible = float(np.clip(_NEGLIGIBLE[0] * np.sqrt(FINISH_RUNS / len(runs)), *_NEGLIGIBLE[::-1]))
+    search = _Search(moves_for(runs, climber, freedom.inputs, like.shaped if like else None), first, _STEPS, negligible)
     for name in names:
         search.attempt(name)
     unchanged = search.best.shaped.shape.is_plain and search.best.runs.space is given.space
     if unchanged and not search.best.shaped.output and not SAMPLED_RUNS < len(runs) <= FINISH_RUNS:
         return Learned(given)
-    best = _finished(search, runs, spec, np.sort(order[:FINISH_RUNS]), names, rng)
+    hard = _hard_runs(runs, search.best, rows, rng) if len(runs) > FINISH_RUNS else None
+    best = _finished(search, runs, spec, np.sort(order[:FINISH_RUNS]) if hard is None else hard, names, rng)
     optimism = (best.refit_error / best.error) ** (len(best.runs) / len(runs))
     runs, peak = settled(*_on_all(runs, best))
     with_trend = Kriging.on(peak.kernel, peak.parameters, runs.scaled(rows)).parameters
@@ -149,6 +163,18 @@ def _on_all(runs: Runs, found: Candidate) -> tuple[Runs, Shaped]:
     return runs, replace(found.shaped, output=output)
 
 
+def _hard_runs(runs: Runs, found: Candidate, rows: Array, rng: np.random.Generator) -> Array | None:
+    """Random runs seldom reach a steep corner, or show a weak input."""
+    warped, shaped = settled(*_on_all(runs, found))
+    basis = Basis(warped, shaped.kernel, shaped.parameters, rows)
+    errors = basis.held_out(Holdout(rows), SERIAL)[0] - warped.response(rows)
+    if runs.noise or found.runs.noise or shaped.parameters.nugget > _QUIET * np.square(errors).mean():
+        return None
+    for size in HARD_RUNS:
+        basis = widened(basis, size, rng, SERIAL)
+    return basis.rows
+
+
 def _finished(
     search: _Search, runs: Runs, spec: Specification, rows: Array, names: list[str], rng: np.random.Generator
 ) -> Candidate:
@@ -159,8 +185,8 @@ def _finished(
     climber, first = first_candidate(whole.only(rows), spec, shaped, rng)
     if first is None:
         return search.best
-    again = _Search(replace(search.moves, climber=climber), first, _FINISH_STEPS)
+    again = _Search(replace(search.moves, climber=climber), first, _FINISH_STEPS, search.negligible)
     for name in dict.fromkeys(names):
         if name == "bends" or search.gains.get(name, -np.inf) > -_NEAR_MISS:
-            again.attempt(name)
+            again.attempt(name, always=name == "bends" and len(runs) > FINISH_RUNS)
     return again.best

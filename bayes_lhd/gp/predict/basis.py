@@ -1,0 +1,135 @@
+"""Conditioning on one global basis: a kernel function on each of some chosen runs."""
+
+import threading
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._runtime.caching import Cached
+from ..._runtime.types import Array
+from ..._runtime.workers import SERIAL, Workers
+from ...holdout import Holdout
+from ..model.kernels import Correlation
+from ..model.parameters import Parameters
+from ..model.runs import Runs
+from .kriging import Kriging
+from .local import LocalConditioner
+from .moments import Moments
+from .regression import Regression
+from .roots import DrawSettings, ExactRoot, Root
+
+_SOLVING = threading.RLock()
+BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Basis(Cached):
+    """The exact GP of the sorted `rows`; or their kernel functions, `fitted` to more runs."""
+
+    runs: Runs
+    kernel: Correlation
+    parameters: Parameters
+    rows: Array
+    fitted: Array | None = None
+
+    @cached_property
+    def _solved(self) -> list[Kriging | Regression]:
+        return []
+
+    def solution(self, workers: Workers = SERIAL) -> Kriging | Regression:
+        if not self._solved:
+            with _SOLVING:
+                if not self._solved:
+                    self._solved.append(self._solve(workers))
+        return self._solved[0]
+
+    def _solve(self, workers: Workers) -> Kriging | Regression:
+        if self.fitted is None:
+            return Kriging.on(self.kernel, self.parameters, self.runs.scaled(self.rows))
+        return Regression.on(self.kernel, self.parameters, self.runs, self.rows, self.fitted, workers)
+
+    def at(self, X: Array, with_variance: bool = True) -> Array:
+        """(means, latent variances)."""
+        return np.array(self.solution().at(self.runs.space.scaled(X), self.runs.space.design(X), with_variance))
+
+    def held_out(self, holdout: Holdout, workers: Workers) -> Array:
+        """As `at`."""
+        self.solution(workers)
+        if holdout.groups:
+            return self._held_out(holdout)
+        return workers.over_rows(self._left_out, holdout.rows, block=BLOCK, label="Holding runs out")
+
+    def _left_out(self, rows: Array) -> Array:
+        return self._held_out(Holdout(rows))
+
+    def _held_out(self, holdout: Holdout) -> Array:
+        return self.solution().held_out(self.runs, self.rows if self.fitted is None else self.fitted, holdout)
+
+
+@dataclass(frozen=True)
+class GlobalConditioner:
+    """The basis gives the mean and the variance. `members`, on a few neighbours, give the spread and the roughness."""
+
+    basis: Basis
+    members: LocalConditioner
+
+    block = BLOCK
+
+    @property
+    def runs(self) -> Runs:
+        return self.basis.runs
+
+    @property
+    def kernel(self) -> Correlation:
+        return self.basis.kernel
+
+    @property
+    def components(self) -> list[Parameters]:
+        return self.members.components
+
+    @property
+    def typical_components(self) -> list[Parameters]:
+        return self.components
+
+    @property
+    def n_neighbors(self) -> int:
+        return len(self.basis.rows if self.basis.fitted is None else self.basis.fitted)
+
+    @property
+    def n_floats(self) -> float:
+        return 2.0 * len(self.basis.rows) ** 2
+
+    def prepare(self, workers: Workers, with_variance: bool = True) -> None:
+        self.basis.solution(workers)
+        if with_variance:
+            self.members.prepare(workers)
+
+    def moments(self, X: Array, with_variance: bool = True) -> Moments:
+        if with_variance:
+            return self._spread(self.basis.at(X), self.members.moments(X), self.runs.noise_at(X))
+        mean, ones = self.basis.at(X, False)
+        return Moments(mean[None], ones[None], ones[None], ones, ones, ones)
+
+    def slopes(self, X: Array) -> Array:
+        space, solution = self.runs.space, self.basis.solution()
+        own = solution.sites.slopes(space.scaled(X), solution.weights)
+        return space.by_inputs(X, own) + space.trend_slopes(X, solution.parameters.beta)
+
+    def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
+        members = self.members.held_out(holdout, workers)
+        return self._spread(self.basis.held_out(holdout, workers), members, self.runs.noise_of(holdout.rows))
+
+    def shares_root(self, n_points: int, settings: DrawSettings) -> bool:
+        return True
+
+    def root(
+        self, component: int, X: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
+    ) -> Root:
+        if len(X) > settings.exact_points:
+            return self.members.root(component, X, settings, rng, workers)
+        return ExactRoot(self.basis.solution().covariance(self.runs.space.scaled(X), self.runs.space.design(X)))
+
+    def _spread(self, found: Array, members: Moments, weights: Array) -> Moments:
+        noise = self.basis.parameters.nugget * weights
+        return replace(members, mean=found[:1], latent=found[1:], noise=noise[None]).spread_like(members)

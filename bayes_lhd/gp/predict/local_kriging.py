@@ -1,0 +1,116 @@
+"""Kriging each point from a neighbourhood of its own."""
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..linalg import loops
+from ..model.factors import factorise, solved
+from ..model.kernels import Correlation, Kernel
+from ..model.parameters import Parameters
+from ..model.runs import Runs, Scaled
+from ..model.sites import Sites
+from .moments import Moments
+from .neighbourhoods import Neighbourhood
+
+_BLOCK_VALUES = 2**21
+
+
+def krige(
+    runs: Runs,
+    kernel: Correlation,
+    components: list[Parameters],
+    X: Array,
+    around: Neighbourhood,
+    own_level: bool = False,
+) -> Moments:
+    """(1.5) and (1.6) at each row of X, for each component. The noise is that of a run with weight 1.
+
+    With `own_level`, the intercept is re-estimated on the neighbours (ordinary kriging), so that a prediction
+    in a gap falls back on the runs around it and not on the global trend.
+    """
+    space, shape = runs.space, around.rows.shape
+    betas = np.array([p.beta for p in components])
+    distinct, back = np.unique(around.rows.ravel(), return_inverse=True)
+    near = runs.X[distinct]
+    residuals = (runs.response(distinct) - space.trend_at(near, betas))[:, back].reshape(-1, *shape)
+    points, targets = space.scaled(near), space.scaled(X)
+    if isinstance(kernel, Kernel):
+        points, targets = kernel.coordinates(points), kernel.coordinates(targets)
+    points, targets = points[back].reshape(*shape, -1), np.ascontiguousarray(targets)
+    out = np.empty((len(loops.Sums._fields), len(components), len(X)))
+    sums, noise = loops.Sums(*out), runs.noise_of(around.rows)
+    if isinstance(kernel, Kernel):
+        loops.condition_on_neighbours(
+            np.ascontiguousarray(points.transpose(0, 2, 1)),
+            np.ascontiguousarray(residuals),
+            targets,
+            np.array([kernel.rates(p.lengthscale) for p in components]),
+            np.ascontiguousarray([1 + p.diagonal_excess(noise) for p in components]),
+            kernel.form,
+            kernel.shares,
+            np.ascontiguousarray(around.say),
+            np.ascontiguousarray(around.close),
+            around.n_last,
+            sums,
+        )
+    else:
+        for u, t in np.ndindex(out.shape[1:]):
+            own = Scaled(points[t], np.empty(0), residuals[u, t], noise[t])
+            one = Neighbourhood(around.rows[t], around.say[t], around.close[t], around.n_last)
+            out[:, u, t] = _krige_one(kernel, components[u], own, targets[t : t + 1], one)
+    if not np.isfinite(out).all():
+        raise ValueError("A point is too far from the runs for floating-point numbers. Check the inputs' units.")
+    residual, unexplained = sums.residual, sums.unexplained
+    if own_level:
+        shortfall = 1 - sums.reach
+        residual, unexplained = residual + shortfall * sums.level / sums.mass, unexplained + shortfall**2 / sums.mass
+    sigma2, jitter = np.array([[p.sigma2, p.jitter] for p in components]).T[:, :, None]
+    return Moments(
+        mean=space.trend_at(X, betas) + residual,
+        latent=sigma2 * (np.maximum(unexplained, 0) + jitter),
+        noise=np.outer([p.nugget for p in components], np.ones(len(X))),
+        roughness=(sums.energy / sigma2).mean(axis=0),
+        near_roughness=(sums.near_energy / sigma2).mean(axis=0),
+        distance=np.ones(len(X)),
+    )
+
+
+def _krige_one(
+    kernel: Correlation, parameters: Parameters, own: Scaled, target: Array, around: Neighbourhood
+) -> loops.Sums:
+    """What the compiled loop does, for a user's kernel. `own.y` holds the residuals."""
+    cross, say, close = kernel.between(target, own.Z, parameters.lengthscale), around.say, around.close
+    columns = np.vstack([cross, own.y, np.ones(len(say)), np.eye(len(close), len(say))])
+    white = solved(factorise(kernel, own.Z, parameters, own.noise), columns)
+    (weights, innovations, ones), pulls = white[:3], white[3:]
+    squares = np.square(innovations)
+    left_out = np.square(pulls @ (say * innovations)) / np.maximum(np.square(pulls) @ say, 1e-300)
+    return loops.Sums(
+        residual=say * weights @ innovations,
+        unexplained=kernel.diagonal(target, parameters.lengthscale)[0] - say * weights @ weights,
+        energy=np.average(squares, weights=say),
+        near_energy=np.average(left_out, weights=close) if len(close) else squares[-around.n_last :].mean(),
+        reach=say * weights @ ones,
+        level=say * innovations @ ones,
+        mass=say * ones @ ones,
+    )
+
+
+def local_slopes(
+    kernel: Correlation, parameters: Parameters, own: Scaled, target: Array, say: Array, own_level: bool
+) -> tuple[Array, Array]:
+    """At one scaled point, the slopes of `krige`'s mean less the trend: by the point, and by each run's say."""
+    sites = Sites(kernel, own.Z, parameters.lengthscale)
+    factor = factorise(kernel, own.Z, parameters, own.noise)
+    columns = np.vstack([sites.cross(target), own.y - own.F @ parameters.beta, np.ones(len(say))])
+    weights, innovations, ones = solved(factor, columns)
+    if own_level:
+        mass = say * ones @ ones
+        innovations = innovations - (say * innovations @ ones) / mass * ones
+        weights = weights + (1 - say * weights @ ones) / mass * ones
+    return sites.slopes(target, solved(factor, say * innovations, True)[0])[0], weights * innovations
+
+
+def block_size(runs: Runs, k: int) -> int:
+    """Points per block, so that their neighbours take a few megabytes."""
+    return int(np.clip(_BLOCK_VALUES // (k * (runs.space.n_inputs + runs.space.n_terms)), 1, 64 if k > 100 else 256))

@@ -1,0 +1,125 @@
+"""Kernel functions on a few runs, fitted to many noisy ones. This is Snelson & Ghahramani's FITC."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import cholesky
+
+from ..._runtime.types import Array
+from ..._runtime.workers import Workers
+from ...holdout import Holdout
+from ..model.factors import factorise, solved
+from ..model.kernels import Correlation
+from ..model.parameters import Parameters
+from ..model.runs import Runs
+from ..model.sites import Sites
+
+_BLOCK_VALUES = 2**22
+_JITTER = 1e-10
+
+
+@dataclass(frozen=True)
+class _Features:
+    """Terms with independent N(0, σ²) coefficients, and then any of the trend's that are integrated out."""
+
+    parameters: Parameters
+    sites: Sites
+    factor: Array
+
+    def at(self, Z: Array, F: Array) -> tuple[Array, Array]:
+        """The terms, and the share of σ² that they leave."""
+        white = solved(self.factor, self.sites.cross(Z))
+        left = self.sites.kernel.diagonal(Z, self.parameters.lengthscale) - np.einsum("nk,nk->n", white, white)
+        return white if self.parameters.slope_variance is None else np.hstack([white, F]), np.maximum(left, 0)
+
+    def weighted(self, runs: Runs, rows: Array) -> Array:
+        """The terms and last the output, over each run's noise sd in units of σ."""
+        (Z, F, y, noise), p = runs.scaled(rows), self.parameters
+        terms, left = self.at(Z, F)
+        target = y - F @ p.beta if p.slope_variance is None else y
+        return np.column_stack([terms, target]) / np.sqrt(left + p.diagonal_excess(noise))[:, None]
+
+    def gram(self, runs: Runs, rows: Array) -> Array:
+        weighted = self.weighted(runs, rows)
+        return weighted.T @ weighted
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The coefficients' precision is `root`ᵀ·`root` ÷ σ², and `white` is `root` times their mean."""
+
+    features: _Features
+    parameters: Parameters
+    root: Array
+    white: Array
+    weights: Array
+
+    @classmethod
+    def on(
+        cls, kernel: Correlation, parameters: Parameters, runs: Runs, basis: Array, rows: Array, workers: Workers
+    ) -> "Regression":
+        Z, m = runs.scaled(basis).Z, len(basis)
+        factor = factorise(kernel, Z, replace(parameters, nugget=0.0, jitter=_JITTER), 1.0)
+        features = _Features(parameters, Sites(kernel, Z, parameters.lengthscale), factor)
+        tasks = [partial(features.gram, runs, own) for own in _blocks(rows, m + runs.space.n_terms)]
+        gram = np.asarray(sum(workers.stream(tasks, "Fitting the basis")))
+        precision = np.ones(len(gram) - 1)
+        if parameters.slope_variance is not None:
+            precision[m:] = (np.arange(len(precision) - m) > 0) * parameters.sigma2 / parameters.slope_variance
+        root = np.ascontiguousarray(cholesky(gram[:-1, :-1] + np.diag(precision)))
+        white = solved(root, gram[-1, :-1])[0]
+        mean = solved(root, white, True)[0]
+        if parameters.slope_variance is not None:
+            parameters = replace(parameters, beta=mean[m:])
+        return cls(features, parameters, root, white, solved(factor, mean[:m], True)[0])
+
+    @property
+    def sites(self) -> Sites:
+        return self.features.sites
+
+    def at(self, Z: Array, F: Array, with_variance: bool = True) -> tuple[Array, Array]:
+        """As `Kriging.at`."""
+        mean = np.einsum("p,np->n", self.parameters.beta, F) + np.einsum("nk,k->n", self.sites.cross(Z), self.weights)
+        if not with_variance:
+            return mean, np.ones(len(Z))
+        terms, left = self.features.at(Z, F)
+        return mean, self.parameters.sigma2 * (left + np.square(solved(self.root, terms)).sum(axis=1))
+
+    def covariance(self, Z: Array, F: Array) -> Array:
+        """The posterior covariance over σ²."""
+        terms = self.features.at(Z, F)[0]
+        own, doubt = terms[:, : len(self.weights)], solved(self.root, terms)
+        return self.sites.kernel.between(Z, Z, self.parameters.lengthscale) - own @ own.T + doubt @ doubt.T
+
+    def held_out(self, runs: Runs, own: Array, holdout: Holdout) -> Array:
+        """(means, latent variances), where `own` are the rows that were fitted."""
+        Z, F, y, noise = runs.scaled(holdout.rows)
+        (terms, left), sigma2 = self.features.at(Z, F), self.parameters.sigma2
+        mean, doubt = self.at(Z, F, False)[0], solved(self.root, terms)
+        variance = np.square(doubt).sum(axis=1)
+        if not holdout.groups:
+            leverage = np.isin(holdout.rows, own) * variance / (left + self.parameters.diagonal_excess(noise))
+            return np.array([y + (mean - y) / (1 - leverage), sigma2 * (left + variance / (1 - leverage))])
+        for group, places in holdout.by_group():
+            if len(hidden := np.intersect1d(group, own)):
+                pulls, errors = self._reduced(runs, hidden)
+                moves = doubt[places] @ pulls.T
+                gains = np.linalg.solve(np.eye(len(pulls)) - pulls @ pulls.T, moves.T).T
+                mean[places] -= gains @ errors
+                variance[places] += (gains * moves).sum(axis=1)
+        return np.array([mean, sigma2 * (left + variance)])
+
+    def _reduced(self, runs: Runs, rows: Array) -> tuple[Array, Array]:
+        """These runs' whitened terms and errors, in no more rows than there are terms."""
+        kept = np.empty((0, len(self.root) + 1))
+        for block in _blocks(rows, len(self.root)):
+            kept = np.linalg.qr(np.vstack([kept, self.features.weighted(runs, block)]), mode="r")
+        pulls = solved(self.root, kept[:, :-1])
+        return pulls, kept[:, -1] - pulls @ self.white
+
+
+def _blocks(rows: Array, width: int) -> Iterator[Array]:
+    size = max(_BLOCK_VALUES // width, width)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
