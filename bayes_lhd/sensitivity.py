@@ -15,19 +15,27 @@ __all__ = ["main_effects", "sobol"]
 
 _SOBOL_EVALUATIONS = 24_000
 _DEFAULT_TIMES = 20
+# An emulator whose sd is under this share of the output's is sure.
+SURE, _SURE_POINTS = 1e-3, 256
 
 
 def _functions(
-    emulator: Emulator, points: Array, draws: int, t: Any, rng: np.random.Generator
+    emulator: Emulator, points: Array, draws: int, t: Any, rng: np.random.Generator, sure: bool = False
 ) -> tuple[Array, Array | None]:
-    """Joint noise-free draws as draws × times × points, and the times if the model has any."""
+    """Joint noise-free draws as draws × times × points, and any times. A `sure` emulator's are all its mean."""
     require_count("draws", draws, 10)
     times = emulator.places(t)
-    if times is None:
-        return emulator.draws(points, draws, rng, noise=False)[:, None], None
-    if t is None:
+    if times is not None and t is None:
         times = times[np.unique(np.linspace(0, len(times) - 1, _DEFAULT_TIMES + 1)[1:].astype(int))]
-    return emulator.draws(points, draws, rng, times, noise=False).transpose(0, 2, 1), times
+    found = emulator.predict(points, times)[None] if sure else emulator.draws(points, draws, rng, times, noise=False)
+    found = found.reshape(len(found), len(points), -1).transpose(0, 2, 1)
+    return np.broadcast_to(found, (draws, *found.shape[1:])), times
+
+
+def _is_sure(emulator: Emulator, points: Array, t: Any) -> bool:
+    """Whether the emulator's doubt is lost in an index's Monte Carlo error."""
+    found = emulator.predictive(points[:_SURE_POINTS], t, noise=False)
+    return bool((found.var().mean(axis=0) <= SURE**2 * found.mean().var(axis=0)).all())
 
 
 def _columns(name: str, estimates: Array, spread: Array, level: float) -> dict[str, Array]:
@@ -52,7 +60,8 @@ def sobol(
     """First-order and total Sobol indices, for independent inputs that are uniform over their ranges.
 
     Each of `draws` functions from the emulator gives one set of indices. The intervals cover that spread and,
-    by the bootstrap, the Monte Carlo error.
+    by the bootstrap, the Monte Carlo error. Where the emulator's sd is under 0.1% of the output's, they are all its
+    mean.
 
     Parameters
     ----------
@@ -77,7 +86,8 @@ def sobol(
         raise ValueError(f"n must be a power of 2, such as 1024; got {n}.")
     A, B = np.hsplit(space_filling(np.tile(low, 2), np.tile(high, 2), n, rng), 2)
     mixed = [np.where(np.arange(d) == j, B, A) for j in range(d)]
-    values, times = _functions(emulator, np.vstack([A, B, *mixed]), draws, t, rng)
+    points = np.vstack([A, B, *mixed])
+    values, times = _functions(emulator, points, draws, t, rng, _is_sure(emulator, A, t))
 
     def indices(function: Array, rows: Array) -> Array:
         parts = function.reshape(len(function), d + 2, n).transpose(1, 0, 2)[..., rows]

@@ -11,6 +11,7 @@ from ._runtime.types import Array
 
 NODES, _WEIGHTS = hermegauss(24)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_DRIFT_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,17 @@ class Warp:
         """Of `forward`, where x is allowed."""
         with np.errstate(divide="ignore", over="ignore"):  # a value can round to the end of the domain
             return self._scale / self._run(np.clip(x, self.least, self.most))
+
+    def drift(self, means: Array, variances: Array) -> Array:
+        """How far to lower a mixture's normals, components × points, for its mean to be that of `means` taken back."""
+        centre, found, moving = means.mean(axis=0), np.zeros(means.shape[1]), np.arange(means.shape[1])
+        for _ in range(_DRIFT_STEPS):
+            now = self.moments(means[:, moving] - found[moving], variances[:, moving])[0].mean(axis=0)
+            step = self.forward(now) - centre[moving]
+            found[moving] += step
+            if not len(moving := moving[np.abs(step) > 1e-7 * (self.high - self.low)]):
+                break
+        return found
 
     def moments(self, means: Array, variances: Array) -> tuple[Array, Array]:
         """The mean and variance of normals on the warped scale, once they are taken back."""

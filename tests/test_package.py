@@ -37,7 +37,8 @@ def imported_modules():
 
 def test_every_library_that_is_imported_is_declared_with_a_lowest_version():
     project = tomllib.loads(Path(__file__).parents[1].joinpath("pyproject.toml").read_text("utf-8"))["project"]
-    declared = {re.match(r"([\w-]+)>=", requirement)[1] for requirement in project["dependencies"]}
+    requirements = project["dependencies"] + project["optional-dependencies"]["dask"]
+    declared = {re.match(r"([\w-]+)(\[\w+\])?>=", requirement)[1] for requirement in requirements}
     libraries = {module.split(".")[0] for module in imported_modules()} - set(sys.stdlib_module_names)
     spelt = {"sklearn": "scikit-learn", "dateutil": "python-dateutil", "arviz_stats": "arviz-stats"}
     # IPython is imported only inside a running notebook.

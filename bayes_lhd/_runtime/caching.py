@@ -1,7 +1,16 @@
-"""Keeping what is cached out of what is sent to workers."""
+"""What need not be sent to a worker with each task."""
 
 from dataclasses import fields
 from typing import Any
+
+from .types import Array
+
+
+class Bulky:
+    @property
+    def bulk(self) -> tuple[Array, ...]:
+        """Its large arrays, which never change."""
+        raise NotImplementedError
 
 
 class Cached:

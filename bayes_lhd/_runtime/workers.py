@@ -52,7 +52,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 class _Sealed:
-    """Hides a task's data from joblib, which would scatter it to a Dask worker and lose it if that died."""
+    """A task that takes one BLAS thread wherever it runs, and can be withdrawn."""
 
     def __init__(self, task: Callable[[], Any]) -> None:
         self.task, self.running, self.withdrawn = task, False, False
@@ -115,11 +115,16 @@ class Workers:
 
     def stream(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[T]:
         """The tasks' results in order, each computed with one BLAS thread."""
+        backend = get_active_backend(prefer="threads")[0]
         with one_blas_thread(), _sealed(tasks) as sealed, _explaining_thread_limits():
             if len(tasks) == 1 or self.n_jobs == 1:
                 results: Any = (task() for task in tasks)
+            elif type(backend).__name__ == "DaskDistributedBackend":
+                from .cluster import on_cluster
+
+                results = on_cluster(backend.client, sealed)
             else:
-                streams = get_active_backend(prefer="threads")[0].supports_return_generator
+                streams = backend.supports_return_generator
                 pool = Parallel(
                     self.n_jobs or self.count,  # asked for threads, joblib itself would ignore a configured n_jobs
                     prefer="threads",
@@ -135,8 +140,11 @@ class Workers:
     def over_rows(self, function: Callable[..., Array], *arrays: Array, block: int, label: str) -> Array:
         """Apply a function to fixed blocks of rows, and join its results along their last axis."""
         n_rows, span = len(arrays[0]), block
-        if n_rows > block and not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False):
-            # Each remote task carries a copy of the model, so send few of them.
+        if n_rows <= block:
+            with one_blas_thread():
+                return function(*arrays)
+        if not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False):
+            # A remote task has a high overhead, so send few of them.
             span *= -(-n_rows // (block * _REMOTE_TASKS_PER_WORKER * self.count))
         starts = range(0, n_rows, span)
         tasks = [partial(_by_blocks, function, block, *(a[i : i + span] for a in arrays)) for i in starts]

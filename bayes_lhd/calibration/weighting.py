@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from .._runtime.checks import is_number, warn
 from .._runtime.types import Array
 from ..data.arrays import numbers
+from ..normals import Normals
 from ..predictive import normals_of
 from ..protocol import Emulator, as_emulator
 from .observing import log_likelihood
@@ -16,6 +17,8 @@ from .result import Calibration
 
 _IMPLAUSIBLE = 3.0
 _FEW_DRAWS = 30
+# An sd under this share of the observation's changes a weight by about 0.01%. It is tried at so many of the draws.
+SURE, _SURE_POINTS, _MANY_DRAWS = 0.01, 500, 5000
 
 
 def calibrate(
@@ -48,14 +51,13 @@ def calibrate(
     if emulator.output.axis and (t is None or np.size(t) != 1):
         raise ValueError("A SplineEmulator needs t, the one time of the observation.")
     points = emulator.points(X)
-    found = emulator.predictive(X, t)
-    log_weights = log_likelihood(normals_of(found).reshaped(len(found.means)), low, high, sd or 0.0)
+    log_weights, mean, variance = _against_predictions(emulator, points, t, (low, high), sd or 0.0)
     prior = _prior_weights(weights, len(points))
     with np.errstate(divide="ignore"):
         log_weights = log_weights + np.log(prior)
     if not np.isfinite(log_weights).any():
         raise ValueError("No draw can produce the observation. Check its units.")
-    mean, spread = found.mean().ravel(), np.sqrt(found.var().ravel() + max((sd or 0.0) ** 2, 1e-300))
+    spread = np.sqrt(variance + max((sd or 0.0) ** 2, 1e-300))
     implausibility = np.maximum(np.maximum(low - mean, mean - high), 0) / spread
     result = Calibration(
         emulator.inputs.labelled(points.copy()),
@@ -65,6 +67,23 @@ def calibrate(
     )
     _warn_if_unsupported(result, emulator, (low, high), sd or 0.0, t)
     return result
+
+
+def _against_predictions(emulator: Emulator, points: Array, t: Any, ends: tuple[float, float], sd: float) -> Array:
+    """Each point's (log-likelihood, mean, variance). The mean alone serves where the observation's sd swamps ours."""
+    inputs, found = emulator.inputs, np.empty((3, len(points)))
+    sure = ((points >= inputs.low) & (points <= inputs.high)).all(axis=1)
+    inside = points[sure]
+    tried = inside[:: 1 + len(inside) // _SURE_POINTS]
+    sure &= len(inside) > _MANY_DRAWS and emulator.predict(tried, t, return_std=True)[1].max() < SURE * sd
+    if sure.any():
+        mean = emulator.predict(inside, t).reshape(1, -1)
+        found[:, sure] = log_likelihood(Normals(mean, 0 * mean), *ends, sd), mean[0], 0 * mean[0]
+    if not sure.all():
+        own = emulator.predictive(points[~sure], t)
+        normals = normals_of(own).reshaped(len(own.means))
+        found[:, ~sure] = log_likelihood(normals, *ends, sd), own.mean().ravel(), own.var().ravel()
+    return found
 
 
 def _observation(value: float | None, sd: float | None, between: tuple[float, float] | None) -> tuple[float, float]:

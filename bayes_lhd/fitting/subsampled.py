@@ -1,6 +1,8 @@
 """`LHDGP`'s fit: members on subsamples, and then the mixture that they predict with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,12 +22,13 @@ from ..gp.tuning.held_out import learn_posterior, with_pinned_mean
 from ..gp.tuning.levels import levels_of
 from ..gp.tuning.shaping.search import Freedom
 from ..gp.tuning.trials import dense_is_cheap, sound_components
+from ..subsampling.subsamples import Subsample
 from .estimates import average_beta, predicting_estimate, usable_by_member
 from .members import components_each, fit_members, require_room
 from .options import SubsampleOptions
 from .pilots import sampled
 from .relevance import selected_terms
-from .shaping import choose, search
+from .shaping import Choice, choose, search
 from .states.gp import Fitted, MemberFit
 from .states.problem import Problem
 from .subsamples import choose_subsamples
@@ -70,25 +73,16 @@ def fit_subsampled(
         members = fit_members(problem, subsamples, conditioner.typical_components[:3], fit_rng, workers)
     else:
         levelled = with_priors and bool(levels_of(problem.runs))
-        problem, pilots, starts, learned = choose(problem, freedom, levelled, (kernel_rng, shape_rng), workers)
-
-        def fitted(problem: Problem, warm: list[Parameters]) -> _Members:
-            members = fit_members(problem, subsamples, warm, fit_rng, workers)
-            left_out = [] if options.n_neighbors == 0 else _unsound_members(problem, members, tuning_rng, workers)
-            return _Members(members, left_out, components_each(options.n_subsamples))
-
-        found = fitted(problem, pilots)
-        with one_blas_thread():
-            if options.automatic_neighbours and not dense_is_cheap(len(problem.runs), len(found.components)):
-                runs, kernel, start = problem.runs, problem.correlation, pooled(starts or found.components)
-                peak, may = learned.peak.parameters if learned.peak else None, (problem.is_plain, freedom is not None)
-                centre = choose_centre(runs, kernel, start, peak, problem.spec, may, tuning_rng, workers)
-                if centre.nearby.kernel is not kernel:
-                    problem = replace(problem, kernel=centre.nearby.kernel)
-                    found = fitted(problem, [centre.nearby.parameters])
-                conditioner = centre.among(found.components, average_beta(runs, found.kept))
-            else:
-                conditioner = _from_members(options, problem, found, starts, tuning_rng)
+        choice = choose(problem, freedom, levelled, (kernel_rng, shape_rng), workers)
+        fit = partial(_sound_members, options, subsamples, (fit_rng, tuning_rng), workers)
+        n_components = options.n_subsamples * (components_each(options.n_subsamples) if problem.nuts else 1)
+        if options.automatic_neighbours and not dense_is_cheap(len(problem.runs), n_components):
+            problem, found, conditioner = _around_a_centre(choice, fit, freedom is not None, tuning_rng, workers)
+        else:
+            problem, found = choice.problem, fit(choice.problem, choice.pilots)
+            with one_blas_thread():
+                conditioner = _from_members(options, problem, found, choice.starts, tuning_rng)
+        learned = choice.learned
         members, left_out = found.fits, found.left_out
         if left_out:
             warn(f"Member(s) {left_out} predict far worse than the rest, and are left out of the mixture.")
@@ -99,7 +93,7 @@ def fit_subsampled(
         posterior = learn_posterior(
             conditioner, blend, options.variance == "calibrated", tuning_rng, workers, learned.optimism
         )
-        if options.automatic_neighbours and not isinstance(conditioner, DenseConditioner):
+        if options.automatic_neighbours and len(problem.runs) > SAMPLED_RUNS:
             posterior = with_pinned_mean(posterior, tuning_rng)
         estimate = predicting_estimate(posterior) if with_priors else None
         state = Fitted(problem, members, posterior, selected_terms(problem, members), left_out, estimate=estimate)
@@ -115,11 +109,42 @@ def _require_room_for_neighbours(options: SubsampleOptions, problem: Problem, wo
     require_memory(copies * float(k) ** 2, f"Conditioning on {k:,} runs", "Lower n_neighbors, or leave it 'auto'.")
 
 
-def _unsound_members(
-    problem: Problem, members: list[MemberFit], rng: np.random.Generator, workers: Workers
-) -> list[int]:
-    estimates = [fit.estimate.parameters for fit in members]
-    return np.flatnonzero(~sound_components(problem.runs, problem.correlation, estimates, rng, workers)).tolist()
+def _sound_members(
+    options: SubsampleOptions,
+    subsamples: list[Subsample],
+    rngs: tuple[np.random.Generator, np.random.Generator],
+    workers: Workers,
+    problem: Problem,
+    warm: list[Parameters],
+) -> _Members:
+    fits, left_out = fit_members(problem, subsamples, warm, rngs[0], workers), []
+    if options.n_neighbors != 0:
+        estimates = [fit.estimate.parameters for fit in fits]
+        left_out = np.flatnonzero(
+            ~sound_components(problem.runs, problem.correlation, estimates, rngs[1], workers)
+        ).tolist()
+    return _Members(fits, left_out, components_each(options.n_subsamples))
+
+
+def _around_a_centre(
+    choice: Choice,
+    fit: Callable[[Problem, list[Parameters]], _Members],
+    may_reshape: bool,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> tuple[Problem, _Members, Conditioner]:
+    """The centre starts from a shape's peak, or else from the members. They are fitted with the centre's kernel."""
+    problem, peak = choice.problem, choice.learned.peak
+    found = None if peak else fit(problem, choice.pilots)
+    start = pooled(choice.starts or (found.components if found else choice.pilots))
+    runs, kernel, freedom = problem.runs, problem.correlation, (problem.is_plain, may_reshape)
+    own = peak.parameters if peak else None
+    with one_blas_thread():
+        centre = choose_centre(runs, kernel, start, own, problem.spec, freedom, rng, workers)
+    if found is None or centre.nearby.kernel is not kernel:
+        problem = replace(problem, kernel=centre.nearby.kernel)
+        found = fit(problem, [centre.nearby.parameters])
+    return problem, found, centre.among(found.components, average_beta(runs, found.kept))
 
 
 def _from_members(

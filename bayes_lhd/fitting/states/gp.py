@@ -38,7 +38,8 @@ class MemberFit:
 class Fitted:
     """`selected` masks the scaled trend terms. The members numbered in `left_out` are not in the mixture.
 
-    `whole` is `ExactGP`'s fit to all the runs. Any `estimate` predicts, and is reported in the members' average's place.
+    `whole` is `ExactGP`'s fit to all the runs. An `estimate` is the one that predicts, and is reported in place of the
+    members' average.
     """
 
     problem: Problem

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.caching import Bulky
 from ..._runtime.types import Array
 from .noise import Noise
 from .space import Space, pilot_rows
@@ -34,7 +35,7 @@ class Scaled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Runs:
+class Runs(Bulky):
     """X and y in the user's units. Without `noise`, every run is equally noisy."""
 
     X: Array
@@ -44,6 +45,10 @@ class Runs:
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def bulk(self) -> tuple[Array, ...]:
+        return self.X, self.y, *([self.noise.weights] if self.noise else [])
 
     def response(self, rows: Array | slice) -> Array:
         return (self.space.warped(self.y[rows]) - self.space.y_shift) / self.space.y_scale

@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Basis(Cached):
     rows: Array
     fitted: Array | None = None
 
+    @property
+    def given(self) -> Array:
+        return self.rows if self.fitted is None else self.fitted
+
     @cached_property
     def _solved(self) -> list[Kriging | Regression]:
         return []
@@ -53,6 +57,10 @@ class Basis(Cached):
         """(means, latent variances)."""
         return np.array(self.solution().at(self.runs.space.scaled(X), self.runs.space.design(X), with_variance))
 
+    def means(self, X: Array, workers: Workers) -> Array:
+        self.solution(workers)
+        return workers.over_rows(partial(self.at, with_variance=False), X, block=BLOCK, label="Trying a basis")[0]
+
     def held_out(self, holdout: Holdout, workers: Workers) -> Array:
         """As `at`."""
         self.solution(workers)
@@ -60,11 +68,20 @@ class Basis(Cached):
             return self._held_out(holdout)
         return workers.over_rows(self._left_out, holdout.rows, block=BLOCK, label="Holding runs out")
 
+    def held_out_means(self, holdout: Holdout, workers: Workers) -> Array:
+        """Most runs are no part of a basis, and their means need no solve."""
+        if holdout.groups:
+            return self.held_out(holdout, workers)[0]
+        found, given = self.means(self.runs.X[holdout.rows], workers), np.isin(holdout.rows, self.given)
+        if given.any():
+            found[given] = self.held_out(holdout.at(given), workers)[0]
+        return found
+
     def _left_out(self, rows: Array) -> Array:
         return self._held_out(Holdout(rows))
 
     def _held_out(self, holdout: Holdout) -> Array:
-        return self.solution().held_out(self.runs, self.rows if self.fitted is None else self.fitted, holdout)
+        return self.solution().held_out(self.runs, self.given, holdout)
 
 
 @dataclass(frozen=True)
@@ -94,7 +111,7 @@ class GlobalConditioner:
 
     @property
     def n_neighbors(self) -> int:
-        return len(self.basis.rows if self.basis.fitted is None else self.basis.fitted)
+        return len(self.basis.given)
 
     @property
     def n_floats(self) -> float:

@@ -1,9 +1,11 @@
 """Conditioning each new point on its nearest runs in the whole data."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from ..._runtime.caching import Cached
 from ..._runtime.differences import central_differences
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
@@ -11,19 +13,20 @@ from ...holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
-from .local_kriging import block_size, krige, local_slopes
+from .local_kriging import Table, block_size, krige, local_slopes
 from .moments import Moments
 from .neighbourhoods import NEAREST_FEW, Near, Neighbourhood, faded
 from .neighbours import NeighbourSearch
 from .roots import DrawSettings, Root, SequentialRoot
 
 MEMBER_NEIGHBOURS = 32
+_TABLE_VALUES = 2**22
 # As a share of the neighbourhood's radius. The say has kinks, so the step is short.
 _SAY_STEP = 1e-8
 
 
 @dataclass(frozen=True)
-class LocalConditioner:
+class LocalConditioner(Cached):
     """Each component conditions on the `n_neighbors` nearest runs, whose say fades over the outer `fading` share.
 
     With a `centre`, only that one parameter set does. The components condition on `member_neighbours`, and are
@@ -62,8 +65,15 @@ class LocalConditioner:
     def _wide(self) -> list[Parameters]:
         return [self.centre] if self.centre else self.components
 
+    @cached_property
+    def _table(self) -> Table | None:
+        """It spares wide neighbourhoods from warping the same runs again and again."""
+        if self.centre and self.n_neighbors > self.member_neighbours and self.runs.X.size <= _TABLE_VALUES:
+            return Table.of(self.runs, self.kernel, self.centre.beta[None], slice(None))
+        return None
+
     def prepare(self, workers: Workers, with_variance: bool = True) -> None:
-        _ = self.search.tree
+        _ = self.search.tree, self._table
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         return self._given(X, self.search.nearest(X, self.n_neighbors), self.runs.noise_at(X), with_variance)
@@ -108,7 +118,7 @@ class LocalConditioner:
 
     def _given(self, X: Array, near: Near, weights: Array, with_members: bool) -> Moments:
         around = Neighbourhood.of(near, self.fading, self.nearest_few * with_members)
-        found = krige(self.runs, self.kernel, self._wide, X, around, self.centre is not None)
+        found = krige(self.runs, self.kernel, self._wide, X, around, self.centre is not None, self._table)
         if self.centre and with_members:
             narrow = Neighbourhood.of(near.first(self.member_neighbours), self.fading)
             found = found.spread_like(krige(self.runs, self.kernel, self.components, X, narrow, True))

@@ -1,5 +1,7 @@
 """Kriging each point from a neighbourhood of its own."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._runtime.types import Array
@@ -15,6 +17,23 @@ from .neighbourhoods import Neighbourhood
 _BLOCK_VALUES = 2**21
 
 
+class Table(NamedTuple):
+    """Some runs in the kernel's coordinates, and for each component what its trend leaves of them."""
+
+    points: Array
+    residuals: Array
+
+    @classmethod
+    def of(cls, runs: Runs, kernel: Correlation, betas: Array, rows: Array | slice) -> "Table":
+        X = runs.X[rows]
+        return cls(_coordinates(runs, kernel, X), runs.response(rows) - runs.space.trend_at(X, betas))
+
+
+def _coordinates(runs: Runs, kernel: Correlation, X: Array) -> Array:
+    Z = runs.space.scaled(X)
+    return np.ascontiguousarray(kernel.coordinates(Z) if isinstance(kernel, Kernel) else Z)
+
+
 def krige(
     runs: Runs,
     kernel: Correlation,
@@ -22,21 +41,21 @@ def krige(
     X: Array,
     around: Neighbourhood,
     own_level: bool = False,
+    table: Table | None = None,
 ) -> Moments:
     """(1.5) and (1.6) at each row of X, for each component. The noise is that of a run with weight 1.
 
     With `own_level`, the intercept is re-estimated on the neighbours (ordinary kriging), so that a prediction
-    in a gap falls back on the runs around it and not on the global trend.
+    in a gap falls back on the runs around it and not on the global trend. A `table` holds all the runs.
     """
     space, shape = runs.space, around.rows.shape
     betas = np.array([p.beta for p in components])
-    distinct, back = np.unique(around.rows.ravel(), return_inverse=True)
-    near = runs.X[distinct]
-    residuals = (runs.response(distinct) - space.trend_at(near, betas))[:, back].reshape(-1, *shape)
-    points, targets = space.scaled(near), space.scaled(X)
-    if isinstance(kernel, Kernel):
-        points, targets = kernel.coordinates(points), kernel.coordinates(targets)
-    points, targets = points[back].reshape(*shape, -1), np.ascontiguousarray(targets)
+    places = around.rows.ravel()
+    if table is None:
+        distinct, places = np.unique(places, return_inverse=True)
+        table = Table.of(runs, kernel, betas, distinct)
+    points, residuals = table.points[places].reshape(*shape, -1), table.residuals[:, places].reshape(-1, *shape)
+    targets = _coordinates(runs, kernel, X)
     out = np.empty((len(loops.Sums._fields), len(components), len(X)))
     sums, noise = loops.Sums(*out), runs.noise_of(around.rows)
     if isinstance(kernel, Kernel):

@@ -157,7 +157,7 @@ class Posterior:
             variances[0] += self.extrapolation.doubt(outside)
         mean, variances = space.y_shift + space.y_scale * mean, space.y_scale**2 * variances
         if self.pinned and (warp := space.output_warp):
-            drift = warp.forward(warp.moments(mean, variances.sum(axis=0))[0].mean(axis=0)) - mean.mean(axis=0)
             hold = np.clip(1 - self._outside(X) / self.pinned, 0, 1)
-            mean = mean - hold * np.where(hold > 0, drift, 0)
+            held = hold > 0
+            mean[:, held] -= hold[held] * warp.drift(mean[:, held], variances.sum(axis=0)[:, held])
         return np.array([mean, *variances])

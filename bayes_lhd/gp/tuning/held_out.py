@@ -11,6 +11,7 @@ from ..model.kernels import Kernel
 from ..model.parameters import pooled
 from ..predict.basis import GlobalConditioner
 from ..predict.conditioner import Conditioner
+from ..predict.dense import DenseConditioner
 from ..predict.local import LocalConditioner
 from ..predict.moments import Moments
 from ..predict.neighbours import NeighbourSearch
@@ -20,10 +21,11 @@ from .blend import with_blend
 from .grids import tied_to_hidden_levels
 from .judge import FURTHER, holdouts
 from .levels import is_grid
-from .trials import search_for
+from .trials import NEIGHBOUR_COUNTS, search_for
 from .widths import learn_width_rule, spread_factor
 
-_CALIBRATION_RUNS = 3000
+# The second is for where each costs about a millisecond.
+_CALIBRATION_RUNS = (3000, 1500)
 # A posterior already weighs the GP against the trend, and needs least squares only where this share of y is noise.
 _MOSTLY_NOISE = 0.8
 # A few trials can all be lucky, so the latent variance is multiplied by 1 + this ÷ their number. The second is for gaps
@@ -72,7 +74,8 @@ def learn_posterior(
     posterior, runs = Posterior(conditioner), conditioner.runs
     if not (blend or calibrate) or np.ptp(runs.y) == 0:
         return posterior
-    kindest, *others = holdouts(search_of(conditioner), _CALIBRATION_RUNS, rng)
+    costly = not isinstance(conditioner, DenseConditioner) and conditioner.n_floats > 2 * NEIGHBOUR_COUNTS[1] ** 2
+    kindest, *others = holdouts(search_of(conditioner), _CALIBRATION_RUNS[costly], rng)
     moments = conditioner.held_out(kindest, workers)
     if blend and kindest.kind == "runs":
         y = runs.response(kindest.rows)

@@ -20,7 +20,7 @@ from ..predict.neighbours import NeighbourSearch
 from .judge import holdouts, probe_rows
 from .levels import is_grid, level_counts, levels_of
 
-NEIGHBOUR_COUNTS = (48, 144, 368)
+NEIGHBOUR_COUNTS = (48, 144, 320)
 # Squared errors would let a few held-out runs decide; absolute ones would ignore the worst.
 POWER = 1.5
 NEGLIGIBLE = 1e-4
@@ -72,7 +72,7 @@ class Probes:
         return np.abs(errors) ** POWER
 
     def errors_of(self, basis: Basis, workers: Workers) -> Array:
-        return self.errors(self.joined(basis.held_out(own, workers)[0] for own in self.trials))
+        return self.errors(self.joined(basis.held_out_means(own, workers) for own in self.trials))
 
     def losses(self, errors: Array, baseline: Array) -> Array:
         """Errors over the baseline's mean error of the same kind."""

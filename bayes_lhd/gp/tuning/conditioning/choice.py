@@ -7,6 +7,7 @@ import numpy as np
 
 from ...._runtime.types import Array
 from ...._runtime.workers import Workers
+from ...estimate.evidence import FLOOR
 from ...model.kernels import Correlation, Kernel
 from ...model.parameters import Parameters, Specification
 from ...model.runs import Runs
@@ -21,6 +22,8 @@ from .nearby import NARROW_PROBES, WIDE_PROBES, Nearby, best_nearby, search_alon
 
 # An error under this share of y's sd is worth no more time.
 NEGLIGIBLE = 2e-5
+# Nor is a larger basis, below half the sd of the floor under the noise.
+_FINEST = FLOOR**0.5 / 2
 # A larger basis must cut the loss by this share, and neighbourhoods must beat a basis by it, or beyond doubt.
 WORTHWHILE = 0.1
 # The runs of the estimate for a basis: where that is exact, and otherwise.
@@ -89,7 +92,7 @@ class _Ladder:
     def climb(self, goal: float) -> None:
         """While more runs pay, and at the last step's rate would bring the mean error down to the `goal`."""
         while self._rate and self.errors.mean() * min(len(self.best.rows) / SIZES[-1], 1) ** self._rate <= goal:
-            if (basis := next(self._offered, None)) is None:
+            if self.errors.mean() < _FINEST**POWER or (basis := next(self._offered, None)) is None:
                 return
             errors = self._probes.errors_of(basis, self._workers)
             ratio = max(float(self._probes.losses(errors, self.errors).mean()), 1e-300)
