@@ -66,11 +66,13 @@ class Space:
         return 0 if self.trend == "zero" else 1 + len(self.term_shift)
 
     def scaled(self, X: Array) -> Array:
-        values = X[..., self.columns]
+        values = X[..., self.columns].astype(float, copy=False)
         for at, warp in enumerate(self.input_warps):
             if warp:
                 values[..., at] = warp.forward(values[..., at])
-        return (values - self.centre) / self.span
+        values -= self.centre
+        values /= self.span
+        return values
 
     def by_inputs(self, X: Array, slopes: Array) -> Array:
         """Slopes by the scaled inputs at X, as slopes by X. Those of ignored inputs are 0."""

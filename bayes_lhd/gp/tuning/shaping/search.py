@@ -25,6 +25,8 @@ SEARCH_RUNS, FINISH_RUNS = 400, 1000
 _LEAST_RUNS, LAYER_RUNS = 10, 200
 _KERNELS, _OUTPUTS, _EXTRAS = ("matern72", "gaussian", "matern32"), ("log", "output"), ("directions", "layer")
 ORDER = ("anova", *_OUTPUTS, "bends", *_KERNELS, "bends", "directions", "bends", "layer", "anova")
+# With more runs than the search sees, what it takes for noise may be most of the error. These come before the bends.
+SECOND_LOOK = ("anova", "weak")
 _STEPS, _FINISH_STEPS = 20, 8
 # The log evidence that a move must gain; and one that warps the output, which no mixture hedges.
 PRICE, OUTPUT_PRICE = 1.0, 3.0
@@ -149,7 +151,9 @@ def _allowed(runs: Runs, freedom: Freedom) -> list[str]:
     # Like a sharp bend, a layer can put each level wherever it fits.
     free["layer"] = len(runs) >= LAYER_RUNS and not levels_of(runs)
     free |= dict.fromkeys(_KERNELS, freedom.kernels)
-    return [name for name in ORDER if free.get(name, True)]
+    first = ORDER.index("bends") if "bends" in ORDER else 0
+    order = [*ORDER[:first], *SECOND_LOOK * (len(runs) > FINISH_RUNS), *ORDER[first:]]
+    return [name for name in order if free.get(name, True)]
 
 
 def _on_all(runs: Runs, found: Candidate) -> tuple[Runs, Shaped]:
