@@ -199,3 +199,13 @@ def part_of_the_suite(folder, n, seed):
 def toy_ice_sheets():
     toy = bl.datasets.toy_ice_sheet
     return [(*toy(40, seed), *toy(200, 100)) for seed in range(8)]
+
+
+def with_noise(case, share):
+    X, y, new, truth = case
+    return X, y + np.random.default_rng(1).normal(0, share * y.std(), len(y)), new, truth
+
+
+def simulated(name, n, seed=0, n_test=2000):
+    simulator = getattr(bl.datasets, name)
+    return *simulator.sample(n, 1), *simulator.sample(n_test, 2), seed

@@ -155,14 +155,15 @@ class SplineEmulator(Estimator):
         points, times = self._points(X), self._learned.times(t)
         require_room_for_curves(2, points, times, "Pass fewer points or times.")
         forecast = self._learned.forecast
+        mean = forecast.mean(points, times, self._workers)
         if not return_std:
-            return forecast.mean(points, times, self._workers)
-        result = np.empty((2, len(points), len(times)))
+            return mean
+        sd = np.empty(mean.shape)
         step = max(_BLOCK_VALUES // (len(times) * forecast.n_components), 256)
         for start in range(0, len(points), step):
             block = Predictive(*forecast.at(points[start : start + step], times, True, self._workers))
-            result[:, start : start + step] = block.mean(), block.std()
-        return result[0], result[1]
+            sd[start : start + step] = block.std()
+        return mean, sd
 
     def gradient(self, X: Any, t: Any = None) -> Array:
         """The slope of `predict` by each input, of shape (n_points, n_times, n_inputs). An ignored input's is 0."""

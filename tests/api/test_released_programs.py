@@ -110,6 +110,12 @@ def test_the_spline_emulator(emulator, tmp_path):
     np.testing.assert_array_equal(bl.load(tmp_path / "curves").predict(new, times), mean)
 
 
+def test_gradients(emulator):
+    assert emulator.gradient(X=RUNS[:2], t=TIMES[:4]).shape == (2, 4, 3)
+    for kind in (bl.LHDGP, bl.ExactGP):
+        assert kind(kernel="matern52", random_state=0).fit(X, y).gradient(X=NEW).shape == NEW.shape
+
+
 def test_the_spline_emulators_score(emulator):
     assert emulator.score(X=RUNS, y=CURVES, t=TIMES) > 0.999
 

@@ -51,6 +51,7 @@ def test_fit_predict_and_check(run, tmp_path):
     assert "<b>speed" not in page and "&lt;b&gt;speed" in page and "://" not in page
 
 
+@pytest.mark.slow
 def test_curves(run):
     X, Y = bl.datasets.toy_ice_sheet(15, 0)
     X.to_csv("design.csv")
@@ -83,6 +84,7 @@ def test_a_mistake_gives_one_line_and_status_2(run, command, cause):
     assert (status, printed, complaint.count("\n")) == (2, "", 1) and cause in complaint
 
 
+@pytest.mark.slow
 def test_the_demo(run, tmp_path):
     result = json.loads(run("demo --runs 1000 --json")[1])
     arm, ice = result["robot_arm"], result["toy_ice_sheet"]

@@ -26,6 +26,7 @@ def test_suggested_runs_beat_random_ones_over_ten_seeds():
     assert suggested < 0.7 * random
 
 
+@pytest.mark.slow
 def test_a_batch_is_named_spread_out_and_within_bounds(gp, ice):
     batch = bl.design.suggest(gp, 6, bounds={"load": (0.5, 1)}, random_state=0)
     assert list(batch.columns) == ["speed", "load"] and batch["load"].between(0.5, 1).all()

@@ -13,6 +13,7 @@ def normal(shape, mean=0.0, sd=1.0):
     return bl.Predictive(np.full((1, *shape), mean), np.full((1, *shape), sd**2))
 
 
+@pytest.mark.slow
 def test_a_correct_predictive_passes_at_about_the_stated_rate():
     rng = np.random.default_rng(0)
     assert 0.92 <= np.mean([check(normal((300,)), y=rng.normal(size=300)).passed for _ in range(300)]) < 0.995
@@ -71,6 +72,7 @@ def test_folds_groups_and_the_judge():
     assert judged.scores["rmse"] > 0.7 and grouped.scores["rmse"] > 0.7
 
 
+@pytest.mark.slow
 def test_curves_are_reported_by_time_and_count_runs(ice):
     X, Y = bl.datasets.toy_ice_sheet(25, 1)
     report = check(ice, X, Y)

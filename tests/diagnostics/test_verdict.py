@@ -62,6 +62,7 @@ def test_few_runs_are_refitted_which_shows_an_overfit():
     assert "refits" in report.method and "too narrow" in report.verdict
 
 
+@pytest.mark.slow
 def test_twenty_runs_are_too_few_to_tell():
     report = check(bl.LHDGP(kernel="matern52", random_state=0).fit(*square(20, 0.1)))
     assert "too few runs to tell" in report.verdict and not report.passed and not report.faults

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.gp.predict.local import krige
+from bayes_lhd.gp.predict.local_kriging import krige
+from bayes_lhd.gp.predict.neighbourhoods import Near, Neighbourhood
 from bayes_lhd.gp.predict.roots import DrawSettings
 from bayes_lhd.holdout import Holdout
 from bayes_lhd.protocol import as_emulator
@@ -26,7 +27,8 @@ def test_as_many_neighbours_as_runs_is_the_dense_gp(name):
     (X, y), new = bumpy(90), bumpy(12, 1)[0]
     gp = bl.LHDGP(kernel=name, n_subsamples=2, n_neighbors=90, variance="model", random_state=0).fit(X, y)
     conditioner, scale = gp._state.posterior.conditioner, y.std()
-    compiled = krige(conditioner.runs, conditioner.kernel, conditioner.components, new, np.tile(np.arange(90), (12, 1)))
+    everyone = Neighbourhood.of(Near(np.tile(np.arange(90), (12, 1)), np.ones((12, 90))), 0)
+    compiled = krige(conditioner.runs, conditioner.kernel, conditioner.components, new, everyone)
     found = gp.predictive(new, noise=False)
     for u, member in enumerate(gp.members_):
         mean, covariance = dense_prediction(name, member, X, y, new)

@@ -8,8 +8,10 @@ import bayes_lhd as bl
 from bayes_lhd.gp.estimate.chain import chain, highest_peak, laplace_root
 from bayes_lhd.gp.estimate.evidence import Evidence
 from bayes_lhd.gp.model.kernels import KERNELS
+from bayes_lhd.gp.model.noise import Noise
 from bayes_lhd.gp.model.parameters import Parameters, Specification
-from bayes_lhd.gp.model.runs import Scaled
+from bayes_lhd.gp.model.runs import Runs, Scaled
+from bayes_lhd.gp.model.space import Space
 from bayes_lhd.gp.predict.kriging import Kriging
 from bayes_lhd.holdout import Holdout
 from bayes_lhd.protocol import as_emulator
@@ -18,6 +20,14 @@ from tests.support import bumpy, correlation, dense_prediction, linear, square, 
 
 Z = square(25)[0] - 0.5
 DATA = Scaled(Z, linear(Z), wave(Z) + np.random.default_rng(1).normal(0, 0.2, 25), np.linspace(0.5, 2, 25))
+
+
+def first_six_hidden(kriging):
+    """Their errors and variances."""
+    space = Space(2, np.arange(2), np.zeros(2), np.ones(2), 0.0, 1.0, "linear", np.zeros(2), np.ones(2))
+    runs, rows = Runs(Z, DATA.y, space, Noise(DATA.noise)), np.arange(6)
+    mean, variance = kriging.held_out(runs, np.arange(len(Z)), Holdout.of(rows, [rows] * 6, "company"))
+    return DATA.y[:6] - mean, variance
 
 
 def with_the_trend_in_the_kernel(p, A, B):
@@ -65,7 +75,7 @@ def test_the_trend_is_integrated_out_of_predictions_and_of_held_out_groups():
     kriging, (mean, covariance) = Kriging.on(KERNELS["matern52"], p, DATA), expected(np.arange(25), new)
     np.testing.assert_allclose(kriging.at(new, linear(new)), [mean, covariance.diagonal()], atol=1e-5)
     np.testing.assert_allclose(p.sigma2 * kriging.covariance(new, linear(new)), covariance, atol=1e-5)
-    for size, found in ((1, kriging.held_out(np.arange(1))), (6, kriging.held_out_together([np.arange(6)])[0])):
+    for size, found in ((1, kriging.left_out(np.arange(1))), (6, first_six_hidden(kriging))):
         mean, covariance = expected(np.arange(size, 25), Z[:size])
         np.testing.assert_allclose(found, [DATA.y[:size] - mean, covariance.diagonal()], atol=1e-5)
 
@@ -75,7 +85,7 @@ def test_a_group_is_held_out_accurately_with_little_or_no_noise(nugget):
     p = Parameters(np.zeros(3), np.array([2.0, 3.0]), 1.5, nugget, slope_variance=2.0)
     rest = Kriging.on(KERNELS["matern72"], p, Scaled(*(part[6:] for part in DATA)))
     mean, variance = rest.at(Z[:6], linear(Z[:6]))
-    found = Kriging.on(KERNELS["matern72"], p, DATA).held_out_together([np.arange(6)])[0]
+    found = first_six_hidden(Kriging.on(KERNELS["matern72"], p, DATA))
     np.testing.assert_allclose(found, [DATA.y[:6] - mean, variance], rtol=1e-4)
 
 

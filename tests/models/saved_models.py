@@ -81,6 +81,11 @@ def skewed_ridge():
     return X, np.sinh(2 * np.tanh(4 * (X[:, 0] - X[:, 1])) + np.sqrt(X[:, 2]))
 
 
+def kinked_ridge():
+    X = np.random.default_rng(0).random((4200, 2))
+    return X, np.exp(np.abs(np.sin(9 * X[:, 0] - 7 * X[:, 1])) + X[:, 0])
+
+
 def shares():
     X, y = square(25)
     return X + np.array([0, 0.1]), 1 / (1 + np.exp(-y))
@@ -110,12 +115,14 @@ KINDS = {
     "thesis_nuts": lambda: bl.SplineEmulator.published([], 1, b0=np.zeros(4), B0=np.ones(4), **NUTS).fit(*curves(6, 8)),
 }
 # The first version that holds each of these.
-SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2, "shaped": 2, "own_warps": 2}
+SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2, "shaped": 2, "own_warps": 2, "regression": 2, "ridge": 2}
 KINDS |= {
     "learned_noise": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*uneven_noise()[:2]),
     "known_noise": lambda: bl.ExactGP(kernel="matern52").fit(*uneven_noise()),
     "grid": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*on_grid("front", 6, 6)[:2]),
     "shaped": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*skewed_ridge()),
+    "regression": lambda: bl.LHDGP(kernel="gaussian", n_subsamples=2, random_state=0).fit(*square(4200, 0.3)),
+    "ridge": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*kinked_ridge()),
     "own_warps": lambda: bl.ExactGP(kernel="matern52", warp_inputs={1: "log"}, warp_output="logit").fit(*shares()),
 }
 FILES = [(version, kind) for kind in KINDS for version in range(SINCE.get(kind, 1), VERSION + 1)]

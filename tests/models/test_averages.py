@@ -76,7 +76,7 @@ def test_a_runaway_moves_no_average_but_still_shows(monkeypatch, factor):
 def test_a_member_that_is_left_out_enters_no_average(monkeypatch):
     with pytest.warns(UserWarning, match="left out"):
         gp = with_first_member_changed(
-            monkeypatch, lambda p: replace(p, beta=p.beta + 50, lengthscale=p.lengthscale / 90), n=600
+            monkeypatch, lambda p: replace(p, beta=p.beta + 50, lengthscale=p.lengthscale / 90), n=600, n_neighbors=600
         )
     rest = gp.members_[1:]
     np.testing.assert_allclose(gp.beta_, np.mean([member.beta for member in rest], axis=0))

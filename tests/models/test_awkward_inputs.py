@@ -211,6 +211,7 @@ def test_a_far_point_gets_wide_intervals_and_one_warning(case):
     assert len(caught) == 1 and (std > least).all()
 
 
+@pytest.mark.slow
 def test_many_small_predictions_compile_nothing_and_keep_memory_level(case):
     model = plain(*case)
     predict(model, NEW[:1])

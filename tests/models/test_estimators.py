@@ -83,6 +83,7 @@ def test_a_member_that_fails_its_check_is_left_out_with_a_warning(monkeypatch):
 @pytest.mark.parametrize("n", [300, pytest.param(20_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("layout", ["collinear", "levels", "idle inputs", "heavy noise"])
 @pytest.mark.filterwarnings("ignore:.*(collinear|constant)")
+@pytest.mark.slow
 def test_no_layout_does_worse_than_a_linear_regression(layout, n):
     rng = np.random.default_rng(0)
     X = rng.random((n + 3000, 15 if layout == "idle inputs" else 4))

@@ -74,6 +74,7 @@ def test_exact_zeros_on_a_grid_do_not_blow_up_the_intervals(name, levels, most):
 
 
 @pytest.mark.parametrize("scatter", [1e-5, 0.02])
+@pytest.mark.slow
 def test_intervals_hold_on_a_grid_whose_settings_scatter(scatter):
     assert min(scored(*near_grid(name, scatter, 4, 4, 4))[0] for name in ("sines", "bump", "runge")) > 0.9
 

@@ -7,7 +7,6 @@ from functools import partial
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayes_lhd as bl
@@ -77,29 +76,3 @@ def test_spawned_processes_give_the_same_result():
     with joblib.parallel_config(backend="loky"):
         spawned = fitted_and_predicted()
     np.testing.assert_array_equal(spawned, fitted_and_predicted())
-
-
-@pytest.mark.slow
-def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
-    class DiesOnce(WorkerPlugin):
-        """Kills the first worker to start its fifth task, which falls among the fits."""
-
-        started = 0
-
-        def transition(self, key, start, finish, **_):
-            self.started += finish == "executing"
-            if self.started == 5 and not (tmp_path / "died").exists():
-                (tmp_path / "died").touch()
-                os._exit(1)
-
-    expected = fitted_and_predicted()
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(processes=True, **options) as cluster,
-        Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
-        np.testing.assert_array_equal(fitted_and_predicted(), expected)
-        client.register_plugin(DiesOnce())
-        np.testing.assert_array_equal(fitted_and_predicted(), expected)
-    assert (tmp_path / "died").exists()

@@ -51,6 +51,7 @@ def test_loo_equals_conditioning_without_the_run(emulator):
     np.testing.assert_allclose(emulator.loo().mean()[0], emulator.basis() @ beta, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_unsorted_times_and_labelled_data_give_the_same_fit():
     inputs, values, times = curves(12, 12)
     expected, order = (

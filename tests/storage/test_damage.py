@@ -16,7 +16,7 @@ from tests.storage.editing import SavedFile
 SMALL = FOLDER / "v1_lhdgp.blhd"
 # Between them, these hold most kinds of record, and are quick to load.
 VARIED = [
-    "lhdgp_large",
+    "ridge",
     "half_blend",
     "learned_noise",
     "exact_bootstrap",
@@ -30,7 +30,7 @@ OPTIONAL = {
     "Parameters.slope_variance", "Runs.noise", "Noise.profile",
     "Specification.nugget", "Penalty.alpha", "Problem.penalty", "Problem.priors", "Estimate.alpha",
     "DenseConditioner.rows", "LocalConditioner.centre", "Kernel.shape", "Posterior.widest",
-    "Space.output_warp", "Factor.warp",
+    "Space.output_warp", "Factor.warp", "Posterior.pinned", "Fitted.estimate", "NeighbourSearch.axes", "Basis.fitted",
 }  # fmt: skip
 
 
@@ -145,7 +145,7 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
                 fields[name] = value
     # No other field says how long these are, and any number is a label.
     free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "FittedSpline.columns"}
-    assert accepted <= free | {"FittedSpline.run_labels", "Shape.directions"}
+    assert accepted <= free | {"FittedSpline.run_labels", "Shape.directions", "Basis.rows", "Basis.fitted"}
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,7 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
         ("lhdgp_large", "Parameters", {"jitter": 0.01}),
         ("lhdgp_large", "LocalConditioner", {"member_neighbours": 5}),
         ("lhdgp_large", "LocalConditioner", {"nearest_few": 2}),
+        ("ridge", "LocalConditioner", {"fading": 0.9}),
         ("lhdgp_large", "Extrapolation", {"WidthRule.offset": -30.0, "narrowing_ends": 1e-3}),
         ("lhdgp", "WidthRule", {"offset": -30.0, "fading": 0.0}),
         ("lhdgp", "Extrapolation", {"doubt_begins": 0.1}),
@@ -65,8 +66,8 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
         ("lhdgp", "DrawSettings", {"same_point": 0.9}),
         ("lhdgp", "DrawSettings", {"exact_points": 0, "pooling_quantile": 1.0}),
         ("lhdgp", "DrawSettings", {"exact_points": 0, "probes": 32}),
-        ("lhdgp_large", "DrawSettings", {"run_neighbours": 2}),
-        ("lhdgp_large", "DrawSettings", {"point_neighbours": 1}),
+        ("ridge", "DrawSettings", {"run_neighbours": 2}),
+        ("ridge", "DrawSettings", {"point_neighbours": 1}),
     ],
     ids=str,
 )

@@ -149,4 +149,6 @@ class GlobalConditioner:
 
     def _spread(self, found: Array, members: Moments, weights: Array) -> Moments:
         noise = self.basis.parameters.nugget * weights
-        return replace(members, mean=found[:1], latent=found[1:], noise=noise[None]).spread_like(members)
+        centre = replace(members, mean=found[:1], latent=found[1:], noise=noise[None])
+        # The noise is left out of the ratio, since a basis averages far more of it away than a few neighbours do.
+        return centre.spread_like(members, found[1] / members.latent.mean(axis=0))

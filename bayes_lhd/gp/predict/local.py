@@ -121,5 +121,6 @@ class LocalConditioner(Cached):
         found = krige(self.runs, self.kernel, self._wide, X, around, self.centre is not None, self._table)
         if self.centre and with_members:
             narrow = Neighbourhood.of(near.first(self.member_neighbours), self.fading)
-            found = found.spread_like(krige(self.runs, self.kernel, self.components, X, narrow, True))
+            members = krige(self.runs, self.kernel, self.components, X, narrow, True)
+            found = found.spread_like(members, found.within / members.within)
         return replace(found, noise=found.noise * weights, distance=near.distance[:, 0])

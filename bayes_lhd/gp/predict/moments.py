@@ -33,10 +33,10 @@ class Moments:
     def at(self, points: Array) -> "Moments":
         return Moments.unpack(self.packed()[:, points])
 
-    def spread_like(self, members: "Moments") -> "Moments":
-        """One component, made into as many as the `members`, whose departures are scaled to its variance."""
+    def spread_like(self, members: "Moments", ratio: Array) -> "Moments":
+        """One component, made into as many as the `members`, whose departures' variance is scaled by `ratio`."""
         share = (members.latent + members.noise) / members.within
-        offsets = (members.mean - members.mean.mean(axis=0)) * np.sqrt(self.within / members.within)
+        offsets = (members.mean - members.mean.mean(axis=0)) * np.sqrt(ratio)
         return replace(self, mean=self.mean + offsets, latent=self.latent * share, noise=self.noise * share)
 
     @property

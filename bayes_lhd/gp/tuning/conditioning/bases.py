@@ -1,18 +1,21 @@
 """The global bases on offer, from the cheapest up."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ...._runtime.types import Array
 from ...._runtime.workers import Workers
+from ....holdout import Holdout
 from ...model.kernels import Correlation
 from ...model.parameters import Parameters
 from ...model.runs import Runs
 from ...predict.basis import Basis
 from ..hard_runs import widened
 from ..judge import probe_rows
+from ..levels import is_grid
 
 # The last takes 134 MB, and its variance costs about as much as the widest neighbourhood's.
 SIZES = (1000, 1500, 2250, 3200, 4096)
@@ -22,26 +25,41 @@ _NOISY = 1e-6
 # The variance that a regression's terms should leave, and the most that they may, as shares of the noise's.
 _LEFT = (1e-3, 0.1)
 _OPERATIONS = 4e10
+# Of y's variance.
+_LOUD = 0.01
 
 
 def bases(
-    runs: Runs, kernel: Correlation, parameters: Parameters, gaps: bool, rng: np.random.Generator, workers: Workers
+    runs: Runs,
+    kernel: Correlation,
+    parameters: Parameters,
+    trials: list[Holdout],
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> Iterator[Basis]:
     """All the runs, if they are few enough; or a regression, if few terms will do; or ever more of the hardest runs.
 
-    To hide each probe's company from a regression would cost more than its fit, so it is not offered across `gaps`.
+    Part of a grid is not offered, since hidden levels do not show what the missing runs would add.
     """
+    on = partial(Basis, runs, kernel, parameters)
     if len(runs) <= SIZES[-1]:
-        yield Basis(runs, kernel, parameters, np.arange(len(runs)))
-    elif not gaps and (terms := _terms(runs, kernel, parameters, rng)) is not None:
-        width = len(terms) + runs.space.n_terms
-        fitted = probe_rows(runs, int(_OPERATIONS / width / (width + 200)), rng)
-        yield Basis(runs, kernel, parameters, terms, np.sort(fitted))
-    else:
-        basis = Basis(runs, kernel, parameters, np.sort(probe_rows(runs, SIZES[0], rng)))
-        yield basis
-        for size in SIZES[1:]:
+        yield on(np.arange(len(runs)))
+    elif (terms := _terms(runs, kernel, parameters, rng)) is not None and (count := _affordable(runs, terms, trials)):
+        yield on(terms, np.sort(probe_rows(runs, count, rng)))
+    elif not is_grid(runs):
+        # Under noise every run is as good as another, and the judge can hardly see what each step gains.
+        sizes = SIZES[-1:] if parameters.nugget > _LOUD else SIZES
+        yield (basis := on(np.sort(probe_rows(runs, sizes[0], rng))))
+        for size in sizes[1:]:
             yield (basis := widened(basis, size, rng, workers))
+
+
+def _affordable(runs: Runs, terms: Array, trials: list[Holdout]) -> int:
+    """How many runs to fit. It is 0 where hiding the trials' groups from them would cost too much."""
+    width = len(terms) + runs.space.n_terms
+    count = int(_OPERATIONS / width / (width + 200))
+    hidden = sum(len(group) for own in trials for group in own.groups) * min(count / len(runs), 1)
+    return count if hidden <= 4 * count else 0
 
 
 def _terms(runs: Runs, kernel: Correlation, parameters: Parameters, rng: np.random.Generator) -> Array | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -67,13 +68,15 @@ def choose_centre(
     if with_priors and isinstance(kernel, Kernel) and (exact or peak is None):
         rows = np.sort(probe_rows(runs, _ESTIMATE_RUNS[not exact], rng))
         estimate = peak_on(runs, rows, kernel, spec, estimate).parameters
-    gaps, grouped = any(own.kind == "company" for own in trials), any(own.groups for own in trials)
-    probes = Probes.of(runs, trials, WIDE_PROBES if grouped else NARROW_PROBES)
-    ladder = _Ladder(bases(runs, kernel, estimate, gaps, rng, workers), probes, workers)
+    neighbourhoods = partial(best_nearby, nearby, trials, spec, with_priors and spec.ard, may_reshape, workers)
+    offered = bases(runs, kernel, estimate, trials, rng, workers)
+    if (first := next(offered, None)) is None:
+        return Centre(neighbourhoods()[0])
+    probes = Probes.of(runs, trials, WIDE_PROBES if any(own.groups for own in trials) else NARROW_PROBES)
+    ladder = _Ladder(first, offered, probes, workers)
     ladder.climb(NEGLIGIBLE**POWER)
     if ladder.errors.mean() > NEGLIGIBLE**POWER:
-        local, errors = best_nearby(nearby, trials, spec, with_priors and spec.ard, may_reshape, workers)
-        few = Probes.of(runs, trials, WIDE_PROBES)
+        (local, errors), few = neighbourhoods(), Probes.of(runs, trials, WIDE_PROBES)
         ladder.climb(ladder.errors.mean() / few.losses(ladder.errors[: len(errors)], errors).mean())
         gain, sure = few.gains(ladder.errors[: len(errors)], errors[None])
         if (gain[0] > WORTHWHILE or sure[0] > 0) and ladder.errors.mean() > NEGLIGIBLE**POWER:
@@ -84,9 +87,9 @@ def choose_centre(
 class _Ladder:
     """The best of the bases tried so far, and its errors."""
 
-    def __init__(self, offered: Iterator[Basis], probes: Probes, workers: Workers) -> None:
+    def __init__(self, first: Basis, offered: Iterator[Basis], probes: Probes, workers: Workers) -> None:
         self._offered, self._probes, self._workers = offered, probes, workers
-        self.best = next(offered)
+        self.best = first
         self.errors, self._rate = probes.errors_of(self.best, workers), np.inf
 
     def climb(self, goal: float) -> None:

@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...._runtime.types import Array
-from ...estimate.evidence import FLOOR
 from ...estimate.shape_vector import BIAS_SD, HIDDEN_SD
 from ...estimate.shaped_evidence import Shaped
 from ...model.kernels import KERNELS
-from ...model.parameters import Parameters
 from ...model.runs import Runs
 from .candidates import Candidate, Climber
 from .scales import log_output, with_output
@@ -26,8 +24,6 @@ _MOST_BENT = 16
 _HEIGHT_SD = 0.7
 # A bend must promise this much log-likelihood, and this share of the best one's.
 _LEAST_PROMISE = (2.5, 0.1)
-# A revived input's length scale is at most this many times the shortest.
-_WEAKEST = 10.0
 _N_DIRECTIONS = 3
 _N_UNITS, _N_OUTPUTS = 8, 2
 
@@ -58,13 +54,6 @@ class Moves:
         near, additive = (now.shaped.reshaped(shares=np.full(d + shape.n_extra, own)) for own in (_FIRST_SHARE, 1 / d))
         afresh = replace(now.shaped.parameters, lengthscale=np.full(d, _ADDITIVE_LENGTHSCALE), sigma2=1.0, nugget=0.02)
         return self._likeliest(now.runs, [near, replace(additive, parameters=afresh)])
-
-    def weak(self, now: Candidate) -> Start:
-        """A few runs take a weak input's effect for noise, and its length scale then stays on a plateau."""
-        was = now.shaped.parameters
-        if was.nugget < FLOOR or (found := revived(was)) is was:
-            return None
-        return now.runs, replace(now.shaped, parameters=replace(found, nugget=was.nugget / _WEAKEST**2))
 
     def kernel(self, name: str, now: Candidate) -> Start:
         if name == now.shaped.kernel.name:
@@ -137,14 +126,6 @@ class Moves:
             outputs=0.1 * rng.standard_normal((_N_OUTPUTS, _N_UNITS)),
             shares=_more_shares(shaped, len(shaped.shape.shares), _N_OUTPUTS),
         )
-
-
-def revived(parameters: Parameters) -> Parameters:
-    """With every input back in play."""
-    longest = _WEAKEST * parameters.lengthscale.min()
-    if parameters.lengthscale.max() <= longest:
-        return parameters
-    return replace(parameters, lengthscale=np.minimum(parameters.lengthscale, longest))
 
 
 def with_directions(shaped: Shaped, slopes: Array) -> Shaped:

@@ -18,8 +18,7 @@ from ...predict.local import LocalConditioner
 from ..trials import NEIGHBOUR_COUNTS, dense_is_cheap, search_for, thinned, trials_for_choices
 from .search import FINISH_RUNS, Learned
 
-# Where all the runs are factorised anyway, and where each probe has a neighbourhood of its own.
-_PROBES = (1000, 400)
+_PROBES = 1000
 # Where the search saw every run, its evidence is the finer test: under noise, held-out errors hardly differ.
 _BENEFIT_OF_DOUBT = 1.05
 
@@ -34,9 +33,7 @@ def beats(learned: Learned, plain: Rival, rng: np.random.Generator, workers: Wor
     if (rows := thinned(plain.runs, rng)) is not None:
         learned, plain = replace(learned, runs=learned.runs.only(rows)), plain._replace(runs=plain.runs.only(rows))
     assert learned.peak is not None
-    trials = trials_for_choices(
-        search_for(plain.runs, plain.parameters), _PROBES[not dense_is_cheap(len(plain.runs), 1)], rng
-    )
+    trials = trials_for_choices(search_for(plain.runs, plain.parameters), _PROBES, rng)
     rivals = [Rival(learned.runs, learned.kernel, learned.peak.parameters), plain]
     new, old = workers.run([partial(_errors, rival, trials) for rival in rivals], "Trying the shape")
     limit = _BENEFIT_OF_DOUBT if len(plain.runs) <= FINISH_RUNS else 1.0

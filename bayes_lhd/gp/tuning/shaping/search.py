@@ -25,8 +25,8 @@ SEARCH_RUNS, FINISH_RUNS = 400, 1000
 _LEAST_RUNS, LAYER_RUNS = 10, 200
 _KERNELS, _OUTPUTS, _EXTRAS = ("matern72", "gaussian", "matern32"), ("log", "output"), ("directions", "layer")
 ORDER = ("anova", *_OUTPUTS, "bends", *_KERNELS, "bends", "directions", "bends", "layer", "anova")
-# With more runs than the search sees, what it takes for noise may be most of the error. These come before the bends.
-SECOND_LOOK = ("anova", "weak")
+# An output warp can make the output additive. With runs to spare, that is tried before the bends, which hide it.
+SECOND_LOOK = ("anova",)
 _STEPS, _FINISH_STEPS = 20, 8
 # The log evidence that a move must gain; and one that warps the output, which no mixture hedges.
 PRICE, OUTPUT_PRICE = 1.0, 3.0

@@ -1,0 +1,78 @@
+"""The mean's slopes and continuity, on every kind of saved model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bayes_lhd as bl
+from bayes_lhd.gp.model.kernels import KERNELS
+from bayes_lhd.gp.model.shape import Shape
+from bayes_lhd.gp.model.sites import Sites
+from bayes_lhd.gp.predict.neighbourhoods import faded
+from tests.models.saved_models import FILES, FOLDER, own_code
+from tests.support import named_square
+
+
+def saved(kind, version=2):
+    return bl.load(FOLDER / f"v{version}_{kind}.blhd", **own_code(kind))
+
+
+def differences(function, X, step):
+    return np.stack([function(X + move) - function(X - move) for move in step * np.eye(X.shape[1])], -1) / (2 * step)
+
+
+@pytest.mark.filterwarnings("ignore:.*far outside")
+@pytest.mark.parametrize(("version", "kind"), FILES)
+def test_the_gradient_is_the_slope_of_predict(version, kind):
+    model = saved(kind, version)
+    X = np.random.default_rng(0).uniform(0.15, 0.95, (4, model.n_features_in_))
+    X[0, 0] = 1.04  # outside the runs
+    expected = differences(model.predict, X, 1e-6)
+    np.testing.assert_allclose(model.gradient(X), expected, atol=2e-4 * np.abs(expected).max())
+    np.testing.assert_allclose(model.predict(X), model.predictive(X).mean(), rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("shares", [0, 6])
+@pytest.mark.parametrize("name", list(KERNELS)[1:])
+def test_slopes_pass_through_every_part_of_a_shape(name, shares):
+    rng = np.random.default_rng(0)
+    weights = (rng.normal(size=size) for size in ((1, 3), (4, 3), 4, (2, 4)))
+    shape = Shape(np.array([0, 0, 2]), *rng.uniform(0.1, 0.4, (3, 3)), *weights, rng.random(shares))
+    sites = Sites(replace(KERNELS[name], shape=shape), rng.random((30, 3)) - 0.5, rng.uniform(0.3, 1, 3))
+    A, weights = rng.random((5, 3)) - 0.5, rng.normal(size=30)
+    expected = differences(lambda moved: sites.cross(moved) @ weights, A, 1e-7)
+    np.testing.assert_allclose(sites.slopes(A, weights), expected, atol=1e-6)
+
+
+def test_the_gradient_follows_the_fitted_order_of_named_inputs(gp, ice):
+    new = named_square(3, 1)[0]
+    np.testing.assert_array_equal(gp.gradient(new[["load", "speed"]]), gp.gradient(new))
+    runs = bl.datasets.toy_ice_sheet(3, 1)[0]
+    np.testing.assert_allclose(ice.gradient(runs, ice.t_[[2, 5]]), ice.gradient(runs)[:, [2, 5]])
+
+
+def largest_steps(model, centre, width):
+    """Of the mean and the sd, along a line, with where they are."""
+    along = centre + np.linspace(-width, width, 201)
+    steps = np.abs(np.diff(model.predict(np.column_stack([along, 0.7 - 0.2 * along]), return_std=True), 2))
+    return steps.max(axis=1), along[1 + steps.argmax(axis=1)]
+
+
+@pytest.mark.parametrize("output", [0, 1], ids=["mean", "sd"])
+@pytest.mark.parametrize(
+    ("version", "kind", "jumps"), [(2, "ridge", False), (2, "regression", False), (1, "lhdgp_large", True)]
+)
+def test_nothing_jumps_when_a_neighbour_changes(version, kind, jumps, output):
+    """Closing in on the largest step shrinks it, unless it is a jump."""
+    model, centre, sizes = saved(kind, version), 0.5, []
+    for width in 0.03 / 30.0 ** np.arange(5):
+        size, centre = (part[output] for part in largest_steps(model, centre, width))
+        sizes.append(size)
+    assert (sizes[-1] > 1e-3 * sizes[0]) == jumps
+
+
+def test_the_say_fades_through_ties_and_keeps_runs_that_are_all_equally_far():
+    even, shell, same = faded(np.array([np.arange(1.0, 11), [1, 1] + [2] * 8, [3] * 10]), 0.3)
+    assert (even[:7] == 1).all() and (np.diff(even[6:]) < 0).all() and even[-1] == 0
+    assert shell.tolist() == [1, 1] + [0] * 8 and (same == 1).all()

@@ -1,0 +1,71 @@
+import gc
+import os
+from unittest.mock import patch
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+
+import bayes_lhd as bl
+from bayes_lhd._runtime import parcels
+from bayes_lhd._runtime.workers import Workers
+from tests.models.saved_models import FOLDER, kinked_ridge
+from tests.runtime.test_workers import fitted_and_predicted
+from tests.support import square
+
+OPTIONS = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+
+
+def test_a_task_leaves_the_runs_behind_and_a_worker_builds_its_tree_once():
+    search = bl.load(FOLDER / "v2_ridge.blhd")._state.posterior.conditioner.search
+    content, needs = parcels.packed(lambda: (id(search.tree), search.runs))
+    assert len(content) < 5000 and sum(own.nbytes for own in needs.values()) == 4200 * 3 * 8
+    assert parcels.answer(content, list(needs)) is None
+    parcels.hold(needs, set())
+    first, second = (parcels.unpacked(parcels.answer(content, list(needs)), needs) for _ in range(2))
+    assert first[0] == second[0] != id(search.tree) and first[1].X is search.runs.X
+    parcels.hold({}, set(needs))
+    assert parcels.answer(content, list(needs)) is None
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
+    class DiesOnce(WorkerPlugin):
+        """Kills the first worker to start its fifth task, which falls among the fits."""
+
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing"
+            if self.started == 5 and not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                os._exit(1)
+
+    def held():
+        return len(parcels._arrays)
+
+    expected, new = fitted_and_predicted(), square(900, seed=1)[0]
+    ridge = bl.load(FOLDER / "v2_ridge.blhd").set_params(n_jobs=2)
+    alone = ridge.predict(new, return_std=True)
+    with (
+        LocalCluster(processes=True, **OPTIONS) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        with patch.object(client, "run", wraps=client.run) as run:
+            for _ in range(3):
+                np.testing.assert_array_equal(ridge.predict(new, return_std=True), alone)
+        assert sum(own.nbytes for call in run.call_args_list for own in call.args[1].values()) == 24 * len(
+            kinked_ridge()[1]
+        )
+        client.run(parcels.hold, {}, parcels.live_keys())  # as if each worker had been restarted
+        np.testing.assert_array_equal(ridge.predict(new, return_std=True), alone)
+        del ridge, run
+        gc.collect()
+        with pytest.raises(ZeroDivisionError):
+            Workers(2).run([lambda: 1 / 0] * 2, "")
+        assert set(client.run(held).values()) == {0}
+        client.register_plugin(DiesOnce())
+        np.testing.assert_array_equal(fitted_and_predicted(), expected)
+    assert (tmp_path / "died").exists()
