@@ -1,22 +1,24 @@
 """Error and coverage with default options: `python -m tests.benchmarks.accuracy [name ...]`."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 from sklearn.decomposition import PCA
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import bayes_lhd as bl
-from tests.benchmarks.measuring import case, data, row, run, table, timed
+from tests.benchmarks.intervals import geometric_mean, side_by_side
+from tests.benchmarks.measuring import SIMULATORS, case, data, row, run, table, timed
 from tests.support import THESIS, covered, real_ensemble, rmse, thesis_runs
 
 TARGETS = {
-    "borehole": 0.015,
-    "piston": 2e-5,
-    "robot_arm": 0.022,
-    "kin40k": 0.090,
-    "ccpp": 2.85,
-    "heaton": 1.60,
+    "borehole": 0.001,
+    "piston": 7e-6,
+    "robot_arm": 0.018,
+    "kin40k": 0.075,
+    "ccpp": 2.87,
+    "heaton": 1.52,
 }
 SEEDS = range(3)
 
@@ -41,6 +43,27 @@ def large():
             target,
             *("{:.3f} to {:.3f}".format(*ends) for ends in coverage),
         )
+
+
+def _error(X, y, new, truth, options):
+    return rmse(bl.LHDGP(n_jobs=1, progressbar=False, **{"random_state": 0} | options).fit(X, y).predict(new), truth)
+
+
+def growing(sizes=(500, 1000, 2000, 2001, 4000, 8000, 16_000, 32_000, 64_000)):
+    table("RMSE by the number of runs", "case", *(f"{n:,}" for n in sizes), "most ÷ the best before")
+    for name in SIMULATORS:
+        X, y, new, truth = case(name, sizes[-1])
+        errors = side_by_side(_error, [(X[:n], y[:n], new, truth, {}) for n in sizes])
+        row(name, *errors, (errors[1:] / np.minimum.accumulate(errors)[:-1]).max())
+
+
+def hypercube():
+    rivals = {"the default": {}, "random runs": {"sampler": "random"}, "one member": {"n_subsamples": 1}}
+    table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "kernel", *rivals)
+    for name, kernel in product(SIMULATORS, ("auto", "matern52")):
+        options = [own | {"kernel": kernel, "random_state": seed} for own in rivals.values() for seed in SEEDS]
+        errors = side_by_side(_error, [(*case(name, 20_000, 2000), own) for own in options])
+        row(name, kernel, *map(geometric_mean, errors.reshape(len(rivals), -1)))
 
 
 def small(sizes=(50, 200, 2000)):
@@ -131,4 +154,4 @@ def series():
 
 
 if __name__ == "__main__":
-    run([large, small, series])
+    run([large, growing, hypercube, small, series])

@@ -48,6 +48,12 @@ CASES = {
     "floors and spikes": lambda: [designs.hostile(kind, seed) for kind in designs.HOSTILE for seed in range(10)],
     "decades": lambda: [designs.in_decades(name, 50) for name in list(designs.SMOOTH)[::2]],
     "five levels": lambda: [designs.on_levels(name, 200, 2, 5) for name in list(designs.SMOOTH)[1::2]],
+    "borehole, 2 seeds": lambda: [designs.simulated("borehole", 100_000, seed) for seed in (4, 9)],
+    "robot arm, 2 seeds": lambda: [designs.simulated("robot_arm", 100_000, seed) for seed in (0, 1)],
+    "30,000 noisy runs": lambda: [
+        designs.with_noise(designs.uniform(designs.three_that_matter, 30_000, d), 0.3) for d in (3, 6)
+    ],
+    "large grids": lambda: [designs.on_grid(name, 9, 9, 9, 9) for name in ("runge", "front")],
     "levels": lambda: [designs.on_levels(name, 2500, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
 }
 
@@ -67,6 +73,7 @@ def _one_by_one(search, count, rng):
 
 
 _EVIDENCE, _TUNING, _SEARCH = "gp.estimate.evidence", "gp.tuning", "gp.tuning.shaping.search"
+_CONDITIONING = "gp.tuning.conditioning"
 WITHOUT = {
     "draws, not the peak alone": (
         ["30 runs"],
@@ -102,7 +109,10 @@ WITHOUT = {
     "the noise profile": (["uneven noise"], {f"{_TUNING}.averaging.with_learned_noise": lambda *_: None}),
     "neighbours across levels": (
         ["levels"],
-        {f"{_TUNING}.{module}.search_for": NeighbourSearch.suited_to for module in ("centre", "kernel_choice")},
+        {
+            f"{_TUNING}.{module}.search_for": NeighbourSearch.suited_to
+            for module in ("conditioning.nearby", "kernel_choice")
+        },
     ),
     "priors in the pilots": (["levels"], {"fitting.subsampled.levels_of": lambda runs: {}}),
     "no say for negligible errors": (["levels"], {f"{_TUNING}.trials.NEGLIGIBLE": 0.0}),
@@ -121,6 +131,13 @@ WITHOUT = {
     "the layer": (["400 runs"], {f"{_SEARCH}.LAYER_RUNS": np.inf}),
     "no layer on levels": (["five levels"], {f"{_SEARCH}.levels_of": lambda runs: {}}),
     "a search finished on more runs": (["1,000 runs"], {f"{_SEARCH}._finished": lambda search, *_: search.best}),
+    "a second look at the ANOVA kernel": (["borehole, 2 seeds"], {f"{_SEARCH}.SECOND_LOOK": ()}),
+    "a search finished on hard runs": (["borehole, 2 seeds"], {f"{_SEARCH}._hard_runs": lambda *_: None}),
+    "a global basis": (["borehole, 2 seeds"], {f"{_CONDITIONING}.choice.bases": lambda *_: iter(())}),
+    "its hardest runs, not random ones": (["borehole, 2 seeds"], {f"{_TUNING}.hard_runs._BY_CHANCE": 1e300}),
+    "a regression under noise": (["30,000 noisy runs"], {f"{_CONDITIONING}.bases._NOISY": np.inf}),
+    "no part of a grid": (["large grids"], {f"{_CONDITIONING}.bases.is_grid": lambda runs: False}),
+    "an estimate on neighbourhoods": (["robot arm, 2 seeds"], {f"{_CONDITIONING}.nearby.on_blocks": lambda *_: None}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
     "the factors' optimism": (["toy ice sheets"], {"fitting.curve_widths._OPTIMISM_POWER": 0.0}),
     "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),

@@ -19,7 +19,6 @@ from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.parameters import Specification
 from bayes_lhd.gp.model.runs import Scaled
 from tests.benchmarks.measuring import (
-    SIMULATORS,
     case,
     fastest,
     in_new_process,
@@ -92,19 +91,35 @@ def fit_and_predict(name, n, n_test):
 
 
 def large():
-    for name in SIMULATORS:
+    for name, target in {"borehole": "≤ 3 (0.6)", "piston": "", "robot_arm": "≤ 4"}.items():
         total, predicting, unit = fit_and_predict(name, 100_000, 5000)
-        row(
-            f"{name}, 100,000 runs and 5,000 points, in yardsticks of {unit:.1f} s (prediction alone)",
-            f"{total:.2f} ({predicting:.2f})",
-            "≤ 3 (1.2)",
-        )
-    (total, _, unit), peak = in_new_process("speed", "fit_and_predict('borehole', 1_000_000, 10_000)")
-    row(
-        f"borehole, 1,000,000 runs and 10,000 points, in yardsticks of {unit:.1f} s (peak GB)",
-        f"{total:.2f} ({peak:.2f})",
-        "≤ 6 (1.5)",
+        work = f"{name}, 100,000 runs and 5,000 points, in yardsticks of {unit:.1f} s (prediction alone)"
+        row(work, f"{total:.2f} ({predicting:.2f})", target)
+    for n, target in {1_000_000: "≤ 5 (1.5; 1.5)", 10_000_000: "≤ 30 (4 GB)"}.items():
+        (total, predicting, unit), peak = in_new_process("speed", f"fit_and_predict('borehole', {n}, 10_000)")
+        work = f"borehole, {n:,} runs and 10,000 points, in yardsticks of {unit:.1f} s (prediction alone; peak GB)"
+        row(work, f"{total:.2f} ({predicting:.2f}; {peak:.2f})", target)
+
+
+def means():
+    X, y, new, _ = case("borehole", 100_000, 1_000_000)
+    gp, smaller, unit = (
+        bl.LHDGP(random_state=0).fit(X, y),
+        bl.LHDGP(random_state=0).fit(X[:20_000], y[:20_000]),
+        yardstick(),
     )
+    row(
+        "the mean at 1,000,000 points, from 100,000 borehole runs, in yardsticks",
+        timed(lambda: gp.predict(new))[0] / unit,
+        "≤ 20",
+    )
+    row(
+        "the mean at 1,000 points, one at a time, in yardsticks",
+        timed(lambda: [gp.predict(x[None]) for x in new[:1000]])[0] / unit,
+        "",
+    )
+    bl.sensitivity.sobol(smaller, 16)  # imports ArviZ
+    row("`sobol` on 20,000 borehole runs, in yardsticks", timed(lambda: bl.sensitivity.sobol(smaller))[0] / unit, "≤ 2")
 
 
 def more_points():
@@ -186,6 +201,7 @@ if __name__ == "__main__":
             published,
             importing,
             large,
+            means,
             more_points,
             compiling,
             selection,

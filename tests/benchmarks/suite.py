@@ -26,6 +26,7 @@ CASES = {
     "100 runs": (100, False, "RobustGaSP", 0.6, 2),
     "1,000 runs": (1000, False, "the best of 28", 0.75, 2.5),
     "1,000 noisy runs": (1000, True, "the best of 28", 1.05, 2.5),
+    "5,000 runs": (5000, False, "the best of 28", 0.75, 2),
 }
 PARTS = {
     "the ANOVA kernel": {"anova"},
@@ -84,7 +85,7 @@ def scores():
 
 def _draw(ratios):
     ratios = ratios.loc[np.log(ratios).mean(axis=1).sort_values(ascending=False).index]
-    figure = Figure(figsize=(10, 6), layout="constrained")
+    figure = Figure(figsize=(11.5, 6), layout="constrained")
     for ax, (name, own) in zip(figure.subplots(1, len(CASES), sharex=True, sharey=True), ratios.items(), strict=True):
         colours = np.where(own > 1, VERMILION, BLUE)
         ax.hlines(own.index, 1, own, colours, linewidth=1)
@@ -108,9 +109,10 @@ def times():
 
 
 def parts():
-    table("The typical ratio, and the worst", "without", *CASES)
+    names = list(CASES)[:-1]
+    table("The typical ratio, and the worst", "without", *names)
     for part in (None, *PARTS):
-        found = ((_results(name, part) if part else _results(name)).ratio for name in CASES)
+        found = ((_results(name, part) if part else _results(name)).ratio for name in names)
         row(part or "nothing", *(f"{geometric_mean(own):.3f} ({own.max():.2g})" for own in found))
 
 

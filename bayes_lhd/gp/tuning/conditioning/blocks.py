@@ -50,8 +50,8 @@ def on_blocks(
 
 
 def _as_ridge(now: Shaped, blocks: list[Scaled]) -> Shaped:
-    """The ANOVA kernel gains from far runs, which a neighbourhood lacks, and it costs twice as much."""
-    if len(now.shape.shares):
+    """The ANOVA kernel gains from far runs, which a neighbourhood lacks. A Gaussian one can be too smooth close up."""
+    if len(now.shape.shares) or now.kernel.name == "gaussian":
         now = replace(now, kernel=replace(_KERNEL, shape=replace(now.shape, shares=np.empty(0))))
     if len(now.shape.directions):
         return now
