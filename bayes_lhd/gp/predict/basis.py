@@ -81,7 +81,11 @@ class Basis(Cached):
         return self._held_out(Holdout(rows))
 
     def _held_out(self, holdout: Holdout) -> Array:
-        return self.solution().held_out(self.runs, self.given, holdout)
+        solution = self.solution()
+        found, inside = solution.held_out(self.runs, self.given, holdout), np.isin(holdout.rows, self.rows)
+        if isinstance(solution, Kriging):
+            found[0, inside] += solution.rounding(np.searchsorted(self.rows, holdout.rows[inside]))
+        return found
 
 
 @dataclass(frozen=True)

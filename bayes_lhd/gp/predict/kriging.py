@@ -17,6 +17,7 @@ from ..model.sites import Sites
 
 # With less noise than this share of σ², as on a grid, the normal equations lose too many digits. QR is slower.
 _WELL_CONDITIONED = 1e-7
+_BESIDE = 1e-11
 
 
 def _inverted(triangle: Array) -> Array:
@@ -83,6 +84,11 @@ class Kriging:
         influence = self._influence(rows)
         precision = np.einsum("nk,nk->n", influence, influence)
         return self.weights[rows] / precision, self._latent(rows, 1 / precision)
+
+    def rounding(self, rows: Array) -> Array:
+        """The mean's rounding error just beside some of its own runs, which the held-out formulas do not show."""
+        Z, F, y, noise = self.data.at(rows)
+        return self.at(Z + _BESIDE, F, False)[0] - (y - self.parameters.diagonal_excess(noise) * self.weights[rows])
 
     def held_out(self, runs: Runs, own: Array, holdout: Holdout) -> Array:
         """(means, latent variances) at any of the `runs`, of which it was given the sorted rows `own`."""
