@@ -28,8 +28,8 @@ def test_the_gradient_is_the_slope_of_predict(version, kind):
     model = saved(kind, version)
     X = np.random.default_rng(0).uniform(0.15, 0.95, (4, model.n_features_in_))
     X[0, 0] = 1.04  # outside the runs
-    # Fading neighbours need a short step, and a smooth GP's rounding a long one.
-    expected = differences(model.predict, X, 1e-6 if kind == "ridge" else 1e-4)
+    # Neighbourhoods need a short step, and a smooth GP's rounding a long one.
+    expected = differences(model.predict, X, 1e-6 if kind in ("ridge", "lhdgp_large") else 1e-4)
     np.testing.assert_allclose(model.gradient(X), expected, atol=2e-4 * np.abs(expected).max())
     np.testing.assert_allclose(model.predict(X), model.predictive(X).mean(), rtol=1e-8, atol=1e-10)
 
