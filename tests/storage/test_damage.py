@@ -145,7 +145,8 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
                 fields[name] = value
     # No other field says how long these are, and any number is a label.
     free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "FittedSpline.columns"}
-    assert accepted <= free | {"FittedSpline.run_labels", "Shape.directions", "Basis.rows", "Basis.fitted"}
+    free |= {"Shape.directions", "Shape.outputs", "Basis.rows", "Basis.fitted"}
+    assert accepted <= free | {"FittedSpline.run_labels"}
 
 
 @pytest.mark.parametrize(
