@@ -111,7 +111,7 @@ def main():
                 ax.plot(*found[:2], "o^sDv"[number], color=style, label=method)
         ax.set(xscale="log", yscale="log", xlabel="seconds", ylabel="RMSE", title=name)
         ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter("")
+        ax.xaxis.set_minor_formatter("{x:g}")
         ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)
     figure.savefig(arguments.figure, dpi=110)
 
