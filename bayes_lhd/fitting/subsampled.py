@@ -75,8 +75,7 @@ def fit_subsampled(
         levelled = with_priors and bool(levels_of(problem.runs))
         choice = choose(problem, freedom, levelled, (kernel_rng, shape_rng), workers)
         fit = partial(_sound_members, options, subsamples, (fit_rng, tuning_rng), workers)
-        n_components = options.n_subsamples * (components_each(options.n_subsamples) if problem.nuts else 1)
-        if options.automatic_neighbours and not dense_is_cheap(len(problem.runs), n_components):
+        if options.automatic_neighbours and not dense_is_cheap(len(problem.runs), _n_components(options, problem)):
             problem, found, conditioner = _around_a_centre(choice, fit, freedom is not None, tuning_rng, workers)
         else:
             problem, found = choice.problem, fit(choice.problem, choice.pilots)
@@ -101,11 +100,13 @@ def fit_subsampled(
     return state
 
 
+def _n_components(options: SubsampleOptions, problem: Problem) -> int:
+    return options.n_subsamples * (components_each(options.n_subsamples) if problem.nuts else 1)
+
+
 def _require_room_for_neighbours(options: SubsampleOptions, problem: Problem, workers: Workers) -> None:
     k = min(int(options.n_neighbors), len(problem.runs))
-    copies = 2 * workers.count
-    if k == len(problem.runs):
-        copies = options.n_subsamples * (components_each(options.n_subsamples) if problem.nuts else 1)
+    copies = _n_components(options, problem) if k == len(problem.runs) else 2 * workers.count
     require_memory(copies * float(k) ** 2, f"Conditioning on {k:,} runs", "Lower n_neighbors, or leave it 'auto'.")
 
 

@@ -133,7 +133,7 @@ WITHOUT = {
     "a search finished on more runs": (["1,000 runs"], {f"{_SEARCH}._finished": lambda search, *_: search.best}),
     "a second look at the ANOVA kernel": (["borehole, 2 seeds"], {f"{_SEARCH}.SECOND_LOOK": ()}),
     "a search finished on hard runs": (["borehole, 2 seeds"], {f"{_SEARCH}._hard_runs": lambda *_: None}),
-    "a global basis": (["borehole, 2 seeds"], {f"{_CONDITIONING}.choice.bases": lambda *_: iter(())}),
+    "a global basis": (["borehole, 2 seeds"], {f"{_CONDITIONING}.choice.first_basis": lambda *_: None}),
     "its hardest runs, not random ones": (["borehole, 2 seeds"], {f"{_TUNING}.hard_runs._BY_CHANCE": 1e300}),
     "a regression under noise": (["30,000 noisy runs"], {f"{_CONDITIONING}.bases._NOISY": np.inf}),
     "no part of a grid": (["large grids"], {f"{_CONDITIONING}.bases.is_grid": lambda runs: False}),

@@ -1,19 +1,18 @@
-"""The global bases on offer, from the cheapest up."""
+"""The global bases on offer."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ...._runtime.types import Array
-from ...._runtime.workers import Workers
 from ....holdout import Holdout
 from ...model.kernels import Correlation
-from ...model.parameters import Parameters
+from ...model.parameters import Parameters, Specification
 from ...model.runs import Runs
 from ...predict.basis import Basis
-from ..hard_runs import widened
+from ...predict.kriging import Kriging
 from ..judge import probe_rows
 from ..levels import is_grid
 
@@ -27,31 +26,47 @@ _LEFT = (1e-3, 0.1)
 _OPERATIONS = 4e10
 # Of y's variance.
 _LOUD = 0.01
+# The length scales' factor, and their limit in medians.
+_SHORTER = (0.6, 20.0)
 
 
-def bases(
-    runs: Runs,
-    kernel: Correlation,
-    parameters: Parameters,
-    trials: list[Holdout],
-    rng: np.random.Generator,
-    workers: Workers,
-) -> Iterator[Basis]:
-    """All the runs, if they are few enough; or a regression, if few terms will do; or ever more of the hardest runs.
+def first_basis(
+    runs: Runs, kernel: Correlation, parameters: Parameters, trials: list[Holdout], rng: np.random.Generator
+) -> Basis | None:
+    """All the runs, if they are few enough; or a regression, if few terms will do; or some random runs.
 
     Part of a grid is not offered, since hidden levels do not show what the missing runs would add.
     """
     on = partial(Basis, runs, kernel, parameters)
     if len(runs) <= SIZES[-1]:
-        yield on(np.arange(len(runs)))
-    elif (terms := _terms(runs, kernel, parameters, rng)) is not None and (count := _affordable(runs, terms, trials)):
-        yield on(terms, np.sort(probe_rows(runs, count, rng)))
-    elif not is_grid(runs):
-        # Under noise every run is as good as another, and the judge can hardly see what each step gains.
-        sizes = SIZES[-1:] if parameters.nugget > _LOUD else SIZES
-        yield (basis := on(np.sort(probe_rows(runs, sizes[0], rng))))
-        for size in sizes[1:]:
-            yield (basis := widened(basis, size, rng, workers))
+        return on(np.arange(len(runs)))
+    if (terms := _terms(runs, kernel, parameters, rng)) is not None and (count := _affordable(runs, terms, trials)):
+        return on(terms, np.sort(probe_rows(runs, count, rng)))
+    # Under noise every run is as good as another, and the judge can hardly see what each step gains.
+    size = SIZES[-1] if parameters.nugget > _LOUD else SIZES[0]
+    return None if is_grid(runs) else on(np.sort(probe_rows(runs, size, rng)))
+
+
+def larger_sizes(basis: Basis) -> list[int]:
+    return [size for size in SIZES if basis.fitted is None and len(basis.rows) < size < len(basis.runs)]
+
+
+def shortened(basis: Basis, spec: Specification) -> Basis:
+    """With shorter length scales, the longest most of all, and σ² to match.
+
+    Where the estimate's runs are fitted to within the floor, its likelihood is blind to the detail that more runs show.
+    """
+    own, (factor, longest) = basis.parameters, _SHORTER
+    own = replace(own, lengthscale=factor * np.minimum(own.lengthscale, longest * np.median(own.lengthscale)))
+    residual = Kriging.on(basis.kernel, own, basis.runs.scaled(basis.rows)).residual
+    ratio = max(float(np.square(residual).mean()) / own.sigma2, 1e-6)
+    nugget = own.nugget * (ratio if spec.nugget is None else 1)
+    return replace(basis, parameters=replace(own, sigma2=own.sigma2 * ratio, nugget=nugget))
+
+
+def drops_noisy_runs(basis: Basis) -> bool:
+    """Such a basis has no claim to the benefit of the doubt: it averages less noise away, and is no cheaper."""
+    return basis.fitted is None and len(basis.rows) < len(basis.runs) and basis.parameters.nugget > _LOUD
 
 
 def _affordable(runs: Runs, terms: Array, trials: list[Holdout]) -> int:
