@@ -20,7 +20,7 @@ from ..predict.neighbours import NeighbourSearch
 from .judge import holdouts, probe_rows
 from .levels import is_grid, level_counts, levels_of
 
-NEIGHBOUR_COUNTS = (48, 144, 320)
+NEIGHBOUR_COUNTS = (48, 144, 288)
 # Squared errors would let a few held-out runs decide; absolute ones would ignore the worst.
 POWER = 1.5
 NEGLIGIBLE = 1e-4
