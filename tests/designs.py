@@ -206,6 +206,10 @@ def with_noise(case, share):
     return X, y + np.random.default_rng(1).normal(0, share * y.std(), len(y)), new, truth
 
 
+def noisy_plane():
+    return with_noise(uniform(lambda X: X @ np.arange(8) + 0.5 * X[:, 0] * X[:, 1], 10_000, 8), 0.3)
+
+
 def simulated(name, n, seed=0, n_test=2000):
     simulator = getattr(bl.datasets, name)
     return *simulator.sample(n, 1), *simulator.sample(n_test, 2), seed

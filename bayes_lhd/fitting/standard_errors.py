@@ -15,6 +15,7 @@ from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import Parameters, pooled
 from ..gp.tuning.averaging import CANDIDATES, sampled_mixture
 from ..gp.tuning.held_out import is_drawn
+from .estimates import Estimates
 from .relevance import pooled_rows
 from .states.gp import Fitted
 
@@ -47,7 +48,10 @@ def standard_errors(state: Fitted) -> StandardErrors | None:
     if is_drawn(conditioner) and state.problem.spec.nugget is None:
         nuggets = np.array([state.problem.runs.space.in_user_units(p).nugget for p in conditioner.components])
     with one_blas_thread():
-        return StandardErrors(_beta_errors(state), float(inflation), nuggets)
+        # The error is known for the members' average, from which a prior may have pulled the slopes that predict.
+        found = Estimates.of_state(state)
+        beta = np.hypot(_beta_errors(state), found.mean("beta") - found.average("beta"))
+    return StandardErrors(beta, float(inflation), nuggets)
 
 
 def _beta_errors(state: Fitted) -> Array:

@@ -30,8 +30,7 @@ def summarise_gp(
             table = table.assign(median=values.median(), min=values.min(), max=values.max())
     if errors:
         table["sd"] = errors.inflation * table.get("spread", np.nan)
-        # The error is known for the members' average, from which a prior may have pulled the slopes that predict.
-        table.loc[labels[: len(terms)], "sd"] = np.hypot(errors.beta, found.mean("beta") - found.average("beta"))
+        table.loc[labels[: len(terms)], "sd"] = errors.beta
         if errors.nuggets is not None:
             table.loc["nugget", "sd"] = np.hypot.reduce(errors.nuggets - found.mean("nugget")) / np.sqrt(
                 len(errors.nuggets)

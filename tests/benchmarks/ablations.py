@@ -42,22 +42,30 @@ def _scored(rule, name, case):
     """(coverage, CRPS)."""
     with rules.without(rule):
         if np.ndim(case[1]) == 1:
-            return default(*case)[:2]
+            return default(*case, noise=name not in rules.NOISE_FREE)[:2]
         yearly = name == "a year's rise"
         coverage, crps, _, rises = curve_figures(*case, rises_covered if yearly else decades_covered)
         return rises if yearly else coverage, crps
 
 
-def default_rules():
+def _ablate(chosen):
     header = "rule", "cases", "95% coverage", "without", "under 0.85", "without", "CRPS without ÷ with"
     table("The default, and the default without one rule", *header)
     scored = cache(lambda rule, name: side_by_side(_scored, [(rule, name, case) for case in rules.CASES[name]()]).T)
     for rule, (names, _) in rules.WITHOUT.items():
-        for name in names:
+        for name in filter(chosen, names):
             both = scored(None, name), scored(rule, name)
             low = (int((found[0] < 0.85).sum()) for found in both)
             row(rule, name, *(found[0].mean() for found in both), *low, geometric_mean(both[1][1] / both[0][1]))
 
 
+def default_rules():
+    _ablate(lambda name: name not in rules.LARGE_CASES)
+
+
+def large_data_rules():
+    _ablate(lambda name: name in rules.LARGE_CASES)
+
+
 if __name__ == "__main__":
-    run([default_rules, runaways])
+    run([default_rules, large_data_rules, runaways])

@@ -32,10 +32,11 @@ def figures(predictive, y, truth):
     return covered(predictive, truth).mean(), crps, crps / ignorant.crps(truth).mean()
 
 
-def default(X, y, new, truth, seed=0):
+def default(X, y, new, truth, seed=0, noise=True):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(cannot identify|failed runs|far outside)")
-        return figures(bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False).fit(X, y).predictive(new), y, truth)
+        gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False).fit(X, y)
+        return figures(gp.predictive(new, noise=noise), y, truth)
 
 
 def scikit_learn(X, y, new, truth):
@@ -107,9 +108,9 @@ def curves():
 
 
 def _slope_scores(n, seed):
-    # The conditioning has no part in the estimates, so the large case takes a cheap one.
-    cheap = {"variance": "model", "n_neighbors": 10} if n > 2000 else {}
-    gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False, **cheap).fit(*designs.sloped_gp(n, seed, 0.3))
+    gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False, variance="model").fit(
+        *designs.sloped_gp(n, seed, 0.3)
+    )
     slopes = gp.summary().iloc[1:3]
     return [(slopes["mean"] - [2, -1]) / slopes[column] for column in ("sd", "spread")]
 

@@ -24,8 +24,6 @@ CASES = {
     "curves": lambda: _few_curves(),
     "toy ice sheets": designs.toy_ice_sheets,
     "a year's rise": lambda: [designs.few_greenland_runs(data(), 20, seed, 40) for seed in range(8)],
-    "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
-    "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
     "additive grids": lambda: [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE for k in (4, 5, 7)],
     "scattered grids": lambda: [
@@ -48,14 +46,22 @@ CASES = {
     "floors and spikes": lambda: [designs.hostile(kind, seed) for kind in designs.HOSTILE for seed in range(10)],
     "decades": lambda: [designs.in_decades(name, 50) for name in list(designs.SMOOTH)[::2]],
     "five levels": lambda: [designs.on_levels(name, 200, 2, 5) for name in list(designs.SMOOTH)[1::2]],
+}
+LARGE_CASES = {
+    "heaton, 4 seeds": lambda: _seeded(real_case(data(), "heaton")),
+    "ccpp, 4 seeds": lambda: _seeded(real_case(data(), "ccpp")),
+    "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "borehole, 2 seeds": lambda: [designs.simulated("borehole", 100_000, seed) for seed in (4, 9)],
-    "robot arm, 2 seeds": lambda: [designs.simulated("robot_arm", 100_000, seed) for seed in (0, 1)],
+    "noisy planes": lambda: [(*designs.noisy_plane(), seed) for seed in range(3)],
     "30,000 noisy runs": lambda: [
         designs.with_noise(designs.uniform(designs.three_that_matter, 30_000, d), 0.3) for d in (3, 6)
     ],
     "large grids": lambda: [designs.on_grid(name, 9, 9, 9, 9) for name in ("runge", "front")],
     "levels": lambda: [designs.on_levels(name, 2500, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
 }
+CASES |= LARGE_CASES
+# Their truth has no noise, so nor have their predictives.
+NOISE_FREE = ("noisy planes", "30,000 noisy runs")
 
 
 def _few_curves():
@@ -135,9 +141,12 @@ WITHOUT = {
     "a search finished on hard runs": (["borehole, 2 seeds"], {f"{_SEARCH}._hard_runs": lambda *_: None}),
     "a global basis": (["borehole, 2 seeds"], {f"{_CONDITIONING}.choice.first_basis": lambda *_: None}),
     "its hardest runs, not random ones": (["borehole, 2 seeds"], {f"{_TUNING}.hard_runs._BY_CHANCE": 1e300}),
+    "shorter ℓ near the floor": (["borehole, 2 seeds"], {f"{_CONDITIONING}.ladder.NEAR_THE_FLOOR": 0.0}),
+    "no favour for a noisy basis": (["ccpp, 4 seeds"], {f"{_CONDITIONING}.choice.drops_noisy_runs": lambda _: False}),
+    "a start that is all noise": (["noisy planes"], {f"{_TUNING}.averaging._both_ways": lambda start: [start]}),
     "a regression under noise": (["30,000 noisy runs"], {f"{_CONDITIONING}.bases._NOISY": np.inf}),
     "no part of a grid": (["large grids"], {f"{_CONDITIONING}.bases.is_grid": lambda runs: False}),
-    "an estimate on neighbourhoods": (["robot arm, 2 seeds"], {f"{_CONDITIONING}.nearby.on_blocks": lambda *_: None}),
+    "an estimate on neighbourhoods": (["robot arm, 4 seeds"], {f"{_CONDITIONING}.nearby.on_blocks": lambda *_: None}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
     "the factors' optimism": (["toy ice sheets"], {"fitting.curve_widths._OPTIMISM_POWER": 0.0}),
     "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),

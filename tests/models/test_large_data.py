@@ -9,7 +9,7 @@ import bayes_lhd as bl
 from bayes_lhd.gp.predict.posterior import Posterior
 from tests import designs
 from tests.models.saved_models import FOLDER
-from tests.support import covered, dense_prediction, rmse, square
+from tests.support import covered, dense_prediction, real_case, rmse, square
 
 
 def fitted(case, **options):
@@ -68,6 +68,19 @@ def test_noise_is_averaged_over_all_the_runs():
     latent = gp.predictive(new, noise=False)
     assert gp.n_neighbors_ == 30_000 and rmse(latent.mean(), truth) < 0.014 * truth.std()
     assert covered(latent, truth).mean() > 0.85 and latent.std().mean() < 0.03 * truth.std()
+
+
+@pytest.mark.slow
+def test_noise_is_not_taken_for_a_very_rough_gp():
+    gp, new, truth = fitted(designs.noisy_plane())
+    assert gp.nugget_ == pytest.approx((0.3 * truth.std()) ** 2, rel=0.2)
+    assert gp.predictive(new, noise=False).std().mean() < 0.3 * np.sqrt(gp.nugget_)
+
+
+@pytest.mark.slow
+def test_measured_data_keep_all_their_runs(data):
+    gp, new, truth = fitted(real_case(data, "ccpp"))
+    assert rmse(gp.predict(new), truth) < 2.87
 
 
 @pytest.mark.slow

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import bayes_lhd as bl
 from tests.designs import sloped_gp
+from tests.models.saved_models import FOLDER
 from tests.support import square
 
 
@@ -11,11 +14,19 @@ from tests.support import square
 def test_two_sds_cover_the_true_slopes_without_being_idle(n, count):
     scores = []
     for seed in range(count):
-        # The conditioning has no part in the estimates, so the large case takes a cheap one.
+        # A number for n_neighbors reports the members' average, and "auto" the slopes that predict.
         gp = bl.LHDGP(random_state=seed, variance="model", n_neighbors="auto" if n == 100 else 10)
         slopes = gp.fit(*sloped_gp(n, seed, 0.3)).summary().iloc[1:3]
         scores += ((slopes["mean"] - [2, -1]) / slopes["sd"]).tolist()
     assert np.mean(np.abs(scores) < 2) >= 0.87 and np.std(scores) > 0.5
+
+
+def test_a_slope_that_the_prior_shrinks_is_not_called_certain():
+    gp = bl.load(FOLDER / "v2_lhdgp_large.blhd")
+    state, slope = gp._state, gp.summary().iloc[1]
+    far = replace(state.estimate, beta=np.add(state.estimate.beta, [0, 1000, 0]))
+    moved = gp._with_state(replace(state, estimate=far)).summary().iloc[1]
+    assert moved["sd"] == pytest.approx(moved["mean"] - slope["mean"], rel=0.05)
 
 
 def test_the_exported_posterior_has_the_standard_errors(gp):

@@ -45,6 +45,11 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
     def held():
         return len(parcels._arrays)
 
+    def curves():
+        X, Y = bl.datasets.toy_ice_sheet(30, 0)
+        return bl.SplineEmulator(n_jobs=2, random_state=0).fit(X, Y).predict(X + 0.01 * X.std(), return_std=True)
+
+    expected_curves = curves()
     expected, new = fitted_and_predicted(), square(900, seed=1)[0]
     ridge = bl.load(FOLDER / "v2_ridge.blhd").set_params(n_jobs=2)
     alone = ridge.predict(new, return_std=True)
@@ -66,6 +71,7 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
         with pytest.raises(ZeroDivisionError):
             Workers(2).run([lambda: 1 / 0] * 2, "")
         assert set(client.run(held).values()) == {0}
+        np.testing.assert_array_equal(curves(), expected_curves)
         client.register_plugin(DiesOnce())
         np.testing.assert_array_equal(fitted_and_predicted(), expected)
     assert (tmp_path / "died").exists()

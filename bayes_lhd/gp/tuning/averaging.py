@@ -143,7 +143,13 @@ def _draws(
 def peak_on(runs: Runs, rows: Array | slice, kernel: Kernel, spec: Specification, start: Parameters) -> Peak:
     data = runs.scaled(rows)
     blur = blurred(runs, data, spec, start.nugget)
-    return highest_peak(blur(kernel) if blur else Evidence(kernel, data, spec), [start], 1, tolerance=3.0)
+    return highest_peak(blur(kernel) if blur else Evidence(kernel, data, spec), _both_ways(start), 1, tolerance=3.0)
+
+
+def _both_ways(start: Parameters) -> list[Parameters]:
+    """Without priors, noise may have been taken for a very rough GP. The second start takes it all for noise."""
+    smooth = np.ones(len(start.lengthscale))
+    return [start, replace(start, lengthscale=smooth, sigma2=start.sigma2 / 100, nugget=start.sigma2 + start.nugget)]
 
 
 def rescaled_mixture(
