@@ -13,6 +13,8 @@ from .labels import as_table, column_names
 
 # A point this many ranges beyond the runs, in any input, is far outside.
 FAR = 0.5
+# From this many, squared distances overflow.
+_TOO_FAR = 1e140
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,12 @@ class Inputs:
         margin = np.maximum(FAR * (self.high - self.low), 1e-12 * np.abs(self.high))
         far = (matrix < self.low - margin) | (matrix > self.high + margin)
         if far.any():
+            beyond = far & (self.high > self.low) & (np.abs(matrix) / _TOO_FAR > self.high - self.low)
+            if beyond.any():
+                raise ValueError(
+                    f"A point is too far from the runs for floating-point numbers, in input "
+                    f"{self.describe(int(beyond.any(axis=0).argmax()))}. Check the inputs' units."
+                )
             inputs = [
                 f"{self.describe(j)}, fitted on {self.low[j]:g} to {self.high[j]:g}"
                 for j in np.flatnonzero(far.any(axis=0)).tolist()

@@ -76,14 +76,16 @@ def _beta_errors(state: Fitted) -> Array:
 def _plausible(state: Fitted) -> list[tuple[Correlation, Parameters]]:
     """Draws of the covariance's parameters. At its MLE, the trend has absorbed the very variation that moves it."""
     problem, kernel = state.problem, state.problem.correlation
+    at_the_peak = [(kernel, pooled([fit.estimate.parameters for fit in state.kept]))]
     if not isinstance(kernel, Kernel):
-        return [(kernel, pooled([fit.estimate.parameters for fit in state.kept]))]
+        return at_the_peak
     rng = np.random.default_rng(0)
     runs = problem.runs.only(rng.permutation(np.unique(np.concatenate(pooled_rows(state.kept))))[:_RUNS])
     # The priors are scaled to what the trend leaves, or they would let a long-range GP stand in for the trend itself.
     _, F, y, _ = runs.scaled(slice(None))
     left = float(np.mean(np.square(y - F @ runs.least_squares()[0]))) if len(y) > 2 * F.shape[1] else 1.0
-    left = max(left, _LEAST_LEFT)
+    if left < _LEAST_LEFT:
+        return at_the_peak
     runs = replace(runs, space=replace(runs.space, y_scale=runs.space.y_scale * np.sqrt(left)))
     spec = replace(problem.spec, nugget=problem.spec.nugget and problem.spec.nugget / left)
     drawn = sampled_mixture(

@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime.checks import warn
 from .._runtime.workers import Workers
 from ..gp.model.runs import Runs
+from ..gp.tuning.repeats import crowded_points, few_at_each
 from ..subsampling.blocks import column_positions
 from ..subsampling.subsamples import TARGET_SIZE, Subsample, bins_for, draw_subsamples
 from .options import SubsampleOptions
@@ -67,7 +68,14 @@ def automatic_subsamples(
     workers: Workers,
 ) -> list[Subsample]:
     size = max(TARGET_SIZE, 3 * runs.space.n_terms)
-    drawn = draw_subsamples(runs.X, count, None, block_on, sampler, rng, workers, size, runs.space.columns)
+    options = None, block_on, sampler, rng, workers, size, runs.space.columns
+    drawn = draw_subsamples(runs.X, count, *options)
+    partial_view = len(drawn[0].index) < len(runs) / 2 and crowded_points(runs, drawn[0].index) is not None
+    if partial_view and (points := crowded_points(runs)) is not None:
+        for number in range(count):
+            rows = few_at_each(points, size, rng)
+            own = draw_subsamples(runs.X[rows], 1, *options)[0]
+            drawn[number] = replace(own, index=rows[own.index])
     return [_with_variation(runs, subsample, rng) for subsample in drawn]
 
 

@@ -59,6 +59,8 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
         "not converged": sum(not fit.estimate.converged for fit in state.members),
         **dict(zip(("inert in trend", "inert in kernel", "inert inputs"), idle, strict=True)),
     }
+    if state.estimate is not None:
+        facts["mean"] = "the estimates that predict; spread, median, min and max are the members'"
     if words:
         facts["shape"] = "; ".join(words)
     if len(kernels := Counter(own.name for own in getattr(posterior.conditioner, "kernels", []))) > 1:

@@ -53,6 +53,13 @@ def test_the_gradient_follows_the_fitted_order_of_named_inputs(gp, ice):
     np.testing.assert_allclose(ice.gradient(runs, ice.t_[[2, 5]]), ice.gradient(runs)[:, [2, 5]])
 
 
+@pytest.mark.parametrize("kind", ["ridge", "regression"])
+def test_a_point_too_far_for_a_distance_is_refused(kind):
+    for method in (saved(kind).predict, saved(kind).gradient):
+        with pytest.raises(ValueError, match="too far.*input 1"):
+            method([[0.5, 1e200]])
+
+
 def largest_steps(model, centre, width):
     """Of the mean and the sd, along a line, with where they are."""
     along = centre + np.linspace(-width, width, 201)

@@ -78,6 +78,12 @@ def test_noise_is_not_taken_for_a_very_rough_gp():
 
 
 @pytest.mark.slow
+def test_many_repeats_do_not_crowd_out_the_other_points():
+    gp, new, truth = fitted(designs.repeated(60, 100))
+    assert rmse(gp.predict(new), truth) < 0.12 * truth.std() and gp.summary().attrs["inert inputs"] == "none"
+
+
+@pytest.mark.slow
 def test_measured_data_keep_all_their_runs(data):
     gp, new, truth = fitted(real_case(data, "ccpp"))
     assert rmse(gp.predict(new), truth) < 2.87

@@ -29,6 +29,11 @@ def test_a_slope_that_the_prior_shrinks_is_not_called_certain():
     assert moved["sd"] == pytest.approx(moved["mean"] - slope["mean"], rel=0.05)
 
 
+def test_an_exact_plane_has_no_error():
+    X = square(60)[0]
+    assert bl.LHDGP(random_state=0).fit(X, X @ [2, -3] + 1).summary()["sd"][:3].max() < 1e-6
+
+
 def test_the_exported_posterior_has_the_standard_errors(gp):
     summary, posterior = gp.summary(), gp.to_inference_data().posterior
     np.testing.assert_allclose(posterior["beta"].std("draw", ddof=1)[0], summary["sd"][:3])

@@ -19,6 +19,7 @@ from ..predict.neighbourhoods import FADING, Near, Neighbourhood
 from ..predict.neighbours import NeighbourSearch
 from .judge import holdouts, probe_rows
 from .levels import is_grid, level_counts, levels_of
+from .repeats import crowded_points, few_at_each
 
 NEIGHBOUR_COUNTS = (48, 144, 288)
 # Squared errors would let a few held-out runs decide; absolute ones would ignore the worst.
@@ -149,8 +150,11 @@ def _means(runs: Runs, kernel: Correlation, candidates: list[Parameters], rows: 
 
 
 def thinned(runs: Runs, rng: np.random.Generator) -> Array | None:
-    """Rows enough to compare kernels on, whose tree is quick to build; or None for all."""
-    return np.sort(probe_rows(runs, _COMPARED_RUNS, rng)) if len(runs) > _COMPARED_RUNS else None
+    """Rows to compare kernels on, whose tree is quick to build and whose neighbours differ; or None for all."""
+    rows = np.sort(probe_rows(runs, _COMPARED_RUNS, rng)) if len(runs) > _COMPARED_RUNS else np.arange(len(runs))
+    if len(runs) > _DENSE_RUNS and (points := crowded_points(runs, rows)) is not None:
+        rows = rows[few_at_each(points, _DENSE_RUNS // 2, rng)]
+    return rows if len(rows) < len(runs) else None
 
 
 def sound_components(
