@@ -206,12 +206,6 @@ def with_noise(case, share):
     return X, y + np.random.default_rng(1).normal(0, share * y.std(), len(y)), new, truth
 
 
-def curved_kink(n):
-    return uniform(
-        lambda X: np.abs(X[:, 0] - X[:, 1] ** 2) + np.maximum(X[:, 2] - 0.6, 0) * np.sin(5 * X[:, 3]), n, 4, n_test=3000
-    )
-
-
 def repeated(n_points, n_repeats):
     X, y, new, truth = uniform(three_that_matter, n_points, 3)
     return with_noise((np.repeat(X, n_repeats, axis=0), np.repeat(y, n_repeats), new, truth), 0.2)

@@ -58,12 +58,14 @@ def growing(sizes=(500, 1000, 2000, 2001, 4000, 8000, 16_000, 32_000, 64_000)):
 
 
 def hypercube():
-    rivals = {"the default": {}, "random runs": {"sampler": "random"}, "one member": {"n_subsamples": 1}}
-    table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "kernel", *rivals)
-    for name, kernel in product(SIMULATORS, ("auto", "matern52")):
-        options = [own | {"kernel": kernel, "random_state": seed} for own in rivals.values() for seed in SEEDS]
+    rivals = {"10 hypercubes": {}, "random runs": {"sampler": "random"}, "one member": {"n_subsamples": 1}}
+    # With a number of neighbours there is no centre, and the members' own estimates predict.
+    models = {"default": {}, "members alone": {"kernel": "matern52", "n_neighbors": 64}}
+    table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "model", *rivals)
+    for name, model in product(SIMULATORS, models):
+        options = [own | models[model] | {"random_state": seed} for own in rivals.values() for seed in SEEDS]
         errors = side_by_side(_error, [(*case(name, 20_000, 2000), own) for own in options])
-        row(name, kernel, *map(geometric_mean, errors.reshape(len(rivals), -1)))
+        row(name, model, *map(geometric_mean, errors.reshape(len(rivals), -1)))
 
 
 def small(sizes=(50, 200, 2000)):

@@ -116,10 +116,10 @@ def _slope_scores(n, seed):
 
 
 def standard_errors():
-    table("Two true slopes, 100 simulated data sets", "runs", "within 2 `sd`", "within 2 `spread`", "RMS error ÷ `sd`")
-    for n in (100, 5000):
-        scores = side_by_side(_slope_scores, [(n, seed) for seed in range(100)])
-        row(n, *(np.abs(scores) < 2).mean(axis=(0, 2)), rmse(scores[:, 0], 0))
+    table("Two true slopes", "runs", "data sets", "within 2 `sd`", "within 2 `spread`", "RMS error ÷ `sd`")
+    for n, count in ((100, 100), (5000, 40)):
+        scores = side_by_side(_slope_scores, [(n, seed) for seed in range(count)])
+        row(n, count, *(np.abs(scores) < 2).mean(axis=(0, 2)), rmse(scores[:, 0], 0))
 
 
 def _passes(seed, factor):

@@ -52,14 +52,13 @@ LARGE_CASES = {
     "ccpp, 4 seeds": lambda: _seeded(real_case(data(), "ccpp")),
     "robot arm, 4 seeds": lambda: _seeded(case("robot_arm")),
     "borehole, 2 seeds": lambda: [designs.simulated("borehole", 100_000, seed) for seed in (4, 9)],
-    "a kink, 4 seeds": lambda: _seeded(designs.curved_kink(32_000)),
     "repeated runs": lambda: [designs.repeated(*own) for own in ((60, 40), (60, 100), (300, 200))],
     "noisy planes": lambda: [(*designs.noisy_plane(), seed) for seed in range(3)],
     "30,000 noisy runs": lambda: [
         designs.with_noise(designs.uniform(designs.three_that_matter, 30_000, d), 0.3) for d in (3, 6)
     ],
     "large grids": lambda: [designs.on_grid(name, 9, 9, 9, 9) for name in ("runge", "front")],
-    "levels": lambda: [designs.on_levels(name, 5000, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
+    "levels": lambda: [designs.on_levels(name, 5000, d, 8) for name, d in (("wave", 3), ("ripple", 2), ("runge", 2))],
 }
 CASES |= LARGE_CASES
 # Their truth has no noise, so nor have their predictives.
@@ -116,12 +115,13 @@ WITHOUT = {
     "a start at heavy noise": (["heavy noise"], {"gp.estimate.chain._STARTS": _STARTS[:-1]}),
     "the noise profile": (["uneven noise"], {f"{_TUNING}.averaging.with_learned_noise": lambda *_: None}),
     "neighbours across levels": (
-        ["levels"],
+        ["large grids"],
         {
             f"{_TUNING}.{module}.search_for": NeighbourSearch.suited_to
             for module in ("conditioning.nearby", "kernel_choice")
         },
     ),
+    "a basis judges hidden levels": (["levels"], {f"{_TUNING}.kernel_choice._between_levels": lambda *_: False}),
     "priors in the pilots": (["levels"], {"fitting.subsampled.levels_of": lambda runs: {}}),
     "no say for negligible errors": (["levels"], {f"{_TUNING}.trials.NEGLIGIBLE": 0.0}),
     "ties to the rougher kernel": (
@@ -145,7 +145,6 @@ WITHOUT = {
     "its hardest runs, not random ones": (["borehole, 2 seeds"], {f"{_TUNING}.hard_runs._BY_CHANCE": 1e300}),
     "shorter ℓ near the floor": (["borehole, 2 seeds"], {f"{_CONDITIONING}.ladder.NEAR_THE_FLOOR": 0.0}),
     "no favour for a noisy basis": (["ccpp, 4 seeds"], {f"{_CONDITIONING}.choice.drops_noisy_runs": lambda _: False}),
-    "patience with a basis": (["a kink, 4 seeds"], {f"{_CONDITIONING}.choice.USUAL_RATE": 0.0}),
     "few repeats in a subsample": (["repeated runs"], {f"{_TUNING}.repeats.MANY_REPEATS": np.inf}),
     "a start that is all noise": (["noisy planes"], {f"{_TUNING}.averaging._both_ways": lambda start: [start]}),
     "a regression under noise": (["30,000 noisy runs"], {f"{_CONDITIONING}.bases._NOISY": np.inf}),

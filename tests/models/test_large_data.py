@@ -84,6 +84,12 @@ def test_many_repeats_do_not_crowd_out_the_other_points():
 
 
 @pytest.mark.slow
+def test_a_smooth_kernel_is_found_between_the_levels_of_one_input():
+    gp, new, truth = fitted(designs.on_levels("ripple", 5000, 2, 8))
+    assert rmse(gp.predict(new), truth) < 0.001 * truth.std()
+
+
+@pytest.mark.slow
 def test_measured_data_keep_all_their_runs(data):
     gp, new, truth = fitted(real_case(data, "ccpp"))
     assert rmse(gp.predict(new), truth) < 2.87

@@ -12,11 +12,11 @@ _POOL = 16_000
 _BY_CHANCE = 9.0
 
 
-def widened(basis: Basis, size: int, rng: np.random.Generator, workers: Workers, hard: bool = True) -> Basis:
-    """If `hard`, runs are drawn by their squared errors. Taking the very worst would crowd them all into one spot."""
+def widened(basis: Basis, size: int, rng: np.random.Generator, workers: Workers) -> Basis:
+    """Runs are drawn by their squared errors. Taking the very worst would crowd them all into one spot."""
     runs = basis.runs
     pool = np.setdiff1d(rng.choice(len(runs), min(_POOL + size, len(runs)), replace=False), basis.rows)
-    errors = basis.means(runs.X[pool], workers) - runs.response(pool) if hard else np.zeros(len(pool))
+    errors = basis.means(runs.X[pool], workers) - runs.response(pool)
     noise = basis.parameters.nugget * runs.noise_of(pool)
     weights = np.maximum(np.square(errors) - _BY_CHANCE * noise, 0) + noise.mean() + 1e-300
     chosen = np.argsort(np.log(rng.exponential(size=len(pool))) - np.log(weights))[: size - len(basis.rows)]

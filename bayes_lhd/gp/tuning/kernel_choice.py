@@ -5,14 +5,18 @@ from functools import partial
 
 import numpy as np
 
+from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL, Workers
 from ...holdout import Holdout
 from ..estimate.mle import Estimate
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
+from ..predict.basis import Basis
 from ..predict.dense import DenseConditioner
 from ..predict.neighbours import NeighbourSearch
+from .judge import probe_rows
+from .levels import is_grid
 from .trials import (
     NEIGHBOUR_COUNTS,
     POWER,
@@ -25,7 +29,7 @@ from .trials import (
     trials_for_choices,
 )
 
-_PROBES = 1000
+_PROBES, _BASIS_RUNS = 1000, 1000
 _TIE = 1.1
 ROUGHER_MARGIN = 8.0
 # The nugget ÷ σ² above which a rough kernel would smooth too little: on an even design, and on one with gaps.
@@ -51,7 +55,8 @@ def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random
         errors = np.array(workers.run(tasks, "Choosing the kernel"))
         losses = dict(zip(fits, (errors / floored(errors.min(axis=0))).mean(axis=1), strict=True))
     else:
-        losses = _local_errors(search, centres, trials, workers)
+        rows = np.sort(probe_rows(runs, _BASIS_RUNS, rng)) if _between_levels(runs, trials) else None
+        losses = _local_errors(search, centres, trials, rows, workers)
     tied = [kernel for kernel in pilots if losses.get(kernel, np.inf) <= _TIE * min(losses.values())]
     likelihoods = {kernel: np.mean([estimate.log_likelihood for estimate in pilots[kernel]]) for kernel in tied}
     likeliest = pooled(fits[max(likelihoods, key=likelihoods.__getitem__)])
@@ -60,13 +65,31 @@ def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random
     return next(kernel for kernel in tied if likelihoods[kernel] >= max(likelihoods.values()) - margin)
 
 
+def _between_levels(runs: Runs, trials: list[Holdout]) -> bool:
+    """There a smooth kernel shows its worth only when it sees every level, as a basis does."""
+    return any(own.kind == "levels" for own in trials) and not is_grid(runs)
+
+
 def _local_errors(
-    search: NeighbourSearch, centres: dict[Kernel, Parameters], trials: list[Holdout], workers: Workers
+    search: NeighbourSearch,
+    centres: dict[Kernel, Parameters],
+    trials: list[Holdout],
+    basis_rows: Array | None,
+    workers: Workers,
 ) -> dict[Kernel, float]:
-    """A narrow pass over all the kernels, then a wide one over the close ones: they gain unequally from width."""
+    """A narrow pass over all the kernels, then a wide one over the close ones: they gain unequally from width.
+
+    With `basis_rows`, those predict the hidden levels.
+    """
     trial = Trial.on(search, Probes.of(search.runs, trials, _PROBES), NEIGHBOUR_COUNTS[1], workers)
+    hidden, by_basis = trial.probes.kinds == len(trials) - 1, {}
+    if basis_rows is not None:
+        bases = {kernel: Basis(search.runs, kernel, p, basis_rows) for kernel, p in centres.items()}
+        by_basis = {kernel: trial.probes.errors_of(basis, workers)[hidden] for kernel, basis in bases.items()}
     for k in NEIGHBOUR_COUNTS[:2]:
         errors = np.vstack([trial.narrowed(k).errors(kernel, [p], workers) for kernel, p in centres.items()])
+        if by_basis:
+            errors[:, hidden] = [by_basis[kernel] for kernel in centres]
         losses = dict(zip(centres, trial.probes.losses(errors, errors.min(axis=0)).mean(axis=1), strict=True))
         centres = {kernel: p for kernel, p in centres.items() if losses[kernel] <= 1.4 * min(losses.values())}
         if len(centres) == 1:

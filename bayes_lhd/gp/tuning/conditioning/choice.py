@@ -20,8 +20,6 @@ from .bases import SIZES, drops_noisy_runs, first_basis
 from .ladder import NEGLIGIBLE, WORTHWHILE, Ladder
 from .nearby import NARROW_PROBES, WIDE_PROBES, Nearby, best_nearby, search_along
 
-# A few hard runs can make one step fail. Against neighbourhoods, a basis's error is taken to fall at least as 1/√runs.
-USUAL_RATE = POWER / 2
 # The runs of the estimate for a basis: where that is exact, and otherwise.
 _ESTIMATE_RUNS = (2000, 1000)
 
@@ -71,7 +69,7 @@ def choose_centre(
     ladder.climb(NEGLIGIBLE**POWER)
     if ladder.errors.mean() > NEGLIGIBLE**POWER:
         (local, errors), few = neighbourhoods(), Probes.of(runs, trials, WIDE_PROBES)
-        ladder.climb(ladder.errors.mean() / few.losses(ladder.errors[: len(errors)], errors).mean(), USUAL_RATE)
+        ladder.climb(ladder.errors.mean() / few.losses(ladder.errors[: len(errors)], errors).mean())
         gain, sure = few.gains(ladder.errors[: len(errors)], errors[None])
         margin = 0.0 if drops_noisy_runs(ladder.best) else WORTHWHILE
         if (gain[0] > margin or sure[0] > 0) and ladder.errors.mean() > NEGLIGIBLE**POWER:

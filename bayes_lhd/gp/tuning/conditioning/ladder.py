@@ -28,25 +28,17 @@ class Ladder:
     ) -> None:
         self._probes, self._spec, self._rng, self._workers = probes, spec, rng, workers
         self.best, self.errors = first, probes.errors_of(first, workers)
-        self._sizes, self._hard = larger_sizes(first), True
         self._rate, self._may_shorten = np.inf, first.fitted is None and not probes.kinds.any()
-        if not self._sizes:
+        if not larger_sizes(first):
             self._try_shorter()
 
-    def climb(self, goal: float, least_rate: float = 0.0) -> None:
-        """While more runs pay, and at the last step's rate would bring the mean error down to the `goal`.
-
-        The loss falls as the runs to the power of that rate, which is taken to be at least the `least_rate`.
-        """
-        while (rate := max(self._rate, least_rate)) and self._sizes:
-            error = self.errors.mean()
-            if error < _FINEST**POWER or error * (len(self.best.rows) / SIZES[-1]) ** rate > goal:
+    def climb(self, goal: float) -> None:
+        """While more runs pay, and at the last step's rate would bring the mean error down to the `goal`."""
+        while self._rate and self.errors.mean() * min(len(self.best.rows) / SIZES[-1], 1) ** self._rate <= goal:
+            if self.errors.mean() < _FINEST**POWER or not (sizes := larger_sizes(self.best)):
                 return
-            size = self._sizes.pop(0)
-            growth = size / len(self.best.rows)
-            ratio = self._attempt(widened(self.best, size, self._rng, self._workers, self._hard))
-            # Runs crowded along a kink make a smooth kernel ring.
-            self._hard &= ratio < 1
+            growth = sizes[0] / len(self.best.rows)
+            ratio = self._attempt(widened(self.best, sizes[0], self._rng, self._workers))
             self._rate = -np.log(ratio) / np.log(growth) * (ratio < 1 - WORTHWHILE)
             self._try_shorter()
 
