@@ -57,6 +57,7 @@ LARGE_CASES = {
     "30,000 noisy runs": lambda: [
         designs.with_noise(designs.uniform(designs.three_that_matter, 30_000, d), 0.3) for d in (3, 6)
     ],
+    "uneven grids": lambda: [designs.on_grid(name, 8, 30, 30) for name in ("wave", "ripple")],
     "large grids": lambda: [designs.on_grid(name, 9, 9, 9, 9) for name in ("runge", "front")],
     "levels": lambda: [designs.on_levels(name, 5000, d, 8) for name, d in (("wave", 3), ("ripple", 2), ("runge", 2))],
 }
@@ -115,7 +116,7 @@ WITHOUT = {
     "a start at heavy noise": (["heavy noise"], {"gp.estimate.chain._STARTS": _STARTS[:-1]}),
     "the noise profile": (["uneven noise"], {f"{_TUNING}.averaging.with_learned_noise": lambda *_: None}),
     "neighbours across levels": (
-        ["large grids"],
+        ["uneven grids"],
         {
             f"{_TUNING}.{module}.search_for": NeighbourSearch.suited_to
             for module in ("conditioning.nearby", "kernel_choice")

@@ -26,7 +26,7 @@ def borehole():
 class TestBorehole:
     def test_it_is_accurate_and_covered(self, borehole):
         gp, new, truth = borehole
-        assert rmse(gp.predict(new), truth) < 0.001
+        assert rmse(gp.predict(new), truth) < 0.0004 and gp.n_neighbors_ <= 2250
         assert 0.92 < covered(gp.predictive(new), truth).mean() < 0.98
 
     def test_its_slopes_are_the_simulators(self, borehole):
@@ -80,7 +80,8 @@ def test_noise_is_not_taken_for_a_very_rough_gp():
 @pytest.mark.slow
 def test_many_repeats_do_not_crowd_out_the_other_points():
     gp, new, truth = fitted(designs.repeated(60, 100))
-    assert rmse(gp.predict(new), truth) < 0.12 * truth.std() and gp.summary().attrs["inert inputs"] == "none"
+    assert rmse(gp.predict(new), truth) < 0.12 * truth.std()
+    assert min(len(np.unique(member.index // 100)) for member in gp.members_) > 40
 
 
 @pytest.mark.slow
@@ -99,6 +100,12 @@ def test_measured_data_keep_all_their_runs(data):
 def test_a_large_grid_keeps_all_its_runs():
     gp, new, truth = fitted(designs.on_grid("runge", 9, 9, 9, 9))
     assert rmse(gp.predict(new), truth) < 0.002 * truth.std()
+
+
+@pytest.mark.slow
+def test_neighbours_reach_across_a_grids_levels():
+    gp, new, truth = fitted(designs.on_grid("wave", 8, 30, 30))
+    assert rmse(gp.predict(new), truth) < 0.04 * truth.std()
 
 
 @pytest.mark.slow

@@ -12,8 +12,8 @@ from .bases import SIZES, larger_sizes, shortened
 
 # An error under this share of y's sd is worth no more time.
 NEGLIGIBLE = 2e-5
-# Nor is a larger basis, below a fifth of the sd of the floor under the noise.
-_FINEST = FLOOR**0.5 / 5
+# Nor is a larger basis, below this much for each run that it has: about a fifth of the floor's sd at 1,500.
+_FINEST = FLOOR**0.5 / 7500
 # Below this error the floor has had a say in the estimate.
 NEAR_THE_FLOOR = 20 * FLOOR**0.5
 # A larger basis must cut the loss by this share, and neighbourhoods must beat a basis by it, or beyond doubt.
@@ -35,7 +35,7 @@ class Ladder:
     def climb(self, goal: float) -> None:
         """While more runs pay, and at the last step's rate would bring the mean error down to the `goal`."""
         while self._rate and self.errors.mean() * min(len(self.best.rows) / SIZES[-1], 1) ** self._rate <= goal:
-            if self.errors.mean() < _FINEST**POWER or not (sizes := larger_sizes(self.best)):
+            if not (sizes := larger_sizes(self.best)) or self.errors.mean() < (_FINEST * len(self.best.rows)) ** POWER:
                 return
             growth = sizes[0] / len(self.best.rows)
             ratio = self._attempt(widened(self.best, sizes[0], self._rng, self._workers))
