@@ -77,7 +77,11 @@ def test_a_plain_gp_gets_no_shape_and_noise_gets_none_either():
         assert not words(bl.LHDGP(n_subsamples=2, random_state=0).fit(X, y))
 
 
-@pytest.mark.parametrize(("n", "options"), [(90, {}), (90, {"n_neighbors": 30}), (90, {"engine": "pymc"})])
+# Uncompiled, as in these tests, the last takes minutes on an old PyTensor.
+@pytest.mark.parametrize(
+    ("n", "options"),
+    [(90, {}), (90, {"n_neighbors": 30}), pytest.param(90, {"engine": "pymc"}, marks=pytest.mark.slow)],
+)
 def test_a_members_model_holds_the_shape(n, options):
     def skewed_ridge(X):
         return np.exp(2 * np.tanh(6 * (X[:, 0] - X[:, 1])) + np.sqrt(X[:, 2]))
