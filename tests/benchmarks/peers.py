@@ -10,6 +10,7 @@ from importlib import import_module
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from bayes_lhd.plots.style import line_style
 from tests.benchmarks.measuring import case, in_new_process, row, table, timed
@@ -51,6 +52,7 @@ def draw(found, path):
             point = found.get((name, method), [[], []])
             ax.plot(*point, "o^sDvPX"[number], color=line_style(number)["color"], label=method)
         ax.set(xscale="log", yscale="log", xlabel="seconds", ylabel="RMSE", title=name)
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
