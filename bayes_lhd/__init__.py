@@ -14,12 +14,15 @@ if _TYPE_CHECKING:
     from .models.exact import ExactGP
     from .models.lhdgp import LHDGP
     from .models.loading import load
+    from .models.multi_output import MultiOutputEmulator
     from .models.spline import SplineEmulator
     from .predictive import Predictive
+    from .projection import project
 
 __all__ = [
     "LHDGP",
     "ExactGP",
+    "MultiOutputEmulator",
     "Predictive",
     "SplineEmulator",
     "calibrate",
@@ -28,6 +31,7 @@ __all__ = [
     "diagnostics",
     "load",
     "plots",
+    "project",
     "read_ensemble",
     "read_table",
     "sensitivity",
@@ -37,10 +41,12 @@ __all__ = [
 _HOMES = {
     "LHDGP": "models.lhdgp",
     "ExactGP": "models.exact",
+    "MultiOutputEmulator": "models.multi_output",
     "Predictive": "predictive",
     "SplineEmulator": "models.spline",
     "calibrate": "calibration",
     "load": "models.loading",
+    "project": "projection",
     "read_ensemble": "io.ensembles",
     "read_table": "io.tables",
 }

@@ -92,7 +92,7 @@ class Predictive:
 
     def quantiles(self, levels: ArrayLike) -> Array:
         """Every level at every point, of shape (n_levels, *shape). A single level is a list of one."""
-        checked = np.atleast_1d(_checked_levels(levels, "levels"))
+        checked = np.atleast_1d(checked_levels(levels, "levels"))
         if checked.ndim > 1:
             raise ValueError(f"levels must be a list of numbers; got shape {checked.shape}.")
         return self._apply("quantile", checked.reshape(-1, *[1] * len(self.shape)), "levels")
@@ -102,7 +102,7 @@ class Predictive:
 
         A list as long as the last axis gives one level per point. `quantiles` has no such exception.
         """
-        levels = _checked_levels(q, "q")
+        levels = checked_levels(q, "q")
         if levels.ndim == 1 and len(levels) == self.shape[-1] and np.ptp(levels) > 0 and len(levels) <= _LISTED_LEVELS:
             warn(
                 f"ppf is ambiguous with {len(levels)} levels at {len(levels)} points, and takes one level per point. "
@@ -192,7 +192,7 @@ def predictive_of(normals: Normals, coords: Mapping[str, Any] | None = None) -> 
     return found
 
 
-def _checked_levels(given: ArrayLike, name: str) -> Array:
+def checked_levels(given: ArrayLike, name: str) -> Array:
     try:
         levels = np.asarray(given, dtype=float)
     except (TypeError, ValueError) as error:

@@ -6,6 +6,7 @@ A model answers through `__emulator__()`, which keeps these names out of its pub
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from ._runtime.types import Array
 from .holdout import Holdout
@@ -22,15 +23,44 @@ class InputAxes(Protocol):
     @property
     def high(self) -> Array: ...
 
+    @property
+    def categories(self) -> dict[int, list[Any]]:
+        """By input, the labels. A matrix holds positions among them, and beyond them for a new level."""
+
+    @property
+    def ids(self) -> list[int]: ...
+
     def position(self, name: int | str) -> int: ...
+
+    def describe(self, column: int) -> str: ...
+
+    def shown_codes(self, column: int) -> list[int]:
+        """A category's codes, in the order that its labels are shown."""
+
+    def values(self, column: int, given: Any) -> Array:
+        """A list of one input's values, as a matrix holds them."""
 
     def labelled(self, matrix: Array) -> Any:
         """Points as the user gave theirs."""
 
+    def widened(self, X: Any, model: str) -> tuple["InputAxes", Array]:
+        """Axes that can also label any new levels of X, and X as a matrix."""
+
 
 class Axis(NamedTuple):
+    """Times, unless there are `labels`. Then the `values` are positions among those outputs or cells."""
+
     name: str
     values: Array
+    labels: pd.Index | None = None
+
+    @property
+    def key(self) -> str:
+        """What a table calls it."""
+        return "time" if self.labels is None else "output"
+
+    def index(self, places: Array) -> pd.Index:  # type: ignore[override]
+        return pd.Index(places, name="time") if self.labels is None else self.labels[places.astype(int)]
 
 
 class Output(NamedTuple):
@@ -80,9 +110,10 @@ class Members(Protocol):
 
 
 class Emulator(Protocol):
-    """X and y come as a user gives them, and `points` as a checked matrix.
+    """X and y come as a user gives them, and `points` as a checked matrix. Predictions take a table or `points`.
 
-    `t` picks places along the output's axis; None is all of them, and the only value where there is no axis.
+    `t` picks places along the output's axis, as the user names them; None is all of them, and the only value where
+    there is no axis. `places` turns it into the axis's values, and `Axis.index` turns those back.
     """
 
     @property
@@ -114,6 +145,9 @@ class Emulator(Protocol):
 
     def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
         """Joint draws: count × points, × places if there are any."""
+
+    def separate_draws(self, points: Array, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        """One draw at each point, joint over any places, and independent of the other points'."""
 
     def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
         """points × points, averaged over the places."""
@@ -147,4 +181,4 @@ def as_emulator(model: Any) -> Emulator:
 def refuse_places(t: Any) -> None:
     """For an output with no axis."""
     if t is not None:
-        raise ValueError("t applies only to a SplineEmulator.")
+        raise ValueError("t applies only to a SplineEmulator, or to a MultiOutputEmulator's outputs.")

@@ -8,28 +8,38 @@ from scipy import stats
 
 from ._runtime.checks import generator, require_count, require_level
 from ._runtime.types import Array, Seed
-from .data.region import Bounds, box, space_filling
+from .distributions.joint import Bounds, Distribution, unit_points
 from .protocol import Emulator, as_emulator
 
 __all__ = ["main_effects", "sobol"]
 
-_SOBOL_EVALUATIONS = 24_000
-_DEFAULT_TIMES = 20
+_SOBOL_EVALUATIONS, _BACKGROUND = 24_000, 64
+_DEFAULT_TIMES, _MOST_OUTPUTS = 20, 100
 # An emulator whose sd is under this share of the output's is sure.
 SURE, _SURE_POINTS = 1e-3, 256
 
 
+def _places(emulator: Emulator, t: Any) -> pd.Index | None:
+    """The times or outputs to report on."""
+    places, axis = emulator.places(t), emulator.output.axis
+    if places is None or axis is None:
+        return None
+    if t is None and axis.labels is None:
+        places = places[np.unique(np.linspace(0, len(places) - 1, _DEFAULT_TIMES + 1)[1:].astype(int))]
+    elif t is None and len(places) > _MOST_OUTPUTS:
+        example = axis.index(places[:1]).tolist()
+        raise ValueError(f"The model has {len(places):,} outputs. Pick some with t, such as t={example}.")
+    return axis.index(places).to_flat_index().rename(axis.key)
+
+
 def _functions(
-    emulator: Emulator, points: Array, draws: int, t: Any, rng: np.random.Generator, sure: bool = False
-) -> tuple[Array, Array | None]:
-    """Joint noise-free draws as draws × times × points, and any times. A `sure` emulator's are all its mean."""
+    emulator: Emulator, points: Array, draws: int, times: pd.Index | None, rng: np.random.Generator, sure: bool = False
+) -> Array:
+    """Joint noise-free draws as draws × places × points. A `sure` emulator's are all its mean."""
     require_count("draws", draws, 10)
-    times = emulator.places(t)
-    if times is not None and t is None:
-        times = times[np.unique(np.linspace(0, len(times) - 1, _DEFAULT_TIMES + 1)[1:].astype(int))]
     found = emulator.predict(points, times)[None] if sure else emulator.draws(points, draws, rng, times, noise=False)
     found = found.reshape(len(found), len(points), -1).transpose(0, 2, 1)
-    return np.broadcast_to(found, (draws, *found.shape[1:])), times
+    return np.broadcast_to(found, (draws, *found.shape[1:]))
 
 
 def _is_sure(emulator: Emulator, points: Array, t: Any) -> bool:
@@ -51,13 +61,14 @@ def sobol(
     model: Any,
     n: int | None = None,
     *,
+    inputs: Any = None,
     bounds: Bounds = None,
     t: Any = None,
     draws: int = 60,
     level: float = 0.9,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
-    """First-order and total Sobol indices, for independent inputs that are uniform over their ranges.
+    """First-order and total Sobol indices, for independent inputs. A category is one input.
 
     Each of `draws` functions from the emulator gives one set of indices. The intervals cover that spread and,
     by the bootstrap, the Monte Carlo error. Where the emulator's sd is under 0.1% of the output's, they are all its
@@ -67,27 +78,33 @@ def sobol(
     ----------
     n : a power of 2, optional
         Base points; the emulator is evaluated at n·(n_inputs + 2). The default keeps that near 20,000.
+    inputs : optional
+        How the inputs are distributed, as for `project`. By default, uniformly over the runs' ranges and levels.
     bounds : dict, optional
         (low, high) by an input's name or position, in place of the runs' range.
-    t : times, optional
-        For a `SplineEmulator`; 20 across its range by default.
+    t : times, or names of outputs, optional
+        By default, 20 times across a curve's range, or all of up to 100 outputs.
 
     Returns
     -------
-    DataFrame indexed by input, or by (time, input), with `first`, `total`, and `_low` and `_high` for each.
+    DataFrame indexed by input, (time, input) or (output, input), with `first`, `total`, and their `_low` and `_high`.
     """
     require_level(level)
     emulator = as_emulator(model)
-    rng, (low, high) = generator(random_state), box(emulator.inputs, bounds)
-    d = len(low)
+    rng, d = generator(random_state), len(emulator.inputs.names)
+    distribution = Distribution.of(emulator, inputs, bounds, rng)
+    distribution.warn_if_dependent("Sobol indices")
     n = max(2 ** int(np.log2(_SOBOL_EVALUATIONS / (d + 2))), 512) if n is None else n
     require_count("n", n, 16)
     if n & (n - 1):
         raise ValueError(f"n must be a power of 2, such as 1024; got {n}.")
-    A, B = np.hsplit(space_filling(np.tile(low, 2), np.tile(high, 2), n, rng), 2)
+    A, B = map(distribution.at, np.hsplit(unit_points(n, 2 * d, rng), 2))
     mixed = [np.where(np.arange(d) == j, B, A) for j in range(d)]
     points = np.vstack([A, B, *mixed])
-    values, times = _functions(emulator, points, draws, t, rng, _is_sure(emulator, A, t))
+    if not np.ptp(points, axis=0).any():
+        raise ValueError("Every input is fixed, so the output has no variance to share out.")
+    times = _places(emulator, t)
+    values = _functions(emulator, points, draws, times, rng, _is_sure(emulator, A, times))
 
     def indices(function: Array, rows: Array) -> Array:
         parts = function.reshape(len(function), d + 2, n).transpose(1, 0, 2)[..., rows]
@@ -105,8 +122,8 @@ def sobol(
     )
     if times is None or emulator.output.axis is None:
         return pd.DataFrame(table, index)
-    result = pd.DataFrame(table, pd.MultiIndex.from_product([pd.Index(times, name="time"), index]))
-    result.attrs["time"] = emulator.output.axis.name
+    result = pd.DataFrame(table, pd.MultiIndex.from_product([times, index]))
+    result.attrs[emulator.output.axis.key] = emulator.output.axis.name
     return result
 
 
@@ -114,31 +131,43 @@ def main_effects(
     model: Any,
     n_values: int = 15,
     *,
+    inputs: Any = None,
     bounds: Bounds = None,
     t: Any = None,
     draws: int = 60,
     level: float = 0.9,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
-    """The mean output as each input moves over its range, averaged over the other inputs.
+    """The mean output as each input moves over its range or levels, averaged over the other inputs.
 
-    Returns a DataFrame indexed by (input, value), or by (time, input, value), with `mean`, `low` and `high`.
+    Returns a DataFrame indexed by (input, value), with any time or output first, and with `mean`, `low` and `high`.
     The other arguments are those of `sobol`.
     """
     require_count("n_values", n_values, 2)
     require_level(level)
     emulator = as_emulator(model)
-    rng, (low, high) = generator(random_state), box(emulator.inputs, bounds)
-    d, grid = len(low), np.linspace(low, high, n_values).T
-    background = space_filling(low, high, 64, rng)
-    points = np.vstack([np.where(np.arange(d) == j, value, background) for j in range(d) for value in grid[j]])
-    values, times = _functions(emulator, points, draws, t, rng)
-    effects = values.reshape(*values.shape[:2], d * n_values, len(background)).mean(axis=-1)
-    labels = {"input": np.repeat(emulator.inputs.names, n_values), "value": grid.ravel()}
+    rng, times = generator(random_state), _places(emulator, t)
+    distribution = Distribution.of(emulator, inputs, bounds, rng)
+    distribution.warn_if_dependent("Main effects")
+    axes, background = distribution.axes, distribution.at(unit_points(_BACKGROUND, len(emulator.inputs.names), rng))
+    settings = [(j, value) for j in range(len(axes.names)) for value in _grid(distribution, j, n_values)]
+    points = np.vstack([np.where(np.arange(len(axes.names)) == j, value, background) for j, value in settings])
+    values = _functions(emulator, points, draws, times, rng)
+    effects = values.reshape(*values.shape[:2], len(settings), len(background)).mean(axis=-1)
+    shown = [axes.categories[j][int(value)] if j in axes.categories else value for j, value in settings]
+    # True and 1.0 are one value to an index.
+    shown = [str(value) if isinstance(value, bool) else value for value in shown]
+    labels = pd.DataFrame({"input": [axes.names[j] for j, _ in settings], "value": shown})
     if times is not None:
-        labels = {"time": np.repeat(times, grid.size)} | {
-            name: np.tile(own, len(times)) for name, own in labels.items()
-        }
-    table = pd.DataFrame(_columns("mean", effects, effects, level), pd.MultiIndex.from_frame(pd.DataFrame(labels)))
-    table.attrs["output"] = emulator.output.name
+        labels = times.to_frame(index=False).merge(labels, how="cross")
+    table = pd.DataFrame(_columns("mean", effects, effects, level), pd.MultiIndex.from_frame(labels))
+    table.attrs |= {"output": emulator.output.name, "categories": [axes.names[j] for j in axes.categories]}
     return table
+
+
+def _grid(distribution: Distribution, column: int, count: int) -> list[float]:
+    if column not in distribution.axes.categories:
+        return distribution.marginals[column].grid(count).tolist()
+    codes = distribution.axes.shown_codes(column)
+    possible = distribution.marginals[column].grid(len(codes))
+    return [code for code in codes if code in possible]

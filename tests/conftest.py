@@ -51,6 +51,33 @@ def gp():
 
 
 @pytest.fixture(scope="session")
+def levelled():
+    """The default model with two numbers and a category of four levels, and its test data."""
+    import bayes_lhd as bl
+    from tests.designs import with_levels
+
+    X, y, new, truth = with_levels(48, 4, 0)
+    return bl.LHDGP(random_state=0).fit(X, y), new, truth
+
+
+@pytest.fixture(scope="session")
+def outputs():
+    import bayes_lhd as bl
+    from tests.designs import named_outputs
+
+    X, Y, new, truth = named_outputs(60, 0)
+    return bl.MultiOutputEmulator().fit(X, Y), new, truth
+
+
+@pytest.fixture(scope="session")
+def maps():
+    import bayes_lhd as bl
+
+    (X, Y), (new, truth) = bl.datasets.toy_ice_maps(40, 0), bl.datasets.toy_ice_maps(60, 1)
+    return bl.MultiOutputEmulator().fit(X, Y[:, ::3, ::3]), new, truth[:, ::3, ::3]
+
+
+@pytest.fixture(scope="session")
 def ice():
     import bayes_lhd as bl
 

@@ -218,3 +218,64 @@ def noisy_plane():
 def simulated(name, n, seed=0, n_test=2000):
     simulator = getattr(bl.datasets, name)
     return *simulator.sample(n, 1), *simulator.sample(n_test, 2), seed
+
+
+def with_levels(n, n_levels, seed, new=False):
+    """Each level shifts a wave's phase by its own amount. With `new`, the test points have 40 further levels."""
+    rng = np.random.default_rng(seed)
+    X, phases = pd.DataFrame(rng.random((n + 400, 2)), columns=["a", "b"]), 0.6 * rng.normal(size=n_levels + 40)
+    level = np.append(
+        np.arange(n) % n_levels, n_levels + rng.integers(40, size=400) if new else rng.integers(n_levels, size=400)
+    )
+    y = np.sin(3 * X["a"] + phases[level]) + X["b"] * np.cos(2 * X["a"])
+    X["model"] = [f"m{own}" for own in level]
+    return X[:n], y[:n], X[n:], y[n:]
+
+
+def crossed_with_levels(n_points, seed):
+    """One random design, run under each of three scenarios."""
+    rng = np.random.default_rng(seed)
+    points = np.vstack([np.tile(rng.random((n_points, 3)), (3, 1)), rng.random((300, 3))])
+    level = np.append(np.repeat(range(3), n_points), rng.integers(3, size=300))
+    y = pd.Series(three_that_matter(points) * (1 + level / 2) + level * points[:, 0])
+    X = pd.DataFrame(points, columns=["a", "b", "c"]).assign(scenario=np.array(["low", "mid", "high"])[level])
+    return X[:-300], y[:-300], X[-300:], y[-300:]
+
+
+def named_outputs(n, seed):
+    """Of sizes 1, 1e6 and 1e-4: a hard one, a skewed one and an easy one."""
+    X = pd.DataFrame(np.random.default_rng(seed).random((n + 300, 3)), columns=["a", "b", "c"])
+    a, b, c = X.to_numpy().T
+    Y = pd.DataFrame({"wave": np.sin(9 * a * b) + c, "load": 1e6 * np.exp(3 * a - 2 * b * c), "gap": 1e-4 * (a + b**2)})
+    return X[:n], Y[:n], X[n:], Y[n:]
+
+
+def many_sizes(n, seed):
+    """40 large outputs that are hard to predict, and 10 tiny ones of another input."""
+    X = pd.DataFrame(np.random.default_rng(seed).random((n + 200, 3)), columns=["a", "b", "c"])
+    a, b, c = X.to_numpy().T[..., None]
+    large, tiny = 1e6 * np.abs(a - b + np.linspace(-0.1, 0.1, 40)), 1e-4 * np.sin(c * np.linspace(4, 5, 10))
+    Y = pd.DataFrame(np.hstack([large, tiny]))
+    return X[:n], Y[:n], X[n:], Y[n:]
+
+
+def ismip6_folds(data, years, by_model=False):
+    """`years` is one column's name, or None for the curves."""
+    runs = pd.read_csv(data / "ismip6/runs.csv.gz")
+    X, y = runs[["gsat_2100", "retreat", "model", "GCM"]], runs[years] if years else runs.filter(regex=r"^\d+$")
+    fold = (runs["model"].rank(method="dense") - 1 if by_model else runs["id"]) % 5
+    return [(X[fold != k], y[fold != k], X[fold == k], y[fold == k]) for k in range(5)]
+
+
+def pism_scenarios(data):
+    runs = pd.read_csv(data / "pism_scenarios/runs.csv.gz")
+    Y, test = runs.filter(regex=r"^\d+$"), runs["id"] % 5 == 2
+    X = runs.drop(columns=["id", *Y.columns])
+    return X[~test], Y[~test], X[test], Y[test]
+
+
+def pism_speed(data):
+    runs = pd.read_csv(data / "pism_speed/runs.csv.gz")
+    Y, test = runs.filter(regex=r"^c\d+$"), runs["id"] // 10 % 5 == 2
+    X = runs.drop(columns=["id", *Y.columns])
+    return X[~test], Y[~test], X[test], Y[test]

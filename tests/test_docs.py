@@ -37,5 +37,9 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_everything_public():
     modules = (bl, bl.datasets, bl.design, bl.diagnostics, bl.sensitivity, bl.plots)
     names = [name for module in modules for name in module.__all__]
-    names += [option for model in (bl.LHDGP, bl.ExactGP, bl.SplineEmulator) for option in model().get_params()]
+    names += [
+        option
+        for model in (bl.LHDGP, bl.ExactGP, bl.SplineEmulator, bl.MultiOutputEmulator)
+        for option in model().get_params()
+    ]
     assert [name for name in names if not re.search(rf"\b{name}\b", TEXTS["api.md"])] == []

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayes_lhd as bl
-from bayes_lhd.data.inputs import Inputs
+from bayes_lhd.data.learning import learn_inputs
 from bayes_lhd.holdout import Holdout
 from bayes_lhd.protocol import Emulator, Output, TrainingRuns, as_emulator, refuse_places
 from tests.support import linear
@@ -17,7 +17,7 @@ class Plane:
     members, output, refits_quickly = None, Output("height"), True
 
     def __init__(self, X, y):
-        self.inputs, rows = Inputs.learn(X)[0], np.arange(len(y))
+        self.inputs, rows = learn_inputs(X)[0], np.arange(len(y))
         self.runs = TrainingRuns(X, y, rows, len(y), rows)
         self.spread = 0.01 * np.linalg.inv(linear(X).T @ linear(X))
         self.beta = np.linalg.lstsq(linear(X), y)[0]
@@ -84,10 +84,10 @@ def test_every_question_can_be_asked_of_another_emulator():
     assert bl.plots.heatmap(plane, ax=Figure().subplots()).has_data()
 
 
-def test_the_models_answer_the_whole_protocol(gp, ice):
+def test_the_models_answer_the_whole_protocol(gp, ice, maps):
     names = [name for name in vars(Emulator) if not name.startswith("_")]
+    assert len(names) > 10 and all(hasattr(as_emulator(model), name) for name in names for model in (gp, ice, maps[0]))
     for emulator in map(as_emulator, (gp, ice)):
-        assert len(names) > 10 and all(hasattr(emulator, name) for name in names)
         points = emulator.runs.X[:4] * 0.99
         added = emulator.covariance(points, noise=True) - emulator.covariance(points)
         noise = emulator.predictive(points).var() - emulator.predictive(points, noise=False).var()

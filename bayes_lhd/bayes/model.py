@@ -141,7 +141,8 @@ class SubsampleModel(PointMap):
     """y ~ GP(F·beta, sigma2·R(lengthscale)) + nugget, in the user's units, with data that can be swapped.
 
     Parameters with no entry in `priors` are flat, or weakly informative if `proper`. Any shape and warps are fixed.
-    Under an output warp the GP is of the warped y, and a potential holds the Jacobian.
+    Under an output warp the GP is of the warped y, and a potential holds the Jacobian. In the data `X`, a category of
+    three levels or more has a column of 0 and 1 for each, in the order that the runs first show them.
     """
 
     def __init__(
@@ -164,7 +165,7 @@ class SubsampleModel(PointMap):
         weak = {"lengthscale": 1.5, "sigma2": 2.0, "nugget": 3.0} if proper else {}
         priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(priors)
         terms = [space.term_names(names)[at] for at in space.term_positions]
-        with pm.Model(prefix, coords={"input": [names[c] for c in space.columns], "term": terms}) as self.model:
+        with pm.Model(prefix, coords={"input": [names[c] for c in space.used], "term": terms}) as self.model:
             data = {
                 name: pm.Data(name, value, shape=(None, *value.shape[1:])) for name, value in self._data(rows).items()
             }
@@ -184,7 +185,8 @@ class SubsampleModel(PointMap):
                 if proper and "beta" not in priors:
                     pm.Potential("beta_prior", pm.logp(pm.Normal.dist(0, 5), coefficients).sum())
             if isinstance(kernel, Kernel):
-                correlation = BuiltInCovariance(kernel, len(space.columns), scales, space.centre, space.span)
+                each = scales[spec.owners(len(space.columns))] if spec.ard and spec.widths else scales
+                correlation = BuiltInCovariance(kernel, len(space.columns), each, space.centre, space.span)
             else:
                 correlation = user_covariance(kernel.function, scales)  # type: ignore[attr-defined]
             if space.input_warps:
@@ -207,13 +209,14 @@ class SubsampleModel(PointMap):
 
     @property
     def generic_start(self) -> Parameters:
-        d = len(self.runs.space.columns)
-        return Parameters(np.zeros(self.runs.space.n_terms), np.full(d, 0.4 * np.sqrt(d)), 1.0, 0.01)
+        space = self.runs.space
+        scales = np.full(len(space.columns), 0.4 * np.sqrt(len(space.used)))
+        return Parameters(np.zeros(space.n_terms), scales, 1.0, 0.01)
 
     def _data(self, rows: Array) -> dict[str, Array]:
         X, y, space = self.runs.X[rows], self.runs.y[rows], self.runs.space
         F = space.design(X)
-        data = {"X": X[:, space.columns], "F": F * self.runs.usable_terms(F), "response": space.warped(y)}
+        data = {"X": space.expanded(X), "F": F * self.runs.usable_terms(F), "response": space.warped(y)}
         data |= {"noise": self.runs.noise_of(rows)} if self.runs.noise else {}
         return data | ({"stretch": space.stretch(y)} if space.output_warp else {})
 
@@ -223,7 +226,7 @@ class SubsampleModel(PointMap):
     def values_of(self, scaled: Parameters) -> dict[str, Array]:
         space = self.runs.space
         user = space.in_user_units(scaled)
-        scales = user.lengthscale[space.columns]
+        scales = user.lengthscale[space.used]
         return {
             "beta": user.beta[space.term_positions],
             "lengthscale": np.asarray(scales if self.spec.ard else scales[0]),
@@ -240,7 +243,7 @@ class SubsampleModel(PointMap):
         nugget = values["nugget"] / space.y_scale**2 if self.spec.nugget is None else self.spec.nugget
         return Parameters(
             beta,
-            values["lengthscale"] / space.span,
+            np.ravel(values["lengthscale"])[self.spec.ties(len(space.span))] / space.span,
             float(values["sigma2"] / space.y_scale**2),
             float(nugget),
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._runtime.checks import generator, require_count
 from .._runtime.types import Array, Seed
-from ..predictive import normals_of, predictive_of
+from ..patchwork import pooled_over_points
 from ..protocol import as_emulator
 
 _PROJECTION_DRAWS = 1000
@@ -33,6 +33,7 @@ class Calibration:
     weights: Array
     implausibility: Array
     _prior_weights: Array
+    _categories: tuple[int, ...] = ()
 
     @property
     def ess(self) -> float:
@@ -43,9 +44,13 @@ class Calibration:
         return f"Calibration({len(self.weights):,} draws, effective sample size {self.ess:,.0f})"
 
     def summary(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
-        """Each input's weighted mean, sd and quantiles."""
+        """Each input's weighted mean, sd and quantiles. A category has a row per level, whose mean is its chance."""
         table = pd.DataFrame(self.inputs)
-        values = table.to_numpy()
+        labels = list(table.columns[list(self._categories)])
+        table = (
+            pd.get_dummies(table, prefix=list(map(str, labels)), prefix_sep="=", columns=labels) if labels else table
+        )
+        values = table.to_numpy(dtype=float)
         mean = self.weights @ values
         columns = {"mean": mean, "sd": np.sqrt(self.weights @ np.square(values - mean))}
         found = np.quantile(values, quantiles, axis=0, weights=self.weights, method="inverted_cdf")
@@ -80,17 +85,18 @@ class Calibration:
         """
         weights = self._prior_weights if prior else self.weights
         emulator = as_emulator(emulator)
-        n_components = len(emulator.predictive(self._rows(np.arange(1)), t).means)
+        points, axis = emulator.points(self.inputs), emulator.output.axis
+        n_components = len(emulator.predictive(points[:1], t).means)
         count = min(_PROJECTION_DRAWS, _PROJECTION_COMPONENTS // n_components)
         times = emulator.places(t)
         # Systematic resampling in the order of the outcome: as accurate as the weights allow, and the same every time.
-        order = np.argsort(np.ravel(emulator.predict(self.inputs, None if times is None else times[-1:])))
+        last = None if times is None or axis is None else axis.index(times[-1:])
+        order = np.argsort(np.ravel(emulator.predict(points, last)))
         rows = order[np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)]
-        each = emulator.predictive(self._rows(rows), t)
-        pooled = predictive_of(normals_of(each).reshaped(n_components * count))
-        index = [emulator.output.name] if times is None else pd.Index(times, name="time")
+        pooled = pooled_over_points(emulator.predictive(points[rows], t))
+        index = [emulator.output.name] if times is None or axis is None else axis.index(times)
         return pd.DataFrame(
-            pooled.ppf(np.reshape(quantiles, (-1, 1))).T,
+            pooled.quantiles(np.ravel(quantiles)).reshape(np.size(quantiles), -1).T,
             index,
             pd.Index(np.ravel(quantiles), name="quantile"),
         )

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from .._runtime.checks import is_number, warn
-from .._runtime.types import Array
+from .._runtime.checks import generator, is_number, require_count, warn
+from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
+from ..distributions.joint import Distribution, is_calibration
 from ..normals import Normals
 from ..predictive import normals_of
 from ..protocol import Emulator, as_emulator
@@ -23,36 +24,46 @@ SURE, _SURE_POINTS, _MANY_DRAWS = 0.01, 500, 5000
 
 def calibrate(
     emulator: Any,
-    X: Any,
+    X: Any = None,
     value: float | None = None,
     sd: float | None = None,
     *,
     between: tuple[float, float] | None = None,
     t: Any = None,
     weights: ArrayLike | None = None,
+    inputs: Any = None,
+    draws: int = 2**14,
+    random_state: Seed = 0,
 ) -> Calibration:
     """Weight prior draws X of the inputs by how well the emulator's prediction meets an observation.
 
     Parameters
     ----------
     emulator : a fitted model of the observed quantity
-    X : array or DataFrame of shape (n_draws, n_inputs)
+    X, inputs : array or DataFrame of shape (n_draws, n_inputs), dict or Calibration
+        Either name gives the prior, in any form that `project` takes. From a dict, so many `draws` are made.
     value, sd : float
         An observation with normal error. The weight is the predictive density, widened by sd, at the value.
     between : (low, high)
         Or a range. The weight is the predictive probability of the range; `sd` may soften its ends.
     t : time
-        When it was observed, for a `SplineEmulator`.
+        When it was observed, for a `SplineEmulator`; or which output, for a `MultiOutputEmulator`.
     weights : array, optional
         The draws' prior weights, such as those from an earlier, independent observation.
     """
     low, high = _observation(value, sd, between)
     emulator = as_emulator(emulator)
-    if emulator.output.axis and (t is None or np.size(t) != 1):
-        raise ValueError("A SplineEmulator needs t, the one time of the observation.")
-    points = emulator.points(X)
+    if emulator.output.axis and (t is None or np.size(emulator.places(t)) != 1):
+        raise ValueError("This model needs t, the one time or output of the observation.")
+    if X is not None and inputs is not None:
+        raise ValueError("X and inputs are two names for the prior. Pass one.")
+    require_count("draws", draws)
+    distribution = Distribution.of(emulator, inputs if X is None else X, None, rng := generator(random_state))
+    points = distribution.sample(draws, rng) if distribution.draws is None else distribution.draws
     log_weights, mean, variance = _against_predictions(emulator, points, t, (low, high), sd or 0.0)
     prior = _prior_weights(weights, len(points))
+    if is_calibration(inputs if X is None else X):
+        prior = _prior_weights(prior * distribution.weights, len(points))
     with np.errstate(divide="ignore"):
         log_weights = log_weights + np.log(prior)
     if not np.isfinite(log_weights).any():
@@ -60,10 +71,11 @@ def calibrate(
     spread = np.sqrt(variance + max((sd or 0.0) ** 2, 1e-300))
     implausibility = np.maximum(np.maximum(low - mean, mean - high), 0) / spread
     result = Calibration(
-        emulator.inputs.labelled(points.copy()),
+        distribution.axes.labelled(points.copy()),
         np.exp(log_weights - logsumexp(log_weights)),
         implausibility,
         prior,
+        tuple(emulator.inputs.categories),
     )
     _warn_if_unsupported(result, emulator, (low, high), sd or 0.0, t)
     return result

@@ -91,7 +91,12 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("data", metavar="DATA", help="CSV, text, Excel, Parquet or netCDF")
     fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="where to save the model")
     fit.add_argument("--target", metavar="NAME", help="the output's column; needed unless --series finds it")
-    fit.add_argument("--inputs", type=_names, metavar="A,B", help="default: every other numeric column, except run ids")
+    fit.add_argument(
+        "--inputs", type=_names, metavar="A,B", help="default: every other column, except run ids and notes"
+    )
+    fit.add_argument(
+        "--categorical", type=_names, metavar="A,B", help="inputs whose numbers are labels; text always is"
+    )
     fit.add_argument("--series", action="store_true", help="each run's output is a curve over time")
     fit.add_argument("--window", type=int, help="curves: average this many steps first")
     fit.add_argument("--kernel", help="exponential, matern12, matern32, matern52, matern72 or gaussian (default: auto)")

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from .. import diagnostics
-from .._runtime.checks import require_level, warn
+from .._runtime.checks import require_level
 from .._runtime.files import replacing, require_writable
 from ..io.cells import is_id_name
+from ..io.choosing import require_inputs, usable_inputs
 from ..io.ensembles import read_ensemble
 from ..io.tables import (
     UNNAMED_INDEX,
@@ -29,7 +30,7 @@ from ..io.text import ReadOptions
 from ..models.lhdgp import LHDGP
 from ..models.loading import load
 from ..models.spline import SplineEmulator
-from ..protocol import as_emulator
+from ..protocol import Emulator, as_emulator
 
 Result = tuple[Any, str]
 
@@ -52,24 +53,38 @@ def _require_output(output: str | None, *sources: str | None) -> None:
         raise ValueError(f"{output} is one of the input files. Choose another output.")
 
 
-def _runs(path: str, arguments: Namespace, inputs: list[str] | None, target: str | None) -> pd.DataFrame:
-    """The inputs' columns, then the target's if there is one."""
-    if arguments.missing == "keep" and target:
+def _opened(model: Any, arguments: Namespace) -> Emulator:
+    """Files are then read as the model's was, with its text labels as text."""
+    emulator = as_emulator(model)
+    labels = {emulator.inputs.names[j]: own[0] for j, own in emulator.inputs.categories.items()}
+    arguments.categorical = [name for name, label in labels.items() if isinstance(label, str)]
+    return emulator
+
+
+def _needed(emulator: Emulator) -> tuple[list[str], list[str]]:
+    """The inputs that a file must have, and those that must be numbers."""
+    known = emulator.inputs
+    named = [(name, j in known.categories) for j, name in enumerate(known.names) if j not in known.ids]
+    return [name for name, _ in named], [name for name, is_category in named if not is_category]
+
+
+def _runs(
+    path: str, arguments: Namespace, inputs: list[str] | None, numbers: list[str], outputs: list[str]
+) -> pd.DataFrame:
+    """The inputs' columns, then the outputs'."""
+    if arguments.missing == "keep" and outputs:
         raise ValueError("--missing keep applies only to curves. Use --missing drop.")
     table = load_table(path, checked_options(**_read_options(arguments)))
-    targets = [find_column(table.columns, target, path)] if target else []
+    targets = [find_column(table.columns, name, path) for name in outputs]
     if inputs is None:
         others = [name for name in table.columns if name not in (*targets, UNNAMED_INDEX)]
-        inputs = [
-            name
-            for name in others
-            if table[name].dtype.kind in "iufb" and not (is_id_name(name) and table[name].is_unique)
-        ]
-        if skipped := [name for name in others if name not in inputs]:
-            warn(f"The column(s) {skipped} hold ids or text, and are not used as inputs. Choose others with --inputs.")
+        ids = {name: str for name in others if is_id_name(name) and table[name].is_unique}
+        inputs = usable_inputs(table[others].astype(ids), "--inputs")
     if not inputs or any(find_column(table.columns, name, path) in targets for name in inputs):
-        raise ValueError(f"{path}: the inputs must be one or more numeric columns besides the target; got {inputs}.")
-    return require_numbers(without_missing(select(table, inputs + targets, path), arguments.missing, path), path)
+        raise ValueError(f"{path}: the inputs must be one or more columns besides the target; got {inputs}.")
+    table = without_missing(select(table, inputs + targets, path), arguments.missing, path, text_too=True)
+    require_numbers(table[[name for name in table.columns if name in targets or name in numbers]], path)
+    return require_inputs(table, path)
 
 
 def _curves(path: str, arguments: Namespace, inputs: list[str] | None, value: str | None) -> Any:
@@ -94,7 +109,7 @@ def fit(arguments: Namespace) -> Result:
         _refuse(arguments, ("window", "results", "run", "time"), "needs --series")
         if not arguments.target:
             raise ValueError("Name the output's column with --target, or use --series for curves.")
-        table = _runs(arguments.data, arguments, arguments.inputs, arguments.target)
+        table = _runs(arguments.data, arguments, arguments.inputs, [], [arguments.target])
         X, y = table.iloc[:, :-1], table.iloc[:, -1]
         options = {
             name: getattr(arguments, name)
@@ -102,6 +117,10 @@ def fit(arguments: Namespace) -> Result:
             if getattr(arguments, name) is not None
         }
         model = LHDGP(random_state=arguments.seed, **options)
+    if arguments.categorical:
+        model.set_params(
+            categorical=[find_column(X.columns, name, "--categorical: X") for name in arguments.categorical]
+        )
     started = time.perf_counter()
     model.fit(X, y).save(arguments.output)
     announce(f"Fitted {len(X):,} runs of {X.shape[1]} input(s) in {time.perf_counter() - started:.1f} s")
@@ -123,20 +142,22 @@ def _as_text_cell(name: str) -> str:
 def predict(arguments: Namespace) -> Result:
     _require_output(arguments.output, arguments.model, arguments.new)
     require_level(arguments.level)
-    emulator = as_emulator(load(arguments.model))
-    X = _runs(arguments.new, arguments, emulator.inputs.names, None).reset_index(drop=True)
-    if emulator.output.axis:
-        predictive = emulator.predictive(X, arguments.times)
-        X = X.loc[X.index.repeat(predictive.shape[1])].reset_index(drop=True)
-        columns = {"time": np.tile(predictive.coords["time"], predictive.shape[0])}
-    else:
+    emulator = _opened(load(arguments.model), arguments)
+    X = _runs(arguments.new, arguments, *_needed(emulator), []).reset_index(drop=True)
+    if (axis := emulator.output.axis) is None or axis.labels is not None:
         _refuse(arguments, ("times",), "needs a model of curves")
-        predictive, columns = emulator.predictive(X), {}
+    predictive, columns = emulator.predictive(X, arguments.times), {}
+    if axis and (places := emulator.places(arguments.times)) is not None:
+        X = X.loc[X.index.repeat(len(places))].reset_index(drop=True)
+        labels = (index if (index := axis.index(places)).nlevels > 1 else index.rename(axis.key)).to_frame()
+        columns = {str(name): np.tile(own.to_numpy(), predictive.shape[0]) for name, own in labels.items()}
     lower, upper = predictive.interval(arguments.level)
     columns |= {"mean": predictive.mean(), "std": predictive.std(), "lower": lower, "upper": upper}
     X = X.rename(columns={name: f"input_{name}" for name in columns})
     table = X.assign(**{name: values.ravel() for name, values in columns.items()})
-    for_sheets = table.rename(columns=_as_text_cell)
+    texts = {name: own.map(str).map(_as_text_cell) for name, own in table.items() if own.dtype.kind == "O"}
+    for_sheets = table.assign(**texts).rename(columns=_as_text_cell)
+    is_ascii = "".join([*table.columns, *(label for own in texts.values() for label in own.unique())]).isascii()
     if arguments.output is None:
         return (
             (table.to_dict("records"), "")
@@ -145,7 +166,7 @@ def predict(arguments: Namespace) -> Result:
         )
     with replacing(arguments.output) as stream:
         # Excel reads UTF-8 only after a byte-order mark.
-        for_sheets.to_csv(stream, index=False, encoding="utf-8" if "".join(table.columns).isascii() else "utf-8-sig")
+        for_sheets.to_csv(stream, index=False, encoding="utf-8" if is_ascii else "utf-8-sig")
     announce(f"Wrote {len(table):,} predictions to {arguments.output}")
     return {"output": arguments.output, "rows": len(table)}, ""
 
@@ -153,13 +174,17 @@ def predict(arguments: Namespace) -> Result:
 def check(arguments: Namespace) -> Result:
     _require_output(arguments.report, arguments.model, arguments.test, arguments.results)
     model, X, y = load(arguments.model), None, None
-    emulator = as_emulator(model)
+    emulator = _opened(model, arguments)
     if arguments.test is None:
         _refuse(arguments, ("target", "results"), "needs a TEST file")
-    elif emulator.output.axis:
-        X, y, _ = _curves(arguments.test, arguments, emulator.inputs.names, arguments.target)
+    elif (axis := emulator.output.axis) and axis.labels is None:
+        X, y, _ = _curves(arguments.test, arguments, _needed(emulator)[0], arguments.target)
+    elif axis and axis.labels is not None:
+        _refuse(arguments, ("target",), "does not apply to a model of several outputs")
+        table = _runs(arguments.test, arguments, *_needed(emulator), list(map(str, axis.labels)))
+        X, y = table.iloc[:, : -len(axis.labels)], table.iloc[:, -len(axis.labels) :].set_axis(axis.labels, axis=1)
     else:
-        table = _runs(arguments.test, arguments, emulator.inputs.names, arguments.target or emulator.output.name)
+        table = _runs(arguments.test, arguments, *_needed(emulator), [arguments.target or emulator.output.name])
         X, y = table.iloc[:, :-1], table.iloc[:, -1]
     report = diagnostics.check(model, X, y, folds=arguments.folds, random_state=arguments.seed)
     if arguments.report:

@@ -51,6 +51,9 @@ def page(model: Any, report: Report, name: str) -> str:
     if report.by_time is not None:
         figures.append(_figure(plots.coverage_by_time, report, "Coverage at each time."))
         figures.append(_figure(plots.loo_bands, model, "Five training runs, each predicted without it."))
+    elif report.by_output is not None:
+        if report.by_output.index.nlevels == 2 and report.by_output.index.names[0] != "output":
+            figures.append(_figure(plots.output_map, report, "Coverage in each cell."))
     else:
         figures.append(_figure(plots.estimates, model, "Inputs with short length scales bend the output most."))
     outcome, style = (

@@ -29,9 +29,12 @@ def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: b
     try:
         result = raw.astype(float, copy=False)
     except (TypeError, ValueError) as error:
-        bad = ~np.vectorize(_is_numeric, otypes=[bool])(raw)
+        bad = ~np.vectorize(is_numeric, otypes=[bool])(raw)
         example = str(raw[bad].ravel()[0])
-        raise type(error)(f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}") from None
+        hint = ". If the column holds labels, name it in categorical=" if what == "X" and bad.ndim == 2 else ""
+        raise type(error)(
+            f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}{hint}"
+        ) from None
     if np.ma.is_masked(values):
         result = np.where(np.ma.getmaskarray(values), np.nan, result)
     bad = np.isinf(result) if allow_nan else ~np.isfinite(result)
@@ -42,7 +45,7 @@ def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: b
     return result
 
 
-def _is_numeric(value: Any) -> bool:
+def is_numeric(value: Any) -> bool:
     try:
         float(value)
     except (TypeError, ValueError):

@@ -1,6 +1,6 @@
 """The training inputs, against which new points are checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from .._runtime.checks import is_integer, warn
 from .._runtime.types import Array
 from .arrays import check_matrix
+from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed
 from .labels import as_table, column_names
 
 # A point this many ranges beyond the runs, in any input, is far outside.
@@ -17,22 +18,33 @@ FAR = 0.5
 _TOO_FAR = 1e140
 
 
+def with_columns(table: pd.DataFrame, columns: dict[int, Array]) -> pd.DataFrame:
+    return pd.DataFrame({j: columns.get(j, table.iloc[:, j].array) for j in range(table.shape[1])})
+
+
 @dataclass(frozen=True)
 class Inputs:
-    """Their names and ranges. `named` is false where the names are made up."""
+    """Their names and ranges. `named` is false where the names are made up.
+
+    `levels` is empty, or has each input's labels, and none for a number. In a matrix, a category's column holds
+    positions among its labels, and a new level has one beyond them. The `ids` are categories that only name the runs.
+    """
 
     names: list[str]
     named: bool
     low: Array
     high: Array
+    levels: list[list[Label]] = field(default_factory=list)
+    ids: list[int] = field(default_factory=list)
 
-    @classmethod
-    def learn(cls, X: Any) -> tuple["Inputs", Array]:
-        """Also returns X as a matrix of the model's own."""
-        names = column_names(X)
-        matrix = check_matrix(X, names).copy()
-        labels = names or [f"x{j}" for j in range(matrix.shape[1])]
-        return cls(labels, names is not None, matrix.min(axis=0), matrix.max(axis=0)), matrix
+    @property
+    def categories(self) -> dict[int, list[Label]]:
+        return {j: own for j, own in enumerate(self.levels) if own}
+
+    @property
+    def n_levels(self) -> Array:
+        """0 for a number."""
+        return np.array([len(own) for own in self.levels] or [0] * len(self.names))
 
     def position(self, name: int | str) -> int:
         if isinstance(name, str) and name in self.names:
@@ -43,41 +55,97 @@ class Inputs:
             f"{name!r} is not an input. Use a position from 0 to {len(self.names) - 1}, or one of {self.names}."
         )
 
-    def labelled(self, matrix: Array) -> Any:
-        """Points as the user gave theirs: a DataFrame if they had names."""
-        return pd.DataFrame(matrix, columns=self.names) if self.named else matrix
-
     def describe(self, column: int) -> str:
         return repr(self.names[column]) if self.named else f"{column} ({self.names[column]})"
 
+    def shown_codes(self, column: int) -> list[int]:
+        return in_order(self.levels[column])
+
+    def values(self, column: int, given: Any) -> Array:
+        """A list of one input's values, as a matrix holds them. A level must be one of the runs'."""
+        if column not in self.categories:
+            return check_matrix(np.array(given, dtype=object).reshape(-1, 1), [self.names[column]])[:, 0]
+        rows, labels = factorised(pd.Series(list(given), dtype=object), self.describe(column))
+        codes = codes_among(labels, self.levels[column])
+        if unknown := [label for label, code in zip(labels, codes, strict=True) if code is None]:
+            raise ValueError(self._lacks(column, unknown))
+        return np.array(codes, dtype=float)[rows]
+
+    def _lacks(self, column: int, labels: list[Label]) -> str:
+        known = [self.levels[column][code] for code in self.shown_codes(column)]
+        return f"No run has the level(s) {listed(labels)} of input {self.describe(column)}, which has {listed(known)}."
+
+    def labelled(self, matrix: Array) -> Any:
+        """Points as the user gave theirs: with their labels, and a DataFrame if they had names."""
+        if not self.categories:
+            return pd.DataFrame(matrix, columns=self.names) if self.named else matrix
+        columns = dict(enumerate(matrix.T))
+        for j, own in self.categories.items():
+            codes = matrix[:, j].astype(int)
+            columns[j] = pd.Series([*own, *map(NewLevel, range(len(own), codes.max(initial=0) + 1))]).to_numpy()[codes]
+        table = pd.DataFrame(columns)
+        return table.set_axis(self.names, axis=1) if self.named else table.to_numpy()
+
+    def as_given(self, points: Any) -> Any:
+        """What a model's own methods take for a matrix, whose codes they would read as labels."""
+        return self.labelled(points) if self.categories and isinstance(points, np.ndarray) else points
+
     def matrix(self, X: Any, model: str) -> Array:
         """New points in the training inputs' order. Named columns are matched by name."""
-        X = as_table(X)
-        names = column_names(X)
-        if self.named and names is not None:
-            folded = [name.strip().casefold() for name in names]
-            for name in self.names:  # another letter case, or stray spaces, still name the same column
-                if (
-                    name not in names
-                    and folded.count(key := name.strip().casefold()) == 1
-                    and names[folded.index(key)] not in self.names
-                ):
-                    names[folded.index(key)] = name
-            if missing := [name for name in self.names if name not in names]:
-                raise ValueError(f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}.")
-            X, names = pd.DataFrame(X).iloc[:, [names.index(name) for name in self.names]], self.names
+        return self.widened(X, model)[1]
+
+    def widened(self, X: Any, model: str) -> tuple["Inputs", Array]:
+        """The inputs with any new levels of X after their own, and `matrix`."""
+        X, names = self._in_order(as_table(X))
+        table = as_frame(X, True) if self.categories else None
+        levels = list(self.levels)
+        if table is not None and table.shape[1] == len(self.names):
+            codes = {j: np.zeros(len(table)) for j in self.ids}
+            for j in (j for j in self.categories if j not in self.ids):
+                codes[j], levels[j] = self._coded(j, table.iloc[:, j])
+            X = with_columns(table, codes)
+        elif table is not None:
+            X = np.zeros(table.shape)
         matrix = check_matrix(X, names)
         if matrix.shape[1] != len(self.names):
             raise ValueError(
                 f"X has {matrix.shape[1]} features, but {model} is expecting {len(self.names)} features as input."
             )
-        return matrix
+        return replace(self, levels=levels) if levels else self, matrix
+
+    def _in_order(self, X: Any) -> tuple[Any, list[str] | None]:
+        names = column_names(X)
+        if not self.named or names is None:
+            return X, names
+        keys = [folded(name) for name in names]
+        for name in self.names:  # another letter case, or stray spaces, still name the same column
+            if name not in names and keys.count(key := folded(name)) == 1 and names[keys.index(key)] not in self.names:
+                names[keys.index(key)] = name
+        if missing := [name for j, name in enumerate(self.names) if name not in names and j not in self.ids]:
+            raise ValueError(f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}.")
+        # Any column will do for an absent id.
+        return pd.DataFrame(X).iloc[:, [names.index(name) if name in names else 0 for name in self.names]], self.names
+
+    def _coded(self, column: int, values: pd.Series) -> tuple[Array, list[Label]]:
+        rows, labels = factorised(values, self.describe(column))
+        own = self.levels[column]
+        codes = codes_among(labels, own)
+        new = [label for label, code in zip(labels, codes, strict=True) if code is None]
+        kinds, keys = {isinstance(level, str) for level in own}, {folded(level) for level in own}
+        if wrong := [label for label in new if isinstance(label, str) not in kinds or folded(label) in keys]:
+            raise ValueError(f"{self._lacks(column, wrong)} Give the labels as the runs had them.")
+        if new:
+            outcome = "Predictions there average its levels, with wider intervals."
+            warn(f"{self._lacks(column, new)} {outcome if len(own) > 1 else 'The runs say nothing of the others.'}")
+        later = iter(range(len(own), len(own) + len(new)))
+        return np.array([next(later) if code is None else code for code in codes], dtype=float)[rows], [*own, *new]
 
     def check(self, X: Any, model: str) -> Array:
         """As `matrix`, with a warning about points far outside the runs."""
         matrix = self.matrix(X, model)
         margin = np.maximum(FAR * (self.high - self.low), 1e-12 * np.abs(self.high))
         far = (matrix < self.low - margin) | (matrix > self.high + margin)
+        far[:, list(self.categories)] = False
         if far.any():
             beyond = far & (self.high > self.low) & (np.abs(matrix) / _TOO_FAR > self.high - self.low)
             if beyond.any():

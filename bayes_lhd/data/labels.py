@@ -10,9 +10,16 @@ from .._runtime.types import Array
 
 
 def as_table(values: Any) -> Any:
-    """An xarray object as pandas, with its labels; anything else as it is."""
-    if type(values).__module__.startswith("xarray") and (not hasattr(values, "ndim") or values.ndim in (1, 2)):
+    """Any other library's table as pandas, with its labels; anything else as it is."""
+    library = type(values).__module__.partition(".")[0]
+    if library == "xarray" and (not hasattr(values, "ndim") or values.ndim in (1, 2)):
         return values.to_pandas() if hasattr(values, "ndim") else values.to_dataframe()[list(values.data_vars)]
+    if library == "polars" and hasattr(values, "collect"):
+        values = values.collect()
+    if library in ("polars", "pyarrow") and hasattr(values, "to_pandas"):
+        return values.to_pandas()
+    if isinstance(values, np.ndarray) and values.dtype.names and values.ndim == 1:
+        return pd.DataFrame(values)
     return values
 
 
@@ -50,5 +57,5 @@ def row_labels(X: Any, n_rows: int) -> Array:
 
 
 def target_name(y: Any) -> str:
-    name = getattr(y, "name", None)
+    name = getattr(as_table(y), "name", None) or getattr(y, "name", None)
     return name if isinstance(name, str) and name else "y"

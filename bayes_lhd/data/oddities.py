@@ -71,12 +71,12 @@ def _far_in_decades(ordered: Array) -> Array:
     return np.diff(logs) > 2 * np.ptp(np.quantile(logs, [0.1, 0.5]))
 
 
-def check_for_failed_runs(values: Array, labels: Array) -> None:
+def check_for_failed_runs(values: Array, labels: Array, where: str = "") -> None:
     found = failed_runs(values, labels)
     if (largest := np.nanmax(np.abs(values))) > _LARGEST:
         raise ValueError(f"The output reaches {largest:g}, too large for a variance. {found or 'Rescale it'}.")
     if found:
-        warn(f"{found}. They are fitted as results, which spoils every prediction. Drop them if they are not.")
+        warn(f"{where}{found}. They are fitted as results, which spoils every prediction. Drop them if they are not.")
 
 
 def warn_of_thin_design(X: Array, inputs: Inputs) -> None:
@@ -120,7 +120,9 @@ def _warn_of_rare_levels(X: Array, inputs: Inputs) -> None:
         levels, counts = np.unique(X[:, column], return_counts=True)
         rare = (counts < _RARE_RUNS) & (counts < _RARE_SHARE * len(X))
         if len(levels) <= _FEW_LEVELS and rare.any():
-            named = ", ".join(f"{level:g} in {count}" for level, count in zip(levels[rare], counts[rare], strict=True))
+            own = inputs.categories.get(column)
+            words = [repr(own[int(level)]) if own else f"{level:g}" for level in levels[rare]]
+            named = ", ".join(f"{word} in {count}" for word, count in zip(words, counts[rare], strict=True))
             warn(
                 f"Column {inputs.describe(column)} has a rare level: it is {named} of {len(X):,} runs. "
                 "Predictions there rest on those few runs, and no check can vouch for them."

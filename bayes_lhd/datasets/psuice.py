@@ -1,15 +1,14 @@
 """The PSUice Antarctic ensemble of Gilford, Ashe, DeConto, Kopp, Pollard & Rovere (2020)."""
 
-import os
 import pickle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pooch
 import xarray as xr
 
 from .._runtime.files import PathLike
+from .downloads import fetch
 
 SOURCE = "https://raw.githubusercontent.com/dgilford/gilford20_ligais/15fa924cd6311abf8d0db30f21a2a2a652dd7c9e/"
 FILES = {
@@ -31,8 +30,7 @@ def load_psuice(cache: PathLike | None = None) -> xr.Dataset:
         The inputs `CREVLIQ` and `CLIFVMAX` (run); sea-level contributions in metres `total`, `eais` and
         `wais` (run × year, 1950 to 2500); and the Last Interglacial's, `lig` (run).
     """
-    folder = Path(cache or pooch.os_cache("bayes_lhd"))
-    future, interglacial = (_unpickle(_fetch(path, digest, folder)) for path, digest in FILES.items())
+    future, interglacial = map(_unpickle, fetch("psuice", SOURCE, FILES, cache))
     variables: dict[str, Any] = {}
     for name, key in (("total", "tais"), ("eais", "eais"), ("wais", "wais")):
         axes, (values,) = future[key].state["_data"].state[:2]
@@ -45,22 +43,6 @@ def load_psuice(cache: PathLike | None = None) -> xr.Dataset:
     variables |= {"CREVLIQ": ("run", inputs[:, 0]), "CLIFVMAX": ("run", inputs[:, 1])}
     variables["lig"] = ("run", [lig[tuple(row)] for row in inputs], {"units": "m"})
     return xr.Dataset(variables, {"run": runs.astype(str), "year": years.astype(int)}, {"source": _CREDIT})
-
-
-def _fetch(path: str, digest: str, cache: Path) -> Path:
-    name, data = Path(path).name, os.environ.get("BAYES_LHD_DATA")
-    if data and (local := Path(data, "psuice", name)).is_file():
-        if pooch.file_hash(str(local)) != digest:
-            raise ValueError(f"{local} does not have the SHA-256 hash {digest}. Replace it with {SOURCE}{path}.")
-        return local
-    try:
-        return Path(pooch.retrieve(SOURCE + path, digest, name, cache, downloader=pooch.HTTPDownloader(timeout=30)))
-    except OSError as error:
-        wanted = " and ".join(SOURCE + each for each in FILES)
-        raise OSError(
-            f"Could not download the PSUice ensemble ({type(error).__name__}). Fetch {wanted}, and put them in "
-            f"{cache}, or in a folder named psuice under $BAYES_LHD_DATA."
-        ) from error
 
 
 class _StandIn:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.special import expit
 from scipy.stats import qmc
 
@@ -10,6 +11,7 @@ from .._runtime.types import Seed
 
 _RANGES = {"warming": (1.0, 6.0), "melt": (0.5, 2.0), "threshold": (1.5, 4.0)}
 _VOLUME = 7.0  # metres of sea level
+_REACH = {"Weertman": 60.0, "Budd": 90.0, "Coulomb": 150.0}  # km
 
 
 def toy_ice_sheet(n_runs: int = 80, random_state: Seed = None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -35,3 +37,33 @@ def toy_ice_sheet(n_runs: int = 80, random_state: Seed = None) -> tuple[pd.DataF
     Y = pd.DataFrame(rise, runs, pd.Index(years, name="year"))
     Y.attrs["name"] = "toy sea level (m)"
     return pd.DataFrame(inputs, runs, list(_RANGES)), Y
+
+
+def toy_ice_maps(n_runs: int = 80, random_state: Seed = None) -> tuple[pd.DataFrame, xr.DataArray]:
+    """Maps of a toy ice cap's thinning, at a Latin hypercube of three numbers and one of three sliding laws.
+
+    The surface melts below a line that rises with `warming`, at a rate set by `melt`. An outlet glacier in the
+    south-west thins with the `ocean`'s warmth, and the `sliding` law sets how far inland that reaches.
+
+    Returns
+    -------
+    X : DataFrame, runs × inputs
+    Y : DataArray, run × y × x, of thinning in metres, with NaN off the ice
+    """
+    require_count("n_runs", n_runs)
+    unit = qmc.LatinHypercube(4, rng=generator(random_state)).random(n_runs)
+    numbers = qmc.scale(unit[:, :3], [1, 0.5, 0], [6, 2, 3])
+    laws = np.array(list(_REACH))[(len(_REACH) * unit[:, 3]).astype(int)]
+    warming, melt, ocean = numbers.T[:, :, None, None]
+    x, y = np.linspace(-300, 300, 31), np.linspace(-450, 450, 46)[:, None]
+    radius = np.hypot(x / 280, y / 430) * (1 + 0.08 * np.sin(3 * np.arctan2(y, x)))
+    height = 3000 * np.sqrt(np.maximum(1 - radius**2, 0))
+    surface = 12 * melt * np.logaddexp(0, (900 + 220 * warming - 0.8 * y - height) / 300)
+    reach = np.array([_REACH[law] for law in laws])[:, None, None] * (1 + 0.2 * ocean)
+    outlet = 40 * (0.3 + ocean) * np.exp(-np.hypot(x + 210, y + 200) / reach)
+    runs = pd.RangeIndex(n_runs, name="run")
+    X = pd.DataFrame(numbers, runs, ["warming", "melt", "ocean"]).assign(sliding=laws)
+    coords = {"run": runs, "y": y[:, 0], "x": x}
+    return X, xr.DataArray(
+        np.where(radius < 1, surface + outlet, np.nan), coords, list(coords), "toy thinning", {"units": "m"}
+    )

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
 from .._runtime.checks import generator, require_choice, require_level, warn
+from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, numbers
 from ..data.labels import row_labels
@@ -20,11 +22,14 @@ from ..protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
 from . import own_runs
 from .chance import Chance
 from .joint import joint_figures
-from .report import Report, with_fault
+from .report import FEW_OUTPUTS, Report, with_fault, with_outputs
 from .scores import pointwise
 
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
 _JUDGED_RUNS = 5000
+# Of large maps, fewer runs are hidden: enough for so many values, but no fewer than this.
+_JUDGED_VALUES, _LEAST_MAPS = 3_000_000, 30
+_TABLE_COPIES = 50
 
 
 def check(
@@ -72,11 +77,35 @@ def check(
     if emulator.output.axis is None:
         refuse_places(t)
     if refitting:
+        _require_room(len(emulator.runs.y), emulator.runs.y[0].size)
         report = scorer.of_own_runs(emulator, *own_runs.by_folds(emulator, folds, groups, scorer.rng))
     else:
         report = scorer.by_the_judge(emulator) if X is None else scorer.on_test_data(emulator, X, y, t)
-    failed = failed_runs(emulator.runs.y, emulator.runs.labels)
+    report, failed = (
+        with_outputs(report, emulator.output.axis),
+        _failed(emulator, emulator.runs.y, emulator.runs.labels),
+    )
     return with_fault(report, f"In the training data, {failed}") if failed else report
+
+
+def _failed(emulator: Emulator, y: Array, labels: Array) -> str | None:
+    """A few outputs may be of any sizes, so each is looked at alone."""
+    axis = emulator.output.axis
+    tables = y.T if axis and axis.labels is not None and y.shape[1] <= FEW_OUTPUTS else [y]
+    seen = [~np.isnan(own).reshape(len(own), -1).all(axis=1) for own in tables]
+    found = (failed_runs(own[rows], labels[rows]) for own, rows in zip(tables, seen, strict=True) if rows.any())
+    return next(filter(None, found), None)
+
+
+def _moved_outputs(labels: pd.Index) -> str:
+    return (
+        f"{len(labels):,} output(s) that all the runs agree on, such as {labels[:1].tolist()[0]!r}, have other values "
+        "in the test runs. The model is sure of them, and wrong; they are not scored"
+    )
+
+
+def _require_room(n_runs: int, size: int) -> None:
+    require_memory(_TABLE_COPIES * n_runs * size, f"Scoring {n_runs:,} runs × {size:,} values", "Check fewer runs.")
 
 
 def _fitted_anew(model: Any, X: Any, y: Any, t: Any) -> Any:
@@ -100,19 +129,22 @@ class _Scorer:
     def report(self, emulator: Emulator | None, tables: list[pd.DataFrame], method: str) -> Report:
         """With the runs taken as independent."""
         points = pd.concat(tables).sort_values("run", kind="stable", ignore_index=True)
-        output = emulator.output if emulator else Output("y")
+        output, faults = emulator.output if emulator else Output("y"), []
         if emulator and output.axis:
             # Where all the runs agree, as at a common start, there is nothing to predict.
             values = pd.DataFrame(emulator.runs.y)
             agreed = points["time"].map(values.max().where(values.max() == values.min()).set_axis(output.axis.values))
-            points = points[points["observed"] != agreed] if (points["observed"] != agreed).any() else points
+            differs = points["observed"] != agreed
+            if output.axis.labels is not None and agreed.isna().any():  # an sd of 0 would swamp every score
+                moved, differs = points["time"][differs & agreed.notna()].unique(), agreed.isna()
+                faults += [_moved_outputs(output.axis.index(moved))] if len(moved) else []
+            points = points[differs] if differs.any() else points
         if points.empty:
             raise ValueError("There are no observed values to check: y is all NaN.")
         last = points.groupby("run").last()  # with no joint distribution, each run gives its last value alone
         distance = float(np.square((last["observed"] - last["mean"]) / last["std"]).sum())
-        return Report(
-            points, self.levels, method, output.name, distance, len(last), output.axis.name if output.axis else "time"
-        )
+        along = output.axis.name if output.axis else "time"
+        return reduce(with_fault, faults, Report(points, self.levels, method, output.name, distance, len(last), along))
 
     def jointly(self, report: Report, draw: Any, covariance: Any = None) -> Report:
         distance, count, chance = joint_figures(report.points, self.levels, draw, covariance, self.rng)
@@ -145,13 +177,16 @@ class _Scorer:
             return self.by_the_judge(emulator)
         if len(new) < len(inputs):
             warn(f"{len(inputs) - len(new):,} of the {len(inputs):,} test runs are training runs, and are not scored.")
+        _require_room(len(new), observed[0].size)
         parts = (new[places] for places in own_runs.blocks(len(new), observed[0].size))
         tables = [self.points(emulator.predictive(inputs[rows]), observed[rows], rows) for rows in parts]
 
         def draw(runs: Array, count: int, times: Array | None) -> Array:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # any about these points have just been given
-                return emulator.without_tails().draws(inputs[runs], count, self.rng, times)
+                axis = emulator.output.axis
+                places = axis.index(times) if axis and times is not None else None
+                return emulator.without_tails().draws(inputs[runs], count, self.rng, places)
 
         def covariance(runs: Array) -> Array:
             return emulator.covariance(inputs[runs], True, self.pooling == "mixture")
@@ -161,8 +196,7 @@ class _Scorer:
         )
         if emulator.runs.noise is not None and any(fault.endswith("too narrow") for fault in report.faults):
             report = with_fault(report, "The model's noise was given run by run, so test runs are taken to have none")
-        seen = ~np.isnan(observed).reshape(len(observed), -1).all(axis=1)
-        failed = failed_runs(observed[seen], row_labels(X, len(observed))[seen])
+        failed = _failed(emulator, observed, row_labels(X, len(observed)))
         return with_fault(report, f"In the test data, {failed}") if failed else report
 
     def of_own_runs(self, emulator: Emulator, method: str, predicted: own_runs.Predicted) -> Report:
@@ -171,8 +205,10 @@ class _Scorer:
         return replace(self.report(emulator, tables, method), _own_runs=True)
 
     def by_the_judge(self, emulator: Emulator) -> Report:
-        reports = []
-        for holdout in emulator.holdouts(_JUDGED_RUNS, self.rng):
+        reports, axis, most = [], emulator.output.axis, _JUDGED_RUNS
+        if axis and axis.labels is not None:
+            most = int(np.clip(_JUDGED_VALUES // len(axis.values), _LEAST_MAPS, most))
+        for holdout in emulator.holdouts(most, self.rng):
             report = self.of_own_runs(emulator, *own_runs.judged(emulator, holdout, self.rng))
             if holdout.groups:
                 count = holdout.n_units(len(emulator.runs.y))

@@ -70,7 +70,9 @@ def _refitted(emulator: Emulator, folds: Any) -> Predicted:
     for train, test in folds:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*look like failed runs")  # the report names them, by their true rows
-            found = emulator.refit(train).predictive(runs.X[test])
+            warnings.filterwarnings("ignore", "No run has the level")  # a fold that hides a level is meant to
+            refitted = emulator.refit(train)
+            found = refitted.predictive(refitted.points(emulator.inputs.labelled(runs.X[test])))
         if runs.noise is not None:
             found = predictive_of(normals_of(found).with_noise(runs.noise[test], runs.y[test]))
         yield test, found

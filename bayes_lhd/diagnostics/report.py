@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..protocol import Axis
 from .chance import FALSE_ALARM, Chance, risk_of_each
 from .scores import interval_scores
 
 # However many points there are, smaller faults than these are not worth a failure.
 _COVERAGE_TOLERANCE = 0.08  # times √(level·(1 − level)): 1.7 points at 95%, 4 at 50%
+_OUTPUT_TOLERANCE = 0.15  # of one output's coverage
 _BIAS_TOLERANCE = 0.15  # predictive sds
 _DISTANCE_TOLERANCE = 3.0  # times the expected Mahalanobis distance, either way
 # With fewer trials than this, 95% intervals that cover 80% pass more often than not.
 _ENOUGH = 30
 # With fewer test runs than this, so do those that cover 60%.
 _LEAST_TESTS = 6
+FEW_OUTPUTS = 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,6 +48,7 @@ class Report:
     _chance: Chance | None = None
     _own_runs: bool = False
     _other_faults: tuple[str, ...] = ()
+    _outputs: pd.Index | None = None
 
     @property
     def n_runs(self) -> int:
@@ -101,14 +105,23 @@ class Report:
     @cached_property
     def by_time(self) -> pd.DataFrame | None:
         """For curves: RMSE, CRPS, and coverage and width at each level, at each time."""
-        if "time" not in self.points:
+        return self._by("time") if "time" in self.points else None
+
+    @cached_property
+    def by_output(self) -> pd.DataFrame | None:
+        """The same for each named output or cell. One that all the runs agree on is NaN."""
+        if self._outputs is None:
             return None
+        table = self._by("output")
+        return table.reindex(range(len(self._outputs))).set_axis(self._outputs)
+
+    def _by(self, column: str) -> pd.DataFrame:
         points = self.points
         columns = {"rmse": np.square(points["mean"] - points["observed"]), "crps": points["crps"]}
         for level in self.levels:
             found = interval_scores(points, level)
             columns |= {f"coverage_{level:g}": found["coverage"], f"width_{level:g}": found["width"]}
-        table = pd.DataFrame(columns).groupby(points["time"]).mean()
+        table = pd.DataFrame(columns).groupby(points[column].cat.codes if column == "output" else points[column]).mean()
         return table.assign(rmse=np.sqrt(table["rmse"]))
 
     @cached_property
@@ -130,11 +143,25 @@ class Report:
             if not row.band_low - 1e-12 <= row.coverage <= row.band_high + 1e-12:
                 direction = "narrow" if row.coverage < level else "wide"
                 faults.append(f"{100 * level:g}% intervals cover {row.coverage:.0%}: too {direction}")
+        faults += self._faults_by_output
         low, high = self._distance_band
         if self.mahalanobis < low or self.mahalanobis > high:
             size = "smaller" if self.mahalanobis < low else "larger"
             faults.append(f"Taken together, the errors are {size} than predicted: see the Mahalanobis distance")
         return faults
+
+    @property
+    def _faults_by_output(self) -> list[str]:
+        """Among a few outputs, one that is far too narrow could hide behind the rest."""
+        if self.by_output is None or not 1 < len(self.by_output) <= FEW_OUTPUTS:
+            return []
+        level, count = self.levels[-1], max(self._allowed.n_independent, 2)
+        least = min(stats.binom.ppf(FALSE_ALARM / len(self.by_output), count, level) / count, level - _OUTPUT_TOLERANCE)
+        return [
+            f"For {name!r}, {100 * level:g}% intervals cover {share:.0%}: too narrow"
+            for name, share in self.by_output[f"coverage_{level:g}"].items()
+            if share < least
+        ]
 
     @property
     def _bias_by_chance(self) -> float:
@@ -178,7 +205,8 @@ class Report:
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *self._details(), self.coverage.to_string(float_format="{:.4g}".format)])
+        tables = (table.to_string(float_format="{:.4g}".format) for table in _tables(self))
+        return "\n".join([self.verdict, *self._details(), *tables])
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(self.verdict)}</b></p>{details_as_html(self)}"
@@ -188,6 +216,23 @@ def with_fault(report: Report, fault: str) -> Report:
     return replace(report, _other_faults=(*report._other_faults, fault))  # noqa: SLF001  (not for users)
 
 
+def with_outputs(report: Report, axis: Axis | None) -> Report:
+    """Until here, an output's position has stood for a time."""
+    if axis is None or axis.labels is None:
+        return report
+    outputs = pd.Categorical.from_codes(report.points["time"].astype(int), axis.labels.to_flat_index())
+    points = report.points.rename(columns={"time": "output"}).assign(output=outputs)
+    return replace(report, points=points, _outputs=axis.labels)
+
+
+def _tables(report: Report) -> list[pd.DataFrame]:
+    if report.by_output is None or len(report.by_output) > FEW_OUTPUTS:
+        return [report.coverage]
+    shown = ["rmse", "crps", *(f"{name}_{report.levels[-1]:g}" for name in ("coverage", "width"))]
+    return [report.coverage, report.by_output[shown]]
+
+
 def details_as_html(report: Report) -> str:
     lines = "<br>".join(map(escape, report._details()))  # noqa: SLF001  (not for users)
-    return f"<p>{lines}</p>" + report.coverage.reset_index().to_html(float_format="{:.4g}".format, index=False)
+    tables = (table.reset_index().to_html(float_format="{:.4g}".format, index=False) for table in _tables(report))
+    return f"<p>{lines}</p>" + "".join(tables)

@@ -10,15 +10,13 @@ from .._runtime.workers import Workers, one_blas_thread
 from ..data.inputs import Inputs
 from ..data.oddities import check_for_failed_runs, warn_of_thin_design
 from ..data.series import Series, window_means
-from ..gp.tuning.judge import holdouts
 from ..outputs.bases import BSplines
 from ..outputs.gaps import roughly_filled
 from ..outputs.knots import automatic_basis
 from .curve_options import CurveOptions
-from .curve_widths import JUDGED_RUNS, unit_search
-from .factors import FactorFitter
+from .factors import FactorFitter, is_uneven
 from .posing import informative_columns
-from .states.curves import FittedSpline, only_columns
+from .states.curves import FittedSpline, thesis_points
 from .states.gp import Fitted
 from .thesis import fit_thesis
 
@@ -38,15 +36,15 @@ def fit_curves(
     thesis = None
     if options.form == "thesis":
         assert knots is not None
-        forecast, thesis = fit_thesis(only_columns(X, columns), series, knots, given, nuts, rng)
+        forecast, thesis = fit_thesis(thesis_points(X, columns, inputs), series, knots, given, nuts, rng)
     else:
         seen = ~np.isnan(series.Y).all(axis=0)
         times, curves, weights = series.t[seen], series.Y[:, seen], weights[seen]
         with one_blas_thread():
             filled = roughly_filled(curves, times)
             basis = automatic_basis(times, filled, weights) if knots is None else _checked_basis(times, knots)
-            uneven = any(holdout.groups for holdout in holdouts(unit_search(X, columns), JUDGED_RUNS, rng))
-            fitter = FactorFitter(inputs.names, columns, basis, times, weights, nuts, uneven, rng, workers)
+            uneven = is_uneven(X, columns, inputs, rng)
+            fitter = FactorFitter(inputs, columns, basis, times, weights, nuts, uneven, rng, workers)
             forecast, gps = fitter.fit(X, curves, filled)
     return FittedSpline(
         inputs=inputs,

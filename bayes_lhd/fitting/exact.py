@@ -1,4 +1,4 @@
-"""`ExactGP`'s fit: one member on all the runs, and its regular bootstrap."""
+"""Fits that condition on all the runs: `ExactGP`'s, with its regular bootstrap, and those of an output's factors."""
 
 from dataclasses import replace
 
@@ -6,18 +6,22 @@ import numpy as np
 
 from .._runtime.checks import generator
 from .._runtime.types import Seed
-from .._runtime.workers import Workers
+from .._runtime.workers import Workers, one_blas_thread
+from ..gp.model.kernels import Kernel
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
+from ..gp.tuning.averaging import CANDIDATES, SAMPLED_RUNS, at_the_peak
 from ..gp.tuning.held_out import learn_posterior
 from ..gp.tuning.shaping.search import Freedom, Learned
 from ..subsampling.subsamples import Subsample
 from .members import components_each, fit_members, require_room
 from .pilots import sampled
 from .relevance import selected_terms
+from .sample import Sample
 from .shaping import choose
 from .states.gp import Fitted
 from .states.problem import Problem
+from .subsamples import automatic_subsamples
 
 
 def fit_exact(
@@ -56,3 +60,22 @@ def fit_sampled(
     (whole,) = members = fit_members(problem, [everything], conditioner.typical_components[:3], rng, workers)
     posterior = learn_posterior(conditioner, False, calibrate, rng, workers, learned.optimism)
     return Fitted(problem, members, posterior, selected_terms(problem, members), whole=whole)
+
+
+def fit_at_the_peak(
+    problem: Problem, learned: Learned, thorough: bool, calibrate: bool, rng: np.random.Generator, workers: Workers
+) -> Fitted:
+    """For one factor among many, where a chain would cost too much. It has two members, or one if the runs are few."""
+    runs, spec, kernel = problem.runs, problem.spec, problem.kernel or CANDIDATES[0]
+    assert isinstance(kernel, Kernel)
+    few = len(runs) + problem.n_merged <= SAMPLED_RUNS
+    subsamples = (
+        [Subsample(np.arange(len(runs)), 1, ())] if few else automatic_subsamples(runs, 2, None, "lhd", rng, workers)
+    )
+    with one_blas_thread():
+        start = learned.peak or Sample(runs, subsamples[0].index).pilot(kernel, spec)
+        conditioner = at_the_peak(runs, kernel, spec, start.parameters, thorough)
+        problem = replace(problem, kernel=conditioner.kernel)
+        members = fit_members(problem, subsamples, conditioner.components, rng, workers)
+        posterior = learn_posterior(conditioner, False, calibrate, rng, workers, learned.optimism)
+    return Fitted(problem, members, posterior, selected_terms(problem, members), whole=members[0] if few else None)

@@ -1,5 +1,6 @@
-"""Fitting the default form of the spline emulator: a GP for each uncorrelated factor of the coefficients."""
+"""Fitting curves or maps: a GP for each uncorrelated factor of their coefficients in a basis."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,16 +14,18 @@ from ..data.inputs import Inputs
 from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.runs import Runs
 from ..gp.tuning.averaging import SAMPLED_RUNS
+from ..gp.tuning.judge import holdouts
 from ..gp.tuning.shaping.search import Freedom, Learned, learn_shape
 from ..gp.tuning.trials import dense_is_cheap
 from ..holdout import Holdout
 from ..outputs import gaps
-from ..outputs.bases import BSplines
+from ..outputs.bases import BSplines, Cells
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.rotation import Rotation
-from .curve_widths import JUDGED_RUNS, calibrated, unit_search, what_factors_miss
-from .exact import fit_exact, fit_sampled
+from .curve_widths import JUDGED_RUNS, calibrated, unit_search
+from .exact import fit_at_the_peak, fit_exact, fit_sampled
+from .leftovers import what_factors_miss
 from .options import ModelOptions, SubsampleOptions
 from .posing import first_of_same_run, pose
 from .states.gp import Fitted
@@ -41,6 +44,8 @@ _BATCH = 2
 _DRAWS = ((16, 16), (6, 16))
 # So many factors search for their own shapes. The rest are slight, and start from the first one's.
 _OWN_SHAPES = 4
+# Where care can be spared, those after so many have no shape, and no widths of their own.
+_SEARCHED = 8
 # Factors are added until those left hold less than this share of the held-out error.
 _LEFT_OVER = 0.02
 
@@ -52,9 +57,9 @@ class FactorFitter:
     On an `uneven` design, such as a grid, each factor learns its own widths for points far from the runs.
     """
 
-    names: list[str]
+    inputs: Inputs
     columns: Array
-    basis: BSplines
+    basis: BSplines | Cells
     t: Array
     weights: Array
     nuts: SamplerSettings | None
@@ -72,16 +77,24 @@ class FactorFitter:
             errors = filled[whole][rows] - first.held_out(Holdout(rows), self.t, False, self.workers)[0][0]
             predicted = first.at(X[~whole], self.t, False, self.workers)[0][0]
             filled[~whole] = gaps.conditionally_filled(Y[~whole], predicted, errors, first.noise[0])
+        return self.fit_and_calibrate(X, Y, filled)
+
+    def fit_and_calibrate(self, X: Array, Y: Array, filled: Array) -> tuple[Forecast, list[Fitted]]:
         forecast, gps, shapes = self.fit_filled(X, filled)
         optimisms = [shape.optimism for shape in shapes]
-        return calibrated(forecast, unit_search(X, self.columns), Y, optimisms, self.rng, self.workers), gps
+        search = unit_search(X, self.columns, self.inputs.n_levels)
+        return calibrated(forecast, search, Y, optimisms, self.rng, self.workers), gps
 
     def _judged(self, n: int) -> Array:
         return np.sort(self.rng.choice(n, min(n, JUDGED_RUNS), replace=False))
 
     def fit_filled(self, X: Array, Y: Array) -> tuple[Forecast, list[Fitted], list[Learned]]:
-        design = self.basis(self.t)
-        rotation = Rotation.of(Y, design, self.weights)
+        design = None if isinstance(self.basis, Cells) else self.basis(self.t)
+        rotation = (
+            Rotation.of_cells(Y, self.weights, _MOST_FACTORS)
+            if design is None
+            else Rotation.of(Y, design, self.weights)
+        )
         scores, rows = rotation.scores[:, :_MOST_FACTORS].T, self._judged(len(X))
         shapes: list[Learned] = []
         gps: list[Fitted] = []
@@ -89,25 +102,25 @@ class FactorFitter:
         kernel, error = "auto" if len(X) <= _CHOICE_RUNS else _KERNEL, 0.0
         while len(gps) < len(scores) and rotation.sizes[len(gps) :].sum() > _LEFT_OVER * error:
             batch = range(len(gps), min(len(gps) + _BATCH, len(scores)))
-            side_by_side = len(batch) > 1 and len(X) <= _EXACT_RUNS and not self.nuts
+            side_by_side = len(batch) > 1 and dense_is_cheap(len(X), 1) and not self.nuts
             inner, outer = (SERIAL, self.workers) if side_by_side else (self.workers, None)
             problems = [self._pose(X, scores[k], kernel) for k in batch]
-            freedom = Freedom(
-                np.ones(len(self.columns), dtype=bool), False, dense_is_cheap(len(X), 1), kernel == "auto"
-            )
+            freedom = Freedom(~problems[0].runs.space.is_category, False, dense_is_cheap(len(X), 1), kernel == "auto")
             like = shapes[0] if len(gps) >= _OWN_SHAPES else None
             searches = [
-                partial(learn_shape, problem.runs, problem.spec, freedom, rng, like)
+                partial(Learned, problem.runs)
+                if len(gps) >= _SEARCHED and self._can_spare(len(X))
+                else partial(learn_shape, problem.runs, problem.spec, freedom, rng, like)
                 for problem, rng in zip(problems, self.rng.spawn(len(batch)), strict=True)
             ]
-            shapes += self.workers.run(searches, "Learning the shape")
-            jobs = [
-                partial(self._fit_gp, problem, shapes[k], _DRAWS[k >= _BATCH], int(seed), inner)
-                for k, problem, seed in zip(batch, problems, self.rng.integers(2**32, size=len(batch)), strict=True)
-            ]
-            gps += outer.run(jobs, "Fitting coefficients") if outer else [job() for job in jobs]
+            if not side_by_side:  # a search uses one core, so those still run together, and the fits are handed them
+                searches = [partial(replace, own) for own in self.workers.run(searches, "Learning the shape")]
+            seeds = self.rng.integers(2**32, size=len(batch)).tolist()
+            jobs = [partial(self._fit_one, *each, inner) for each in zip(searches, problems, batch, seeds, strict=True)]
+            for learned, gp in outer.run(jobs, "Fitting coefficients") if outer else [job() for job in jobs]:
+                shapes, gps = [*shapes, learned], [*gps, gp]
             for k in batch:
-                factors.append(_as_factor(gps[k], problems[k - batch[0]], X))
+                factors.append(Factor(gps[k].posterior, None, positions_in(problems[k - batch[0]], X)))
                 misses = scores[k][rows] - factors[k].held_out(Holdout(rows), self.workers)[0]
                 error += rotation.sizes[k] * np.square(misses).mean()
         missed, patterns = what_factors_miss(Y[self.rng.permutation(rows)], design, self.weights, len(gps))
@@ -118,27 +131,42 @@ class FactorFitter:
             shapes,
         )
 
+    def _can_spare(self, n_runs: int) -> bool:
+        """Whether the later factors get less care: a map has many, and beyond a few hundred runs each is costly."""
+        return dense_is_cheap(n_runs, 1) and n_runs > (_CHOICE_RUNS if isinstance(self.basis, Cells) else SAMPLED_RUNS)
+
+    def _fit_one(
+        self, search: Callable[[], Learned], problem: Problem, number: int, seed: int, workers: Workers
+    ) -> tuple[Learned, Fitted]:
+        learned = search()
+        return learned, self._fit_gp(problem, learned, number, seed, workers)
+
     def _pose(self, X: Array, score: Array, kernel: str) -> Problem:
         engine: dict[str, Any] = (
             {"inference": "nuts", "nuts_options": asdict(self.nuts)} if self.nuts else {"method": "reml"}
         )
-        inputs = Inputs(self.names, True, X.min(axis=0), X.max(axis=0))
+        inputs = replace(self.inputs, named=True, low=X.min(axis=0), high=X.max(axis=0))
         options = ModelOptions(kernel=kernel, trend="constant", **engine)
         return pose(options, inputs, X, score.copy(), "y", columns=self.columns)
 
-    def _fit_gp(
-        self, problem: Problem, learned: Learned, draws: tuple[int, int], seed: int, workers: Workers
-    ) -> Fitted:
+    def _fit_gp(self, problem: Problem, learned: Learned, number: int, seed: int, workers: Workers) -> Fitted:
         n = len(problem.runs) + problem.n_merged
-        if n <= SAMPLED_RUNS and not self.nuts:
-            return fit_sampled(problem, learned, draws, self.uneven, generator(seed), workers)
+        if n <= SAMPLED_RUNS and not self.nuts and not (number >= _OWN_SHAPES and self._can_spare(n)):
+            return fit_sampled(problem, learned, _DRAWS[number >= _BATCH], self.uneven, generator(seed), workers)
         if learned.peak:
             problem = replace(problem, runs=learned.runs, kernel=learned.kernel)
-        if n <= _EXACT_RUNS and (self.nuts or not self.uneven):
+        if n <= _EXACT_RUNS and (self.nuts or (n > SAMPLED_RUNS and not self.uneven)):
             return fit_exact(problem, 0, None, seed, workers)
+        if dense_is_cheap(n, 1) and not self.nuts:
+            return fit_at_the_peak(problem, learned, number < _BATCH, number < _SEARCHED, generator(seed), workers)
         return fit_subsampled(problem, SubsampleOptions(), None, generator(seed), workers)
 
 
-def _as_factor(gp: Fitted, problem: Problem, X: Array) -> Factor:
+def is_uneven(X: Array, columns: Array, inputs: Inputs, rng: np.random.Generator) -> bool:
+    return any(holdout.groups for holdout in holdouts(unit_search(X, columns, inputs.n_levels), JUDGED_RUNS, rng))
+
+
+def positions_in(problem: Problem, X: Array) -> Array:
+    """Each run's row among the problem's, where repeats may be merged."""
     kept = first_of_same_run(Runs(X, X[:, 0], problem.runs.space)) if problem.n_merged else problem.rows
-    return Factor(gp.posterior, None, np.searchsorted(problem.rows, kept))
+    return np.searchsorted(problem.rows, kept)

@@ -54,6 +54,10 @@ class ModelOptions:
         return [reason for reason, holds in needs.items() if holds]
 
     @property
+    def has_own_function(self) -> bool:
+        return callable(self.kernel) or callable(self.trend)
+
+    @property
     def leaves_the_shape_open(self) -> bool:
         spelled_out = self.penalty or self.priors or self.nuts or callable(self.trend) or not self.ard
         return self.kernel == "auto" and not spelled_out

@@ -23,6 +23,8 @@ def _named(options: ModelOptions, inputs: Inputs) -> dict[int, str | None]:
         found = {inputs.position(name): kind for name, kind in asked.items()}
     except ValueError as error:
         raise ValueError(f"In warp_inputs, {error}") from None
+    if labelled := [inputs.names[j] for j, kind in found.items() if kind and j in inputs.categories]:
+        raise ValueError(f"warp_inputs names {labelled}, whose labels have no scale to warp.")
     if len(found) < len(asked):
         raise ValueError(f"warp_inputs names an input twice, by position and by name: {asked!r}.")
     return found
@@ -55,8 +57,8 @@ def freedom_of(options: ModelOptions, problem: Problem, far_runs: bool) -> Freed
     """None where the model is spelled out. The ANOVA kernel gains only where predictions use `far_runs`."""
     if not options.leaves_the_shape_open:
         return None
-    columns = problem.runs.space.columns
-    free = ~np.isin(columns, list(_named(options, problem.inputs))) & (options.warp_inputs is not None)
+    fixed = [*_named(options, problem.inputs), *problem.inputs.categories]
+    free = ~np.isin(problem.runs.space.columns, fixed) & (options.warp_inputs is not None)
     # A given noise or a zero trend is a statement in y's own units.
     output = options.warp_output == "auto" and not problem.spec.nugget and options.trend != "zero"
     return Freedom(free, output, far_runs)

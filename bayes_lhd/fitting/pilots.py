@@ -44,7 +44,8 @@ def choose_with_priors(
     treats each level as unrelated to the next."""
     runs, kernels = problem.runs, _candidates(problem)
     found = [peak_estimates(runs, rows, kernels, problem.spec, workers) for rows in _pilot_rows(runs, rng, workers)]
-    pilots = {kernel: [own[kernel] for own in found] for kernel in KERNELS.values() if kernel in found[0]}
+    roughest_first = sorted(found[0], key=lambda kernel: list(KERNELS).index(kernel.name))
+    pilots = {kernel: [own[kernel] for own in found] for kernel in roughest_first}
     with one_blas_thread():
         kernel = best_kernel(runs, pilots, rng, workers) if len(pilots) > 1 else next(iter(pilots))
     return replace(problem, kernel=kernel), [estimate.parameters for estimate in pilots[kernel]]
@@ -52,7 +53,7 @@ def choose_with_priors(
 
 def _pilot_rows(runs: Runs, rng: np.random.Generator, workers: Workers) -> list[Array]:
     # With few inputs the kernels differ less, so it takes more pilots to part them, and pilots are cheaper.
-    n_pilots = 6 if len(runs.space.columns) <= FEW_INPUTS and len(runs) > 2 * TARGET_SIZE else 2
+    n_pilots = 6 if len(runs.space.used) <= FEW_INPUTS and len(runs) > 2 * TARGET_SIZE else 2
     return [pilot.index for pilot in automatic_subsamples(runs, n_pilots, None, "lhd", rng, workers)]
 
 

@@ -1,5 +1,6 @@
 """From checked runs and options to the problem that is fitted."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,15 @@ def pose(
         n_terms = X.shape[1] ** 2 / 2
         require_memory(4 * n_terms * max(n_terms, min(len(X), 20_000)), "A quadratic trend", "Use trend='linear'.")
     own_kernel = callable(options.kernel)
+    if options.has_own_function and (named := [inputs.names[j] for j in inputs.categories]):
+        raise ValueError(
+            f"A kernel or trend function takes numbers, but {named} hold labels. "
+            "Code them as numbers yourself, or use a built-in kernel and trend."
+        )
     columns = informative_columns(X, inputs, keep_all=own_kernel) if columns is None else columns
-    space = with_own_warps(Space.of(X, y, columns, options.trend, options.ard), options, inputs, X, y)
+    flipped = tuple(j for j in inputs.categories if inputs.shown_codes(j) == [1, 0])
+    space = replace(Space.of(X, y, columns, options.trend, options.ard, inputs.n_levels), flipped=flipped)
+    space = with_own_warps(space, options, inputs, X, y)
     if noise is not None:
         warn_of_large_noise(space, y, noise)
     given, weights = _known_noise(options, noise, space.stretch(y))
@@ -59,7 +67,7 @@ def pose(
         runs=runs,
         rows=rows,
         kernel=UserKernel(options.kernel, space, options.ard) if own_kernel else KERNELS.get(options.kernel),
-        spec=Specification(bool(options.ard), nugget, options.method == "reml"),
+        spec=Specification(bool(options.ard), nugget, options.method == "reml", space.widths),
         penalty=options.checked_penalty,
         priors=options.priors or None,
         nuts=options.nuts,
@@ -81,11 +89,14 @@ def _known_noise(options: ModelOptions, variances: Array | None, stretch: Array)
 
 def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Array:
     """The columns that are neither constant nor copies, with a warning about the others."""
-    redundant = redundant_columns(X)
+    redundant = redundant_columns(X, inputs.n_levels > 2)
     if len(redundant) == X.shape[1]:
         raise ValueError("Every input is constant, so there is nothing to emulate.")
     for column, original in redundant.items():
-        fault = "is constant" if original is None else f"is collinear with column {inputs.describe(original)}"
+        if column in inputs.ids:
+            continue
+        relation = "relabels" if column in inputs.categories else "is collinear with"
+        fault = "is constant" if original is None else f"{relation} column {inputs.describe(original)}"
         warn(
             f"Column {inputs.describe(column)} {fault}, and is "
             + ("left out of the trend." if keep_all else "ignored.")

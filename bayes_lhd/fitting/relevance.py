@@ -40,14 +40,15 @@ def inert_inputs(state: Fitted) -> tuple[Array, Array] | None:
     for inputs, is_active in zip(space.term_inputs, state.in_user_terms(active)[1:], strict=True):
         in_trend[list(inputs)] &= not is_active
     in_kernel = np.ones(space.n_inputs, dtype=bool)
-    in_kernel[space.columns] = np.quantile([_kernel_effects(state, p) for p in parameters], 0.3, axis=0) < 1
+    effects = np.quantile([_kernel_effects(state, p) for p in parameters], 0.3, axis=0)
+    in_kernel[space.columns[~(effects < 1)]] = False
     return in_trend, in_kernel
 
 
 def _kernel_effects(state: Fitted, parameters: Parameters) -> Array:
     """The variance of the GP's change across each input's range, over what would be negligible."""
     space, inputs, kernel = state.problem.runs.space, state.problem.inputs, state.problem.correlation
-    ends = np.diag((inputs.high - inputs.low)[space.columns] / space.span / 2)
+    ends = np.diag(np.where(space.is_category, 1, (inputs.high - inputs.low)[space.columns]) / space.span / 2)
     own = kernel.diagonal(ends, parameters.lengthscale) + kernel.diagonal(-ends, parameters.lengthscale)
     change = parameters.sigma2 * (own - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal())
     return change / max(_NEGLIGIBLE, 0.1 * parameters.nugget)

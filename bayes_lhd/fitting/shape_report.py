@@ -61,8 +61,11 @@ def shape_in_words(state: Fitted) -> list[str]:
         share = _interactions(state.posterior)
         words.append(next(text for most, text in _ADDITIVE if share <= most))
     used = np.array(names)[space.columns]
-    if shape and len(shape.directions):
-        words.append(f"varies along combinations of {_chief(shape.directions, used)}")
+    if shape and not shape.places_levels.all():
+        words.append(f"varies along combinations of {_chief(shape.directions[~shape.places_levels], used)}")
+    if shape and shape.places_levels.any():
+        placed = dict.fromkeys(used[shape.directions[shape.places_levels].any(axis=0)])
+        words.append(f"some levels of {', '.join(placed)} are more alike than others")
     if shape and len(shape.outputs):
         words.append(f"follows curved ridges in {_chief(shape.outputs @ shape.hidden, used)}")
     return words
@@ -77,7 +80,7 @@ def _where(curve: WarpCurve) -> str:
 
 def _chief(weights: Array, names: Array) -> str:
     sizes = np.linalg.norm(weights, axis=0)
-    return ", ".join(names[sizes >= min(0.3 * sizes.max(), np.sort(sizes)[-2:][0])])
+    return ", ".join(dict.fromkeys(names[sizes >= min(0.3 * sizes.max(), np.sort(sizes)[-2:][0])]))
 
 
 def _interactions(posterior: Posterior) -> float:

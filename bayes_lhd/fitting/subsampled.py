@@ -20,6 +20,7 @@ from ..gp.tuning.averaging import MOST_DRAWS, SAMPLED_RUNS, rescaled_mixture
 from ..gp.tuning.conditioning.choice import choose_centre
 from ..gp.tuning.held_out import learn_posterior, with_pinned_mean
 from ..gp.tuning.levels import levels_of
+from ..gp.tuning.repeats import count_if_few
 from ..gp.tuning.shaping.search import Freedom
 from ..gp.tuning.trials import dense_is_cheap, sound_components
 from ..subsampling.subsamples import Subsample
@@ -76,6 +77,7 @@ def fit_subsampled(
         choice = choose(problem, freedom, levelled, (kernel_rng, shape_rng), workers)
         fit = partial(_sound_members, options, subsamples, (fit_rng, tuning_rng), workers)
         if options.automatic_neighbours and not dense_is_cheap(len(problem.runs), _n_components(options, problem)):
+            _warn_of_few_points(problem)
             problem, found, conditioner = _around_a_centre(choice, fit, freedom is not None, tuning_rng, workers)
         else:
             problem, found = choice.problem, fit(choice.problem, choice.pilots)
@@ -170,6 +172,14 @@ def _from_members(
     return LocalConditioner(
         NeighbourSearch.suited_to(runs, kernel.along_inputs(pooled(components))), kernel, components, k
     )
+
+
+def _warn_of_few_points(problem: Problem) -> None:
+    if problem.is_plain and (count := count_if_few(problem.runs)):
+        warn(
+            f"The {len(problem.runs):,} runs lie at only {count} points, and intervals between those can be too "
+            "narrow. Fit the points' means instead, with fit(X, means, noise=variances_of_the_means)."
+        )
 
 
 def _warn_of_unidentified_terms(state: Fitted) -> None:

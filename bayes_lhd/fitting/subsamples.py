@@ -34,7 +34,7 @@ def choose_subsamples(
         options.sampler,
         rng,
         workers,
-        candidates=runs.space.columns,
+        candidates=runs.space.used,
     )
     _check_sizes(runs, drawn, options.n_bins)
     return drawn
@@ -42,7 +42,7 @@ def choose_subsamples(
 
 def _check_sizes(runs: Runs, drawn: list[Subsample], n_bins: int) -> None:
     sizes = [len(subsample.index) for subsample in drawn]
-    n_parameters = runs.space.n_terms + len(runs.space.columns) + 1
+    n_parameters = runs.space.n_terms + len(runs.space.used) + 1
     n_blocked = len(drawn[0].block_on)
     # Empty blocks are never drawn, so far too many bins show as blocks of a single run.
     expected = len(runs) * float(n_bins) ** (1 - n_blocked)
@@ -68,7 +68,7 @@ def automatic_subsamples(
     workers: Workers,
 ) -> list[Subsample]:
     size = max(TARGET_SIZE, 3 * runs.space.n_terms)
-    options = None, block_on, sampler, rng, workers, size, runs.space.columns
+    options = None, block_on, sampler, rng, workers, size, runs.space.used
     drawn = draw_subsamples(runs.X, count, *options)
     partial_view = len(drawn[0].index) < len(runs) / 2 and crowded_points(runs, drawn[0].index) is not None
     if partial_view and (points := crowded_points(runs)) is not None:

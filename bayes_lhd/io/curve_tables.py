@@ -103,13 +103,19 @@ def _from_long(
     request: Request, table: pd.DataFrame, run: str | None, time: str, path: PathLike
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     numeric = [name for name in table.select_dtypes("number").columns if name not in (run, time, UNNAMED_INDEX)]
+    texts = [
+        name for name in table.columns if table[name].dtype.kind in "bO" and name not in (run, time, UNNAMED_INDEX)
+    ]
     value = find_column(table.columns, request.value, path) if request.value else None
     if run is None or (run == UNNAMED_INDEX and table[run].is_unique):
         if value is None:
             raise ValueError(
                 f"{path} has no run id. Set run, or set value so that runs are told apart by their inputs."
             )
-        runs = table.groupby([name for name in numeric if name != value], sort=False, dropna=False).ngroup()
+        keys = [name for name in numeric if name != value]
+        if not keys or table.duplicated([*keys, time]).any():  # only then is text more than a note
+            keys += [name for name in texts if name != value]
+        runs = table.groupby(keys, sort=False, dropna=False).ngroup()
     else:
         require_filled(table, run, path)
         runs = table[run]
@@ -131,10 +137,11 @@ def _from_long(
         f"The runs × times of {path}",
         "Put the runs on common times.",
     )
+    varying += [name for name in texts if (table[name].groupby(runs).nunique() > 1).any()]
     if others := [name for name in varying if name != value]:
         warn(f"{path}: the column(s) {others} change within a run, so they are not inputs.")
     X = (
-        table[[name for name in numeric if name not in (value, *varying)]]
+        table[[name for name in table.columns if name in (*numeric, *texts) and name not in (value, *varying)]]
         .groupby(runs, sort=False)
         .first()
         .rename_axis("run")

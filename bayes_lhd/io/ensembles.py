@@ -10,6 +10,7 @@ from .._runtime.checks import require_choice, warn
 from .._runtime.files import PathLike
 from .._runtime.types import Array
 from .binary import open_netcdf
+from .choosing import usable_inputs
 from .curve_netcdf import from_netcdf
 from .curve_tables import from_table
 from .curves import Request
@@ -50,7 +51,7 @@ def read_ensemble(
     Parameters
     ----------
     inputs : list of names, optional
-        By default, every numeric column with one value per run.
+        By default, every column with one value per run: numbers, and text that sorts the runs into levels.
     run, time, value : names, optional
         The run id, the time and the output, where their names do not show it.
     missing : {"error", "drop", "keep"}
@@ -68,11 +69,9 @@ def read_ensemble(
     X, Y = _read_curves(request, results or path, design)
     if design is not None:
         X, Y = design, joined(design, Y, path, results or path)
-    X = X.select_dtypes(["number", "bool"]) if inputs is None else select(X, inputs, path)
+    X = X[usable_inputs(X, "inputs")] if inputs is None else select(X, inputs, path)
     if X.shape[1] == 0:
-        raise ValueError(
-            f"{path} has no numeric inputs. If they are in another file, pass that first and this as results."
-        )
+        raise ValueError(f"{path} has no inputs. If they are in another file, pass that first and this as results.")
     X, Y = _without_gaps(X, Y.sort_index(axis=1), missing, path, results or path)
     X.attrs = {}
     return Ensemble(X, Y, Y.columns.to_numpy(dtype=float))
@@ -99,7 +98,7 @@ def _without_gaps(
     X: pd.DataFrame, Y: pd.DataFrame, missing: str, path: PathLike, results: PathLike
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     X.attrs = {"row": "run"}
-    X = without_missing(X, missing, path)
+    X = without_missing(X, missing, path, text_too=True)
     Y = Y.loc[X.index]
     gaps = Y.isna().to_numpy()
     rows = gaps.any(axis=1)

@@ -163,12 +163,13 @@ def select(table: pd.DataFrame, columns: Sequence[str], path: PathLike) -> pd.Da
     return table[[find_column(table.columns, name, path) for name in wanted]].set_axis(wanted, axis=1)
 
 
-def without_missing(table: pd.DataFrame, missing: str, path: PathLike) -> pd.DataFrame:
-    """Apply the `missing` option. Blank notes are not missing data, so text columns are passed over."""
+def without_missing(table: pd.DataFrame, missing: str, path: PathLike, text_too: bool = False) -> pd.DataFrame:
+    """Apply the `missing` option. Blank notes are not missing data, so text counts only where it is in use."""
     require_choice("missing", missing, ["error", "drop", "keep"])
     if missing == "keep":
         return table
-    gaps = {name: column.isna() for name, column in table.items() if column.dtype.kind in "fM" and column.hasnans}
+    counted = (name for name, column in table.items() if (text_too or column.dtype.kind in "fM") and column.hasnans)
+    gaps = {name: table[name].isna() for name in counted}
     if not gaps:
         return table
     name, rows = next(iter(gaps)), np.any(list(gaps.values()), axis=0)

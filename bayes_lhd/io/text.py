@@ -3,7 +3,7 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -32,6 +32,8 @@ class ReadOptions:
     header: int | None = None
     dayfirst: bool | None = None
     calendar: str | None = None
+    # Columns to keep as text, since 1.1 and 1.10 are two labels.
+    categorical: Sequence[str] | None = None
 
 
 def _lines(content: bytes) -> Iterable[str]:
@@ -48,7 +50,8 @@ def read_text(content: bytes, source: str, options: ReadOptions) -> pd.DataFrame
         rows = list(split_lines(head, delimiter))
         layout = find_layout(rows, options.header, source)
         decimal = options.decimal or _decimal_mark(_data_rows(rows, layout), delimiter)
-        table = _read_regular(content, delimiter, decimal, layout, rows) if delimiter != WHITESPACE else None
+        regular = delimiter != WHITESPACE and not options.categorical
+        table = _read_regular(content, delimiter, decimal, layout, rows) if regular else None
         return (
             from_rows(split_lines(_lines(content), delimiter), layout, source, options, delimiter)
             if table is None
@@ -152,7 +155,7 @@ def from_rows(
         def locate(row: int, name: str = name or f"#{j + 1}") -> str:
             return f"{source}, line {data[row][0]}, column {name!r}"
 
-        kind = _kind(name, column)
+        kind = "text" if name.casefold() in map(str.casefold, options.categorical or ()) else _kind(name, column)
         if kind == "number":
             columns[j] = cell_types.parse_numbers(column, decimal, options.decimal is not None, locate)
         elif kind == "date":

@@ -25,13 +25,17 @@ from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emula
 
 @dataclass(frozen=True)
 class CurveView:
-    """A curve per run. `unwindowed` gives an unfitted estimator for curves whose window means are already taken."""
+    """A curve per run. `unwindowed` gives an unfitted estimator for curves whose window means are already taken.
+
+    `prepared` checks points, and gives them as the forecast takes them.
+    """
 
     model: Any
     state: FittedSpline
     workers: Workers
     unwindowed: Callable[[], Any]
     with_state: Callable[[FittedSpline], Any]
+    prepared: Callable[[Any], Array]
 
     def __emulator__(self) -> Emulator:
         return self
@@ -77,13 +81,17 @@ class CurveView:
         return observed_curves(self.state, X, y, t, self.state.raw_t)
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
-        return self.model.predict(X, t, return_std=return_std)
+        return self.model.predict(self.inputs.as_given(X), t, return_std=return_std)
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
-        return self.model.predictive(X, t, noise=noise)
+        return self.model.predictive(self.inputs.as_given(X), t, noise=noise)
 
     def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
-        return self.model.sample(X, count, rng, noise=noise, t=t)
+        return self.model.sample(self.inputs.as_given(X), count, rng, noise=noise, t=t)
+
+    def separate_draws(self, points: Array, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        prepared = self.prepared(self.inputs.as_given(points))
+        return self.state.forecast.separate_draws(prepared, self.places(t), noise, rng, self.workers)
 
     def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
         """The first posterior's, before the widths are calibrated. The curves' mixture has no members to spread."""
@@ -99,7 +107,7 @@ class CurveView:
         return as_emulator(self.with_state(replace(self.state, forecast=self.state.forecast.without_tails())))
 
     def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
-        return like_use(unit_search(self.state.X, self.state.columns), count, rng)
+        return like_use(unit_search(self.state.X, self.state.columns, self.inputs.n_levels), count, rng)
 
     @property
     def refits_quickly(self) -> bool:

@@ -14,6 +14,7 @@ from sklearn.exceptions import NotFittedError
 from .._runtime.checks import require_flag
 from .._runtime.types import Array
 from .._runtime.workers import Workers
+from ..data.inputs import Inputs
 from ..fitting.curve_options import CurveOptions
 from ..fitting.options import ModelOptions, SubsampleOptions
 from ..protocol import Emulator
@@ -23,16 +24,18 @@ from ..storage.pickling import unpickled
 Options = TypeVar("Options", ModelOptions, SubsampleOptions, CurveOptions)
 
 
-def seeded_clone(model: Any) -> Any:
+def seeded_clone(model: Any, inputs: Inputs) -> Any:
     """An unfitted copy for a refit, which must give the same answer each time that it is asked."""
     fresh = clone(model)
     fresh.random_state = 0 if fresh.random_state is None else fresh.random_state
+    fresh.categorical = list(inputs.categories) or None
     return fresh
 
 
 class Estimator(BaseEstimator):
     """Subclasses keep all that they learn in `_state`. Every other learned attribute is derived from it."""
 
+    categorical: Any
     n_jobs: int | None
     progressbar: bool
     # The name in a saved file, which a user's subclass inherits.

@@ -1,6 +1,6 @@
 """The exact GP, and its regular bootstrap."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from .._runtime.checks import require_count
@@ -53,6 +53,7 @@ class ExactGP(GPRegressor):
         engine: str = "auto",
         warp_inputs: str | Mapping[int | str, str | None] | None = None,
         warp_output: str | None = None,
+        categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
@@ -61,7 +62,7 @@ class ExactGP(GPRegressor):
         self.kernel, self.ard, self.trend, self.nugget = kernel, ard, trend, nugget
         self.method, self.penalty, self.alpha, self.one_step = method, penalty, alpha, one_step
         self.engine, self.inference, self.priors, self.nuts_options = engine, inference, priors, nuts_options
-        self.warp_inputs, self.warp_output = warp_inputs, warp_output
+        self.warp_inputs, self.warp_output, self.categorical = warp_inputs, warp_output, categorical
         self.n_jobs, self.progressbar = n_jobs, progressbar
 
     def fit(self, X: Any, y: Any, noise: Any = None) -> Self:

@@ -11,12 +11,15 @@ from .._runtime.checks import require_count
 from .._runtime.types import Array
 from .._runtime.version import __version__
 from ..bayes import compat
+from ..data.labels import row_labels
 from ..fitting.estimates import RUNAWAY, Estimates
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
+from ..fitting.states.outputs import FittedOutputs
 from ..gp.estimate.sampling import Chains
-from ..predictive import Predictive, normals_of
+from ..outputs.separate import Separate
+from ..patchwork import log_densities
 from ..protocol import Emulator
 
 _BOOTSTRAP = (
@@ -35,10 +38,10 @@ def _parameters(
     estimates = Estimates.of_state(fitted, drawn=True)
     found = _rescaled(estimates, errors) if errors else estimates.values
     variables: _Variables = {
-        "lengthscale": (("input",), found["lengthscale"][:, space.columns]),
+        "lengthscale": (("input",), found["lengthscale"][:, space.used]),
         "sigma2": ((), found["sigma2"]),
     }
-    coords: dict[str, Any] = {"input": [names[j] for j in space.columns]}
+    coords: dict[str, Any] = {"input": [names[j] for j in space.used]}
     if space.n_terms:
         variables = {"beta": (("term",), found["beta"][:, space.term_positions])} | variables
         coords["term"] = [space.term_names(names)[at] for at in space.term_positions]
@@ -92,26 +95,35 @@ def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[
 
 
 def _predictions(
-    emulator: Emulator, X: Any, predictive: Predictive, samples: Array, observed: Array | None
+    emulator: Emulator, X: Any, t: Any, draws: int, rng: np.random.Generator, observed: Array | None
 ) -> dict[str, xr.Dataset]:
-    """`samples` are draws of the whole mixture. The log-likelihood has a draw for each of its components.
+    """The `draws` are of the whole mixture. The log-likelihood has a draw for each of its components.
 
     Curves are laid along one `point` axis with `run` and `time` coordinates, less any gaps, because ArviZ's PIT
     functions take neither two axes nor NaN.
     """
-    run_dim, labels = predictive.dims[0], predictive.coords
+    axes, points = emulator.inputs.widened(X, "the model")
+    predictive, samples = emulator.predictive(points, t), emulator.draws(points, draws, rng, t)
+    axis, labels = emulator.output.axis, dict(predictive.coords)
+    dims = predictive.dims if axis is None else ("run", axis.key)
+    run_dim, labels[dims[0]] = dims[0], row_labels(X, len(points))
+    if axis and axis.labels is not None:
+        labels[axis.key] = _plain_labels(axis.labels)
     kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
     coords: dict[str, Any] = {"point": np.arange(kept.sum())}
-    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(predictive.dims, np.nonzero(kept), strict=True)}
+    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(dims, np.nonzero(kept), strict=True)}
     name = emulator.output.name.replace("/", "_")  # netCDF reserves the slash
     name = "y" if name in (*coords, "chain", "draw") else name
-    inputs = {"X": ((run_dim, "input"), emulator.points(X))}
+    numeric = [j for j in range(points.shape[1]) if j not in axes.categories]
+    inputs: dict[str, Any] = {"X": ((run_dim, "input"), points[:, numeric])}
+    for j, levels in axes.categories.items():
+        inputs[f"X_{axes.names[j]}".replace("/", "_")] = run_dim, np.array(levels)[points[:, j].astype(int)]
     groups = {
         "posterior_predictive": _dataset({name: (("point",), samples[:, kept])}, coords, 1),
-        "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": emulator.inputs.names}),
+        "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": [axes.names[j] for j in numeric]}),
     }
     if observed is not None:
-        log_density = normals_of(predictive).log_densities(np.where(kept, observed, 0))[:, kept]
+        log_density = log_densities(predictive, np.where(kept, observed, 0))[:, kept]
         groups["observed_data"] = xr.Dataset({name: ("point", observed[kept])}, coords)
         groups["log_likelihood"] = _dataset({name: (("point",), log_density)}, coords, 1)
     return groups
@@ -138,8 +150,36 @@ def regressor_inference_data(
     predictions = {}
     if X is not None:
         observed = None if y is None else emulator.observed(X, y)
-        predictions = _predictions(emulator, X, emulator.predictive(X), emulator.draws(X, draws, rng), observed)
+        predictions = _predictions(emulator, X, None, draws, rng, observed)
     return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)
+
+
+def _of_several(gps: list[Fitted], dim: str, labels: Array) -> tuple[_Variables, dict[str, Any], Array | None]:
+    """Draws are paired across the GPs, so every member stays, even one that its own mixture left out."""
+    found = [_parameters(replace(gp, left_out=[])) for gp in gps]
+    variables: _Variables = {
+        name: ((dim, *dims), np.stack([own[name][1] for own, _, _ in found], axis=1))
+        for name, (dims, _) in found[0][0].items()
+    }
+    diverging = [np.vstack([own.diverging for own in chains]) for _, _, chains in found if chains]
+    return variables, found[0][1] | {dim: labels}, np.any(diverging, axis=0) if diverging else None
+
+
+def outputs_inference_data(
+    emulator: Emulator, state: FittedOutputs, X: Any, Y: Any, draws: int, rng: np.random.Generator
+) -> Any:
+    _check_request(X, Y, draws)
+    apart = isinstance(state.predictor, Separate)
+    axis = ("output", _plain_labels(state.fields.labels)) if apart else ("factor", np.arange(len(state.gps)))
+    variables, coords, _ = _of_several(state.gps, *axis) if state.gps else ({}, {}, None)
+    observed = None if Y is None else emulator.observed(X, Y)
+    predictions = {} if X is None else _predictions(emulator, X, None, draws, rng, observed)
+    return _assemble(_dataset(variables, coords, 1), None, predictions)
+
+
+def _plain_labels(labels: Any) -> Array:
+    """As netCDF can hold them."""
+    return np.asarray(labels) if labels.dtype.kind in "iuf" else np.array([str(label) for label in labels])
 
 
 def spline_inference_data(
@@ -156,17 +196,9 @@ def spline_inference_data(
             variables[name] = (("basis",) * (values.ndim - 1), values)
         diverging = state.thesis.chains.diverging if state.thesis.chains else None
     elif state.gps:
-        # Draws are paired across the factors, so every member stays, even one that its factor's mixture left out.
-        found = [_parameters(replace(gp, left_out=[])) for gp in state.gps]
-        for name, (dims, _) in found[0][0].items():
-            variables[name] = (("factor", *dims), np.stack([own[name][1] for own, _, _ in found], axis=1))
-        coords = found[0][1] | {"factor": np.arange(len(found))}
-        if found[0][2]:
-            diverging = np.any([np.vstack([own.diverging for own in chains]) for _, _, chains in found], axis=0)
+        variables, coords, diverging = _of_several(state.gps, "factor", np.arange(len(state.gps)))
     predictions = {}
     if X is not None:
         observed, times = (None, t) if Y is None else (emulator.observed(X, Y, t), None)
-        predictions = _predictions(
-            emulator, X, emulator.predictive(X, times), emulator.draws(X, draws, rng, t=times), observed
-        )
+        predictions = _predictions(emulator, X, times, draws, rng, observed)
     return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
+from ..data.inputs import Inputs
 from ..fitting.estimates import Estimates, selection_frequency
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.gp import Fitted
@@ -41,6 +42,12 @@ def summarise_gp(
     return Summary.of(table, {"model": model} | _facts(state, inert, words))
 
 
+def category_facts(inputs: Inputs) -> dict[str, str]:
+    counts = [f"{inputs.names[j]} ({len(own)} levels)" for j, own in inputs.categories.items() if j not in inputs.ids]
+    facts = {"categories": ", ".join(counts), "ids, ignored": ", ".join(inputs.names[j] for j in inputs.ids)}
+    return {name: words for name, words in facts.items() if words}
+
+
 def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -> dict[str, Any]:
     problem, posterior, space = state.problem, state.posterior, state.problem.runs.space
     sizes = [len(fit.subsample.index) for fit in state.members]
@@ -51,6 +58,7 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
     idle = [listed(mask) for mask in (*inert, inert[0] & inert[1])] if inert else ["too few runs to tell"] * 3
     facts = {
         "runs": f"{len(problem.runs):,} of {space.n_inputs} input(s)",
+        **category_facts(problem.inputs),
         "subsamples": f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} runs",
         "kernel": state.kernel_name if isinstance(state.kernel_name, str) else "the user's",
         "trend": space.trend if isinstance(space.trend, str) else "the user's",

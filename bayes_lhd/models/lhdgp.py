@@ -58,6 +58,8 @@ class LHDGP(GPRegressor):
     warp_output : {"auto", None, "log", "logit"}
         A warp takes its range onto itself, and the estimates are those on the warped scale. "auto" acts only where
         `kernel` is "auto", with `ard`, and there is no penalty, prior, trend function or NUTS.
+    categorical : list of positions or names, optional
+        The inputs whose numbers are labels. Text, `category` and boolean columns are categories anyway.
     n_jobs : int or None, default -1
         As in joblib: -1 is every core, and None is one unless `joblib.parallel_config` says otherwise.
         Results never depend on it.
@@ -101,6 +103,7 @@ class LHDGP(GPRegressor):
         engine: str = "auto",
         warp_inputs: str | Mapping[int | str, str | None] | None = "auto",
         warp_output: str | None = "auto",
+        categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
@@ -108,7 +111,7 @@ class LHDGP(GPRegressor):
         self.kernel, self.ard, self.trend, self.nugget, self.method = kernel, ard, trend, nugget, method
         self.n_subsamples, self.n_bins, self.block_on, self.sampler = n_subsamples, n_bins, block_on, sampler
         self.n_neighbors, self.variance = n_neighbors, variance
-        self.warp_inputs, self.warp_output = warp_inputs, warp_output
+        self.warp_inputs, self.warp_output, self.categorical = warp_inputs, warp_output, categorical
         self.penalty, self.alpha, self.one_step = penalty, alpha, one_step
         self.priors, self.inference, self.nuts_options, self.engine = priors, inference, nuts_options, engine
         self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar

@@ -8,9 +8,10 @@ from .._runtime.types import Array
 from ..storage.model_files import read_model
 from .exact import ExactGP
 from .lhdgp import LHDGP
+from .multi_output import MultiOutputEmulator
 from .spline import SplineEmulator
 
-_MODELS = {"LHDGP": LHDGP, "ExactGP": ExactGP, "SplineEmulator": SplineEmulator}
+_MODELS = {model.__name__: model for model in (LHDGP, ExactGP, SplineEmulator, MultiOutputEmulator)}
 
 
 def load(

@@ -10,8 +10,8 @@ from .._runtime.checks import generator, require_choice, require_count, require_
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, check_variances
-from ..data.inputs import Inputs
 from ..data.labels import in_order_of, row_labels, target_name
+from ..data.learning import learn_inputs
 from ..data.oddities import check_for_failed_runs, warn_between_two_levels, warn_of_thin_design
 from ..fitting.estimates import Estimates
 from ..fitting.options import ModelOptions
@@ -39,7 +39,7 @@ class GPRegressor(RegressorMixin, Estimator):
 
     def _pose(self, X: Any, y: Any, noise: Any, shrinks_slopes: bool = False) -> Problem:
         options = self._options(ModelOptions)
-        inputs, matrix = Inputs.learn(X)
+        inputs, matrix = learn_inputs(X, self.categorical, options.has_own_function)
         values = check_response(in_order_of(X, y), len(matrix)).copy()
         variances = None if noise is None else check_variances(in_order_of(X, noise), len(matrix))
         check_for_failed_runs(values, row_labels(X, len(matrix)))
@@ -80,7 +80,7 @@ class GPRegressor(RegressorMixin, Estimator):
         return (result[0], result[1]) if return_std else result
 
     def gradient(self, X: Any) -> Array:
-        """The slope of `predict` by each input, of shape (n_points, n_inputs). An ignored input's is 0."""
+        """The slope of `predict` by each input, of shape (n_points, n_inputs). A category's is 0."""
         posterior = self._learned.posterior
         return posterior.over_rows(posterior.gradient, self._points(X), self._workers, with_variance=False).T
 

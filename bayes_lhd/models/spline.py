@@ -1,6 +1,6 @@
 """The spline emulator for time series."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +9,8 @@ from sklearn.utils import RegressorTags, Tags
 
 from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.types import Array, Seed
-from ..data.inputs import Inputs
 from ..data.labels import row_labels
+from ..data.learning import learn_inputs
 from ..data.oddities import warn_between_two_levels
 from ..data.series import Series
 from ..data.times import as_times
@@ -46,7 +46,7 @@ class SplineEmulator(Estimator):
     b0, B0, range, noise : optional
         For "thesis": the prior mean of β, the diagonal of its covariance, r and σ². None is estimated.
     inference : {"map", "nuts"}
-    nuts_options, n_jobs, random_state, progressbar
+    nuts_options, categorical, n_jobs, random_state, progressbar
         As for `LHDGP`.
 
     Attributes
@@ -73,13 +73,14 @@ class SplineEmulator(Estimator):
         noise: float | None = None,
         inference: str = "map",
         nuts_options: Mapping[str, Any] | None = None,
+        categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
     ) -> None:
         self.knots, self.window, self.weights, self.form = knots, window, weights, form
         self.b0, self.B0, self.range, self.noise = b0, B0, range, noise
-        self.inference, self.nuts_options = inference, nuts_options
+        self.inference, self.nuts_options, self.categorical = inference, nuts_options, categorical
         self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
 
     @classmethod
@@ -108,13 +109,13 @@ class SplineEmulator(Estimator):
     def fit(self, X: Any, Y: Any, t: Any = None) -> Self:
         """Fit to X (runs × inputs) and Y (runs × times, NaN for gaps). Labelled Y may bring its own times."""
         options, workers = self._options(CurveOptions), self._checked_workers()
-        inputs, matrix = Inputs.learn(X)
+        inputs, matrix = learn_inputs(X, self.categorical)
         labels, series = row_labels(X, len(matrix)), Series.check(X, Y, t, len(matrix))
         self._adopt(fit_curves(options, inputs, matrix, labels, series, self.random_state, workers))
         return self
 
     def __emulator__(self) -> Emulator:
-        return CurveView(self, self._learned, self._workers, self._unwindowed, self._with_state)
+        return CurveView(self, self._learned, self._workers, self._unwindowed, self._with_state, self._points)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -138,7 +139,8 @@ class SplineEmulator(Estimator):
         return options
 
     def _unwindowed(self) -> Self:
-        state, fresh = self._learned, seeded_clone(self).set_params(window=1)
+        state = self._learned
+        fresh = seeded_clone(self, state.inputs).set_params(window=1)
         if not isinstance(self.weights, str):
             fresh.weights = self._options(CurveOptions).checked_weights(state.raw_t, state.series)
         return fresh
@@ -170,7 +172,7 @@ class SplineEmulator(Estimator):
         points, state = self._points(X), self._learned
         times = state.times(t)
         require_room_for_curves(2 * points.shape[1], points, times, "Pass fewer points or times.")
-        return state.forecast.gradient(points, times, self._workers)
+        return state.forecast.gradient(points, times, self._workers)[..., : len(state.inputs.names)]
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         """The predictive, of shape (n_points, n_times), at any times in the fitted range; `t_` by default."""

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
-from ..fitting.estimates import Estimates
 from ..fitting.shape_report import shape_in_words
 from ..fitting.states.curves import FittedSpline
 from ..outputs.expansion import Expansion
+from . import factor_report
+from .gp_summary import category_facts
 from .summary import Summary
 
 
@@ -19,6 +20,7 @@ def summarise(state: FittedSpline) -> Summary:
     facts: dict[str, Any] = {
         "model": "SplineEmulator" + (", as in the thesis" if state.thesis else ""),
         "runs": f"{len(state.X):,} of {state.X.shape[1]} input(s)",
+        **category_facts(state.inputs),
         "times": f"{len(series.t):,} from {series.t[0]:g} to {series.t[-1]:g}"
         + (f", means of {state.window} steps" if state.window > 1 else ""),
         "basis functions": forecast.basis(series.t[:1]).shape[1],
@@ -43,17 +45,11 @@ def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
     assert isinstance(expansion, Expansion)
     sizes = np.square(expansion.loadings @ state.forecast.basis(state.series.t).T).mean(axis=1)
     for number, (gp, factor) in enumerate(zip(state.gps, expansion.factors, strict=True)):
-        found, names = Estimates.of(gp.problem.runs, gp.kept, drawn=True).values, gp.problem.inputs.names
-        scales = np.median(found["lengthscale"], axis=0) * (factor.warp.span if factor.warp else 1)
-        words = ", ".join(factor.warp.words(names)) if factor.warp else "; ".join(shape_in_words(gp))
-        row = {"kernel": gp.kernel_name, "share": sizes[number] / sizes.sum()} | {
-            name: np.median(found[name]) for name in ("sigma2", "nugget")
-        }
-        rows.append(
-            row
-            | {f"lengthscale[{name}]": scale for name, scale in zip(names, scales, strict=True) if np.isfinite(scale)}
-            | {"warps": words}
+        words = ", ".join(factor.warp.words(gp.inputs.names)) if factor.warp else "; ".join(shape_in_words(gp))
+        found = factor_report.estimates_row(
+            gp, factor_report.members_medians(gp), factor.warp.span if factor.warp else 1
         )
+        rows.append({"kernel": gp.kernel_name, "share": sizes[number] / sizes.sum()} | found | {"warps": words})
         for member, fit in enumerate(gp.members):
             if fit.chains:
                 facts[f"NUTS, factor {number}" + (f", member {member}" if len(gp.members) > 1 else "")] = (
@@ -68,25 +64,14 @@ def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
 def log_likelihood(state: FittedSpline) -> float:
     if state.thesis:
         return state.curves.log_likelihood(state.thesis.prior)[0]
-    return sum(gp.members[0].estimate.log_likelihood for gp in state.gps)
+    return factor_report.log_likelihood(state)
 
 
 def pymc_model(state: FittedSpline) -> tuple[Any, dict[str, Array]]:
     """The model, and the estimates as a point of it."""
-    import pymc as pm
-
+    if not state.thesis:
+        return factor_report.pymc_model(state)
     from ..bayes.separable import SeparableModel
 
-    if state.thesis:
-        built = SeparableModel(state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn))
-        return built.model, built.fitted_point
-    fits = [gp.members[0] for gp in state.gps]
-    with pm.Model() as model:
-        parts = [
-            gp.problem.pymc_model(fit.subsample.index, fit.estimate.parameters.jitter, f"factor{k}")
-            for k, (gp, fit) in enumerate(zip(state.gps, fits, strict=True))
-        ]
-    point: dict[str, Array] = {}
-    for part, fit in zip(parts, fits, strict=True):
-        point |= part.point_of(part.values_of(fit.estimate.parameters))
-    return model, point
+    built = SeparableModel(state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn))
+    return built.model, built.fitted_point

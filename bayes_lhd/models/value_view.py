@@ -74,15 +74,18 @@ class ValueView:
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
         refuse_places(t)
-        return self.model.predict(X, return_std=return_std)
+        return self.model.predict(self.inputs.as_given(X), return_std=return_std)
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         refuse_places(t)
-        return self.model.predictive(X, noise=noise)
+        return self.model.predictive(self.inputs.as_given(X), noise=noise)
 
     def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
         refuse_places(t)
-        return self.model.sample(X, count, rng, noise=noise)
+        return self.model.sample(self.inputs.as_given(X), count, rng, noise=noise)
+
+    def separate_draws(self, points: Array, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        return self.predictive(points, t, noise).rvs(1, rng)[0]
 
     def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
         return joint_covariance(self.state.posterior, points, noise, between_members, self.workers)
@@ -110,7 +113,8 @@ class ValueView:
     def refit(self, rows: Array) -> Emulator:
         runs = self.runs
         known = {} if runs.noise is None else {"noise": runs.noise[rows]}
-        return as_emulator(seeded_clone(self.model).fit(self.inputs.labelled(runs.X[rows]), runs.y[rows], **known))
+        fresh = seeded_clone(self.model, self.inputs)
+        return as_emulator(fresh.fit(self.inputs.labelled(runs.X[rows]), runs.y[rows], **known))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
-"""Bases over time."""
+"""Bases over time, and over cells."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import BSpline
 
 from .._runtime.types import Array
@@ -13,8 +14,22 @@ class OutputBasis(Protocol):
     @property
     def knots(self) -> Array: ...
 
-    def __call__(self, t: Array) -> Array:
-        """places × functions."""
+    def __call__(self, t: Array) -> Any:
+        """places × functions, which may be sparse."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The identity: a function for each of so many cells, whose places are their positions."""
+
+    count: int
+
+    @property
+    def knots(self) -> Array:
+        return np.empty(0)
+
+    def __call__(self, t: Array) -> Any:
+        return sparse.csr_array((np.ones(len(t)), t.astype(int), np.arange(len(t) + 1)), shape=(len(t), self.count))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Spline coefficients as a sum of independent GPs."""
+"""A basis's coefficients as a sum of independent GPs."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -75,12 +75,17 @@ class Expansion:
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         return self.combined([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
 
-    def expected(self, X: Array, workers: Workers) -> Array:
-        return self.mean + np.reshape([own.mean(X, workers) for own in self.factors], (-1, len(X))).T @ self.loadings
+    def shapes(self, design: Array) -> Array:
+        """factors × the rows of `design`, which may be sparse."""
+        return self.loadings @ design.T
 
-    def gradient(self, X: Array, workers: Workers) -> Array:
+    def expected(self, X: Array, design: Array, workers: Workers) -> Array:
+        scores = np.reshape([own.mean(X, workers) for own in self.factors], (-1, len(X)))
+        return design @ self.mean + scores.T @ self.shapes(design)
+
+    def gradient(self, X: Array, design: Array, workers: Workers) -> Array:
         slopes = np.reshape([own.gradient(X, workers) for own in self.factors], (-1, *X.shape))
-        return self.loadings.T @ slopes.transpose(1, 0, 2)
+        return self.shapes(design).T @ slopes.transpose(1, 0, 2)
 
     def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         found = [factor.held_out(holdout, workers) for factor in self.factors]
@@ -88,23 +93,29 @@ class Expansion:
 
     def combined(self, found: list[Array], n: int, design: Array, noise: bool) -> tuple[Array, Array]:
         mean, latent, nugget = np.reshape(found, (-1, 3, n)).transpose(1, 2, 0)
-        shapes = self.loadings @ design.T
-        return design @ self.mean + mean @ shapes, (latent + nugget * (noise and self.nugget_is_noise)) @ np.square(
-            shapes
-        )
+        shapes, variance = self.shapes(design), latent + nugget * (noise and self.nugget_is_noise)
+        return design @ self.mean + mean @ shapes, variance @ np.square(shapes)
 
     def without_tails(self) -> "Expansion":
         return replace(self, factors=[replace(own, posterior=own.posterior.without_tails()) for own in self.factors])
 
     def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
         total = np.zeros((len(X), len(X)))
-        for factor, size in zip(self.factors, np.square(self.loadings @ design.T).mean(axis=1), strict=True):
+        for factor, size in zip(self.factors, np.square(self.shapes(design)).mean(axis=1), strict=True):
             total += size * joint_covariance(factor.posterior, factor.inputs(X), False, True, workers)
         return total
 
-    def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
-        result = np.tile(self.mean, (count, len(X), 1))
-        for factor, loading in zip(self.factors, self.loadings, strict=True):
-            drawn = joint_draws(factor.posterior, factor.inputs(X), count, noise and self.nugget_is_noise, rng, workers)
-            result += drawn[..., None] * loading
-        return result
+    def draws(
+        self, X: Array, design: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers
+    ) -> Array:
+        noisy = noise and self.nugget_is_noise
+        scores = [joint_draws(own.posterior, own.inputs(X), count, noisy, rng, workers) for own in self.factors]
+        return design @ self.mean + np.moveaxis(np.reshape(scores, (-1, count, len(X))), 0, -1) @ self.shapes(design)
+
+    def separate_draws(
+        self, X: Array, design: Array, noise: bool, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Array, Array]:
+        found = np.reshape([own.moments(X, workers) for own in self.factors], (-1, 3, len(X)))
+        mean, latent, nugget = found.transpose(1, 2, 0)
+        errors = np.sqrt(latent + nugget * (noise and self.nugget_is_noise)) * rng.standard_normal(mean.shape)
+        return design @ self.mean + mean @ self.shapes(design), errors @ self.shapes(design)

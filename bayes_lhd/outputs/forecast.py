@@ -1,6 +1,8 @@
 """From the coefficients' posterior to curves, with the noise and the calibrated width at each time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -17,11 +19,11 @@ class Coefficients(Protocol):
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The mean and the variance."""
 
-    def expected(self, X: Array, workers: Workers) -> Array:
-        """The mean of β itself: points × basis functions."""
+    def expected(self, X: Array, design: Array, workers: Workers) -> Array:
+        """The mean alone."""
 
-    def gradient(self, X: Array, workers: Workers) -> Array:
-        """Of that: points × basis functions × inputs."""
+    def gradient(self, X: Array, design: Array, workers: Workers) -> Array:
+        """Of that, with a last axis for the inputs."""
 
     def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The same at some runs, each left out whole."""
@@ -29,8 +31,15 @@ class Coefficients(Protocol):
     def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
         """Between points, averaged over the rows of `design`."""
 
-    def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
-        """Joint draws of β: count × points × basis functions."""
+    def draws(
+        self, X: Array, design: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers
+    ) -> Array:
+        """Joint draws, with a first axis for them."""
+
+    def separate_draws(
+        self, X: Array, design: Array, noise: bool, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Array, Array]:
+        """The mean, and at each point a departure from it that is independent of the other points'."""
 
     def without_tails(self) -> "Coefficients": ...
 
@@ -62,11 +71,14 @@ class Forecast:
         return self._mixture([c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
 
     def mean(self, X: Array, t: Array, workers: Workers) -> Array:
-        return sum(own.expected(X, workers) for own in self.coefficients) @ self.basis(t).T / len(self.coefficients)
+        return self._average(own.expected(X, self.basis(t), workers) for own in self.coefficients)
 
     def gradient(self, X: Array, t: Array, workers: Workers) -> Array:
         """points × times × inputs."""
-        return self.basis(t) @ sum(own.gradient(X, workers) for own in self.coefficients) / len(self.coefficients)
+        return self._average(own.gradient(X, self.basis(t), workers) for own in self.coefficients)
+
+    def _average(self, each: Iterable[Array]) -> Array:
+        return reduce(np.add, each) / len(self.coefficients)
 
     def held_out(self, holdout: Holdout, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         found = [c.held_out(holdout, self.basis(t), noise, workers) for c in self.coefficients]
@@ -89,12 +101,24 @@ class Forecast:
         for number in np.unique(chosen):
             posterior, mine = self.coefficients[number], chosen == number
             mean = posterior.moments(X, design, noise, workers)[0]
-            errors = posterior.draws(X, int(mine.sum()), noise, rng, workers) @ design.T - mean
-            if noise:
-                errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * self._unit_noise(t, errors.shape, rng)
-            errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
-            result[mine] = mean + errors
+            errors = posterior.draws(X, design, int(mine.sum()), noise, rng, workers) - mean
+            result[mine] = mean + self._finished(errors, t, self.noise[number] if noise else None, rng)
         return result
+
+    def separate_draws(self, X: Array, t: Array, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
+        """points × times, with each point's errors its own."""
+        result, chosen = np.empty((len(X), len(t))), rng.integers(len(self.coefficients), size=len(X))
+        for number in np.unique(chosen):
+            mine = chosen == number
+            mean, errors = self.coefficients[number].separate_draws(X[mine], self.basis(t), noise, rng, workers)
+            result[mine] = mean + self._finished(errors[:, None], t, self.noise[number] if noise else None, rng)[:, 0]
+        return result
+
+    def _finished(self, errors: Array, t: Array, noise: Array | None, rng: np.random.Generator) -> Array:
+        if noise is not None:
+            errors += np.sqrt(np.interp(t, self.t, noise)) * self._unit_noise(t, errors.shape, rng)
+        errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
+        return errors
 
     def _unit_noise(self, t: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         shapes = np.reshape([np.interp(t, self.t, own) for own in self.noise_shapes], (-1, len(t)))

@@ -4,6 +4,10 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from .._runtime.types import Array
+from .rotation import Rotation
+
+# The patterns that fill a map's gaps, round by round.
+_PATTERNS = (1, 1, 2, 2, 4, 4, 8, 8, 16, 16, 24, 24, 24, 24)
 
 
 def roughly_filled(Y: Array, t: Array) -> Array:
@@ -21,6 +25,25 @@ def roughly_filled(Y: Array, t: Array) -> Array:
                 x, y = (before[going], now[going]) if going.any() else (before[ended], now[~np.isnan(now)])
                 slope = np.cov(x, y)[0, 1] / x.var(ddof=1) if going.sum() > 4 and x.var() > 0 else 1.0
                 now[ended] = y.mean() + slope * (before[ended] - x.mean())
+    return filled
+
+
+def filled_from_patterns(Y: Array, weights: Array) -> Array:
+    """For outputs in no order: what the leading patterns say of each gap, given the rest of its run."""
+    rows, cells = np.nonzero(np.isnan(Y))
+    if not len(rows):
+        return Y
+    filled = Y.copy()
+    filled[rows, cells] = np.nanmean(Y, axis=0)[cells]
+    for count in _PATTERNS:
+        found = Rotation.of_cells(filled, weights, min(count, max(len(Y) // 4, 1)))
+        for row in np.unique(rows):
+            gaps = np.isnan(Y[row])
+            weighted = found.loadings[:, ~gaps] * weights[~gaps]
+            ridge = found.sizes[len(weighted) :].sum() / np.sqrt(len(weights)) + 1e-12 * found.sizes.sum()
+            system = weighted @ found.loadings[:, ~gaps].T + ridge * np.eye(len(weighted))
+            scores = np.linalg.solve(system, weighted @ (Y[row] - found.mean)[~gaps])
+            filled[row, gaps] = found.mean[gaps] + scores @ found.loadings[:, gaps]
     return filled
 
 

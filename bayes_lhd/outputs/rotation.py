@@ -1,4 +1,4 @@
-"""From curves to uncorrelated spline coefficients."""
+"""From curves or maps to uncorrelated coefficients of a basis."""
 
 from dataclasses import dataclass
 
@@ -40,3 +40,26 @@ class Rotation:
         signs = np.where((design @ loadings.T).sum(axis=0) < 0, -1.0, 1.0)  # LAPACK's signs are arbitrary
         centre = solve_triangular(triangle, (mean * root) @ orthonormal)
         return cls(centre, loadings * signs[:, None], left[:, :count] * np.sqrt(len(Y)) * signs, sds**2)
+
+    @classmethod
+    def of_cells(cls, Y: Array, weights: Array, most: int) -> "Rotation":
+        """With the identity for a basis. Only the first `most` factors get loadings and scores."""
+        mean = np.where(np.ptp(Y, axis=0) == 0, Y[0], Y.mean(axis=0))
+        centred = Y - mean
+        centred *= np.sqrt(weights)
+        sizes, left = leading_directions(centred)
+        scores = left[:, :most] * np.sqrt(len(Y))
+        loadings = scores.T @ centred / (len(Y) * np.sqrt(weights))
+        signs = np.where(loadings @ np.sqrt(weights) < 0, -1.0, 1.0)
+        return cls(mean, loadings * signs[:, None], scores * signs, sizes / len(Y))
+
+
+def leading_directions(table: Array) -> tuple[Array, Array]:
+    """Its squared singular values and left singular vectors, but for rounding. A wide table is never copied."""
+    if table.shape[1] < 2 * len(table):
+        left, singular, _ = np.linalg.svd(table, full_matrices=False)
+        sizes = singular**2
+    else:
+        sizes, left = (part[..., ::-1] for part in np.linalg.eigh(table @ table.T))
+    count = int((sizes > 1e-13 * sizes[0]).sum())
+    return sizes[:count], left[:, :count]

@@ -147,13 +147,13 @@ class GappyPosterior(Cached):
         np.add.at(found, run, cho_solve((self._root, True), z - G @ self.prior.b0)[:, None] * G * self.prior.B0)
         return found
 
-    def expected(self, X: Array, workers: Workers) -> Array:
-        return self.prior.b0 + self.prior.correlation(X, self.curves.X) @ self._weights
+    def expected(self, X: Array, design: Array, workers: Workers) -> Array:
+        return (self.prior.b0 + self.prior.correlation(X, self.curves.X) @ self._weights) @ design.T
 
-    def gradient(self, X: Array, workers: Workers) -> Array:
+    def gradient(self, X: Array, design: Array, workers: Workers) -> Array:
         runs = self.curves.X
         sites = Sites(KERNEL, runs - runs[0], np.full(X.shape[1], np.sqrt(3) * self.prior.range))
-        return np.stack([sites.slopes(X - runs[0], own) for own in self._weights.T], axis=1)
+        return design @ np.stack([sites.slopes(X - runs[0], own) for own in self._weights.T], axis=1)
 
     def _at(self, X: Array, keep: Array | None = None) -> tuple[Array, Array]:
         """b(x), and the whitened S(x) of (2.9) as points × data × basis functions."""
@@ -190,7 +190,15 @@ class GappyPosterior(Cached):
         flat = (self._at(X)[1] @ np.linalg.qr(design, mode="r").T).reshape(len(X), -1)
         return (self.prior.correlation(X, X) * (np.square(design) @ self.prior.B0).sum() - flat @ flat.T) / len(design)
 
-    def draws(self, X: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
+    def separate_draws(
+        self, X: Array, design: Array, noise: bool, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Array, Array]:
+        mean = self.expected(X, design, workers)
+        return mean, np.vstack([self.draws(point[None], design, 1, noise, rng, workers)[0] for point in X]) - mean
+
+    def draws(
+        self, X: Array, design: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers
+    ) -> Array:
         require_memory(
             5.0 * (len(X) * len(self.prior.B0)) ** 2,
             f"A joint draw at {len(X):,} points",
@@ -199,6 +207,5 @@ class GappyPosterior(Cached):
         b, white = self._at(X)
         flat = white.transpose(1, 0, 2).reshape(white.shape[1], -1)
         values, vectors = np.linalg.eigh(np.kron(self.prior.correlation(X, X), np.diag(self.prior.B0)) - flat.T @ flat)
-        return b + (rng.standard_normal((count, b.size)) @ (vectors * np.sqrt(np.maximum(values, 0))).T).reshape(
-            count, *b.shape
-        )
+        errors = rng.standard_normal((count, b.size)) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+        return (b + errors.reshape(count, *b.shape)) @ design.T

@@ -2,8 +2,10 @@
 
 from .checks import coverage, coverage_by_time, pit, predicted_vs_actual
 from .effects import heatmap, main_effects, sobol
+from .maps import output_map
 from .members import blocks, estimates, mixture, selection
-from .series import coefficients, cumulative_basis, loo_bands, projection, residuals
+from .projections import projection
+from .series import coefficients, cumulative_basis, loo_bands, residuals
 from .shape import warps
 
 __all__ = [
@@ -17,6 +19,7 @@ __all__ = [
     "loo_bands",
     "main_effects",
     "mixture",
+    "output_map",
     "pit",
     "predicted_vs_actual",
     "projection",

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
-from ..protocol import Axis, Emulator, Members, as_emulator, is_emulator
+from ..protocol import Axis, Emulator, InputAxes, Members, as_emulator, is_emulator
+from .style import text
 
 
 def _wrong_kind(model: Any, plot: str, described: str) -> ValueError:
@@ -20,7 +21,7 @@ def with_members(model: Any, plot: str) -> tuple[Emulator, Members]:
 
 
 def with_curves(model: Any, plot: str) -> tuple[Emulator, Axis]:
-    if is_emulator(model) and (axis := (emulator := as_emulator(model)).output.axis):
+    if is_emulator(model) and (axis := (emulator := as_emulator(model)).output.axis) and axis.labels is None:
         return emulator, axis
     raise _wrong_kind(model, plot, "a SplineEmulator")
 
@@ -29,17 +30,40 @@ def one_point(emulator: Emulator, x: Any) -> Array:
     """One input, given as a row, a Series or a dict by name, as a 1 × n_inputs matrix."""
     if isinstance(x, dict | pd.Series):
         x = pd.DataFrame([x])
-    point = emulator.points(x if np.ndim(x) == 2 else np.reshape(x, (1, -1)))
+    point = emulator.points(x if np.ndim(x) == 2 else np.array(x, dtype=object).reshape(1, -1))
     if len(point) != 1:
         raise ValueError(f"x must be a single point; got {len(point)}.")
     return point
 
 
 def slice_through(emulator: Emulator, at: dict[Any, float] | None, varied: dict[int, Array]) -> Array:
-    """Points along the `varied` inputs, with the others at `at` or else at the runs' medians."""
-    points = np.tile(np.median(emulator.runs.X, axis=0), (next(iter(varied.values())).size, 1))
+    """Points along the `varied` inputs, with the others at `at` or else at the runs' medians or commonest levels."""
+    known, X = emulator.inputs, emulator.runs.X
+    points = np.tile(np.median(X, axis=0), (max((values.size for values in varied.values()), default=1), 1))
+    for position in known.categories:
+        points[:, position] = np.bincount(X[:, position].astype(int)).argmax()
     for name, value in (at or {}).items():
-        points[:, emulator.inputs.position(name)] = value
+        points[:, known.position(name)] = known.values(known.position(name), [value])
     for position, values in varied.items():
         points[:, position] = values.ravel()
     return points
+
+
+def across(known: InputAxes, position: int, count: int) -> tuple[Array, Array]:
+    """Values across an input, and where each is drawn. A category has its levels, in their labels' order."""
+    if position in known.categories:
+        codes = np.array(known.shown_codes(position), dtype=float)
+        return codes, np.arange(len(codes))
+    values = np.linspace(known.low[position], known.high[position], count)
+    return values, values
+
+
+def as_shown(known: InputAxes, position: int, values: Array) -> Array:
+    return np.argsort(known.shown_codes(position))[values.astype(int)] if position in known.categories else values
+
+
+def label_levels(axis: Any, known: InputAxes, position: int) -> None:
+    if levels := known.categories.get(position):
+        names = [text(levels[code]) for code in known.shown_codes(position)]
+        crowded = axis.axis_name == "x" and sum(map(len, names)) > 40
+        axis.set_ticks(range(len(names)), names, rotation=90 * crowded, fontsize="small" if len(names) > 8 else None)

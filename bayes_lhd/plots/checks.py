@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..diagnostics import Report, check
+from ..diagnostics.report import FEW_OUTPUTS
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, line_style
 
 _MOST_POINTS = 1500
@@ -24,7 +25,13 @@ def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes |
     )
     low, high = points[f"low_{level:g}"], points[f"high_{level:g}"]
     inside = points["observed"].between(low, high)
-    ax = axes(ax, f"actual {report.output}", f"predicted {report.output}")
+    name = report.output
+    if report.by_output is not None and 1 < len(report.by_output) <= FEW_OUTPUTS:  # which may have any units
+        each, name = points.groupby("output", observed=True)["observed"], "outputs, each standardised"
+        centre, sd = each.transform("mean"), each.transform("std").where(lambda own: own > 0, 1)
+        low, high = (low - centre) / sd, (high - centre) / sd
+        points = points[["observed", "mean"]].sub(centre, axis=0).div(sd, axis=0)
+    ax = axes(ax, f"actual {name}", f"predicted {name}")
     ax.vlines(points["observed"], low, high, color=SKY, linewidth=0.6, label=f"{100 * level:g}% interval")
     for chosen, colour, marker, label in (
         (inside, BLUE, ".", "inside it"),

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..predictive import normals_of
-from .asking import one_point, with_members
+from .asking import as_shown, label_levels, one_point, with_members
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, text
 
 _MOST_RUNS = 5000
@@ -23,7 +23,9 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
         if inputs
         else list(dict.fromkeys([*chosen.block_on, *range(X.shape[1])]))[:2]
     )
-    pair = np.column_stack([X[:, shown], y])[:, :2]  # with one input, the output is the second axis
+    pair = np.column_stack([*(as_shown(known, j, X[:, j]) for j in shown), y])[
+        :, :2
+    ]  # with one input, the output is the second axis
     ax = axes(ax, known.names[shown[0]], known.names[shown[1]] if len(shown) > 1 else emulator.output.name)
     ax.plot(
         *pair[np.random.default_rng(0).permutation(len(X))[:_MOST_RUNS]].T,
@@ -39,10 +41,11 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
         markersize=5,
         label=f"subsample {member}",
     )
-    for position, line in zip(shown, (ax.axvline, ax.axhline), strict=False):
+    for position, line, axis in zip(shown, (ax.axvline, ax.axhline), (ax.xaxis, ax.yaxis), strict=False):
+        label_levels(axis, known, position)
         for edge in (
             np.linspace(known.low[position], known.high[position], chosen.n_bins + 1)
-            if position in chosen.block_on
+            if position in chosen.block_on and position not in known.categories
             else ()
         ):
             line(edge, color=GREY, linewidth=0.6)
@@ -52,7 +55,7 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
 def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
     """The members' predictive densities at one point x, their mixture, and the normal approximation."""
     emulator = with_members(model, "mixture")[0]
-    point = one_point(emulator, x)
+    point = emulator.inputs.labelled(one_point(emulator, x))
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
     grid = np.linspace(mixed.ppf(0.0005)[0], mixed.ppf(0.9995)[0], 400)
     ax = axes(ax, emulator.output.name, "density")
@@ -81,7 +84,7 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
     if parameter == "lengthscale":
         used = np.flatnonzero(np.isfinite(values[0]) & (known.high > known.low))
         values, names, label = (
-            values[:, used] / (known.high - known.low)[used],
+            values[:, used] / np.where(np.isin(used, list(known.categories)), 1, (known.high - known.low)[used]),
             [known.names[j] for j in used],
             "length scale ÷ the input's range",
         )

@@ -8,12 +8,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._runtime.checks import require_level
 from .._runtime.types import Array
-from ..calibration import Calibration
 from ..holdout import Holdout
 from ..protocol import Emulator
-from .asking import one_point, slice_through, with_curves
+from .asking import across, as_shown, label_levels, one_point, slice_through, with_curves
 from .style import BLUE, COLOUR_MAP, GREY, axes, legend, line_style, text
 
 _MOST_CURVES = 300
@@ -38,20 +36,27 @@ def coefficients(
     emulator = with_curves(model, "coefficients")[0]
     known = emulator.inputs
     position = known.position(along)
-    grid = np.linspace(known.low[position], known.high[position], 100)
-    posterior = model.coefficients(slice_through(emulator, at, {position: grid}))
+    grid, places = across(known, position, 100)
+    posterior = model.coefficients(known.labelled(slice_through(emulator, at, {position: grid})))
     if not 0 <= index < posterior.shape[1]:
         raise ValueError(f"index must lie from 0 to {posterior.shape[1] - 1}; got {index}.")
     ax = axes(ax, known.names[position], f"β{index}")
-    ax.fill_between(grid, *(end[:, index] for end in posterior.interval(level)), color=BLUE, alpha=0.2, linewidth=0)
-    ax.plot(grid, posterior.mean()[:, index], color=BLUE)
+    band = [end[:, index] for end in posterior.interval(level)]
+    if position in known.categories:
+        ax.vlines(places, *band, color=BLUE, alpha=0.4, linewidth=4)
+    else:
+        ax.fill_between(places, *band, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(places, posterior.mean()[:, index], "o" if position in known.categories else "-", color=BLUE)
+    label_levels(ax.xaxis, known, position)
     return ax
 
 
 def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
     """The curve at one input x, built up one basis function at a time."""
     emulator, times, ax = _over_time(model, "cumulative_basis", ax)
-    sums = np.cumsum(model.basis() * model.coefficients(one_point(emulator, x)).mean(), axis=1)
+    sums = np.cumsum(
+        model.basis() * model.coefficients(emulator.inputs.labelled(one_point(emulator, x))).mean(), axis=1
+    )
     last = sums.shape[1] - 1
     for count in np.unique(np.linspace(0, last, 8).round().astype(int))[:-1]:
         ax.plot(
@@ -85,34 +90,12 @@ def residuals(model: Any, colour_by: int | str = 0, *, ax: Axes | None = None) -
     X, Y = emulator.runs.X, emulator.runs.y
     rows, position = slice(None, None, 1 + len(X) // _MOST_CURVES), emulator.inputs.position(colour_by)
     segments = [np.column_stack([times, row]) for row in Y[rows] - emulator.predict(X[rows])]
-    lines = LineCollection(segments, array=X[rows, position], cmap=COLOUR_MAP, linewidths=0.9)
+    lines = LineCollection(
+        segments, array=as_shown(emulator.inputs, position, X[rows, position]), cmap=COLOUR_MAP, linewidths=0.9
+    )
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.add_collection(lines)
     ax.autoscale_view()
-    ax.figure.colorbar(lines, ax=ax, label=text(emulator.inputs.names[position]))
+    bar = ax.figure.colorbar(lines, ax=ax, label=text(emulator.inputs.names[position]))
+    label_levels(bar.ax.yaxis, emulator.inputs, position)
     return ax
-
-
-def projection(
-    calibration: Calibration, emulator: Any, t: Any = None, *, level: float = 0.9, ax: Axes | None = None
-) -> Axes:
-    """The fan of an emulator's curves before and after a calibration: medians and central bands."""
-    if not isinstance(calibration, Calibration):
-        raise ValueError(f"plots.projection needs the result of calibrate; got {type(calibration).__name__}.")
-    require_level(level)
-    _, fitted, ax = _over_time(emulator, "projection", ax)
-    times = np.linspace(fitted[0], fitted[-1], 60) if t is None else t
-    for prior, colour, line, label in ((True, GREY, "--", "before"), (False, BLUE, "-", "after")):
-        fan = calibration.project(emulator, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
-        low, median, high = fan.to_numpy().T
-        ax.fill_between(
-            fan.index,
-            low,
-            high,
-            color=colour,
-            alpha=0.25,
-            linewidth=0,
-            label=f"{label} calibration, {100 * level:g}%",
-        )
-        ax.plot(fan.index, median, color=colour, linestyle=line)
-    return legend(ax, loc="upper left")

@@ -1,8 +1,10 @@
 """The container of a saved model: a zip of one JSON manifest and raw NumPy arrays, with no pickle."""
 
+import io
 import json
 import math
 import zipfile
+from functools import lru_cache
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -16,6 +18,7 @@ from .schema import VERSION
 FORMAT = "bayes_lhd model"
 _MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 256 * 2**20
+_PIECE = 2**20
 
 
 def write_archive(stream: BinaryIO, content: dict[str, Any], arrays: list[Array]) -> None:
@@ -71,12 +74,25 @@ def _read_array(archive: zipfile.ZipFile, name: str, path: PathLike) -> Array:
     with archive.open(name) as entry:
         try:
             np.lib.format.read_magic(entry)
-            shape, _, dtype = np.lib.format.read_array_header_1_0(entry)
+            length = entry.read(2)
+            shape, by_columns, dtype = _parsed_header(length + entry.read(int.from_bytes(length, "little")))
         except Exception as error:  # NumPy's header parser raises many kinds
             raise ValueError(f"{path} is damaged: {name} is not an array ({error}).") from None
         if dtype.kind not in "biufU":
             raise ValueError(f"{path} is damaged: {name} holds objects, which are never loaded.")
-        if math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size - entry.tell():
+        size = archive.getinfo(name).file_size - entry.tell()
+        if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != size or not dtype.itemsize:
             raise ValueError(f"{path} is damaged: {name} claims the shape {shape}, which does not match its size.")
-        entry.seek(0)
-        return np.lib.format.read_array(entry, allow_pickle=False)
+        content = np.empty(size, dtype=np.uint8)
+        for start in range(0, size, _PIECE):
+            piece = entry.read(_PIECE)
+            if len(piece) != min(_PIECE, size - start):
+                raise EOFError(f"{name} ends early")
+            content[start : start + _PIECE] = np.frombuffer(piece, dtype=np.uint8)
+        return content.view(dtype).reshape(shape, order="F" if by_columns else "C")
+
+
+@lru_cache(maxsize=1024)
+def _parsed_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """A model has hundreds of small arrays of a few shapes, and parsing costs more than reading them."""
+    return np.lib.format.read_array_header_1_0(io.BytesIO(header))

@@ -9,10 +9,12 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..bayes.own_kernel import UserKernel
+from ..data.fields import Coordinate, Fields, Variable
 from ..data.inputs import Inputs
 from ..data.series import Series
 from ..fitting.states.curves import FittedSpline, ThesisFit
 from ..fitting.states.gp import Fitted, MemberFit
+from ..fitting.states.outputs import FittedOutputs
 from ..fitting.states.problem import Problem
 from ..gp.estimate.mle import Estimate
 from ..gp.estimate.penalties import Penalty
@@ -30,10 +32,11 @@ from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.posterior import Extrapolation, Posterior
 from ..gp.predict.roots import DrawSettings
 from ..gp.predict.widths import WidthRule
-from ..outputs.bases import BSplines, TruncatedPowers
+from ..outputs.bases import BSplines, Cells, TruncatedPowers
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.separable import Curves, GappyPosterior, Prior
+from ..outputs.separate import OwnGP, Separate
 from ..subsampling.subsamples import Subsample
 from ..warps import Warp
 from .legacy.stretches import Stretch
@@ -43,7 +46,9 @@ from .schema import LAYOUTS
 _CLASSES: dict[str, type] = {
     "BSplines": BSplines,
     "Basis": Basis,
+    "Cells": Cells,
     "Chains": Chains,
+    "Coordinate": Coordinate,
     "Curves": Curves,
     "DenseConditioner": DenseConditioner,
     "DrawSettings": DrawSettings,
@@ -51,7 +56,9 @@ _CLASSES: dict[str, type] = {
     "Expansion": Expansion,
     "Extrapolation": Extrapolation,
     "Factor": Factor,
+    "Fields": Fields,
     "Fitted": Fitted,
+    "FittedOutputs": FittedOutputs,
     "FittedSpline": FittedSpline,
     "Forecast": Forecast,
     "GappyPosterior": GappyPosterior,
@@ -63,6 +70,7 @@ _CLASSES: dict[str, type] = {
     "NeighbourSearch": NeighbourSearch,
     "Noise": Noise,
     "NoiseProfile": NoiseProfile,
+    "OwnGP": OwnGP,
     "Parameters": Parameters,
     "Penalty": Penalty,
     "Posterior": Posterior,
@@ -70,6 +78,7 @@ _CLASSES: dict[str, type] = {
     "Problem": Problem,
     "Runs": Runs,
     "SamplerSettings": SamplerSettings,
+    "Separate": Separate,
     "Series": Series,
     "Shape": Shape,
     "Space": Space,
@@ -79,6 +88,7 @@ _CLASSES: dict[str, type] = {
     "ThesisFit": ThesisFit,
     "TruncatedPowers": TruncatedPowers,
     "UserKernel": UserKernel,
+    "Variable": Variable,
     "Warp": Warp,
     "WidthRule": WidthRule,
 }

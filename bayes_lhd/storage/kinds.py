@@ -41,6 +41,12 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Label:
+    def check(self, value: Any, sizes: Sizes, where: str) -> None:
+        _expect(isinstance(value, str | int | float), where, value, "text, a number, true or false")
+
+
+@dataclass(frozen=True)
 class Whole:
     """It may be the size that it `counts`, or a position `among` one."""
 
@@ -63,6 +69,7 @@ _RANGES: dict[str, Callable[[Any], Any]] = {
     "at least 0": lambda x: np.isfinite(x) & (x >= 0),
     "from 0 to 1": lambda x: (x >= 0) & (x <= 1),
     "increasing": lambda x: np.isfinite(x).all() and (x[1:] > x[:-1]),
+    "in order": lambda x: x[1:] >= x[:-1],
 }
 
 

@@ -12,11 +12,13 @@ from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
+from ..fitting.states.outputs import FittedOutputs
 from .archive import read_archive
 from .packing import Packer, Unpacker, blaming, built
 from .records import Supplied, require
 from .schema import HEADER, ROOTS, conform
 
+State = Fitted | FittedSpline | FittedOutputs
 _CHECK_POINTS = 3
 
 
@@ -26,7 +28,7 @@ class SavedModel:
 
     model: str
     options: dict[str, Any]
-    state: Fitted | FittedSpline
+    state: State
 
 
 def write_model(path: PathLike, saved: SavedModel) -> None:
@@ -76,9 +78,7 @@ def _require_what_it_needs(path: PathLike, header: dict[str, Any], own: Mapping[
         raise ValueError(f"{path} was fitted with priors on {header['prior_names']}, not on {sorted(own['priors'])}.")
 
 
-def _require_the_same_functions(
-    path: PathLike, state: Fitted | FittedSpline, expected: Array, names: list[str]
-) -> None:
+def _require_the_same_functions(path: PathLike, state: State, expected: Array, names: list[str]) -> None:
     if not names:
         return
     mismatch = f"The {' or '.join(names)} passed is not the one that {path} was fitted with."
@@ -90,7 +90,7 @@ def _require_the_same_functions(
         raise ValueError(mismatch)
 
 
-def _check_values(state: Fitted | FittedSpline) -> Array:
+def _check_values(state: State) -> Array:
     """What the trend and the kernel give on a few runs."""
     if not isinstance(state, Fitted):
         return np.empty(0)

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted, MemberFit
+from ..fitting.states.outputs import FittedOutputs
 from ..fitting.states.problem import Problem
 from .archive import read_archive
 from .classes import Flattener
@@ -47,5 +48,5 @@ def unpickled(state: Any) -> Any:
 
 
 # What an estimator or a member holds.
-for _kind in (Fitted, FittedSpline, Problem, MemberFit):
+for _kind in (Fitted, FittedSpline, FittedOutputs, Problem, MemberFit):
     copyreg.pickle(_kind, _reduce)

@@ -1,9 +1,25 @@
 """What ties a record's fields together, beyond each one's kind and named sizes."""
 
+import re
+from math import prod
+
+import numpy as np
+
 from .records import Record, require
 from .sizes import Sizes
 
 _WIDTH_FEATURES = 4
+
+
+def inputs(record: Record, sizes: Sizes, where: str) -> None:
+    levels = record["levels"]
+    require(len(levels) in (0, sizes["inputs"]), where, "has levels that do not fit its names")
+    require(all(len(set(own)) == len(own) for own in levels), where, "has a level twice")
+    require(all(j < len(levels) and levels[j] for j in record["ids"]), where, "has an id that is no category")
+
+
+def specification(record: Record, sizes: Sizes, where: str) -> None:
+    require(sum(record["widths"]) in (0, sizes["columns"]), where, "has widths that do not fit the columns")
 
 
 def warp(record: Record, sizes: Sizes, where: str) -> None:
@@ -15,6 +31,7 @@ def warp(record: Record, sizes: Sizes, where: str) -> None:
 
 def shape(record: Record, sizes: Sizes, where: str) -> None:
     require((record["bent"] < sizes["columns"]).all(), where, "bends an input that there is not")
+    require(len(record["scatters"]) in (0, len(record["directions"])), where, "has scatters that do not fit it")
     n_coordinates = sizes["columns"] + len(record["directions"]) + len(record["outputs"])
     require(len(record["shares"]) in (0, n_coordinates), where, "has shares that do not fit its coordinates")
 
@@ -35,6 +52,11 @@ def runs(record: Record, sizes: Sizes, where: str) -> None:
 def space(record: Record, sizes: Sizes, where: str) -> None:
     trend, d = record["trend"], sizes["columns"]
     require(len(record["input_warps"]) in (0, d), where, "has warps that do not fit its columns")
+    require(len(record["n_levels"]) in (0, sizes["inputs"]), where, "has levels that do not fit its inputs")
+    used, widths = np.unique(record["columns"], return_counts=True)
+    counts = record["n_levels"][used % sizes["inputs"]] if len(record["n_levels"]) else 0 * used
+    require((widths == np.where(counts > 2, counts, 1)).all(), where, "has columns that do not fit its levels")
+    d = int((widths == 1).sum())
     if isinstance(trend, str):
         sizes.agree("slopes", {"linear": d, "quadratic": d + d * (d + 1) // 2}.get(trend, 0), f"{where}.trend")
     sizes.agree("terms", 0 if trend == "zero" else 1 + sizes["slopes"], f"{where}.trend")
@@ -42,6 +64,8 @@ def space(record: Record, sizes: Sizes, where: str) -> None:
 
 def problem(record: Record, sizes: Sizes, where: str) -> None:
     sizes.agree("given runs", sizes["runs"] + record["n_merged"], f"{where}.n_merged")
+    counts = [len(own) for own in record["inputs"]["levels"]]
+    require(counts == record["runs"]["space"]["n_levels"].tolist(), where, "has levels that do not fit its runs")
 
 
 def member(record: Record, sizes: Sizes, where: str) -> None:
@@ -77,7 +101,9 @@ def posterior(record: Record, sizes: Sizes, where: str) -> None:
 def fitted(record: Record, sizes: Sizes, where: str) -> None:
     require(len(set(record["left_out"])) < sizes["members"], where, "leaves every member out")
     kept = sizes["members"] - len(set(record["left_out"]))
-    require(sizes["components"] >= kept, where, f"has fewer components than its {kept} member(s)")
+    dense = record["posterior"]["conditioner"].type == "DenseConditioner"
+    at_a_peak = dense and record["posterior"]["conditioner"]["components"][0]["slope_variance"] is not None
+    require(at_a_peak or sizes["components"] >= kept, where, f"has fewer components than its {kept} member(s)")
     sampled = record["problem"]["nuts"] is not None
     shapes = {fit["chains"] and fit["chains"]["diverging"].shape for fit in record["members"]}
     require(len(shapes) == 1 and (None not in shapes) == sampled, where, "has chains that do not fit its settings")
@@ -95,7 +121,7 @@ def b_splines(record: Record, sizes: Sizes, where: str) -> None:
 
 def factor(record: Record, sizes: Sizes, where: str) -> None:
     if record["warp"] is None:
-        sizes.agree("inputs", sizes["curve inputs"], f"{where}.warp")
+        sizes.agree("curve inputs", sizes["inputs"], f"{where}.warp")
 
 
 def forecast(record: Record, sizes: Sizes, where: str) -> None:
@@ -110,7 +136,9 @@ def thesis(record: Record, sizes: Sizes, where: str) -> None:
 
 
 def fitted_spline(record: Record, sizes: Sizes, where: str) -> None:
-    sizes.agree("inputs", sizes["curve inputs"], f"{where}.X")
+    levels = record["inputs"]["levels"] if record["thesis"] else []
+    further = sum(len(own) + 1 for j, own in enumerate(levels) if own and j in record["columns"])
+    sizes.agree("curve inputs", sizes["inputs"] + further, f"{where}.X")
     sizes.agree("times", -(-sizes["raw times"] // record["window"]), f"{where}.window")
     if record["thesis"] is None:
         expansion, gps = record["forecast"]["coefficients"][0], record["gps"]
@@ -121,3 +149,40 @@ def fitted_spline(record: Record, sizes: Sizes, where: str) -> None:
                 n_inputs == len(gp["problem"]["inputs"]["names"]), where, "has a factor whose warp does not fit its GP"
             )
             require(gp["whole"] or len(gp["members"]) > 1, where, "has an exact GP that lacks its fit")
+
+
+def coordinate(record: Record, sizes: Sizes, where: str) -> None:
+    is_time = re.fullmatch(r"<[mM]8\[(ns|us|ms|s|m|h|D)\]", record["dtype"]) and record["stored"].dtype == np.int64
+    require(is_time or not record["dtype"], where, "has a type that is no date or duration")
+
+
+def fields(record: Record, sizes: Sizes, where: str) -> None:
+    variables = record["variables"]
+    require(len(record["kept"]) == sum(prod(own["shape"]) for own in variables), where, "has a mask of another size")
+    require(len(variables) == 1 or record["kind"] == "dataset", where, "has several variables, but is no dataset")
+    require(record["kind"] != "table" or record["coordinates"], where, "is a table without columns")
+    sizes.agree("outputs", int(record["kept"].sum()), f"{where}.kept")
+    lengths = {dim: size for own in variables for dim, size in zip(own["dims"], own["shape"], strict=True)}
+    for own in record["coordinates"]:
+        fits = len(own["stored"]) == prod(lengths.get(dim, 0) for dim in own["dims"])
+        require(fits, where, f"has a coordinate {own['name']!r} that does not fit its dimensions")
+
+
+def own_gp(record: Record, sizes: Sizes, where: str) -> None:
+    sizes.agree("curve inputs", sizes["inputs"], f"{where}.posterior")
+    rows = record["positions"]
+    require(((rows >= -1) & (rows < sizes["runs"])).all(), where, "has positions that are not among its runs")
+
+
+def fitted_outputs(record: Record, sizes: Sizes, where: str) -> None:
+    own = record["predictor"]
+    sizes.agree("curve inputs", sizes["inputs"], f"{where}.X")
+    if own.type == "Separate":
+        sizes.agree("outputs", len(record["gps"]), f"{where}.gps")
+        return
+    expansion = own["coefficients"][0]
+    require(own["basis"].type == "Cells" and expansion.type == "Expansion", where, "has the forecast of a curve")
+    require(len(expansion["factors"]) == len(record["gps"]), where, "lacks a factor's GP")
+    require(all(gp["whole"] or len(gp["members"]) > 1 for gp in record["gps"]), where, "has a GP that lacks its fit")
+    for name in ("seen times", "basis functions"):
+        sizes.agree(name, sizes["outputs"], f"{where}.Y")

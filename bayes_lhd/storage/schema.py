@@ -6,7 +6,7 @@ Any change here needs a new VERSION and a migration: see docs/format.md. Quoted 
 from typing import Any
 
 from . import rules
-from .kinds import ArrayOf, Either, Flag, Kind, Layout, ListOf, OrNull, Own, Real, Text, Whole, floats, positions
+from .kinds import ArrayOf, Either, Flag, Kind, Label, Layout, ListOf, OrNull, Own, Real, Text, Whole, floats, positions
 from .sizes import Sizes
 
 VERSION = 2
@@ -16,7 +16,15 @@ _GP_SIZES = ("inputs", "columns", "slopes", "terms", "runs", "given runs", "comp
 
 INPUTS = Layout(
     "Inputs",
-    {"names": ListOf(Text(), "inputs", least=1), "named": Flag(), "low": floats("inputs"), "high": floats("inputs")},
+    {
+        "names": ListOf(Text(), "inputs", least=1),
+        "named": Flag(),
+        "low": floats("inputs"),
+        "high": floats("inputs"),
+        "levels": ListOf(ListOf(Label())),
+        "ids": ListOf(Whole(among="inputs")),
+    },
+    rules.inputs,
 )
 WARP = Layout(
     "Warp",
@@ -35,7 +43,7 @@ SPACE = Layout(
     "Space",
     {
         "n_inputs": Whole(1, counts="inputs"),
-        "columns": positions("columns", among="inputs"),
+        "columns": positions("columns", among="inputs", range="in order"),
         "centre": floats("columns"),
         "span": floats("columns", range="positive"),
         "y_shift": Real(),
@@ -46,6 +54,8 @@ SPACE = Layout(
         "own_intercept": Flag(),
         "input_warps": ListOf(OrNull(WARP)),
         "output_warp": OrNull(WARP),
+        "n_levels": ArrayOf("integers", (None,), "at least 0"),
+        "flipped": ListOf(Whole(among="inputs")),
     },
     rules.space,
 )
@@ -70,6 +80,7 @@ SHAPE = Layout(
         "biases": floats("units"),
         "outputs": floats(None, "units"),
         "shares": floats(None, range="from 0 to 1"),
+        "scatters": floats(None, range="at least 0"),
     },
     rules.shape,
     owns=("bends", "units"),
@@ -92,7 +103,11 @@ PARAMETERS = Layout(
 )
 
 # What was asked for, and what each subsample gave.
-SPECIFICATION = Layout("Specification", {"ard": Flag(), "nugget": OrNull(_NOT_NEGATIVE), "reml": Flag()})
+SPECIFICATION = Layout(
+    "Specification",
+    {"ard": Flag(), "nugget": OrNull(_NOT_NEGATIVE), "reml": Flag(), "widths": ListOf(Whole(1))},
+    rules.specification,
+)
 PENALTY = Layout(
     "Penalty",
     {"name": Text(("scad", "mcp", "lasso", "adaptive_lasso")), "alpha": OrNull(_NOT_NEGATIVE), "one_step": Flag()},
@@ -251,6 +266,7 @@ B_SPLINES = Layout(
     {"knots": floats(None, range="increasing"), "first": Real(), "last": Real(), "degree": Whole(1)},
     rules.b_splines,
 )
+CELLS = Layout("Cells", {"count": Whole(1, counts="basis functions")})
 STRETCH = Layout(
     "Stretch",
     {
@@ -297,7 +313,7 @@ GAPPY_POSTERIOR = Layout("GappyPosterior", {"curves": CURVES, "prior": PRIOR})
 FORECAST = Layout(
     "Forecast",
     {
-        "basis": Either(B_SPLINES, TRUNCATED_POWERS),
+        "basis": Either(Either(B_SPLINES, TRUNCATED_POWERS), CELLS),
         "t": floats("seen times", range="increasing"),
         "coefficients": ListOf(Either(EXPANSION, GAPPY_POSTERIOR), "posteriors", least=1),
         "noise": floats("posteriors", "seen times", range="at least 0"),
@@ -323,8 +339,8 @@ FITTED_SPLINE = Layout(
     "FittedSpline",
     {
         "inputs": INPUTS,
-        "X": floats("curves", "curve inputs"),
-        "columns": positions(None, among="curve inputs"),
+        "X": floats("curves", "inputs"),
+        "columns": positions(None, among="inputs"),
         "run_labels": ArrayOf("labels", ("curves",)),
         "series": SERIES,
         "raw_t": floats("raw times", range="increasing"),
@@ -336,9 +352,50 @@ FITTED_SPLINE = Layout(
     rules.fitted_spline,
 )
 
+# Several outputs.
+VARIABLE = Layout(
+    "Variable",
+    {"name": Text(), "dims": ListOf(Text(), "axes"), "shape": ListOf(Whole(1), "axes"), "units": Text()},
+    owns=("axes",),
+)
+COORDINATE = Layout(
+    "Coordinate",
+    {"name": Text(), "dims": ListOf(Text()), "stored": ArrayOf("labels", (None,)), "dtype": Text()},
+    rules.coordinate,
+)
+FIELDS = Layout(
+    "Fields",
+    {
+        "kind": Text(("array", "masked", "table", "dataarray", "dataset")),
+        "run_dim": Text(),
+        "variables": ListOf(VARIABLE, least=1),
+        "coordinates": ListOf(COORDINATE),
+        "kept": ArrayOf("flags", (None,)),
+    },
+    rules.fields,
+)
+OWN_GP = Layout(
+    "OwnGP", {"posterior": POSTERIOR, "positions": ArrayOf("integers", ("curves",))}, rules.own_gp, owns=_GP_SIZES
+)
+SEPARATE = Layout("Separate", {"outputs": ListOf(OWN_GP, "outputs", least=1), "mixing": floats("outputs", "outputs")})
+FITTED_OUTPUTS = Layout(
+    "FittedOutputs",
+    {
+        "inputs": INPUTS,
+        "X": floats("curves", "inputs"),
+        "columns": positions(None, among="inputs"),
+        "run_labels": ArrayOf("labels", ("curves",)),
+        "fields": FIELDS,
+        "Y": floats("curves", "outputs", range="finite or NaN"),
+        "predictor": Either(FORECAST, SEPARATE),
+        "gps": ListOf(FITTED),
+    },
+    rules.fitted_outputs,
+)
+
 LAYOUTS = {layout.type: layout for layout in list(globals().values()) if isinstance(layout, Layout)}
 # Each model's root record.
-ROOTS = {"LHDGP": FITTED, "ExactGP": FITTED, "SplineEmulator": FITTED_SPLINE}
+ROOTS = {"LHDGP": FITTED, "ExactGP": FITTED, "SplineEmulator": FITTED_SPLINE, "MultiOutputEmulator": FITTED_OUTPUTS}
 # The manifest's entries beside `records`, `state` and `options`.
 HEADER: dict[str, Kind] = {
     "written_by": Text(),

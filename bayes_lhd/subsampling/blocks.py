@@ -13,8 +13,28 @@ from .._runtime.types import Array
 _EDGE_TOLERANCE = 1e-9
 
 
+def _with_codes(X: ArrayLike) -> Array:
+    """A column that is all text, and none of it numbers, becomes its levels' numbers in the order that they appear."""
+    raw = np.asarray(X)
+    if raw.ndim != 2 or raw.dtype.kind not in "OU":
+        return np.asarray(raw, dtype=float)
+    columns = []
+    for column in raw.T.tolist():
+        codes = {label: code for code, label in enumerate(dict.fromkeys(column))}
+        columns.append([codes[label] for label in column] if all(map(_is_label, codes)) else column)
+    return np.array(columns, dtype=float).T
+
+
+def _is_label(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return isinstance(value, str)
+    return False
+
+
 def as_runs(X: ArrayLike) -> Array:
-    runs = np.asarray(X, dtype=float)
+    runs = _with_codes(X)
     if runs.ndim != 2 or runs.size == 0:
         raise ValueError(f"X must be runs × inputs, with at least one of each; got shape {runs.shape}.")
     if not np.isfinite(runs).all():
@@ -52,6 +72,7 @@ class Blocks:
     """The blocks that hold runs, when each blocked input is cut into `n_bins` equal intervals.
 
     Intervals include their lower edge, and the last one also the maximum. Empty blocks are never listed.
+    A column of text is one input, whose levels are numbered as they first appear.
 
     Parameters
     ----------

@@ -257,3 +257,24 @@ def test_warps():
     assert (gp.predictive(X).interval()[0] > 0).all() and "on a log scale" in gp.summary().attrs["shape"]
     assert bl.plots.warps(gp, ax=None).has_data()
     assert bl.ExactGP(kernel="gaussian", warp_inputs=None, warp_output="logit").fit(X, y / 400).predict(X).max() < 1
+
+
+def test_categories_outputs_and_projections():
+    X, Y = bl.datasets.toy_ice_maps(n_runs=24, random_state=0)
+    maps = bl.MultiOutputEmulator(categorical=["sliding"], n_jobs=1, random_state=0, progressbar=False)
+    maps.fit(X=X, Y=Y[:, 20:22, 14:15])
+    assert maps.predict(X=X, return_std=True)[1].dims == Y.dims and len(maps.outputs_) == 2
+    future = bl.project(
+        model=maps, inputs={"sliding": "Budd"}, t=maps.outputs_[0], draws=64, noise=False, random_state=0
+    )
+    assert future.exceedance(value=future.quantiles(levels=[0.25]).iloc[0, 0]).iloc[0] == 0.75
+    assert future.draws.shape == (64, 1) and set(future.inputs["sliding"]) == {"Budd"}
+    assert bl.plots.projection(future, ax=Figure().subplots()).has_data()
+    assert bl.plots.output_map(source=maps, x=X[:1], show="std", variable=None, ax=Figure().subplots()).has_data()
+
+
+def test_the_sea_level_ensembles(data, tmp_path, emulator):
+    assert bl.datasets.load_ismip6(cache=tmp_path)["sea_level"].shape == (165, 86)
+    assert bl.datasets.load_antarctic_paleo(cache=tmp_path)["RCP85_2100"].shape == (128,)
+    future = bl.project(emulator, draws=2)
+    assert (future.output, future.time_name, future.index.tolist()) == ("y", "time", emulator.t_.tolist())

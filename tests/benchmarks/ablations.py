@@ -11,7 +11,7 @@ from bayes_lhd.fitting import estimates
 from tests.benchmarks import rules
 from tests.benchmarks.intervals import curve_figures, default, geometric_mean, side_by_side
 from tests.benchmarks.measuring import row, run, table
-from tests.support import decades_covered, rises_covered
+from tests.support import covered, decades_covered, rises_covered
 
 
 def runaways():
@@ -43,6 +43,10 @@ def _scored(rule, name, case):
     with rules.without(rule):
         if np.ndim(case[1]) == 1:
             return default(*case, noise=name not in rules.NOISE_FREE)[:2]
+        if name in rules.SEVERAL_OUTPUTS:
+            X, Y, new, truth = case
+            found = bl.MultiOutputEmulator(n_jobs=1, progressbar=False).fit(X, Y).predictive(new)
+            return covered(found, truth.to_numpy()).mean(), geometric_mean(found.crps(truth).mean(axis=0))
         yearly = name == "a year's rise"
         coverage, crps, _, rises = curve_figures(*case, rises_covered if yearly else decades_covered)
         return rises if yearly else coverage, crps
@@ -60,7 +64,11 @@ def _ablate(chosen):
 
 
 def default_rules():
-    _ablate(lambda name: name not in rules.LARGE_CASES)
+    _ablate(lambda name: name not in rules.LARGE_CASES | rules.CATEGORY_AND_OUTPUT_CASES)
+
+
+def category_and_output_rules():
+    _ablate(lambda name: name in rules.CATEGORY_AND_OUTPUT_CASES)
 
 
 def large_data_rules():
@@ -68,4 +76,4 @@ def large_data_rules():
 
 
 if __name__ == "__main__":
-    run([default_rules, large_data_rules, runaways])
+    run([default_rules, category_and_output_rules, large_data_rules, runaways])

@@ -58,10 +58,20 @@ LARGE_CASES = {
         designs.with_noise(designs.uniform(designs.three_that_matter, 30_000, d), 0.3) for d in (3, 6)
     ],
     "uneven grids": lambda: [designs.on_grid(name, 8, 30, 30) for name in ("wave", "ripple")],
+    "a wave on 8 levels": lambda: [designs.on_levels("wave", 3000, 2, 8)],
     "large grids": lambda: [designs.on_grid(name, 9, 9, 9, 9) for name in ("runge", "front")],
-    "levels": lambda: [designs.on_levels(name, 5000, d, 8) for name, d in (("wave", 3), ("ripple", 2), ("runge", 2))],
+    "levels": lambda: [designs.on_levels(name, 5000, d, 8) for name in ("wave", "ripple", "runge") for d in (2, 3)],
 }
-CASES |= LARGE_CASES
+CATEGORY_AND_OUTPUT_CASES = {
+    "ISMIP6": lambda: designs.ismip6_folds(data(), "2100"),
+    "4 levels, and new ones": lambda: [designs.with_levels(40, 4, seed, new=True) for seed in range(12)],
+    "levels that are alike": lambda: [designs.with_levels(80, 10, seed) for seed in range(6)],
+    "one design, 3 levels": lambda: [designs.crossed_with_levels(40, seed) for seed in range(6)],
+    "named outputs": lambda: [designs.named_outputs(60, seed) for seed in range(3)],
+    "outputs of all sizes": lambda: [designs.many_sizes(60, seed) for seed in range(3)],
+}
+CASES |= LARGE_CASES | CATEGORY_AND_OUTPUT_CASES
+SEVERAL_OUTPUTS = ("named outputs", "outputs of all sizes")
 # Their truth has no noise, so nor have their predictives.
 NOISE_FREE = ("repeated runs", "noisy planes", "30,000 noisy runs")
 
@@ -124,7 +134,7 @@ WITHOUT = {
     ),
     "a basis judges hidden levels": (["levels"], {f"{_TUNING}.kernel_choice._between_levels": lambda *_: False}),
     "priors in the pilots": (["levels"], {"fitting.subsampled.levels_of": lambda runs: {}}),
-    "no say for negligible errors": (["levels"], {f"{_TUNING}.trials.NEGLIGIBLE": 0.0}),
+    "no say for negligible errors": (["levels", "a wave on 8 levels"], {f"{_TUNING}.trials.NEGLIGIBLE": 0.0}),
     "ties to the rougher kernel": (
         ["heaton, 4 seeds", "robot arm, 4 seeds"],
         {f"{_TUNING}.kernel_choice.ROUGHER_MARGIN": 0.0},
@@ -151,9 +161,15 @@ WITHOUT = {
     "a regression under noise": (["30,000 noisy runs"], {f"{_CONDITIONING}.bases._NOISY": np.inf}),
     "no part of a grid": (["large grids"], {f"{_CONDITIONING}.bases.is_grid": lambda runs: False}),
     "an estimate on neighbourhoods": (["robot arm, 4 seeds"], {f"{_CONDITIONING}.nearby.on_blocks": lambda *_: None}),
+    "places for levels": (["ISMIP6", "levels that are alike"], {f"{_SEARCH}.LEVELS_PRICE": np.inf}),
+    "half their optimism": (["ISMIP6"], {f"{_SEARCH}.PLACES_OPTIMISM": 1.0}),
+    "Student's width at a new level": (["4 levels, and new ones"], {"gp.predict.new_levels._inflation": lambda _: 1.0}),
+    "twins are no grid": (["one design, 3 levels"], {f"{_TUNING}.levels.LEAST_SETTINGS": np.inf}),
+    "a few outputs apart": (["named outputs"], {"fitting.outputs.MOST_NAMED": 0}),
+    "a say for small outputs": (["outputs of all sizes"], {"fitting.outputs.LEAST_SHARE": 1e-30}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
     "the factors' optimism": (["toy ice sheets"], {"fitting.curve_widths._OPTIMISM_POWER": 0.0}),
-    "noise correlated in time": (["a year's rise"], {"fitting.curve_widths._NOISE_SHAPES": 0}),
+    "noise correlated in time": (["a year's rise"], {"fitting.leftovers._NOISE_SHAPES": 0}),
 }
 
 

@@ -43,6 +43,15 @@ def test_psuice_is_read_from_the_data_folder(data):
     np.testing.assert_allclose(ensemble["lig"], pd.read_csv(data / "psuice/lig_final.csv")["sea_level"])
 
 
+def test_ismip6_and_the_antarctic_paleo_runs_are_read_from_the_data_folder(data):
+    ensemble, runs = bl.datasets.load_ismip6(), pd.read_csv(data / "ismip6/runs.csv.gz")
+    np.testing.assert_allclose(ensemble["sea_level"], runs.filter(regex=r"^\d+$"), atol=6e-5)
+    for name in ("model", "exp", "GCM", "scenario", "retreat", "gsat_2100"):
+        assert ensemble[name].values.tolist() == runs[name].tolist()
+    paleo = bl.datasets.load_antarctic_paleo()
+    assert paleo.sizes == {"run": 128} and paleo["CREVLIQ"].max() == 150 and paleo["LIG"].attrs == {"units": "m"}
+
+
 @pytest.fixture
 def server(monkeypatch, tmp_path):
     """A loopback server of the folder `served`, as the only source."""

@@ -7,7 +7,7 @@ from tests.designs import grid
 
 
 def runs_at(X):
-    return unit_search(X, np.arange(X.shape[1])).runs
+    return unit_search(X, np.arange(X.shape[1]), np.zeros(X.shape[1], dtype=int)).runs
 
 
 def scattered(X, sd):

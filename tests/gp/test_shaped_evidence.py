@@ -81,3 +81,20 @@ def test_a_climb_ends_where_the_gradient_is_level_and_knows_its_held_out_errors(
     assert summit.value > start + 20 and gradient @ np.linalg.solve(summit.slopes.curvature, gradient) < 0.5
     errors = Kriging.on(summit.shaped.kernel, summit.shaped.parameters, data).left_out(np.arange(60))[0]
     np.testing.assert_allclose(data.y - evidence.left_out(summit.slopes)[0], errors, atol=1e-5)
+
+
+@pytest.mark.parametrize("anova", [False, True])
+def test_the_gradient_where_a_categorys_levels_share_a_length_scale_and_have_places(anova):
+    data, spec = runs(), Specification(widths=(1, 3))
+    data = data._replace(Z=np.column_stack([data.Z[:, 0], np.eye(3)[np.arange(31) % 3] - 0.5]))
+    parts = {"directions": np.array([[0, 0.3, -0.2, 0.7]]), "scatters": np.array([0.4])}
+    shape = replace(Shape.plain(4), shares=np.linspace(0.3, 0.8, 5 * anova), **parts)
+    parameters = Parameters(np.zeros(4), np.array([0.5, 2, 2, 2]), 1.3, 0.01, slope_variance=0.2)
+    like = Shaped(replace(KERNELS["matern52"], shape=shape), parameters)
+    evidence = ShapedEvidence(like, data, spec)
+    theta = evidence.theta_of(like)
+    assert len(theta) == 2 + 3 + 3 + 5 * anova
+    np.testing.assert_allclose(evidence.value_and_gradient(theta)[1], differences(evidence.value, theta), atol=2e-5)
+    likelihood, theta = ProfileLikelihood(like.kernel, data, spec), np.log([0.5, 2, 0.01])
+    expected = differences(lambda at: likelihood.value(at)[0], theta)
+    np.testing.assert_allclose(likelihood.value_and_gradient(theta)[1], expected, atol=2e-5)

@@ -10,8 +10,10 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import bayes_lhd as bl
+from bayes_lhd.protocol import as_emulator
 from bayes_lhd.storage.schema import VERSION
 from tests.designs import on_grid
 from tests.storage.schema_text import as_text
@@ -86,6 +88,24 @@ def kinked_ridge():
     return X, np.exp(np.abs(np.sin(9 * X[:, 0] - 7 * X[:, 1])) + X[:, 0])
 
 
+def with_categories(n=45):
+    """Five levels that are alike, a flag and an id. The labels are numbers, so `points` can give them."""
+    X, y = square(n)
+    level, flag = np.arange(n) % 5, np.arange(n) % 2 == 0
+    return np.column_stack([X, level, flag, np.arange(n)]), np.sin(3 * X[:, 0] + level**2 / 8) + y * flag / 9
+
+
+def two_maps():
+    X, Y = bl.datasets.toy_ice_maps(12, 0)
+    Y = Y[:, ::5, ::4].assign_coords(start=np.datetime64("2000-01-01"))
+    return X.iloc[:, :2].to_numpy() / 6, Y.to_dataset().assign(total=Y.sum(["x", "y"]))
+
+
+def two_outputs():
+    X, y = square(20)
+    return X, pd.DataFrame({"wave": y, "growth": np.where(np.arange(20) == 3, np.nan, np.exp(4 * X[:, 0] + y))})
+
+
 def shares():
     X, y = square(25)
     return X + np.array([0, 0.1]), 1 / (1 + np.exp(-y))
@@ -116,7 +136,14 @@ KINDS = {
 }
 # The first version that holds each of these.
 SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2, "shaped": 2, "own_warps": 2, "regression": 2, "ridge": 2}
+SINCE |= dict.fromkeys(("categories", "thesis_categories", "outputs", "maps"), 2)
 KINDS |= {
+    "categories": lambda: bl.LHDGP(n_subsamples=2, categorical=[2, 3, 4], random_state=0).fit(*with_categories()),
+    "thesis_categories": lambda: bl.SplineEmulator.published([], 1, B0=np.ones(4), noise=0.01, categorical=[2]).fit(
+        with_categories(8)[0][:, :3], *curves(8, 8)[1:]
+    ),
+    "outputs": lambda: bl.MultiOutputEmulator().fit(*two_outputs()),
+    "maps": lambda: bl.MultiOutputEmulator().fit(*two_maps()),
     "learned_noise": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*uneven_noise()[:2]),
     "known_noise": lambda: bl.ExactGP(kernel="matern52").fit(*uneven_noise()),
     "grid": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*on_grid("front", 6, 6)[:2]),
@@ -131,7 +158,9 @@ PICKLED = [kind for kind in KINDS if kind != "priors"]
 
 
 def points(model):
-    return np.linspace(0.2, 0.8, 3 * model.n_features_in_).reshape(3, -1)
+    found = np.linspace(0.2, 0.8, 3 * model.n_features_in_).reshape(3, -1)
+    found[:, model.categorical or []] = [[0], [1], [0]]
+    return found
 
 
 def points_outside(model):
@@ -141,7 +170,14 @@ def points_outside(model):
 
 def predictions(model, where=points):
     predictive = model.predictive(where(model))
-    return np.array([predictive.mean(), predictive.std(), *predictive.interval(0.9)])
+    found = np.array([predictive.mean(), predictive.std(), *predictive.interval(0.9)])
+    return found[..., ~np.isnan(found[0, 0])] if isinstance(model, bl.MultiOutputEmulator) else found
+
+
+def draws(model):
+    """Less any masked cells."""
+    emulator = as_emulator(model)
+    return emulator.draws(emulator.points(points(model)), 2, np.random.default_rng(0))
 
 
 def further_results(model):
@@ -150,8 +186,8 @@ def further_results(model):
         outside = predictions(model, points_outside)
     return {
         "outside": outside,
-        "noise-free sd": model.predictive(points(model), noise=False).std(),
-        "draws": model.sample(points(model), 2, 0),
+        "noise-free sd": as_emulator(model).predictive(as_emulator(model).points(points(model)), noise=False).std(),
+        "draws": draws(model),
     }
 
 

@@ -116,6 +116,7 @@ def test_an_exactly_linear_y_has_finite_variances(case):
     np.testing.assert_allclose(predict(fit(case[0], X, X[:, 0]), X[:200])[0], X[:200, 0], atol=1e-4)
 
 
+@pytest.mark.parametrize("case", CASES[:3], ids=lambda case: case[0])  # the door is the same at any size
 def test_any_container_gives_the_float64_result_and_stays_untouched(case):
     X = np.random.default_rng(0).integers(1000, size=(case[1], 2))
     y = (wave(X / 1000) + 0.1 * np.random.default_rng(1).normal(size=len(X))).astype(np.float32)

@@ -10,6 +10,7 @@ from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.shape import Shape
 from bayes_lhd.gp.model.sites import Sites
 from bayes_lhd.gp.predict.neighbourhoods import faded
+from bayes_lhd.protocol import as_emulator
 from tests.models.saved_models import FILES, FOLDER, own_code
 from tests.support import named_square
 
@@ -28,10 +29,18 @@ def test_the_gradient_is_the_slope_of_predict(version, kind):
     model = saved(kind, version)
     X = np.random.default_rng(0).uniform(0.15, 0.95, (4, model.n_features_in_))
     X[0, 0] = 1.04  # outside the runs
+    emulator, numbers = as_emulator(model), np.setdiff1d(range(X.shape[1]), model.categorical or [])
+    X[:, model.categorical or []] = 0
+
+    def predict(moved):
+        return emulator.predict(np.where(np.isin(range(X.shape[1]), numbers), moved, X))
+
     # Neighbourhoods need a short step, and a smooth GP's rounding a long one.
-    expected = differences(model.predict, X, 1e-6 if kind in ("ridge", "lhdgp_large") else 1e-4)
-    np.testing.assert_allclose(model.gradient(X), expected, atol=2e-4 * np.abs(expected).max())
-    np.testing.assert_allclose(model.predict(X), model.predictive(X).mean(), rtol=1e-8, atol=1e-10)
+    expected = differences(predict, X, 1e-6 if kind in ("ridge", "lhdgp_large") else 1e-4)
+    found = getattr(emulator, "gradient", None)  # several outputs, along one axis
+    found = found(X) if found else model.gradient(emulator.inputs.labelled(X))
+    np.testing.assert_allclose(found, expected, atol=2e-4 * np.abs(expected).max())
+    np.testing.assert_allclose(predict(X), emulator.predictive(X).mean(), rtol=1e-8, atol=1e-10)
 
 
 @pytest.mark.parametrize("shares", [0, 6])
@@ -61,10 +70,10 @@ def test_a_point_too_far_for_a_distance_is_refused(kind):
 
 
 def largest_steps(model, centre, width):
-    """Of the mean and the sd, along a line, with where they are."""
+    """Of the mean and the sd, along a line, with where they are, and the typical steps."""
     along = centre + np.linspace(-width, width, 201)
     steps = np.abs(np.diff(model.predict(np.column_stack([along, 0.7 - 0.2 * along]), return_std=True), 2))
-    return steps.max(axis=1), along[1 + steps.argmax(axis=1)]
+    return steps.max(axis=1), along[1 + steps.argmax(axis=1)], np.median(steps, axis=1)
 
 
 @pytest.mark.parametrize("output", [0, 1], ids=["mean", "sd"])
@@ -72,12 +81,12 @@ def largest_steps(model, centre, width):
     ("version", "kind", "jumps"), [(2, "ridge", False), (2, "regression", False), (1, "lhdgp_large", True)]
 )
 def test_nothing_jumps_when_a_neighbour_changes(version, kind, jumps, output):
-    """Closing in on the largest step shrinks it, unless it is a jump."""
+    """Closing in on the largest step shrinks it, unless it is a jump. Rounding does not shrink, but is everywhere."""
     model, centre, sizes = saved(kind, version), 0.5, []
     for width in 0.03 / 30.0 ** np.arange(5):
-        size, centre = (part[output] for part in largest_steps(model, centre, width))
+        size, centre, typical = (part[output] for part in largest_steps(model, centre, width))
         sizes.append(size)
-    assert (sizes[-1] > 1e-3 * sizes[0]) == jumps
+    assert (sizes[-1] > max(1e-3 * sizes[0], 10 * typical)) == jumps
 
 
 def test_the_say_fades_through_ties_and_keeps_runs_that_are_all_equally_far():

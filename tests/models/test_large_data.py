@@ -79,7 +79,8 @@ def test_noise_is_not_taken_for_a_very_rough_gp():
 
 @pytest.mark.slow
 def test_many_repeats_do_not_crowd_out_the_other_points():
-    gp, new, truth = fitted(designs.repeated(60, 100))
+    with pytest.warns(UserWarning, match="6,000 runs lie at only 60 points"):
+        gp, new, truth = fitted(designs.repeated(60, 100))
     assert rmse(gp.predict(new), truth) < 0.12 * truth.std()
     assert min(len(np.unique(member.index // 100)) for member in gp.members_) > 40
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 import bayes_lhd as bl
 from bayes_lhd import plots
+from bayes_lhd.protocol import as_emulator
 from tests.support import named_square
 
 
@@ -42,13 +43,44 @@ FIGURES = {
 }
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", [name for name in plots.__all__ if name != "output_map"])
 def test_each_plot_draws_on_the_given_axes_with_the_users_names(name, gp, ice):
     arguments, word = FIGURES[name]
     ax = Figure().subplots()
     assert getattr(plots, name)(*arguments(gp, ice), ax=ax) is ax and ax.has_data()
     ax.figure.savefig(io.BytesIO())
     assert any(word in text.get_text() for text in ax.findobj(lambda artist: hasattr(artist, "get_text")))
+
+
+def words_in(plot, *arguments, **options):
+    ax = plot(*arguments, ax=Figure().subplots(), **options)
+    ax.figure.savefig(io.BytesIO())
+    return {text.get_text() for text in ax.figure.findobj(lambda artist: hasattr(artist, "get_text"))}
+
+
+def test_a_category_is_drawn_by_its_labels(levelled):
+    gp = levelled[0]
+    assert {"m0", "m3"} <= words_in(plots.heatmap, gp, ["a", "model"]) & words_in(plots.blocks, gp, 0, ["model", "b"])
+    assert {"m0", "m3"} <= words_in(plots.main_effects, bl.sensitivity.main_effects(gp, 3, draws=10))
+    assert "mixture" in words_in(plots.mixture, gp, [0.5, 0.5, "m2"])
+    mesh = plots.heatmap(gp, ["a", "b"], {"model": "m2"}, ax=Figure().subplots()).collections[0]
+    corner = [[*as_emulator(gp).inputs.low[:2], "m2"]]
+    assert mesh.get_array().ravel()[0] == pytest.approx(gp.predict(corner)[0])
+
+
+def test_maps_of_the_mean_sd_and_coverage(maps, outputs):
+    model, new, truth = maps
+    mesh = plots.output_map(model, new[:1], ax=Figure().subplots()).collections[0]
+    np.testing.assert_allclose(mesh.get_array().filled(np.nan), model.predict(new[:1])[0])
+    assert {"x", "y", "sd of toy thinning (m)"} <= words_in(plots.output_map, model, show="std")
+    assert "coverage of 95% intervals" in words_in(plots.output_map, bl.diagnostics.check(model, new[:9], truth[:9]))
+    with pytest.raises(ValueError, match="two dimensions"):
+        plots.output_map(outputs[0])
+
+
+def test_a_projection_of_each_kind(gp, ice, outputs):
+    for model, words in ((gp, {"drag", "density"}), (ice, {"year", "90%", "50%"}), (outputs[0], {"load", "median"})):
+        assert words <= words_in(plots.projection, bl.project(model, draws=64))
 
 
 def test_the_blocks_plot_marks_the_subsample_even_under_odd_names():

@@ -2,6 +2,7 @@ import io
 import pickle
 import warnings
 import zipfile
+from functools import cache
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 import bayes_lhd as bl
 from bayes_lhd.storage.schema import VERSION
-from tests.models.saved_models import FILES, FOLDER, own_code, points, predictions
+from tests.models.saved_models import FILES, FOLDER, draws, own_code, predictions
 from tests.storage.editing import SavedFile
 
 SMALL = FOLDER / "v1_lhdgp.blhd"
@@ -24,6 +25,7 @@ VARIED = [
     "published",
     "thesis_gaps",
     "thesis",
+    "categories",
 ]
 # Where null means something.
 OPTIONAL = {
@@ -96,7 +98,7 @@ def refused_or_whole(saved, path, kind):
         return True
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*far outside")
-        assert np.isfinite(predictions(model)).all() and np.isfinite(model.sample(points(model), 2, 0)).all()
+        assert np.isfinite(predictions(model)).all() and np.isfinite(draws(model)).all()
         assert len(repr(model.summary())) > 0
     return False
 
@@ -109,16 +111,38 @@ def spoilt(array):
         yield from (array + 10**6, -1 - array)
 
 
+def is_quick(version, kind):
+    return kind in VARIED and (version == VERSION or kind == "exact_nuts")
+
+
 def cases():
     for version, kind in FILES:
-        quick = kind in VARIED and (version == VERSION or kind == "exact_nuts")
-        yield pytest.param(version, kind, marks=[] if quick else [pytest.mark.slow])
+        if new_types()[version, kind]:
+            yield pytest.param(version, kind, marks=[] if is_quick(version, kind) else [pytest.mark.slow])
+
+
+@cache
+def new_types():
+    """By file, the records that no earlier one has in that form: in that model, and with those fields in use."""
+    seen, found = set(), {}
+    for version, kind in sorted(FILES, key=lambda file: not is_quick(*file)):
+        saved = SavedFile(FOLDER / f"v{version}_{kind}.blhd")
+        forms = {
+            (type_, version, saved.manifest["model"], *(saved.form_of(value) for value in fields.values()))
+            for type_, fields in saved.one_record_of_each_type()
+        }
+        found[version, kind], seen = {form[0] for form in forms - seen}, seen | forms
+    return found
+
+
+def records_to_spoil(saved, version, kind):
+    return [(type_, fields) for type_, fields in saved.one_record_of_each_type() if type_ in new_types()[version, kind]]
 
 
 @pytest.mark.parametrize(("version", "kind"), list(cases()))
 def test_a_null_or_missing_field_is_refused_on_loading(version, kind, tmp_path):
     saved, accepted = SavedFile(FOLDER / f"v{version}_{kind}.blhd"), set()
-    for type_, fields in saved.one_record_of_each_type():
+    for type_, fields in records_to_spoil(saved, version, kind):
         for name, value in dict(fields).items():
             fields[name] = None
             if value is not None and not refused_or_whole(saved, tmp_path / "model", kind):
@@ -132,7 +156,7 @@ def test_a_null_or_missing_field_is_refused_on_loading(version, kind, tmp_path):
 @pytest.mark.parametrize(("version", "kind"), list(cases()))
 def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loading(version, kind, tmp_path):
     saved, accepted = SavedFile(FOLDER / f"v{version}_{kind}.blhd"), set()
-    for type_, fields in saved.one_record_of_each_type():
+    for type_, fields in records_to_spoil(saved, version, kind):
         for name, value in dict(fields).items():
             if isinstance(value, dict) and "array" in value and saved.arrays[value["array"]].size:
                 array = saved.arrays[value["array"]]
@@ -145,7 +169,8 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
                 fields[name] = value
     # No other field says how long these are, and any number is a label.
     free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "FittedSpline.columns"}
-    free |= {"Shape.directions", "Shape.outputs", "Basis.rows", "Basis.fitted"}
+    free |= {"Shape.directions", "Shape.outputs", "Shape.scatters", "Basis.rows", "Basis.fitted"}
+    free |= {"FittedOutputs.columns", "FittedOutputs.run_labels", "Coordinate.stored"}
     assert accepted <= free | {"FittedSpline.run_labels"}
 
 

@@ -13,7 +13,7 @@ from sklearn.base import clone
 import bayes_lhd as bl
 from bayes_lhd.protocol import as_emulator
 from bayes_lhd.storage.legacy.first_pickles import RETIRED_MODULES
-from tests.models.saved_models import FILES, FOLDER, PICKLED, further_results, own_code, points, predictions
+from tests.models.saved_models import FILES, FOLDER, PICKLED, draws, further_results, own_code, predictions
 from tests.support import square
 
 
@@ -31,7 +31,7 @@ def test_files_of_every_release_open_whole(version, kind, tmp_path):
     assert_as_recorded(model, path)
     model.save(tmp_path / "again")
     for copy in (bl.load(tmp_path / "again", **own), pickle.loads(pickle.dumps(model))):
-        np.testing.assert_array_equal(copy.sample(points(model), 2, 0), model.sample(points(model), 2, 0))
+        np.testing.assert_array_equal(draws(copy), draws(model))
         assert repr(copy.summary()) == repr(model.summary()) and repr(clone(copy)) == repr(model)
     emulator = as_emulator(model)
     assert np.isfinite(emulator.held_out(emulator.holdouts(5, np.random.default_rng(0))[0]).std()).all()

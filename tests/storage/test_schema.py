@@ -40,13 +40,15 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
         isotropic_or_not: bool
         nugget: float
         reml: bool
+        widths: tuple
 
     monkeypatch.setitem(classes._CLASSES, "Specification", Renamed)
     monkeypatch.setitem(classes._ATTRIBUTES, ("Specification", "ard"), "isotropic_or_not")
     model = bl.load(FOLDER / "v1_lhdgp.blhd")
     model.save(tmp_path / "model")
     assert model._state.problem.spec.isotropic_or_not is True
-    assert SavedFile(tmp_path / "model").fields("Specification") == [{"ard": True, "nugget": None, "reml": False}]
+    expected = {"ard": True, "nugget": None, "reml": False, "widths": {"tuple": []}}
+    assert SavedFile(tmp_path / "model").fields("Specification") == [expected]
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside")

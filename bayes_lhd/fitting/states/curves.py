@@ -42,7 +42,8 @@ class FittedSpline:
     thesis: ThesisFit | None
 
     def informative(self, X: Array) -> Array:
-        return only_columns(X, self.columns)
+        """X as the `forecast` takes it."""
+        return thesis_points(X, self.columns, self.inputs) if self.thesis else only_columns(X, self.columns)
 
     def times(self, t: Any) -> Array:
         """The fitted times, or the user's `t` checked against their range."""
@@ -58,6 +59,14 @@ class FittedSpline:
     @property
     def curves(self) -> Curves:
         return Curves(self.informative(self.X), self.series.Y, self.forecast.basis(self.series.t))
+
+
+def thesis_points(X: Array, columns: Array, inputs: Inputs) -> Array:
+    """The thesis measures plain distances, so each category moves to further columns, where its levels are 1 apart."""
+    numbers = only_columns(X, np.setdiff1d(columns, list(inputs.categories)))
+    counts = {j: len(own) for j, own in inputs.categories.items() if j in columns}
+    corners = [np.eye(count + 1)[np.minimum(X[:, j], count).astype(int)] / np.sqrt(2) for j, count in counts.items()]
+    return np.hstack([numbers, *corners])
 
 
 def only_columns(X: Array, columns: Array) -> Array:

@@ -37,7 +37,7 @@ class Evidence:
 
     def __init__(self, kernel: Kernel, data: Scaled, spec: Specification, blur: float = 0.0) -> None:
         self.kernel, self.data, self.spec, self.blur = kernel, data, spec, blur
-        d = data.Z.shape[1]
+        self._ties, d = spec.ties(data.Z.shape[1]), len(spec.widths) or data.Z.shape[1]
         self.n_lengthscales, self._n_slopes = d if spec.ard else 1, max(data.F.shape[1] - 1, 0)
         priors = [np.add(LENGTHSCALE_PRIOR, (0.5 * np.log(d), 0))] * self.n_lengthscales + [np.array(SIGMA2_PRIOR)]
         priors += [np.array(NUGGET_PRIOR)] * (spec.nugget is None)
@@ -53,7 +53,7 @@ class Evidence:
         sigma2 = float(values[self.n_lengthscales])
         return Parameters(
             beta=np.zeros(self.data.F.shape[1]),
-            lengthscale=values[: self.n_lengthscales] * np.ones(self.data.Z.shape[1]),
+            lengthscale=values[self._ties],
             sigma2=sigma2,
             nugget=float(values[self.n_lengthscales + 1]) if self.spec.nugget is None else self.spec.nugget,
             jitter=_JITTER + FLOOR / sigma2,
@@ -65,7 +65,7 @@ class Evidence:
 
     def theta_near(self, earlier: Parameters) -> Array:
         """An estimate made without priors, drawn in to where they allow."""
-        values = [*earlier.lengthscale[: self.n_lengthscales], earlier.sigma2]
+        values = [*self.spec.untied(earlier.lengthscale), earlier.sigma2]
         values += [max(earlier.nugget, FLOOR)] * (self.spec.nugget is None)
         values += [earlier.slope_variance or np.exp(self.prior_mean[-1])] * (self._n_slopes > 0)
         return np.clip(np.log(values), *self.bounds(4).T)
@@ -105,7 +105,7 @@ class Evidence:
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         value, rows = self.value(theta), self._inverted()
         by_input = self._correlations.by_lengthscale(rows)
-        gradient = np.append(by_input if self.spec.ard else by_input.sum(), self._by_variances(rows))
+        gradient = np.append(np.bincount(self._ties, by_input), self._by_variances(rows))
         return value, gradient - self._prior(theta)[1] * (theta - self.prior_mean)
 
     def _inverted(self) -> Array:

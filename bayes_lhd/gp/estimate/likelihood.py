@@ -24,7 +24,8 @@ class ProfileLikelihood:
         Z, F, y, self._noise = data
         self.kernel, self.Z, self.spec = kernel, Z, spec
         n, d = Z.shape
-        self.n_lengthscales = d if spec.ard else 1
+        self._ties = spec.ties(d)
+        self.n_lengthscales = int(self._ties[-1]) + 1
         self.has_ratio = spec.nugget != 0
         self.freedom = n - F.shape[1] if spec.reml else n
         # REML as the density of orthonormal contrasts, which does not depend on the trend's units.
@@ -35,7 +36,7 @@ class ProfileLikelihood:
 
     def value(self, theta: Array) -> tuple[float, Parameters]:
         """The log-likelihood with its constant. Raises LinAlgError where R cannot be factorised."""
-        lengthscale = np.exp(theta[: self.n_lengthscales]) * np.ones(self.Z.shape[1])
+        lengthscale = np.exp(theta[: self.n_lengthscales])[self._ties]
         ratio = float(np.exp(theta[-1])) if self.has_ratio else 0.0
         self._correlations.factorise(self.kernel, lengthscale, 1 + (JITTER + ratio * self._noise))
         white = self._columns.copy()
@@ -57,9 +58,7 @@ class ProfileLikelihood:
         rows = np.ascontiguousarray(np.vstack([scaled, self._basis.T]) if self.spec.reml else [scaled])
         solve_in_place(self._matrix, rows, True)
         self._correlations.invert()
-        gradient = self._correlations.by_lengthscale(rows)
-        if not self.spec.ard:
-            gradient = gradient.sum(keepdims=True)
+        gradient = np.bincount(self._ties, self._correlations.by_lengthscale(rows))
         if self.has_ratio:
             slope = 0.5 * np.exp(theta[-1]) * self._noise @ (np.square(rows).sum(axis=0) - self._matrix.diagonal())
             if self.spec.nugget:  # σ² = nugget / ratio moves too

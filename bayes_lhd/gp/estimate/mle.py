@@ -82,7 +82,7 @@ def ascend(
 
 
 def _theta(likelihood: ProfileLikelihood, lengthscale: Array | float, ratio: float) -> Array:
-    scales = (lengthscale * np.ones(likelihood.Z.shape[1]))[: likelihood.n_lengthscales]
+    scales = likelihood.spec.untied(lengthscale * np.ones(likelihood.Z.shape[1]))
     return np.log(np.append(scales, [ratio] * likelihood.has_ratio))
 
 
@@ -98,7 +98,7 @@ def _ranked(likelihood: ProfileLikelihood, starts: list[Array], above: float = -
 
 
 def _cold_starts(likelihood: ProfileLikelihood, y: Array) -> list[Array]:
-    reach = np.sqrt(likelihood.Z.shape[1])
+    reach = np.sqrt(len(likelihood.spec.widths) or likelihood.Z.shape[1])
     ratios = [1e-4, 0.3] if likelihood.has_ratio else [0.0]
     if likelihood.spec.nugget:
         ratios = [likelihood.spec.nugget / (share * max(float(y.var()), 1e-6)) for share in (0.03, 1)]

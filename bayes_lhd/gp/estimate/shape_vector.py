@@ -16,16 +16,18 @@ BIAS_SD = 1.0
 OUTPUT_SD = 1.5
 # The sds of the shares' logits: each one's own, and what they have in common.
 SHARE_SDS = (1.5, 3.0)
+# How much of their own variance the levels of one category have in common.
+LIKENESS = 0.9
 
 
 def as_vector(shape: Shape) -> Array:
     bends = [np.log(shape.heights), shape.centres, np.log(shape.widths)]
-    weights = [shape.directions.ravel(), shape.hidden.ravel(), shape.biases, shape.outputs.ravel()]
+    weights = [shape.directions[shape.free], shape.hidden.ravel(), shape.biases, shape.outputs.ravel()]
     return np.concatenate([*bends, *weights, np.log(shape.shares) - np.log1p(-shape.shares)])
 
 
 def _sizes(like: Shape) -> list[int]:
-    weights = [like.directions.size, like.hidden.size, like.biases.size, like.outputs.size]
+    weights = [int(like.free.sum()), like.hidden.size, like.biases.size, like.outputs.size]
     return [*[len(like.bent)] * 3, *weights, len(like.shares)]
 
 
@@ -36,27 +38,36 @@ def split(like: Shape, vector: Array) -> list[Array]:
 
 def as_shape(like: Shape, vector: Array) -> Shape:
     heights, centres, widths, directions, hidden, biases, outputs, logits = split(like, vector)
+    weights = np.zeros(like.directions.shape)
+    weights[like.free] = directions
     return Shape(
         like.bent,
         np.exp(heights),
         centres,
         np.exp(widths),
-        directions.reshape(like.directions.shape),
+        weights,
         hidden.reshape(like.hidden.shape),
         biases,
         outputs.reshape(like.outputs.shape),
         1 / (1 + np.exp(-logits)),
+        like.scatters,
     )
 
 
-def prior(like: Shape) -> tuple[Array, Array]:
-    """The mean and the covariance."""
-    d, n_units, n_shares = like.directions.shape[1], max(len(like.biases), 1), len(like.shares)
+def prior(like: Shape, owners: Array) -> tuple[Array, Array]:
+    """The mean and the covariance. `owners` has each scaled input's input."""
+    d, n_units, n_shares = owners[-1] + 1, max(len(like.biases), 1), len(like.shares)
     weights = [DIRECTION_SD / np.sqrt(d), HIDDEN_SD / np.sqrt(d), BIAS_SD, OUTPUT_SD / np.sqrt(n_units), SHARE_SDS[0]]
     priors = [LOG_HEIGHT_PRIOR, CENTRE_PRIOR, LOG_WIDTH_PRIOR, *((0.0, sd) for sd in weights)]
     mean, sd = np.repeat(priors, _sizes(like), axis=0).T
+    if len(like.scatters):
+        own = like.scatters[np.nonzero(like.free)[0]]
+        split(like, sd)[3][own > 0] = own[own > 0]
     covariance, first = np.diag(sd**2), len(sd) - n_shares
     covariance[first:, first:] += SHARE_SDS[1] ** 2
+    if n_shares:
+        together = (owners[:, None] == owners) & ~np.eye(len(owners), dtype=bool)
+        covariance[first : first + len(owners), first : first + len(owners)] += LIKENESS * SHARE_SDS[0] ** 2 * together
     return mean, covariance
 
 
@@ -83,8 +94,10 @@ def coordinate_moves(
     """
     _, _, _, directions, hidden, biases, outputs, _ = split(shape, np.arange(sum(_sizes(shape))))
     found = [(places[inputs == k], moves[inputs == k]) for k in range(warped.shape[1])]
-    for own, weights in zip(directions.reshape(shape.directions.shape), shape.directions, strict=True):
-        found.append((np.append(places, own), np.vstack([weights[inputs, None] * moves, warped.T])))
+    rows = np.nonzero(shape.free)[0]
+    for row, (weights, free) in enumerate(zip(shape.directions, shape.free, strict=True)):
+        by_weight = np.vstack([weights[inputs, None] * moves, warped.T[free]])
+        found.append((np.append(places, directions[rows == row]), by_weight))
     units = shape.units(warped).T
     for own, weights in zip(outputs.reshape(shape.outputs.shape), shape.outputs, strict=True):
         by_bias = weights[:, None] * (1 - units * units)

@@ -57,7 +57,7 @@ class ShapedEvidence(Evidence):
     def __init__(self, like: Shaped, data: Scaled, spec: Specification, blur: float = 0.0) -> None:
         super().__init__(like.kernel, data, spec, blur)
         self._like, self._first = like, len(self.prior_mean)
-        mean, covariance = shape_vector.prior(like.shape)
+        mean, covariance = shape_vector.prior(like.shape, self._ties)
         self._last = self._first + len(mean)
         output_mean, output_sd = np.transpose(OUTPUT_PRIORS)[:, : 2 * bool(like.output)]
         self.prior_mean = np.concatenate([self.prior_mean, mean, output_mean])
@@ -83,7 +83,8 @@ class ShapedEvidence(Evidence):
 
     def theta_of(self, shaped: Shaped) -> Array:
         found = shaped.parameters
-        values = [*found.lengthscale, found.sigma2] + [max(found.nugget, FLOOR / 100)] * (self.spec.nugget is None)
+        values = [*self.spec.untied(found.lengthscale), found.sigma2]
+        values += [max(found.nugget, FLOOR / 100)] * (self.spec.nugget is None)
         values += [found.slope_variance or np.exp(self.prior_mean[self._first - 1])] * (self._n_slopes > 0)
         output = [shaped.output[0], np.log(shaped.output[1])] if shaped.output else []
         return np.clip(np.concatenate([np.log(values), shape_vector.as_vector(shaped.shape), output]), *self.bounds().T)
@@ -131,7 +132,7 @@ class ShapedEvidence(Evidence):
 
     def slopes(self, new_bends: tuple[Array, Array, Array] | None = None, curved: bool = True) -> Slopes:
         """At the θ last given to `value`. The heights of `new_bends` (inputs, centres, widths) follow θ's entries."""
-        theta, (n, d) = self._theta, self.data.Z.shape
+        theta, n, d = self._theta, len(self.data.y), self.n_lengthscales
         self._factor = self._matrix.copy() if curved else self._matrix
         self._rows = rows = self._inverted()
         moved = self._moves(new_bends)
@@ -190,12 +191,12 @@ class ShapedEvidence(Evidence):
         rates = self.kernel.rates(self._found.lengthscale)
         found = shape_vector.coordinate_moves(shape, warped, inputs, moves, places)
         found = [(own + self._first, rate * by) for (own, by), rate in zip(found, rates, strict=True)]
-        for k in range(Z.shape[1]):
-            found[k] = np.append(found[k][0], k), np.vstack([found[k][1], -self._correlations.points[k]])
+        for k, own in enumerate(self._ties):
+            found[k] = np.append(found[k][0], own), np.vstack([found[k][1], -self._correlations.points[k]])
         return found
 
     def _whitened(self, pushes: Array, alpha: Array) -> Array:
-        found, (n, d) = self._found, self.data.Z.shape
+        found, n, d = self._found, len(self.data.y), self.n_lengthscales
         noise = found.nugget * self.data.noise
         pushes[d] = -(noise + FLOOR) / found.sigma2 * alpha
         if self.spec.nugget is None:

@@ -32,6 +32,10 @@ class Parameters:
         """What is added to R's diagonal, for runs with these noise weights."""
         return np.asarray(self.nugget / self.sigma2 * noise + self.jitter)
 
+    def rescaled(self, factor: float, spec: "Specification") -> "Parameters":
+        """With σ² times the factor, and the nugget too unless that is given."""
+        return replace(self, sigma2=self.sigma2 * factor, nugget=self.nugget * (factor if spec.nugget is None else 1))
+
     def over_all_terms(self, usable: Array) -> "Parameters":
         """From a fit to the `usable` trend terms alone; the rest get a coefficient of 0."""
         beta = np.zeros(len(usable))
@@ -41,11 +45,27 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Specification:
-    """What to estimate. `nugget` is None if it is estimated."""
+    """What to estimate. `nugget` is None if it is estimated.
+
+    A category's indicators share a length scale, so `widths` has each input's number of scaled inputs, or is empty.
+    """
 
     ard: bool = True
     nugget: float | None = None
     reml: bool = False
+    widths: tuple[int, ...] = ()
+
+    def owners(self, d: int) -> Array:
+        """For each of the d scaled inputs, the input that it belongs to."""
+        return np.repeat(np.arange(len(self.widths)), self.widths) if self.widths else np.arange(d)
+
+    def ties(self, d: int) -> Array:
+        """For each of them, which of the estimated length scales it has."""
+        return self.owners(d) if self.ard else np.zeros(d, dtype=int)
+
+    def untied(self, lengthscale: Array) -> Array:
+        """Each estimated length scale, once."""
+        return lengthscale[np.unique(self.ties(len(lengthscale)), return_index=True)[1]]
 
 
 def pooled(components: list[Parameters], quantile: float = POOLING_QUANTILE) -> Parameters:

@@ -109,8 +109,8 @@ def independent_spread(F: Array, floor: Array | float = 0.0) -> Array:
     return spread
 
 
-def redundant_columns(X: Array) -> dict[int, int | None]:
-    """Constant columns (None) and copies of an earlier one up to units (its position)."""
+def redundant_columns(X: Array, coded: Array) -> dict[int, int | None]:
+    """Constant columns (None) and copies of an earlier one up to units (its position). `coded` ones are no scale."""
     low, high = X.min(axis=0), X.max(axis=0)
     varies = high - low > 8 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
     found: dict[int, int | None] = dict.fromkeys(np.flatnonzero(~varies).tolist())
@@ -120,7 +120,7 @@ def redundant_columns(X: Array) -> dict[int, int | None]:
         return float(min(np.abs(a - b).max(), np.abs(a + b - 1).max()))
 
     for j in np.flatnonzero(varies).tolist():
-        for i in (i for i in range(j) if i not in found):
+        for i in (i for i in range(j) if i not in found and coded[i] == coded[j]):
             if gap(X[:64], i, j) < _COLLINEAR and gap(X, i, j) < _COLLINEAR:
                 found[j] = i
                 break

@@ -1,6 +1,6 @@
 """A simulator's shape: the coordinates in which a stationary kernel fits it, and how they combine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,9 @@ class Shape(Cached):
     then `outputs`·tanh(`hidden`·those + `biases`).
 
     `bent` has each bend's input. `shares` has the ANOVA kernel's weight for each coordinate, or is empty.
+
+    A direction may lie in one category's indicators alone, and is then a place for each level. `scatters` has the
+    prior sd of those places, and 0 for any other direction; or is empty. A weight of exactly 0 is no parameter.
     """
 
     bent: Array
@@ -37,6 +40,7 @@ class Shape(Cached):
     biases: Array
     outputs: Array
     shares: Array
+    scatters: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def plain(cls, d: int) -> "Shape":
@@ -50,6 +54,16 @@ class Shape(Cached):
     @property
     def sizes(self) -> tuple[int, int, int, int]:
         return len(self.bent), len(self.directions), len(self.outputs), len(self.shares)
+
+    @property
+    def places_levels(self) -> Array:
+        """For each direction."""
+        return self.scatters > 0 if len(self.scatters) else np.zeros(len(self.directions), dtype=bool)
+
+    @cached_property
+    def free(self) -> Array:
+        """Masks the directions' weights that are parameters."""
+        return self.directions != 0 if len(self.scatters) else np.ones(self.directions.shape, dtype=bool)
 
     @property
     def is_plain(self) -> bool:

@@ -22,6 +22,10 @@ class Space:
     """Z = (X[:, columns] − centre)/span. Trend terms after the intercept are standardised, and so is y.
 
     Any warps come first. `input_warps` is empty, or has an entry for each of the `columns`.
+
+    `n_levels` is empty, or has each input's number of levels, with 0 for a number. A category of two levels is its
+    code, 0 or 1, whose slope is reported the other way round if it is `flipped`. One of more levels has no slope,
+    and stands in `columns` once for each, as that level's indicator.
     """
 
     n_inputs: int
@@ -37,15 +41,29 @@ class Space:
     own_intercept: bool = False
     input_warps: list[Warp | None] = field(default_factory=list)
     output_warp: Warp | None = None
+    n_levels: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    flipped: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, X: Array, y: Array, columns: Array, trend: str | Callable[[Array], Any], ard: bool) -> "Space":
-        low, high = X.min(axis=0)[columns], X.max(axis=0)[columns]
+    def of(
+        cls,
+        X: Array,
+        y: Array,
+        columns: Array,
+        trend: str | Callable[[Array], Any],
+        ard: bool,
+        n_levels: Array | None = None,
+    ) -> "Space":
+        """`columns` has each input that is used, once."""
+        low, high, counts = X.min(axis=0), X.max(axis=0), np.empty(0, dtype=int)
+        if n_levels is not None and n_levels.any():
+            low, high, counts = np.where(n_levels, 0, low), np.where(n_levels, 1, high), n_levels
+            columns = np.repeat(columns, np.where(counts > 2, counts, 1)[columns])
+        low, high = low[columns], high[columns]
         span = high - low if ard else np.full(len(columns), (high - low).max())
         centre, span, none = (low + high) / 2, np.where(span > 0, span, 1.0), np.empty(0)
-        return (
-            cls(X.shape[1], columns, centre, span, 0.0, 1.0, trend, none, none).with_inputs(X, []).with_output(y, None)
-        )
+        bare = cls(X.shape[1], columns, centre, span, 0.0, 1.0, trend, none, none, n_levels=counts)
+        return bare.with_inputs(X, []).with_output(y, None)
 
     def with_output(self, y: Array, warp: Warp | None) -> "Space":
         y = warp.forward(y) if warp else y
@@ -65,8 +83,39 @@ class Space:
     def n_terms(self) -> int:
         return 0 if self.trend == "zero" else 1 + len(self.term_shift)
 
-    def scaled(self, X: Array) -> Array:
+    @cached_property
+    def used(self) -> Array:
+        return np.unique(self.columns)
+
+    @cached_property
+    def is_category(self) -> Array:
+        """For each of the `columns`."""
+        return self.n_levels[self.columns] > 0 if len(self.n_levels) else np.zeros(len(self.columns), dtype=bool)
+
+    @cached_property
+    def categories(self) -> Array:
+        """Those among the inputs that are used."""
+        return np.unique(self.columns[self.is_category])
+
+    @cached_property
+    def is_indicator(self) -> Array:
+        return np.bincount(self.columns)[self.columns] > 1
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        """How many of the `columns` each used input has; empty where each has one."""
+        return tuple(np.bincount(self.columns)[self.used].tolist()) if self.is_indicator.any() else ()
+
+    def expanded(self, X: Array) -> Array:
+        """The `columns`, before any warp or scaling."""
         values = X[..., self.columns].astype(float, copy=False)
+        if len(self.n_levels) and (mask := self.is_indicator).any():
+            levels = np.arange(len(mask)) - np.searchsorted(self.columns, self.columns)
+            values[..., mask] = values[..., mask] == levels[mask]
+        return values
+
+    def scaled(self, X: Array) -> Array:
+        values = self.expanded(X)
         for at, warp in enumerate(self.input_warps):
             if warp:
                 values[..., at] = warp.forward(values[..., at])
@@ -75,9 +124,9 @@ class Space:
         return values
 
     def by_inputs(self, X: Array, slopes: Array) -> Array:
-        """Slopes by the scaled inputs at X, as slopes by X. Those of ignored inputs are 0."""
+        """Slopes by the scaled inputs at X, as slopes by X. Those of categories and ignored inputs are 0."""
         found = np.zeros(X.shape)
-        found[:, self.columns] = slopes / self.span
+        found[:, self.columns] = np.where(self.is_category, 0, slopes / self.span)
         for column, warp in zip(self.columns, self.input_warps, strict=False):
             if warp:
                 found[:, column] *= warp.derivative(X[:, column])
@@ -118,19 +167,23 @@ class Space:
         """Of F·β, by X."""
         if callable(self.trend):
             return central_differences(lambda moved: self.design(moved) @ beta, X, self.steps(X))
-        Z = self.scaled(X)
+        Z, slopes = self._with_slopes(X), np.zeros((len(X), len(self.columns)))
         d, weights = Z.shape[1], beta[1:] / self.term_scale
-        slopes, products = np.zeros(Z.shape) + (weights[:d] if len(weights) else 0), np.zeros((d, d))
+        products = np.zeros((d, d))
         if self.trend == "quadratic":
             products[np.triu_indices(d)] = weights[d:]
-        return self.by_inputs(X, slopes + Z @ (products + products.T))
+        slopes[:, ~self.is_indicator] = (weights[:d] if len(weights) else 0) + Z @ (products + products.T)
+        return self.by_inputs(X, slopes)
+
+    def _with_slopes(self, X: Array) -> Array:
+        return self.scaled(X)[:, ~self.is_indicator] if len(self.n_levels) else self.scaled(X)
 
     def raw_terms(self, X: Array) -> Array:
         if callable(self.trend):
             return _checked_terms(self.trend(X.copy()), len(X))[:, int(self.own_intercept) :]
         if self.trend in ("zero", "constant"):
             return np.empty((len(X), 0))
-        Z = self.scaled(X)
+        Z = self._with_slopes(X)
         first, second = np.triu_indices(Z.shape[1])
         return Z if self.trend == "linear" else np.hstack([Z, Z[:, first] * Z[:, second]])
 
@@ -154,7 +207,7 @@ class Space:
     @cached_property
     def term_positions(self) -> Array:
         """Where each scaled term stands among the user's terms, which also cover ignored inputs."""
-        used = set(self.columns.tolist())
+        used = set(self.columns[~self.is_indicator].tolist())
         later = [1 + at for at, inputs in enumerate(self.term_inputs) if used.issuperset(inputs)]
         return np.array([0, *later][: self.n_terms], dtype=int)
 
@@ -167,7 +220,8 @@ class Space:
             return A, b
         A[0, 0], b[0] = 1.0, self.y_shift
         centre = dict(zip(self.columns.tolist(), self.centre, strict=True))
-        span = dict(zip(self.columns.tolist(), self.span, strict=True))
+        signs = np.where(np.isin(self.columns, self.flipped), -1, 1)
+        span = dict(zip(self.columns.tolist(), self.span * signs, strict=True))
         for term, at in enumerate(self.term_positions[1:], 1):
             inputs = self.term_inputs[at - 1]
             A[at, term] = 1 / np.prod([span[i] for i in inputs])

@@ -1,6 +1,6 @@
 """Joint draws of the mixture, and their covariance."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import repeat
 
 import numpy as np
@@ -21,38 +21,54 @@ def joint_draws(
     posterior: Posterior, X: Array, draws: int, noise: bool, rng: np.random.Generator, workers: Workers
 ) -> Array:
     """draws × points. Each draw comes from one component, so every point's marginal is the mixture."""
-    conditioner, settings = posterior.conditioner, posterior.drawing
-    Z = posterior.runs.space.scaled(X)
-    distinct, back = np.unique(first_of_same_point(Z, settings.same_point), return_inverse=True)
     means, latent, nugget = posterior.over_rows(posterior.parts, X, workers)
     chosen = rng.integers(len(means), size=draws)
     result = np.empty((draws, len(X)))
+    for component, part, field in _fields(posterior, X, chosen, rng, workers):
+        values = means[component] + np.sqrt(latent[component]) * field
+        result[part] = values + np.sqrt(nugget[component]) * rng.standard_normal(values.shape) if noise else values
+    return posterior.normals(means, latent).unwarped(result)
+
+
+def unit_fields(posterior: Posterior, X: Array, chosen: Array, rng: np.random.Generator, workers: Workers) -> Array:
+    """For each of the `chosen` components, a joint draw of its latent errors over their sds."""
+    result = np.empty((len(chosen), len(X)))
+    for _, part, field in _fields(posterior, X, chosen, rng, workers):
+        result[part] = field
+    return result
+
+
+def _fields(
+    posterior: Posterior, X: Array, chosen: Array, rng: np.random.Generator, workers: Workers
+) -> Iterator[tuple[int, Array, Array]]:
+    """(a component, some of the draws that chose it, their unit fields)."""
+    conditioner, settings, space = posterior.conditioner, posterior.drawing, posterior.runs.space
+    Z = np.hstack([space.scaled(X), X[:, space.categories]])  # new levels differ only in their codes
+    distinct, back = np.unique(first_of_same_point(Z, settings.same_point), return_inverse=True)
     root: Root | None = None
-    shared = conditioner.shares_root(len(distinct), settings)
+    shared, root_of = conditioner.shares_root(len(distinct), settings), posterior.roots(X[distinct], rng, workers)
     for component in np.unique(chosen):
         if root is None or not shared:
-            root = conditioner.root(int(component), X[distinct], settings, rng, workers)
+            root = root_of(int(component))
         mine = np.flatnonzero(chosen == component)
         for part in np.array_split(mine, 1 + len(mine) * len(X) // _BLOCK_VALUES):
-            values = means[component] + np.sqrt(latent[component]) * root.draw(len(part), rng)[:, back]
-            result[part] = values + np.sqrt(nugget[component]) * rng.standard_normal(values.shape) if noise else values
-    return posterior.normals(means, latent).unwarped(result)
+            yield component, part, root.draw(len(part), rng)[:, back]
 
 
 def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool, workers: Workers) -> Array:
     """The covariance of `joint_draws` at up to `exact_points`; without `between`, less the members' spread."""
     conditioner, settings = posterior.conditioner, posterior.drawing
     means, latent, nugget = posterior.over_rows(posterior.parts, X, workers)
-    sds, rng = np.sqrt(latent), np.random.default_rng(0)
+    sds, root_of = np.sqrt(latent), posterior.roots(X, np.random.default_rng(0), workers)
     if warp := posterior.runs.space.output_warp:
         shared = conditioner.shares_root(len(X), settings)
-        own = (conditioner.root(c, X, settings, rng, workers).correlation() for c in range(1 if shared else len(sds)))
+        own = (root_of(c).correlation() for c in range(1 if shared else len(sds)))
         correlations = repeat(next(own), len(sds)) if shared else own
         return _warped_covariance(warp, means, latent, nugget * noise, correlations, between)
     if conditioner.shares_root(len(X), settings):
-        total = conditioner.root(0, X, settings, rng, workers).correlation() * (sds.T @ sds)
+        total = root_of(0).correlation() * (sds.T @ sds)
     else:
-        roots = (conditioner.root(c, X, settings, rng, workers) for c in range(len(sds)))
+        roots = map(root_of, range(len(sds)))
         total = sum(root.correlation() * np.outer(sd, sd) for root, sd in zip(roots, sds, strict=True))
     offsets = (means - means.mean(axis=0)) * between
     return (total + offsets.T @ offsets + np.diag(nugget.sum(axis=0) * noise)) / len(means)

@@ -13,7 +13,8 @@ from ...normals import Normals
 from ..model.runs import Runs
 from .conditioner import Conditioner
 from .moments import Moments
-from .roots import DrawSettings
+from .new_levels import Departures, RootWithNewLevels, StandIns, has_new_level, stand_ins
+from .roots import DrawSettings, Root
 from .widths import WidthRule, width_factors
 
 # Rounding can put a point on the box's edge this far outside.
@@ -71,6 +72,10 @@ class Posterior:
         return workers.over_rows(method, argument, block=self.conditioner.block, label="Predicting")
 
     def mean(self, X: Array) -> Array:
+        if (new := has_new_level(self.runs.space, X)).any():
+            found = np.empty(len(X))
+            found[new], found[~new] = self.mean_and_std(X[new])[0], self.mean(X[~new]) if not new.all() else 0
+            return found
         moved, found = self._moved_by_spread(X), np.empty(len(X))
         if moved.any():
             found[moved] = self.mean_and_std(X[moved])[0]
@@ -80,7 +85,12 @@ class Posterior:
 
     def gradient(self, X: Array) -> Array:
         """Of the mean: inputs × points. Only what the spread adds under an output warp is found by differences."""
-        space, slopes = self.runs.space, self.conditioner.slopes(X)
+        space = self.runs.space
+        if (new := has_new_level(space, X)).any():
+            slopes = self.gradient(self._at_known_levels(X)).T
+            slopes[new] = central_differences(self.mean, X[new], space.steps(X[new]))
+            return slopes.T
+        slopes = self.conditioner.slopes(X)
         if self.gp_weight < 1:
             slopes += (1 - self.gp_weight) * (space.trend_slopes(X, self.least_squares) - slopes)
         slopes *= space.y_scale
@@ -122,7 +132,40 @@ class Posterior:
 
     def parts(self, X: Array) -> Array:
         """(means, latent variances, noise variances)."""
-        return self.finished(self.conditioner.moments(X), X)
+        known = self._at_known_levels(X)
+        found = self.finished(self.conditioner.moments(known), known)
+        for group in stand_ins(self.runs.space, X):
+            each = np.array([self.parts(points) for points in group.points])
+            found[..., group.rows] = each.mean(axis=0)
+            found[1][:, group.rows] += self._between_levels(group, each[:, 0])
+        return found
+
+    def _at_known_levels(self, X: Array) -> Array:
+        space = self.runs.space
+        return np.where((space.n_levels > 0) & (space.n_levels <= X), 0, X) if len(space.n_levels) else X
+
+    def _between_levels(self, group: StandIns, means: Array) -> Array:
+        space, variance = self.runs.space, group.inflation * means.var(axis=0)
+        return (
+            np.minimum(variance, (self.widest * space.y_scale) ** 2) if space.output_warp and self.widest else variance
+        )
+
+    def roots(self, X: Array, rng: np.random.Generator, workers: Workers) -> Callable[[int], Root]:
+        """What gives each component's root at X."""
+        known, departures = self._at_known_levels(X), []
+        for group in stand_ins(self.runs.space, X):
+            each = np.array([self.over_rows(self.parts, points, workers).mean(axis=1) for points in group.points])
+            offsets, between = each[:, 0] - each[:, 0].mean(axis=0), self._between_levels(group, each[:, 0])
+            share = between / np.maximum(between + each[:, 1].mean(axis=0), 1e-300)
+            patterns = offsets / np.maximum(np.linalg.norm(offsets, axis=0), 1e-300) * np.sqrt(share)
+            own = (group.labels == label for label in np.unique(group.labels))
+            departures += [Departures(group.rows[at], patterns[:, at]) for at in own]
+
+        def root(component: int) -> Root:
+            found = self.conditioner.root(component, known, self.drawing, rng, workers)
+            return RootWithNewLevels(found, departures, len(X)) if departures else found
+
+        return root
 
     def held_out_parts(self, holdout: Holdout, workers: Workers) -> Array:
         return self.finished(self.conditioner.held_out(holdout, workers), self.runs.X[holdout.rows])

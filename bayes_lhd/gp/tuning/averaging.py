@@ -152,6 +152,22 @@ def _both_ways(start: Parameters) -> list[Parameters]:
     return [start, replace(start, lengthscale=smooth, sigma2=start.sigma2 / 100, nugget=start.sigma2 + start.nugget)]
 
 
+def at_the_peak(runs: Runs, kernel: Kernel, spec: Specification, start: Parameters, thorough: bool) -> DenseConditioner:
+    """One component, which conditions on all the runs.
+
+    If `thorough`, they all enter the estimate too. Its noise may then vary, and any shape is fitted again under that.
+    """
+    rows = slice(None, None, 1 if thorough else 1 + len(runs) // (SAMPLED_RUNS + 1))
+    peak = peak_on(runs, rows, kernel, spec, start)
+    may_vary = thorough and not blurred(runs, runs.scaled(slice(None)), spec, start.nugget)
+    if not (may_vary and (noisy := with_learned_noise(runs, kernel, spec, peak))):
+        return DenseConditioner(runs, kernel, [peak.parameters])
+    runs, found = noisy[0], Shaped(kernel, noisy[1].parameters)
+    if kernel.shape and (summit := climb(ShapedEvidence(found, runs.scaled(slice(None)), spec), found, 1.0, 6)):
+        found = summit.shaped
+    return DenseConditioner(runs, found.kernel, [found.parameters])
+
+
 def rescaled_mixture(
     runs: Runs,
     kernel: Kernel,

@@ -123,6 +123,7 @@ def _rule(posterior: Posterior, holdout: Holdout, moments: Moments, optimism: fl
 def _between_runs(posterior: Posterior, holdout: Holdout) -> Moments:
     ends = posterior.runs.X[holdout.rows[:100]]
     points = ends + np.linspace(0, 1, len(ends))[:, None] * (np.roll(ends, 1, axis=0) - ends)
+    points[:, posterior.runs.space.categories] = ends[:, posterior.runs.space.categories]
     return posterior.blended(posterior.conditioner.moments(points), points)
 
 

@@ -9,7 +9,7 @@ from ..._runtime.types import Array
 from ...holdout import Holdout
 from ..model.runs import Runs
 from ..predict.neighbours import NeighbourSearch
-from .levels import MOST_LEVELS, is_full_grid, is_grid, levels_of
+from .levels import MOST_LEVELS, is_full_grid, is_grid, levels_of, twins
 
 _REGION_POINTS = 1000
 # New points this many times further from the runs than the runs are from each other make another kind of trial.
@@ -33,6 +33,7 @@ def holdouts(search: NeighbourSearch, count: int, rng: np.random.Generator) -> l
     alone = Holdout(probe_rows(runs, count, rng))
     if is_grid(runs):
         return [alone, *by_level]
+    alone = _with_twins(runs, alone.rows)
     nearest, gaps, spacing = _region(search, rng)
     rows = np.union1d(nearest, alone.rows[:_REGION_POINTS]) if len(np.unique(nearest)) > len(nearest) / 2 else nearest
     return [alone, *_across_gaps(search, rng.permutation(np.unique(rows))[:count], gaps, spacing, rng), *by_level]
@@ -43,12 +44,22 @@ def like_use(search: NeighbourSearch, count: int, rng: np.random.Generator) -> l
     runs = search.runs
     levels = levels_of(runs)
     by_level = [whole_levels(levels, count, rng)] if levels else []
-    if is_grid(runs):
-        return by_level
+    if is_grid(runs):  # with categories, a grid's holes are what users mostly ask for
+        has_holes = len(runs.space.categories) and not is_full_grid(runs)
+        return [Holdout(probe_rows(runs, count, rng)), *by_level] if has_holes else by_level
     rows, (_, gaps, spacing) = probe_rows(runs, count, rng), _region(search, rng)
     reach = float(np.median(gaps))
     apart = _with_company(search, rows, np.full(len(rows), reach)) if reach > FURTHER * spacing else None
-    return [apart or Holdout(rows), *by_level]
+    return [apart or _with_twins(runs, rows), *by_level]
+
+
+def _with_twins(runs: Runs, rows: Array) -> Holdout:
+    """A new point has no twin at another level of a category."""
+    if (first := twins(runs)) is None:
+        return Holdout(rows)
+    order, (tried, group_of) = np.argsort(first, kind="stable"), np.unique(first[rows], return_inverse=True)
+    starts, ends = (np.searchsorted(first[order], tried, side) for side in ("left", "right"))
+    return Holdout(rows, [order[start:end] for start, end in zip(starts, ends, strict=True)], group_of, "company")
 
 
 def probe_rows(runs: Runs, count: int, rng: np.random.Generator) -> Array:
@@ -78,6 +89,10 @@ def _region(search: NeighbourSearch, rng: np.random.Generator) -> tuple[Array, A
     tree = search.tree
     ends = tree.query(rng.uniform(tree.mins, tree.maxes, (_REGION_POINTS, tree.m)), eps=1.0)[1]
     first, second = tree.data[ends], tree.data[np.roll(ends, 1)]
+    if len(categories := search.runs.space.categories):  # nothing lies between their levels
+        others = search.runs.X[np.roll(ends, 1)]
+        others[:, categories] = search.runs.X[np.ix_(ends, categories)]
+        second = search.points(others)
     gaps, nearest = tree.query(first + rng.random((_REGION_POINTS, 1)) * (second - first))
     spacing = tree.query(tree.data[probe_rows(search.runs, _REGION_POINTS // 4, rng)], [2])[0]
     return nearest, gaps, float(np.median(spacing))

@@ -15,6 +15,7 @@ from ..model.runs import Runs
 from ..predict.basis import Basis
 from ..predict.dense import DenseConditioner
 from ..predict.neighbours import NeighbourSearch
+from .conditioning.bases import SIZES
 from .judge import probe_rows
 from .levels import is_grid
 from .trials import (
@@ -29,7 +30,7 @@ from .trials import (
     trials_for_choices,
 )
 
-_PROBES, _BASIS_RUNS = 1000, 1000
+_PROBES = 1000
 _TIE = 1.1
 ROUGHER_MARGIN = 8.0
 # The nugget ÷ σ² above which a rough kernel would smooth too little: on an even design, and on one with gaps.
@@ -55,7 +56,7 @@ def best_kernel(runs: Runs, pilots: dict[Kernel, list[Estimate]], rng: np.random
         errors = np.array(workers.run(tasks, "Choosing the kernel"))
         losses = dict(zip(fits, (errors / floored(errors.min(axis=0))).mean(axis=1), strict=True))
     else:
-        rows = np.sort(probe_rows(runs, _BASIS_RUNS, rng)) if _between_levels(runs, trials) else None
+        rows = np.sort(probe_rows(runs, SIZES[0], rng)) if _between_levels(runs, trials) else None
         losses = _local_errors(search, centres, trials, rows, workers)
     tied = [kernel for kernel in pilots if losses.get(kernel, np.inf) <= _TIE * min(losses.values())]
     likelihoods = {kernel: np.mean([estimate.log_likelihood for estimate in pilots[kernel]]) for kernel in tied}
@@ -82,7 +83,7 @@ def _local_errors(
     With `basis_rows`, those predict the hidden levels.
     """
     trial = Trial.on(search, Probes.of(search.runs, trials, _PROBES), NEIGHBOUR_COUNTS[1], workers)
-    hidden, by_basis = trial.probes.kinds == len(trials) - 1, {}
+    hidden, by_basis = np.array([own.kind == "levels" for own in trials])[trial.probes.kinds], {}
     if basis_rows is not None:
         bases = {kernel: Basis(search.runs, kernel, p, basis_rows) for kernel, p in centres.items()}
         by_basis = {kernel: trial.probes.errors_of(basis, workers)[hidden] for kernel, basis in bases.items()}

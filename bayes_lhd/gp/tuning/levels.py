@@ -11,22 +11,26 @@ MOST_LEVELS = 128
 SCATTER = 0.25
 # So many runs are enough to rule an input out, without sorting them all.
 _GLANCE = 2000
+# Twins count from this many settings of the numbers, if those are at most this share of the runs.
+LEAST_SETTINGS, _MOST_ALONE = 20, 0.8
 
 
 def levels_of(runs: Runs) -> dict[int, Array]:
     """Each run's level, for each scaled input that has a few which the runs share. Two levels have none between."""
     found, scattered = {}, _scattered_levels(runs)
-    for at in range(len(runs.space.columns)):
+    for at in _numbers(runs):
         if at in scattered:
             found[at] = scattered[at]
         elif len(np.unique(_rounded(runs, at, slice(_GLANCE)))) <= min(MOST_LEVELS, len(runs) / 2):
             found[at] = np.unique(_rounded(runs, at), return_inverse=True)[1]
-    most = min(MOST_LEVELS, _n_points(runs) / 2) if found else 0
+    most = min(MOST_LEVELS, _n_settings(runs) / 2) if found else 0
     return {at: level for at, level in found.items() if 3 <= level.max() + 1 <= most}
 
 
 def level_counts(runs: Runs) -> list[int]:
-    return [len(np.unique(values)) for values in _settings(runs, _scattered_levels(runs))]
+    """For each scaled input. A category's have two."""
+    counts = [len(np.unique(values)) for values in _settings(runs, _scattered_levels(runs))]
+    return np.where(runs.space.is_category, 2, counts).tolist()
 
 
 def is_grid(runs: Runs) -> bool:
@@ -36,18 +40,38 @@ def is_grid(runs: Runs) -> bool:
 def is_crossed(runs: Runs) -> bool:
     """Whether the runs share each of their coordinates with others, if only at two levels."""
     most = max(level_counts(runs))
-    return most <= len(runs) / 2 and most <= _n_points(runs) / 2
+    return most <= len(runs) / 2 and most <= _n_settings(runs) / 2
 
 
 def is_full_grid(runs: Runs) -> bool:
-    return bool(np.prod(level_counts(runs), dtype=float) == _n_points(runs))
+    counts = [*np.array(level_counts(runs))[_numbers(runs)], *runs.space.n_levels[runs.space.categories]]
+    return bool(np.prod(counts, dtype=float) == _n_points(runs))
+
+
+def twins(runs: Runs) -> Array | None:
+    """For each run, the first with the same numbers, where one design was run at several levels of a category.
+
+    Such a design is no grid, unless it has only a few points.
+    """
+    if not len(runs.space.categories) or runs.space.is_category.all():
+        return None
+    first = first_of_same_point(runs.space.scaled(runs.X)[:, _numbers(runs)])
+    return first if LEAST_SETTINGS <= len(np.unique(first)) <= _MOST_ALONE * _n_points(runs) else None
+
+
+def _n_settings(runs: Runs) -> int:
+    return _n_points(runs) if (first := twins(runs)) is None else len(np.unique(first))
+
+
+def _numbers(runs: Runs) -> list[int]:
+    return np.flatnonzero(~runs.space.is_category).tolist()
 
 
 def _scattered_levels(runs: Runs) -> dict[int, Array]:
     """Each run's level, for the inputs whose values agree nearly but not exactly."""
     glance = slice(None) if len(runs) <= _GLANCE else np.random.default_rng(0).choice(len(runs), _GLANCE, replace=False)
     found = {}
-    for at in range(len(runs.space.columns)):
+    for at in _numbers(runs):
         if _groups(_rounded(runs, at, glance)) is not None and (level := _groups(_rounded(runs, at))) is not None:
             found[at] = level
     # Many runs in each cell make clusters, whose insides matter.

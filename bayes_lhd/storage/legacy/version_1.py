@@ -30,7 +30,11 @@ def upgrade(root: Record) -> None:
         elif record.type == "Kernel":
             record.fields["shape"] = None
         elif record.type == "Space":
-            record.fields |= {"input_warps": [], "output_warp": None}
+            record.fields |= {"input_warps": [], "output_warp": None, "n_levels": np.empty(0, int), "flipped": ()}
+        elif record.type == "Inputs":
+            record.fields |= {"levels": [], "ids": []}
+        elif record.type == "Specification":
+            record.fields["widths"] = ()
         elif record.type == "Warp":
             record.type = "Stretch"
         elif record.type == "Runs":

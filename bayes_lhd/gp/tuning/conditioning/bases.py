@@ -60,8 +60,7 @@ def shortened(basis: Basis, spec: Specification) -> Basis:
     own = replace(own, lengthscale=factor * np.minimum(own.lengthscale, longest * np.median(own.lengthscale)))
     residual = Kriging.on(basis.kernel, own, basis.runs.scaled(basis.rows)).residual
     ratio = max(float(np.square(residual).mean()) / own.sigma2, 1e-6)
-    nugget = own.nugget * (ratio if spec.nugget is None else 1)
-    return replace(basis, parameters=replace(own, sigma2=own.sigma2 * ratio, nugget=nugget))
+    return replace(basis, parameters=own.rescaled(ratio, spec))
 
 
 def drops_noisy_runs(basis: Basis) -> bool:

@@ -17,10 +17,11 @@ from ...model.kernels import KERNELS, Kernel
 from ...model.parameters import Parameters, Specification
 from ...model.runs import Runs, Scaled
 from ...model.shape import Shape
+from ...model.space import Space
 from ...predict.kriging import Kriging
 from ..shaping.moves import with_directions
 
-N_BLOCKS, _BLOCK_RUNS = 8, 300
+N_BLOCKS = 8
 _TOLERANCE, _STEPS = 4.0, 10
 # The log density that each further parameter must gain. Blocks overlap, so it is more than a likelihood would need.
 _PRICE = 4.0
@@ -37,9 +38,9 @@ def on_blocks(
     workers: Workers,
 ) -> tuple[Kernel, Parameters] | None:
     """The peak over the first few rows of `neighbours`. With `may_reshape`, a ridge of a radial kernel competes."""
-    blocks = [runs.scaled(rows[:_BLOCK_RUNS]) for rows in neighbours[:N_BLOCKS]]
+    blocks = [runs.scaled(rows) for rows in neighbours[:N_BLOCKS]]
     own = Shaped(replace(kernel, shape=kernel.shape or Shape.plain(len(start.lengthscale))), start)
-    starts = [own, *([_as_ridge(own, blocks)] if may_reshape and len(start.lengthscale) > 1 else [])]
+    starts = [own, *([_as_ridge(own, blocks, runs.space)] if may_reshape and len(start.lengthscale) > 1 else [])]
     starts = list({begin.kernel.family: begin for begin in starts}.values())
     peaks = workers.run([partial(_peak, begin, blocks, spec) for begin in starts], "Finishing the estimate")
     found = max(peaks, key=lambda peak: peak[0])[1]
@@ -49,14 +50,14 @@ def on_blocks(
     return kernel, replace(found.parameters, beta=start.beta, slope_variance=None)
 
 
-def _as_ridge(now: Shaped, blocks: list[Scaled]) -> Shaped:
+def _as_ridge(now: Shaped, blocks: list[Scaled], space: Space) -> Shaped:
     """The ANOVA kernel gains from far runs, which a neighbourhood lacks. A Gaussian one can be too smooth close up."""
     if len(now.shape.shares) or now.kernel.name == "gaussian":
         now = replace(now, kernel=replace(_KERNEL, shape=replace(now.shape, shares=np.empty(0))))
-    if len(now.shape.directions):
+    if not now.shape.places_levels.all():
         return now
     krigings = (Kriging.on(now.kernel, replace(now.parameters, slope_variance=1.0), block) for block in blocks)
-    return with_directions(now, np.vstack([own.sites.slopes(own.data.Z, own.weights) for own in krigings]).T)
+    return with_directions(now, np.vstack([own.sites.slopes(own.data.Z, own.weights) for own in krigings]).T, space)
 
 
 def _peak(start: Shaped, blocks: list[Scaled], spec: Specification) -> tuple[float, Shaped | None]:

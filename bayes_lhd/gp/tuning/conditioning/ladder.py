@@ -34,7 +34,7 @@ class Ladder:
 
     def climb(self, goal: float) -> None:
         """While more runs pay, and at the last step's rate would bring the mean error down to the `goal`."""
-        while self._rate and self.errors.mean() * min(len(self.best.rows) / SIZES[-1], 1) ** self._rate <= goal:
+        while self._rate and self.errors.mean() * (len(self.best.rows) / SIZES[-1]) ** self._rate <= goal:
             if not (sizes := larger_sizes(self.best)) or self.errors.mean() < (_FINEST * len(self.best.rows)) ** POWER:
                 return
             growth = sizes[0] / len(self.best.rows)

@@ -18,8 +18,8 @@ _LEAST_GAIN = 0.002
 
 def _moves(centre: Parameters, spec: Specification) -> Array:
     """Changes to (log ℓ, log nugget) in what a few hundred runs estimate worst. The first len(ℓ) each shorten one."""
-    logs = np.log(centre.lengthscale)
-    single, middle = np.log(3) * (np.eye(len(logs)) if spec.ard else np.ones((1, len(logs)))), np.median(logs)
+    logs, ties = np.log(centre.lengthscale), spec.ties(len(centre.lengthscale))
+    single, middle = np.log(3) * (np.unique(ties)[:, None] == ties), np.median(logs)
     changes = [
         *-single,
         *(single if len(logs) <= FEW_INPUTS else []),
@@ -80,7 +80,7 @@ def refined_wide(
         moves = _moves(centre, spec)
         errors = screen.errors(kernel, [centre, *(_moved(centre, move) for move in moves)], workers)
         gain, sure = trial.probes.gains(errors[0], errors[1:])
-        d = len(centre.lengthscale) if spec.ard else 1
+        d = len(spec.untied(centre.lengthscale))
         promising = [
             moves[:d][gain[:d] > -HARMLESS].sum(axis=0),
             moves[sure.argmax()] * (sure.max() > _LEAST_GAIN),

@@ -71,7 +71,6 @@ def best_nearby(
     if not levelled:
         around = Neighbourhood.of(wide.near.first(counts[0]), FADING)
         factor = max(float(krige(runs, kernel, [centre], runs.X[probes.rows], around).roughness.mean()), 1e-12)
-        nugget = centre.nugget * (factor if spec.nugget is None else 1)
-        centre = replace(centre, sigma2=centre.sigma2 * factor, nugget=nugget)
+        centre = centre.rescaled(factor, spec)
         search = search_along(runs, kernel, centre)
     return Nearby(search, kernel, centre, k), wide.narrowed(k).errors(kernel, [centre], workers)[0]

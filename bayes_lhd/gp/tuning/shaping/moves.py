@@ -10,7 +10,9 @@ from ...estimate.shape_vector import BIAS_SD, HIDDEN_SD
 from ...estimate.shaped_evidence import Shaped
 from ...model.kernels import KERNELS
 from ...model.runs import Runs
-from .candidates import Candidate, Climber
+from ...model.space import Space
+from ...predict.kriging import Kriging
+from .candidates import Candidate, Climber, settled
 from .scales import log_output, with_output
 
 Start = tuple[Runs, Shaped] | None
@@ -25,6 +27,9 @@ _HEIGHT_SD = 0.7
 # A bend must promise this much log-likelihood, and this share of the best one's.
 _LEAST_PROMISE = (2.5, 0.1)
 _N_DIRECTIONS = 3
+# The places that each level may get, and the least and the most that they may scatter, in length scales.
+_MOST_PLACES, _SCATTERS = 3, (0.02, 2.0)
+_PATTERN_RUNS = 60
 _N_UNITS, _N_OUTPUTS = 8, 2
 
 
@@ -51,7 +56,8 @@ class Moves:
         shape, d = now.shaped.shape, len(self.smooth)
         if len(shape.shares) or d == 1:
             return None
-        near, additive = (now.shaped.reshaped(shares=np.full(d + shape.n_extra, own)) for own in (_FIRST_SHARE, 1 / d))
+        n = max(len(self.climber.spec.widths) or d, 2)
+        near, additive = (now.shaped.reshaped(shares=np.full(d + shape.n_extra, own)) for own in (_FIRST_SHARE, 1 / n))
         afresh = replace(now.shaped.parameters, lengthscale=np.full(d, _ADDITIVE_LENGTHSCALE), sigma2=1.0, nugget=0.02)
         return self._likeliest(now.runs, [near, replace(additive, parameters=afresh)])
 
@@ -86,7 +92,7 @@ class Moves:
 
     def bends(self, now: Candidate) -> Start:
         """A score test of every bend on a grid, for the inputs that matter. Each input may get its best."""
-        information = now.summit.slopes.curvature.diagonal()[: len(self.smooth)] * self.smooth
+        information = now.summit.slopes.curvature.diagonal()[self.climber.spec.ties(len(self.smooth))] * self.smooth
         active = [k for k in np.argsort(-information)[:_MOST_BENT] if information[k] > 2]
         if not active:
             return None
@@ -107,11 +113,24 @@ class Moves:
 
     def directions(self, now: Candidate) -> Start:
         shaped, d = now.shaped, len(self.smooth)
-        if len(shaped.shape.directions) or d == 1:
+        slopes = now.summit.slopes.mean_slopes[:d] / shaped.parameters.lengthscale[:, None]
+        found = with_directions(shaped, slopes, now.runs.space)
+        return None if found is shaped else (now.runs, found)
+
+    def levels(self, category: int, now: Candidate) -> Start:
+        """A place for each level, along the way that they differ most and that no earlier places show."""
+        shaped, own = now.shaped, now.runs.space.columns == category
+        earlier = shaped.shape.directions[shaped.shape.places_levels][:, own]
+        earlier = earlier[earlier.any(axis=1)]
+        if len(earlier) >= min(own.sum() - 1, _MOST_PLACES):
             return None
-        return now.runs, with_directions(
-            shaped, now.summit.slopes.mean_slopes[:d] / shaped.parameters.lengthscale[:, None]
-        )
+        places = _level_pattern(*settled(now.runs, shaped), category, earlier)
+        scales = shaped.parameters.lengthscale
+        scatter = float(np.clip(1 / scales[own][0], *_SCATTERS))
+        row = np.zeros((1, len(own)))
+        row[0, own] = scatter * np.where(places == 0, 1e-9, places / places.std())
+        longer = replace(shaped.parameters, lengthscale=scales * np.where(own, 2, 1))
+        return now.runs, _with_rows(replace(shaped, parameters=longer), row, scatter)
 
     def layer(self, now: Candidate) -> Start:
         shaped, d, rng = now.shaped, len(self.smooth), np.random.default_rng(0)
@@ -128,13 +147,37 @@ class Moves:
         )
 
 
-def with_directions(shaped: Shaped, slopes: Array) -> Shaped:
-    """Those along which the mean's `slopes`, inputs × runs, vary most."""
-    scales = shaped.parameters.lengthscale
-    found = np.linalg.svd(slopes - slopes.mean(axis=1, keepdims=True), full_matrices=False)[0].T[:_N_DIRECTIONS]
-    found *= 0.6 * np.linalg.norm(found / scales, axis=1, keepdims=True)
-    longer = replace(shaped, parameters=replace(shaped.parameters, lengthscale=1.25 * scales))
-    return longer.reshaped(directions=found, shares=_more_shares(shaped, len(scales), len(found)))
+def _level_pattern(runs: Runs, shaped: Shaped, category: int, earlier: Array) -> Array:
+    space, kriging = runs.space, Kriging.on(shaped.kernel, shaped.parameters, runs.scaled(slice(None)))
+    X, table = runs.X[:: 1 + len(runs) // _PATTERN_RUNS].copy(), []
+    for level in range(space.n_levels[category]):
+        X[:, category] = level
+        table.append(kriging.at(space.scaled(X), space.design(X), False)[0])
+    shown = np.linalg.qr(np.vstack([np.ones(len(table)), earlier]).T, mode="complete")[0][:, 1 + len(earlier) :]
+    return shown @ np.linalg.svd(shown.T @ table, full_matrices=False)[0][:, 0]
+
+
+def with_directions(shaped: Shaped, slopes: Array, space: Space) -> Shaped:
+    """Those along which the mean's `slopes`, inputs × runs, vary most; unless it has some. Indicators take no part."""
+    scales, own = shaped.parameters.lengthscale, ~space.is_indicator
+    if own.sum() < 2 or not shaped.shape.places_levels.all():
+        return shaped
+    turns = np.linalg.svd((slopes - slopes.mean(axis=1, keepdims=True))[own], full_matrices=False)[0].T[:_N_DIRECTIONS]
+    found = np.zeros((len(turns), len(own)))
+    found[:, own] = turns * (0.6 * np.linalg.norm(turns / scales[own], axis=1, keepdims=True))
+    longer = replace(shaped, parameters=replace(shaped.parameters, lengthscale=np.where(own, 1.25, 1) * scales))
+    return _with_rows(longer, found, 0.0)
+
+
+def _with_rows(shaped: Shaped, rows: Array, scatter: float) -> Shaped:
+    shape = shaped.shape
+    scatters = np.zeros(len(shape.directions) + len(rows))
+    scatters[: len(shape.scatters)], scatters[len(shape.directions) :] = shape.scatters, scatter
+    return shaped.reshaped(
+        directions=np.vstack([shape.directions, rows]),
+        scatters=scatters if len(shape.scatters) or not rows.all() else shape.scatters,
+        shares=_more_shares(shaped, rows.shape[1] + len(shape.directions), len(rows)),
+    )
 
 
 def _more_shares(shaped: Shaped, place: int, count: int) -> Array:

@@ -17,19 +17,23 @@ from ..averaging import SAMPLED_RUNS
 from ..hard_runs import widened
 from ..levels import levels_of
 from .candidates import Candidate, settled
-from .moves import Moves
+from .moves import Moves, Start
 from .scales import log_output, suits_a_logarithm, with_inputs, with_output
 from .starts import first_candidate, moves_for, scaled_inputs
 
 SEARCH_RUNS, FINISH_RUNS = 400, 1000
 _LEAST_RUNS, LAYER_RUNS = 10, 200
 _KERNELS, _OUTPUTS, _EXTRAS = ("matern72", "gaussian", "matern32"), ("log", "output"), ("directions", "layer")
-ORDER = ("anova", *_OUTPUTS, "bends", *_KERNELS, "bends", "directions", "bends", "layer", "anova")
+ORDER = ("levels", "anova", *_OUTPUTS, "bends", *_KERNELS, "bends", "levels", "directions", "bends", "layer", "anova")
 # An output warp can make the output additive. With runs to spare, that is tried before the bends, which hide it.
 SECOND_LOOK = ("anova",)
 _STEPS, _FINISH_STEPS = 20, 8
 # The log evidence that a move must gain; and one that warps the output, which no mixture hedges.
 PRICE, OUTPUT_PRICE = 1.0, 3.0
+# And one that places a category's levels, which has no test of its error.
+LEVELS_PRICE = 5.0
+# The power of such a shape's optimism that counts. In full it made the intervals too wide.
+PLACES_OPTIMISM = 0.5
 # How much the same two may raise the held-out error.
 SLACK, OUTPUT_SLACK = 1.03, 1.0
 # With more parameters per run, a shape can explain away each awkward run, and no check on those runs shows it.
@@ -94,23 +98,31 @@ class _Search:
         ):
             return
         self._tried_from[name] = now
-        start = self.moves.kernel(name, now) if name in _KERNELS else getattr(self.moves, name)(now)
+        start = self._start(name, now)
         if start and (
             found := self.moves.climber.fit(start[0], start[1], self.most_steps * (2 if name == "layer" else 1))
         ):
             self.gains[name] = found.evidence - now.evidence
-            self.best = found if is_better(name, found, now) else now
+            self.best = found if is_better(name.split()[0], found, now) else now
+
+    def _start(self, name: str, now: Candidate) -> Start:
+        if name.startswith("levels"):
+            return self.moves.levels(int(name.split()[1]), now)
+        return self.moves.kernel(name, now) if name in _KERNELS else getattr(self.moves, name)(now)
 
 
 def is_better(name: str, found: Candidate, now: Candidate) -> bool:
     if found.load > max(MOST_LOAD, now.load) and name not in ("log", *_KERNELS):
         return False
-    if found.refit_error > USELESS:
+    # Each level's place rests on its own few runs, whose refit errors are then far too gloomy.
+    if (found.error if found.shaped.shape.places_levels.any() else found.refit_error) > USELESS:
         return False
     if name in _OUTPUTS:
         # Where y has a floor or ties, the likelihood runs away. Under noise, a warp can bias the mean.
         ratio = found.refit_error * found.refit_rmse / (now.refit_error * now.refit_rmse)
         return found.evidence > now.evidence + OUTPUT_PRICE and ratio < OUTPUT_SLACK
+    if name == "levels":
+        return found.evidence > now.evidence + LEVELS_PRICE
     # The runs beside a step are the only ones that place it, so a bend that is right still has a large refit error.
     ratio = found.refit_error / now.refit_error if name in _EXTRAS else found.error / now.error
     return found.evidence > now.evidence + PRICE and ratio < SLACK
@@ -119,7 +131,7 @@ def is_better(name: str, found: Candidate, now: Candidate) -> bool:
 def learn_shape(
     runs: Runs, spec: Specification, freedom: Freedom, rng: np.random.Generator, like: Learned | None = None
 ) -> Learned:
-    """With `like`, from another output of the same runs, only its shape is tried."""
+    """With `like`, from another output of the same runs, only its shape is tried, and on few runs."""
     given, order = runs, rng.permutation(len(runs))
     rows = np.sort(order if len(runs) <= SAMPLED_RUNS else order[:SEARCH_RUNS])
     if len(runs) < _LEAST_RUNS or np.ptp(runs.y[rows]) == 0:
@@ -138,9 +150,11 @@ def learn_shape(
     unchanged = search.best.shaped.shape.is_plain and search.best.runs.space is given.space
     if unchanged and not search.best.shaped.output and not SAMPLED_RUNS < len(runs) <= FINISH_RUNS:
         return Learned(given)
-    hard = _hard_runs(runs, search.best, rows, rng) if len(runs) > FINISH_RUNS else None
-    best = _finished(search, runs, spec, np.sort(order[:FINISH_RUNS]) if hard is None else hard, names, rng)
-    optimism = (best.refit_error / best.error) ** (len(best.runs) / len(runs))
+    hard = _hard_runs(runs, search.best, rows, rng) if len(runs) > FINISH_RUNS and not like else None
+    more = rows if like else np.sort(order[:FINISH_RUNS]) if hard is None else hard
+    best = _finished(search, runs, spec, more, names, rng)
+    power = PLACES_OPTIMISM if best.shaped.shape.places_levels.any() else 1
+    optimism = (best.refit_error / best.error) ** (power * len(best.runs) / len(runs))
     runs, peak = settled(*_on_all(runs, best))
     with_trend = Kriging.on(peak.kernel, peak.parameters, runs.scaled(rows)).parameters
     return Learned(runs, replace(peak, parameters=with_trend), optimism)
@@ -149,11 +163,12 @@ def learn_shape(
 def _allowed(runs: Runs, freedom: Freedom) -> list[str]:
     free = {"anova": freedom.anova, "output": freedom.output, "log": freedom.output and suits_a_logarithm(runs.y)}
     # Like a sharp bend, a layer can put each level wherever it fits.
-    free["layer"] = len(runs) >= LAYER_RUNS and not levels_of(runs)
+    free["layer"] = len(runs) >= LAYER_RUNS and not (levels_of(runs) or runs.space.widths)
     free |= dict.fromkeys(_KERNELS, freedom.kernels)
     first = ORDER.index("bends") if "bends" in ORDER else 0
     order = [*ORDER[:first], *SECOND_LOOK * (len(runs) > FINISH_RUNS), *ORDER[first:]]
-    return [name for name in order if free.get(name, True)]
+    by_category = [f"levels {j}" for j in np.unique(runs.space.columns[runs.space.is_indicator])]
+    return [own for name in order if free.get(name, True) for own in (by_category if name == "levels" else [name])]
 
 
 def _on_all(runs: Runs, found: Candidate) -> tuple[Runs, Shaped]:

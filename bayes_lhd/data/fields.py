@@ -1,0 +1,175 @@
+"""How a run's outputs are laid out and labelled: named values, a map, or several of either."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime.caching import Cached
+from .._runtime.types import Array
+from .categories import listed
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`dims` and `shape` leave out the runs."""
+
+    name: str
+    dims: list[str]
+    shape: tuple[int, ...]
+    units: str = ""
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """`stored` is flat. Dates and durations are stored as whole numbers, and `dtype` then says what they are."""
+
+    name: str
+    dims: list[str]
+    stored: Array
+    dtype: str = ""
+
+    @classmethod
+    def of(cls, name: Any, dims: Any, values: Any) -> "Coordinate":
+        flat, dtype = np.ravel(values).copy(), ""
+        if flat.dtype.kind == "O":
+            flat = pd.Series(flat).infer_objects().to_numpy()
+        if flat.dtype.kind in "mM":
+            flat, dtype = flat.view(np.int64), flat.dtype.str
+        return cls(str(name), list(map(str, dims)), flat if flat.dtype.kind in "biuf" else flat.astype(str), dtype)
+
+    @property
+    def values(self) -> Array:
+        return self.stored.view(self.dtype) if self.dtype else self.stored
+
+
+@dataclass(frozen=True)
+class Fields(Cached):
+    """The variables' cells lie end to end, and those that are `kept` are the outputs. The rest are masked.
+
+    `kind` is what the user gave: "array", "masked", "table", "dataarray" or "dataset". A table is one variable, whose
+    coordinates are the levels of its columns.
+    """
+
+    kind: str
+    run_dim: str
+    variables: list[Variable]
+    coordinates: list[Coordinate]
+    kept: Array
+
+    @property
+    def name(self) -> str:
+        own = self.variables[0]
+        return "output" if len(self.variables) > 1 else f"{own.name} ({own.units})" if own.units else own.name
+
+    @property
+    def are_named_values(self) -> bool:
+        """Whether each output may be a quantity of its own."""
+        return self.kind == "table" or all(
+            len(own.dims) == (self.kind in ("array", "masked")) for own in self.variables
+        )
+
+    @cached_property
+    def owners(self) -> Array:
+        """Each output's variable."""
+        return np.repeat(np.arange(len(self.variables)), [own.size for own in self.variables])[self.kept]
+
+    @cached_property
+    def all_labels(self) -> pd.Index:
+        if self.kind == "table":
+            names = [own.name or None for own in self.coordinates]
+            return _simplest(pd.MultiIndex.from_arrays([own.values for own in self.coordinates], names=names))
+        grids = [self._grid(own) for own in self.variables]
+        if len(grids) == 1 and self.variables[0].dims:
+            return _simplest(pd.MultiIndex.from_frame(grids[0]))
+        table = pd.concat([grid.astype(object) for grid in grids], ignore_index=True)
+        table = table.where(table.notna(), "")
+        table.insert(0, "output", [own.name for own in self.variables for _ in range(own.size)], allow_duplicates=True)
+        return _simplest(pd.MultiIndex.from_frame(table))
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        return self.all_labels[self.kept]
+
+    def along(self, dim: str, size: int) -> Array:
+        return next((own.values for own in self.coordinates if [own.name] == own.dims == [dim]), np.arange(size))
+
+    def _grid(self, variable: Variable) -> pd.DataFrame:
+        places = np.unravel_index(np.arange(variable.size), variable.shape) if variable.shape else ()
+        axes = zip(variable.dims, variable.shape, places, strict=True)
+        return pd.DataFrame({dim: self.along(dim, size)[at] for dim, size, at in axes}, range(variable.size))
+
+    def places(self, t: Any) -> Array:
+        """The positions of the outputs that `t` labels. A variable's name stands for all its cells."""
+        if t is None:
+            return np.arange(len(self.labels))
+        keys = list(t) if np.iterable(t) and not isinstance(t, str | tuple) else [t]
+        names = [own.name for own in self.variables] if self.kind != "table" else []
+        found, unknown = [], []
+        for key in keys:
+            if isinstance(key, str) and key in names:
+                found += np.flatnonzero(self.owners == names.index(key)).tolist()
+            elif key in self._positions:
+                found.append(self._positions[key])
+            else:
+                unknown.append(key)
+        if unknown or not found:
+            raise ValueError(
+                f"The model lacks or masks the output(s) {listed(unknown or keys)}. It has {listed(self.labels)}."
+            )
+        return np.array(found)
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        return {label: position for position, label in enumerate(self.labels)}
+
+    def unmasked(self, values: Array) -> Array:
+        """From the outputs along the last axis to all the cells, with NaN for masked ones."""
+        if self.kept.all():
+            return values
+        found = np.full((*values.shape[:-1], len(self.kept)), np.nan)
+        found[..., self.kept] = values
+        return found
+
+    def labelled(self, values: Array, runs: Any, before: str | None = None, after: pd.Index | None = None) -> Any:
+        """runs × outputs, as the user gave theirs. There may be an axis `before` those, or one `after`."""
+        cells = self.unmasked(values if after is None else np.moveaxis(values, -1, 0))
+        if self.kind == "table" and cells.ndim == 2:
+            return pd.DataFrame(cells, runs, self.all_labels)
+        parts = np.split(cells, np.cumsum([own.size for own in self.variables])[:-1], axis=-1)
+        parts = [part.reshape(*part.shape[:-1], *own.shape) for part, own in zip(parts, self.variables, strict=True)]
+        parts = parts if after is None else [np.moveaxis(part, 0, -1) for part in parts]
+        if self.kind in ("array", "masked"):
+            return np.ma.masked_invalid(parts[0], copy=False) if self.kind == "masked" else parts[0]
+        import xarray as xr
+
+        first, last = [before] if before else [], [] if after is None else [after.name]
+        arrays = {
+            own.name: ([*first, self.run_dim, *own.dims, *last], part, {"units": own.units} if own.units else {})
+            for part, own in zip(parts, self.variables, strict=True)
+        }
+        coords = self.coords | {self.run_dim: np.asarray(runs)} | dict.fromkeys(last, after)
+        data = xr.Dataset(arrays, coords)
+        return data if self.kind == "dataset" else data[self.variables[0].name]
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """As xarray takes them."""
+        sizes = {dim: size for own in self.variables for dim, size in zip(own.dims, own.shape, strict=True)}
+        return {
+            own.name or own.dims[0]: own.values
+            if [own.name or own.dims[0]] == own.dims
+            else (own.dims, own.values.reshape([sizes[dim] for dim in own.dims]))
+            for own in self.coordinates
+        }
+
+
+def _simplest(index: pd.MultiIndex) -> pd.Index:
+    return index.get_level_values(0) if index.nlevels == 1 else index

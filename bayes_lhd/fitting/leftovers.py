@@ -1,0 +1,58 @@
+"""What the factors miss of a curve or a map."""
+
+import numpy as np
+
+from .._runtime.types import Array
+from ..outputs.rotation import Rotation, leading_directions
+
+_FOLDS = 10
+_NOISE_SHAPES = 60
+# No output is claimed to be known better than this share of its sd between runs.
+RESOLUTION = 1e-5
+_BLOCK_CELLS = 4096
+
+
+def what_factors_miss(Y: Array, design: Array | None, weights: Array, n_factors: int) -> tuple[Array, Array]:
+    """Its variance at each place, and `Forecast.noise_shapes`. A `design` of None is the identity, and spoils Y.
+
+    Factors fit the runs that they came from too well, so each run is set against those of the others.
+    """
+    floor = RESOLUTION * Y.std(axis=0) * (design is not None or np.ptp(Y, axis=0) > 0)
+    folds = np.array_split(np.arange(len(Y)), min(_FOLDS, len(Y)))
+    if design is None:
+        parts = _residual_maps(Y, weights, n_factors, folds)
+        variance = np.einsum("nk,nk->k", parts, parts) + floor**2
+        parts /= np.sqrt(np.maximum(variance, 1e-300))
+        return variance, leading_directions(parts)[1][:, :_NOISE_SHAPES].T @ parts
+    parts = np.vstack([_residual_curves(Y, design, weights, n_factors, folds) / np.sqrt(len(Y)), floor])
+    variance = np.square(parts).sum(axis=0)
+    sizes, directions = np.linalg.svd(parts / np.sqrt(np.maximum(variance, 1e-300)), full_matrices=False)[1:]
+    return variance, (sizes[:, None] * directions)[:_NOISE_SHAPES]
+
+
+def _residual_curves(Y: Array, design: Array, weights: Array, n_factors: int, folds: list[Array]) -> Array:
+    root, residuals = np.sqrt(weights)[:, None], np.empty(Y.shape)
+    for fold in folds:
+        rotation = Rotation.of(np.delete(Y, fold, axis=0), design, weights)
+        shapes, offsets = design @ rotation.loadings[:n_factors].T, Y[fold] - design @ rotation.mean
+        residuals[fold] = offsets - (shapes @ np.linalg.lstsq(root * shapes, root * offsets.T)[0]).T
+    return residuals
+
+
+def _residual_maps(Y: Array, weights: Array, n_factors: int, folds: list[Array]) -> Array:
+    """Over √runs, and in Y's place. Each is a combination of the maps, which their inner products alone settle."""
+    Y -= Y[0].copy()
+    Y -= Y.mean(axis=0)
+    Y *= np.sqrt(weights)
+    sizes, left = leading_directions(Y)
+    compact, combinations = left * np.sqrt(sizes), np.eye(len(Y))
+    for fold in folds if len(sizes) else ():
+        rest = np.delete(np.arange(len(Y)), fold)
+        centre = compact[rest].mean(axis=0)
+        own, vectors = (part[..., :n_factors] for part in leading_directions(compact[rest] - centre))
+        shares = (compact[fold] - centre) @ (compact[rest] - centre).T @ (vectors / own) @ vectors.T
+        combinations[np.ix_(fold, rest)] = -shares - (1 - shares.sum(axis=1, keepdims=True)) / len(rest)
+    for start in range(0, Y.shape[1], _BLOCK_CELLS):
+        at = slice(start, start + _BLOCK_CELLS)
+        Y[:, at] = combinations @ Y[:, at] / np.sqrt(len(Y) * weights[at])
+    return Y

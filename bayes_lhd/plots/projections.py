@@ -1,0 +1,91 @@
+"""Figures of an output's distribution over uncertain inputs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._runtime.checks import require_level
+from ..calibration import Calibration
+from ..projection import Projection
+from .asking import with_curves
+from .style import BLUE, GREY, SKY, VERMILION, axes, legend, text
+
+_SHOWN_DRAWS, _MOST_ROWS = 5, 40
+
+
+def projection(
+    calibration: Calibration | Projection,
+    emulator: Any = None,
+    t: Any = None,
+    *,
+    level: float = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """A fan chart of the result of `project`; for one value its histogram, and for named outputs their intervals.
+
+    Or, from a calibration and an emulator of curves, the fans before and after it.
+    """
+    require_level(level)
+    if isinstance(calibration, Calibration):
+        return _before_and_after(calibration, emulator, t, level, ax)
+    if not isinstance(found := calibration, Projection):
+        raise ValueError(f"plots.projection needs the result of calibrate or project; got {type(found).__name__}.")
+    if emulator is not None or t is not None:
+        raise ValueError("The result of project has its own emulator and times. Pass it alone.")
+    ends = {own: found.quantiles([(1 - own) / 2, (1 + own) / 2]) for own in sorted({level, 0.5}, reverse=True)}
+    if len(found.index) == 1:
+        return _histogram(found, level, ends[level], ax)
+    return (_fan if found.index.name == "time" else _intervals)(found, ends, ax)
+
+
+def _fan(found: Projection, ends: dict[float, pd.DataFrame], ax: Axes | None) -> Axes:
+    ax, times = axes(ax, found.time_name, found.output), found.index
+    for (level, table), colour in zip(ends.items(), (SKY, BLUE), strict=False):
+        ax.fill_between(times, *table.to_numpy().T, color=colour, alpha=0.35, linewidth=0, label=f"{100 * level:g}%")
+    ax.plot(times, found.quantiles(0.5), color="black", label="median")
+    ax.plot(times, found.draws[:_SHOWN_DRAWS].T, color=GREY, linewidth=0.5)[0].set_label("single draws")
+    return legend(ax, loc="best")
+
+
+def _histogram(found: Projection, level: float, ends: pd.DataFrame, ax: Axes | None) -> Axes:
+    (row,), is_time = found.index, found.index.name == "time"
+    ax = axes(ax, f"{found.output} at {row:g}" if is_time else row, "density")
+    ax.hist(found.draws.ravel(), 50, range=tuple(np.quantile(found.draws, [0.001, 0.999])), density=True, color=SKY)
+    ax.axvline(np.median(found.draws), color="black", label="median")
+    lines = [ax.axvline(end, color=VERMILION, linestyle="--") for end in ends.iloc[0]]
+    lines[0].set_label(f"{100 * level:g}%")
+    return legend(ax)
+
+
+def _intervals(found: Projection, ends: dict[float, pd.DataFrame], ax: Axes | None) -> Axes:
+    if len(found.index) > _MOST_ROWS:
+        raise ValueError(f"The projection has {len(found.index):,} outputs. Pick a few with project(..., t=).")
+    # Outputs may have any units, so each row has its own scale, and its numbers beside it.
+    ax, rows = axes(ax, "each output on its own scale", ""), np.arange(len(found.index))
+    (low, high), median = next(iter(ends.values())).to_numpy().T, found.quantiles(0.5).to_numpy()[:, 0]
+    span = np.where(high > low, high - low, 1)
+    for (level, table), colour in zip(ends.items(), (SKY, BLUE), strict=False):
+        ax.hlines(rows, *((table.to_numpy().T - low) / span), color=colour, linewidth=8, label=f"{100 * level:g}%")
+    ax.plot((median - low) / span, rows, "k|", markersize=14, label="median")
+    for values, shift in ((low, (0, -15)), (median, (0, 9)), (high, (0, -15))):
+        for row, value, place in zip(rows, values, (values - low) / span, strict=True):
+            ax.annotate(f"{value:.3g}", (place, row), shift, textcoords="offset points", ha="center", size="small")
+    ax.set(xticks=[], xlim=(-0.2, 1.2))
+    ax.set_yticks(rows, [text(name) for name in found.index])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+
+
+def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float, ax: Axes | None) -> Axes:
+    emulator, axis = with_curves(model, "projection")
+    ax = axes(ax, axis.name, emulator.output.name)
+    times = np.linspace(axis.values[0], axis.values[-1], 60) if t is None else t
+    for prior, colour, line, label in ((True, GREY, "--", "before"), (False, BLUE, "-", "after")):
+        fan = calibration.project(model, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
+        low, median, high = fan.to_numpy().T
+        words = f"{label} calibration, {100 * level:g}%"
+        ax.fill_between(fan.index, low, high, color=colour, alpha=0.25, linewidth=0, label=words)
+        ax.plot(fan.index, median, color=colour, linestyle=line)
+    return legend(ax, loc="upper left")
