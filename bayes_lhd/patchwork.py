@@ -108,13 +108,6 @@ class Patchwork(Predictive):
         return self.joined(lambda piece, at: piece._apply(method, flat[..., at], name))  # noqa: SLF001
 
 
-def log_densities(predictive: Predictive, y: Array) -> Array:
-    """Of each component. A patchwork must be flat."""
-    if isinstance(predictive, Patchwork):
-        return predictive.by_component(lambda piece, at: normals_of(piece).log_densities(y[:, at]))
-    return normals_of(predictive).log_densities(y)
-
-
 def pooled_over_points(predictive: Predictive) -> Predictive:
     """The equal mixture of all the points' distributions, as one point's if there are several outputs."""
     count = predictive.shape[0]

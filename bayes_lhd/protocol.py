@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ._runtime.types import Array
+from .factored import Factored
 from .holdout import Holdout
 from .predictive import Predictive
 
@@ -16,6 +17,10 @@ from .predictive import Predictive
 class InputAxes(Protocol):
     @property
     def names(self) -> list[str]: ...
+
+    @property
+    def named(self) -> bool:
+        """False where the names are made up."""
 
     @property
     def low(self) -> Array: ...
@@ -138,6 +143,15 @@ class Emulator(Protocol):
 
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
         """Test outputs, in the order of X and at the places of `output`."""
+
+    def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
+        """One run's values at some places, flattened as they are given, and those places. NaN marks a masked cell."""
+
+    def check(self, points: Array) -> None:
+        """Warn of points, or refuse them, as `predict` does."""
+
+    def factored(self, t: Any = None, noise: bool = True) -> Factored:
+        """The joint normal over the places, at any one point."""
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any: ...
 

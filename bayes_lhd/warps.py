@@ -1,21 +1,25 @@
 """Increasing maps of one input or of the output."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit
 
+from ._runtime.caching import Cached
 from ._runtime.types import Array
 
 NODES, _WEIGHTS = hermegauss(24)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _DRIFT_STEPS = 4
+_BLOCK_VALUES = 2**14
 
 
 @dataclass(frozen=True)
-class Warp:
+class Warp(Cached):
     """log(x), logit(x) or asinh((x − centre)/width), scaled to take [low, high] to itself.
 
     Below `least` and above `most` it goes straight on, so that a wide normal does not come back with absurd tails.
@@ -41,7 +45,16 @@ class Warp:
             return np.hypot(x - self.centre, self.width)
         return x if self.kind == "log" else x * (1 - x)
 
-    @property
+    @cached_property
+    def _origin(self) -> np.float64:
+        return self._curve(self.low)
+
+    @cached_property
+    def _ends(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return self._curve(np.array([self.least, self.most]))
+
+    @cached_property
     def _scale(self) -> np.float64:
         rise = self._curve(self.high) - self._curve(self.low)
         return np.float64((self.high - self.low) / rise if rise > 0 else self._run(self.low))
@@ -53,23 +66,21 @@ class Warp:
         """∓∞ where x is not allowed. `maths` is NumPy or PyTensor."""
         least, most = np.float64(self.least), np.float64(self.most)
         with np.errstate(divide="ignore"):
-            curve = self._curve(maths.clip(x, least, most), maths) - self._curve(self.low)
+            curve = self._curve(maths.clip(x, least, most), maths) - self._origin
         for end, beyond in ((least, maths.minimum), (most, maths.maximum)):
             if self._run(end) > 0:
                 curve = curve + beyond(x - end, 0) / self._run(end)
         return np.float64(self.low) + self._scale * curve
 
     def inverse(self, warped: Array) -> Array:
-        curve = (warped - self.low) / self._scale + self._curve(self.low)
-        with np.errstate(divide="ignore"):
-            ends = self._curve(np.array([self.least, self.most]))
-        inside = np.clip(curve, *ends)
+        curve, ends = (warped - self.low) / self._scale + self._origin, self._ends
+        inside = np.minimum(np.maximum(curve, ends[0]), ends[1])
         if self.kind == "asinh":
             x = self.centre + self.width * np.sinh(inside)
         else:
             x = np.exp(inside) if self.kind == "log" else expit(inside)
         for end, at, beyond in zip((self.least, self.most), ends, (np.minimum, np.maximum), strict=True):
-            if np.isfinite(at):
+            if math.isfinite(at) and np.any(curve != inside):
                 x = x + beyond(curve - at, 0) * self._run(end)
         return x
 
@@ -93,8 +104,12 @@ class Warp:
         """The mean and variance of normals on the warped scale, once they are taken back."""
         medians, sds = self.inverse(means), np.sqrt(variances)
         first, second = np.zeros((2, *means.shape))
-        for node, weight in zip(NODES, WEIGHTS, strict=True):
-            offset = self.inverse(means + node * sds) - medians
-            first += weight * offset
-            second += weight * offset * offset
+        step = max(_BLOCK_VALUES // max(means.size, 1), 1)
+        for start in range(0, len(NODES), step):
+            nodes, weights = (own[start : start + step].reshape(-1, *[1] * means.ndim) for own in (NODES, WEIGHTS))
+            offsets = self.inverse(means + nodes * sds) - medians
+            weighted = weights * offsets
+            for total, terms in ((first, weighted), (second, weighted * offsets)):
+                terms[0] += total  # adds in the same order whatever the step
+                terms.sum(axis=0, out=total)
         return medians + first, np.maximum(second - first * first, 0)

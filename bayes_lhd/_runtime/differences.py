@@ -1,4 +1,8 @@
-"""Slopes of what has no derivative in closed form, such as a user's own function."""
+"""Slopes by differences, for what has no derivative in closed form, such as a user's own function.
+
+A *probe* is a point, followed by points a tiny step from it. Kriging is nearly singular, so its rounding would swamp
+such steps: at a probe it is linearised about the first point. All that follows it can then be differenced as it is.
+"""
 
 from collections.abc import Callable
 
@@ -8,6 +12,21 @@ from .types import Array
 
 # As a share of the argument's range, this balances rounding against curvature.
 STEP = 1e-5
+PROBE_STEP = 1e-7
+
+
+def as_changes(rows: Array) -> Array:
+    """The first row, and each later one less the first."""
+    found = rows - rows[0]
+    found[0] = rows[0]
+    return found
+
+
+def from_changes(changes: Array, positive: bool = False) -> Array:
+    """The reverse, along the last axis. What is `positive` stays so, to the same order."""
+    first, found = changes[..., :1], changes.copy()
+    found[..., 0] = 0
+    return first * np.exp(np.tanh(found / (first + 1e-300))) if positive else first + found
 
 
 def central_differences(function: Callable[[Array], Array], X: Array, steps: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What differs between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
+"""What differs between ArviZ 0.23, with PyMC 5 and PyTensor 2, and ArviZ 1, with PyMC 6 and PyTensor 3."""
 
 import warnings
 from collections.abc import Mapping
@@ -23,6 +23,27 @@ def inference_data(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -
     if IS_ARVIZ_1:
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
     return az.InferenceData(attrs=dict(attrs), **groups)
+
+
+def with_pullback(op: Any) -> Any:
+    """PyTensor 2 calls it `L_op`, a name that PyTensor 3 warns of."""
+    from pytensor.graph.op import Op
+
+    if not hasattr(Op, "pullback"):
+        op.L_op = op.pullback
+    return op
+
+
+def run_in_python(op: type) -> None:
+    """Let the Numba back end, the default of PyMC 6, call an Op's `perform` without warning that it does."""
+    from pytensor.link.numba.dispatch import basic
+
+    def funcify(own: Any, node: Any, **options: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Numba will use object mode")
+            return basic.generate_fallback_impl(own, node)
+
+    basic.numba_funcify.register(op)(funcify)
 
 
 def worst_r_hat_and_ess(draws: Array) -> tuple[float, float]:

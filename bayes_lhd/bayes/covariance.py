@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 
 from .._runtime.types import Array
 from ..gp.model.kernels import KERNELS, Kernel
+from .points import quick_function
 from .shapes import coordinates
 
 
@@ -64,14 +63,6 @@ def user_covariance(function: Callable[[Any], Any], lengthscale: Any) -> Any:
     if not isinstance(covariance, pm.gp.cov.BaseCovariance):
         raise ValueError(f"{allowed}. It returned {type(covariance).__name__}.")
     return covariance
-
-
-def quick_function(inputs: list[Any], outputs: Any) -> Callable[..., Any]:
-    """A graph run by NumPy, with no wait for a compiler.
-
-    Rewrites are off, since they merge products into forms that fall back on Python loops.
-    """
-    return pytensor.function(inputs, outputs, mode=Mode(linker="py", optimizer="merge"), on_unused_input="ignore")
 
 
 def numeric_covariance(function: Callable[[Any], Any], n_inputs: int, ard: bool) -> dict[str, Callable[..., Array]]:

@@ -24,8 +24,7 @@ _REACH = 36.0
 class Engine:
     def __init__(self, model: Any, start: Point) -> None:
         self.model = model
-        prior_terms = model.free_RVs + [p for p in model.potentials if p.name.endswith("_prior")]
-        data_terms = [term for term in model.observed_RVs + model.potentials if term not in prior_terms]
+        prior_terms, data_terms = model.free_RVs, model.observed_RVs + model.potentials
         prior = model.logp(prior_terms, jacobian=False)
         costs = [model.logp(data_terms, jacobian=False), prior, model.logp(prior_terms) - prior]
         self.start = {variable.name: start[variable.name] for variable in model.value_vars}

@@ -7,140 +7,24 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import Transform
-from pytensor.tensor.variable import TensorVariable
 
 from .._runtime.types import Array
 from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import JITTER, Parameters, Specification
 from ..gp.model.runs import Runs
-from .covariance import BuiltInCovariance, quick_function, user_covariance
+from .covariance import BuiltInCovariance, user_covariance
+from .fitted_model import FittedModel
+from .marginal import KnownNoise, Marginal, Trend, design
+from .points import PointMap
+from .priors import Standardised, add_variable, check_prior_names
 from .shapes import OnWarpedInputs
-
-
-class Standardised(Transform):
-    """β in the user's units, explored in units where optimisers and samplers work well."""
-
-    name = "standardised"
-    ndim_supp = 1
-
-    def __init__(self, matrix: Array, offset: Array) -> None:
-        self.matrix, self.offset, self.inverse = matrix, offset, np.linalg.inv(matrix)
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return pt.dot(self.inverse, value - self.offset)
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return pt.dot(self.matrix, value) + self.offset
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.zeros_like(value.sum(axis=-1)) + np.linalg.slogdet(self.matrix)[1]
-
-
-class _Trend(pm.gp.mean.Mean):
-    """The trend at the subsample's own rows, and at any others for `gp.conditional`."""
-
-    def __init__(self, X: Any, F: Any, coefficients: Any, runs: Runs) -> None:
-        self.X, self.F, self.coefficients, self.runs = X, F, coefficients, runs
-
-    def __call__(self, X: Any) -> Any:
-        space, F = self.runs.space, self.F
-        if X is not self.X:
-            given = X.eval() if hasattr(X, "eval") else np.asarray(X, dtype=float)
-            full = np.tile(self.runs.X[0], (len(given), 1))
-            full[:, space.columns] = given
-            F = space.design(full)
-        return space.y_shift + space.y_scale * pt.dot(F, self.coefficients)
-
-
-class _KnownNoise(pm.gp.cov.BaseCovariance):
-    """The given variances at the subsample's own rows, and none at any others."""
-
-    def __init__(self, X: Any, variances: Any) -> None:
-        self.X, self.variances = X, variances
-
-    def diag(self, X: Any) -> Any:
-        return self.variances if X is self.X else pt.zeros(X.shape[0])
-
-    def full(self, X: Any, Xs: Any = None) -> Any:
-        return pt.diag(self.diag(X)) if Xs is None else pt.zeros((X.shape[0], Xs.shape[0]))
-
-
-def add_variable(
-    name: str, prior: Any, start: Array, dims: str | None, transform: Any = pm.distributions.transforms.log
-) -> Any:
-    """Add a variable to the current model: flat unless `prior` is given, which is then spread to its shape."""
-    model = pm.modelcontext(None)
-    if prior is None:
-        flat = pm.Flat if isinstance(transform, Standardised) or transform is None else pm.HalfFlat
-        return flat(name, shape=start.shape, dims=dims, initval=start, default_transform=transform)
-    if not isinstance(prior, TensorVariable) or prior.owner is None or prior.name is not None:
-        raise ValueError(
-            f"priors[{name!r}] must be an unnamed PyMC distribution, such as pm.LogNormal.dist(0, 1); got {prior!r}."
-        )
-    shape = tuple(pt.as_tensor(prior.shape).eval(mode="FAST_COMPILE").tolist()) if prior.ndim else ()
-    if shape not in ((), start.shape):
-        labels = f", one for each of {list(model.coords[dims])}" if dims else ""
-        raise ValueError(f"priors[{name!r}] has shape {shape}. It must be scalar, or of shape {start.shape}{labels}.")
-    variable = change_dist_size(prior, start.shape if shape == () else (), expand=True)
-    if variable is prior:  # registering names it, and the user's object must stay as it is
-        variable = prior.owner.clone().outputs[prior.index]
-    own = _default_transform(variable.owner.op, variable)
-    inside = own is None or own is transform
-    return model.register_rv(
-        variable, name, dims=dims, default_transform=own or transform, initval=start if inside else None
-    )
-
-
-def check_prior_names(priors: Mapping[str, Any], allowed: list[str]) -> None:
-    unknown = [name for name in priors if name not in allowed]
-    if unknown:
-        raise ValueError(f"priors has {unknown}, which this model does not have. The allowed names are {allowed}.")
-
-
-class PointMap:
-    """Converts between a model's named variables and its points, which hold transformed values."""
-
-    model: Any
-
-    @cached_property
-    def _forward(self) -> Any:
-        model, inputs, outputs = self.model, [], []
-        for variable in model.free_RVs:
-            value, transform = variable.type(), model.rvs_to_transforms[variable]
-            inputs.append(value)
-            outputs.append(transform.forward(value, *variable.owner.inputs) if transform else value + 0)
-        return quick_function(inputs, outputs)
-
-    @cached_property
-    def _backward(self) -> Any:
-        return quick_function(self._value_variables, self.model.replace_rvs_by_values(self.model.free_RVs))
-
-    @property
-    def _value_variables(self) -> list[Any]:
-        return [self.model.rvs_to_values[variable] for variable in self.model.free_RVs]
-
-    def point_of(self, values: Mapping[str, Any]) -> dict[str, Array]:
-        with np.errstate(all="ignore"):  # outside a bounded prior's support the point is NaN, which callers test
-            found = self._forward(
-                *(np.asarray(values[self.model.name_of(v.name)], dtype=float) for v in self.model.free_RVs)
-            )
-        return {variable.name: np.array(value) for variable, value in zip(self._value_variables, found, strict=True)}
-
-    def values_at(self, point: Mapping[str, Array]) -> dict[str, Array]:
-        found = self._backward(*(point[variable.name] for variable in self._value_variables))
-        return {
-            self.model.name_of(variable.name): np.array(value)
-            for variable, value in zip(self.model.free_RVs, found, strict=True)
-        }
 
 
 class SubsampleModel(PointMap):
     """y ~ GP(F·beta, sigma2·R(lengthscale)) + nugget, in the user's units, with data that can be swapped.
 
     Parameters with no entry in `priors` are flat, or weakly informative if `proper`. Any shape and warps are fixed.
+    With a `prefix` it joins the current model. `usable` marks the trend's terms that the subsample identifies.
     Under an output warp the GP is of the warped y, and a potential holds the Jacobian. In the data `X`, a category of
     three levels or more has a column of 0 and 1 for each, in the order that the runs first show them.
     """
@@ -165,7 +49,11 @@ class SubsampleModel(PointMap):
         weak = {"lengthscale": 1.5, "sigma2": 2.0, "nugget": 3.0} if proper else {}
         priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(priors)
         terms = [space.term_names(names)[at] for at in space.term_positions]
-        with pm.Model(prefix, coords={"input": [names[c] for c in space.used], "term": terms}) as self.model:
+        coords, parent = (
+            {"input": [names[c] for c in space.used], "term": terms},
+            pm.modelcontext(None) if prefix else None,
+        )
+        with FittedModel(prefix, coords, model=parent) as self.model:
             data = {
                 name: pm.Data(name, value, shape=(None, *value.shape[1:])) for name, value in self._data(rows).items()
             }
@@ -179,11 +67,11 @@ class SubsampleModel(PointMap):
                 nugget = np.float64(spec.nugget * space.y_scale**2)
             mean = pm.gp.mean.Zero()
             if space.n_terms:
-                beta = add_variable("beta", priors.get("beta"), start["beta"], "term", self._standardised)
-                coefficients = self._standardised.forward(beta)
-                mean = _Trend(data["X"], data["F"], coefficients, runs)
                 if proper and "beta" not in priors:
-                    pm.Potential("beta_prior", pm.logp(pm.Normal.dist(0, 5), coefficients).sum())
+                    beta = self._standardised.weak_prior("beta", "term")
+                else:
+                    beta = add_variable("beta", priors.get("beta"), start["beta"], "term", self._standardised)
+                mean = Trend(runs, data["usable"] * self._standardised.forward(beta))
             if isinstance(kernel, Kernel):
                 each = scales[spec.owners(len(space.columns))] if spec.ard and spec.widths else scales
                 correlation = BuiltInCovariance(kernel, len(space.columns), each, space.centre, space.span)
@@ -193,13 +81,14 @@ class SubsampleModel(PointMap):
                 correlation = OnWarpedInputs(correlation, space.input_warps)
             if space.output_warp:
                 pm.Potential("jacobian", pt.log(data["stretch"]).sum())
-            gp = pm.gp.Marginal(mean_func=mean, cov_func=sigma2 * correlation)
-            sigma = _KnownNoise(data["X"], nugget * data["noise"]) if runs.noise else pt.sqrt(nugget)
-            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=sigma, jitter=jitter * sigma2)
+            gp = Marginal(mean_func=mean, cov_func=sigma2 * correlation)
+            gp.own_jitter, gp.own_model = jitter * sigma2, self.model.root
+            sigma = KnownNoise(data["X"], nugget * data["noise"]) if runs.noise else pt.sqrt(nugget)
+            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=sigma, jitter=gp.own_jitter)
             if spec.reml and space.n_terms:
                 diagonal = nugget * data.get("noise", 1.0) + jitter * sigma2
                 covariance = sigma2 * correlation(data["X"]) + diagonal * pt.eye(data["X"].shape[0])
-                pm.Potential("reml", _reml_adjustment(covariance, data["F"]))
+                pm.Potential("reml", _reml_adjustment(covariance, design(runs, data["X"]) * data["usable"]))
         self.model.gp = gp
 
     @cached_property
@@ -215,8 +104,8 @@ class SubsampleModel(PointMap):
 
     def _data(self, rows: Array) -> dict[str, Array]:
         X, y, space = self.runs.X[rows], self.runs.y[rows], self.runs.space
-        F = space.design(X)
-        data = {"X": space.expanded(X), "F": F * self.runs.usable_terms(F), "response": space.warped(y)}
+        usable = self.runs.usable_terms(space.design(X)).astype(float)
+        data = {"X": space.expanded(X), "usable": usable, "response": space.warped(y)}
         data |= {"noise": self.runs.noise_of(rows)} if self.runs.noise else {}
         return data | ({"stretch": space.stretch(y)} if space.output_warp else {})
 

@@ -10,7 +10,9 @@ import pytensor.tensor as pt
 from .._runtime.types import Array
 from ..outputs.separable import KERNEL, Curves, Prior
 from .covariance import BuiltInCovariance
-from .model import PointMap, add_variable
+from .fitted_model import FittedModel
+from .points import PointMap
+from .priors import add_variable, check_prior_names
 
 
 class _BasisCovariance(pm.gp.cov.Covariance):
@@ -30,26 +32,34 @@ class _BasisCovariance(pm.gp.cov.Covariance):
 
 
 class SeparableModel(PointMap):
-    """The variables are those of b0, B0, range and noise that are `free`: flat, or weakly informative if `proper`.
+    """The variables are those of b0, B0, range and noise that are `free`: flat, or weakly informative if `proper`,
+    unless they have `priors`.
 
     Each run enters by its projection on the basis, and the rest of it through a potential for the noise.
     """
 
-    def __init__(self, curves: Curves, fitted: Prior, free: Collection[str], proper: bool) -> None:
+    def __init__(
+        self,
+        curves: Curves,
+        fitted: Prior,
+        free: Collection[str],
+        proper: bool,
+        priors: Mapping[str, Any] | None = None,
+    ) -> None:
         self.fitted = fitted
         run, G, z, squares, freedom = curves.reduced
         guess, p = curves.guess(), len(fitted.b0)
-        with pm.Model(coords={"basis": np.arange(p)}) as self.model:
+        check_prior_names(priors := priors or {}, list(free))
+        with FittedModel(coords={"basis": np.arange(p)}, model=None) as self.model:
             values = {name: np.asarray(value, dtype=float) for name, value in vars(fitted).items()}
             for name in free:
                 start, dims = np.asarray(getattr(guess, name)), "basis" if values[name].ndim else None
                 if name == "b0":
                     prior = pm.Normal.dist(start, 10 * np.sqrt(guess.B0)) if proper else None
-                    values[name] = add_variable(name, prior, start, dims, None)
+                    values[name] = add_variable(name, priors.get(name, prior), start, dims, None)
                 else:
-                    values[name] = add_variable(
-                        name, pm.LogNormal.dist(np.log(start), 2) if proper else None, start, dims
-                    )
+                    prior = pm.LogNormal.dist(np.log(start), 2) if proper else None
+                    values[name] = add_variable(name, priors.get(name, prior), start, dims)
             d = curves.X.shape[1]
             mean = pm.gp.mean.Linear(pt.concatenate([np.zeros(d), values["b0"]]))
             gp = pm.gp.Marginal(mean_func=mean, cov_func=_BasisCovariance(d, p, values["range"], values["B0"]))
@@ -61,7 +71,7 @@ class SeparableModel(PointMap):
 
     @property
     def fitted_point(self) -> dict[str, Array]:
-        return self.point_of(vars(self.fitted)) if self.model.free_RVs else {}
+        return self.full_point(vars(self.fitted))
 
     def prior_at(self, point: Mapping[str, Array]) -> Prior:
         values = vars(self.fitted) | self.values_at(point)

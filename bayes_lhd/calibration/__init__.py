@@ -1,4 +1,4 @@
-"""Constraining a simulator's inputs by an observation of its output."""
+"""Constraining a simulator's inputs by observations of its outputs."""
 
 from .result import Calibration
 from .weighting import calibrate

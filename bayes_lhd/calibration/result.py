@@ -1,16 +1,21 @@
 """What `calibrate` returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
 from .._runtime.checks import generator, require_count
 from .._runtime.types import Array, Seed
+from ..distributions.joint import Distribution
 from ..patchwork import pooled_over_points
 from ..protocol import as_emulator
+from .matching import kept_by
+from .study import Draws, Study
 
 _PROJECTION_DRAWS = 1000
 _PROJECTION_COMPONENTS = 6000
@@ -18,15 +23,15 @@ _PROJECTION_COMPONENTS = 6000
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
-    """Prior draws of the inputs, weighted by an observation.
+    """Draws of the inputs given one or more observations: prior draws with weights, or the draws of `sample`.
 
     Attributes
     ----------
     inputs : the draws, as a DataFrame if the emulator's inputs have names
     weights : array that sums to 1
     implausibility : array
-        Each draw's distance from the observation, in sds of emulator and observation together. Above 3 is
-        usually ruled out.
+        Each draw's largest distance from an observation, in sds of emulator, error and discrepancy together. Above 3
+        is usually ruled out.
     """
 
     inputs: Any
@@ -34,14 +39,87 @@ class Calibration:
     implausibility: Array
     _prior_weights: Array
     _categories: tuple[int, ...] = ()
+    # An earlier release's pickle has none.
+    _evidence: tuple[Study, Draws] | None = None
 
     @property
     def ess(self) -> float:
-        """The effective sample size, 1/Σw²."""
-        return float(1 / np.square(self.weights).sum())
+        """The effective sample size: 1/Σw², or after `sample` the smallest of any input."""
+        chains = self._evidence and self._evidence[1].chains
+        return chains.ess if chains else float(1 / np.square(self.weights).sum())
+
+    @property
+    def implausibilities(self) -> pd.DataFrame:
+        """A row per draw, and a column per observation or named output.
+
+        For a series or a map, it is the distance at which a single value would be as unlikely as the whole.
+        """
+        study, draws = require_evidence(self)
+        return pd.DataFrame(draws.implausibilities, columns=study.column_names, copy=True)
 
     def __repr__(self) -> str:
-        return f"Calibration({len(self.weights):,} draws, effective sample size {self.ess:,.0f})"
+        chains = self._evidence and self._evidence[1].chains
+        health = f", R-hat {chains.r_hat:.3f}" if chains else ""
+        return f"Calibration({len(self.weights):,} draws, effective sample size {self.ess:,.0f}{health})"
+
+    def not_ruled_out(self, threshold: float | Sequence[float] | Mapping[str, float] = 3.0) -> "Calibration":
+        """History matching: the prior draws whose implausibilities are all within the threshold, with no other weight.
+
+        The threshold is one for all, a list in the order of `implausibilities`, or a dict by its names, with 3 for
+        any that is left out.
+        """
+        study, draws = require_evidence(self)
+        return calibration_of(replace(study, matched=True), kept_by(study, draws, threshold))
+
+    @cached_property
+    def _built(self) -> Any:
+        from .posterior_model import PosteriorModel
+
+        return PosteriorModel(require_evidence(self)[0])
+
+    @property
+    def model(self) -> Any:
+        """The `pm.Model` of the priors and every observation, built on first use."""
+        return self._built.model
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int | None = None,
+        chains: int | None = None,
+        target_accept: float = 0.8,
+        random_state: Seed = 0,
+        **options: Any,
+    ) -> "Calibration":
+        """A calibration that holds so many `draws` from each chain of NUTS on `model`, with equal weights.
+
+        `tune` is 500 by default, or 100 where the weights already describe the posterior well. There is a chain for
+        each core, from two to four. Other `options`, such as `cores` and `progressbar`, go to `pm.sample`.
+        """
+        from .sampling import sampled
+
+        (study, own), rng = require_evidence(self), generator(random_state)
+        settings = {"draws": draws, "tune": tune, "chains": chains} | options
+        return calibration_of(study, sampled(self._built, own, settings, target_accept, rng))
+
+    def to_inference_data(self, *, draws: int = 1000, random_state: Seed = 0) -> Any:
+        """For ArviZ: `posterior`, `prior`, `observed_data` and `posterior_predictive`, and any `sample_stats`.
+
+        Weighted draws are resampled to so many `draws`. Those of `sample` stay as they are.
+        """
+        from .export import inference_data
+
+        require_count("draws", draws)
+        return inference_data(*require_evidence(self), draws, generator(random_state))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An emulator may hold a user's lambda, which pickle itself refuses."""
+        state = {name: value for name, value in vars(self).items() if name != "_built"}
+        return state | {"_evidence": cloudpickle.dumps(self._evidence)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _evidence=cloudpickle.loads(state["_evidence"]) if "_evidence" in state else None)
 
     def summary(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
         """Each input's weighted mean, sd and quantiles. A category has a row per level, whose mean is its chance."""
@@ -80,12 +158,16 @@ class Calibration:
     ) -> pd.DataFrame:
         """Quantiles of another emulator's output over the weighted inputs, its own uncertainty included.
 
-        Returns a row per time (one row for a single output) and a column per quantile. With `prior`, the
+        Returns a row per time (one row for a single output) and a column per quantile. With `prior`, every
         observation is left out, for comparison.
         """
-        weights = self._prior_weights if prior else self.weights
+        table, weights = self.inputs, self._prior_weights if prior else self.weights
+        if prior and self._evidence:
+            before = self._evidence[0].prior
+            table, weights = before.table(before.points), before.weights
         emulator = as_emulator(emulator)
-        points, axis = emulator.points(self.inputs), emulator.output.axis
+        points, axis = Distribution.of(emulator, table, None, generator(0)).draws, emulator.output.axis
+        assert points is not None
         n_components = len(emulator.predictive(points[:1], t).means)
         count = min(_PROJECTION_DRAWS, _PROJECTION_COMPONENTS // n_components)
         times = emulator.places(t)
@@ -100,3 +182,21 @@ class Calibration:
             index,
             pd.Index(np.ravel(quantiles), name="quantile"),
         )
+
+
+def calibration_of(study: Study, draws: Draws) -> Calibration:
+    table, categories = study.prior.table(draws.points), tuple(study.prior.axes.categories)
+    worst = draws.implausibilities.max(axis=1)
+    return Calibration(table, draws.weights, worst, draws.prior_weights, categories, (study, draws))
+
+
+def evidence_of(calibration: Calibration) -> tuple[Study, Draws] | None:
+    return calibration._evidence  # noqa: SLF001
+
+
+def require_evidence(calibration: Calibration) -> tuple[Study, Draws]:
+    if (found := evidence_of(calibration)) is None:
+        raise ValueError(
+            "This Calibration is from an earlier release, and lacks its observation. Call calibrate again."
+        )
+    return found

@@ -1,133 +1,125 @@
 """`calibrate`: weighting prior draws of the inputs by an observation."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from .._runtime.checks import generator, is_number, require_count, warn
+from .._runtime.checks import generator, require_count, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
-from ..distributions.joint import Distribution, is_calibration
-from ..normals import Normals
-from ..predictive import normals_of
-from ..protocol import Emulator, as_emulator
-from .observing import log_likelihood
-from .result import Calibration
+from ..protocol import Emulator
+from .observations import IMPLAUSIBLE, Observation, observe
+from .priors import Prior
+from .result import Calibration, calibration_of, evidence_of
+from .study import Draws, Study
 
-_IMPLAUSIBLE = 3.0
-_FEW_DRAWS = 30
-# An sd under this share of the observation's changes a weight by about 0.01%. It is tried at so many of the draws.
-SURE, _SURE_POINTS, _MANY_DRAWS = 0.01, 500, 5000
+# With fewer effective draws, a 5% quantile rests on a handful.
+_FEW_DRAWS = 100
 
 
 def calibrate(
     emulator: Any,
     X: Any = None,
-    value: float | None = None,
-    sd: float | None = None,
+    value: Any = None,
+    sd: Any = None,
     *,
     between: tuple[float, float] | None = None,
     t: Any = None,
     weights: ArrayLike | None = None,
     inputs: Any = None,
+    cov: ArrayLike | None = None,
+    discrepancy: Any = None,
     draws: int = 2**14,
     random_state: Seed = 0,
 ) -> Calibration:
-    """Weight prior draws X of the inputs by how well the emulator's prediction meets an observation.
+    """Weight prior draws of the inputs by how well the emulator's prediction meets an observation.
 
     Parameters
     ----------
     emulator : a fitted model of the observed quantity
-    X, inputs : array or DataFrame of shape (n_draws, n_inputs), dict or Calibration
-        Either name gives the prior, in any form that `project` takes. From a dict, so many `draws` are made.
-    value, sd : float
-        An observation with normal error. The weight is the predictive density, widened by sd, at the value.
+    X, inputs : dict, table of draws or Calibration
+        Either name gives the prior, in any form that `project` takes. From a dict, so many `draws` are made. A
+        `Calibration` keeps its observations, and this one joins them. Beside it or a table as X, `inputs` may give
+        the priors of inputs that X lacks.
+    value : number, series, dict or map
+        NaN is a gap. Labels, such as a Series' times or a map's coordinates, say where the values belong.
+    sd : number, or one per value
+        Of independent normal errors.
+    cov : matrix
+        Or the errors' covariance, in the order of the flattened `value`.
+    discrepancy : number, one per value, or matrix
+        The sd or the covariance of the simulator's own error at its best inputs.
     between : (low, high)
-        Or a range. The weight is the predictive probability of the range; `sd` may soften its ends.
-    t : time
-        When it was observed, for a `SplineEmulator`; or which output, for a `MultiOutputEmulator`.
+        A range, in place of a value. The weight is its predictive probability; `sd` may soften its ends.
+    t : times, or names of outputs
+        Where the values belong, unless they say so or cover all the model's.
     weights : array, optional
-        The draws' prior weights, such as those from an earlier, independent observation.
+        The draws' prior weights.
     """
-    low, high = _observation(value, sd, between)
-    emulator = as_emulator(emulator)
-    if emulator.output.axis and (t is None or np.size(emulator.places(t)) != 1):
-        raise ValueError("This model needs t, the one time or output of the observation.")
-    if X is not None and inputs is not None:
-        raise ValueError("X and inputs are two names for the prior. Pass one.")
+    observation = observe(emulator, value, between, t, sd, cov, discrepancy)
     require_count("draws", draws)
-    distribution = Distribution.of(emulator, inputs if X is None else X, None, rng := generator(random_state))
-    points = distribution.sample(draws, rng) if distribution.draws is None else distribution.draws
-    log_weights, mean, variance = _against_predictions(emulator, points, t, (low, high), sd or 0.0)
-    prior = _prior_weights(weights, len(points))
-    if is_calibration(inputs if X is None else X):
-        prior = _prior_weights(prior * distribution.weights, len(points))
+    study, earlier = _so_far(observation.emulator, X, inputs, draws, generator(random_state))
+    if weights is not None:
+        study, earlier = _with_prior_weights(study, earlier, weights)
+    log_weights, distances = study.judged(observation, earlier.points)
     with np.errstate(divide="ignore"):
-        log_weights = log_weights + np.log(prior)
+        log_weights = log_weights + np.log(earlier.weights)
     if not np.isfinite(log_weights).any():
         raise ValueError("No draw can produce the observation. Check its units.")
-    spread = np.sqrt(variance + max((sd or 0.0) ** 2, 1e-300))
-    implausibility = np.maximum(np.maximum(low - mean, mean - high), 0) / spread
-    result = Calibration(
-        distribution.axes.labelled(points.copy()),
-        np.exp(log_weights - logsumexp(log_weights)),
-        implausibility,
-        prior,
-        tuple(emulator.inputs.categories),
+    found = replace(
+        earlier,
+        weights=np.exp(log_weights - logsumexp(log_weights)),
+        implausibilities=np.hstack([earlier.implausibilities, distances]),
+        chains=None,
     )
-    _warn_if_unsupported(result, emulator, (low, high), sd or 0.0, t)
+    result = calibration_of(replace(study, observations=[*study.observations, observation]), found)
+    _warn_if_unsupported(result, observation, distances.max(axis=1), study.matched)
     return result
 
 
-def _against_predictions(emulator: Emulator, points: Array, t: Any, ends: tuple[float, float], sd: float) -> Array:
-    """Each point's (log-likelihood, mean, variance). The mean alone serves where the observation's sd swamps ours."""
-    inputs, found = emulator.inputs, np.empty((3, len(points)))
-    sure = ((points >= inputs.low) & (points <= inputs.high)).all(axis=1)
-    inside = points[sure]
-    tried = inside[:: 1 + len(inside) // _SURE_POINTS]
-    sure &= len(inside) > _MANY_DRAWS and emulator.predict(tried, t, return_std=True)[1].max() < SURE * sd
-    if sure.any():
-        mean = emulator.predict(inside, t).reshape(1, -1)
-        found[:, sure] = log_likelihood(Normals(mean, 0 * mean), *ends, sd), mean[0], 0 * mean[0]
-    if not sure.all():
-        own = emulator.predictive(points[~sure], t)
-        normals = normals_of(own).reshaped(len(own.means))
-        found[:, ~sure] = log_likelihood(normals, *ends, sd), own.mean().ravel(), own.var().ravel()
-    return found
+def _so_far(emulator: Emulator, X: Any, inputs: Any, count: int, rng: np.random.Generator) -> tuple[Study, Draws]:
+    """With every input of this emulator."""
+    if X is not None and inputs is not None and (isinstance(X, Mapping) or not isinstance(inputs, Mapping)):
+        raise ValueError("X and inputs are two names for the prior. Pass one.")
+    given, added = (inputs, {}) if X is None else (X, inputs or {})
+    if isinstance(given, Calibration) and (earlier := evidence_of(given)):
+        study, draws = earlier
+        prior = study.prior.extended(emulator, added, rng)
+        points = prior.points if draws.points is study.prior.points else prior.filled(draws.points, rng)
+        return replace(study, prior=prior), replace(draws, points=points)
+    if given is None or isinstance(given, Mapping):
+        prior = Prior.of_dict(emulator, given or {}, count, rng)
+    elif isinstance(given, Calibration):
+        prior = Prior.of_table(emulator, given.inputs).weighted(given.weights).extended(emulator, added, rng)
+    else:
+        prior = Prior.of_table(emulator, given).extended(emulator, added, rng)
+    return Study(prior, []), Draws.of(prior)
 
 
-def _observation(value: float | None, sd: float | None, between: tuple[float, float] | None) -> tuple[float, float]:
-    if (value is None) == (between is None):
-        raise ValueError("Give the observation either as value with sd, or as between=(low, high).")
-    if (sd is not None or value is not None) and not (sd is not None and is_number(sd) and sd >= 0):
-        raise ValueError(f"sd must be a number that is at least 0; got {sd!r}. For a range, use between=(low, high).")
-    if between is None:
-        if value is None or not is_number(value):
-            raise ValueError(f"value must be a finite number; got {value!r}.")
-        return value, value
-    if np.shape(between) != (2,) or not between[0] < between[1]:
-        raise ValueError(f"between must be (low, high) with low < high; got {between!r}.")
-    return between[0], between[1]
-
-
-def _prior_weights(weights: ArrayLike | None, n: int) -> Array:
-    values = np.ones(n) if weights is None else numbers(weights, "weights")
-    if values.shape != (n,) or (values < 0).any() or not values.any():
+def _with_prior_weights(study: Study, draws: Draws, weights: ArrayLike) -> tuple[Study, Draws]:
+    values, n = numbers(weights, "weights"), len(draws.points)
+    if values.shape != (n,) or (values < 0).any() or not (values * draws.weights).any():
         raise ValueError(f"weights must hold {n} numbers, none negative and not all 0; got shape {values.shape}.")
-    return values / values.sum()
+    if draws.points is not study.prior.points:
+        raise ValueError("weights belong to prior draws, and this Calibration has others. Pass them at the first step.")
+    before, after = (own * values / (own @ values) for own in (draws.prior_weights, draws.weights))
+    return replace(study, prior=study.prior.weighted(before)), replace(draws, weights=after, prior_weights=before)
 
 
-def _warn_if_unsupported(result: Calibration, emulator: Emulator, ends: tuple[float, float], sd: float, t: Any) -> None:
-    outputs = emulator.runs.y if t is None else emulator.predict(emulator.runs.X, t)
-    reach = _IMPLAUSIBLE * sd + 0.05 * np.ptp(outputs)
-    if ends[0] > outputs.max() + reach or ends[1] < outputs.min() - reach:
+def _warn_if_unsupported(result: Calibration, observation: Observation, distances: Array, matched: bool) -> None:
+    few = result.ess < min(_FEW_DRAWS, len(result.weights) / 2)
+    remedy = "Pass more prior draws." if matched else "Call .sample() on the result, or pass more prior draws."
+    size = f"The effective sample size is only {result.ess:.1f}. {remedy}"
+    if words := observation.beyond_the_runs():
+        warn(f"No run comes near the observation: {words}. The weights are not to be trusted.")
+    elif distances.min() > IMPLAUSIBLE:
         warn(
-            f"No run comes near the observation: the runs span {outputs.min():g} to {outputs.max():g}. "
-            "The weights are not to be trusted."
+            f"No draw comes near the observation: the least implausibility is {distances.min():.1f}. "
+            f"The simulator may need a discrepancy.{f' {size}' if few else ''}"
         )
-    elif result.implausibility.min() > _IMPLAUSIBLE:
-        warn(f"No draw comes near the observation: the least implausibility is {result.implausibility.min():.1f}.")
-    elif result.ess < min(_FEW_DRAWS, len(result.weights) / 2):
-        warn(f"The effective sample size is only {result.ess:.1f}. Pass more prior draws.")
+    elif few:
+        warn(size)

@@ -52,18 +52,27 @@ def observed_fields(fitted: Fields, X: Any, Y: Any, n_runs: int) -> Array:
     return values[:, fitted.kept]
 
 
+def varies(Y: Array) -> Array:
+    """For each column. Rounding gives a constant one an sd above 0."""
+    return np.nanmax(Y, axis=0) > np.nanmin(Y, axis=0)
+
+
 def _snapped(given: Fields, fitted: Fields) -> Fields:
     """With coordinates that differ from the model's only by rounding made equal to them."""
     known, coordinates = {own.name: own.values for own in fitted.coordinates}, []
     for own in given.coordinates:
-        theirs = known.get(own.name, np.empty(0))
-        if own.values.dtype.kind == "f" and theirs.dtype.kind == "f" and len(theirs) and len(own.dims) == 1:
-            ordered = np.unique(theirs)
-            nearest = ordered[pd.Index(ordered).get_indexer(own.values, method="nearest")]
-            close = np.abs(nearest - own.values) <= _SAME_PLACE * np.abs(ordered).max()
-            own = replace(own, stored=np.where(close, nearest, own.values))
+        if own.values.dtype.kind == "f" and len(own.dims) == 1:
+            own = replace(own, stored=nearest_known(own.values, known.get(own.name, np.empty(0))))
         coordinates.append(own)
     return replace(given, coordinates=coordinates)
+
+
+def nearest_known(values: Array, known: Array) -> Array:
+    if not (values.dtype.kind == known.dtype.kind == "f" and len(known)):
+        return values
+    ordered = np.unique(known)
+    nearest = ordered[pd.Index(ordered).get_indexer(values, method="nearest")]
+    return np.where(np.abs(nearest - values) <= _SAME_PLACE * np.abs(ordered).max(), nearest, values)
 
 
 def _matched(fitted: Fields, given: Fields) -> Array:

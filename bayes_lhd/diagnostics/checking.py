@@ -11,6 +11,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
+from .. import own_runs
 from .._runtime.checks import generator, require_choice, require_level, warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
@@ -19,16 +20,12 @@ from ..data.labels import row_labels
 from ..data.oddities import failed_runs
 from ..predictive import Predictive
 from ..protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
-from . import own_runs
 from .chance import Chance
 from .joint import joint_figures
 from .report import FEW_OUTPUTS, Report, with_fault, with_outputs
 from .scores import pointwise
 
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
-_JUDGED_RUNS = 5000
-# Of large maps, fewer runs are hidden: enough for so many values, but no fewer than this.
-_JUDGED_VALUES, _LEAST_MAPS = 3_000_000, 30
 _TABLE_COPIES = 50
 
 
@@ -171,7 +168,7 @@ class _Scorer:
 
     def on_test_data(self, emulator: Emulator, X: Any, y: Any, t: Any) -> Report:
         inputs, observed = emulator.points(X), emulator.observed(X, y, t)
-        new = np.flatnonzero(~own_runs.among_the_runs(emulator, inputs, observed))
+        new = np.flatnonzero(own_runs.among_the_runs(emulator, inputs, observed) < 0)
         if len(new) == 0:
             warn("The test runs are training runs, which prove nothing. The model's runs are held out instead.")
             return self.by_the_judge(emulator)
@@ -205,10 +202,8 @@ class _Scorer:
         return replace(self.report(emulator, tables, method), _own_runs=True)
 
     def by_the_judge(self, emulator: Emulator) -> Report:
-        reports, axis, most = [], emulator.output.axis, _JUDGED_RUNS
-        if axis and axis.labels is not None:
-            most = int(np.clip(_JUDGED_VALUES // len(axis.values), _LEAST_MAPS, most))
-        for holdout in emulator.holdouts(most, self.rng):
+        reports = []
+        for holdout in own_runs.holdouts(emulator, self.rng):
             report = self.of_own_runs(emulator, *own_runs.judged(emulator, holdout, self.rng))
             if holdout.groups:
                 count = holdout.n_units(len(emulator.runs.y))

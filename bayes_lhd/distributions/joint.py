@@ -38,8 +38,11 @@ class Distribution:
     weights: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(cls, emulator: Emulator, inputs: Any, bounds: Bounds, rng: np.random.Generator) -> "Distribution":
-        axes = emulator.inputs
+    def of(
+        cls, emulator: Emulator, inputs: Any, bounds: Bounds, rng: np.random.Generator, axes: InputAxes | None = None
+    ) -> "Distribution":
+        """`axes` may add further inputs after the emulator's own."""
+        axes = axes or emulator.inputs
         ends = _by_position(axes, _checked(bounds), "bounds")
         if inputs is not None and not isinstance(inputs, Mapping):
             if ends:
@@ -71,23 +74,35 @@ class Distribution:
         """Evenly spread, with the dependence of any draws."""
         if self.draws is None:
             return self.at(unit_points(n, len(self.marginals), rng))
-        order = rng.permutation(len(self.draws))
-        places = np.searchsorted(np.cumsum(self.weights[order]), (np.arange(n) + rng.random()) / n)
-        return self.draws[rng.permutation(order[np.minimum(places, len(order) - 1)])]
+        return self.draws[evenly_drawn(self.weights, n, rng)]
 
     def warn_if_dependent(self, what: str) -> None:
-        if self.draws is None or self.draws.shape[1] < 2 or np.count_nonzero(self.weights) < 3:
-            return
-        ranks = pd.DataFrame(self.draws).rank().to_numpy()
-        covariance = np.cov(ranks.T, aweights=self.weights, bias=True)
-        sds = np.sqrt(np.maximum(covariance.diagonal(), 1e-9))
-        found = np.abs(np.triu(covariance / np.outer(sds, sds), 1))
-        if found.max() > max(_DEPENDENT[0], _DEPENDENT[1] * np.linalg.norm(self.weights)):
-            first, second = (self.axes.describe(int(j)) for j in np.unravel_index(found.argmax(), found.shape))
+        if self.draws is not None and (found := dependence(self.draws, self.weights)):
+            first, second = map(self.axes.describe, found[:2])
             warn(
                 f"{what} take the inputs as independent, each with its own column's distribution, but the draws of "
-                f"{first} and {second} have a rank correlation of size {found.max():.2f}."
+                f"{first} and {second} have a rank correlation of size {found[2]:.2f}."
             )
+
+
+def dependence(draws: Array, weights: Array) -> tuple[int, int, float] | None:
+    """The two columns with the largest rank correlation, and its size, if that is enough to mislead."""
+    if draws.shape[1] < 2 or np.count_nonzero(weights) < 3:
+        return None
+    covariance = np.cov(pd.DataFrame(draws).rank().to_numpy().T, aweights=weights, bias=True)
+    sds = np.sqrt(np.maximum(covariance.diagonal(), 1e-9))
+    found = np.abs(np.triu(covariance / np.outer(sds, sds), 1))
+    if found.max() <= max(_DEPENDENT[0], _DEPENDENT[1] * np.linalg.norm(weights)):
+        return None
+    first, second = np.unravel_index(found.argmax(), found.shape)
+    return int(first), int(second), float(found.max())
+
+
+def evenly_drawn(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    """n rows in a random order, each about as often as its weight says."""
+    order = rng.permutation(len(weights))
+    places = np.searchsorted(np.cumsum(weights[order]), (np.arange(n) + rng.random()) / n)
+    return rng.permutation(order[np.minimum(places, len(order) - 1)])
 
 
 def _warn_of_nested_levels(emulator: Emulator, marginals: list[Marginal]) -> None:

@@ -1,7 +1,7 @@
 """One input's distribution, as a quantile function onto the values that a matrix holds."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -46,6 +46,8 @@ class Discrete:
 
     values: Array
     cumulative: Array
+    # The PyMC distribution that the values were drawn from, if any.
+    source: Any = None
 
     @classmethod
     def of(cls, values: Array, weights: Array | None = None) -> "Discrete":
@@ -98,14 +100,15 @@ def marginal_of(given: Any, inputs: InputAxes, column: int, rng: np.random.Gener
 
 def _read(given: Any, inputs: InputAxes, column: int, rng: np.random.Generator) -> Marginal:
     if type(given).__module__.startswith("pytensor"):
-        return Discrete.of(inputs.values(column, _drawn_by_pymc(given, rng)))
+        return replace(Discrete.of(inputs.values(column, _drawn_by_pymc(given, rng))), source=given)
     if isinstance(given, stats.rv_continuous | stats.rv_discrete) and type(given).__module__.endswith("_distns"):
         raise ValueError(f"stats.{given.name} needs its parameters, as in stats.norm(5, 2).")
     if not isinstance(given, pd.Series) and (function := getattr(given, "ppf", None) or getattr(given, "icdf", None)):
         if np.shape(middle := function(0.5)) != () or not np.isfinite(middle):
             raise ValueError(f"the distribution must be of one number, with valid parameters; its median is {middle}.")
         if column not in inputs.categories:
-            return ByQuantiles(function)
+            is_uniform = getattr(getattr(given, "dist", None), "name", None) == "uniform"
+            return Uniform(*map(float, given.support())) if is_uniform else ByQuantiles(function)
         return Discrete.of(inputs.values(column, function((np.arange(_PYMC_DRAWS) + 0.5) / _PYMC_DRAWS)))
     if isinstance(given, pd.Series) and given.name in ("proportion", "count"):  # from value_counts
         given = (given / given.sum()).to_dict()

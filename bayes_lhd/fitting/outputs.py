@@ -10,6 +10,7 @@ from .._runtime.checks import generator, warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from .._runtime.workers import SERIAL, Workers, one_blas_thread
+from ..data.field_values import varies
 from ..data.fields import Fields
 from ..data.inputs import Inputs
 from ..data.oddities import check_for_failed_runs, warn_of_thin_design
@@ -83,8 +84,8 @@ def _weights(fields: Fields, Y: Array) -> Array:
     Within one, an output counts by its sd, as a time does; but by a limited factor, since its units may be its own.
     """
     sds = np.concatenate([np.nanstd(block, axis=0) for block in np.array_split(Y, 8, axis=1)])
-    weights = np.ones(len(sds))
-    for own in ((fields.owners == number) & (sds > 0) for number in range(len(fields.variables))):
+    weights, varying = np.ones(len(sds)), varies(Y)
+    for own in ((fields.owners == number) & varying for number in range(len(fields.variables))):
         if own.any():
             shares = np.clip(sds[own] / np.quantile(sds[own], 0.99), LEAST_SHARE, 1)
             weights[own] = shares / shares.sum() / np.square(sds[own])
@@ -124,7 +125,7 @@ def _mixing(outputs: list[OwnGP], X: Array, Y: Array, rng: np.random.Generator, 
     for own, y in zip(outputs, Y.T, strict=True):
         means, variances, _ = own.held_out(Holdout(rows), X, True, workers)
         errors = own.posterior.runs.space.warped(y[rows]) - means.mean(axis=0)
-        scores.append(errors / np.sqrt(variances.mean(axis=0) + means.var(axis=0) + 1e-300) * (np.nanstd(y) > 0))
+        scores.append(errors / np.sqrt(variances.mean(axis=0) + means.var(axis=0) + 1e-300) * varies(y))
     table = pd.DataFrame(np.transpose(scores))
     correlation = ndtri((table.rank() - 0.5) / table.count()).corr(min_periods=5).fillna(0).to_numpy()
     return symmetric_root(np.where(np.eye(len(outputs)), 1.0, correlation))

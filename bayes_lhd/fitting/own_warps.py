@@ -12,6 +12,7 @@ from ..gp.tuning.shaping.scales import own_warp
 from ..gp.tuning.shaping.search import Freedom
 from ..warps import Warp
 from .options import ModelOptions
+from .states.gp import Fitted
 from .states.problem import Problem
 
 _NOISE_SDS = 4.0
@@ -75,19 +76,25 @@ def warn_of_large_noise(space: Space, y: Array, variances: Array) -> None:
             )
 
 
-def check_against_warps(problem: Problem, points: Array) -> None:
+def input_warps(gps: list[Fitted]) -> tuple[tuple[int, Warp], ...]:
+    """Each pair of an input and a warp that any of the GPs has."""
+    spaces = (gp.problem.runs.space for gp in gps)
+    pairs = (pair for space in spaces for pair in zip(space.columns.tolist(), space.input_warps, strict=False))
+    return tuple(dict.fromkeys((column, warp) for column, warp in pairs if warp))
+
+
+def check_against_warps(gps: list[Fitted], points: Array) -> None:
     """A point can be close to the runs in an input's own units, and many decades below them."""
-    space, inputs = problem.runs.space, problem.inputs
-    for column, warp in zip(space.columns.tolist(), space.input_warps, strict=False):
-        if warp and not (allowed := warp.allows(points[:, column])).all():
+    for column, warp in input_warps(gps):
+        inputs = gps[0].inputs
+        if not (allowed := warp.allows(points[:, column])).all():
             raise ValueError(
                 f"warp_inputs puts input {inputs.describe(column)} on a log scale, so it must be above 0; "
                 f"got {points[~allowed, column][0]:g}."
             )
-        if warp:
-            values, edge = points[:, column], warp.low - FAR * (warp.high - warp.low)
-            if count := np.count_nonzero((warp.forward(values) < edge) & (values >= edge)):
-                warn(
-                    f"{count} point(s) lie far outside the runs in input {inputs.describe(column)}, "
-                    f"fitted on a log scale from {warp.low:g} to {warp.high:g}. This is extrapolation."
-                )
+        values, edge = points[:, column], warp.low - FAR * (warp.high - warp.low)
+        if count := np.count_nonzero((warp.forward(values) < edge) & (values >= edge)):
+            warn(
+                f"{count} point(s) lie far outside the runs in input {inputs.describe(column)}, "
+                f"fitted on a log scale from {warp.low:g} to {warp.high:g}. This is extrapolation."
+            )

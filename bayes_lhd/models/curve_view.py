@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..data.inputs import Inputs
 from ..data.labels import as_table
+from ..data.observations import located_in_time
 from ..data.series import Series, window_means
+from ..factored import Factored
 from ..fitting.curve_widths import unit_search
+from ..fitting.own_warps import input_warps
 from ..fitting.shape_report import warp_curves
 from ..fitting.states.curves import FittedSpline
 from ..gp.tuning.judge import like_use
@@ -80,6 +84,16 @@ class CurveView:
             warn("The model was fitted on unsorted times, but these curves are read as sorted by time. Pass t.")
         return observed_curves(self.state, X, y, t, self.state.raw_t)
 
+    def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
+        return located_in_time(y, t, self.state.series.t)
+
+    def check(self, points: Array) -> None:
+        self.prepared(self.inputs.as_given(points))
+
+    def factored(self, t: Any = None, noise: bool = True) -> Factored:
+        found = self.state.forecast.factored(self.places(t), noise, self.workers)
+        return replace(found, scores=partial(_scores, self.state, found.scores), warps=input_warps(self.state.gps))
+
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
         return self.model.predict(self.inputs.as_given(X), t, return_std=return_std)
 
@@ -121,6 +135,12 @@ class CurveView:
     def refit(self, rows: Array) -> Emulator:
         X, Y = self.inputs.labelled(self.runs.X[rows]), self.runs.y[rows]
         return as_emulator(self.unwindowed().fit(X, Y, self.state.series.t))
+
+
+def _scores(
+    state: FittedSpline, scores: Callable[[Array, bool], tuple[Array, Array]], X: Array, probe: bool
+) -> tuple[Array, Array]:
+    return scores(state.informative(X), probe)
 
 
 def observed_curves(state: FittedSpline, X: Any, Y: Any, t: Any, unlabelled_t: Array) -> Array:

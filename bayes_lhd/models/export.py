@@ -11,7 +11,6 @@ from .._runtime.checks import require_count
 from .._runtime.types import Array
 from .._runtime.version import __version__
 from ..bayes import compat
-from ..data.labels import row_labels
 from ..fitting.estimates import RUNAWAY, Estimates
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.curves import FittedSpline
@@ -19,25 +18,23 @@ from ..fitting.states.gp import Fitted
 from ..fitting.states.outputs import FittedOutputs
 from ..gp.estimate.sampling import Chains
 from ..outputs.separate import Separate
-from ..patchwork import log_densities
 from ..protocol import Emulator
+from . import factor_report
+from .predicted_groups import Variables, dataset, plain_labels, predicted_groups
 
 _BOOTSTRAP = (
     "Bootstrap estimates, one per subsample, not a Markov chain: R-hat and effective sample sizes do not apply."
 )
 _POINT = "A single point estimate, not a Markov chain."
 _NUTS = "NUTS draws. Chains of different members have different posteriors, so judge R-hat within a member."
-_Variables = dict[str, tuple[tuple[str, ...], Array]]
 
 
-def _parameters(
-    fitted: Fitted, errors: StandardErrors | None = None
-) -> tuple[_Variables, dict[str, Any], list[Chains]]:
+def _parameters(fitted: Fitted, errors: StandardErrors | None = None) -> tuple[Variables, dict[str, Any], list[Chains]]:
     """Each parameter with its draws first. Ignored inputs and their terms are left out."""
     space, names = fitted.problem.runs.space, fitted.problem.inputs.names
     estimates = Estimates.of_state(fitted, drawn=True)
     found = _rescaled(estimates, errors) if errors else estimates.values
-    variables: _Variables = {
+    variables: Variables = {
         "lengthscale": (("input",), found["lengthscale"][:, space.used]),
         "sigma2": ((), found["sigma2"]),
     }
@@ -68,23 +65,12 @@ def _rescaled(estimates: Estimates, errors: StandardErrors) -> dict[str, Array]:
     return found
 
 
-def _dataset(variables: _Variables, coords: dict[str, Any], n_chains: int) -> xr.Dataset:
-    data = {
-        name: (("chain", "draw", *dims), values.reshape(n_chains, -1, *values.shape[1:]))
-        for name, (dims, values) in variables.items()
-    }
-    dataset = xr.Dataset(data, coords=coords)
-    return dataset.assign_coords(
-        {dim: np.arange(dataset.sizes[dim]) for dim in ("chain", "draw") if dim in dataset.sizes}
-    )
-
-
 def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[str, xr.Dataset]) -> Any:
     groups = {"posterior": posterior} | predictions
     kind, note = ("bootstrap", _BOOTSTRAP) if posterior.sizes.get("draw", 1) > 1 else ("point estimate", _POINT)
     if diverging is not None:
         kind, note = "nuts", _NUTS
-        groups["sample_stats"] = _dataset({"diverging": ((), diverging.ravel())}, {}, len(diverging))
+        groups["sample_stats"] = dataset({"diverging": ((), diverging.ravel())}, {}, len(diverging))
     attrs = {
         "inference_library": "bayes_lhd",
         "inference_library_version": __version__,
@@ -92,41 +78,6 @@ def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[
         "draws": note,
     }
     return compat.inference_data({name: group.assign_attrs(attrs) for name, group in groups.items()}, attrs)
-
-
-def _predictions(
-    emulator: Emulator, X: Any, t: Any, draws: int, rng: np.random.Generator, observed: Array | None
-) -> dict[str, xr.Dataset]:
-    """The `draws` are of the whole mixture. The log-likelihood has a draw for each of its components.
-
-    Curves are laid along one `point` axis with `run` and `time` coordinates, less any gaps, because ArviZ's PIT
-    functions take neither two axes nor NaN.
-    """
-    axes, points = emulator.inputs.widened(X, "the model")
-    predictive, samples = emulator.predictive(points, t), emulator.draws(points, draws, rng, t)
-    axis, labels = emulator.output.axis, dict(predictive.coords)
-    dims = predictive.dims if axis is None else ("run", axis.key)
-    run_dim, labels[dims[0]] = dims[0], row_labels(X, len(points))
-    if axis and axis.labels is not None:
-        labels[axis.key] = _plain_labels(axis.labels)
-    kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
-    coords: dict[str, Any] = {"point": np.arange(kept.sum())}
-    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(dims, np.nonzero(kept), strict=True)}
-    name = emulator.output.name.replace("/", "_")  # netCDF reserves the slash
-    name = "y" if name in (*coords, "chain", "draw") else name
-    numeric = [j for j in range(points.shape[1]) if j not in axes.categories]
-    inputs: dict[str, Any] = {"X": ((run_dim, "input"), points[:, numeric])}
-    for j, levels in axes.categories.items():
-        inputs[f"X_{axes.names[j]}".replace("/", "_")] = run_dim, np.array(levels)[points[:, j].astype(int)]
-    groups = {
-        "posterior_predictive": _dataset({name: (("point",), samples[:, kept])}, coords, 1),
-        "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": [axes.names[j] for j in numeric]}),
-    }
-    if observed is not None:
-        log_density = log_densities(predictive, np.where(kept, observed, 0))[:, kept]
-        groups["observed_data"] = xr.Dataset({name: ("point", observed[kept])}, coords)
-        groups["log_likelihood"] = _dataset({name: (("point",), log_density)}, coords, 1)
-    return groups
 
 
 def _check_request(X: Any, y: Any, draws: int) -> None:
@@ -150,14 +101,22 @@ def regressor_inference_data(
     predictions = {}
     if X is not None:
         observed = None if y is None else emulator.observed(X, y)
-        predictions = _predictions(emulator, X, None, draws, rng, observed)
-    return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)
+        predictions = predicted_groups(emulator, X, None, draws, rng, observed)
+    return _assemble(dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)
 
 
-def _of_several(gps: list[Fitted], dim: str, labels: Array) -> tuple[_Variables, dict[str, Any], Array | None]:
+def _of_several(
+    state: FittedSpline | FittedOutputs, dim: str, labels: Array
+) -> tuple[Variables, dict[str, Any], Array | None]:
     """Draws are paired across the GPs, so every member stays, even one that its own mixture left out."""
-    found = [_parameters(replace(gp, left_out=[])) for gp in gps]
-    variables: _Variables = {
+    found = [_parameters(replace(gp, left_out=[])) for gp in state.gps]
+    each = zip(found, state.gps, factor_report.reported(state), factor_report.lengthscale_units(state), strict=True)
+    for (own, _, chains), gp, reported, units in each:
+        used = gp.problem.runs.space.used
+        own["lengthscale"] = ("input",), own["lengthscale"][1] * units[used]
+        for name in () if chains else own.keys() - {"beta"}:
+            own[name] = own[name][0], _around(reported[name][used if own[name][0] else ()], own[name][1])
+    variables: Variables = {
         name: ((dim, *dims), np.stack([own[name][1] for own, _, _ in found], axis=1))
         for name, (dims, _) in found[0][0].items()
     }
@@ -165,28 +124,31 @@ def _of_several(gps: list[Fitted], dim: str, labels: Array) -> tuple[_Variables,
     return variables, found[0][1] | {dim: labels}, np.any(diverging, axis=0) if diverging else None
 
 
+def _around(centre: Array, members: Array) -> Array:
+    """The members in their order, evenly on both sides of what `summary` says, which a runaway one would swamp."""
+    scores = norm.ppf((members.argsort(axis=0).argsort(axis=0) + 0.5) / len(members))
+    with np.errstate(invalid="ignore", divide="ignore"):  # a nugget of 0
+        spread = np.log(np.clip(np.nan_to_num(members / centre, nan=1), 1 / RUNAWAY, RUNAWAY)).std(axis=0)
+    return centre * (1 + scores * np.minimum(spread, (1 - 1 / RUNAWAY) / max(scores.max(), 1)))
+
+
 def outputs_inference_data(
     emulator: Emulator, state: FittedOutputs, X: Any, Y: Any, draws: int, rng: np.random.Generator
 ) -> Any:
     _check_request(X, Y, draws)
     apart = isinstance(state.predictor, Separate)
-    axis = ("output", _plain_labels(state.fields.labels)) if apart else ("factor", np.arange(len(state.gps)))
-    variables, coords, _ = _of_several(state.gps, *axis) if state.gps else ({}, {}, None)
+    axis = ("output", plain_labels(state.fields.labels)) if apart else ("factor", np.arange(len(state.gps)))
+    variables, coords, _ = _of_several(state, *axis) if state.gps else ({}, {}, None)
     observed = None if Y is None else emulator.observed(X, Y)
-    predictions = {} if X is None else _predictions(emulator, X, None, draws, rng, observed)
-    return _assemble(_dataset(variables, coords, 1), None, predictions)
-
-
-def _plain_labels(labels: Any) -> Array:
-    """As netCDF can hold them."""
-    return np.asarray(labels) if labels.dtype.kind in "iuf" else np.array([str(label) for label in labels])
+    predictions = {} if X is None else predicted_groups(emulator, X, None, draws, rng, observed)
+    return _assemble(dataset(variables, coords, 1), None, predictions)
 
 
 def spline_inference_data(
     emulator: Emulator, state: FittedSpline, X: Any, Y: Any, t: Any, draws: int, rng: np.random.Generator
 ) -> Any:
     _check_request(X, Y, draws)
-    variables: _Variables = {}
+    variables: Variables = {}
     coords: dict[str, Any] = {}
     diverging = None
     if state.thesis:
@@ -196,9 +158,9 @@ def spline_inference_data(
             variables[name] = (("basis",) * (values.ndim - 1), values)
         diverging = state.thesis.chains.diverging if state.thesis.chains else None
     elif state.gps:
-        variables, coords, diverging = _of_several(state.gps, "factor", np.arange(len(state.gps)))
+        variables, coords, diverging = _of_several(state, "factor", np.arange(len(state.gps)))
     predictions = {}
     if X is not None:
         observed, times = (None, t) if Y is None else (emulator.observed(X, Y, t), None)
-        predictions = _predictions(emulator, X, times, draws, rng, observed)
-    return _assemble(_dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)
+        predictions = predicted_groups(emulator, X, times, draws, rng, observed)
+    return _assemble(dataset(variables, coords, 1 if diverging is None else len(diverging)), diverging, predictions)

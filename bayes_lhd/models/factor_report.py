@@ -1,5 +1,6 @@
 """Describing a model that is made of several GPs: their estimates, and the PyMC model that nests them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,30 @@ from .gp_summary import category_facts
 from .summary import Summary
 
 
-def estimates_row(gp: Fitted, found: dict[str, Array], unit: Array | float = 1.0) -> dict[str, Any]:
-    scales = zip(gp.problem.inputs.names, found["lengthscale"] * unit, strict=True)
+def estimates_row(gp: Fitted, found: dict[str, Array]) -> dict[str, Any]:
+    scales = zip(gp.problem.inputs.names, found["lengthscale"], strict=True)
     row = {name: float(found[name]) for name in ("sigma2", "nugget")}
     return row | {f"lengthscale[{name}]": scale for name, scale in scales if np.isfinite(scale)}
 
 
-def members_medians(gp: Fitted) -> dict[str, Array]:
-    found = Estimates.of(gp.problem.runs, gp.kept, drawn=True).values
-    return {name: np.median(values, axis=0) for name, values in found.items()}
+def reported(state: FittedSpline | FittedOutputs) -> list[dict[str, Array]]:
+    """Each GP's estimates, as the summary and the export both give them. A factor's are its members' medians."""
+    own = state.forecast if isinstance(state, FittedSpline) else state.predictor
+    if isinstance(own, Separate):
+        return [{name: each.mean(name) for name in each.values} for each in map(Estimates.of_state, state.gps)]
+    found = []
+    for gp, unit in zip(state.gps, lengthscale_units(state), strict=True):
+        values = Estimates.of(gp.problem.runs, gp.kept, drawn=True).values
+        medians = {name: np.median(each, axis=0) for name, each in values.items()}
+        found.append(medians | {"lengthscale": medians["lengthscale"] * unit})
+    return found
+
+
+def lengthscale_units(state: FittedSpline | FittedOutputs) -> list[Array]:
+    """By GP and input. The first release's factors saw each input stretched to a range of 1."""
+    expansion = state.forecast.coefficients[0] if isinstance(state, FittedSpline) else None
+    stretches = [own.warp for own in expansion.factors] if isinstance(expansion, Expansion) else [None] * len(state.gps)
+    return [own.span if own else np.ones(len(gp.inputs.names)) for gp, own in zip(state.gps, stretches, strict=False)]
 
 
 def summarise_outputs(state: FittedOutputs) -> Summary:
@@ -39,16 +55,14 @@ def summarise_outputs(state: FittedOutputs) -> Summary:
         "not converged": sum(not fit.estimate.converged for gp in state.gps for fit in gp.members),
     }
     if isinstance(own, Separate):
-        estimates = map(Estimates.of_state, state.gps)
-        found = [{name: each.mean(name) for name in each.values} for each in estimates]
         index, shares = fields.labels, {}
     else:
         assert isinstance(expansion := own.coefficients[0], Expansion)
-        found, index = list(map(members_medians, state.gps)), pd.RangeIndex(len(state.gps), name="factor")
+        index = pd.RangeIndex(len(state.gps), name="factor")
         sizes = np.square(expansion.loadings)
         total = np.maximum(sizes.sum(axis=0) + own.noise[0], 1e-300)
         shares = {"share": (sizes / total).mean(axis=1) if fields.are_named_values else sizes.sum(axis=1) / total.sum()}
-    rows = [estimates_row(gp, each) for gp, each in zip(state.gps, found, strict=True)]
+    rows = [estimates_row(gp, each) for gp, each in zip(state.gps, reported(state), strict=True)]
     first = pd.DataFrame({"kernel": [gp.kernel_name for gp in state.gps]} | shares, index)
     words = ["; ".join(shape_in_words(gp)) for gp in state.gps]
     return Summary.of(pd.concat([first, pd.DataFrame(rows, index)], axis=1).assign(shape=words), facts)
@@ -58,17 +72,19 @@ def log_likelihood(state: FittedSpline | FittedOutputs) -> float:
     return sum(gp.members[0].estimate.log_likelihood for gp in state.gps)
 
 
-def pymc_model(state: FittedSpline | FittedOutputs) -> tuple[Any, dict[str, Array]]:
+def pymc_model(
+    state: FittedSpline | FittedOutputs, proper: Mapping[str, Any] | None = None
+) -> tuple[Any, dict[str, Array]]:
     """The model of each GP's first member, and the estimates as a point of it."""
-    import pymc as pm
+    from ..bayes.fitted_model import FittedModel
 
     fits = [gp.members[0] for gp in state.gps]
-    with pm.Model() as model:
+    with FittedModel(model=None) as model:
         parts = [
-            gp.problem.pymc_model(fit.subsample.index, fit.estimate.parameters.jitter, f"factor{k}")
+            gp.problem.pymc_model(fit.subsample.index, fit.estimate.parameters.jitter, f"factor{k}", proper)
             for k, (gp, fit) in enumerate(zip(state.gps, fits, strict=True))
         ]
     point: dict[str, Array] = {}
     for part, fit in zip(parts, fits, strict=True):
-        point |= part.point_of(part.values_of(fit.estimate.parameters))
+        point |= part.full_point(part.values_of(fit.estimate.parameters))
     return model, point

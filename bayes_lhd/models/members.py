@@ -1,5 +1,6 @@
 """One fitted subsample."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -13,6 +14,12 @@ from ..fitting.states.gp import MemberFit
 from ..fitting.states.problem import Problem
 from ..gp.model.parameters import Parameters
 from ..storage.pickling import unpickled
+
+
+def checked_priors(priors: Any) -> Mapping[str, Any]:
+    if not isinstance(priors, Mapping | None):
+        raise ValueError(f"priors must be a dict from a parameter's name to a PyMC distribution; got {priors!r}.")
+    return priors or {}
 
 
 def _parameter(name: str, doc: str) -> Any:
@@ -78,19 +85,26 @@ class Member(Cached):
     def divergences(self) -> int | None:
         return int(np.sum(self._fit.chains.diverging)) if self._fit.chains else None
 
-    def _build(self) -> Any:
-        return self._problem.pymc_model(self._fit.subsample.index, self._fit.estimate.parameters.jitter)
+    def _build(self, proper: Mapping[str, Any] | None = None) -> Any:
+        return self._problem.pymc_model(self._fit.subsample.index, self._fit.estimate.parameters.jitter, "", proper)
 
     @cached_property
     def model(self) -> Any:
-        """This subsample's `pm.Model`, built on first use. `model.gp` is its `pm.gp.Marginal`."""
+        """This subsample's `pm.Model`, built on first use. `model.gp` is its `pm.gp.Marginal`.
+
+        Its priors are flat unless the fit had others, so it is for maximising. To sample, use `proper_model`.
+        """
         return self._build().model
+
+    def proper_model(self, priors: Mapping[str, Any] | None = None) -> Any:
+        """A new `model`, with these priors or the fit's, and weakly informative ones for the other parameters."""
+        return self._build(checked_priors(priors)).model
 
     @cached_property
     def map_point(self) -> dict[str, Array]:
-        """The estimates as a point of `model`."""
+        """The estimates as a point of `model`, under both the transformed names and the plain ones."""
         built = self._build()  # the user may have extended `model`
-        return built.point_of(built.values_of(self._fit.estimate.parameters))
+        return built.full_point(built.values_of(self._fit.estimate.parameters))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: unpickled(value) for name, value in state.items()})

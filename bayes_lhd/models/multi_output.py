@@ -1,6 +1,6 @@
 """The emulator of several named outputs, or of a map per run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..patchwork import Patchwork
 from ..predictive import Predictive
 from . import factor_report
 from .estimator import Estimator
+from .members import checked_priors
 from .outputs_view import OutputsView
 from .summary import Summary
 
@@ -123,6 +124,12 @@ class MultiOutputEmulator(Estimator):
         found = view.draws(points, draws, generator(random_state), noise=noise)
         return self._learned.fields.labelled(found, runs, before="draw")
 
+    def to_pytensor(self, x: Any, t: Any = None, *, noise: bool = True) -> tuple[Any, Any]:
+        """As `LHDGP.to_pytensor`, with a last axis for `outputs_`, or for those that `t` names unless it is one."""
+        from ..bayes.symbolic import mean_and_sd
+
+        return mean_and_sd(self.__emulator__(), x, t, noise)
+
     def score(self, X: Any, y: Any) -> float:
         """R² on test runs: the mean over named outputs or variables, each map's taken over all its cells."""
         (view, points, _), fields = self._asked(X), self._learned.fields
@@ -156,6 +163,10 @@ class MultiOutputEmulator(Estimator):
     def model(self) -> Any:
         """The `pm.Model`, built on first use. It nests one GP per row of `summary`, as `factor0::` and so on."""
         return self._once(factor_report.pymc_model)[0]
+
+    def proper_model(self, priors: Mapping[str, Any] | None = None) -> Any:
+        """A new `model` that can be sampled, as a member's."""
+        return factor_report.pymc_model(self._learned, checked_priors(priors))[0]
 
     @property
     def map_point(self) -> dict[str, Array]:

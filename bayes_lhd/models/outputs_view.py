@@ -9,12 +9,14 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from .._runtime.workers import Workers
-from ..data.field_values import observed_fields
+from ..data.field_values import observed_fields, varies
 from ..data.inputs import Inputs
 from ..data.labels import as_table
+from ..data.observations import located_in_fields
 from ..data.oddities import warn_between_two_levels
+from ..factored import Factored
 from ..fitting.curve_widths import unit_search
-from ..fitting.own_warps import check_against_warps
+from ..fitting.own_warps import check_against_warps, input_warps
 from ..fitting.shape_report import warp_curves
 from ..fitting.states.outputs import FittedOutputs
 from ..gp.predict.draws import joint_covariance
@@ -74,12 +76,25 @@ class OutputsView:
             raise ValueError("t does not apply here: test outputs must hold all of the model's, with NaN for gaps.")
         return observed_fields(self.state.fields, X, y, len(as_table(X)))
 
+    def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
+        return located_in_fields(self.state.fields, y, t)
+
+    def check(self, points: Array) -> None:
+        self._checked(points)
+
+    def _checked(self, X: Any) -> Array:
+        points = self.inputs.check(self.inputs.as_given(X), type(self.model).__name__)
+        check_against_warps(self.state.gps, points)
+        warn_between_two_levels(points, self.state.X, self.inputs)
+        return points
+
+    def factored(self, t: Any = None, noise: bool = True) -> Factored:
+        found = self.state.predictor.factored(self.places(t), noise, self.workers)
+        return replace(found, warps=input_warps(self.state.gps))
+
     def _asked(self, X: Any, t: Any, copies: float) -> tuple[Array, Array]:
         """Checked points and places, if there is room for so many copies of a result."""
-        points, places = self.inputs.check(self.inputs.as_given(X), type(self.model).__name__), self.places(t)
-        for gp in self.state.gps[:1]:
-            check_against_warps(gp.problem, points)
-        warn_between_two_levels(points, self.state.X, self.inputs)
+        points, places = self._checked(X), self.places(t)
         cells = len(self.state.fields.kept) if t is None else len(places)
         what = f"A result for {len(points):,} points × {cells:,} outputs"
         require_memory(copies * len(points) * cells, what, "Ask for fewer points or draws at a time.")
@@ -132,7 +147,7 @@ class OutputsView:
         own, places = self.state.predictor, self.places(None)
         places = places[:: 1 + len(places) // _SOME_CELLS]
         variances = np.nanvar(self.state.Y[:, places], axis=0)
-        weights = np.where(variances > 0, 1 / np.maximum(variances, 1e-300), 0) / len(places)
+        weights = np.where(varies(self.state.Y[:, places]), 1 / np.maximum(variances, 1e-300), 0) / len(places)
         if isinstance(own, Separate):
             each = (
                 joint_covariance(one.posterior, points, noise, between_members, self.workers) for one in own.outputs

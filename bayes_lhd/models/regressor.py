@@ -35,7 +35,7 @@ from .value_view import ValueView
 
 class GPRegressor(RegressorMixin, Estimator):
     def __emulator__(self) -> Emulator:
-        return ValueView(self, self._learned, self._workers, self._with_state)
+        return ValueView(self, self._learned, self._workers, self._with_state, self._points)
 
     def _pose(self, X: Any, y: Any, noise: Any, shrinks_slopes: bool = False) -> Problem:
         options = self._options(ModelOptions)
@@ -68,7 +68,7 @@ class GPRegressor(RegressorMixin, Estimator):
 
     def _points(self, X: Any) -> Array:
         points, problem = super()._points(X), self._learned.problem
-        check_against_warps(problem, points)
+        check_against_warps([self._learned], points)
         warn_between_two_levels(points, problem.runs.X, problem.inputs)
         return points
 
@@ -118,6 +118,21 @@ class GPRegressor(RegressorMixin, Estimator):
         )
         return joint_draws(self._learned.posterior, points, draws, noise, generator(random_state), self._workers)
 
+    def to_pytensor(self, x: Any, *, noise: bool = True) -> tuple[Any, Any]:
+        """The mean and the sd of `predict` as PyTensor variables with gradients, for use in a PyMC model.
+
+        Parameters
+        ----------
+        x : vector, matrix, list or dict
+            One point, or a row for each of several. A list has an entry per input, and a dict has them by name; each
+            is a PyTensor variable or a fixed value or label, and vectors among them give several points.
+        noise : bool
+            Whether the sd is that of a new run, or of the underlying function.
+        """
+        from ..bayes.symbolic import mean_and_sd
+
+        return mean_and_sd(as_emulator(self), x, None, noise)
+
     def summary(self) -> Summary:
         """A DataFrame of the estimates. Its `attrs` hold the choices made.
 
@@ -132,8 +147,8 @@ class GPRegressor(RegressorMixin, Estimator):
         """The fit, and its predictions at X, for ArviZ.
 
         The `posterior` holds the NUTS draws, or the members, spread out to the standard errors of `summary`. With
-        X come `posterior_predictive` (`draws`
-        joint draws) and `constant_data`; with y also `observed_data` and `log_likelihood`.
+        X come `posterior_predictive` (`draws` joint draws) and `constant_data`; with y also `observed_data` and
+        `log_likelihood`. Training runs among them are held out first, as by `diagnostics.check`.
         """
         from .export import regressor_inference_data
 

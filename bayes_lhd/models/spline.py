@@ -24,6 +24,7 @@ from ..protocol import Emulator, as_emulator
 from . import spline_report
 from .curve_view import CurveView, labelled_curves, observed_curves, require_room_for_curves
 from .estimator import Estimator, seeded_clone
+from .members import checked_priors
 from .summary import Summary
 
 _BLOCK_VALUES = 2**21
@@ -147,8 +148,7 @@ class SplineEmulator(Estimator):
 
     def _points(self, X: Any) -> Array:
         points, state = super()._points(X), self._learned
-        if state.gps:
-            check_against_warps(state.gps[0].problem, points)
+        check_against_warps(state.gps, points)
         warn_between_two_levels(points, state.X, state.inputs)
         return state.informative(points)
 
@@ -188,6 +188,12 @@ class SplineEmulator(Estimator):
         points, times = self._points(X), self._learned.times(t)
         require_room_for_curves(4.0 * draws, points, times, "Lower draws, or pass fewer points or times.")
         return self._learned.forecast.draws(points, times, draws, noise, generator(random_state), self._workers)
+
+    def to_pytensor(self, x: Any, t: Any = None, *, noise: bool = True) -> tuple[Any, Any]:
+        """As `LHDGP.to_pytensor`, with a last axis for the times unless `t` is a single one."""
+        from ..bayes.symbolic import mean_and_sd
+
+        return mean_and_sd(as_emulator(self), x, t, noise)
 
     def score(self, X: Any, y: Any, t: Any = None) -> float:
         """R² over all the values of the test curves y: 1 is perfect, and 0 no better than their mean curve.
@@ -234,6 +240,10 @@ class SplineEmulator(Estimator):
     def model(self) -> Any:
         """The `pm.Model`, built on first use. By default it nests one GP per factor, as `factor0::` and so on."""
         return self._once(spline_report.pymc_model)[0]
+
+    def proper_model(self, priors: Mapping[str, Any] | None = None) -> Any:
+        """A new `model` that can be sampled, as a member's."""
+        return spline_report.pymc_model(self._learned, checked_priors(priors))[0]
 
     @property
     def map_point(self) -> dict[str, Array]:

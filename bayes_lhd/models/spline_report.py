@@ -1,5 +1,6 @@
 """Describing a fitted spline emulator: its parameters, its summary and its PyMC model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -43,12 +44,11 @@ def summarise(state: FittedSpline) -> Summary:
 def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
     expansion, rows = state.forecast.coefficients[0], []
     assert isinstance(expansion, Expansion)
+    reported = factor_report.reported(state)
     sizes = np.square(expansion.loadings @ state.forecast.basis(state.series.t).T).mean(axis=1)
-    for number, (gp, factor) in enumerate(zip(state.gps, expansion.factors, strict=True)):
+    for number, (gp, factor, own) in enumerate(zip(state.gps, expansion.factors, reported, strict=True)):
         words = ", ".join(factor.warp.words(gp.inputs.names)) if factor.warp else "; ".join(shape_in_words(gp))
-        found = factor_report.estimates_row(
-            gp, factor_report.members_medians(gp), factor.warp.span if factor.warp else 1
-        )
+        found = factor_report.estimates_row(gp, own)
         rows.append({"kernel": gp.kernel_name, "share": sizes[number] / sizes.sum()} | found | {"warps": words})
         for member, fit in enumerate(gp.members):
             if fit.chains:
@@ -67,11 +67,12 @@ def log_likelihood(state: FittedSpline) -> float:
     return factor_report.log_likelihood(state)
 
 
-def pymc_model(state: FittedSpline) -> tuple[Any, dict[str, Array]]:
+def pymc_model(state: FittedSpline, proper: Mapping[str, Any] | None = None) -> tuple[Any, dict[str, Array]]:
     """The model, and the estimates as a point of it."""
     if not state.thesis:
-        return factor_report.pymc_model(state)
+        return factor_report.pymc_model(state, proper)
     from ..bayes.separable import SeparableModel
 
-    built = SeparableModel(state.curves, state.thesis.prior, state.thesis.free, proper=bool(state.thesis.drawn))
+    fit = state.thesis
+    built = SeparableModel(state.curves, fit.prior, fit.free, bool(fit.drawn) or proper is not None, proper)
     return built.model, built.fitted_point

@@ -11,7 +11,10 @@ from .._runtime.workers import Workers
 from ..data.arrays import check_response
 from ..data.inputs import Inputs
 from ..data.labels import as_table, in_order_of
+from ..data.observations import one_value
+from ..factored import Factored
 from ..fitting.estimates import Estimates, selection_frequency
+from ..fitting.own_warps import input_warps
 from ..fitting.plug_in import plug_in
 from ..fitting.shape_report import warp_curves
 from ..fitting.states.gp import Fitted
@@ -19,6 +22,7 @@ from ..gp.predict.draws import joint_covariance
 from ..gp.tuning.held_out import search_of
 from ..gp.tuning.judge import like_use
 from ..holdout import Holdout
+from ..outputs.separate import factored_gps
 from ..predictive import Predictive, predictive_of
 from ..protocol import Emulator, Members, Output, TrainingRuns, WarpCurve, as_emulator, refuse_places
 from .estimator import seeded_clone
@@ -26,12 +30,13 @@ from .estimator import seeded_clone
 
 @dataclass(frozen=True)
 class ValueView:
-    """One value per run. `with_state` copies the estimator with another state."""
+    """One value per run. `with_state` copies the estimator with another state, and `prepared` checks points."""
 
     model: Any
     state: Fitted
     workers: Workers
     with_state: Callable[[Fitted], Any]
+    prepared: Callable[[Any], Array]
     refittable: bool = True
 
     def __emulator__(self) -> Emulator:
@@ -71,6 +76,18 @@ class ValueView:
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
         refuse_places(t)
         return check_response(in_order_of(X, y), len(as_table(X)))
+
+    def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
+        refuse_places(t)
+        return one_value(y), np.zeros(1)
+
+    def check(self, points: Array) -> None:
+        self.prepared(self.inputs.as_given(points))
+
+    def factored(self, t: Any = None, noise: bool = True) -> Factored:
+        refuse_places(t)
+        found = factored_gps([self.state.posterior], np.ones((1, 1)), noise, self.workers)
+        return replace(found, warps=input_warps([self.state]))
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
         refuse_places(t)

@@ -39,6 +39,9 @@ class Factor:
     def moments(self, X: Array, workers: Workers) -> Array:
         return self.posterior.over_rows(self._pooled_at, self.inputs(X), workers)
 
+    def probed(self, X: Array, workers: Workers) -> Array:
+        return pooled_parts(self.posterior.parts(self.inputs(X), True))
+
     def mean(self, X: Array, workers: Workers) -> Array:
         return self.posterior.over_rows(self.posterior.mean, self.inputs(X), workers, with_variance=False)
 
@@ -78,6 +81,11 @@ class Expansion:
     def shapes(self, design: Array) -> Array:
         """factors × the rows of `design`, which may be sparse."""
         return self.loadings @ design.T
+
+    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        found = [(own.probed if probe else own.moments)(X, workers) for own in self.factors]
+        mean, latent, nugget = np.reshape(found, (-1, 3, len(X))).transpose(1, 2, 0)
+        return mean, (latent + nugget * (noise and self.nugget_is_noise))[:, None] * np.eye(len(self.factors))
 
     def expected(self, X: Array, design: Array, workers: Workers) -> Array:
         scores = np.reshape([own.mean(X, workers) for own in self.factors], (-1, len(X)))

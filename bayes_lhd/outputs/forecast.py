@@ -2,19 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Protocol
 
 import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
+from ..factored import Factored
 from ..holdout import Holdout
 from .bases import OutputBasis
 
 
 class Coefficients(Protocol):
     """A posterior of β(x). Moments are those of design·β(x), each points × rows of `design`."""
+
+    @property
+    def mean(self) -> Array: ...
+
+    @property
+    def loadings(self) -> Array: ...
+
+    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """β(x) is `mean` + s·`loadings`, and these are the mean and the covariance of s at each point."""
 
     def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The mean and the variance."""
@@ -80,6 +90,35 @@ class Forecast:
     def _average(self, each: Iterable[Array]) -> Array:
         return reduce(np.add, each) / len(self.coefficients)
 
+    def factored(self, t: Array, noise: bool, workers: Workers) -> Factored:
+        design, first = self.basis(t), self.coefficients[0]
+        if len(self.coefficients) == 1:
+            offset, shapes, scores = design @ first.mean, first.loadings @ design.T, first.scores
+        else:
+            offset, shapes, scores = np.zeros(len(t)), design.T, self._pooled_coefficients
+        widths = np.interp(t, self.t, self.width) * self.tails.mean()
+        variances, unit = noise * widths * np.interp(t, self.t, self.noise.mean(axis=0)), self._noise_shapes(t)
+        return Factored(
+            offset,
+            shapes,
+            shapes * np.sqrt(widths),
+            unit * np.sqrt(variances),
+            variances * np.maximum(1 - np.square(unit).sum(axis=0), 0),
+            partial(scores, noise=noise, workers=workers),
+            tails=self.tails,
+        )
+
+    def _pooled_coefficients(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """The mean and the covariance of β itself, since each posterior has its own loadings."""
+        means, within = [], 0.0
+        for own in self.coefficients:
+            scores, covariance = own.scores(X, probe, noise, workers)
+            means.append(own.mean + scores @ own.loadings)
+            within += own.loadings.T @ covariance @ own.loadings
+        mean = np.mean(means, axis=0)
+        offsets = np.stack(means, axis=1) - mean[:, None]
+        return mean, (within + offsets.mT @ offsets) / len(means)
+
     def held_out(self, holdout: Holdout, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
         found = [c.held_out(holdout, self.basis(t), noise, workers) for c in self.coefficients]
         means, variances = self._mixture(found, t, noise)
@@ -120,8 +159,11 @@ class Forecast:
         errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
         return errors
 
+    def _noise_shapes(self, t: Array) -> Array:
+        return np.reshape([np.interp(t, self.t, own) for own in self.noise_shapes], (-1, len(t)))
+
     def _unit_noise(self, t: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-        shapes = np.reshape([np.interp(t, self.t, own) for own in self.noise_shapes], (-1, len(t)))
+        shapes = self._noise_shapes(t)
         white = np.sqrt(np.maximum(1 - np.square(shapes).sum(axis=0), 0)) * rng.standard_normal(shape)
         return white + rng.standard_normal((*shape[:-1], len(shapes))) @ shapes
 

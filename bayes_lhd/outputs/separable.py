@@ -165,6 +165,19 @@ class GappyPosterior(Cached):
         white = solve_triangular(root, S.reshape(len(G), -1), lower=True).reshape(S.shape).transpose(1, 0, 2)
         return self.prior.b0 + solve_triangular(root, z - G @ self.prior.b0, lower=True) @ white, white
 
+    @property
+    def mean(self) -> Array:
+        return self.prior.b0
+
+    @property
+    def loadings(self) -> Array:
+        return np.eye(len(self.prior.b0))
+
+    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """The noise keeps this well conditioned, so a probe needs no care."""
+        b, white = self._at(X)
+        return b - self.mean, np.diag(self.prior.B0) - white.mT @ white
+
     def _projected(self, X: Array, design: Array, keep: Array | None = None) -> Array:
         b, white = self._at(X, keep)
         B = np.diag(self.prior.B0) - white.transpose(0, 2, 1) @ white

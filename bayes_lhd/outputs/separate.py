@@ -1,5 +1,6 @@
 """A few outputs, each with a GP of its own, whose errors are correlated."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
+from ..factored import Factored
 from ..gp.predict.draws import unit_fields
 from ..gp.predict.posterior import Posterior
 from ..holdout import Holdout
@@ -51,6 +53,10 @@ class Separate:
         chosen = (self.outputs[k].posterior for k in t)
         return np.stack([own.over_rows(own.gradient, X, workers, with_variance=False).T for own in chosen], axis=1)
 
+    def factored(self, t: Array, noise: bool, workers: Workers) -> Factored:
+        posteriors = [self.outputs[k].posterior for k in t]
+        return factored_gps(posteriors, self.mixing[t] @ self.mixing[t].T, noise, workers)
+
     def draws(self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         """count × points × outputs. A draw takes the same place in every output's mixture, so tails come together."""
         places, posteriors = rng.random(count), [self.outputs[k].posterior for k in t]
@@ -85,6 +91,31 @@ class Separate:
 
     def without_tails(self) -> "Separate":
         return replace(self, outputs=[replace(own, posterior=own.posterior.without_tails()) for own in self.outputs])
+
+
+def factored_gps(posteriors: list[Posterior], correlation: Array, noise: bool, workers: Workers) -> Factored:
+    """Each GP is a factor and a place."""
+    mixtures = [partial(_mixture, own, noise, workers) for own in posteriors]
+    zeros, identity = np.zeros(len(posteriors)), np.eye(len(posteriors))
+    return Factored(
+        zeros, identity, identity, identity[:0], zeros, partial(_scores, mixtures, correlation), mixtures[0]
+    )
+
+
+def _mixture(posterior: Posterior, noise: bool, workers: Workers, X: Array, probe: bool) -> Normals:
+    means, latent, nugget = posterior.parts(X, True) if probe else posterior.over_rows(posterior.parts, X, workers)
+    return posterior.normals(means, latent + noise * nugget)
+
+
+def _scores(
+    mixtures: Sequence[Callable[[Array, bool], Normals]], correlation: Array, X: Array, probe: bool
+) -> tuple[Array, Array]:
+    mean, sd = np.empty((2, len(X), len(mixtures)))
+    for k, own in enumerate(mixtures):
+        means, variances = own(X, probe).moments()
+        mean[:, k] = means.mean(axis=0)
+        sd[:, k] = np.sqrt((variances + np.square(means - mean[:, k])).mean(axis=0))
+    return mean, sd[:, None] * correlation * sd[:, :, None]
 
 
 def symmetric_root(correlation: Array) -> Array:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
+from ..calibration.result import Calibration, require_evidence
+from ..calibration.study import Draws, Study
 from ..protocol import Axis, Emulator, InputAxes, Members, as_emulator, is_emulator
 from .style import text
 
@@ -24,6 +26,12 @@ def with_curves(model: Any, plot: str) -> tuple[Emulator, Axis]:
     if is_emulator(model) and (axis := (emulator := as_emulator(model)).output.axis) and axis.labels is None:
         return emulator, axis
     raise _wrong_kind(model, plot, "a SplineEmulator")
+
+
+def evidence(calibration: Any, plot: str) -> tuple[Study, Draws]:
+    if not isinstance(calibration, Calibration):
+        raise _wrong_kind(calibration, plot, "the result of calibrate")
+    return require_evidence(calibration)
 
 
 def one_point(emulator: Emulator, x: Any) -> Array:

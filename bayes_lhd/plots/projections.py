@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 
 from .._runtime.checks import require_level
 from ..calibration import Calibration
+from ..calibration.result import evidence_of
 from ..projection import Projection
 from .asking import with_curves
+from .observed import STAGES, fan, mark
 from .style import BLUE, GREY, SKY, VERMILION, axes, legend, text
 
 _SHOWN_DRAWS, _MOST_ROWS = 5, 40
@@ -25,7 +27,8 @@ def projection(
 ) -> Axes:
     """A fan chart of the result of `project`; for one value its histogram, and for named outputs their intervals.
 
-    Or, from a calibration and an emulator of curves, the fans before and after it.
+    Or, from a calibration and an emulator of curves, the fans before and after it, with any observations of those
+    curves.
     """
     require_level(level)
     if isinstance(calibration, Calibration):
@@ -82,10 +85,13 @@ def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float
     emulator, axis = with_curves(model, "projection")
     ax = axes(ax, axis.name, emulator.output.name)
     times = np.linspace(axis.values[0], axis.values[-1], 60) if t is None else t
-    for prior, colour, line, label in ((True, GREY, "--", "before"), (False, BLUE, "-", "after")):
-        fan = calibration.project(model, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
-        low, median, high = fan.to_numpy().T
-        words = f"{label} calibration, {100 * level:g}%"
-        ax.fill_between(fan.index, low, high, color=colour, alpha=0.25, linewidth=0, label=words)
-        ax.plot(fan.index, median, color=colour, linestyle=line)
+    for prior, stage in zip((True, False), STAGES, strict=True):
+        ends = calibration.project(model, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
+        fan(ax, ends.index.to_numpy(), ends.to_numpy().T, level, stage)
+    seen = found[0].observations if (found := evidence_of(calibration)) else []
+    same = [own for own in seen if np.array_equal(own.emulator.runs.y, emulator.runs.y, equal_nan=True)]
+    shown = ax.get_xlim()
+    for own in (own for own in same if np.isfinite([own.low, own.high]).all()):
+        mark(ax, own, level, own is same[0])
+    ax.set_xlim(shown)
     return legend(ax, loc="upper left")

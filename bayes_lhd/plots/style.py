@@ -25,11 +25,11 @@ def text(name: Any) -> str:
     return f" {safe}" if safe.startswith("_") else safe
 
 
-def axes(ax: Axes | None, xlabel: Any, ylabel: Any) -> Axes:
+def axes(ax: Axes | None, xlabel: Any, ylabel: Any, *, size: tuple[float, float] = (6, 4)) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(6, 4), layout="constrained")[1]
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.set(xlabel=text(xlabel), ylabel=text(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
     return ax

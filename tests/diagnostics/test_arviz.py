@@ -6,7 +6,8 @@ from scipy.special import logsumexp
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import IS_ARVIZ_1, az
 from bayes_lhd.protocol import as_emulator
-from tests.support import curves, named_square
+from tests.models.saved_models import FOLDER
+from tests.support import curves, named_square, square
 
 
 @pytest.fixture(scope="module", params=["LHDGP", "ExactGP", "SplineEmulator", "thesis"])
@@ -63,3 +64,47 @@ def test_it_survives_netcdf(exported, tmp_path):
         for name, variable in idata[group].data_vars.items():
             assert loaded[group][name].equals(variable)
     assert loaded.posterior.attrs["draws"] == idata.posterior.attrs["draws"]
+
+
+def elpd(idata):
+    found = az.loo(idata)
+    return found.elpd if IS_ARVIZ_1 else found.elpd_loo
+
+
+def our_own(report):
+    return report.points["logpdf"].sum()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_loo_is_the_held_out_score_at_test_runs(exported):
+    model, test, idata = exported
+    assert elpd(idata) == pytest.approx(our_own(bl.diagnostics.check(model, *test)), abs=1e-3)
+    pit = az.loo_pit(idata) if IS_ARVIZ_1 else az.loo_pit(idata, y=as_emulator(model).output.name)
+    assert np.size(pit.to_dataarray() if IS_ARVIZ_1 else pit) == idata.observed_data.sizes["point"]
+
+
+def test_at_the_training_runs_compare_is_not_fooled_by_a_model_that_interpolates_noise():
+    X, y = square(120, 0.15)
+    models = {"smooth": bl.ExactGP(kernel="matern52"), "exact": bl.ExactGP(kernel="matern52", nugget=0)}
+    exports = {name: model.fit(X, y).to_inference_data(X[::-1], y[::-1]) for name, model in models.items()}
+    for name, idata in exports.items():
+        report = bl.diagnostics.check(models[name])
+        assert elpd(idata) == pytest.approx(our_own(report), abs=1e-3)
+        pit = az.loo_pit(idata)["y"] if IS_ARVIZ_1 else az.loo_pit(idata, y="y")
+        np.testing.assert_allclose(pit, report.points["pit"][::-1], atol=0.1)
+    assert az.compare(exports)["weight"]["smooth"] > 0.9
+
+
+def test_few_runs_are_held_out_by_refits_and_may_come_among_test_runs():
+    (X, y), (new, truth) = square(25, 0.1), square(5, 0.1, 1)
+    model = bl.ExactGP(kernel="matern52").fit(X, y)
+    expected = our_own(bl.diagnostics.check(model)) + model.predictive(new).logpdf(truth).sum()
+    assert elpd(model.to_inference_data(np.vstack([new, X]), np.append(truth, y))) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["v1_spline", "v2_spline", "v2_spline_large", "v2_outputs", "v2_maps"])
+def test_the_exported_length_scales_are_the_summarys(name):
+    model = bl.load(FOLDER / f"{name}.blhd")
+    drawn, table = model.to_inference_data().posterior["lengthscale"], model.summary().filter(like="lengthscale[")
+    for centre in (drawn.mean(["chain", "draw"]), drawn.median(["chain", "draw"])):
+        np.testing.assert_allclose(centre, table)

@@ -84,8 +84,10 @@ def skewed_ridge():
 
 
 def kinked_ridge():
-    X = np.random.default_rng(0).random((4200, 2))
-    return X, np.exp(np.abs(np.sin(9 * X[:, 0] - 7 * X[:, 1])) + X[:, 0])
+    """Without noise it is so nearly singular that its predictions depend on the processor's rounding."""
+    rng = np.random.default_rng(0)
+    X = rng.random((4200, 2))
+    return X, np.exp(np.abs(np.sin(9 * X[:, 0] - 7 * X[:, 1])) + X[:, 0] + 0.01 * rng.normal(size=len(X)))
 
 
 def with_categories(n=45):

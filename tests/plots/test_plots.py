@@ -39,7 +39,10 @@ FIGURES = {
     "loo_bands": (lambda gp, ice: (ice,), "toy sea level"),
     "residuals": (lambda gp, ice: (ice,), "toy sea level"),
     "warps": (lambda gp, ice: (logged(),), "load"),
-    "projection": (lambda gp, ice: (calibrated(ice), ice), "after calibration"),
+    "projection": (lambda gp, ice: (calibrated(ice), ice), "observed"),
+    "posterior": (lambda gp, ice: (calibrated(ice),), "melt"),
+    "pairs": (lambda gp, ice: (calibrated(ice),), "warming"),
+    "observations": (lambda gp, ice: (calibrated(ice),), "after calibration"),
 }
 
 

@@ -39,7 +39,10 @@ class Problem:
         """Whether nothing that the user spelled out stands in the way of the default's priors."""
         return not (self.uses_pymc or self.penalty)
 
-    def pymc_model(self, rows: Array, jitter: float = JITTER, prefix: str = "") -> Any:
+    def pymc_model(
+        self, rows: Array, jitter: float = JITTER, prefix: str = "", proper: Mapping[str, Any] | None = None
+    ) -> Any:
+        """With `proper`, which holds any further priors, no parameter is flat."""
         from ...bayes.model import SubsampleModel
 
         return SubsampleModel(
@@ -48,8 +51,8 @@ class Problem:
             self.correlation,
             self.spec,
             self.inputs.names,
-            self.priors or {},
-            self.nuts is not None,
+            {**(self.priors or {}), **(proper or {})},
+            self.nuts is not None or proper is not None,
             prefix,
             jitter,
         )

@@ -10,14 +10,20 @@ from ..._runtime.caching import Cached
 from ..._runtime.types import Array
 
 
-def bend_curves(values: Array, centres: Array, widths: Array, maths: Any = np) -> Array:
+def _bend_ends(centres: Array, widths: Array) -> tuple[Array, Array]:
+    """Where the curves start, and how far they rise."""
+    low = np.arcsinh((-0.5 - centres) / widths)
+    return low, np.arcsinh((0.5 - centres) / widths) - low
+
+
+def bend_curves(values: Array, centres: Array, widths: Array, maths: Any = np, ends: Any = None) -> Array:
     """asinh((z − centre)/width), scaled to take [−½, ½] to itself. The bends run along the last axis.
 
     It is steepest at the centre. There a narrow one makes room for a step or a kink, and beyond an end it is a
     logarithm.
     """
-    low, high = np.arcsinh((-0.5 - centres) / widths), np.arcsinh((0.5 - centres) / widths)
-    return (maths.arcsinh((values - centres) / widths) - low) / (high - low) - 0.5
+    low, rise = ends or _bend_ends(centres, widths)
+    return (maths.arcsinh((values - centres) / widths) - low) / rise - 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +80,15 @@ class Shape(Cached):
         """For each input, its own weight of 1 plus its bends' heights."""
         return 1 + np.bincount(self.bent, self.heights, self.directions.shape[1])
 
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        return _bend_ends(self.centres, self.widths)
+
     def warped(self, Z: Array) -> Array:
         if not len(self.bent):
             return Z
-        found, curves = Z.copy(), self.heights * bend_curves(Z[:, self.bent], self.centres, self.widths)
-        for column, curve in zip(self.bent, curves.T, strict=True):
+        found, curves = Z.copy(), self.heights * bend_curves(Z[:, self.bent], self.centres, self.widths, np, self._ends)
+        for column, curve in zip(self.bent.tolist(), curves.T, strict=True):
             found[:, column] += curve
         return found / self.totals
 
@@ -89,7 +99,8 @@ class Shape(Cached):
         warped = self.warped(Z)
         if not self.n_extra:
             return warped
-        return np.hstack([warped, _times(warped, self.directions), _times(self.units(warped), self.outputs)])
+        layer = [_times(self.units(warped), self.outputs)] if len(self.outputs) else []
+        return np.concatenate([warped, _times(warped, self.directions), *layer], axis=1)
 
     def typical_slopes(self, lengthscale: Array) -> tuple[Array, Array]:
         """Coordinates × inputs, in length scales and without the bends; and each coordinate's weight in the kernel."""
@@ -101,8 +112,7 @@ class Shape(Cached):
         d = Z.shape[1]
         own, along, layer = np.split(slopes, [d, d + len(self.directions)], axis=1)
         by_unit = layer @ self.outputs * (1 - np.square(self.units(self.warped(Z))))
-        rise = np.arcsinh((0.5 - self.centres) / self.widths) - np.arcsinh((-0.5 - self.centres) / self.widths)
-        steepness = self.heights / rise / np.hypot(Z[:, self.bent] - self.centres, self.widths)
+        steepness = self.heights / self._ends[1] / np.hypot(Z[:, self.bent] - self.centres, self.widths)
         stretch = (1 + steepness @ np.eye(d)[self.bent]) / self.totals
         return (own + along @ self.directions + by_unit @ self.hidden) * stretch
 

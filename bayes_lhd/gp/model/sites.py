@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._runtime.differences import STEP, central_differences
+from ..._runtime.differences import STEP, as_changes, central_differences
 from ..._runtime.types import Array
 from ..linalg import anova, slopes
 from .kernels import Correlation, Kernel
@@ -12,7 +12,7 @@ class Sites:
     def __init__(self, kernel: Correlation, Z: Array, lengthscale: Array) -> None:
         self.kernel, self.Z, self.lengthscale = kernel, Z, lengthscale
         if isinstance(kernel, Kernel):
-            self._points = kernel.points(Z, lengthscale)
+            self._points, self._rates = kernel.points(Z, lengthscale), kernel.rates(lengthscale)
             self._both = anova.exponentials(self._points[: len(kernel.shares)])
 
     def cross(self, A: Array) -> Array:
@@ -20,6 +20,15 @@ class Sites:
         if not isinstance(self.kernel, Kernel):
             return self.kernel.between(A, self.Z, self.lengthscale)
         return self.kernel.cross(self.kernel.points(A, self.lengthscale), self._points, self._both)
+
+    def changes(self, A: Array) -> Array:
+        """cross(A) at a probe, as its first row and the changes from that."""
+        kernel = self.kernel
+        if not isinstance(kernel, Kernel):
+            return as_changes(self.cross(A))
+        found, others = np.empty((len(A), len(self.Z))), (kernel.coordinates(A) * self._rates).T.copy()
+        slopes.fill_changes(self._points, self._both, others, kernel.form, kernel.shares, found)
+        return found
 
     def slopes(self, A: Array, weights: Array) -> Array:
         """Of cross(A)·weights, by A: len(A) × columns."""
@@ -29,9 +38,6 @@ class Sites:
             return central_differences(lambda moved: self.cross(moved) @ weights, A, steps)
         others, weights = kernel.points(A, self.lengthscale), np.ascontiguousarray(weights)
         found = np.empty(others.T.shape)
-        if len(kernel.shares):
-            slopes.anova_slopes(self._points, self._both, others, kernel.form, kernel.shares, weights, found)
-        else:
-            slopes.radial_slopes(self._points, others, kernel.form, weights, found)
-        found *= kernel.rates(self.lengthscale)
+        slopes.weighted_slopes(self._points, self._both, others, kernel.form, kernel.shares, weights, found)
+        found *= self._rates
         return kernel.shape.by_inputs(A, found) if kernel.shape else found

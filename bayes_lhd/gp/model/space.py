@@ -184,8 +184,10 @@ class Space:
         if self.trend in ("zero", "constant"):
             return np.empty((len(X), 0))
         Z = self._with_slopes(X)
+        if self.trend == "linear":
+            return Z
         first, second = np.triu_indices(Z.shape[1])
-        return Z if self.trend == "linear" else np.hstack([Z, Z[:, first] * Z[:, second]])
+        return np.hstack([Z, Z[:, first] * Z[:, second]])
 
     def term_names(self, inputs: list[str]) -> list[str]:
         if self.trend == "zero":

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._runtime.caching import Cached
+from ..._runtime.differences import as_changes, from_changes
 from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL, Workers
 from ...holdout import Holdout
@@ -136,6 +137,12 @@ class GlobalConditioner:
         space, solution = self.runs.space, self.basis.solution()
         own = solution.sites.slopes(space.scaled(X), solution.weights)
         return space.by_inputs(X, own) + space.trend_slopes(X, solution.parameters.beta)
+
+    def probe(self, X: Array) -> Moments:
+        space = self.runs.space
+        mean, latent = self.basis.solution().changes(space.scaled(X), as_changes(space.design(X)))
+        found = np.array([from_changes(mean), from_changes(latent, True)])
+        return self._spread(found, self.members.probe(X), self.runs.noise_at(X))
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         members = self.members.held_out(holdout, workers)

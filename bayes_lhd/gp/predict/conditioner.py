@@ -51,6 +51,9 @@ class Conditioner(Protocol):
     def slopes(self, X: Array) -> Array:
         """Of that average, by X: points × inputs."""
 
+    def probe(self, X: Array) -> Moments:
+        """`moments` at a probe (see `differences`), to first order in its steps."""
+
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         """The moments at some runs, with the parameters as they are."""
 

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._runtime.caching import Cached
+from ..._runtime.differences import as_changes, from_changes
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...holdout import Holdout
@@ -87,6 +88,11 @@ class DenseConditioner(Cached):
         Z, beta = space.scaled(X), np.mean([own.parameters.beta for own in krigings], axis=0)
         found = np.mean([own.sites.slopes(Z, own.weights) for own in krigings], axis=0)
         return space.by_inputs(X, found) + space.trend_slopes(X, beta)
+
+    def probe(self, X: Array) -> Moments:
+        Z, F = self.runs.space.scaled(X), as_changes(self.runs.space.design(X))
+        found = np.array([self.kriging(c).changes(Z, F) for c in range(len(self.components))])
+        return self._collect(from_changes(found[:, 0]), from_changes(found[:, 1], True), self.runs.noise_at(X))
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         self.prepare(workers)

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
+from ..._runtime.differences import as_changes
 from ..._runtime.types import Array
 from ...holdout import Holdout
 from ..linalg.native import solve_in_place
+from ..linalg.probes import kriging_changes
 from ..model.factors import factorise, shrunk_trend, solved
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
@@ -69,6 +72,20 @@ class Kriging:
         left = self.kernel.diagonal(Z, self.parameters.lengthscale) - np.einsum("nk,nk->n", cross, cross)
         left = np.maximum(left, 0) + np.square(self._trend_error(F, cross)).sum(axis=1)
         return mean, self.parameters.sigma2 * (left + self.parameters.jitter)
+
+    def changes(self, Z: Array, F: Array) -> Array:
+        """`at` a probe, as the first point's values and the changes from those. F comes as changes too."""
+        found, p = np.empty((2, len(Z))), self.parameters
+        found[1] = as_changes(self.kernel.diagonal(Z, p.lengthscale))
+        kriging_changes(self.sites.changes(Z), F, self.factor, self.weights, *self._trend, found)
+        found[1, 0] += p.jitter
+        found[1] *= p.sigma2
+        return found
+
+    @cached_property
+    def _trend(self) -> list[Array]:
+        """In one layout, so that the loop compiles once."""
+        return [np.array(own, dtype=float, order="C") for own in (self.parameters.beta, self.basis, self.trend_root)]
 
     def _trend_error(self, F: Array, white: Array) -> Array:
         return F @ self.trend_root - white @ self.basis[: white.shape[1]]

@@ -1,5 +1,6 @@
 """Conditioning each new point on its nearest runs in the whole data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from ..model.kernels import Correlation
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
 from .local_kriging import Table, block_size, krige, local_slopes
+from .local_probes import krige_probe
 from .moments import Moments
 from .neighbourhoods import NEAREST_FEW, Near, Neighbourhood, faded
 from .neighbours import NeighbourSearch
@@ -98,6 +100,10 @@ class LocalConditioner(Cached):
 
         return central_differences(say, np.zeros(target.shape), _SAY_STEP * radius * self.search.metric)[0]
 
+    def probe(self, X: Array) -> Moments:
+        near = self.search.nearest_to_probe(X, self.n_neighbors)
+        return self._given(X, near, self.runs.noise_at(X), True, krige_probe)
+
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         near = self.search.around(holdout, self.n_neighbors, workers)
         packed = workers.over_rows(self._held_out, holdout.rows, *near, block=self.block, label="Holding runs out")
@@ -116,11 +122,13 @@ class LocalConditioner(Cached):
         runs, Z, noise = self.runs.space.scaled(self.runs.X), self.runs.space.scaled(X), self.runs.noise_of(slice(None))
         return SequentialRoot(self.kernel, parameters, runs, noise, Z, settings, rng, workers)
 
-    def _given(self, X: Array, near: Near, weights: Array, with_members: bool) -> Moments:
+    def _given(
+        self, X: Array, near: Near, weights: Array, with_members: bool, how: Callable[..., Moments] = krige
+    ) -> Moments:
         around = Neighbourhood.of(near, self.fading, self.nearest_few * with_members)
-        found = krige(self.runs, self.kernel, self._wide, X, around, self.centre is not None, self._table)
+        found = how(self.runs, self.kernel, self._wide, X, around, self.centre is not None, self._table)
         if self.centre and with_members:
             narrow = Neighbourhood.of(near.first(self.member_neighbours), self.fading)
-            members = krige(self.runs, self.kernel, self.components, X, narrow, True)
+            members = how(self.runs, self.kernel, self.components, X, narrow, True)
             found = found.spread_like(members, found.within / members.within)
         return replace(found, noise=found.noise * weights, distance=near.distance[:, 0])

@@ -75,43 +75,62 @@ def krige(
     else:
         for u, t in np.ndindex(out.shape[1:]):
             own = Scaled(points[t], np.empty(0), residuals[u, t], noise[t])
-            one = Neighbourhood(around.rows[t], around.say[t], around.close[t], around.n_last)
-            out[:, u, t] = _krige_one(kernel, components[u], own, targets[t : t + 1], one)
+            target, p = targets[t : t + 1], components[u]
+            white = whitened(kernel, p, own, kernel.between(target, own.Z, p.lengthscale), around.close.shape[1])[None]
+            one = Neighbourhood(around.rows[[t]], around.say[[t]], around.close[[t]], around.n_last)
+            out[:, u, t] = np.ravel(sums_of(white[:, :1], white[:, 1:], kernel.diagonal(target, p.lengthscale), one))
     if not np.isfinite(out).all():
         raise ValueError("A point is too far from the runs for floating-point numbers. Check the inputs' units.")
-    residual, unexplained = sums.residual, sums.unexplained
-    if own_level:
-        shortfall = 1 - sums.reach
-        residual, unexplained = residual + shortfall * sums.level / sums.mass, unexplained + shortfall**2 / sums.mass
+    return moments_of(sums, *levelled(sums, own_level), components, space.trend_at(X, betas))
+
+
+def levelled(sums: loops.Sums, own_level: bool) -> tuple[Array, Array]:
+    """The residual and the unexplained share, with any re-estimate of the intercept."""
+    if not own_level:
+        return sums.residual, sums.unexplained
+    shortfall = 1 - sums.reach
+    return sums.residual + shortfall * sums.level / sums.mass, sums.unexplained + shortfall**2 / sums.mass
+
+
+def moments_of(
+    sums: loops.Sums, residual: Array, unexplained: Array, components: list[Parameters], trend: Array
+) -> Moments:
+    ones = np.ones(trend.shape[1])
     sigma2, jitter = np.array([[p.sigma2, p.jitter] for p in components]).T[:, :, None]
     return Moments(
-        mean=space.trend_at(X, betas) + residual,
+        mean=trend + residual,
         latent=sigma2 * (np.maximum(unexplained, 0) + jitter),
-        noise=np.outer([p.nugget for p in components], np.ones(len(X))),
+        noise=np.outer([p.nugget for p in components], ones),
         roughness=(sums.energy / sigma2).mean(axis=0),
         near_roughness=(sums.near_energy / sigma2).mean(axis=0),
-        distance=np.ones(len(X)),
+        distance=ones,
     )
 
 
-def _krige_one(
-    kernel: Correlation, parameters: Parameters, own: Scaled, target: Array, around: Neighbourhood
-) -> loops.Sums:
-    """What the compiled loop does, for a user's kernel. `own.y` holds the residuals."""
-    cross, say, close = kernel.between(target, own.Z, parameters.lengthscale), around.say, around.close
-    columns = np.vstack([cross, own.y, np.ones(len(say)), np.eye(len(close), len(say))])
-    white = solved(factorise(kernel, own.Z, parameters, own.noise), columns)
-    (weights, innovations, ones), pulls = white[:3], white[3:]
-    squares = np.square(innovations)
-    left_out = np.square(pulls @ (say * innovations)) / np.maximum(np.square(pulls) @ say, 1e-300)
+def whitened(kernel: Correlation, parameters: Parameters, own: Scaled, cross: Array, n_close: int) -> Array:
+    """The rows of `cross`; then the residuals, which `own.y` holds; ones; and the first few runs' unit vectors."""
+    columns = np.concatenate([cross, own.y[None], np.ones((1, len(own.y))), np.eye(n_close, len(own.y))])
+    return solved(factorise(kernel, own.Z, parameters, own.noise), columns)
+
+
+def sums_of(weights: Array, rest: Array, diagonal: Array, around: Neighbourhood) -> loops.Sums:
+    """What the compiled loop finds, for points that share their runs. Both come `whitened`, with the members first."""
+    say, close = around.say, around.close
+    innovations, ones, pulls = rest[:, :1], rest[:, 1:2], rest[:, 2:].mT
+    counted, squares = say * weights, np.square(innovations)
+    if close.shape[1]:
+        left_out = np.square((say * innovations) @ pulls) / (say @ np.square(pulls) + 1e-300)
+        near_energy = (left_out * close).sum(axis=-1) / close.sum(axis=-1)
+    else:
+        near_energy = np.repeat(squares[..., -around.n_last :].mean(axis=-1), len(say), axis=1)
     return loops.Sums(
-        residual=say * weights @ innovations,
-        unexplained=kernel.diagonal(target, parameters.lengthscale)[0] - say * weights @ weights,
-        energy=np.average(squares, weights=say),
-        near_energy=np.average(left_out, weights=close) if len(close) else squares[-around.n_last :].mean(),
-        reach=say * weights @ ones,
-        level=say * innovations @ ones,
-        mass=say * ones @ ones,
+        residual=(counted * innovations).sum(axis=-1),
+        unexplained=diagonal - (counted * weights).sum(axis=-1),
+        energy=squares[:, 0] @ say.T / say.sum(axis=-1),
+        near_energy=near_energy,
+        reach=(counted * ones).sum(axis=-1),
+        level=(innovations * ones)[:, 0] @ say.T,
+        mass=np.square(ones)[:, 0] @ say.T,
     )
 
 

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from ..._runtime.caching import Cached
 from ..._runtime.types import Array
@@ -49,6 +50,12 @@ class NeighbourSearch(Cached):
     def nearest(self, X: Array, k: int) -> Near:
         distance, rows = self.tree.query(self.points(X), np.arange(1, k + 1))
         return Near(rows, distance)
+
+    def nearest_to_probe(self, X: Array, k: int) -> Near:
+        """Every point keeps the first one's runs, in their order."""
+        points = self.points(X)
+        rows = self.tree.query(points[0], np.arange(1, k + 1))[1]
+        return Near(np.broadcast_to(rows, (len(X), k)), cdist(points, self.tree.data[rows]))
 
     def around(self, holdout: Holdout, k: int, workers: Workers) -> Near:
         """As `nearest` at the held-out runs, among those left. There are fewer than k only if too few are left."""

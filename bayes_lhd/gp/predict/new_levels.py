@@ -39,7 +39,7 @@ def has_new_level(space: Space, X: Array) -> Array:
 def stand_ins(space: Space, X: Array) -> Iterator[StandIns]:
     """One for each set of categories that are new together."""
     new = X[:, space.categories] >= space.n_levels[space.categories]
-    for pattern in np.unique(new[new.any(axis=1)], axis=0):
+    for pattern in np.unique(new[new.any(axis=1)], axis=0) if new.any() else ():
         rows, columns = np.flatnonzero((new == pattern).all(axis=1)), space.categories[pattern]
         choices = _combinations(tuple(space.n_levels[columns].tolist()))
         points = np.repeat(X[None, rows], len(choices), axis=0)

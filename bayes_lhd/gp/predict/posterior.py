@@ -130,12 +130,12 @@ class Posterior:
         means, latent, nugget = self.parts(X)
         return np.array([means, latent + nugget if noise else latent])
 
-    def parts(self, X: Array) -> Array:
-        """(means, latent variances, noise variances)."""
+    def parts(self, X: Array, probe: bool = False) -> Array:
+        """(means, latent variances, noise variances). X may be a `probe`; see `differences`."""
         known = self._at_known_levels(X)
-        found = self.finished(self.conditioner.moments(known), known)
+        found = self.finished((self.conditioner.probe if probe else self.conditioner.moments)(known), known)
         for group in stand_ins(self.runs.space, X):
-            each = np.array([self.parts(points) for points in group.points])
+            each = np.array([self.parts(points, probe) for points in group.points])
             found[..., group.rows] = each.mean(axis=0)
             found[1][:, group.rows] += self._between_levels(group, each[:, 0])
         return found

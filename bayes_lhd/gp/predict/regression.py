@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 from scipy.linalg import cholesky
 
+from ..._runtime.differences import as_changes
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...holdout import Holdout
+from ..linalg.probes import backward, forward
 from ..model.factors import factorise, solved
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
@@ -86,6 +88,17 @@ class Regression:
             return mean, np.ones(len(Z))
         terms, left = self.features.at(Z, F)
         return mean, self.parameters.sigma2 * (left + np.square(solved(self.root, terms)).sum(axis=1))
+
+    def changes(self, Z: Array, F: Array) -> Array:
+        """As `Kriging.changes`."""
+        cross, p, factor = self.sites.changes(Z), self.parameters, self.features.factor
+        white, trend = forward(factor, cross[0]), F[:, : len(self.root) - len(factor)]
+        doubt = forward(self.root, np.append(white, trend[0]))
+        by_white, by_trend = np.split(backward(self.root, doubt), [len(white)])
+        left = as_changes(self.sites.kernel.diagonal(Z, p.lengthscale))
+        left[0] = max(left[0] - white @ white, 0) + doubt @ doubt
+        left[1:] += 2 * (trend[1:] @ by_trend + cross[1:] @ backward(factor, by_white - white))
+        return np.array([F @ p.beta + cross @ self.weights, p.sigma2 * left])
 
     def covariance(self, Z: Array, F: Array) -> Array:
         """The posterior covariance over σ²."""

@@ -1,16 +1,63 @@
-"""The likelihood of an observation: a value or a range, with a normal error, under an emulator's predictive."""
+"""The likelihood of one value or range, with a normal error, under an emulator's whole predictive."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from .. import mixtures, warped_mixtures
 from .._runtime.types import Array
+from ..factored import Factored
 from ..normals import Normals
-from ..predictive import predictive_of
+from ..predictive import normals_of, predictive_of
+from ..protocol import Emulator
 from ..warps import Warp
 
 _ERRORS = np.linspace(-8, 8, 17)
 _BLOCK = 1000
+# Up to so many points, NumPy's overhead is spared by taking all the panels at once.
+_FEW_POINTS = 64
+# An sd under this share of the observation's changes a weight by about 0.01%. It is tried at so many of the draws.
+SURE, _SURE_POINTS, _MANY_DRAWS = 0.01, 500, 5000
+
+
+@dataclass(frozen=True)
+class OneValue:
+    """A value if low = high, and otherwise a range."""
+
+    emulator: Emulator
+    t: Any
+    low: float
+    high: float
+    sd: float
+
+    @cached_property
+    def factored(self) -> Factored:
+        return self.emulator.factored(self.t)
+
+    def log_likelihood(self, X: Array, probe: bool) -> Array:
+        return log_likelihood(self.factored.normals(X, probe), self.low, self.high, self.sd)
+
+    def judged(self, points: Array) -> tuple[Array, Array]:
+        """The mean alone serves where the observation's sd swamps the emulator's."""
+        emulator, t, ends, sd = self.emulator, self.t, (self.low, self.high), self.sd
+        inputs, found = emulator.inputs, np.empty((3, len(points)))
+        sure = ((points >= inputs.low) & (points <= inputs.high)).all(axis=1)
+        inside = points[sure]
+        tried = inside[:: 1 + len(inside) // _SURE_POINTS]
+        sure &= len(inside) > _MANY_DRAWS and emulator.predict(tried, t, return_std=True)[1].max() < SURE * sd
+        if sure.any():
+            mean = emulator.predict(inside, t).reshape(1, -1)
+            found[:, sure] = log_likelihood(Normals(mean, 0 * mean), *ends, sd), mean[0], 0 * mean[0]
+        if not sure.all():
+            own = emulator.predictive(points[~sure], t)
+            normals = normals_of(own).reshaped(len(own.means))
+            found[:, ~sure] = log_likelihood(normals, *ends, sd), own.mean().ravel(), own.var().ravel()
+        logs, mean, variance = found
+        distance = np.maximum(np.maximum(self.low - mean, mean - self.high), 0)
+        return logs, (distance / np.sqrt(variance + max(sd**2, 1e-300)))[:, None]
 
 
 def log_likelihood(normals: Normals, low: float, high: float, sd: float) -> Array:
@@ -45,8 +92,9 @@ def _integrated(warp: Warp, means: Array, sds: Array, low: float, high: float, s
     seen = warp.forward(seen[np.isfinite(seen) & warp.allows(seen)])
     edges = np.vstack([warped_mixtures.panel_edges(means, sds), np.tile(seen[:, None], means.shape[1])])
     total = np.full(means.shape[1], -np.inf)
+    panels: Any = warped_mixtures.panels(edges)
     with np.errstate(divide="ignore", over="ignore"):
-        for at, weights in warped_mixtures.panels(edges):
+        for at, weights in [np.concatenate(list(panels), axis=1)] if means.shape[1] <= _FEW_POINTS else panels:
             each = mixtures.logpdf(at, means[:, None], sds[:, None]) + np.log(weights)
             total = np.logaddexp(total, logsumexp(each + _of_normals(warp.inverse(at)[None], sd, low, high), axis=0))
     return total

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.spatial import cKDTree
 from sklearn.model_selection import GroupKFold, KFold
 
-from .._runtime.checks import require_count
-from .._runtime.types import Array
-from ..holdout import Holdout
-from ..predictive import Predictive, normals_of, predictive_of
-from ..protocol import Emulator
+from ._runtime.checks import require_count
+from ._runtime.types import Array
+from .holdout import Holdout
+from .predictive import Predictive, normals_of, predictive_of
+from .protocol import Emulator
 
 # Up to this many runs, each has a real say in the parameters, so hiding it takes a refit.
 _REFIT_RUNS = 100
@@ -21,6 +21,9 @@ _LEAST_RUNS = 10
 # For one value per run, and for curves, which take longer to fit.
 _FOLDS, _CURVE_FOLDS = 10, 5
 _BLOCK_VALUES = 200_000
+_JUDGED_RUNS = 5000
+# Of large maps, fewer runs are hidden: enough for so many values, but no fewer than this.
+_JUDGED_VALUES, _LEAST_MAPS = 3_000_000, 30
 # Closer than this share of each range, which allows for a trip through a text file.
 _SAME_RUN = 1e-5
 # Coarser rounding shows where most test runs are this close: as a share of each range, and of the runs' spacing.
@@ -33,6 +36,22 @@ Predicted = Iterator[tuple[Array, Predictive]]
 
 def blocks(count: int, values_each: int) -> list[Array]:
     return np.array_split(np.arange(count), min(1 + count * values_each // _BLOCK_VALUES, count))
+
+
+def holdouts(emulator: Emulator, rng: np.random.Generator) -> list[Holdout]:
+    axis, most = emulator.output.axis, _JUDGED_RUNS
+    if axis and axis.labels is not None:
+        most = int(np.clip(_JUDGED_VALUES // len(axis.values), _LEAST_MAPS, most))
+    return emulator.holdouts(most, rng)
+
+
+def as_if_new(emulator: Emulator, rows: Array, rng: np.random.Generator) -> Predicted:
+    """At least these runs, as `check` predicts them. Any that it would not try are left out one at a time."""
+    tried = holdouts(emulator, rng)[0]
+    yield from judged(emulator, tried, rng)[1]
+    if len(rest := np.setdiff1d(rows, tried.rows)):
+        parts = (rest[places] for places in blocks(len(rest), emulator.runs.y[0].size))
+        yield from ((part, emulator.held_out(Holdout(part))) for part in parts)
 
 
 def judged(emulator: Emulator, holdout: Holdout, rng: np.random.Generator) -> tuple[str, Predicted]:
@@ -99,7 +118,10 @@ def by_folds(emulator: Emulator, folds: int | None, groups: Any, rng: np.random.
 
 
 def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
-    """Which test runs are training runs, in their outputs too: a fresh run at a tried input is a fair test."""
+    """For each test run, the row of the training run that it repeats, or −1.
+
+    The outputs must agree too: a fresh run at a tried input is a fair test.
+    """
 
     def described(X: Array, y: Array) -> Array:
         return np.column_stack([X, np.ma.masked_invalid(y.reshape(len(y), -1)).mean(axis=1).filled(0)])
@@ -109,5 +131,6 @@ def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
     tree = cKDTree((own - low) / span, balanced_tree=False)
     spacing = np.median(tree.query(tree.data[:: 1 + tree.n // 100], [2], p=np.inf)[0])
     rounding = max(min(_ROUNDED[0], _ROUNDED[1] * spacing), _SAME_RUN)
-    apart = tree.query((described(points, observed) - low) / span, p=np.inf, distance_upper_bound=rounding)[0]
-    return np.isfinite(apart) if np.isfinite(apart).sum() > max(len(apart) / 2, 2) else apart < _SAME_RUN
+    apart, rows = tree.query((described(points, observed) - low) / span, p=np.inf, distance_upper_bound=rounding)
+    same = np.isfinite(apart) if np.isfinite(apart).sum() > max(len(apart) / 2, 2) else apart < _SAME_RUN
+    return np.where(same, rows, -1)

@@ -1,0 +1,134 @@
+"""`to_pytensor`: an emulator at symbolic points."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+
+from .._runtime.checks import require_noise_flag
+from .._runtime.types import Array
+from ..data.categories import folded, listed
+from ..data.labels import as_table, column_names
+from ..factored import Factored
+from ..protocol import Emulator, InputAxes
+from .op import EmulatorValues, Probed
+
+
+def applied(
+    function: Callable[[Array, bool], Array], size: int, axes: InputAxes, factored: Factored, X: Any, free: list[int]
+) -> Any:
+    """`function`, as `Probed` takes it, at a symbolic matrix. It has slopes by the `free` inputs."""
+    spans = np.where(axes.high > axes.low, axes.high - axes.low, np.maximum(np.abs(axes.low), 1.0))
+    return EmulatorValues(Probed(function, size, axes.low, spans, free, factored.warps))(X)
+
+
+def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, Any]:
+    require_noise_flag(noise)
+    factored = emulator.factored(t, bool(noise))
+    (X, free, single), size = _matrix(emulator, x), len(factored.offset)
+    found = applied(partial(_side_by_side, factored), 2 * size, emulator.inputs, factored, X, free)
+    one_place = emulator.output.axis is None or (size == 1 and t is not None and not isinstance(t, list | np.ndarray))
+    rows = 0 if single else slice(None)
+    return (found[rows, 0], found[rows, 1]) if one_place else (found[rows, :size], found[rows, size:])
+
+
+def _side_by_side(factored: Factored, X: Array, probe: bool) -> Array:
+    mean, variance = factored.moments(X, probe)
+    return np.hstack([mean, np.sqrt(np.maximum(variance, 0))])
+
+
+def _matrix(emulator: Emulator, x: Any) -> tuple[Any, list[int], bool]:
+    """Points × inputs with codes for labels; the inputs that may move; and whether x is a single point."""
+    axes = emulator.inputs
+    if isinstance(x, Variable) and not axes.categories:
+        x = _whole(x, axes)
+        return pt.atleast_2d(x), list(range(len(axes.names))), x.ndim == 1
+    entries = [pt.stack(list(own)) if _holds_symbols(own) else own for own in _entries(x, axes)]
+    if deep := [axes.names[j] for j, own in enumerate(entries) if _rank(own) > 1]:
+        raise ValueError(f"Each input must be one value, or a vector with one per point; {deep} have more axes.")
+    symbolic = [j for j, own in enumerate(entries) if isinstance(own, Variable)]
+    columns = list(_fixed(emulator, {j: own for j, own in enumerate(entries) if j not in symbolic}).T)
+    for j in symbolic:
+        columns[j] = pt.atleast_1d(_coded(entries[j], axes, j) if j in axes.categories else entries[j])
+    X = pt.stack(pt.broadcast_arrays(*(pt.as_tensor_variable(own).astype("float64") for own in columns)), axis=1)
+    return X, [j for j in symbolic if j not in axes.categories], max(map(_rank, entries)) == 0
+
+
+def _rank(entry: Any) -> int:
+    return entry.ndim if isinstance(entry, Variable) else np.ndim(entry)
+
+
+def _holds_symbols(entry: Any) -> bool:
+    return isinstance(entry, list | tuple) and any(isinstance(own, Variable) for own in entry)
+
+
+def _whole(x: Any, axes: InputAxes) -> Any:
+    count = len(axes.names)
+    x = x[None] if x.ndim == 0 and count == 1 else x
+    if x.ndim not in (1, 2) or x.type.shape[-1] not in (None, count):
+        raise ValueError(
+            f"x must be a vector of the {count} input(s) {listed(axes.names)}, or a matrix with a row per point; "
+            f"its shape is {x.type.shape}."
+        )
+    return pt.specify_shape(x, (*[None] * (x.ndim - 1), count))
+
+
+def _entries(x: Any, axes: InputAxes) -> list[Any]:
+    """One for each input."""
+    count = len(axes.names)
+    if isinstance(x, Variable):
+        x = _whole(x, axes)
+        return [x[..., j] for j in range(count)]
+    x = as_table(x)
+    if (isinstance(x, pd.DataFrame) and column_names(x)) or (
+        isinstance(x, pd.Series) and x.index.dtype.kind not in "iu"
+    ):
+        x = dict(x.items()) if axes.named else x.to_numpy()
+    if isinstance(x, Mapping):
+        return _by_name(x, axes)
+    if isinstance(x, list | tuple) and x and all(isinstance(row, list | tuple) and len(row) == count for row in x):
+        return [list(column) for column in zip(*x, strict=True)]
+    entries = list(x) if _holds_symbols(x) else list(np.atleast_1d(np.array(x, dtype=object)).T)
+    if len(entries) != count:
+        raise ValueError(f"x must have the {count} input(s) {listed(axes.names)}, but has {len(entries)}.")
+    return entries
+
+
+def _by_name(x: Mapping[Any, Any], axes: InputAxes) -> list[Any]:
+    """As in a table, other names are left aside, so that one dict serves several emulators."""
+    loosely = {folded(key): key for key in x if isinstance(key, str)}
+    keys = [name if name in x else j if j in x else loosely.get(folded(name)) for j, name in enumerate(axes.names)]
+    if missing := [axes.names[j] for j, key in enumerate(keys) if key is None and j not in axes.ids]:
+        raise ValueError(f"x lacks the input(s) {missing}. It has {list(x)}.")
+    return [axes.categories[j][0] if j in axes.ids else x[key] for j, key in enumerate(keys)]
+
+
+def _fixed(emulator: Emulator, given: dict[int, Any]) -> Array:
+    """The given columns, checked as `predict` checks them. The first run's values stand in for the rest."""
+    axes = emulator.inputs
+    lengths = {axes.names[j]: len(own) for j, own in given.items() if np.ndim(own) and len(own) != 1}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"The inputs have different numbers of points: {lengths}.")
+    rows = np.repeat(emulator.runs.X[:1], max(lengths.values(), default=1), axis=0)
+    table = pd.DataFrame(axes.labelled(rows)).set_axis(axes.names, axis=1)
+    for j, own in given.items():
+        table[axes.names[j]] = np.broadcast_to(np.array(own, dtype=object), len(table))
+    points = emulator.points(table)
+    emulator.check(points)
+    return points
+
+
+def _coded(label: Any, axes: InputAxes, column: int) -> Any:
+    """NaN for a label that no run has."""
+    levels = axes.categories[column]
+    if any(isinstance(own, str) for own in levels):
+        raise ValueError(
+            f"Input {axes.describe(column)} has the labels {listed(levels)}, which a PyTensor variable cannot hold. "
+            "Pass a dict, with one label for it; or with a list of all, and index the results by a pm.Categorical."
+        )
+    same = pt.eq(label[..., None], np.array(levels, dtype=float))
+    return pt.switch(same.any(axis=-1), (same * np.arange(len(levels), dtype=float)).sum(axis=-1), np.nan)

@@ -1,0 +1,113 @@
+"""The errors of observed values: the measurement's and the simulator's discrepancy, checked and added up."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime.memory import require_memory
+from .._runtime.types import Array
+from ..data.arrays import numbers
+from ..data.observations import is_labelled
+from ..protocol import Emulator
+
+# A covariance may be this far from symmetric or from positive, as a share of its diagonal, by rounding.
+_ASYMMETRY, ROUNDING = 1e-6, 1e-9
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the user laid out `value`. Of its flattened entries, with their `places`, those that are `seen` count."""
+
+    emulator: Emulator
+    value: Any
+    places: Array
+    seen: Array
+
+    def variances(self, sd: Any, name: str) -> Array:
+        """From one sd, or one for each value."""
+        if is_labelled(sd) and (is_labelled(self.value) or self._along_outputs):
+            found = self._by_label(sd, name)
+        else:
+            if isinstance(sd, bool | str):
+                raise ValueError(f"{name} must be a number that is at least 0; got {sd!r}.")
+            found = numbers(sd if np.ndim(sd) else [sd], name, allow_nan=True).ravel()
+            found = np.repeat(found, len(self.seen)) if np.ndim(sd) == 0 else found
+            if np.ndim(sd) > 1 and np.squeeze(sd).shape != np.squeeze(self.value).shape:
+                raise ValueError(f"{name} has shape {np.shape(sd)}, but value has {np.shape(self.value)}.")
+            found = found[self._rows(len(found), name, sd)]
+        if not (found >= 0).all():
+            raise ValueError(
+                f"{name} must be a number that is at least 0 for every observed value; got {found[~(found >= 0)][0]}."
+            )
+        return np.square(found)
+
+    @property
+    def _along_outputs(self) -> bool:
+        return bool((axis := self.emulator.output.axis) and axis.labels is not None)
+
+    def _by_label(self, given: Any, name: str) -> Array:
+        if isinstance(given, pd.Series) and isinstance(self.value, pd.Series) and given.index.equals(self.value.index):
+            return numbers(given, name, allow_nan=True)[self.seen]
+        try:
+            values, places = self.emulator.located(given)
+        except ValueError as error:
+            raise ValueError(f"{name} is read as value is, but: {error}") from None
+        known = ~np.isnan(places)
+        index = pd.Index(places[known])
+        if not index.is_unique or ((rows := index.get_indexer(self.places[self.seen])) < 0).any():
+            raise ValueError(f"{name} has other labels than value. It needs one number for each observed value.")
+        return values[known][rows]
+
+    def _rows(self, count: int, name: str, given: Any) -> Array:
+        """It may cover the gaps too, or leave them out."""
+        if count not in (len(self.seen), self.seen.sum()):
+            raise ValueError(f"{name} has shape {np.shape(given)}, but there are {len(self.seen):,} value(s).")
+        return np.flatnonzero(self.seen) if count == len(self.seen) else np.arange(count)
+
+    def covariance(self, given: Any, name: str) -> Array:
+        if isinstance(given, pd.DataFrame) and is_labelled(self.value) and is_labelled(given.iloc[:, 0]):
+            if not given.index.isin(given.columns).all():
+                raise ValueError(f"{name} must have the same labels for its rows and its columns.")
+            given = given[given.index]
+            rows = self._by_label(pd.Series(np.arange(len(given)), given.index), name).astype(int)
+        elif np.size(given) == 1 == len(self.seen):
+            given, rows = np.reshape(given, (1, 1)), np.zeros(1, dtype=int)
+        elif np.ndim(given) != 2 or len(given) != np.shape(given)[1]:
+            raise ValueError(f"{name} must be a square matrix; got shape {np.shape(given)}. For sds alone, use sd.")
+        else:
+            rows = self._rows(len(given), name, given)
+        require_memory(5.0 * len(rows) ** 2, f"A covariance of {len(rows):,} values", "Thin them, or use sds.")
+        return _checked(numbers(given, name, allow_nan=True)[np.ix_(rows, rows)], name)
+
+    def either(self, given: Any, name: str) -> Array:
+        """Variances or a covariance. A square map of sds has the map's shape, and its covariance a larger one."""
+        square = np.ndim(given) == 2 and len(given) == np.shape(given)[1] and np.size(given) > len(self.seen)
+        return self.covariance(given, name) if square else self.variances(given, name)
+
+
+def _checked(matrix: Array, name: str) -> Array:
+    if np.isnan(matrix).any():
+        raise ValueError(f"{name} has NaN at an observed value.")
+    sds = np.sqrt(np.abs(matrix.diagonal()))
+    if (np.abs(matrix - matrix.T) > _ASYMMETRY * np.outer(sds, sds)).any():
+        raise ValueError(f"{name} must be symmetric, as a covariance is. If it is a root L, pass L @ L.T.")
+    matrix = (matrix + matrix.T) / 2
+    try:
+        np.linalg.cholesky(matrix + np.diag(ROUNDING / 2 * sds**2 + 1e-300))
+    except np.linalg.LinAlgError:
+        least = np.linalg.eigvalsh(matrix)[0]
+        raise ValueError(f"{name} is no covariance: it has a negative eigenvalue, {least:.3g}.") from None
+    return matrix
+
+
+def total_error(layout: Layout, sd: Any, cov: Any, discrepancy: Any) -> Array:
+    """A variance for each value that is seen, or their covariance."""
+    if sd is not None and cov is not None:
+        raise ValueError("Pass sd or cov, not both. A further error can go in discrepancy.")
+    readers = (layout.variances, sd, "sd"), (layout.covariance, cov, "cov"), (layout.either, discrepancy, "discrepancy")
+    parts = [read(given, name) for read, given, name in readers if given is not None]
+    if any(part.ndim == 2 for part in parts):
+        parts = [part if part.ndim == 2 else np.diag(part) for part in parts]
+    return np.sum(parts, axis=0) if parts else np.zeros(layout.seen.sum())

@@ -1,0 +1,145 @@
+"""One observation: what was seen, how well, and through which emulator."""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._runtime.caching import Cached
+from .._runtime.checks import warn
+from .._runtime.types import Array
+from ..data.field_values import varies
+from ..data.observations import one_value
+from ..factored import Factored
+from ..protocol import Emulator, as_emulator
+from .errors import ROUNDING, Layout, total_error
+from .one_value import OneValue
+from .several_values import SeveralValues
+
+IMPLAUSIBLE = 3.0
+# Up to so many outputs with names of their own count as an observation each, for history matching.
+_MOST_APART = 100
+
+
+class Likelihood(Protocol):
+    """Points are the emulator's own."""
+
+    @property
+    def factored(self) -> Factored: ...
+
+    def log_likelihood(self, X: Array, probe: bool) -> Array:
+        """At points that are not checked; see `Factored`."""
+
+    def judged(self, points: Array) -> tuple[Array, Array]:
+        """The log-likelihood, and points × implausibilities."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observation(Cached):
+    """Each value lies from `low` to `high`, which differ only for a range. `error` holds variances or a covariance.
+
+    `model` is a copy, which a later fit of the user's leaves as it is.
+    """
+
+    model: Any
+    places: Array
+    low: Array
+    high: Array
+    error: Array
+
+    @cached_property
+    def emulator(self) -> Emulator:
+        return as_emulator(self.model)
+
+    @cached_property
+    def t(self) -> pd.Index | None:
+        axis = self.emulator.output.axis
+        return None if axis is None else axis.index(self.places)
+
+    @property
+    def sds(self) -> Array:
+        return np.sqrt(self.error if self.error.ndim == 1 else self.error.diagonal())
+
+    @property
+    def is_apart(self) -> bool:
+        """Whether each value is a quantity of its own, with a name."""
+        t = self.t
+        return t is not None and t.nlevels == 1 and len(t) <= _MOST_APART and all(isinstance(own, str) for own in t)
+
+    @property
+    def name(self) -> str:
+        name, t = self.emulator.output.name, self.t
+        if t is None or len(t) > 1:
+            return name
+        return str(t[0]) if self.is_apart else f"{name} at {t[0]:g}" if t.name == "time" else f"{name} at {t[0]}"
+
+    @property
+    def column_names(self) -> list[str]:
+        """One for each implausibility."""
+        return list(self.t) if self.t is not None and self.is_apart else [self.name]
+
+    @cached_property
+    def of_the_runs(self) -> Array:
+        """Runs × values, with NaN for gaps."""
+        runs, axis = self.emulator.runs, self.emulator.output.axis
+        if axis is None:
+            return runs.y[:, None]
+        if axis.labels is not None:
+            return runs.y[:, self.places.astype(int)]
+        some = runs.X[:: 1 + len(runs.X) // 2000]
+        return self.emulator.predict(some, self.t)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        if len(self.places) == 1:
+            return OneValue(self.emulator, self.t, float(self.low[0]), float(self.high[0]), float(self.sds[0]))
+        spread = np.nanstd(self.of_the_runs, axis=0) * varies(self.of_the_runs)
+        factored = self.emulator.factored(self.t)
+        return SeveralValues(self.emulator, factored, self.low, self.error, spread, self.is_apart)
+
+    def beyond_the_runs(self) -> str | None:
+        """In words, if no run comes near most of the values."""
+        least, most = np.nanmin(self.of_the_runs, axis=0), np.nanmax(self.of_the_runs, axis=0)
+        reach = IMPLAUSIBLE * self.sds + 0.05 * (most - least)
+        beyond = (self.low > most + reach) | (self.high < least - reach)
+        if not (beyond.any() if self.is_apart else beyond.mean() > 0.5):
+            return None
+        at = np.flatnonzero(beyond)[-1]
+        where = "" if self.t is None or len(beyond) == 1 else f" at {self.t.tolist()[at]!r}"
+        return f"the runs span {least[at]:g} to {most[at]:g}{where}"
+
+    def replicates(self, points: Array, rng: np.random.Generator) -> Array:
+        """What might have been observed at each point: points × values."""
+        found = self.emulator.separate_draws(points, rng, self.t).reshape(len(points), -1)
+        normals = rng.standard_normal(found.shape)
+        if self.error.ndim == 1:
+            return found + normals * self.sds
+        return found + normals @ np.linalg.cholesky(self.error + np.diag(ROUNDING * self.sds**2 + 1e-300)).T
+
+
+def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, discrepancy: Any) -> Observation:
+    """From `calibrate`'s arguments."""
+    emulator = as_emulator(model)
+    if (value is None) == (between is None):
+        raise ValueError("Give the observation either as value with sd, or as between=(low, high).")
+    if value is not None and sd is None and cov is None and discrepancy is None:
+        raise ValueError("A value needs its error, as sd or cov. For a range, use between=(low, high).")
+    if between is not None and (np.shape(between) != (2,) or not between[0] < between[1]):
+        raise ValueError(f"between must be (low, high) with low < high; got {between!r}.")
+    if between is not None and emulator.output.axis and (t is None or np.asarray(emulator.places(t)).size != 1):
+        raise ValueError("This model needs t, the one time or output of the range.")
+    value = 0.0 if value is None else value
+    values, places = emulator.located(value, t) if emulator.output.axis else (one_value(value), np.zeros(1))
+    seen = ~np.isnan(values) & ~np.isnan(places)
+    if masked := np.count_nonzero(~np.isnan(values) & np.isnan(places)):
+        warn(f"{masked:,} observed value(s) lie in cells that the model masks, and are left out.")
+    if not seen.any():
+        raise ValueError("value must hold a finite number where the model has an output, but has only gaps.")
+    error = total_error(Layout(emulator, value, places, seen), sd, cov, discrepancy)
+    low, high = [values[seen]] * 2 if between is None else np.array(between, dtype=float)[:, None]
+    found = Observation(copy(model), places[seen], low, high, error)
+    emulator.places(found.t if emulator.output.axis else t)
+    return found

@@ -1,0 +1,92 @@
+"""The likelihood of a series, several outputs or a map: one normal, with the emulator's joint covariance."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import ndtri_exp
+from scipy.stats import chi2
+
+from .._runtime.types import Array
+from ..factored import Factored
+from ..protocol import Emulator
+from .errors import ROUNDING
+
+_BLOCK_VALUES = 2**22
+# No error is taken to be under this share of the runs' own spread, so that an exact value has a density.
+_LEAST_ERROR = 1e-6
+
+
+class SeveralValues:
+    """All that is the same at every point is whitened and rotated once, which leaves a few factors for each point.
+
+    `spread` is the runs' sd at each place. Values that are `apart` each get an implausibility.
+    """
+
+    def __init__(
+        self, emulator: Emulator, factored: Factored, values: Array, error: Array, spread: Array, apart: bool
+    ) -> None:
+        self.emulator, self.factored, self.values, self.apart = emulator, factored, values, apart
+        floor = np.square(_LEAST_ERROR * np.where(spread > 0, spread, np.where(values == 0, 1, np.abs(values))))
+        self.variances = (error if error.ndim == 1 else error.diagonal()) + floor
+        whiten, log_det = _whitening(error, factored.white + floor, factored.noise_shapes)
+        k = len(factored.shapes)
+        columns = np.vstack([factored.errors, factored.shapes, values - factored.offset]).T
+        rotated = np.linalg.qr(whiten(columns), mode="r")
+        self._errors, self._shapes, self._target = rotated[:k, :k], rotated[:, k:-1].T, rotated[:, -1]
+        self._constant = log_det + len(values) * np.log(2 * np.pi)
+
+    def _squares_and_log_det(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
+        k, misfit = len(self._errors), self._target - scores @ self._shapes
+        within = self._errors @ covariance @ self._errors.T
+        roots = np.linalg.cholesky(within + np.eye(k) * (1 + ROUNDING * np.abs(within)))
+        misfit[:, :k] = np.linalg.solve(roots, misfit[:, :k, None])[..., 0]
+        return np.square(misfit).sum(axis=1), 2 * np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
+
+    def log_likelihood(self, X: Array, probe: bool) -> Array:
+        if not probe:
+            return self._by_blocks(X)[0]
+        return -0.5 * (sum(self._squares_and_log_det(*self.factored.scores(X, True))) + self._constant)
+
+    def judged(self, points: Array) -> tuple[Array, Array]:
+        self.emulator.check(points)
+        return self._by_blocks(points)
+
+    def _by_blocks(self, points: Array) -> tuple[Array, Array]:
+        step = max(_BLOCK_VALUES // max(len(self._shapes), 16) ** 2, 16)
+        logs, distances = zip(*(self._block(points[i : i + step]) for i in range(0, len(points), step)), strict=True)
+        return np.concatenate(logs), np.concatenate(distances)
+
+    def _block(self, points: Array) -> tuple[Array, Array]:
+        found = self.factored.scores(points, False)
+        squares, log_det = self._squares_and_log_det(*found)
+        if self.apart:
+            mean, variance = self.factored.spread_out(*found)
+            distances = np.abs(self.values - mean) / np.sqrt(variance + self.variances)
+        else:
+            distances = _as_one_value(squares, len(self.values))[:, None]
+        return -0.5 * (squares + log_det + self._constant), distances
+
+
+def _whitening(error: Array, white: Array, shapes: Array) -> tuple[Callable[[Array], Array], float]:
+    """For error + diag(white) + shapesᵀ·shapes: what whitens columns, and the log determinant."""
+    if error.ndim == 2:
+        total = error + shapes.T @ shapes
+        root = np.linalg.cholesky(total + np.diag(white + ROUNDING * total.diagonal()))
+        return partial(solve_triangular, root, lower=True), 2 * np.log(root.diagonal()).sum()
+    sds = np.sqrt(error + white)[:, None]
+    directions, sizes, _ = np.linalg.svd(shapes.T / sds, full_matrices=False)
+    removed = directions * (1 - 1 / np.hypot(1, sizes))
+
+    def whiten(columns: Array) -> Array:
+        return columns / sds - removed @ (directions.T @ (columns / sds))
+
+    return whiten, 2 * np.log(sds).sum() + np.log1p(np.square(sizes)).sum()
+
+
+def _as_one_value(squares: Array, count: int) -> Array:
+    """How many sds a single value would have to miss by, to be as unlikely as this χ²."""
+    found = -ndtri_exp(chi2.logsf(squares, count) - np.log(2))
+    far = np.maximum(squares, count)  # where the tail underflows
+    return np.where(np.isfinite(found), np.abs(found), np.sqrt(np.abs(far - count * (1 + np.log(far / count)))))

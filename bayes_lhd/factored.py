@@ -1,0 +1,45 @@
+"""An emulator's output at some places as one normal, in a few factors, so that no places × places matrix is needed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ._runtime.types import Array
+from .normals import Normals
+from .warps import Warp
+
+
+@dataclass(frozen=True)
+class Factored:
+    """The mean is offset + m·shapes, and the covariance errorsᵀ·M·errors + noise_shapesᵀ·noise_shapes + diag(white).
+
+    `scores(X, probe)` gives m as points × factors, and M as points × factors × factors. X is a matrix, which is not
+    checked, and may be a probe; see `differences`. `mixture` takes the same, and gives the whole predictive where there
+    is one place. `warps` pairs an input with a warp that some GP puts on it.
+    """
+
+    offset: Array
+    shapes: Array
+    errors: Array
+    noise_shapes: Array
+    white: Array
+    scores: Callable[[Array, bool], tuple[Array, Array]]
+    mixture: Callable[[Array, bool], Normals] | None = None
+    tails: Array = field(default_factory=lambda: np.ones(1))
+    warps: tuple[tuple[int, Warp], ...] = ()
+
+    def moments(self, X: Array, probe: bool) -> tuple[Array, Array]:
+        """The mean and the variance, each points × places."""
+        return self.spread_out(*self.scores(X, probe))
+
+    def spread_out(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
+        variance = (covariance @ self.errors * self.errors).sum(axis=1)
+        return self.offset + scores @ self.shapes, variance + np.square(self.noise_shapes).sum(axis=0) + self.white
+
+    def normals(self, X: Array, probe: bool) -> Normals:
+        """At the only place."""
+        if self.mixture:
+            return self.mixture(X, probe)
+        mean, variance = self.moments(X, probe)
+        return Normals(np.tile(mean.T, (len(self.tails), 1)), np.outer(self.tails / self.tails.mean(), variance))

@@ -1,0 +1,105 @@
+"""The compiled parts of kriging at a probe, where one point leaves NumPy's overhead with nothing to hide behind."""
+
+import numpy as np
+
+from ..._runtime.types import Array
+from .compiling import compiled, compiled_sum
+from .loops import fill_upper
+from .native import Form, factor_in_place, index, solve_in_place
+from .slopes import fill_changes
+
+
+@compiled_sum
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(index(len(b))):
+        total += a[i] * b[i]
+    return total
+
+
+@compiled_sum
+def forward(U: Array, b: Array) -> Array:
+    """U⁻ᵀb. For one vector, four rows at a time beat BLAS."""
+    x, n = b.copy(), len(b)
+    for top in range(0, n, 4):
+        end = min(top + 4, n)
+        for i in range(top, end):
+            for j in range(top, i):
+                x[i] -= x[j] * U[j, i]
+            x[i] /= U[i, i]
+        if end < n:
+            r0, r1, r2, r3, start = U[top], U[top + 1], U[top + 2], U[top + 3], index(end)
+            x0, x1, x2, x3 = x[top], x[top + 1], x[top + 2], x[top + 3]
+            for j in range(start, index(n)):
+                x[j] -= x0 * r0[j] + x1 * r1[j] + x2 * r2[j] + x3 * r3[j]
+    return x
+
+
+@compiled_sum
+def backward(U: Array, b: Array) -> Array:
+    """U⁻¹b."""
+    x, n = b.copy(), len(b)
+    for top in range((n - 1) // 4 * 4, -1, -4):
+        end = min(top + 4, n)
+        if end < n:
+            r0, r1, r2, r3, start = U[top], U[top + 1], U[top + 2], U[top + 3], index(end)
+            x0 = x1 = x2 = x3 = 0.0
+            for j in range(start, index(n)):
+                x0, x1, x2, x3 = x0 + r0[j] * x[j], x1 + r1[j] * x[j], x2 + r2[j] * x[j], x3 + r3[j] * x[j]
+            x[top], x[top + 1], x[top + 2], x[top + 3] = x[top] - x0, x[top + 1] - x1, x[top + 2] - x2, x[top + 3] - x3
+        for i in range(end - 1, top - 1, -1):
+            for j in range(i + 1, end):
+                x[i] -= U[i, j] * x[j]
+            x[i] /= U[i, i]
+    return x
+
+
+@compiled
+def kriging_changes(
+    cross: Array, F: Array, factor: Array, weights: Array, beta: Array, basis: Array, trend_root: Array, out: Array
+) -> None:
+    """From a `Kriging`'s arrays: its mean in out[0], and what the runs leave of σ² in out[1].
+
+    `cross`, F and `out` hold a probe's changes, and out[1] starts as the kernel's diagonal.
+    """
+    white = forward(factor, cross[0])
+    left, trend, by_terms = max(out[1, 0] - _dot(white, white), 0.0), np.zeros(basis.shape[1]), np.zeros(len(beta))
+    for q in range(len(trend)):
+        trend[q] = _dot(trend_root[:, q], F[0]) - _dot(basis[:, q], white)
+    for q in range(len(trend)):
+        for i in range(len(white)):
+            white[i] += basis[i, q] * trend[q]
+        for i in range(len(beta)):
+            by_terms[i] += trend_root[i, q] * trend[q]
+    pulls = backward(factor, white)
+    for j in range(len(F)):
+        out[0, j] = _dot(F[j], beta) + _dot(cross[j], weights)
+        out[1, j] += 2 * (_dot(F[j], by_terms) - _dot(cross[j], pulls))
+    out[1, 0] = left + _dot(trend, trend)
+
+
+@compiled
+def whiten_neighbours(
+    runs: Array, targets: Array, rates: Array, diagonals: Array, form: Form, shares: Array, rows: Array
+) -> None:
+    """For each member, put the probe's correlations, as changes, in its first `rows`, and whiten all of those.
+
+    runs: coordinates × k. targets: coordinates × points. rates: members × coordinates. rows: members × any × k.
+    """
+    d, k = runs.shape
+    points, others, matrix = np.empty((d, k)), np.empty(targets.shape), np.zeros((k, k))
+    packed, diagonal, nothing, no_exponentials = np.empty(k * k // 2), np.empty(k), np.empty(0), np.zeros((2, d, 1))
+    for u in range(len(rates)):
+        for c in range(d):
+            for i in range(k):
+                points[c, i] = (runs[c, i] - targets[c, 0]) * rates[u, c]
+            for j in range(targets.shape[1]):
+                others[c, j] = (targets[c, j] - targets[c, 0]) * rates[u, c]
+        extra, status = 0.0, 1
+        while status != 0 and extra < 1.0:
+            for i in range(k):
+                diagonal[i] = diagonals[u, i] + extra
+            fill_upper(points, form, shares, diagonal, packed, nothing, matrix)
+            status, extra = factor_in_place(matrix, np.bool_(False)), max(100 * extra, 1e-12)
+        fill_changes(points, no_exponentials, others, form, shares, rows[u])
+        solve_in_place(matrix, rows[u], np.bool_(False))

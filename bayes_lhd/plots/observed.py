@@ -1,0 +1,105 @@
+"""Figures of an observation beside the emulator's output, before and after a calibration."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from .._runtime.checks import generator, is_integer, require_level
+from .._runtime.types import Array
+from ..calibration import Calibration
+from ..calibration.observations import Observation
+from ..distributions.joint import evenly_drawn
+from .asking import evidence
+from .style import BLUE, GREY, VERMILION, axes, legend, text
+
+_DRAWS, _MOST_CELLS = 1000, 400
+STAGES = ("before calibration", GREY, "--"), ("after calibration", BLUE, "-")
+
+
+def observations(
+    calibration: Calibration, which: int | str = -1, *, level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """An observation over the emulator's output before and after calibration; the last one, or `which`.
+
+    A series lies over two fans, and a single value over two histograms. Named outputs get a row each, and a map's
+    calibrated cells are set against the observed ones. The bars show the error and the discrepancy together.
+    """
+    require_level(level)
+    study, draws = evidence(calibration, "observations")
+    count = len(study.names)
+    if which not in study.names and not (is_integer(which) and -count <= int(which) < count):
+        raise ValueError(f"which must be one of {study.names}, or a position among them; got {which!r}.")
+    own, rng = study.observations[study.names.index(which) if isinstance(which, str) else which], generator(0)
+    shown = np.arange(len(own.places))[:: 1 + len(own.places) // _MOST_CELLS]
+    t, outputs = None if own.t is None else own.t[shown], []
+    for stage in (study.prior, draws):
+        points = study.prior.points_of(own.emulator, stage.points[evenly_drawn(stage.weights, _DRAWS, rng)])
+        outputs.append(own.emulator.separate_draws(points, rng, t).reshape(_DRAWS, -1))
+    if own.t is None or len(own.t) == 1:
+        return _histograms(own, outputs, level, ax)
+    ends = np.quantile(outputs, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=1).transpose(1, 0, 2)
+    if own.t.name == "time":
+        return _fans(own, own.places[shown], ends, level, ax)
+    return _rows(own, ends, level, ax) if own.is_apart else _cells(own, shown, ends[1], level, ax)
+
+
+def _bars(own: Observation, level: float) -> tuple[Array, Array]:
+    """Their middles, and half their lengths."""
+    return (own.low + own.high) / 2, (own.high - own.low) / 2 + ndtri((1 + level) / 2) * own.sds
+
+
+def mark(ax: Axes, own: Observation, level: float, labelled: bool = True) -> None:
+    """On axes of time."""
+    label = f"observed, {100 * level:g}%" if labelled else None
+    ax.errorbar(own.places, *_bars(own, level), fmt="o", color=VERMILION, markersize=3, linewidth=0.8, label=label)
+
+
+def fan(ax: Axes, times: Array, ends: Array, level: float, stage: tuple[str, str, str]) -> None:
+    label, colour, line = stage
+    ax.fill_between(times, ends[0], ends[2], color=colour, alpha=0.25, linewidth=0, label=f"{label}, {100 * level:g}%")
+    ax.plot(times, ends[1], color=colour, linestyle=line)
+
+
+def _fans(own: Observation, times: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
+    name, axis = own.emulator.output
+    ax, order = axes(ax, axis and axis.name, name), np.argsort(times)
+    for each, stage in zip(ends, STAGES, strict=True):
+        fan(ax, times[order], each[:, order], level, stage)
+    mark(ax, own, level)
+    return legend(ax, loc="best")
+
+
+def _histograms(own: Observation, outputs: list[Array], level: float, ax: Axes | None) -> Axes:
+    ax, span = axes(ax, own.name, "density"), tuple(np.quantile(outputs, [0.002, 0.998]))
+    ax.hist(
+        outputs[0][:, 0], 30, range=span, density=True, histtype="step", color=GREY, linestyle="--", label=STAGES[0][0]
+    )
+    ax.hist(outputs[1][:, 0], 30, range=span, density=True, color=BLUE, alpha=0.6, label=STAGES[1][0])
+    reach = ndtri((1 + level) / 2) * own.sds[0]
+    ends = np.array([own.low[0] - reach, own.high[0] + reach])
+    ends = np.where(np.isfinite(ends), ends, span)
+    ax.axvspan(*ends, color=VERMILION, alpha=0.15, linewidth=0, zorder=0, label=f"observed, {100 * level:g}%")
+    if own.low[0] == own.high[0]:
+        ax.axvline(own.low[0], color=VERMILION)
+    return legend(ax)
+
+
+def _rows(own: Observation, ends: Array, level: float, ax: Axes | None) -> Axes:
+    (middle, half), rows = _bars(own, level), np.arange(len(own.places))
+    low, high = np.minimum(ends.min(axis=(0, 1)), middle - half), np.maximum(ends.max(axis=(0, 1)), middle + half)
+    ax, span = axes(ax, "each output on its own scale", ""), np.where(high > low, high - low, 1)
+    for each, (label, colour, _), shift in zip((ends - low) / span, STAGES, (-0.2, 0), strict=True):
+        ax.hlines(rows + shift, each[0], each[2], colour, linewidth=6, label=f"{label}, {100 * level:g}%")
+    places = (middle - low) / span
+    ax.errorbar(places, rows + 0.2, xerr=half / span, fmt="o", color=VERMILION, markersize=4, label="observed")
+    ax.set_yticks(rows, [f"{text(name)} = {value:.3g}" for name, value in zip(own.column_names, middle, strict=True)])
+    ax.set(xticks=[], ylim=(len(rows) - 0.5, -0.5))
+    return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def _cells(own: Observation, shown: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
+    ax, seen = axes(ax, f"observed {own.name}", f"calibrated {own.name}"), own.low[shown]
+    ax.vlines(seen, ends[0], ends[2], color=BLUE, alpha=0.4, linewidth=0.8, label=f"{100 * level:g}%")
+    ax.plot(seen, ends[1], ".", color=BLUE, markersize=3, label="median")
+    ax.axline((float(np.median(seen)),) * 2, slope=1, color=GREY, linewidth=0.8, zorder=0)
+    return legend(ax)

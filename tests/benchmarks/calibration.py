@@ -1,0 +1,75 @@
+"""The emulator inside PyMC, and two published calibrations: `python -m tests.benchmarks.calibration`."""
+
+import warnings
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import bayes_lhd as bl
+from bayes_lhd.calibration import sampling
+from tests import calibrations, designs
+from tests.benchmarks.measuring import case, data, row, run, table, timed, yardstick
+from tests.support import real_ensemble
+
+
+def _seconds_for_a_gradient(model, X, y):
+    with pm.Model() as own:
+        mean, sd = model.to_pytensor(pm.Uniform("x", X.min(axis=0), X.max(axis=0)))
+        pm.Normal("seen", mean, pm.math.sqrt(sd**2 + 0.01 * y.var()), observed=y[0])
+    function = own.logp_dlogp_function(ravel_inputs=True)
+    function.set_extra_values({})
+    points = np.random.default_rng(0).normal(size=(300, X.shape[1]))
+    function(np.zeros(X.shape[1]))
+    return lambda: timed(lambda: [function(point) for point in points])[0] / len(points)
+
+
+def gradients():
+    table("A log-density and its gradient, the median of three", "case", "runs", "per yardstick", "target")
+    for n, target in ((400, 2000), (100_000, 700)):
+        for name in ("borehole", "piston", "robot_arm"):
+            X, y = case(name, n, 1)[:2]
+            seconds = _seconds_for_a_gradient(bl.LHDGP(random_state=0).fit(X, y), X, y)
+            row(name, f"{n:,}", round(np.median([yardstick() / seconds() for _ in range(3)])), target)
+
+
+def greenland_by_nuts():
+    table("Greenland's 11 inputs given IMBIE's series", "by", "effective sample size", "yardsticks")
+    X, Y, _ = real_ensemble(data(), "pism")
+    model, seen = bl.SplineEmulator(random_state=0).fit(X, Y), calibrations.imbie(data())["a random walk"]
+    seconds, fit = timed(lambda: bl.calibrate(model, dict(X.items()), **seen))
+    row("weights", round(fit.ess), seconds / yardstick())
+    seconds, fit = timed(lambda: fit.sample(400, progressbar=False))
+    row("sample(400)", round(fit.ess), seconds / yardstick())
+
+
+def studies():
+    table("Greenland in 2100 under RCP8.5, cm", "errors", "5%", "median", "95%", "from the runs")
+    X, Y, _, _ = designs.pism_scenarios(data())
+    model = bl.SplineEmulator(random_state=0).fit(X, Y)
+    for name, seen in calibrations.imbie(data()).items():
+        fit = bl.calibrate(model, dict(X.items()) | {"scenario": "RCP85"}, **seen)
+        row(name, *bl.project(model, fit, t=2100).quantiles().iloc[0], calibrations.GREENLAND[name])
+    table("Antarctica in 2100 under RCP8.5, cm", "cliff collapse", "most likely", "95%")
+    models = calibrations.antarctic_emulators()
+    for cliffs in (True, False):
+        row(cliffs, *calibrations.antarctica_in_2100(models, cliffs))
+
+
+def jumps():
+    """Two levels of a category can give the observation, each in a mode of its own."""
+    table("The chance of a level whose true one is 0.5, in five seeds", "steps", "mean error", "effective sample size")
+    warnings.simplefilter("ignore")
+    X = pd.DataFrame({"a": np.random.default_rng(0).random(40), "kind": list("xy") * 20})
+    fit = bl.calibrate(bl.LHDGP(random_state=0).fit(X, X["a"] + 0.5 * (X["kind"] == "y")), None, 0.75, 0.02)
+    for name, context in (("all", nullcontext()), ("without jumps", patch.object(sampling, "MOST_TRIES", 0))):
+        with context:
+            fits = [fit.sample(300, tune=100, random_state=seed, progressbar=False) for seed in range(5)]
+        errors = [abs((own.inputs["kind"] == "x").mean() - 0.5) for own in fits]
+        row(name, np.mean(errors), round(np.median([own.ess for own in fits])))
+
+
+if __name__ == "__main__":
+    run([gradients, greenland_by_nuts, studies, jumps])

@@ -1,0 +1,42 @@
+"""Two published calibrations, for tests and benchmarks."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_lhd as bl
+
+# RCP8.5 in 2100, in cm, from the runs themselves: the 5%, 50% and 95% points.
+GREENLAND = {"independent errors": [9.6, 19.5, 30.2], "a random walk": [9.5, 18.9, 27.9]}
+
+
+def imbie(data):
+    """For each row of `GREENLAND`, the arguments of `calibrate`."""
+    table = pd.read_csv(data / "pism_scenarios/imbie.csv.gz", index_col="year").loc[np.arange(2010.0, 2021)]
+    walk = np.minimum.outer(*[table["sle_sd_since_2008_cm"].to_numpy() ** 2] * 2)
+    errors = {"sd": 3 * table["sle_sd_cm"]}, {"cov": 9 * walk}
+    return {name: {"value": table["sle_cm"]} | own for name, own in zip(GREENLAND, errors, strict=True)}
+
+
+def antarctic_emulators():
+    runs = bl.datasets.load_antarctic_paleo().to_dataframe()
+    past, inputs = runs[runs["BIAS"] == 0], ["OCFAC", "CREVLIQ", "VCLIF", "BIAS"]
+    found = {name: bl.LHDGP(random_state=0).fit(past[inputs[:3]], past[name]) for name in ("PLIO", "LIG")}
+    return found | {
+        name: bl.LHDGP(random_state=0).fit(runs[inputs], runs[name]) for name in ("RCP45_pres", "RCP85_2100")
+    }
+
+
+def antarctica_in_2100(models, cliffs):
+    """By history matching, in cm: the most likely value and the 95th percentile."""
+    fit = {name: stats.uniform(0, top) for name, top in {"OCFAC": 10, "CREVLIQ": 150, "VCLIF": 5, "BIAS": 1}.items()}
+    fit |= {} if cliffs else {"VCLIF": 0}
+    for name, value, sd, discrepancy in (
+        ("PLIO", 10, 5, 5),
+        ("LIG", 5.45, 1.95, 2),
+        ("RCP45_pres", 0.00756, 0.00386, 0.005),
+    ):
+        fit = bl.calibrate(models[name], fit, value, sd, discrepancy=discrepancy)
+    draws = 100 * bl.project(models["RCP85_2100"], fit.not_ruled_out([1, 1, 3]), draws=2**14).draws
+    grid = np.linspace(draws.min(), draws.max(), 400)
+    return grid[stats.gaussian_kde(draws)(grid).argmax()], np.quantile(draws, 0.95)
