@@ -278,3 +278,20 @@ def test_the_sea_level_ensembles(data, tmp_path, emulator):
     assert bl.datasets.load_antarctic_paleo(cache=tmp_path)["RCP85_2100"].shape == (128,)
     future = bl.project(emulator, draws=2)
     assert (future.output, future.time_name, future.index.tolist()) == ("y", "time", emulator.t_.tolist())
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_the_emulator_inside_pymc(gp, emulator):
+    mean, sd = emulator.to_pytensor(x=RUNS[0], t=[2050], noise=False)
+    assert mean.eval().shape == sd.eval().shape == (1,) and gp.to_pytensor(x=[0.5, 0.5], noise=True)[0].ndim == 0
+    assert "sigma2" in gp.members_[0].proper_model(priors=None).named_vars and emulator.proper_model(priors={}).free_RVs
+    fit = bl.calibrate(
+        emulator, inputs={2: 0.5}, value=[1, 2], cov=np.eye(2), discrepancy=0.1, t=[2050, 2100], draws=256
+    )
+    assert fit.implausibilities.shape == (256, 1) and 0 < len(fit.not_ruled_out(threshold=0.1).inputs) < 256
+    assert len(fit.model.free_RVs) == 2 and fit.to_inference_data(draws=9, random_state=0).prior.sizes["draw"] == 9
+    drawn = fit.sample(draws=4, tune=0, chains=1, target_accept=0.9, random_state=0, progressbar=False)
+    assert drawn.inputs.shape == (4, 3)
+    assert bl.plots.posterior(calibration=fit, inputs=0, ax=Figure().subplots()).has_data()
+    assert bl.plots.pairs(calibration=fit, inputs=[0, 1], ax=Figure().subplots()).has_data()
+    assert bl.plots.observations(calibration=fit, which=0, level=0.8, ax=Figure().subplots()).has_data()

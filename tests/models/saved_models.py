@@ -87,7 +87,7 @@ def kinked_ridge():
     """Without noise it is so nearly singular that its predictions depend on the processor's rounding."""
     rng = np.random.default_rng(0)
     X = rng.random((4200, 2))
-    return X, np.exp(np.abs(np.sin(9 * X[:, 0] - 7 * X[:, 1])) + X[:, 0] + 0.01 * rng.normal(size=len(X)))
+    return X, np.exp(np.abs(np.sin(9 * X[:, 0] - 7 * X[:, 1])) + X[:, 0] + 0.002 * rng.normal(size=len(X)))
 
 
 def with_categories(n=45):
