@@ -8,6 +8,8 @@ import bayes_lhd as bl
 
 # RCP8.5 in 2100, in cm, from the runs themselves: the 5%, 50% and 95% points.
 GREENLAND = {"independent errors": [9.6, 19.5, 30.2], "a random walk": [9.5, 18.9, 27.9]}
+# In metres: the observation, its sd and the discrepancy.
+ANTARCTICA = {"PLIO": (10, 5, 5), "LIG": (5.45, 1.95, 2), "RCP45_pres": (0.00756, 0.00386, 0.005)}
 
 
 def imbie(data):
@@ -27,16 +29,16 @@ def antarctic_emulators():
     }
 
 
-def antarctica_in_2100(models, cliffs):
-    """By history matching, in cm: the most likely value and the 95th percentile."""
+def antarctica_in_2100(models, cliffs, draws=2**14):
+    """By history matching: (most likely value, 95th percentile) in cm, of the emulator's mean and with its error."""
     fit = {name: stats.uniform(0, top) for name, top in {"OCFAC": 10, "CREVLIQ": 150, "VCLIF": 5, "BIAS": 1}.items()}
     fit |= {} if cliffs else {"VCLIF": 0}
-    for name, value, sd, discrepancy in (
-        ("PLIO", 10, 5, 5),
-        ("LIG", 5.45, 1.95, 2),
-        ("RCP45_pres", 0.00756, 0.00386, 0.005),
-    ):
-        fit = bl.calibrate(models[name], fit, value, sd, discrepancy=discrepancy)
-    draws = 100 * bl.project(models["RCP85_2100"], fit.not_ruled_out([1, 1, 3]), draws=2**14).draws
-    grid = np.linspace(draws.min(), draws.max(), 400)
-    return grid[stats.gaussian_kde(draws)(grid).argmax()], np.quantile(draws, 0.95)
+    for name, (value, sd, discrepancy) in ANTARCTICA.items():
+        fit = bl.calibrate(models[name], fit, value, sd, discrepancy=discrepancy, draws=draws)
+    future, kept = models["RCP85_2100"], fit.not_ruled_out([1, 1, 3])
+    found = {"mean": future.predict(kept.inputs), "with error": bl.project(future, kept, draws=2**14).draws}
+    grid = np.linspace(-20, 200, 441)
+    return {
+        name: (grid[stats.gaussian_kde(100 * own)(grid).argmax()], np.quantile(100 * own, 0.95))
+        for name, own in found.items()
+    }

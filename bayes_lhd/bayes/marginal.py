@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
@@ -18,6 +19,7 @@ class Marginal(pm.gp.Marginal):
 
     own_jitter: Any = pm.gp.util.JITTER_DEFAULT
     own_model: Any = None
+    own_names: list[str] | None = None
 
     def conditional(
         self, name: str, Xnew: Any, pred_noise: bool = False, given: Any = None, jitter: Any = None, **options: Any
@@ -39,6 +41,8 @@ class Marginal(pm.gp.Marginal):
 
     def _build_conditional(self, Xnew: Any, pred_noise: bool, diag: bool, *arguments: Any) -> tuple[Any, Any]:
         *given, jitter = arguments
+        if isinstance(Xnew, pd.DataFrame):
+            Xnew = (Xnew[self.own_names] if self.own_names and {*self.own_names} <= {*Xnew} else Xnew).to_numpy(float)
         jitter = self.own_jitter if jitter is None else jitter
         mean, spread = super()._build_conditional(Xnew, pred_noise, diag, *given, jitter)
         if diag:

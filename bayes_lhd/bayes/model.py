@@ -83,6 +83,7 @@ class SubsampleModel(PointMap):
                 pm.Potential("jacobian", pt.log(data["stretch"]).sum())
             gp = Marginal(mean_func=mean, cov_func=sigma2 * correlation)
             gp.own_jitter, gp.own_model = jitter * sigma2, self.model.root
+            gp.own_names = None if len(space.categories) else coords["input"]
             sigma = KnownNoise(data["X"], nugget * data["noise"]) if runs.noise else pt.sqrt(nugget)
             gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=sigma, jitter=gp.own_jitter)
             if spec.reml and space.n_terms:

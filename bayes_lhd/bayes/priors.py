@@ -48,7 +48,8 @@ class Standardised(Transform):
         def random(centre: Array, rng: np.random.Generator, size: Any = None) -> Array:
             return rng.normal(0, _TREND_SD, (*(size or ()), len(self.offset))) @ self.matrix.T + self.offset
 
-        own = {"logp": logp, "random": random, "support_point": _start, "default_transform": self}
+        own: dict[str, Any] = {"logp": logp, "random": random, "support_point": _start, "default_transform": self}
+        own["shape"] = self.offset.shape
         return pm.CustomDist(name, self.offset, signature="(n)->(n)", class_name="WeakNormal", dims=dims, **own)
 
 
@@ -82,17 +83,18 @@ def add_variable(
     """
     model = pm.modelcontext(None)
     if prior is None:
+        shape = {"shape": start.shape}  # from `dims` alone, PyMC 5 would redraw it for a posterior predictive
         positive = transform is pm.distributions.transforms.log
         own = {"logp": _half_flat, "class_name": "HalfFlat"} if positive else {"logp": _flat, "class_name": "Flat"}
         return pm.CustomDist(
-            name, start, random=_no_draws, support_point=_start, dims=dims, default_transform=transform, **own
+            name, start, random=_no_draws, support_point=_start, dims=dims, default_transform=transform, **own | shape
         )
     if fault := unfit_as_a_prior(prior):
         raise ValueError(f"priors[{name!r}] {fault}")
-    shape = tuple(pt.as_tensor(prior.shape).eval(mode="FAST_COMPILE").tolist()) if prior.ndim else ()
-    if shape not in ((), start.shape):
+    given = tuple(pt.as_tensor(prior.shape).eval(mode="FAST_COMPILE").tolist()) if prior.ndim else ()
+    if given not in ((), start.shape):
         labels = f", one for each of {list(model.coords[dims])}" if dims else ""
-        raise ValueError(f"priors[{name!r}] has shape {shape}. It must be scalar, or of shape {start.shape}{labels}.")
+        raise ValueError(f"priors[{name!r}] has shape {given}. It must be scalar, or of shape {start.shape}{labels}.")
     variable = own_copy(prior, start.shape)
     own = _default_transform(variable.owner.op, variable)
     return model.register_rv(variable, name, dims=dims, default_transform=own or transform)

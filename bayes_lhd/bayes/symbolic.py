@@ -125,6 +125,8 @@ def _fixed(emulator: Emulator, given: dict[int, Any]) -> Array:
 def _coded(label: Any, axes: InputAxes, column: int) -> Any:
     """NaN for a label that no run has."""
     levels = axes.categories[column]
+    if column in axes.ids:
+        return pt.zeros(label.shape)
     if any(isinstance(own, str) for own in levels):
         raise ValueError(
             f"Input {axes.describe(column)} has the labels {listed(levels)}, which a PyTensor variable cannot hold. "

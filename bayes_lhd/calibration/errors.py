@@ -9,6 +9,7 @@ import pandas as pd
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from ..data.arrays import numbers
+from ..data.labels import as_table
 from ..data.observations import is_labelled
 from ..protocol import Emulator
 
@@ -27,9 +28,7 @@ class Layout:
 
     def variances(self, sd: Any, name: str) -> Array:
         """From one sd, or one for each value."""
-        if is_labelled(sd) and (is_labelled(self.value) or self._along_outputs):
-            found = self._by_label(sd, name)
-        else:
+        if (found := self._by_label(sd, name)) is None:
             if isinstance(sd, bool | str):
                 raise ValueError(f"{name} must be a number that is at least 0; got {sd!r}.")
             found = numbers(sd if np.ndim(sd) else [sd], name, allow_nan=True).ravel()
@@ -43,20 +42,25 @@ class Layout:
             )
         return np.square(found)
 
-    @property
-    def _along_outputs(self) -> bool:
-        return bool((axis := self.emulator.output.axis) and axis.labels is not None)
-
-    def _by_label(self, given: Any, name: str) -> Array:
+    def _by_label(self, given: Any, name: str) -> Array | None:
+        """None if it has no labels, or only row numbers where the values have none."""
+        if not is_labelled(given) or (axis := self.emulator.output.axis) is None:
+            return None
         if isinstance(given, pd.Series) and isinstance(self.value, pd.Series) and given.index.equals(self.value.index):
             return numbers(given, name, allow_nan=True)[self.seen]
         try:
             values, places = self.emulator.located(given)
         except ValueError as error:
             raise ValueError(f"{name} is read as value is, but: {error}") from None
-        known = ~np.isnan(places)
+        known, wanted = ~np.isnan(places), self.places[self.seen]
         index = pd.Index(places[known])
-        if not index.is_unique or ((rows := index.get_indexer(self.places[self.seen])) < 0).any():
+        if (
+            axis.labels is None
+            and isinstance(given, pd.Series)
+            and not (is_labelled(self.value) or index.isin(wanted).any())
+        ):
+            return None
+        if not index.is_unique or ((rows := index.get_indexer(wanted)) < 0).any():
             raise ValueError(f"{name} has other labels than value. It needs one number for each observed value.")
         return values[known][rows]
 
@@ -67,11 +71,14 @@ class Layout:
         return np.flatnonzero(self.seen) if count == len(self.seen) else np.arange(count)
 
     def covariance(self, given: Any, name: str) -> Array:
-        if isinstance(given, pd.DataFrame) and is_labelled(self.value) and is_labelled(given.iloc[:, 0]):
-            if not given.index.isin(given.columns).all():
+        found = None
+        if isinstance(given := as_table(given), pd.DataFrame) and is_labelled(given.iloc[:, 0]):
+            if len(given) != given.shape[1] or not given.index.isin(given.columns).all():
                 raise ValueError(f"{name} must have the same labels for its rows and its columns.")
-            given = given[given.index]
-            rows = self._by_label(pd.Series(np.arange(len(given)), given.index), name).astype(int)
+            given = given if given.index.equals(given.columns) else given[given.index]
+            found = self._by_label(pd.Series(np.arange(len(given)), given.index), name)
+        if found is not None:
+            rows = found.astype(int)
         elif np.size(given) == 1 == len(self.seen):
             given, rows = np.reshape(given, (1, 1)), np.zeros(1, dtype=int)
         elif np.ndim(given) != 2 or len(given) != np.shape(given)[1]:

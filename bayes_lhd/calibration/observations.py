@@ -127,8 +127,8 @@ def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, dis
         raise ValueError("Give the observation either as value with sd, or as between=(low, high).")
     if value is not None and sd is None and cov is None and discrepancy is None:
         raise ValueError("A value needs its error, as sd or cov. For a range, use between=(low, high).")
-    if between is not None and (np.shape(between) != (2,) or not between[0] < between[1]):
-        raise ValueError(f"between must be (low, high) with low < high; got {between!r}.")
+    if between is not None and (np.shape(between) != (2,) or None in list(between) or not between[0] < between[1]):
+        raise ValueError(f"between must be (low, high) with low < high, and np.inf for an open end; got {between!r}.")
     if between is not None and emulator.output.axis and (t is None or np.asarray(emulator.places(t)).size != 1):
         raise ValueError("This model needs t, the one time or output of the range.")
     value = 0.0 if value is None else value

@@ -104,9 +104,22 @@ class Prior:
 
     def points_of(self, emulator: Emulator, points: Array) -> Array:
         table = self.axes.labelled(points)
-        if not emulator.inputs.named and isinstance(table, pd.DataFrame):
-            table = table.to_numpy()
-        return emulator.points(table)
+        return emulator.points(table if emulator.inputs.named else np.asarray(table)[:, : len(emulator.inputs.names)])
+
+    def met_by(self, emulator: Emulator) -> "Prior":
+        """Ready for a later emulator. Where either has no names they match by position, and take the other's."""
+        ours, theirs = self.axes, emulator.inputs
+        if ours.named and theirs.named:
+            return self
+        if len(ours.names) != len(theirs.names):
+            raise ValueError(
+                f"The calibration has {len(ours.names)} input(s) and this emulator {len(theirs.names)}. To match only "
+                "some of them, fit every emulator on a table with named columns."
+            )
+        names = theirs.names if theirs.named else ours.names
+        if ours.named != theirs.named and len(names) > 1:
+            warn(f"Not all of these emulators have names for their inputs, so they are matched by position: {names}.")
+        return replace(self, axes=replace(ours, names=names, named=ours.named or theirs.named))
 
     def extended(self, emulator: Emulator, given: Mapping[Any, Any], rng: np.random.Generator) -> "Prior":
         """With the emulator's inputs that this lacks, as `given` or else uniform."""

@@ -99,9 +99,12 @@ class Calibration:
         """
         from .sampling import sampled
 
-        (study, own), rng = require_evidence(self), generator(random_state)
+        (study, own), rng = require_evidence(self), generator(options.pop("random_seed", random_state))
         settings = {"draws": draws, "tune": tune, "chains": chains} | options
-        return calibration_of(study, sampled(self._built, own, settings, target_accept, rng))
+        found = calibration_of(study, sampled(self._built, own, settings, target_accept, rng))
+        if has_additions(self):
+            vars(found)["_built"] = self._built
+        return found
 
     def to_inference_data(self, *, draws: int = 1000, random_state: Seed = 0) -> Any:
         """For ArviZ: `posterior`, `prior`, `observed_data` and `posterior_predictive`, and any `sample_stats`.
@@ -192,6 +195,11 @@ def calibration_of(study: Study, draws: Draws) -> Calibration:
 
 def evidence_of(calibration: Calibration) -> tuple[Study, Draws] | None:
     return calibration._evidence  # noqa: SLF001
+
+
+def has_additions(calibration: Calibration) -> bool:
+    """Whether the user has added to its model."""
+    return "_built" in vars(calibration) and not vars(calibration)["_built"].is_as_built
 
 
 def require_evidence(calibration: Calibration) -> tuple[Study, Draws]:

@@ -77,7 +77,7 @@ def sampled(
         warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
         steps = _steps(built, start, needed, target_accept, rng)
         starts = _values(built, start.points[_different(start.weights, n_chains, rng)])
-        found = pm.sample(**(settings | {"step": steps, "initvals": starts, "random_seed": rng}))
+        found = pm.sample(**({"step": steps, "initvals": starts, "random_seed": rng} | settings))
     posterior = {own.name: found.posterior[own.name].to_numpy() for own in built.variables}
     points = built.points_of({name: own.reshape(-1, *own.shape[2:]) for name, own in posterior.items()})
     moving = points[:, [j for own in built.variables for j in own.columns]]

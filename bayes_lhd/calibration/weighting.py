@@ -5,16 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from .._runtime.checks import generator, require_count, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
+from ..data.labels import in_order_of
 from ..protocol import Emulator
 from .observations import IMPLAUSIBLE, Observation, observe
 from .priors import Prior
-from .result import Calibration, calibration_of, evidence_of
+from .result import Calibration, calibration_of, evidence_of, has_additions
 from .study import Draws, Study
 
 # With fewer effective draws, a 5% quantile rests on a handful.
@@ -60,11 +62,13 @@ def calibrate(
     weights : array, optional
         The draws' prior weights.
     """
+    if value is None and between is None and sd is not None and X is not None:
+        raise ValueError("There is no value. The second argument is the prior, or None, and the value is the third.")
     observation = observe(emulator, value, between, t, sd, cov, discrepancy)
     require_count("draws", draws)
     study, earlier = _so_far(observation.emulator, X, inputs, draws, generator(random_state))
     if weights is not None:
-        study, earlier = _with_prior_weights(study, earlier, weights)
+        study, earlier = _with_prior_weights(study, earlier, _by_row(inputs if X is None else X, weights))
     log_weights, distances = study.judged(observation, earlier.points)
     with np.errstate(divide="ignore"):
         log_weights = log_weights + np.log(earlier.weights)
@@ -88,7 +92,9 @@ def _so_far(emulator: Emulator, X: Any, inputs: Any, count: int, rng: np.random.
     given, added = (inputs, {}) if X is None else (X, inputs or {})
     if isinstance(given, Calibration) and (earlier := evidence_of(given)):
         study, draws = earlier
-        prior = study.prior.extended(emulator, added, rng)
+        if has_additions(given):
+            warn("What you added to the earlier calibration's model is not in this one's. Add it again to sample.")
+        prior = study.prior.met_by(emulator).extended(emulator, added, rng)
         points = prior.points if draws.points is study.prior.points else prior.filled(draws.points, rng)
         return replace(study, prior=prior), replace(draws, points=points)
     if given is None or isinstance(given, Mapping):
@@ -98,6 +104,11 @@ def _so_far(emulator: Emulator, X: Any, inputs: Any, count: int, rng: np.random.
     else:
         prior = Prior.of_table(emulator, given).extended(emulator, added, rng)
     return Study(prior, []), Draws.of(prior)
+
+
+def _by_row(table: Any, weights: Any) -> Any:
+    labelled = isinstance(table, pd.DataFrame) and isinstance(weights, pd.Series) and table.index.is_unique
+    return in_order_of(table, weights, "weights") if labelled and table.index.isin(weights.index).all() else weights
 
 
 def _with_prior_weights(study: Study, draws: Draws, weights: ArrayLike) -> tuple[Study, Draws]:

@@ -34,7 +34,7 @@ def column_names(X: Any) -> list[str] | None:
     return names
 
 
-def in_order_of(X: Any, y: Any) -> Any:
+def in_order_of(X: Any, y: Any, name: str = "y") -> Any:
     """y's rows in X's order, where both carry the same row labels."""
     X, y = as_table(X), as_table(y)
     labelled = all(isinstance(table, pd.Series | pd.DataFrame) for table in (X, y))
@@ -42,10 +42,12 @@ def in_order_of(X: Any, y: Any) -> Any:
         return y
     if any(table.index.equals(pd.RangeIndex(len(table))) for table in (X, y)):  # positions, not labels
         if X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all():
-            warn("X and y have the same row numbers in different orders. They are paired by position.")
+            warn(f"X and {name} have the same row numbers in different orders. They are paired by position.")
         return y
     if not (X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all()):
-        raise ValueError("X and y have different row labels. Align them, or pass arrays to pair rows by position.")
+        raise ValueError(
+            f"X and {name} have different row labels. Align them, or pass arrays to pair rows by position."
+        )
     return y.loc[X.index]
 
 

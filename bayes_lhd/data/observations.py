@@ -20,8 +20,8 @@ from .times import as_times
 
 def is_labelled(y: Any) -> bool:
     """Whether its values say where they belong. A Series that only counts its rows does not."""
-    if isinstance(y, pd.Series):
-        return not y.index.equals(pd.RangeIndex(len(y)))
+    if isinstance(y, pd.Series | pd.DataFrame):
+        return not all(own.equals(pd.RangeIndex(len(own))) for own in y.axes)
     return isinstance(y, Mapping) or bool(getattr(y, "indexes", None))
 
 
@@ -73,7 +73,7 @@ def _index_as_times(index: pd.Index) -> Array | None:
 
 def located_in_fields(fields: Fields, y: Any, t: Any) -> tuple[Array, Array]:
     """A place is a position among the outputs, or NaN in a cell that the model masks."""
-    names, y = [own.name for own in fields.variables], _one_row(y)
+    names, y = [own.name for own in fields.variables], y if _is_a_map(fields, y) else _one_row(y)
     if fields.kind != "table" and isinstance(t, str) and t in names and np.ndim(y) > 0:
         y, t = {t: y}, None
     if t is not None:
@@ -90,6 +90,10 @@ def located_in_fields(fields: Fields, y: Any, t: Any) -> tuple[Array, Array]:
         return _flat(y), np.arange(len(fields.labels), dtype=float)
     values, cells = _cells(fields, y)
     return values, np.where(fields.kept, np.cumsum(fields.kept) - 1, np.nan)[cells]
+
+
+def _is_a_map(fields: Fields, y: Any) -> bool:
+    return isinstance(y, pd.DataFrame) and all(len(own.dims) == 2 for own in fields.variables)
 
 
 def _cells(fields: Fields, y: Any) -> tuple[Array, Array]:
@@ -118,11 +122,18 @@ def _cells(fields: Fields, y: Any) -> tuple[Array, Array]:
 
 def _within(fields: Fields, variable: Variable, y: Any) -> Array:
     """Positions among one variable's cells. A labelled map may cover only some, in any order."""
+    if isinstance(y, pd.DataFrame) and is_labelled(y) and len(variable.dims) == 2:
+        import xarray as xr
+
+        names = [own.name for own in y.axes]
+        dims = names if set(names) == set(variable.dims) else variable.dims
+        y = xr.DataArray(y.to_numpy(), [(dim, own.to_numpy()) for dim, own in zip(dims, y.axes, strict=True)])
     if not hasattr(y, "dims") or fields.kind in ("array", "masked"):
         if np.shape(y) != variable.shape:
             raise ValueError(f"value has shape {np.shape(y)}, but the model's outputs have {variable.shape}.")
         return np.arange(variable.size)
     y = y.squeeze([dim for dim in y.dims if dim not in variable.dims and y.sizes[dim] == 1])
+    y = y.expand_dims([dim for dim in variable.dims if dim not in y.dims and dim in y.coords])
     if set(y.dims) != set(variable.dims):
         raise ValueError(f"value lies along {list(y.dims)}, but the model's {variable.name!r} along {variable.dims}.")
     along = {}

@@ -22,7 +22,12 @@ def as_times(values: Any, what: str = "t") -> Array:
         return np.array(
             [decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("s")) for date in raw]
         )
-    return numbers(raw, what).copy()
+    try:
+        return numbers(raw, what).copy()
+    except (TypeError, ValueError) as error:
+        if raw.dtype.kind not in "OU":
+            raise
+        raise type(error)(f"{error} If these are dates, convert them with pd.to_datetime or .to_timestamp().") from None
 
 
 def decimal_year(date: Any) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
 from scipy.special import ndtri
 
 from .._runtime.checks import generator, is_integer, require_level
@@ -26,10 +27,12 @@ def observations(
     """
     require_level(level)
     study, draws = evidence(calibration, "observations")
-    count = len(study.names)
-    if which not in study.names and not (is_integer(which) and -count <= int(which) < count):
-        raise ValueError(f"which must be one of {study.names}, or a position among them; got {which!r}.")
-    own, rng = study.observations[study.names.index(which) if isinstance(which, str) else which], generator(0)
+    count, rng = len(study.names), generator(0)
+    known = {name: own for own in study.observations for name in own.column_names}
+    known |= dict(zip(study.names, study.observations, strict=True))
+    if which not in known and not (is_integer(which) and -count <= int(which) < count):
+        raise ValueError(f"which must be one of {list(known)}, or a position among {count}; got {which!r}.")
+    own = known[which] if isinstance(which, str) else study.observations[which]
     shown = np.arange(len(own.places))[:: 1 + len(own.places) // _MOST_CELLS]
     t, outputs = None if own.t is None else own.t[shown], []
     for stage in (study.prior, draws):
@@ -58,6 +61,8 @@ def fan(ax: Axes, times: Array, ends: Array, level: float, stage: tuple[str, str
     label, colour, line = stage
     ax.fill_between(times, ends[0], ends[2], color=colour, alpha=0.25, linewidth=0, label=f"{label}, {100 * level:g}%")
     ax.plot(times, ends[1], color=colour, linestyle=line)
+    if isinstance(formatter := ax.xaxis.get_major_formatter(), ScalarFormatter):
+        formatter.set_useOffset(False)
 
 
 def _fans(own: Observation, times: Array, ends: Array, level: float, ax: Axes | None) -> Axes:

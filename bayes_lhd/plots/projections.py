@@ -82,13 +82,14 @@ def _intervals(found: Projection, ends: dict[float, pd.DataFrame], ax: Axes | No
 
 
 def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float, ax: Axes | None) -> Axes:
+    seen = found[0].observations if (found := evidence_of(calibration)) else []
+    model = seen[-1].model if model is None and seen else model
     emulator, axis = with_curves(model, "projection")
     ax = axes(ax, axis.name, emulator.output.name)
     times = np.linspace(axis.values[0], axis.values[-1], 60) if t is None else t
     for prior, stage in zip((True, False), STAGES, strict=True):
         ends = calibration.project(model, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
         fan(ax, ends.index.to_numpy(), ends.to_numpy().T, level, stage)
-    seen = found[0].observations if (found := evidence_of(calibration)) else []
     same = [own for own in seen if np.array_equal(own.emulator.runs.y, emulator.runs.y, equal_nan=True)]
     shown = ax.get_xlim()
     for own in (own for own in same if np.isfinite([own.low, own.high]).all()):

@@ -11,7 +11,7 @@ from tests.support import bumpy
 
 X, y = bumpy(25)
 NEW = bumpy(4, 1)[0]
-BRIEF = {"draws": 15, "tune": 25, "chains": 1, "progressbar": False, "compute_convergence_checks": False}
+BRIEF = {"max_treedepth": 2, "chains": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
 @pytest.fixture
@@ -72,9 +72,9 @@ def test_the_model_can_be_copied_and_intervened_on(exact):
 
 def test_sampling_flat_priors_warns_and_names_the_call_that_mends_them(exact, recwarn):
     with pytest.warns(UserWarning, match="lengthscale.*improper.*proper_model"):
-        pm.sample(model=exact.member_.model, **BRIEF | {"draws": 2, "tune": 0})
+        pm.sample(1, tune=0, model=exact.member_.model, **BRIEF)
     model = exact.member_.proper_model({"sigma2": pm.Uniform.dist(5, 6)})
-    posterior = pm.sample(model=model, random_seed=0, **BRIEF).posterior
+    posterior = pm.sample(10, tune=15, model=model, random_seed=0, **BRIEF).posterior
     assert posterior["lengthscale"].max() < 100 and 5 < posterior["sigma2"].min() < posterior["sigma2"].max() < 6
     assert pm.draw(model["beta"], 20, random_seed=0).std(axis=0).min() > 0
     assert not [own for own in recwarn if "improper" in str(own.message)]

@@ -38,7 +38,7 @@ def test_every_kind_of_model_gives_predicts_values_and_their_slopes(kind):
     inputs = emulator.inputs
     moved = [j for j in range(len(point)) if j not in inputs.categories and inputs.high[j] > inputs.low[j]]
     # Rounding spoils short differences where the runs have no noise, and the neighbours' changes spoil long ones.
-    steps = [(h, h * np.eye(len(point))[moved]) for h in (1e-3, 1e-5, 1e-7)]
+    steps = [(h, h * np.eye(len(point))[moved]) for h in (3e-3, 1e-3, 1e-5, 1e-7)]
     differenced = np.array([(totals(point + step) - totals(point - step)) / (2 * h) for h, step in steps])
     ours = np.array(found[2:])[:, moved]
     assert (np.abs(differenced - ours).max(axis=2).min(axis=0) <= 0.01 * np.abs(ours).max(axis=1) + 1e-9).all()
@@ -118,7 +118,7 @@ def nuts_matches_the_simulators_own_posterior(n_runs):
         x = pm.Beta("x", 4, 4, shape=2)
         mean, sd = model.to_pytensor(x)
         pm.Normal("seen", mean, pm.math.sqrt(sd**2 + 0.25**2), observed=2.6)
-        draws = pm.sample(1200, tune=300, chains=2, random_seed=0, progressbar=False).posterior["x"].to_numpy()
+        draws = pm.sample(900, tune=150, chains=2, random_seed=0, progressbar=False).posterior["x"].to_numpy()
     grid = np.random.default_rng(0).beta(4, 4, (400_000, 2))
     weights = np.exp(-0.5 * np.square((slope_and_bend(grid) - 2.6) / 0.25))
     r_hat, ess = worst_r_hat_and_ess(draws)

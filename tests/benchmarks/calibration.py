@@ -52,10 +52,11 @@ def studies():
     for name, seen in calibrations.imbie(data()).items():
         fit = bl.calibrate(model, dict(X.items()) | {"scenario": "RCP85"}, **seen)
         row(name, *bl.project(model, fit, t=2100).quantiles().iloc[0], calibrations.GREENLAND[name])
-    table("Antarctica in 2100 under RCP8.5, cm", "cliff collapse", "most likely", "95%")
+    table("Antarctica in 2100 under RCP8.5, cm", "cliff collapse", "the emulator", "most likely", "95%")
     models = calibrations.antarctic_emulators()
     for cliffs in (True, False):
-        row(cliffs, *calibrations.antarctica_in_2100(models, cliffs))
+        for name, figures in calibrations.antarctica_in_2100(models, cliffs).items():
+            row(cliffs, name, *figures)
 
 
 def jumps():

@@ -68,6 +68,23 @@ def test_a_table_keeps_its_other_columns_and_gains_a_later_emulators(total, gap)
         bl.calibrate(total, {"a": 0.5, "bb": 0.5}, 1.0, 0.1)
 
 
+def test_inputs_without_names_are_matched_by_position_with_a_warning(total, gap):
+    bare = bl.ExactGP(kernel="gaussian").fit(RUNS[["a", "b"]].to_numpy(), RUNS.a)
+    with pytest.warns(UserWarning, match=r"by position: \['a', 'b'\]"):
+        fit = bl.calibrate(total, bl.calibrate(bare, None, 0.3, 0.1, draws=1024), 1.0, 0.1)
+    fit = bl.calibrate(gap, fit, 0, 1, inputs={"c": 0.5})
+    assert fit.summary()["mean"].to_dict() == pytest.approx({"a": 0.3, "b": 0.7, "c": 0.5}, abs=0.02)
+    assert fit.to_inference_data().posterior_predictive["a (2)"].mean() == pytest.approx(0.3, abs=0.02)
+    with pytest.raises(ValueError, match="3 input.*named columns"):
+        bl.calibrate(bare, fit, 0.3, 0.1)
+
+
+def test_prior_weights_follow_their_rows(total):
+    table = RUNS.set_axis(RUNS.index + 100)
+    fit = bl.calibrate(total, table[::-1], 1.0, 1e3, weights=table.a)
+    np.testing.assert_allclose(fit.weights, fit.inputs.a / table.a.sum(), rtol=1e-4)
+
+
 def test_history_matching_takes_a_threshold_for_each_observation(both, total):
     kept = both.not_ruled_out([1, 2])
     expected = both.inputs[(both.implausibilities <= [1, 2]).all(axis=1)].reset_index(drop=True)
@@ -188,4 +205,7 @@ def test_what_the_user_adds_to_the_model_is_sampled(total):
     fit = bl.calibrate(total, None, 1.0, 0.3, draws=1024)
     with fit.model:
         pm.Normal("measured", fit.model["a"], 0.03, observed=0.8)
-    assert fit.sample(30, tune=40, **QUIET).inputs["a"].mean() == pytest.approx(0.8, abs=0.03)
+    drawn = fit.sample(30, tune=40, **QUIET)
+    assert drawn.inputs["a"].mean() == pytest.approx(0.8, abs=0.03) and "measured" in drawn.model.named_vars
+    with pytest.warns(UserWarning, match="What you added"):
+        bl.calibrate(total, drawn, 1.0, 1.0)

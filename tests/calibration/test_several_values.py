@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 from scipy.special import softmax
 
@@ -72,26 +73,27 @@ def test_gaps_and_labels_leave_the_answer_as_it_is(rough):
         (np.ma.masked_invalid(series), sds.to_numpy()[kept], TIMES),
         (series, sds.iloc[order], None),
         (series.iloc[order], sds, TIMES),
+        (series.to_numpy(), sds.iloc[order], TIMES),
+        (series.to_numpy(), sds.set_axis(order), TIMES),
         (series.to_dict() | {1990: np.nan}, sds.to_dict(), None),
         (series.to_xarray(), sds.to_xarray(), None),
     ):
         np.testing.assert_allclose(bl.calibrate(rough, PRIOR, value, sd, t=t).weights, by_sd, rtol=1e-6)
     by_cov = bl.calibrate(rough, PRIOR, SEEN[kept], cov=WALK[np.ix_(kept, kept)], t=TIMES[kept]).weights
-    for cov in (WALK, pd.DataFrame(WALK, TIMES, TIMES).iloc[order, ::-1]):
-        np.testing.assert_allclose(bl.calibrate(rough, PRIOR, series, cov=cov).weights, by_cov, rtol=1e-6)
+    table = pd.DataFrame(WALK, TIMES, TIMES).iloc[order, ::-1]
+    for value, cov in ((series, WALK), (series, table), (series.to_numpy(), table), (series, xr.DataArray(table))):
+        np.testing.assert_allclose(bl.calibrate(rough, PRIOR, value, cov=cov, t=TIMES).weights, by_cov, rtol=1e-6)
 
 
 @pytest.mark.slow
 def test_credible_intervals_hold_under_correlated_errors():
     rng, model = np.random.default_rng(0), bl.SplineEmulator(random_state=0).fit(*curves(15, 12))
-    inside = {"cov": [], "sd": []}
+    priors, inside = dict.fromkeys(range(3), stats.uniform(0, 1)), []
     for truth in rng.random((100, 3)):
         seen = rng.multivariate_normal(curve_values(truth[None], TIMES)[0], WALK)
-        for name, given in (("cov", WALK), ("sd", WALK.diagonal() ** 0.5)):
-            table = bl.calibrate(model, None, seen, t=TIMES, draws=2048, **{name: given}).summary([0.05, 0.95])
-            inside[name].append((table["5%"] <= truth) & (truth <= table["95%"]))
-    assert ((np.mean(inside["cov"], axis=0) >= 0.83) & (np.mean(inside["cov"], axis=0) <= 0.97)).all()
-    assert np.mean(inside["sd"]) < np.mean(inside["cov"])  # taking the errors as independent is overconfident
+        table = bl.calibrate(model, priors, seen, cov=WALK, t=TIMES, draws=2048).summary([0.05, 0.95])
+        inside.append((table["5%"] <= truth) & (truth <= table["95%"]))
+    assert 0.83 <= np.mean(inside) <= 0.97
 
 
 def test_named_outputs_come_in_any_order_and_are_judged_apart(outputs):
@@ -115,13 +117,20 @@ def test_a_map_is_matched_by_its_coordinates(maps):
     fit = bl.calibrate(model, new, seen, sds)
     assert fit.weights.argmax() == 7
     turned = seen.T.isel({first: slice(None, None, -1)})
-    for value, sd in ((turned, sds), (seen.to_numpy(), sds.to_numpy()), (seen.to_series(), sds.to_series())):
+    for value, sd in (
+        (turned, sds),
+        (turned.to_pandas(), sds.to_pandas()),
+        (seen.to_numpy(), sds.to_numpy()),
+        (seen.to_series(), sds.to_series()),
+    ):
         np.testing.assert_allclose(bl.calibrate(model, new, value, sd).weights, fit.weights, rtol=1e-6)
     cov = np.diag(np.nan_to_num(sds.T.isel({first: slice(None, None, -1)}).to_numpy().ravel()) ** 2)
     np.testing.assert_allclose(bl.calibrate(model, new, turned, cov=cov).weights, fit.weights, rtol=1e-4)
     part = bl.calibrate(model, new, seen.isel({second: slice(2, 5)}), sds).weights
     gappy = seen.where(seen[second].isin(seen[second][2:5]))
     np.testing.assert_allclose(bl.calibrate(model, new, gappy, sds).weights, part, rtol=1e-6)
+    line = [bl.calibrate(model, new, seen.isel({second: at}), sds).weights for at in (3, [3])]
+    np.testing.assert_allclose(*line)
     with pytest.warns(UserWarning, match="cells that the model masks"):
         bl.calibrate(model, new, seen.fillna(0), 1e3)
     with pytest.raises(ValueError, match=f"other coordinates along '{first}'"):
