@@ -36,7 +36,7 @@ class _Shown:
         if self.few:
             labels = [f"{own:g}" if isinstance(own, float) else text(own) for own in self.few.labels]
             return (np.arange(self.bins) + 0.5) / self.bins, labels
-        return np.array([0.0, 1.0]), [f"{end:.3g}" for end in self.ends]
+        return np.array([0.0, 1.0]), [f"{end:.6g}" for end in self.ends]
 
     def heights(self) -> Array:
         return np.array([np.histogram(at, self.bins, (0, 1), weights=own)[0] for at, own in (self.before, self.after)])
@@ -55,12 +55,18 @@ def _shown(calibration: Calibration, plot: str, names: Sequence[int | str] | int
         if few and len(few.values) == 1 and names is None:
             continue
         ends = [np.quantile(values, [0.001, 0.999], weights=own, method="inverted_cdf") for values, own in pairs]
-        low, high = float(np.min(ends)), float(np.max(ends))
+        low, high = _rounded(float(np.min(ends)), float(np.max(ends)))
         before, after = ((_across(values, few, low, high), own) for values, own in pairs)
         found.append(_Shown(prior.axes.names[column], before, after, (low, high), few))
     if not found:
         raise ValueError(f"plots.{plot} has nothing to show: every input is fixed.")
     return found
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    """Outwards, to about a fiftieth of the range."""
+    step = 10 ** np.round(np.log10((high - low or 1) / 50))
+    return float(np.floor(low / step) * step), float(np.ceil(high / step) * step)
 
 
 def _across(values: Array, few: FewValues | None, low: float, high: float) -> Array:
