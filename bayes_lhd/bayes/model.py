@@ -57,6 +57,7 @@ class SubsampleModel(PointMap):
             data = {
                 name: pm.Data(name, value, shape=(None, *value.shape[1:])) for name, value in self._data(rows).items()
             }
+            data["usable"] = pt.specify_shape(data["usable"], space.n_terms)  # or a single term would not broadcast
             scales = add_variable(
                 "lengthscale", priors.get("lengthscale"), start["lengthscale"], "input" if spec.ard else None
             )
