@@ -45,9 +45,22 @@ PARTLY_ADDITIVE = {
 }
 
 
+# Nearly flat over much of the cube, and steep in a part.
+LEAPS = {
+    "gate": lambda a, b, c: 0.2 * np.sin(2 * b) + c * c * (1 - np.exp(-14 * a)) * (1 + b),
+    "threshold": lambda a, b, c: 0.3 * a + 0.1 * np.cos(3 * c) + 3 * np.maximum(a + b - 1.1, 0) ** 1.5,
+    "cliff": lambda a, b, c: 0.2 * b * c + (1 + c) / (1 + np.exp(-25 * (a * b - 0.4))),
+    "peak": lambda a, b, c: 0.2 * (a + c * b) + np.exp(-18 * ((a - 0.8) ** 2 + (b - 0.7) ** 2)),
+    "edge": lambda a, b, c: np.sqrt(a) * b**2 + 0.1 * np.sin(3 * c),
+    "step": lambda a, b, c: 0.2 * np.sin(2 * a + b) + (c > 0.6) * (0.5 + a),
+    "runaway": lambda a, b, c: np.exp(4 * a * b) - 5 * c,
+    "ceiling": lambda a, b, c: np.minimum(3 * a * (0.3 + b), 1 + 0.3 * c),
+}
+
+
 def smooth(name, X):
-    if name in PARTLY_ADDITIVE:
-        return PARTLY_ADDITIVE[name](*X.T)
+    if function := (PARTLY_ADDITIVE | LEAPS).get(name):
+        return function(*X.T)
     return SMOOTH[name](X[:, ::2].mean(axis=1), X[:, min(1, X.shape[1] - 1) :: 2].mean(axis=1), X)
 
 
@@ -58,6 +71,36 @@ def grid(*levels):
 def on_grid(name, *levels, n_test=500):
     X, new = grid(*levels), np.random.default_rng(0).random((n_test, len(levels)))
     return X, smooth(name, X), new, smooth(name, new)
+
+
+def at_holes(name, *levels):
+    """A grid that lacks a fifth of its runs, which are the new points."""
+    X = np.random.default_rng(0).permutation(grid(*levels))
+    X, new = X[len(X) // 5 :], X[: len(X) // 5]
+    return X, smooth(name, X), new, smooth(name, new)
+
+
+def noisy_grid(name, *levels):
+    """The new points are the runs' own, without their noise."""
+    X, y, _, _ = on_grid(name, *levels)
+    return with_noise((X, y, X, y), 0.1)
+
+
+def on_a_line(name, *levels):
+    """New points that lie between the levels of the first input alone."""
+    X, y, new, _ = on_grid(name, *levels)
+    steps = np.array(levels[1:]) - 1
+    new[:, 1:] = np.round(new[:, 1:] * steps) / steps
+    return X, y, new, smooth(name, new)
+
+
+def part_of_psuice(folder, region, column, count):
+    """So many levels of each input, at one time. The other runs are the new points."""
+    X, Y, _ = real_ensemble(folder, region)
+    X, y = X.to_numpy(), Y.to_numpy()[:, column]
+    chosen = (own[np.linspace(0, len(own) - 1, count).round().astype(int)] for own in map(np.unique, X.T))
+    kept = np.all([np.isin(values, own) for values, own in zip(X.T, chosen, strict=True)], axis=0)
+    return X[kept], y[kept], X[~kept], y[~kept]
 
 
 def near_grid(name, scatter, *levels):
@@ -119,6 +162,13 @@ def crowded(seed, n_close=3000):
     rng = np.random.default_rng(seed)
     X = np.vstack([X, rng.uniform(0.2, 0.8, 3) + rng.uniform(-0.02, 0.02, (n_close, 3))])
     return X, folded(X), new, truth
+
+
+def rare_level(seed):
+    """A switch that is on in 2 of 150 runs, and at every new point."""
+    X, y, new, truth = uniform(three_that_matter, 150, 3, seed)
+    on = np.arange(150) < 2
+    return np.column_stack([X, on]), y + on * (1 + 2 * X[:, 0]), np.insert(new, 3, 1, axis=1), truth + 1 + 2 * new[:, 0]
 
 
 def growing_noise(n, seed):
@@ -279,3 +329,11 @@ def pism_speed(data):
     Y, test = runs.filter(regex=r"^c\d+$"), runs["id"] // 10 % 5 == 2
     X = runs.drop(columns=["id", *Y.columns])
     return X[~test], Y[~test], X[test], Y[test]
+
+
+def toy_maps(n, seed, step):
+    """Every so many cells of the toy maps, less those that are masked or never change, as tables."""
+    (X, Y), (new, truth) = bl.datasets.toy_ice_maps(n, seed), bl.datasets.toy_ice_maps(100, 100)
+    Y, truth = (own.to_numpy()[:, ::step, ::step].reshape(len(own), -1) for own in (Y, truth))
+    kept = np.ptp(Y, axis=0) > 0
+    return X, pd.DataFrame(Y[:, kept], X.index), new, pd.DataFrame(truth[:, kept], new.index)

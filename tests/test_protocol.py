@@ -34,6 +34,9 @@ class Plane:
     def observed(self, X, y, t=None):
         return np.asarray(y)
 
+    def located(self, y, t=None):
+        return np.array([y], dtype=float), np.zeros(1)
+
     def predict(self, X, t=None, return_std=False):
         predictive = self.predictive(X)
         return (predictive.mean(), predictive.std()) if return_std else predictive.mean()

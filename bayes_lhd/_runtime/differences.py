@@ -23,10 +23,15 @@ def as_changes(rows: Array) -> Array:
 
 
 def from_changes(changes: Array, positive: bool = False) -> Array:
-    """The reverse, along the last axis. What is `positive` stays so, to the same order."""
-    first, found = changes[..., :1], changes.copy()
-    found[..., 0] = 0
-    return first * np.exp(np.tanh(found / (first + 1e-300))) if positive else first + found
+    """The reverse, along the last axis."""
+    later = changes.copy()
+    later[..., 0] = 0
+    return moved_by(changes[..., :1], later, positive)
+
+
+def moved_by(first: Array, changes: Array, positive: bool) -> Array:
+    """What is `positive` stays so, to the same order."""
+    return first * np.exp(np.tanh(changes / (first + 1e-300))) if positive else first + changes
 
 
 def central_differences(function: Callable[[Array], Array], X: Array, steps: Array) -> Array:

@@ -27,28 +27,31 @@ class _SharedLimit:
 
     lock = threading.Lock()
     holders = 0
-    limiter: Any = None
+    found: tuple[int, ...] = ()
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas_libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
+    """The controller's own `limit` describes every library first, which a sampler's step cannot afford."""
     with _SharedLimit.lock:
-        limiter = _controller().limit(limits=1, user_api="blas")  # some libraries keep a limit per thread
         if _SharedLimit.holders == 0:
-            _SharedLimit.limiter = limiter
+            _SharedLimit.found = tuple(own.get_num_threads() for own in _blas_libraries())
         _SharedLimit.holders += 1
+        for own in _blas_libraries():  # some keep a limit per thread
+            own.set_num_threads(1)
     try:
         yield
     finally:
         with _SharedLimit.lock:
             _SharedLimit.holders -= 1
             if _SharedLimit.holders == 0:
-                _SharedLimit.limiter.restore_original_limits()
+                for own, count in zip(_blas_libraries(), _SharedLimit.found, strict=True):
+                    own.set_num_threads(count)
 
 
 class _Sealed:

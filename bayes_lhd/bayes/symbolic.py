@@ -11,7 +11,7 @@ from pytensor.graph.basic import Variable
 
 from .._runtime.checks import require_noise_flag
 from .._runtime.types import Array
-from ..data.categories import folded, listed
+from ..data.categories import listed, matched_names
 from ..data.labels import as_table, column_names
 from ..factored import Factored
 from ..protocol import Emulator, InputAxes
@@ -100,8 +100,9 @@ def _entries(x: Any, axes: InputAxes) -> list[Any]:
 
 def _by_name(x: Mapping[Any, Any], axes: InputAxes) -> list[Any]:
     """As in a table, other names are left aside, so that one dict serves several emulators."""
-    loosely = {folded(key): key for key in x if isinstance(key, str)}
-    keys = [name if name in x else j if j in x else loosely.get(folded(name)) for j, name in enumerate(axes.names)]
+    names = [key for key in x if isinstance(key, str)]
+    found = {j: names[at] for j, at in matched_names(axes.names, names).items()}
+    keys = [name if name in x else j if j in x else found.get(j) for j, name in enumerate(axes.names)]
     if missing := [axes.names[j] for j, key in enumerate(keys) if key is None and j not in axes.ids]:
         raise ValueError(f"x lacks the input(s) {missing}. It has {list(x)}.")
     return [axes.categories[j][0] if j in axes.ids else x[key] for j, key in enumerate(keys)]

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from .._runtime.types import Array
-from .._runtime.version import __version__
-from ..bayes import compat
+from ..bayes.groups import Variables, assembled, dataset, plain_labels
 from ..distributions.joint import evenly_drawn
-from .priors import Prior, distinct
+from .priors import Prior, as_variables
 from .study import Draws, Study
 
 _RESAMPLED = "Resampled from weighted prior draws, not a Markov chain: R-hat and effective sample sizes do not apply."
@@ -26,54 +25,47 @@ def inference_data(study: Study, draws: Draws, count: int, rng: np.random.Genera
     before = prior.points[evenly_drawn(prior.weights, points[..., 0].size, rng)][None]
     groups = {"posterior": _inputs(prior, points), "prior": _inputs(prior, before)} | _observed(study, points, rng)
     if chains:
-        groups["sample_stats"] = _numbered({name: (("chain", "draw"), own) for name, own in chains.statistics.items()})
-    attrs = {
-        "inference_library": "bayes_lhd",
-        "inference_library_version": __version__,
-        "inference": "nuts" if chains else "history matching" if study.matched else "importance weights",
-        "draws": "NUTS draws." if chains else _RESAMPLED,
-    }
-    return compat.inference_data({name: own.assign_attrs(attrs) for name, own in groups.items()}, attrs)
-
-
-def _numbered(variables: dict[str, Any], coords: dict[str, Any] | None = None) -> xr.Dataset:
-    found = xr.Dataset(variables, coords)
-    return found.assign_coords({dim: np.arange(found.sizes[dim]) for dim in ("chain", "draw") if dim in found.sizes})
+        statistics: Variables = {name: ((), own.ravel()) for name, own in chains.statistics.items()}
+        return assembled(groups | {"sample_stats": dataset(statistics, {}, len(points))}, "nuts", "NUTS draws.")
+    return assembled(groups, "history matching" if study.matched else "importance weights", _RESAMPLED)
 
 
 def _inputs(prior: Prior, points: Array) -> xr.Dataset:
     """Those that are not fixed. ArviZ takes no text, so such a label is a position among the variable's `levels`."""
-    variables = {}
+    variables: Variables = {}
+    texts = {}
     for column, name in enumerate(prior.variable_names):
-        values, attrs, few = points[..., column], {}, prior.few_values(column)
+        values, few = points[..., column].ravel(), prior.few_values(column)
         if few is not None and len(few.values) == 1:
             continue
         if few is not None and column in prior.axes.categories:
             index, labels = (values[..., None] == few.values).argmax(axis=-1), few.labels
             if any(isinstance(label, str) for label in labels):
-                values, attrs = index, {"levels": list(map(str, labels))}
+                values, texts[name] = index, list(map(str, labels))
             else:
                 values = (np.array(labels) + 0)[index]
-        variables[name] = ("chain", "draw"), values, attrs
-    return _numbered(variables)
+        variables[name] = (), values
+    found = dataset(variables, {}, len(points))
+    return found.assign({name: found[name].assign_attrs(levels=own) for name, own in texts.items()})
 
 
 def _observed(study: Study, points: Array, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """A range has replicates, but no one observed value."""
     size = points[..., 0].size * sum(len(own.places) for own in study.observations)
     points = points[:, :: 1 + size // _MOST_VALUES]
-    names = distinct([name.replace("/", "_") for name in study.names], tuple(study.prior.variable_names))
-    seen, replicated, coords = {}, {}, {}
+    names = as_variables(study.names, tuple(study.prior.variable_names))
+    seen, coords = {}, {}
+    replicated: Variables = {}
     for name, own in zip(names, study.observations, strict=True):
         found = own.replicates(study.prior.points_of(own.emulator, points.reshape(-1, points.shape[-1])), rng)
         if len(own.places) == 1 or own.t is None:
             dim, labels = f"{name}_value", np.zeros(1, dtype=int)
         else:
             dim = f"{name}_{'time' if own.t.name == 'time' else 'output'}"
-            labels = own.t.to_numpy() if own.t.dtype.kind in "iuf" else np.array([str(label) for label in own.t])
-        coords[dim], replicated[name] = labels, (("chain", "draw", dim), found.reshape(*points.shape[:2], -1))
+            labels = plain_labels(own.t)
+        coords[dim], replicated[name] = labels, ((dim,), found)
         if (own.low == own.high).all():
             seen[name] = xr.DataArray(own.low, {dim: labels}, [dim])
-    return {"posterior_predictive": _numbered(replicated, coords)} | (
+    return {"posterior_predictive": dataset(replicated, coords, len(points))} | (
         {"observed_data": xr.Dataset(seen)} if seen else {}
     )

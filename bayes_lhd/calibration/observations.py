@@ -12,7 +12,6 @@ from .._runtime.caching import Cached
 from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.field_values import varies
-from ..data.observations import one_value
 from ..factored import Factored
 from ..protocol import Emulator, as_emulator
 from .errors import ROUNDING, Layout, total_error
@@ -132,7 +131,7 @@ def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, dis
     if between is not None and emulator.output.axis and (t is None or np.asarray(emulator.places(t)).size != 1):
         raise ValueError("This model needs t, the one time or output of the range.")
     value = 0.0 if value is None else value
-    values, places = emulator.located(value, t) if emulator.output.axis else (one_value(value), np.zeros(1))
+    values, places = emulator.located(value, t)
     seen = ~np.isnan(values) & ~np.isnan(places)
     if masked := np.count_nonzero(~np.isnan(values) & np.isnan(places)):
         warn(f"{masked:,} observed value(s) lie in cells that the model masks, and are left out.")
@@ -141,5 +140,5 @@ def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, dis
     error = total_error(Layout(emulator, value, places, seen), sd, cov, discrepancy)
     low, high = [values[seen]] * 2 if between is None else np.array(between, dtype=float)[:, None]
     found = Observation(copy(model), places[seen], low, high, error)
-    emulator.places(found.t if emulator.output.axis else t)
+    emulator.places(found.t)
     return found

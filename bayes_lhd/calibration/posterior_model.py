@@ -13,7 +13,7 @@ from .._runtime.types import Array
 from ..bayes.points import PointMap
 from ..bayes.symbolic import applied
 from .observations import Likelihood, Observation
-from .priors import distinct
+from .priors import as_variables
 from .study import Study
 from .variables import Stepped, variables_of
 
@@ -61,8 +61,7 @@ class PosteriorModel(PointMap):
         self._links = [self._link(own) for own in study.observations]
         with pm.Model(model=None) as self.model:
             tensors = {j: each for own in self.variables for j, each in zip(own.columns, own.add(), strict=True)}
-            plain = [name.replace("/", "_").replace(":", "_") for name in study.names]
-            names = distinct(plain, (*study.prior.variable_names, *self.model.named_vars))
+            names = as_variables(study.names, (*study.prior.variable_names, *self.model.named_vars))
             for name, own, link in zip(names, study.observations, self._links, strict=True):
                 function, factored = partial(_as_column, link.likelihood), link.likelihood.factored
                 found = applied(function, 1, own.emulator.inputs, factored, link.tensor(tensors), list(link.copied))

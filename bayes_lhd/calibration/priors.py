@@ -9,10 +9,10 @@ import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
-from ..data.categories import Label, factorised, folded
+from ..data.categories import Label, factorised, matched_names
 from ..data.inputs import Inputs
 from ..data.labels import as_table, column_names
-from ..distributions.joint import Distribution
+from ..distributions.joint import Distribution, warn_of_uniform
 from ..distributions.marginals import Discrete, Marginal, marginal_of, over_the_runs
 from ..protocol import Emulator, InputAxes
 
@@ -63,7 +63,7 @@ class Prior:
         if not (own.named and (names := column_names(table))):
             axes, points = own.widened(table, "the model")
             return cls.of_draws(axes, points, np.full(len(points), 1 / len(points)))
-        table, used = pd.DataFrame(table).set_axis(names, axis=1), _matches(own.names, names)
+        table, used = pd.DataFrame(table).set_axis(names, axis=1), matched_names(own.names, names)
         axes, points = _only(own, list(used) or list(range(len(own.names)))).widened(table, "the model")
         others = {
             name: found for name in names if names.index(name) not in used.values() if (found := _read(table[name]))
@@ -77,9 +77,7 @@ class Prior:
 
     @property
     def variable_names(self) -> list[str]:
-        """PyMC and netCDF reserve these signs and words."""
-        plain = [name.replace("/", "_").replace(":", "_") for name in self.axes.names]
-        return distinct(plain, ("chain", "draw", "sample"))
+        return as_variables(self.axes.names, ("chain", "draw", "sample"))
 
     def few_values(self, column: int) -> FewValues | None:
         """The input's prior, if it is a category or a number with few values."""
@@ -99,7 +97,7 @@ class Prior:
         """From each of the emulator's inputs that this has, to its column here."""
         own = emulator.inputs
         if self.axes.named and own.named:
-            return _matches(own.names, self.axes.names)
+            return matched_names(own.names, self.axes.names)
         return {j: j for j in range(len(own.names))}
 
     def points_of(self, emulator: Emulator, points: Array) -> Array:
@@ -135,10 +133,7 @@ class Prior:
                 f"X lacks the column(s) {own.names}, which the model was fitted on. It has {self.axes.names}."
             )
         if uniform := [own.names[j] for j in absent if j not in asked]:
-            warn(
-                f"The draws lack the input(s) {uniform}, which are taken as uniform over the runs' range or levels. "
-                "Pass inputs= for another prior."
-            )
+            warn_of_uniform(uniform, " Pass inputs= for another prior.")
         added = [marginal_of(asked[j], own, j, rng) if j in asked else over_the_runs(own, j) for j in absent]
         axes = _with_inputs(self.axes, [own.names[j] for j in absent], [own.categories.get(j, []) for j in absent])
         wider = replace(self, axes=axes, marginals=[*self.marginals, *added])
@@ -154,6 +149,11 @@ class Prior:
         return Prior.of_draws(self.axes, self.points, weights)
 
 
+def as_variables(names: list[str], taken: tuple[str, ...]) -> list[str]:
+    """Without the signs that PyMC and netCDF reserve."""
+    return distinct([name.replace("/", "_").replace(":", "_") for name in names], taken)
+
+
 def distinct(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
     found: list[str] = []
     for name in names:
@@ -165,14 +165,6 @@ def distinct(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
 def _plain(axes: InputAxes) -> Inputs:
     assert isinstance(axes, Inputs)
     return axes
-
-
-def _matches(wanted: list[str], names: list[str]) -> dict[int, int]:
-    """By position in each. As in `predict`, another letter case or stray spaces still name the same column."""
-    keys = [folded(name) for name in names]
-    found = {j: names.index(name) for j, name in enumerate(wanted) if name in names}
-    loose = {j: keys.index(folded(name)) for j, name in enumerate(wanted) if keys.count(folded(name)) == 1}
-    return dict(sorted(({j: at for j, at in loose.items() if at not in found.values()} | found).items()))
 
 
 def _only(axes: Inputs, columns: list[int]) -> Inputs:

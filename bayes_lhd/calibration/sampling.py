@@ -14,10 +14,10 @@ from .._runtime.types import Array
 from ..bayes import compat
 from ..distributions.joint import evenly_drawn
 from .posterior_model import PosteriorModel
-from .study import Chains, Draws
+from .study import FEW_DRAWS, Chains, Draws
 from .variables import Stepped
 
-_R_HAT, _FEW_DRAWS = 1.01, 100
+_R_HAT = 1.01
 # A jump weighs up to so many fresh prior draws. They are predicted so many jumps at a time.
 MOST_TRIES, _BATCH = 64, 32
 # With so many tries for each effective draw among the weights, most jumps move, and little is left to tune.
@@ -69,8 +69,8 @@ def sampled(
 ) -> Draws:
     if not (is_number(target_accept) and 0 < target_accept < 1):
         raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
-    ess = 1 / np.square(start.weights).sum()
-    needed = np.inf if start.sampled or not built.is_as_built else np.ceil(_TRIES_PER_DRAW * len(start.weights) / ess)
+    fresh = built.is_as_built and not start.sampled
+    needed = np.ceil(_TRIES_PER_DRAW * len(start.weights) / start.ess) if fresh else np.inf
     settings = _settings(given, easy=needed <= MOST_TRIES)
     n_chains = settings["chains"]
     with built.model, warnings.catch_warnings():
@@ -142,7 +142,7 @@ def _mass_matrix(built: PosteriorModel, start: Draws, rng: np.random.Generator) 
     smooth = built.model.continuous_value_vars
     vectors = np.array([np.concatenate([point[own.name].ravel() for own in smooth]) for point in points])
     size = vectors.shape[1]
-    known = 1 / np.square(start.weights).sum() > _PER_DIMENSION * size
+    known = start.ess > _PER_DIMENSION * size
     covariance = np.cov(vectors.T).reshape(size, size) + 1e-10 * np.eye(size) if known else np.eye(size)
     return QuadPotentialFullAdapt(size, vectors.mean(axis=0), covariance, _PILOT if known else 1)
 
@@ -151,7 +151,7 @@ def _warn_if_unhealthy(chains: Chains) -> None:
     diverging = int(np.sum(chains.statistics.get("diverging", 0)))
     faults = [
         f"R-hat is {chains.r_hat:.3f}" * (not chains.r_hat <= _R_HAT),
-        f"the effective sample size is {chains.ess:.0f}" * (not chains.ess >= _FEW_DRAWS),
+        f"the effective sample size is {chains.ess:.0f}" * (not chains.ess >= FEW_DRAWS),
         f"{diverging:,} draws diverged" * (diverging > 0),
     ]
     if any(faults):

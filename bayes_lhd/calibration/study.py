@@ -8,6 +8,9 @@ from .._runtime.types import Array
 from .observations import Observation
 from .priors import Prior, distinct
 
+# With fewer effective draws, a 5% quantile rests on a handful.
+FEW_DRAWS = 100
+
 
 @dataclass(frozen=True)
 class Chains:
@@ -22,7 +25,7 @@ class Chains:
 class Draws:
     """`prior_weights` leave out the observations. Draws that were `sampled` from a posterior have no such weights.
 
-    They have `chains` until a further observation weights them.
+    They have `chains` until a further observation weights them. They are `the_priors` until any are cut or sampled.
     """
 
     points: Array
@@ -31,10 +34,16 @@ class Draws:
     implausibilities: Array
     sampled: bool = False
     chains: Chains | None = None
+    the_priors: bool = False
 
     @classmethod
     def of(cls, prior: Prior) -> "Draws":
-        return cls(prior.points, prior.weights, prior.weights, np.empty((len(prior.points), 0)))
+        return cls(prior.points, prior.weights, prior.weights, np.empty((len(prior.points), 0)), the_priors=True)
+
+    @property
+    def ess(self) -> float:
+        """Of the weights alone."""
+        return float(1 / np.square(self.weights).sum())
 
 
 @dataclass(frozen=True)

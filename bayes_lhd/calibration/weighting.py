@@ -17,10 +17,7 @@ from ..protocol import Emulator
 from .observations import IMPLAUSIBLE, Observation, observe
 from .priors import Prior
 from .result import Calibration, calibration_of, evidence_of, has_additions
-from .study import Draws, Study
-
-# With fewer effective draws, a 5% quantile rests on a handful.
-_FEW_DRAWS = 100
+from .study import FEW_DRAWS, Draws, Study
 
 
 def calibrate(
@@ -95,7 +92,7 @@ def _so_far(emulator: Emulator, X: Any, inputs: Any, count: int, rng: np.random.
         if has_additions(given):
             warn("What you added to the earlier calibration's model is not in this one's. Add it again to sample.")
         prior = study.prior.met_by(emulator).extended(emulator, added, rng)
-        points = prior.points if draws.points is study.prior.points else prior.filled(draws.points, rng)
+        points = prior.points if draws.the_priors else prior.filled(draws.points, rng)
         return replace(study, prior=prior), replace(draws, points=points)
     if given is None or isinstance(given, Mapping):
         prior = Prior.of_dict(emulator, given or {}, count, rng)
@@ -115,14 +112,14 @@ def _with_prior_weights(study: Study, draws: Draws, weights: ArrayLike) -> tuple
     values, n = numbers(weights, "weights"), len(draws.points)
     if values.shape != (n,) or (values < 0).any() or not (values * draws.weights).any():
         raise ValueError(f"weights must hold {n} numbers, none negative and not all 0; got shape {values.shape}.")
-    if draws.points is not study.prior.points:
+    if not draws.the_priors:
         raise ValueError("weights belong to prior draws, and this Calibration has others. Pass them at the first step.")
     before, after = (own * values / (own @ values) for own in (draws.prior_weights, draws.weights))
     return replace(study, prior=study.prior.weighted(before)), replace(draws, weights=after, prior_weights=before)
 
 
 def _warn_if_unsupported(result: Calibration, observation: Observation, distances: Array, matched: bool) -> None:
-    few = result.ess < min(_FEW_DRAWS, len(result.weights) / 2)
+    few = result.ess < min(FEW_DRAWS, len(result.weights) / 2)
     remedy = "Pass more prior draws." if matched else "Call .sample() on the result, or pass more prior draws."
     size = f"The effective sample size is only {result.ess:.1f}. {remedy}"
     if words := observation.beyond_the_runs():

@@ -97,6 +97,16 @@ def folded(label: Label) -> str:
     return str(label).strip().casefold()
 
 
+def matched_names(wanted: Sequence[str], names: Sequence[str]) -> dict[int, int]:
+    """By position in each. Another letter case, or stray spaces, still name the same column, if only one."""
+    keys = [folded(name) for name in names]
+    found = {j: names.index(name) for j, name in enumerate(wanted) if name in names}
+    for j, key in enumerate(map(folded, wanted)):
+        if j not in found and keys.count(key) == 1 and keys.index(key) not in found.values():
+            found[j] = keys.index(key)
+    return dict(sorted(found.items()))
+
+
 def in_order(levels: list[Label]) -> list[int]:
     """The codes, as their labels are shown."""
     return sorted(range(len(levels)), key=lambda code: (isinstance(levels[code], str), levels[code]))

@@ -9,7 +9,7 @@ import pandas as pd
 from .._runtime.checks import is_integer, warn
 from .._runtime.types import Array
 from .arrays import check_matrix
-from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed
+from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed, matched_names
 from .labels import as_table, column_names
 
 # A point this many ranges beyond the runs, in any input, is far outside.
@@ -117,14 +117,11 @@ class Inputs:
         names = column_names(X)
         if not self.named or names is None:
             return X, names
-        keys = [folded(name) for name in names]
-        for name in self.names:  # another letter case, or stray spaces, still name the same column
-            if name not in names and keys.count(key := folded(name)) == 1 and names[keys.index(key)] not in self.names:
-                names[keys.index(key)] = name
-        if missing := [name for j, name in enumerate(self.names) if name not in names and j not in self.ids]:
+        found = matched_names(self.names, names)
+        if missing := [name for j, name in enumerate(self.names) if j not in found and j not in self.ids]:
             raise ValueError(f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}.")
         # Any column will do for an absent id.
-        return pd.DataFrame(X).iloc[:, [names.index(name) if name in names else 0 for name in self.names]], self.names
+        return pd.DataFrame(X).iloc[:, [found.get(j, 0) for j in range(len(self.names))]], self.names
 
     def _coded(self, column: int, values: pd.Series) -> tuple[Array, list[Label]]:
         rows, labels = factorised(values, self.describe(column))

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
-from ..data.categories import folded
+from ..data.categories import matched_names
 from ..data.labels import as_table, column_names
 from ..protocol import Emulator, InputAxes
 from .marginals import Discrete, Marginal, marginal_of, over_the_runs
@@ -151,14 +151,18 @@ def _by_position(axes: InputAxes, given: Mapping[Any, Any], what: str) -> dict[i
     return found
 
 
+def warn_of_uniform(absent: list[str], remedy: str = "") -> None:
+    warn(f"The draws lack the input(s) {absent}, which are taken as uniform over the runs' range or levels.{remedy}")
+
+
 def _completed(table: Any, axes: InputAxes, rng: np.random.Generator) -> Any:
     """With uniform draws of the inputs that a named table lacks. One that has none of them is left to be refused."""
-    names = [folded(name) for name in column_names(table) or []]
-    absent = [j for j, name in enumerate(axes.names) if folded(name) not in names and j not in axes.ids]
+    found = matched_names(axes.names, column_names(table) or [])
+    absent = [j for j in range(len(axes.names)) if j not in found and j not in axes.ids]
     if not absent or len(absent) + len(axes.ids) == len(axes.names):
         return table
     wanted = [axes.names[j] for j in absent]
-    warn(f"The draws lack the input(s) {wanted}, which are taken as uniform over the runs' range or levels.")
+    warn_of_uniform(wanted)
     uniform = np.column_stack([over_the_runs(axes, j).quantile(rng.random(len(table))) for j in range(len(axes.names))])
     extra = pd.DataFrame(axes.labelled(uniform), columns=axes.names)
     return table.assign(**{name: extra[name].to_numpy() for name in wanted})

@@ -42,7 +42,7 @@ def _as_if_refitted(factor: Factor, holdout: Holdout, workers: Workers) -> Array
     posterior, own = factor.posterior, holdout.renumbered(factor.positions)
     moments = posterior.conditioner.held_out(own, workers)
     moments = as_if_refitted(posterior.conditioner, moments, posterior.runs.response(own.rows))
-    return pooled_parts(posterior.finished(moments, posterior.runs.X[own.rows]))
+    return pooled_parts(posterior.finished(moments, posterior.runs.X[own.rows], hidden=True))
 
 
 def calibrated(

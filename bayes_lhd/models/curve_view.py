@@ -10,43 +10,30 @@ import numpy as np
 from .._runtime.checks import warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
-from .._runtime.workers import Workers
-from ..data.inputs import Inputs
 from ..data.labels import as_table
 from ..data.observations import located_in_time
 from ..data.series import Series, window_means
 from ..factored import Factored
-from ..fitting.curve_widths import unit_search
 from ..fitting.own_warps import input_warps
 from ..fitting.shape_report import warp_curves
 from ..fitting.states.curves import FittedSpline
-from ..gp.tuning.judge import like_use
 from ..holdout import Holdout
 from ..outputs.expansion import Expansion
 from ..predictive import Predictive
 from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
+from .view import View, whole_runs
 
 
 @dataclass(frozen=True)
-class CurveView:
+class CurveView(View[FittedSpline]):
     """A curve per run. `unwindowed` gives an unfitted estimator for curves whose window means are already taken.
 
     `prepared` checks points, and gives them as the forecast takes them.
     """
 
-    model: Any
-    state: FittedSpline
-    workers: Workers
     unwindowed: Callable[[], Any]
     with_state: Callable[[FittedSpline], Any]
     prepared: Callable[[Any], Array]
-
-    def __emulator__(self) -> Emulator:
-        return self
-
-    @property
-    def inputs(self) -> Inputs:
-        return self.state.inputs
 
     @property
     def output(self) -> Output:
@@ -72,9 +59,6 @@ class CurveView:
         X = np.linspace(state.inputs.low, state.inputs.high, 201)
         pairs = zip(state.columns, stretch(X).T, strict=True)
         return [WarpCurve(state.inputs.names[j], X[:, j], warped, False) for j, warped in pairs]
-
-    def points(self, X: Any) -> Array:
-        return self.inputs.matrix(X, type(self.model).__name__)
 
     def places(self, t: Any) -> Array:
         return self.state.times(t)
@@ -121,7 +105,7 @@ class CurveView:
         return as_emulator(self.with_state(replace(self.state, forecast=self.state.forecast.without_tails())))
 
     def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
-        return like_use(unit_search(self.state.X, self.state.columns, self.inputs.n_levels), count, rng)
+        return whole_runs(self.state, count, rng)
 
     @property
     def refits_quickly(self) -> bool:

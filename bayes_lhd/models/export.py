@@ -9,8 +9,7 @@ from scipy.stats import norm
 
 from .._runtime.checks import require_count
 from .._runtime.types import Array
-from .._runtime.version import __version__
-from ..bayes import compat
+from ..bayes.groups import Variables, assembled, dataset, plain_labels
 from ..fitting.estimates import RUNAWAY, Estimates
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.curves import FittedSpline
@@ -20,7 +19,7 @@ from ..gp.estimate.sampling import Chains
 from ..outputs.separate import Separate
 from ..protocol import Emulator
 from . import factor_report
-from .predicted_groups import Variables, dataset, plain_labels, predicted_groups
+from .predicted_groups import predicted_groups
 
 _BOOTSTRAP = (
     "Bootstrap estimates, one per subsample, not a Markov chain: R-hat and effective sample sizes do not apply."
@@ -71,13 +70,7 @@ def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[
     if diverging is not None:
         kind, note = "nuts", _NUTS
         groups["sample_stats"] = dataset({"diverging": ((), diverging.ravel())}, {}, len(diverging))
-    attrs = {
-        "inference_library": "bayes_lhd",
-        "inference_library_version": __version__,
-        "inference": kind,
-        "draws": note,
-    }
-    return compat.inference_data({name: group.assign_attrs(attrs) for name, group in groups.items()}, attrs)
+    return assembled(groups, kind, note)
 
 
 def _check_request(X: Any, y: Any, draws: int) -> None:

@@ -1,11 +1,10 @@
 """The emulator of several named outputs, or of a map per run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import RegressorTags, Tags
 
 from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.types import Array, Seed
@@ -18,13 +17,12 @@ from ..holdout import Holdout
 from ..patchwork import Patchwork
 from ..predictive import Predictive
 from . import factor_report
-from .estimator import Estimator
-from .members import checked_priors
 from .outputs_view import OutputsView
+from .several_outputs import SeveralOutputs
 from .summary import Summary
 
 
-class MultiOutputEmulator(Estimator):
+class MultiOutputEmulator(SeveralOutputs):
     """An emulator of several outputs per run: named values of any sizes, a map, or several of either.
 
     Up to 32 outputs, or 100 with names, each get the default `LHDGP`, and their errors are correlated as the held-out
@@ -45,6 +43,8 @@ class MultiOutputEmulator(Estimator):
     """
 
     _saved_as = "MultiOutputEmulator"
+    _pymc_model = staticmethod(factor_report.pymc_model)
+    _log_likelihood = staticmethod(factor_report.log_likelihood)
 
     def __init__(
         self,
@@ -70,12 +70,6 @@ class MultiOutputEmulator(Estimator):
 
     def __emulator__(self) -> OutputsView:
         return OutputsView(self, self._learned, self._workers, self._with_state)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
-        tags.target_tags.required, tags.target_tags.multi_output, tags.target_tags.single_output = True, True, False
-        return tags
 
     def _learned_attributes(self, state: FittedOutputs) -> dict[str, Any]:
         return {"outputs_": state.fields.labels}
@@ -158,22 +152,3 @@ class MultiOutputEmulator(Estimator):
         from .export import outputs_inference_data
 
         return outputs_inference_data(self.__emulator__(), self._learned, X, Y, draws, generator(random_state))
-
-    @property
-    def model(self) -> Any:
-        """The `pm.Model`, built on first use. It nests one GP per row of `summary`, as `factor0::` and so on."""
-        return self._once(factor_report.pymc_model)[0]
-
-    def proper_model(self, priors: Mapping[str, Any] | None = None) -> Any:
-        """A new `model` that can be sampled, as a member's."""
-        return factor_report.pymc_model(self._learned, checked_priors(priors))[0]
-
-    @property
-    def map_point(self) -> dict[str, Array]:
-        """The estimates as a point of `model`."""
-        return self._once(factor_report.pymc_model)[1]
-
-    @property
-    def log_likelihood(self) -> float:
-        """The log-likelihood of `model` at `map_point`."""
-        return factor_report.log_likelihood(self._learned)

@@ -8,19 +8,15 @@ import numpy as np
 
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
-from .._runtime.workers import Workers
 from ..data.field_values import observed_fields, varies
-from ..data.inputs import Inputs
 from ..data.labels import as_table
 from ..data.observations import located_in_fields
 from ..data.oddities import warn_between_two_levels
 from ..factored import Factored
-from ..fitting.curve_widths import unit_search
 from ..fitting.own_warps import check_against_warps, input_warps
 from ..fitting.shape_report import warp_curves
 from ..fitting.states.outputs import FittedOutputs
 from ..gp.predict.draws import joint_covariance
-from ..gp.tuning.judge import like_use
 from ..holdout import Holdout
 from ..normals import Normals
 from ..outputs.separate import Separate
@@ -28,6 +24,7 @@ from ..patchwork import Patchwork
 from ..predictive import Predictive, predictive_of
 from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
 from .estimator import seeded_clone
+from .view import View, whole_runs
 
 _BLOCK_VALUES = 2**21
 # So many of a map's cells stand for all in its covariance.
@@ -35,21 +32,11 @@ _SOME_CELLS = 200
 
 
 @dataclass(frozen=True)
-class OutputsView:
-    model: Any
-    state: FittedOutputs
-    workers: Workers
+class OutputsView(View[FittedOutputs]):
     with_state: Callable[[FittedOutputs], Any]
 
     members = None
     refits_quickly = True
-
-    def __emulator__(self) -> Emulator:
-        return self
-
-    @property
-    def inputs(self) -> Inputs:
-        return self.state.inputs
 
     @property
     def output(self) -> Output:
@@ -64,9 +51,6 @@ class OutputsView:
     def warps(self) -> list[WarpCurve]:
         """The first output's, or the first factor's."""
         return warp_curves(self.state.gps[0]) if self.state.gps else []
-
-    def points(self, X: Any) -> Array:
-        return self.inputs.matrix(X, type(self.model).__name__)
 
     def places(self, t: Any) -> Array:
         return self.state.fields.places(t)
@@ -163,7 +147,7 @@ class OutputsView:
         return as_emulator(self.with_state(replace(self.state, predictor=self.state.predictor.without_tails())))
 
     def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
-        return like_use(unit_search(self.state.X, self.state.columns, self.inputs.n_levels), count, rng)
+        return whole_runs(self.state, count, rng)
 
     def refit(self, rows: Array) -> Emulator:
         fields, Y = self.state.fields, self.state.Y[rows]

@@ -9,28 +9,14 @@ import xarray as xr
 
 from .. import own_runs
 from .._runtime.types import Array
+from ..bayes.groups import dataset, plain_labels
 from ..data.field_values import varies
 from ..data.labels import row_labels
 from ..predictive import Predictive
 from ..protocol import Emulator
 
-Variables = dict[str, tuple[tuple[str, ...], Array]]
 # ArviZ fits a tail to the draws' log-likelihoods, and fails if they are all equal.
 _DITHER = 1e-6
-
-
-def dataset(variables: Variables, coords: dict[str, Any], n_chains: int) -> xr.Dataset:
-    data = {
-        name: (("chain", "draw", *dims), values.reshape(n_chains, -1, *values.shape[1:]))
-        for name, (dims, values) in variables.items()
-    }
-    found = xr.Dataset(data, coords=coords)
-    return found.assign_coords({dim: np.arange(found.sizes[dim]) for dim in ("chain", "draw") if dim in found.sizes})
-
-
-def plain_labels(labels: Any) -> Array:
-    """As netCDF can hold them."""
-    return np.asarray(labels) if labels.dtype.kind in "iuf" else np.array([str(label) for label in labels])
 
 
 def predicted_groups(

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import RegressorTags, Tags
 
 from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.types import Array, Seed
@@ -23,14 +22,14 @@ from ..predictive import Predictive
 from ..protocol import Emulator, as_emulator
 from . import spline_report
 from .curve_view import CurveView, labelled_curves, observed_curves, require_room_for_curves
-from .estimator import Estimator, seeded_clone
-from .members import checked_priors
+from .estimator import seeded_clone
+from .several_outputs import SeveralOutputs
 from .summary import Summary
 
 _BLOCK_VALUES = 2**21
 
 
-class SplineEmulator(Estimator):
+class SplineEmulator(SeveralOutputs):
     """An emulator of curves: y(x, t) = f(t)ᵀβ(x) + ε, with a spline basis f and a GP prior on β.
 
     Parameters
@@ -60,6 +59,8 @@ class SplineEmulator(Estimator):
     """
 
     _saved_as = "SplineEmulator"
+    _pymc_model = staticmethod(spline_report.pymc_model)
+    _log_likelihood = staticmethod(spline_report.log_likelihood)
 
     def __init__(
         self,
@@ -117,12 +118,6 @@ class SplineEmulator(Estimator):
 
     def __emulator__(self) -> Emulator:
         return CurveView(self, self._learned, self._workers, self._unwindowed, self._with_state, self._points)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
-        tags.target_tags.required, tags.target_tags.multi_output, tags.target_tags.single_output = True, True, False
-        return tags
 
     def _learned_attributes(self, state: FittedSpline) -> dict[str, Any]:
         learned = {
@@ -235,22 +230,3 @@ class SplineEmulator(Estimator):
         from .export import spline_inference_data
 
         return spline_inference_data(as_emulator(self), self._learned, X, Y, t, draws, generator(random_state))
-
-    @property
-    def model(self) -> Any:
-        """The `pm.Model`, built on first use. By default it nests one GP per factor, as `factor0::` and so on."""
-        return self._once(spline_report.pymc_model)[0]
-
-    def proper_model(self, priors: Mapping[str, Any] | None = None) -> Any:
-        """A new `model` that can be sampled, as a member's."""
-        return spline_report.pymc_model(self._learned, checked_priors(priors))[0]
-
-    @property
-    def map_point(self) -> dict[str, Array]:
-        """The estimates as a point of `model`."""
-        return self._once(spline_report.pymc_model)[1]
-
-    @property
-    def log_likelihood(self) -> float:
-        """The log-likelihood of `model` at `map_point`."""
-        return spline_report.log_likelihood(self._learned)

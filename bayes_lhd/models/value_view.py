@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array
-from .._runtime.workers import Workers
 from ..data.arrays import check_response
-from ..data.inputs import Inputs
 from ..data.labels import as_table, in_order_of
 from ..data.observations import one_value
 from ..factored import Factored
@@ -26,25 +24,16 @@ from ..outputs.separate import factored_gps
 from ..predictive import Predictive, predictive_of
 from ..protocol import Emulator, Members, Output, TrainingRuns, WarpCurve, as_emulator, refuse_places
 from .estimator import seeded_clone
+from .view import View
 
 
 @dataclass(frozen=True)
-class ValueView:
+class ValueView(View[Fitted]):
     """One value per run. `with_state` copies the estimator with another state, and `prepared` checks points."""
 
-    model: Any
-    state: Fitted
-    workers: Workers
     with_state: Callable[[Fitted], Any]
     prepared: Callable[[Any], Array]
     refittable: bool = True
-
-    def __emulator__(self) -> Emulator:
-        return self
-
-    @property
-    def inputs(self) -> Inputs:
-        return self.state.inputs
 
     @property
     def output(self) -> Output:
@@ -66,9 +55,6 @@ class ValueView:
 
     def warps(self) -> list[WarpCurve]:
         return warp_curves(self.state)
-
-    def points(self, X: Any) -> Array:
-        return self.inputs.matrix(X, type(self.model).__name__)
 
     def places(self, t: Any) -> None:
         refuse_places(t)

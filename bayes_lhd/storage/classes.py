@@ -27,6 +27,7 @@ from ..gp.model.shape import Shape
 from ..gp.model.space import Space
 from ..gp.predict.basis import Basis, GlobalConditioner
 from ..gp.predict.dense import DenseConditioner
+from ..gp.predict.grid_bound import GridBound
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.posterior import Extrapolation, Posterior
@@ -63,6 +64,7 @@ _CLASSES: dict[str, type] = {
     "Forecast": Forecast,
     "GappyPosterior": GappyPosterior,
     "GlobalConditioner": GlobalConditioner,
+    "GridBound": GridBound,
     "Inputs": Inputs,
     "Kernel": Kernel,
     "LocalConditioner": LocalConditioner,

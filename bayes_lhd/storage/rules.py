@@ -93,7 +93,17 @@ def width_rule(record: Record, sizes: Sizes, where: str) -> None:
     sizes.agree("features", _WIDTH_FEATURES, "the format")
 
 
+def grid_bound(record: Record, sizes: Sizes, where: str) -> None:
+    counts = [len(own) for own in record["levels"]]
+    require(min(counts, default=0) > 1, where, "has an input with under two levels")
+    sizes.agree("nodes", prod(counts), f"{where}.levels")
+
+
 def posterior(record: Record, sizes: Sizes, where: str) -> None:
+    if bound := record["grid_bound"]:
+        dense = record["conditioner"].type == "DenseConditioner"
+        fits = dense and len(bound["levels"]) == len(set(record["conditioner"]["runs"]["space"]["columns"]))
+        require(fits, where, "has a grid_bound that does not fit its runs")
     if record["gp_weight"] < 1:
         sizes.agree("terms", len(record["least_squares"]), f"{where}.least_squares")
 

@@ -214,6 +214,17 @@ DRAW_SETTINGS = Layout(
         "pooling_quantile": Real("from 0 to 1"),
     },
 )
+GRID_BOUND = Layout(
+    "GridBound",
+    {
+        "levels": ListOf(floats(None, range="increasing"), "axes"),
+        "variances": floats("axes", "nodes", range="at least 0"),
+        "unrun": floats("nodes", range="at least 0"),
+        "least": Real("from 0 to 1"),
+    },
+    rules.grid_bound,
+    owns=("axes", "nodes"),
+)
 POSTERIOR = Layout(
     "Posterior",
     {
@@ -227,6 +238,7 @@ POSTERIOR = Layout(
         "ruled_by": Text(("sd", "distance")),
         "widest": OrNull(_POSITIVE),
         "pinned": OrNull(_POSITIVE),
+        "grid_bound": OrNull(GRID_BOUND),
     },
     rules.posterior,
 )

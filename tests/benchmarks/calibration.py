@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import nullcontext
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -59,18 +60,32 @@ def studies():
             row(cliffs, name, *figures)
 
 
-def jumps():
-    """Two levels of a category can give the observation, each in a mode of its own."""
-    table("The chance of a level whose true one is 0.5, in five seeds", "steps", "mean error", "effective sample size")
-    warnings.simplefilter("ignore")
+def _two_modes():
+    """Two levels of a category can give the observation, each in a mode of its own, with a chance of 0.5."""
     X = pd.DataFrame({"a": np.random.default_rng(0).random(40), "kind": list("xy") * 20})
-    fit = bl.calibrate(bl.LHDGP(random_state=0).fit(X, X["a"] + 0.5 * (X["kind"] == "y")), None, 0.75, 0.02)
-    for name, context in (("all", nullcontext()), ("without jumps", patch.object(sampling, "MOST_TRIES", 0))):
-        with context:
-            fits = [fit.sample(300, tune=100, random_state=seed, progressbar=False) for seed in range(5)]
-        errors = [abs((own.inputs["kind"] == "x").mean() - 0.5) for own in fits]
-        row(name, np.mean(errors), round(np.median([own.ess for own in fits])))
+    return bl.calibrate(bl.LHDGP(random_state=0).fit(X, X["a"] + 0.5 * (X["kind"] == "y")), None, 0.75, 0.05)
+
+
+def _thin_ridge():
+    X = np.random.default_rng(0).random((40, 3))
+    return bl.calibrate(bl.LHDGP(random_state=0).fit(X, X[:, 0] + X[:, 1] ** 2 + X[:, 2] / 2), None, 1.0, 0.01)
+
+
+def sampler():
+    table("300 draws a chain, the median of three seeds", "case", "sampler", "effective sample size", "per yardstick")
+    warnings.simplefilter("ignore")
+    unit = yardstick()
+    for case_name, fit, changes in (
+        ("two modes", _two_modes(), {"MOST_TRIES": 0, "_TRIES_PER_DRAW": 1, "_TUNE_EASY": 500}),
+        ("a thin ridge", _thin_ridge(), {"MOST_TRIES": 0, "_TUNE": 100}),
+    ):
+        fit.sample(10, tune=10, progressbar=False)  # compiles
+        for name, value in {"": None, **changes}.items():
+            with patch.object(sampling, name, value) if name else nullcontext():
+                found = [timed(partial(fit.sample, 300, random_state=seed, progressbar=False)) for seed in range(3)]
+            sizes, rates = np.median([[own.ess, own.ess * unit / seconds] for seconds, own in found], axis=0)
+            row(case_name, f"{name} = {value}" if name else "the default", round(sizes), round(rates))
 
 
 if __name__ == "__main__":
-    run([gradients, greenland_by_nuts, studies, jumps])
+    run([gradients, greenland_by_nuts, studies, sampler])

@@ -35,7 +35,8 @@ def figures(predictive, y, truth):
 def default(X, y, new, truth, seed=0, noise=True):
     with warnings.catch_warnings():
         warnings.filterwarnings(
-            "ignore", ".*(cannot identify|failed runs|far outside|lie at only|No run has the level|rare level)"
+            "ignore",
+            ".*(cannot identify|failed runs|far outside|lie at only|only two levels|No run has the level|rare level)",
         )
         gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False).fit(X, y)
         return figures(gp.predictive(new, noise=noise), y, truth)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_lhd.gp.estimate.chain import _STARTS
 from bayes_lhd.gp.model.kernels import KERNELS
+from bayes_lhd.gp.predict.grid_bound import GridBound
 from bayes_lhd.gp.predict.neighbours import NeighbourSearch
 from bayes_lhd.gp.predict.widths import WidthRule
 from bayes_lhd.gp.tuning.judge import probe_rows
@@ -26,6 +27,17 @@ CASES = {
     "a year's rise": lambda: [designs.few_greenland_runs(data(), 20, seed, 40) for seed in range(8)],
     "grids": lambda: [designs.on_grid(name, *levels) for name in designs.SMOOTH for levels in ((8,), (5, 5), (9, 9))],
     "additive grids": lambda: [designs.on_grid(name, k, k, k) for name in designs.PARTLY_ADDITIVE for k in (4, 5, 7)],
+    "leaps": lambda: [designs.on_grid(name, k, k, k) for name in designs.LEAPS for k in (4, 6)],
+    "parts of PSUice": lambda: [
+        designs.part_of_psuice(data(), region, column, count)
+        for region in ("eais", "wais", "total")
+        for column in (110, 275, -1)
+        for count in (4, 7)
+    ],
+    "a noisy grid's runs": lambda: [designs.noisy_grid(name, 8, 8) for name in list(designs.SMOOTH)[::2]],
+    "along one input": lambda: [designs.on_a_line(name, 5, 5, 5) for name in designs.LEAPS],
+    "between two levels": lambda: [designs.on_grid(name, 2, 5, 5) for name in designs.LEAPS | designs.PARTLY_ADDITIVE],
+    "a grid's holes": lambda: [designs.at_holes(name, 5, 5, 5) for name in designs.LEAPS],
     "scattered grids": lambda: [
         designs.near_grid(name, scatter, *levels)
         for name in designs.SMOOTH
@@ -44,6 +56,7 @@ CASES = {
     "400 runs": lambda: [designs.uniform(own, 400, d) for own, d in simulators.INPUTS.items()],
     "1,000 runs": lambda: [designs.uniform(own, 1000, simulators.INPUTS[own]) for own in _HARD],
     "floors and spikes": lambda: [designs.hostile(kind, seed) for kind in designs.HOSTILE for seed in range(10)],
+    "a rare level": lambda: [designs.rare_level(seed) for seed in range(6)],
     "decades": lambda: [designs.in_decades(name, 50) for name in list(designs.SMOOTH)[::2]],
     "five levels": lambda: [designs.on_levels(name, 200, 2, 5) for name in list(designs.SMOOTH)[1::2]],
 }
@@ -68,12 +81,14 @@ CATEGORY_AND_OUTPUT_CASES = {
     "levels that are alike": lambda: [designs.with_levels(80, 10, seed) for seed in range(6)],
     "one design, 3 levels": lambda: [designs.crossed_with_levels(40, seed) for seed in range(6)],
     "named outputs": lambda: [designs.named_outputs(60, seed) for seed in range(3)],
+    "few maps": lambda: [designs.toy_maps(15, seed, 2) for seed in range(4)],
+    "a few cells": lambda: [designs.toy_maps(40, seed, 7) for seed in range(2)],
     "outputs of all sizes": lambda: [designs.many_sizes(60, seed) for seed in range(3)],
 }
 CASES |= LARGE_CASES | CATEGORY_AND_OUTPUT_CASES
-SEVERAL_OUTPUTS = ("named outputs", "outputs of all sizes")
+SEVERAL_OUTPUTS = ("named outputs", "outputs of all sizes", "few maps", "a few cells")
 # Their truth has no noise, so nor have their predictives.
-NOISE_FREE = ("repeated runs", "noisy planes", "30,000 noisy runs")
+NOISE_FREE = ("a noisy grid's runs", "repeated runs", "noisy planes", "30,000 noisy runs")
 
 
 def _few_curves():
@@ -88,6 +103,10 @@ def _seeded(own):
 
 def _one_by_one(search, count, rng):
     return [Holdout(probe_rows(search.runs, count, rng))]
+
+
+def _limits_of_no_noise(bound, space, X, latent, noise, limits=GridBound.limits):
+    return limits(bound, space, X, latent, 0 * noise)
 
 
 _EVIDENCE, _TUNING, _SEARCH = "gp.estimate.evidence", "gp.tuning", "gp.tuning.shaping.search"
@@ -113,6 +132,18 @@ WITHOUT = {
         ["additive grids"],
         {f"{_TUNING}.held_out.tied_to_hidden_levels": lambda rule, *_: rule},
     ),
+    "a bound from the nearest hidden levels": (
+        ["grids", "leaps", "parts of PSUice", "between two levels"],
+        {f"{_TUNING}.held_out.grid_bound": lambda *_: None},
+    ),
+    "half of their squared error": (["leaps"], {f"{_TUNING}.grid_bound.HALVED": 1.0}),
+    "no bound below the noise": (
+        ["a noisy grid's runs"],
+        {"gp.predict.grid_bound.GridBound.limits": _limits_of_no_noise},
+    ),
+    "a least share of the variance": (["along one input"], {f"{_TUNING}.grid_bound.LEAST": 1e-30}),
+    "an error for two levels": (["between two levels"], {f"{_TUNING}.grid_bound.TWO_LEVELS": 0.0}),
+    "no bound at a hole": (["a grid's holes"], {f"{_TUNING}.grid_bound.UNRUN": 0.0}),
     "the judge, not leave-one-out": (
         ["grids", "crowds"],
         {f"{_TUNING}.held_out.holdouts": _one_by_one, f"{_TUNING}.trials.holdouts": _one_by_one},
@@ -145,7 +176,7 @@ WITHOUT = {
     "a move's error, not its evidence alone": (["random runs", "five levels"], {f"{_SEARCH}.SLACK": np.inf}),
     "an output warp's error too": (["floors and spikes"], {f"{_SEARCH}.OUTPUT_SLACK": np.inf}),
     "no shape that errs by y's sd": (["floors and spikes"], {f"{_SEARCH}.USELESS": np.inf}),
-    "the widest sd": (["floors and spikes"], {f"{_TUNING}.held_out.WIDEST": 1e30}),
+    "the widest sd": (["floors and spikes", "a rare level"], {f"{_TUNING}.held_out.WIDEST": 1e30}),
     "no bends on few levels": (["five levels"], {f"{_TUNING}.shaping.starts.LEAST_LEVELS": 0}),
     "the layer": (["400 runs"], {f"{_SEARCH}.LAYER_RUNS": np.inf}),
     "no layer on levels": (["five levels"], {f"{_SEARCH}.levels_of": lambda runs: {}}),
@@ -167,6 +198,8 @@ WITHOUT = {
     "twins are no grid": (["one design, 3 levels"], {f"{_TUNING}.levels.LEAST_SETTINGS": np.inf}),
     "a few outputs apart": (["named outputs"], {"fitting.outputs.MOST_NAMED": 0}),
     "a say for small outputs": (["outputs of all sizes"], {"fitting.outputs.LEAST_SHARE": 1e-30}),
+    "a map's cells shrunk together": (["few maps"], {"fitting.curve_widths._PRIOR_TRIALS": 0}),
+    "32 cells apart": (["a few cells"], {"fitting.outputs.MOST_SEPARATE": 0}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
     "the factors' optimism": (["toy ice sheets"], {"fitting.curve_widths._OPTIMISM_POWER": 0.0}),
     "noise correlated in time": (["a year's rise"], {"fitting.leftovers._NOISE_SHAPES": 0}),

@@ -7,7 +7,8 @@ from tests import calibrations
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*(BIAS|OCFAC)")]
 
 
-def test_the_emulators_mean_gives_the_published_figures(data):
+def test_the_published_figures_hold_with_and_without_the_emulators_error(data):
     models = calibrations.antarctic_emulators()
-    with_cliffs, without = (calibrations.antarctica_in_2100(models, own, 4096)["mean"] for own in (True, False))
-    assert with_cliffs[0] == pytest.approx(45, abs=7) and without[1] < 45
+    with_cliffs, without = (calibrations.antarctica_in_2100(models, own) for own in (True, False))
+    for name in ("mean", "with error"):
+        assert with_cliffs[name][0] == pytest.approx(45, abs=7) and without[name][1] < 45

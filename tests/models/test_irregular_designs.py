@@ -149,8 +149,9 @@ def test_a_crowd_of_runs_does_not_spoil_the_intervals_elsewhere(n_close, designs
     assert np.mean([scored(*crowded(seed, n_close))[0] for seed in range(designs)]) >= 0.9
 
 
-def test_a_rare_level_gets_a_warning_and_wide_but_sane_intervals():
-    X, y, new, truth = uniform(three_that_matter, 150, 3)
+@pytest.mark.parametrize("seed", [0, pytest.param(2, marks=slow)])
+def test_a_rare_level_gets_a_warning_and_wide_but_sane_intervals(seed):
+    X, y, new, truth = uniform(three_that_matter, 150, 3, seed)
     on = np.arange(150) < 2
     with pytest.warns(UserWarning, match="'switch' has a rare level: it is 1 in 2 of 150 runs"):
         gp = bl.LHDGP(random_state=0).fit(

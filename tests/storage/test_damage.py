@@ -33,6 +33,7 @@ OPTIONAL = {
     "Specification.nugget", "Penalty.alpha", "Problem.penalty", "Problem.priors", "Estimate.alpha",
     "DenseConditioner.rows", "LocalConditioner.centre", "Kernel.shape", "Posterior.widest",
     "Space.output_warp", "Factor.warp", "Posterior.pinned", "Fitted.estimate", "NeighbourSearch.axes", "Basis.fitted",
+    "Posterior.grid_bound",
 }  # fmt: skip
 
 

@@ -8,6 +8,9 @@ from .loops import fill_upper
 from .native import Form, factor_in_place, index, solve_in_place
 from .slopes import fill_changes
 
+# So small an imaginary part has no square to speak of.
+TINY = 1e-30
+
 
 @compiled_sum
 def _dot(a: Array, b: Array) -> float:
@@ -103,3 +106,79 @@ def whiten_neighbours(
             status, extra = factor_in_place(matrix, np.bool_(False)), max(100 * extra, 1e-12)
         fill_changes(points, no_exponentials, others, form, shares, rows[u])
         solve_in_place(matrix, rows[u], np.bool_(False))
+
+
+@compiled
+def shaped(
+    Z: Array, bent: Array, bends: Array, totals: Array, directions: Array, layer: Array, outputs: Array
+) -> Array:
+    """A `Shape`'s coordinates, as coordinates × points.
+
+    `bends` has a row each for the heights, centres, widths, starts and rises. `layer` ends in a column of biases.
+    """
+    n, d = Z.shape
+    found, units = np.zeros((d + len(directions) + len(outputs), n)), np.empty(len(layer))
+    for i in range(n):
+        for c in range(d):
+            found[c, i] = Z[i, c]
+        for b in range(len(bent)):
+            curve = np.arcsinh((Z[i, bent[b]] - bends[1, b]) / bends[2, b])
+            found[bent[b], i] += bends[0, b] * ((curve - bends[3, b]) / bends[4, b] - 0.5)
+        for u in range(len(layer)):
+            units[u] = layer[u, d]
+        for c in range(d):
+            found[c, i] /= totals[c]
+            for j in range(len(directions)):
+                found[d + j, i] += directions[j, c] * found[c, i]
+            for u in range(len(layer)):
+                units[u] += layer[u, c] * found[c, i]
+        for u in range(len(layer)):
+            unit = np.tanh(units[u])
+            for j in range(len(outputs)):
+                found[d + len(directions) + j, i] += outputs[j, u] * unit
+    return found
+
+
+@compiled
+def _moved(rows: Array, j: int, i: int, as_changes: bool) -> complex:
+    """The first point's entry, with the j-th point's change as a tiny imaginary part."""
+    change = 0.0 if j == 0 else rows[j, i] if as_changes else rows[j, i] - rows[0, i]
+    return complex(rows[0, i], TINY * change)
+
+
+@compiled
+def sums_at_probe(white: Array, diagonals: Array, say: Array, close: Array, n_last: int, out: Array) -> None:
+    """`Sums` for points that share their runs. The changes ride along as imaginary parts, so no difference loses them.
+
+    white: members × rows × k, as `whiten_neighbours` leaves it. After the points' rows come the residuals, ones and
+    the first few runs' unit vectors. diagonals: points × members. out: complex, sums × members × points.
+    """
+    n, k = say.shape
+    says = np.empty(k, np.complex128)
+    for j in range(n):
+        for i in range(k):
+            says[i] = _moved(say, j, i, False)
+        for u in range(len(white)):
+            own = white[u]
+            mean = explained = energy = near = reach = level = mass = count = total = 0j
+            for i in range(k):
+                weight, innovation, one = _moved(own, j, i, True), own[n, i], own[n + 1, i]
+                counted = says[i] * weight
+                mean, explained, reach = (
+                    mean + counted * innovation,
+                    explained + counted * weight,
+                    reach + counted * one,
+                )
+                energy, count = energy + says[i] * innovation**2, count + says[i]
+                level, mass = level + says[i] * (innovation * one), mass + says[i] * one**2
+            for c in range(close.shape[1]):
+                error, precision, share = 0j, 1e-300 + 0j, _moved(close, j, c, False)
+                for i in range(c, k):
+                    pull = own[n + 2 + c, i]
+                    error, precision = error + says[i] * (pull * own[n, i]), precision + says[i] * pull**2
+                near, total = near + share * error * error / precision, total + share
+            for i in range(max(k - n_last, 0), k * (close.shape[1] == 0)):
+                near, total = near + own[n, i] ** 2, total + 1
+            out[0, u, j], out[1, u, j] = mean, _moved(diagonals, j, u, False) - explained
+            out[2, u, j], out[3, u, j] = energy / count, near / total
+            out[4, u, j], out[5, u, j], out[6, u, j] = reach, level, mass

@@ -52,9 +52,14 @@ class Kernel:
     def coordinates(self, A: Array) -> Array:
         return self.shape.coordinates(A) if self.shape else A
 
+    def at_probe(self, A: Array) -> Array:
+        """Coordinates × points."""
+        return self.shape.at_probe(A) if self.shape else A.T.copy()
+
     def rates(self, lengthscale: Array) -> Array:
-        """What the coordinates are multiplied by. A shape's extra ones have a length scale of 1."""
-        return self.stretch / (np.append(lengthscale, np.ones(self.shape.n_extra)) if self.shape else lengthscale)
+        """What the coordinates are multiplied by, along the last axis. A shape's extra ones have ℓ = 1."""
+        extra = np.ones((*lengthscale.shape[:-1], self.shape.n_extra if self.shape else 0))
+        return self.stretch / np.concatenate([lengthscale, extra], axis=-1)
 
     def points(self, A: Array, lengthscale: Array) -> Array:
         return np.ascontiguousarray((self.coordinates(A) * self.rates(lengthscale)).T)

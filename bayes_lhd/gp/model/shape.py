@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._runtime.caching import Cached
 from ..._runtime.types import Array
+from ..linalg.probes import shaped
 
 
 def _bend_ends(centres: Array, widths: Array) -> tuple[Array, Array]:
@@ -101,6 +102,20 @@ class Shape(Cached):
             return warped
         layer = [_times(self.units(warped), self.outputs)] if len(self.outputs) else []
         return np.concatenate([warped, _times(warped, self.directions), *layer], axis=1)
+
+    def at_probe(self, Z: Array) -> Array:
+        """`coordinates`, transposed, by a loop that is far quicker for a few points."""
+        return shaped(np.ascontiguousarray(Z), *self._packed)
+
+    @cached_property
+    def _packed(self) -> list[Array]:
+        """In one layout, so that the loop compiles once."""
+        bends, layer = (
+            [self.heights, self.centres, self.widths, *self._ends],
+            np.column_stack([self.hidden, self.biases]),
+        )
+        floats = (np.array(own, float, order="C") for own in (bends, self.totals, self.directions, layer, self.outputs))
+        return [np.array(self.bent, np.intp), *floats]
 
     def typical_slopes(self, lengthscale: Array) -> tuple[Array, Array]:
         """Coordinates × inputs, in length scales and without the bends; and each coordinate's weight in the kernel."""

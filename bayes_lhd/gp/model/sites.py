@@ -26,7 +26,7 @@ class Sites:
         kernel = self.kernel
         if not isinstance(kernel, Kernel):
             return as_changes(self.cross(A))
-        found, others = np.empty((len(A), len(self.Z))), (kernel.coordinates(A) * self._rates).T.copy()
+        found, others = np.empty((len(A), len(self.Z))), kernel.at_probe(A) * self._rates[:, None]
         slopes.fill_changes(self._points, self._both, others, kernel.form, kernel.shares, found)
         return found
 

@@ -1,8 +1,7 @@
 """Conditioning each new point on its nearest runs in the whole data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -102,7 +101,7 @@ class LocalConditioner(Cached):
 
     def probe(self, X: Array) -> Moments:
         near = self.search.nearest_to_probe(X, self.n_neighbors)
-        return self._given(X, near, self.runs.noise_at(X), True, krige_probe)
+        return self._given(X, near, self.runs.noise_at(X), True, probe=True)
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         near = self.search.around(holdout, self.n_neighbors, workers)
@@ -122,11 +121,10 @@ class LocalConditioner(Cached):
         runs, Z, noise = self.runs.space.scaled(self.runs.X), self.runs.space.scaled(X), self.runs.noise_of(slice(None))
         return SequentialRoot(self.kernel, parameters, runs, noise, Z, settings, rng, workers)
 
-    def _given(
-        self, X: Array, near: Near, weights: Array, with_members: bool, how: Callable[..., Moments] = krige
-    ) -> Moments:
+    def _given(self, X: Array, near: Near, weights: Array, with_members: bool, probe: bool = False) -> Moments:
         around = Neighbourhood.of(near, self.fading, self.nearest_few * with_members)
-        found = how(self.runs, self.kernel, self._wide, X, around, self.centre is not None, self._table)
+        wide, how = (krige_probe, krige_probe) if probe else (partial(krige, table=self._table), krige)
+        found = wide(self.runs, self.kernel, self._wide, X, around, self.centre is not None)
         if self.centre and with_members:
             narrow = Neighbourhood.of(near.first(self.member_neighbours), self.fading)
             members = how(self.runs, self.kernel, self.components, X, narrow, True)

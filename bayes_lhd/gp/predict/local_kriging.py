@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..linalg import loops
+from ..linalg.probes import sums_at_probe
 from ..model.factors import factorise, solved
 from ..model.kernels import Correlation, Kernel
 from ..model.parameters import Parameters
@@ -63,7 +64,7 @@ def krige(
             np.ascontiguousarray(points.transpose(0, 2, 1)),
             np.ascontiguousarray(residuals),
             targets,
-            np.array([kernel.rates(p.lengthscale) for p in components]),
+            kernel.rates(np.array([p.lengthscale for p in components])),
             np.ascontiguousarray([1 + p.diagonal_excess(noise) for p in components]),
             kernel.form,
             kernel.shares,
@@ -78,7 +79,7 @@ def krige(
             target, p = targets[t : t + 1], components[u]
             white = whitened(kernel, p, own, kernel.between(target, own.Z, p.lengthscale), around.close.shape[1])[None]
             one = Neighbourhood(around.rows[[t]], around.say[[t]], around.close[[t]], around.n_last)
-            out[:, u, t] = np.ravel(sums_of(white[:, :1], white[:, 1:], kernel.diagonal(target, p.lengthscale), one))
+            out[:, u, t] = sums_of(white, kernel.diagonal(target, p.lengthscale)[None], one).real.ravel()
     if not np.isfinite(out).all():
         raise ValueError("A point is too far from the runs for floating-point numbers. Check the inputs' units.")
     return moments_of(sums, *levelled(sums, own_level), components, space.trend_at(X, betas))
@@ -113,25 +114,12 @@ def whitened(kernel: Correlation, parameters: Parameters, own: Scaled, cross: Ar
     return solved(factorise(kernel, own.Z, parameters, own.noise), columns)
 
 
-def sums_of(weights: Array, rest: Array, diagonal: Array, around: Neighbourhood) -> loops.Sums:
-    """What the compiled loop finds, for points that share their runs. Both come `whitened`, with the members first."""
-    say, close = around.say, around.close
-    innovations, ones, pulls = rest[:, :1], rest[:, 1:2], rest[:, 2:].mT
-    counted, squares = say * weights, np.square(innovations)
-    if close.shape[1]:
-        left_out = np.square((say * innovations) @ pulls) / (say @ np.square(pulls) + 1e-300)
-        near_energy = (left_out * close).sum(axis=-1) / close.sum(axis=-1)
-    else:
-        near_energy = np.repeat(squares[..., -around.n_last :].mean(axis=-1), len(say), axis=1)
-    return loops.Sums(
-        residual=(counted * innovations).sum(axis=-1),
-        unexplained=diagonal - (counted * weights).sum(axis=-1),
-        energy=squares[:, 0] @ say.T / say.sum(axis=-1),
-        near_energy=near_energy,
-        reach=(counted * ones).sum(axis=-1),
-        level=(innovations * ones)[:, 0] @ say.T,
-        mass=np.square(ones)[:, 0] @ say.T,
-    )
+def sums_of(white: Array, diagonals: Array, around: Neighbourhood) -> Array:
+    """`sums_at_probe`, from each member's `whitened` rows and its diagonal at each point."""
+    found = np.empty((len(loops.Sums._fields), len(white), len(around.say)), complex)
+    say, close = np.ascontiguousarray(around.say), np.ascontiguousarray(around.close)
+    sums_at_probe(np.ascontiguousarray(white), diagonals.T.copy(), say, close, around.n_last, found)
+    return found
 
 
 def local_slopes(

@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from ..._runtime.differences import as_changes, from_changes
+from ..._runtime.differences import as_changes, moved_by
 from ..._runtime.types import Array
 from ..linalg.loops import Sums
-from ..linalg.probes import whiten_neighbours
+from ..linalg.probes import TINY, whiten_neighbours
 from ..model.kernels import Correlation, Kernel
 from ..model.parameters import Parameters
 from ..model.runs import Runs, Scaled
-from .local_kriging import Table, levelled, moments_of, sums_of, whitened
+from .local_kriging import levelled, moments_of, sums_of, whitened
 from .moments import Moments
 from .neighbourhoods import Neighbourhood
-
-# So small an imaginary part has no square to speak of.
-_TINY = 1e-30
 
 
 def krige_probe(
@@ -24,48 +21,34 @@ def krige_probe(
     X: Array,
     around: Neighbourhood,
     own_level: bool = False,
-    table: Table | None = None,
 ) -> Moments:
-    """As `krige`. The changes ride through the sums as imaginary parts, so none is lost in a difference."""
-    rows, betas, Z = around.rows[0], np.array([p.beta for p in components]), runs.space.scaled(X)
-    points, residuals = (
-        Table.of(runs, kernel, betas, rows) if table is None else (table.points[rows], table.residuals[:, rows])
-    )
-    noise, n_close = runs.noise_of(rows), around.close.shape[1]
+    """As `krige`."""
+    rows, count, n_close = around.rows[0], len(X), around.close.shape[1]
+    both, noise = np.concatenate([X, runs.X[rows]]), runs.noise_of(rows)
+    Z, trend = runs.space.scaled(both), runs.space.trend_at(both, np.array([p.beta for p in components]))
+    residuals = runs.response(rows) - trend[:, count:]
     if isinstance(kernel, Kernel):
-        white, diagonals = np.empty((len(betas), len(X) + 2 + n_close, len(rows))), np.ones((1, len(X)))
-        white[:, len(X)], white[:, len(X) + 1], white[:, len(X) + 2 :] = residuals, 1, np.eye(n_close, len(rows))
+        white, diagonals = np.zeros((len(trend), count + 2 + n_close, len(rows))), np.ones((len(trend), count))
+        white[:, count], white[:, count + 1], white[:, count + 2 :, :n_close] = residuals, 1, np.eye(n_close)
+        places, rates = kernel.at_probe(Z), kernel.rates(np.array([p.lengthscale for p in components]))
+        ones = 1 + np.array([p.diagonal_excess(noise) for p in components])
         whiten_neighbours(
-            points.T.copy(),
-            kernel.coordinates(Z).T.copy(),
-            np.array([kernel.rates(p.lengthscale) for p in components]),
-            np.array([1 + p.diagonal_excess(noise) for p in components]),
-            kernel.form,
-            kernel.shares,
-            white,
+            places[:, count:].copy(), places[:, :count].copy(), rates, ones, kernel.form, kernel.shares, white
         )
     else:
-        each = [(p, Scaled(points, betas, own, noise)) for p, own in zip(components, residuals, strict=True)]
+        targets, near = Z[:count], Z[count:]
+        each = [(p, Scaled(near, np.empty(0), own, noise)) for p, own in zip(components, residuals, strict=True)]
         white = np.array(
-            [whitened(kernel, p, own, as_changes(kernel.between(Z, points, p.lengthscale)), n_close) for p, own in each]
+            [
+                whitened(kernel, p, own, as_changes(kernel.between(targets, near, p.lengthscale)), n_close)
+                for p, own in each
+            ]
         )
-        diagonals = np.array([kernel.diagonal(Z, p.lengthscale) for p in components])
-    weights, rest = white[:, : len(X)], white[:, len(X) :]
-    around = around._replace(say=_complex(as_changes(around.say)), close=_complex(as_changes(around.close)))
-    sums = sums_of(_complex(weights), rest, _complex(as_changes(diagonals.T)).T, around)
-    residual, unexplained = levelled(sums, own_level)
-    trend = runs.space.trend_at(X, betas)
-    return moments_of(Sums(*_real(np.array(sums))), _real(residual), _real(unexplained, True), components, trend)
-
-
-def _complex(changes: Array) -> Array:
-    """The points lie along the last axis but one."""
-    found = changes[..., :1, :] + 1j * _TINY * changes
-    found.imag[..., 0, :] = 0
-    return found
+        diagonals = np.array([kernel.diagonal(targets, p.lengthscale) for p in components])
+    sums = sums_of(white, diagonals, around)
+    residual, unexplained = levelled(Sums(*sums), own_level)
+    return moments_of(Sums(*_real(sums)), _real(residual), _real(unexplained, True), components, trend[:, :count])
 
 
 def _real(values: Array, positive: bool = False) -> Array:
-    changes = values.imag / _TINY
-    changes[..., 0] = values.real[..., 0]
-    return from_changes(changes, positive)
+    return moved_by(values.real[..., :1], values.imag / TINY, positive)

@@ -54,7 +54,7 @@ class NeighbourSearch(Cached):
     def nearest_to_probe(self, X: Array, k: int) -> Near:
         """Every point keeps the first one's runs, in their order."""
         points = self.points(X)
-        rows = self.tree.query(points[0], np.arange(1, k + 1))[1]
+        rows = np.atleast_1d(self.tree.query(points[0], k)[1])
         return Near(np.broadcast_to(rows, (len(X), k)), cdist(points, self.tree.data[rows]))
 
     def around(self, holdout: Holdout, k: int, workers: Workers) -> Near:

@@ -12,6 +12,7 @@ from ...holdout import Holdout
 from ...normals import Normals
 from ..model.runs import Runs
 from .conditioner import Conditioner
+from .grid_bound import GridBound
 from .moments import Moments
 from .new_levels import Departures, RootWithNewLevels, StandIns, has_new_level, stand_ins
 from .roots import DrawSettings, Root
@@ -59,6 +60,7 @@ class Posterior:
     # Under an output warp the spread moves the mean. Where that is slight, the components are moved back within the
     # runs' box, so that the mean needs no variance there. They are free again this many ranges outside.
     pinned: float | None = None
+    grid_bound: GridBound | None = None
 
     @property
     def runs(self) -> Runs:
@@ -168,7 +170,7 @@ class Posterior:
         return root
 
     def held_out_parts(self, holdout: Holdout, workers: Workers) -> Array:
-        return self.finished(self.conditioner.held_out(holdout, workers), self.runs.X[holdout.rows])
+        return self.finished(self.conditioner.held_out(holdout, workers), self.runs.X[holdout.rows], hidden=True)
 
     def without_tails(self) -> "Posterior":
         return replace(self, rules=[replace(rule, tail_weight=0.0) for rule in self.rules])
@@ -182,7 +184,8 @@ class Posterior:
             mean = mean + (1 - self.gp_weight) * (plane - mean.mean(axis=0))
         return replace(moments, mean=mean)
 
-    def finished(self, moments: Moments, X: Array) -> Array:
+    def finished(self, moments: Moments, X: Array, hidden: bool = False) -> Array:
+        """As `parts`. Runs that are `hidden` get no bound from the grid, which has seen their errors."""
         moments, space = self.blended(moments, X), self.runs.space
         mean, variances = moments.mean, np.array([moments.latent, moments.noise])
         if self.rules:
@@ -197,6 +200,13 @@ class Posterior:
                 mean = centre + (mean - centre) * np.sqrt(
                     limit / np.maximum(np.square(mean - centre).max(axis=0), limit)
                 )
+            if self.grid_bound and not hidden:
+                latent, noise = variances.mean(axis=1)
+                latent += mean.var(axis=0)
+                shares, least = self.grid_bound.limits(space, X, latent, noise)
+                shares = np.exp(self.extrapolation.faded(np.log(shares), outside))
+                mean = centre + (mean - centre) * np.sqrt(shares)
+                variances[0] = variances[0] * shares + np.maximum(least - latent * shares, 0)
             variances[0] += self.extrapolation.doubt(outside)
         mean, variances = space.y_shift + space.y_scale * mean, space.y_scale**2 * variances
         if self.pinned and (warp := space.output_warp):

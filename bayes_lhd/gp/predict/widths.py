@@ -45,6 +45,9 @@ class WidthRule:
 def width_factors(rules: list[WidthRule], moments: Moments, ruled_by: str) -> tuple[Array, Array]:
     """Each point's log variance factor, and the components' tail factors there."""
     features = width_features(moments)
+    if len(rules) == 1:
+        weights = np.full(features.shape[1], rules[0].tail_weight)
+        return rules[0].log_factor(features), tail_factors(weights, len(moments.mean))
     knots = np.log(np.maximum([rule.distance for rule in rules], 1e-300))
     where = np.log(np.maximum(moments.latent_sd if ruled_by == "sd" else moments.distance, 1e-300))
     shares = [np.interp(where, knots, hat) for hat in np.eye(len(rules))]

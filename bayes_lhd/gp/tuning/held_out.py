@@ -18,6 +18,7 @@ from ..predict.neighbours import NeighbourSearch
 from ..predict.posterior import Posterior
 from ..predict.widths import WidthRule
 from .blend import with_blend
+from .grid_bound import grid_bound
 from .grids import tied_to_hidden_levels
 from .judge import FURTHER, holdouts
 from .levels import is_grid
@@ -33,9 +34,11 @@ _MOSTLY_NOISE = 0.8
 CAUTION = (10.0, 40.0)
 # So much of a shape's optimism shows in its draws.
 SEEN_OPTIMISM = 1.25
-# The largest sd under a shape or a warp, in ranges of y. A shape can isolate a wild run at the price of a vast variance
-# beside it, and a warp turns a vast variance into a vast mean.
+# The largest sd, in ranges of y. A shape can isolate a wild run at the price of a vast variance beside it, as a smooth
+# kernel does with a rare level; and a warp turns a vast variance into a vast mean.
 WIDEST = 0.5
+# Fewer runs may not show y's range, so a plain GP's sd is then free.
+_RANGE_RUNS = 30
 # A move of the mean by this many of its sds is slight.
 SLIGHT = 0.02
 _PINNING_POINTS, _PINNED = 64, 0.1
@@ -95,9 +98,10 @@ def learn_posterior(
             # A kinder rule holds only as far as its own trial reached.
             rules += [replace(rule, distance=min(rule.distance, FURTHER * reach))]
             reach = max(float(np.quantile(moments.latent_sd, 0.9)), reach)
-    if runs.space.output_warp or (isinstance(conditioner.kernel, Kernel) and conditioner.kernel.shape):
+    shaped = isinstance(conditioner.kernel, Kernel) and conditioner.kernel.shape
+    if shaped or runs.space.output_warp or (is_drawn(conditioner) and len(runs) >= _RANGE_RUNS):
         posterior = replace(posterior, widest=WIDEST * float(np.ptp(runs.response(slice(None)))))
-    return replace(posterior, rules=rules)
+    return replace(posterior, rules=rules, grid_bound=grid_bound(conditioner, workers))
 
 
 def is_drawn(conditioner: Conditioner) -> bool:

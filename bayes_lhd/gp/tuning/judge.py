@@ -80,6 +80,13 @@ def whole_levels(levels: dict[int, Array], count: int, rng: np.random.Generator)
     return Holdout(rows, groups, group_of, "levels")
 
 
+def every_level(nodes: Array) -> Holdout:
+    """Each run is tried along each input, in the order of `nodes`, which is inputs × runs."""
+    groups = [np.flatnonzero(own == level) for own in nodes for level in range(own.max() + 1)]
+    starts = np.cumsum(np.append(0, nodes.max(axis=1)[:-1] + 1))
+    return Holdout(np.tile(np.arange(nodes.shape[1]), len(nodes)), groups, (nodes + starts[:, None]).ravel(), "levels")
+
+
 def _region(search: NeighbourSearch, rng: np.random.Generator) -> tuple[Array, Array, float]:
     """For random points of the region, the nearest run and its distance; and the runs' typical distance apart.
 

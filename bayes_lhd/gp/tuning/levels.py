@@ -48,6 +48,14 @@ def is_full_grid(runs: Runs) -> bool:
     return bool(np.prod(counts, dtype=float) == _n_points(runs))
 
 
+def nodes_of(runs: Runs) -> Array:
+    """Used inputs × runs: each run's level, counted from the lowest, or its category's code."""
+    space, settings = runs.space, _settings(runs, _scattered_levels(runs))
+    first = np.searchsorted(space.columns, space.used)
+    own = [runs.X[:, space.columns[at]] if space.is_category[at] else settings[at] for at in first]
+    return np.array([np.unique(values, return_inverse=True)[1] for values in own])
+
+
 def twins(runs: Runs) -> Array | None:
     """For each run, the first with the same numbers, where one design was run at several levels of a category.
 

@@ -52,7 +52,7 @@ def upgrade(root: Record) -> None:
         elif record.type == "Posterior":
             record.fields["extrapolation"] = Record("Extrapolation", dict(_EXTRAPOLATION))
             record.fields["drawing"] = Record("DrawSettings", dict(_DRAWING))
-            record.fields |= {"ruled_by": "distance", "widest": None, "pinned": None}
+            record.fields |= {"ruled_by": "distance", "widest": None, "pinned": None, "grid_bound": None}
         elif record.type == "Fitted":
             count, record.fields["estimate"] = record.fields.pop("n_left_out"), None
             require(is_integer(count), "n_left_out", "is not a whole number")

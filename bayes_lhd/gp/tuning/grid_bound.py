@@ -1,0 +1,50 @@
+"""Learning a grid's bound on the widths, by hiding every level in turn."""
+
+from math import prod
+
+import numpy as np
+
+from ..._runtime.workers import Workers
+from ..predict.conditioner import Conditioner
+from ..predict.dense import DenseConditioner
+from ..predict.grid_bound import GridBound, grid_coordinates
+from .judge import every_level
+from .levels import is_grid, nodes_of
+
+# Halving the gap leaves all of a jump's squared error, and a quarter of a kink's.
+HALVED = 0.5
+# Two levels cannot be hidden. With an sd of this share of their difference, a 95% interval half-way spans them both.
+TWO_LEVELS = 0.25
+# Errors at hidden levels can vanish by luck, so a variance keeps this share of itself.
+LEAST = 0.03
+# What a node without a run adds, in variances of y.
+UNRUN = 1.0
+# A grid with fewer runs for each of its nodes is mostly holes.
+_LEAST_FILLED = 0.5
+
+
+def grid_bound(conditioner: Conditioner, workers: Workers) -> GridBound | None:
+    """Only exact conditioning hides every level cheaply."""
+    runs = conditioner.runs
+    if not (isinstance(conditioner, DenseConditioner) and conditioner.rows is None and is_grid(runs)):
+        return None
+    nodes = nodes_of(runs)
+    counts = tuple((nodes.max(axis=1) + 1).tolist())
+    numbers = ~np.isin(runs.space.used, runs.space.categories)
+    lacks_a_level = min(counts) < 2 or (np.array(counts)[~numbers] < runs.space.n_levels[runs.space.categories]).any()
+    if lacks_a_level or len(runs) < _LEAST_FILLED * prod(counts):
+        return None
+    node = np.ravel_multi_index(tuple(nodes), counts)
+    repeats, y = np.bincount(node, minlength=prod(counts)), runs.response(slice(None))
+    hidden = numbers & (np.array(counts) > 2)
+    errors = np.zeros(nodes.shape)
+    predicted = conditioner.held_out(every_level(nodes[hidden]), workers).mean.mean(axis=0)
+    errors[hidden] = HALVED**0.5 * (y - predicted.reshape(-1, len(y)))
+    means = np.bincount(node, y, len(repeats)) / np.where(repeats, repeats, np.nan)
+    for k in np.flatnonzero(numbers & ~hidden).tolist():
+        errors[k] = TWO_LEVELS * np.nan_to_num(y - np.flip(means.reshape(counts), k).ravel()[node], nan=np.ptp(y))
+    squares = np.array([np.bincount(node, np.square(own), len(repeats)) for own in errors]) / np.maximum(repeats, 1)
+    squares = np.where(repeats, squares, squares.max(axis=1, keepdims=True))
+    coordinates = grid_coordinates(runs.space, runs.X)
+    levels = [np.bincount(own, values) / np.bincount(own) for own, values in zip(nodes, coordinates, strict=True)]
+    return GridBound(levels, squares, np.where(repeats, 0.0, UNRUN * y.var()), LEAST)

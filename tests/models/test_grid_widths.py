@@ -1,0 +1,65 @@
+"""On a grid, the widths follow the errors at the nearest hidden levels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_lhd as bl
+from tests.designs import LEAPS, at_holes, grid, noisy_grid, on_a_line, on_grid
+from tests.support import covered
+
+
+def fitted(X, y):
+    return bl.LHDGP(random_state=0).fit(X, y)
+
+
+@pytest.fixture(scope="module")
+def gate():
+    X, y, new, truth = on_grid("gate", 4, 4, 4)
+    return fitted(X, y), new, truth
+
+
+def test_a_leap_widens_only_its_own_cells(gate):
+    gp, new, truth = gate
+    found = gp.predictive(new)
+    steep, flat = (new[:, 0] < 0.3) & (new[:, 2] > 0.7), (new[:, 0] > 0.7) & (new[:, 2] < 0.3)
+    assert found.std()[flat].mean() < 0.5 * found.std()[steep].mean()
+    assert covered(found, truth).mean() > 0.9 and found.crps(truth).mean() < 0.042
+
+
+def test_the_sd_does_not_jump_at_a_level(gate):
+    points = np.array([0.5, 0.4, 0.8]) + np.zeros((2, 3, 3))
+    points[:, range(3), range(3)] = 2 / 3 + np.array([[-1e-9], [1e-9]])
+    np.testing.assert_allclose(*(gate[0].predictive(own).std() for own in points), rtol=1e-4)
+
+
+def test_intervals_hold_at_a_grids_holes():
+    X, y, new, truth = at_holes("threshold", 5, 5, 5)
+    assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
+
+
+def test_intervals_hold_where_the_hidden_levels_were_lucky():
+    X, y, new, truth = on_a_line("cliff", 5, 5, 5)
+    assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
+
+
+def test_a_noisy_run_leaves_its_own_point_in_doubt():
+    X, y, new, truth = noisy_grid("ripple", 8, 8)
+    assert covered(fitted(X, y).predictive(new, noise=False), truth).mean() > 0.85
+
+
+@pytest.mark.filterwarnings("ignore:.*only two levels")
+def test_a_monotone_bend_between_two_levels_is_covered_half_way():
+    def function(X):
+        return X[:, 0] ** 2 * (1 + X[:, 1]) + np.sin(3 * X[:, 1])
+
+    X, new = grid(2, 8), grid(3, 8)[8:16]
+    assert covered(fitted(X, function(X)).predictive(new), function(new)).all()
+
+
+def test_each_level_of_a_category_has_its_own_errors():
+    X = pd.DataFrame(grid(5, 4, 2), columns=["a", "b", "cliffs"])
+    y = LEAPS["gate"](*X.to_numpy().T)
+    new = pd.DataFrame({"a": 0.12, "b": 0.5, "cliffs": [False, True]})
+    flat, steep = fitted(X.astype({"cliffs": bool}), y).predictive(new).std()
+    assert flat < 0.5 * steep
