@@ -15,6 +15,9 @@ THESIS = {
     "noise": 0.001,
 }
 
+# A spreadsheet would run it, and a browser would make it bold.
+ODD_NAME = "=<b>speed</b>"
+
 
 def data_folder():
     folder = os.environ.get("BAYES_LHD_DATA")

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .types import Seed
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_WARNING = ContextVar("warning", default=False)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -19,7 +21,16 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     level, frame = 2, sys._getframe(1)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    token = _WARNING.set(True)
+    try:
+        warnings.warn(message, category, stacklevel=level)
+    finally:
+        _WARNING.reset(token)
+
+
+def is_warning() -> bool:
+    """Whether the warning that is being shown is ours, and no library's."""
+    return _WARNING.get()
 
 
 def is_integer(value: Any) -> bool:

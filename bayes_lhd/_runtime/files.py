@@ -11,12 +11,24 @@ PathLike = str | os.PathLike[str]
 
 
 def require_writable(path: PathLike) -> Path:
-    target = Path(path).expanduser().resolve()
+    given = Path(path).expanduser()
+    if given.exists() and not (given.is_file() or given.is_dir()):  # a device or a pipe, whose link may lead nowhere
+        return given
+    target = given.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
+    try:  # only trying shows a read-only disk, or a folder that refuses even root
+        (draft := _draft_of(target)).touch(exist_ok=False)
+        draft.unlink()
+    except OSError as error:
+        raise type(error)(f"Cannot write {path}: the folder {target.parent} refuses ({error.strerror}).") from None
     return target
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:64]}.{uuid.uuid4().hex}.part")
 
 
 @contextmanager
@@ -27,7 +39,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         with open(target, "wb") as stream:
             yield stream
         return
-    draft = target.with_name(f".{target.name[:64]}.{uuid.uuid4().hex}.part")
+    draft = _draft_of(target)
     try:
         with open(draft, "xb") as stream:
             yield stream

@@ -1,6 +1,7 @@
 """The arguments. Nothing heavy is imported here, so that --help answers at once."""
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from .._runtime.version import __version__
@@ -10,16 +11,38 @@ _EXAMPLES = """examples:
   bayes-lhd fit runs.xlsx --target flow -o flow.blhd
   bayes-lhd fit design.csv --series --results sea_level.nc -o ice.blhd
   bayes-lhd predict flow.blhd new_inputs.csv -o predictions.csv
-  bayes-lhd check flow.blhd test_runs.csv --report report.html"""
+  bayes-lhd check flow.blhd test_runs.csv --report report.html
+  bayes-lhd project ice.blhd --inputs priors.toml --times 2100
+  bayes-lhd suggest flow.blhd -n 10 -o next_runs.csv"""
+_INPUTS_FILE = """The inputs' distributions, as TOML. One that is left out is uniform over the runs' range or levels.
+  melt = { distribution = "normal", mean = 8, sd = 4, low = 0 }
+  q = { distribution = "uniform", low = 0.25, high = 0.75 }
+  GCM = ["a", "b"]                      # equally likely
+  ocean = { -1 = 0.25, 0 = 0.5, 1 = 0.25 }
+  scenario = "RCP85"                    # fixed"""
+_TABLE_OUTPUT = (
+    "its suffix sets the format: .csv, .tsv, .csv.gz, .json, .xlsx, .parquet or .nc (default: standard output)"
+)
 
 
 class _Parser(argparse.ArgumentParser):
+    def _parse_optional(self, arg_string: str) -> Any:
+        """Values such as -999,-9999 and -1e30 are no flags."""
+        return None if re.match(r"-(?:\.?\d|inf\b)", arg_string, re.I) else super()._parse_optional(arg_string)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"bayes-lhd: error: {message}. See '{self.prog} --help'.\n")
 
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(own) for own in _names(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers, such as 0.05,0.5,0.95") from None
 
 
 def _number_or_auto(text: str) -> Any:
@@ -46,9 +69,13 @@ def _reading(parser: argparse.ArgumentParser, ensembles: bool = True) -> None:
         "--missing",
         choices=["error", "drop", "keep"],
         default="error",
-        help="rows with missing values: stop (default), drop them, or keep them as gaps in curves",
+        help="rows with missing values: stop (default), drop them, or keep them as gaps in curves and maps",
     )
-    group.add_argument("--sheet", help="Excel sheet")
+    group.add_argument(
+        "--missing-values", type=_names, action="extend", metavar="A,B", help="what else marks one, such as -999"
+    )
+    group.add_argument("--sheet", help="an Excel sheet, or a file in a zip")
+    group.add_argument("--group", help="a netCDF group")
     group.add_argument("--encoding", help="such as utf-8 or cp1252")
     group.add_argument("--delimiter", metavar="CHAR")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
@@ -61,10 +88,27 @@ def _reading(parser: argparse.ArgumentParser, ensembles: bool = True) -> None:
     group.add_argument("--calendar", help="for dates as text, such as 360_day or noleap")
     if ensembles:
         group.add_argument(
-            "--results", metavar="FILE", help="curves: a file of results, joined to the inputs on the run id"
+            "--results",
+            nargs="+",
+            metavar="FILE",
+            help="the outputs, joined to the inputs on the run id: one file, or a file per run (a list or a pattern)",
         )
-        group.add_argument("--run", metavar="NAME", help="curves: the run id's column")
+        group.add_argument("--run", type=_names, metavar="A,B", help="the column(s) or dimension that name a run")
         group.add_argument("--time", metavar="NAME", help="curves: the time's column")
+
+
+def _places(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("--times", type=_names, metavar="T1,T2", help=f"of curves (default: {default})")
+    parser.add_argument("--outputs", type=_names, metavar="A,B", help="some named outputs, or a map's cells as Y:X")
+
+
+def _asking(parser: argparse.ArgumentParser, figure: bool = True) -> None:
+    parser.epilog, parser.formatter_class = _INPUTS_FILE, argparse.RawDescriptionHelpFormatter
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("--inputs", metavar="FILE", help="their distributions, as below; or a table of draws")
+    parser.add_argument("-o", "--output", metavar="OUT", help=_TABLE_OUTPUT)
+    if figure:
+        parser.add_argument("--plot", metavar="FIGURE", help="also draw it, as .png, .pdf or .svg")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -88,9 +132,16 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument("--runs", type=int, default=36_000, help="training runs (default: %(default)s)")
 
     fit = command("fit", "fit an emulator to a file of runs")
-    fit.add_argument("data", metavar="DATA", help="CSV, text, Excel, Parquet or netCDF")
+    fit.add_argument(
+        "data", metavar="DATA", help="text, Excel, Parquet, netCDF, NumPy or MATLAB; or a pattern of files"
+    )
     fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="where to save the model")
-    fit.add_argument("--target", metavar="NAME", help="the output's column; needed unless --series finds it")
+    fit.add_argument(
+        "--target",
+        action="append",
+        metavar="A,B",
+        help="the output(s): columns, or variables such as a map; needed unless --series finds it",
+    )
     fit.add_argument(
         "--inputs", type=_names, metavar="A,B", help="default: every other column, except run ids and notes"
     )
@@ -107,16 +158,35 @@ def build_parser() -> argparse.ArgumentParser:
     predict = command("predict", "predict at new inputs")
     predict.add_argument("model", metavar="MODEL")
     predict.add_argument("new", metavar="NEW", help="a table with the model's inputs")
-    predict.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
+    predict.add_argument("-o", "--output", metavar="OUT", help=_TABLE_OUTPUT)
     predict.add_argument("--level", type=float, default=0.95, help="of the interval (default: %(default)s)")
-    predict.add_argument("--times", type=_names, metavar="T1,T2", help="curves: default, the fitted times")
+    _places(predict, "the fitted times")
     _reading(predict, ensembles=False)
 
     check = command("check", "say whether the model's intervals can be trusted")
     check.add_argument("model", metavar="MODEL")
-    check.add_argument("test", metavar="TEST", nargs="?", help="test runs (default: leave-one-out)")
+    check.add_argument("test", metavar="TEST", nargs="?", help="test runs (default: hold the model's own runs out)")
     check.add_argument("--report", metavar="REPORT.html", help="write a self-contained page with the verdict and plots")
-    check.add_argument("--target", metavar="NAME", help="the output's column, if it has another name in TEST")
+    check.add_argument("--target", action="append", metavar="A,B", help="the output(s), if named otherwise in TEST")
     check.add_argument("--folds", type=int, help="refit on this many folds")
     _reading(check)
+
+    project = command("project", "give the output's distribution when the inputs are uncertain")
+    _asking(project)
+    _places(project, "the fitted times")
+    project.add_argument(
+        "--quantiles", type=_numbers, default=[0.05, 0.5, 0.95], metavar="P,Q", help="default: 0.05,0.5,0.95"
+    )
+    project.add_argument("--above", type=_numbers, metavar="A,B", help="also give the chance of exceeding these values")
+    project.add_argument("--draws", type=int, default=4096, help="default: %(default)s")
+
+    sobol = command("sobol", "say which inputs matter, by their shares of the output's variance")
+    _asking(sobol)
+    _places(sobol, "20 across their range")
+    sobol.add_argument("--level", type=float, default=0.9, help="of the intervals (default: %(default)s)")
+
+    suggest = command("suggest", "choose the inputs to run next")
+    _asking(suggest, figure=False)
+    suggest.add_argument("-n", "--runs", type=int, default=10, help="how many (default: %(default)s)")
+    suggest.add_argument("--candidates", metavar="FILE", help="a table of inputs to choose from")
     return parser

@@ -1,21 +1,18 @@
 """`bayes-lhd demo`."""
 
-import io
 import time
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .._runtime.checks import generator, require_count
-from .._runtime.files import replacing, require_writable
 from ..datasets.simulators import robot_arm
 from ..datasets.toy import toy_ice_sheet
 from ..diagnostics import Report, check
 from ..models.lhdgp import LHDGP
 from ..models.spline import SplineEmulator
-from .commands import Result, announce
+from .results import Result, announce, require_figure_path, save_figure
 
 _TEST_RUNS = 2000
 
@@ -35,17 +32,13 @@ def _measured(model: Any, train: tuple[Any, Any], test: tuple[Any, Any]) -> tupl
     } | seconds
 
 
-def run(arguments: Namespace) -> Result:
-    from matplotlib.backend_bases import FigureCanvasBase
+def demo(arguments: Namespace) -> Result:
     from matplotlib.figure import Figure
 
     from .. import plots
 
     require_count("--runs", arguments.runs, 30)
-    require_writable(arguments.output)
-    kind = Path(arguments.output).suffix[1:].lower() or "png"
-    if kind not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"{arguments.output} is not a kind of figure. End it in .png, .pdf or .svg.")
+    require_figure_path(arguments.output)
     rng = generator(arguments.seed)
     announce(f"Fitting {arguments.runs:,} runs of a robot arm with 8 inputs, then a toy ice sheet")
     train, test = (
@@ -55,14 +48,12 @@ def run(arguments: Namespace) -> Result:
     emulator = SplineEmulator(random_state=arguments.seed)
     _, ice = _measured(emulator, toy_ice_sheet(40, rng), toy_ice_sheet(200, rng))
 
-    figure, image = Figure(figsize=(12, 3.7), layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=(12, 3.7), layout="constrained")
     left, middle, right = figure.subplots(1, 3)
     plots.predicted_vs_actual(report, ax=left).set_title(f"Robot arm, {arguments.runs:,} runs")
     plots.coverage(report, ax=middle).set_title("Its intervals on new runs")
     plots.loo_bands(emulator, ax=right).set_title("Toy ice sheet, runs left out")
-    figure.savefig(image, format=kind, dpi=110)
-    with replacing(arguments.output) as stream:
-        stream.write(image.getvalue())
+    save_figure(figure, arguments.output)
     lines = [
         f"{name}: {found['runs']:,} runs fitted in {found['fit_seconds']:.1f} s, {found['test_runs']:,} predicted in "
         f"{found['predict_seconds']:.1f} s. RMSE {found['rmse']:.3g}; 95% coverage {found['coverage']:.1%}."

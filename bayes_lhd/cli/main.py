@@ -1,37 +1,65 @@
 """The entry point: run a command, and turn a user's mistake into one line."""
 
 import json
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from .arguments import build_parser
+from .wording import with_flags
+
+_MODULES = {"demo": "demo", "fit": "fitting", "predict": "predicting", "check": "checking"}
 
 
 def _say(kind: str, message: Any) -> None:
-    print(f"bayes-lhd: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"bayes-lhd: {kind}: {with_flags(' '.join(str(message).split()))}", file=sys.stderr)
+
+
+@contextmanager
+def _only_our_warnings() -> Iterator[None]:
+    """Each once. A library's own say nothing that a user of the command could act on."""
+    from .._runtime.checks import is_warning
+
+    said: list[str] = []
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        told_by_the_reader = "look like failed runs" in str(message) and any("mark of a failed" in own for own in said)
+        if is_warning() and str(message) not in said and not told_by_the_reader:
+            said.append(str(message))
+            _say("warning", message)
+
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            warnings.showwarning = show
+            yield
+    finally:
+        logging.disable(before)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    arguments.words = list(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):  # a name such as "µ" must not stop the output on a narrow code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            from . import commands, demo
-
-            result, text = (
-                demo.run(arguments) if arguments.command == "demo" else getattr(commands, arguments.command)(arguments)
-            )
+        with _only_our_warnings():
+            module = import_module(f".{_MODULES.get(arguments.command, 'questions')}", __package__)
+            result, text = getattr(module, arguments.command)(arguments)
         if arguments.json or text:
             print(json.dumps(result, allow_nan=False) if arguments.json else text, flush=True)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, MemoryError, ImportError) as error:
-        _say("error", error)
+        is_raw = isinstance(error, OSError) and error.strerror
+        _say("error", f"{error.filename or 'A file'}: {error.strerror}." if is_raw else error)  # type: ignore[union-attr]
         return 2
     except KeyboardInterrupt:
         _say("error", "interrupted")

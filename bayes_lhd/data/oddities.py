@@ -7,13 +7,11 @@ from .._runtime.types import Array
 from .inputs import Inputs
 
 # What simulators and file formats write for "no value".
-_FILL_VALUES = [sign * (10.0**digits - 1) for sign in (-1, 1) for digits in range(2, 8)] + [
-    -999.9,
-    -9999.9,
-    -32768,
-    -32767,
-]
-_HUGE_FILL_VALUES = [1e20, 1e30, 1e35, 1e36, 9.969209968386869e36]
+_FILL_VALUES = [sign * (10.0**digits - 1) for sign in (-1, 1) for digits in range(2, 8)]
+_FILL_VALUES += [-99.9, -99.99, -999.9, -999.99, -999.25, -9999.9, -9999.99, -32768, -32767]
+_FILL_VALUES += [sign * own for sign in (-1, 1) for own in (1e20, 1e30, 1e35, 1e36, 9.96921e36, 3.4028235e38)]
+# Just below and just above each, since single precision rounds them.
+_FILL_BOUNDS = np.sort(np.outer(_FILL_VALUES, [1 - 1e-7, 1 + 1e-7]).ravel())
 # Any other value must lie this many times the others' whole range beyond them. A skewed output rarely does.
 _FAR = 30.0
 _RARE_RUNS = 5
@@ -27,7 +25,7 @@ _FIRST_RUNS = 1000
 def failed_runs(values: Array, labels: Array) -> str | None:
     """Words that name the runs whose output looks like a fill value, if there are any. Curves may hold NaN."""
     table = values.reshape(len(values), -1)
-    failed = _fill_values(table) | _far_out(table)
+    failed = fill_values(table) | _far_out(table)
     rows = np.flatnonzero(failed.any(axis=1))
     if not len(rows):
         return None
@@ -39,9 +37,13 @@ def failed_runs(values: Array, labels: Array) -> str | None:
     )
 
 
-def _fill_values(table: Array) -> Array:
+def is_fill_value(values: Array) -> Array:
+    return np.searchsorted(_FILL_BOUNDS, values) % 2 == 1
+
+
+def fill_values(table: Array) -> Array:
     """A fill value among ordinary ones, such as 99 between 90 and 110, is taken as a result."""
-    marked = np.isin(table, _FILL_VALUES) | np.isin(np.abs(table), _HUGE_FILL_VALUES)
+    marked = is_fill_value(table)
     rest = table[~marked & ~np.isnan(table)]
     if not marked.any() or not len(rest):
         return np.zeros_like(marked)

@@ -209,11 +209,18 @@ class Report:
         return "\n".join([self.verdict, *self._details(), *tables])
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{escape(self.verdict)}</b></p>{details_as_html(self)}"
+        tables = (table.reset_index().to_html(float_format="{:.4g}".format, index=False) for table in _tables(self))
+        return (
+            f"<p><b>{escape(self.verdict)}</b></p><p>{'<br>'.join(map(escape, self._details()))}</p>{''.join(tables)}"
+        )
 
 
 def with_fault(report: Report, fault: str) -> Report:
     return replace(report, _other_faults=(*report._other_faults, fault))  # noqa: SLF001  (not for users)
+
+
+def distance_band(report: Report) -> tuple[float, float]:
+    return report._distance_band  # noqa: SLF001  (not for users)
 
 
 def with_outputs(report: Report, axis: Axis | None) -> Report:
@@ -230,9 +237,3 @@ def _tables(report: Report) -> list[pd.DataFrame]:
         return [report.coverage]
     shown = ["rmse", "crps", *(f"{name}_{report.levels[-1]:g}" for name in ("coverage", "width"))]
     return [report.coverage, report.by_output[shown]]
-
-
-def details_as_html(report: Report) -> str:
-    lines = "<br>".join(map(escape, report._details()))  # noqa: SLF001  (not for users)
-    tables = (table.reset_index().to_html(float_format="{:.4g}".format, index=False) for table in _tables(report))
-    return f"<p>{lines}</p>" + "".join(tables)

@@ -1,19 +1,24 @@
-"""Turning a column of text cells into numbers, dates or text."""
+"""What one cell of text is: a gap, a number, or the name of an id."""
 
 import re
-from collections.abc import Callable, Sequence
-from datetime import datetime
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterable
+from itertools import islice
 
-import numpy as np
-from dateutil import parser as date_parser
-
-from .._runtime.types import Array
-
-MISSING = {"", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "-", "--", "?", ".", "missing"}
+# Beside the usual words are Fortran's overflow, C's NaN and a spreadsheet's errors.
+MISSING = frozenset(
+    {"", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "<na>", "-", "--", "?", ".", "missing"}
+    | {"*" * count for count in range(2, 33)}
+    | {f"{sign}{word}" for sign in ("", "-") for word in ("nan(ind)", "1.#ind", "1.#qnan", "1.#ind00", "1.#qnan0")}
+    | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+)
 _ID_NAME = re.compile(
     r"id|index|name|label"
     r"|(?:run|(?:ensemble)?member|reali[sz]ation|sample|simulation|ensemble|case)(?:id|name|no|number)?"
+)
+# These name an id only where the values agree: `gcm_id` is a category.
+_MAYBE_ID = re.compile(
+    r".*(?:[\W_](?i:id|index|idx|no\.?|#)|[a-z](?:ID|Id))|(?i:exp(?:eriment)?|trial|job|eval|idx|no\.?)"
 )
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
 _PLAIN_DECIMAL = re.compile(r"-?\d+\.\d+", re.ASCII)
@@ -23,14 +28,9 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
-_CLOCK = r"(?:[ T]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*Z?)?"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})(?:[-/.](\d{1,2}))?" + _CLOCK)
-_YEAR_LAST = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)" + _CLOCK)
-_MONTH_NAME = re.compile(
-    r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])",
-    re.I,
-)
-_WITH_TIME = re.compile(r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[ T]+\d\d?:\d\d.*")
+_BRACKETED = re.compile(r"\(([\d.,]+)\)")
+_PERCENT = re.compile(r"(.*\d)\s?%")
+_SNIFFED_CELLS = 2000
 
 # Names the cell at a row, for a message.
 Locator = Callable[[int], str]
@@ -38,6 +38,10 @@ Locator = Callable[[int], str]
 
 def is_id_name(name: str) -> bool:
     return bool(_ID_NAME.fullmatch(re.sub(r"[\W_]", "", name).casefold()))
+
+
+def may_name_an_id(name: str) -> bool:
+    return is_id_name(name) or bool(_MAYBE_ID.fullmatch(name))
 
 
 def is_missing(cell: str) -> bool:
@@ -59,9 +63,20 @@ def number_text(cell: str) -> str | None:
     return None if several_marks and not any(pattern.fullmatch(plain) for pattern in _GROUPED.values()) else plain
 
 
+def undressed(cell: str) -> tuple[str, str]:
+    """The cell without an accountant's "brackets" or a "percent" sign, and which it had."""
+    if found := _BRACKETED.fullmatch(cell):
+        return f"-{found[1]}", "brackets"
+    return (found[1], "percent") if (found := _PERCENT.fullmatch(cell)) else (cell, "")
+
+
+def is_number(cell: str) -> bool:
+    return number_text(cell) is not None or number_text(undressed(cell)[0]) is not None
+
+
 def decimal_evidence(cell: str) -> str | None:
     """The decimal mark that a cell proves. "1,234" proves none."""
-    plain = number_text(cell) or ""
+    plain = number_text(undressed(cell)[0]) or ""
     if "." in plain and "," in plain:
         return "." if plain.rfind(".") > plain.rfind(",") else ","
     for mark, other in (".,", ",."):
@@ -70,93 +85,29 @@ def decimal_evidence(cell: str) -> str | None:
     return None
 
 
-def parse_numbers(cells: Sequence[str], decimal: str | None, stated: bool, locate: Locator) -> Array:
-    """`decimal` is the file's mark, or None if nothing shows it; `stated` if the user gave it."""
-    mark = decimal or "."
-    other = "," if mark == "." else "."
-    # A mark may separate thousands only if the user says so, or this column shows both.
-    grouped = stated or any("." in cell and "," in cell for cell in cells)
-    values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        if is_missing(cell):
-            continue
-        plain = number_text(cell)
-        if plain is None:
-            raise ValueError(f"{locate(row)}: {cell!r} is not a number, as the rest of the column is.")
-        if other in plain:
-            if not _GROUPED[mark].fullmatch(plain):
-                raise ValueError(f"{locate(row)}: {cell!r} has the decimal mark {other!r}, but the file uses {mark!r}.")
-            if not grouped and plain.count(other) == 1:
-                raise ValueError(
-                    f"{locate(row)}: {cell!r} is ambiguous, since {other!r} may mark decimals or thousands. "
-                    "Set decimal to '.' or ','."
-                )
-        try:
-            values[row] = float(plain.replace(other, "").replace(mark, "."))
-        except ValueError:
-            raise ValueError(f"{locate(row)}: {cell!r} is not a number with the decimal mark {mark!r}.") from None
-    return values
+def decimal_mark(cells: Iterable[str], delimiter: str = "") -> str | None:
+    marked = list(islice((cell for cell in cells if "." in cell or "," in cell), _SNIFFED_CELLS))
+    votes = Counter(map(decimal_evidence, marked))
+    if votes["."] or votes[","]:
+        return "," if votes[","] > votes["."] else "."
+    # Semicolons go with decimal commas, so only there is "1,234" more likely a decimal.
+    return "," if delimiter == ";" and any("," in cell and is_number(cell) for cell in marked) else None
 
 
-def looks_like_date(cell: str) -> bool:
-    if number_text(cell) is not None:
-        return False
-    named = _MONTH_NAME.search(cell) and re.fullmatch(
-        r"[\d\s,./:-]*\d[\d\s,./:-]*", re.sub(r"(?i)st|nd|rd|th|[ap]m", "", _MONTH_NAME.sub("", cell))
-    )
-    return bool(_YEAR_FIRST.fullmatch(cell) or _YEAR_LAST.fullmatch(cell) or _WITH_TIME.fullmatch(cell) or named)
-
-
-def parse_dates(cells: Sequence[str], dayfirst: bool | None, calendar: str | None, locate: Locator) -> Array:
-    """datetime64 values, or cftime objects if a `calendar` is given."""
-    first_rows: dict[str, int] = {}
-    for row, cell in enumerate(cells):
-        if not is_missing(cell):
-            first_rows.setdefault(cell, row)
-    if dayfirst is None:
-        dayfirst = _day_comes_first(first_rows, locate)
-    parsed: dict[str, Any] = {}
-    for cell, row in first_rows.items():
-        try:
-            parsed[cell] = _date(_date_fields(cell, dayfirst), calendar)
-        except (ValueError, OverflowError) as error:
-            hint = "" if calendar else " For a model calendar, set calendar, such as '360_day'."
-            raise ValueError(f"{locate(row)}: {cell!r} is not a date ({error}).{hint}") from None
-    return np.array([parsed.get(cell) for cell in cells], dtype=object if calendar else "datetime64[s]")
-
-
-def _day_comes_first(first_rows: dict[str, int], locate: Locator) -> bool:
-    pairs = {cell: (int(found[1]), int(found[2])) for cell in first_rows if (found := _YEAR_LAST.match(cell))}
-    if any(first > 12 for first, _ in pairs.values()) or all(cell.count(".") == 2 for cell in pairs):
-        return True
-    if not any(second > 12 for _, second in pairs.values()):
-        for cell in (cell for cell, (first, second) in pairs.items() if first != second):
-            raise ValueError(
-                f"{locate(first_rows[cell])}: {cell!r} is ambiguous, day/month or month/day. Set dayfirst."
-            )
-    return False
-
-
-def _date_fields(cell: str, dayfirst: bool) -> tuple[int, ...]:
-    if not re.search(r"\d{4}", cell):
-        raise ValueError("its year needs four digits")
-    if found := _YEAR_FIRST.fullmatch(cell):
-        return (
-            int(found[1]),
-            int(found[2]),
-            int(found[3] or 1),
-            *(int(part or 0) for part in found.groups()[3:]),
+def as_float(cell: str, mark: str, grouped: bool) -> float:
+    """The other mark may separate thousands only if the cell's column is `grouped`."""
+    other, (bare, dress) = "," if mark == "." else ".", undressed(cell)
+    if (plain := number_text(bare)) is None:
+        raise ValueError(
+            f"{cell!r} is not a number, as the rest of the column is. If it marks a failed run, set missing_values."
         )
-    if found := _YEAR_LAST.fullmatch(cell):
-        month, day = (found[2], found[1]) if dayfirst else (found[1], found[2])
-        return int(found[3]), int(month), int(day), *(int(part or 0) for part in found.groups()[3:])
-    moment = date_parser.parse(cell, dayfirst=dayfirst and not cell[:4].isdigit(), default=datetime(1, 1, 1))
-    return tuple(moment.utctimetuple()[:6])
-
-
-def _date(fields: tuple[int, ...], calendar: str | None) -> Any:
-    if calendar is None:
-        return datetime(*fields)  # type: ignore[arg-type]
-    import cftime
-
-    return cftime.datetime(*fields, calendar=calendar)  # type: ignore[arg-type, misc]
+    if other in plain and not _GROUPED[mark].fullmatch(plain):
+        raise ValueError(f"{cell!r} has the decimal mark {other!r}, but the file uses {mark!r}.")
+    if plain.count(other) == 1 and not grouped:
+        raise ValueError(
+            f"{cell!r} is ambiguous, since {other!r} may mark decimals or thousands. Set decimal to '.' or ','."
+        )
+    try:
+        return float(plain.replace(other, "").replace(mark, ".")) / (100 if dress == "percent" else 1)
+    except ValueError:
+        raise ValueError(f"{cell!r} is not a number with the decimal mark {mark!r}.") from None

@@ -1,113 +1,174 @@
 """`read_ensemble`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from .._runtime.checks import require_choice, warn
 from .._runtime.files import PathLike
 from .._runtime.types import Array
-from .binary import open_netcdf
-from .choosing import usable_inputs
-from .curve_netcdf import from_netcdf
-from .curve_tables import from_table
-from .curves import Request
-from .decoding import read_bytes
-from .run_ids import by_run, joined, no_run_id, run_column
-from .tables import (
-    checked_options,
-    load_table,
-    select,
-    without_missing,
-)
+from .cells import is_id_name, may_name_an_id
+from .choosing import ids_among, require_inputs, usable_inputs
+from .containers import read_content
+from .gaps import CHOICES, warn_of_failure_codes, without_missing
+from .joining import joined, label_of, own_keys, require_unique
+from .options import ReadOptions
+from .run_files import files_of, from_files
+from .run_tables import from_table
+from .run_variables import from_dataset
+from .runs import RUN, Request, Runs, as_list, at_rows
+from .sources import dataset_of, table_of
+from .table import UNNAMED_INDEX, Table
+from .tables import load_table
 
 
 class Ensemble(NamedTuple):
-    """X is runs × inputs and Y runs × times, both indexed by run id. `SplineEmulator().fit(*ensemble)` fits it."""
+    """X is runs × inputs, and Y has the same runs first. `model.fit(*ensemble)` fits it.
+
+    For curves, Y is runs × the times t. Otherwise t is None, and Y is a table of named outputs, or xarray's.
+    """
 
     X: pd.DataFrame
-    Y: pd.DataFrame
-    t: Array
+    Y: Any
+    t: Array | None
 
 
 def read_ensemble(
-    path: PathLike,
-    results: PathLike | None = None,
+    path: PathLike | Sequence[PathLike],
+    results: PathLike | Sequence[PathLike] | None = None,
     *,
     inputs: Sequence[str] | None = None,
-    run: str | None = None,
+    run: str | Sequence[str] | None = None,
     time: str | None = None,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     missing: str = "error",
     **options: Any,
 ) -> Ensemble:
-    """Read runs of a simulator whose output is a curve, in any format of `read_table`.
+    """Read runs whose output is a curve, a map or several of either, in any format of `read_table`.
 
-    One file may be wide (a row per run, a column per time), long (a row per run and time), or netCDF with a
-    variable over runs and time. With `results`, `path` holds the inputs, and the two are joined on the run id.
+    A table may be wide (a row per run, a column per time) or long (a row per run and time). A netCDF, NumPy or MATLAB
+    file holds variables along the runs. With `results`, `path` holds the inputs, and the two are joined on the run id,
+    or on the columns that they share. A list or a pattern of files gives a run each, named by its file.
 
     Parameters
     ----------
     inputs : list of names, optional
         By default, every column with one value per run: numbers, and text that sorts the runs into levels.
-    run, time, value : names, optional
-        The run id, the time and the output, where their names do not show it.
+    run : name or list of names, optional
+        What names a run, where the file does not show it.
+    time : name, optional
+    value : name or list of names, optional
+        The output(s): columns, variables, or the words that a wide table's columns share, as "slr" in "slr2100".
     missing : {"error", "drop", "keep"}
-        About runs with gaps. `SplineEmulator` can use the gaps that "keep" leaves as NaN.
+        About runs with gaps. The emulators can use the gaps that "keep" leaves as NaN.
     **options
-        `sheet`, `encoding`, `delimiter`, `decimal`, `header`, `dayfirst` and `calendar`, as for `read_table`.
+        `missing_values`, `sheet`, `group`, `encoding`, `delimiter`, `decimal`, `header`, `dayfirst` and `calendar`,
+        as for `read_table`.
 
     Returns
     -------
-    (X, Y, t), with times sorted and dates as decimal years of their own calendar.
+    (X, Y, t). One curve per run suits `SplineEmulator`, and has its times sorted, with dates as decimal years of their
+    own calendar. Anything else suits `MultiOutputEmulator`, and has None for t.
     """
-    require_choice("missing", missing, ["error", "drop", "keep"])
-    request = Request(run, time, value, checked_options(**options))
-    design = _read_design(request, path) if results is not None else None
-    X, Y = _read_curves(request, results or path, design)
-    if design is not None:
-        X, Y = design, joined(design, Y, path, results or path)
-    X = X[usable_inputs(X, "inputs")] if inputs is None else select(X, inputs, path)
-    if X.shape[1] == 0:
-        raise ValueError(f"{path} has no inputs. If they are in another file, pass that first and this as results.")
-    X, Y = _without_gaps(X, Y.sort_index(axis=1), missing, path, results or path)
-    X.attrs = {}
-    return Ensemble(X, Y, Y.columns.to_numpy(dtype=float))
+    require_choice("missing", missing, CHOICES)
+    request = Request(as_list(inputs), as_list(run), time, as_list(value), ReadOptions(**options).checked())
+    design = None if results is None else load_table(path, request.options)  # type: ignore[arg-type]
+    found = _read_runs(path if results is None else results, request, design)
+    if design is None:
+        table, keys, rows = found.table, list(found.keys) or own_keys(found.table, request), None
+        if keys:
+            require_unique(table, keys)
+    else:
+        keys, rows = joined(design, found, request)
+        table = _with_more_inputs(design, found, rows, request)
+    index, ids = _labels(table, keys, request)
+    X = _inputs(table, ids, request)
+    Y = at_rows(found.Y, np.arange(len(index)) if rows is None else rows, index)
+    X, Y = _without_gaps(replace(X, frame=X.frame.set_axis(index), row=RUN), Y, missing, found)
+    return Ensemble(X, Y, Y.columns.to_numpy(dtype=float) if found.are_curves else None)
 
 
-def _read_design(request: Request, path: PathLike) -> pd.DataFrame:
-    table = load_table(path, request.options)
-    run = run_column(table, request.run, path)
-    if run is None:
-        raise no_run_id(path)
-    return by_run(table, run, path)
+def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
+    if files := files_of(path):
+        return from_files(files, request, design)
+    content = read_content(path, request.options.sheet)
+    data = dataset_of(content, request.options, request.value, request.time) if content.kind != "npy" else None
+    if data is not None and any(own.ndim > 1 for own in data.data_vars.values()):
+        return from_dataset(data, request, content.source)
+    table = table_of(content, request.options, request.value)
+    found = from_table(table, request, design)
+    warn_of_failure_codes(table.with_frame(table.frame.drop(columns=found.table.frame.columns, errors="ignore")))
+    return found
 
 
-def _read_curves(request: Request, path: PathLike, design: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    content, kind = read_bytes(path)
-    if kind == "netcdf":
-        data = open_netcdf(content, str(path))
-        if any(variable.ndim > 1 for variable in data.data_vars.values()):
-            return from_netcdf(request, data, path)
-    return from_table(request, load_table(path, request.options, (content, kind)), design, path)
+def _with_more_inputs(design: Table, results: Runs, rows: Array, request: Request) -> Table:
+    """What the results say of each run is an input only if the user names it."""
+    theirs = results.table
+    ids = {*results.keys, *own_keys(theirs, replace(request, run=[]))} if not request.run else set(results.keys)
+    more = [name for name in theirs.names if not design.has(name) and (name not in ids or request.claims(name))]
+    if not request.inputs and (varying := [name for name in more if theirs.frame[name].nunique() > 1]):
+        warn(f"{theirs.source}: the column(s) {varying} are not in the design, and are left out unless you set inputs.")
+    added = theirs.use([name for name in more if request.claims(name) and request.inputs]).frame
+    added = added.reset_index(drop=True).reindex(rows).set_axis(design.frame.index)
+    return design.with_frame(pd.concat([design.frame, added], axis=1))
 
 
-def _without_gaps(
-    X: pd.DataFrame, Y: pd.DataFrame, missing: str, path: PathLike, results: PathLike
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    X.attrs = {"row": "run"}
-    X = without_missing(X, missing, path, text_too=True)
-    Y = Y.loc[X.index]
-    gaps = Y.isna().to_numpy()
-    rows = gaps.any(axis=1)
-    if missing == "keep" or not rows.any():
+def _labels(table: Table, keys: list[str], request: Request) -> tuple[pd.Index, list[str]]:
+    """The runs' index, and the keys that are no inputs. Labels that many runs share are both."""
+    frame = table.frame
+    ids = [name for name in keys if name == UNNAMED_INDEX or may_name_an_id(name)]
+    if len(keys) == 1:
+        is_id = ids or request.run or frame[keys[0]].dtype.kind == "O"
+        return (pd.Index(frame[keys[0]], name=RUN), keys) if is_id else (pd.RangeIndex(len(frame)), [])
+    if not (request.run or any(map(is_id_name, keys))):
+        return pd.RangeIndex(len(frame)), [name for name in ids if frame[name].is_unique]
+    index = pd.Index([label_of(table, keys, row) for row in range(len(frame))], name=RUN)
+    return index, [name for name in keys if is_id_name(name) or name == UNNAMED_INDEX]
+
+
+def _inputs(table: Table, ids: list[str], request: Request) -> Table:
+    if request.inputs:
+        names = [table.find(name) for name in request.inputs]
+    else:
+        others = [name for name in table.names if name not in ids]
+        ids = ids_among(table, others, has_an_id=bool(ids))
+        names = usable_inputs(table, [name for name in others if name not in ids])
+    if not names:
+        raise ValueError(
+            f"{table.source} has no inputs. If they are in another file, pass that first, and this as results."
+        )
+    found = table.use(names)
+    require_inputs(found, names)
+    warn_of_failure_codes(found)
+    return found.with_frame(found.frame.set_axis(request.inputs or names, axis=1))
+
+
+def _without_gaps(inputs: Table, Y: Any, missing: str, found: Runs) -> tuple[pd.DataFrame, Any]:
+    """An infinite result is a gap. A cell that no run has is masked, unless it is a curve's."""
+    X, source = without_missing(inputs, missing, in_use=True).frame, found.table.source
+    Y = at_rows(Y, inputs.frame.index.get_indexer(X.index), X.index) if len(X) < len(inputs.frame) else Y
+    parts = dict(Y.data_vars) if isinstance(Y, xr.Dataset) else {"": Y}
+    values = np.hstack([np.asarray(own).reshape(len(X), -1) for own in parts.values()])
+    gaps, infinite = ~np.isfinite(values), np.isinf(values).any(axis=1)
+    empty, gaps = gaps.all(axis=1), gaps if found.are_curves else gaps & ~np.isnan(values).all(axis=0)
+    if infinite.any() and missing == "keep":
+        warn(f"{source}, run {X.index[infinite.argmax()]}: an infinite value is kept as a gap.")
+        Y = Y.where(np.isfinite(Y))
+    if missing == "keep" or not (rows := gaps.any(axis=1)).any():
         return X, Y
     row, column = np.argwhere(gaps)[0]
-    what = "it has no results" if gaps[row].all() else f"the value at time {Y.columns[column]:g} is missing"
-    report = f"{results}, run {Y.index[row]}: {what}; {rows.sum()} run(s) have missing values"
+    what = "a value"
+    if isinstance(Y, pd.DataFrame):
+        what = f"the value at time {Y.columns[column]:g}" if found.are_curves else f"the value of {Y.columns[column]!r}"
+    what = (
+        "it has no results" if empty[row] else f"{what} is {'infinite' if np.isinf(values[row, column]) else 'missing'}"
+    )
+    report = f"{source}, run {X.index[row]}: {what}; {rows.sum()} run(s) have missing values"
     if missing == "error" or rows.all():
         raise ValueError(f"{report}. Set missing to 'keep' to fit them with gaps, or to 'drop'.")
     warn(f"{report}, and are dropped.")
-    return X[~rows], Y[~rows]
+    return X[~rows], at_rows(Y, np.flatnonzero(~rows), X.index[~rows])

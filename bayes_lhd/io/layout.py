@@ -1,98 +1,22 @@
-"""Finding the delimiter, the header, the units and the first row of data."""
+"""Finding the header, the units and the first row of data."""
 
-import csv
-import re
-import shlex
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
+from typing import NoReturn
 
 from .._runtime.checks import warn
-from .cells import is_id_name, is_missing, looks_like_date, number_text
+from .cells import is_id_name, is_missing
+from .headings import are_units, as_times, is_like_a_title, is_prose, names_in, resembles
+from .limits import require_columns
+from .lines import WHITESPACE, Row, is_value, usual_width
+from .options import ReadOptions
 
-# A line's number and its cells.
-Row = tuple[int, list[str]]
-WHITESPACE = " "
-_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
-_COMMENT = re.compile(r"(?:#(?!N/A|VALUE|DIV|REF|NUM|NAME)|%(?!\w*$)|!|//)+\s*")
-_UNIT = re.compile(
-    r"|-+|1|\[.*\]|\(.*\)|.*[/^°%µμ²³·*].*|.*[a-z] ?-\d.*|units?|none|unitless|dimensionless"
-    r"|deg\w*|rad|psu|ppm|psi|rpm|ft|in|lb"
-    r"|(?:milli|centi|kilo)?(?:met(?:er|re)s?|grams?|bars?)|sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|days?|yrs?|years?|kelvin|celsius"
-    r"|[nucmhkg]?(?:m[23]?|g|s|pa|w|j|n|hz|mol|bar|wh)|[kcf]|gt",
-    re.I,
-)
-
-
-def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Every line that is not blank, as trimmed cells. A comment keeps its mark, in its first cell."""
-    if delimiter == WHITESPACE:
-        rows: Iterable[Row] = ((number, _words(line)) for number, line in enumerate(lines, 1))
-    else:
-        # A quote in a comment must not swallow the lines after it.
-        reader = csv.reader(
-            (line.replace('"', "") if _COMMENT.match(line) else line for line in lines),
-            delimiter=delimiter,
-            skipinitialspace=True,
-        )
-        rows = ((reader.line_num, cells) for cells in reader)
-    for number, cells in rows:
-        trimmed = [cell.strip().strip("\u200b\ufeff") for cell in cells]
-        if any(trimmed):
-            yield number, trimmed
-
-
-def _words(line: str) -> list[str]:
-    try:
-        return shlex.split(line) if '"' in line else line.split()
-    except ValueError:
-        return line.split()
-
-
-def is_comment(cells: list[str]) -> bool:
-    return bool(_COMMENT.match(cells[0]))
-
-
-def _is_value(cell: str) -> bool:
-    return number_text(cell) is not None or looks_like_date(cell)
-
-
-def _usual_width(rows: list[Row]) -> int:
-    return Counter(
-        len(cells) for _, cells in reversed(rows) if any(map(_is_value, cells)) or len(rows) < 3
-    ).most_common(1)[0][0]
-
-
-def find_delimiter(lines: list[str]) -> str:
-    """The one that leaves the largest share of cells as values, in rows of one width under a header of that width."""
-    if hint := re.fullmatch(r'"?sep=(.)"?\n?', lines[0], re.I):
-        return hint[1]
-
-    def merit(delimiter: str) -> tuple[bool, float]:
-        try:
-            rows = [row for row in split_lines(lines, delimiter) if not is_comment(row[1])]
-            width = _usual_width(rows)
-        except (csv.Error, IndexError):
-            return False, -1.0
-        body = rows[len(rows) // 2 :][:10]
-        cells = [cell for _, row in body for cell in row[:30]]
-        # A cell that holds a likelier delimiter shows that this one cuts in the wrong places.
-        if (
-            any(likelier in cell for cell in cells for likelier in "\t;")
-            and delimiter in ", "
-            and '"' not in "".join(lines)
-        ):
-            return False, -1.0
-        headed = any(
-            len(row) in (width, width - 1) and len(row) > (width > 1) and not all(map(_is_value, row))
-            for _, row in rows[:20]
-        )
-        even = sum(len(row) == width for _, row in body) / len(body)
-        share = sum(map(_is_value, cells)) / sum(not is_missing(cell) or cell == "-" for cell in [*cells, "-"])
-        return width > 1 and headed, even * share + 0.5 * (width > 1)
-
-    return max(_DELIMITERS, key=merit)
+_BODY_ROWS = 20
+# A header in a comment is looked for first among so many lines above the data.
+_NEAR = 3
+# A wide table is judged by so many of its columns.
+_SOME_COLUMNS = 60
 
 
 @dataclass(frozen=True)
@@ -103,108 +27,223 @@ class Layout:
     units: dict[str, str]
     first_line: int
 
+    def is_data(self, row: Row) -> bool:
+        """Below the header, a full row is data even if its id, such as #12, starts like a comment."""
+        if row.comment is None:
+            return row.number >= self.first_line
+        label = row.cells[0][1:]
+        full = len(row.cells) == len(self.names) and label.isalnum() and not label.isalpha()
+        return full and row.number >= self.first_line
 
-def find_layout(rows: list[Row], header: int | None, source: str) -> Layout:
-    """`rows` are the file's first ones. `header` is its line number, if the user gave it, or 0 for none."""
-    plain = [
-        row
-        for row in rows
-        if not is_comment(row[1]) and not row[1][0].lower().startswith("sep=") and row[0] >= (header or 0)
-    ]
-    if not any(any(map(_is_value, cells)) for _, cells in plain):
-        raise ValueError(f"{source} has no rows of numbers.")
-    width = _usual_width(plain)
-    body = [cells for _, cells in plain if len(cells) == width]
-    body = body[len(body) // 2 :][:20]
-    valued = [
-        j
-        for j in range(width)
-        if 2 * sum(_is_value(cells[j]) for cells in body) > sum(not is_missing(cells[j]) for cells in body)
-    ]
+    def cells(self, row: Row, source: str) -> list[str]:
+        cells, width = row.cells, len(self.names)
+        if len(cells) == width:
+            return cells
+        if any(self.names[len(cells) :]) or any(cells[width:]):
+            raise ValueError(
+                f"{source}, line {row.number}: it has {len(cells)} cell(s), but the header has {width} columns."
+            )
+        return (cells + [""] * width)[:width]
 
-    def is_data(cells: list[str]) -> bool:
-        present = [cells[j] for j in valued if j < len(cells) and not is_missing(cells[j])]
-        values = [cell for cell in present if _is_value(cell)]
+
+def find_layout(rows: list[Row], options: ReadOptions, delimiter: str, source: str, quoted: bool = False) -> Layout:
+    """`rows` are the file's first ones. It is `quoted` if its names are, as R writes them."""
+    return _Head(rows, options, delimiter, source, quoted).layout()
+
+
+@dataclass(frozen=True)
+class _Head:
+    rows: list[Row]
+    options: ReadOptions
+    delimiter: str
+    source: str
+    quoted: bool
+
+    @cached_property
+    def plain(self) -> list[Row]:
+        start = self.options.header or 0
+        ids = [row for row in self.rows if row.comment is not None and row.cells[0][1:].isdigit()]
+        ids = ids if len(ids) > 1 and self.rows[-1] in ids else []  # such as #1 and #2, and no comments
+        kept = [row for row in self.rows if row.comment is None or row in ids]
+        return [row for row in kept if row.number >= start and not row.cells[0].lower().startswith("sep=")]
+
+    @cached_property
+    def width(self) -> int:
+        return usual_width(self.plain)
+
+    @cached_property
+    def body(self) -> list[list[str]]:
+        full = [row.cells for row in self.plain if len(row.cells) == self.width]
+        return full[len(full) // 2 :][:_BODY_ROWS]
+
+    @cached_property
+    def valued(self) -> list[int]:
+        """The columns of numbers or dates."""
+        columns = ([cell for cell in own if not self.is_gap(cell)] for own in zip(*self.body, strict=True))
+        return [j for j, own in enumerate(columns) if 2 * sum(map(is_value, own)) > len(own)]
+
+    def is_gap(self, cell: str) -> bool:
+        return is_missing(cell) or cell.casefold() in self.options.missing_words
+
+    def is_data(self, row: Row) -> bool:
+        present = [row.cells[j] for j in self.valued if j < len(row.cells) and not self.is_gap(row.cells[j])]
+        values = [cell for cell in present if is_value(cell)]
         # "1" is also the unit of a pure number, and a wide table's header has a few times among its names.
-        return len(values) == len(present) or (2 * len(values) >= len(present) and set(values) != {"1"})
+        mostly = len(values) == len(present) or (2 * len(values) >= len(present) and set(values) != {"1"})
+        return mostly or self.has_a_label(row)
 
-    def fills(cells: list[str]) -> bool:
-        return len(cells) <= width + 1 and sum(map(bool, cells)) >= max(
-            valued[-1] if valued else width - 1, min(len(valued), 2), 1
-        )
+    def has_a_label(self, row: Row) -> bool:
+        """Whether its text is like that of the runs below it, as a failed run's is."""
+        below = [own.cells for own in self.plain if own.number > row.number and len(own.cells) == self.width]
+        texts = sorted(set(range(self.width)) - set(self.valued))[:_SOME_COLUMNS]
+        filled = [j for j in texts if len(row.cells) == self.width and not is_missing(row.cells[j])]
+        numbered = any(any(map(str.isdigit, row.cells[j])) for j in filled)
+        return numbered and all(resembles(row.cells[j], [cells[j] for cells in below]) for j in filled)
 
-    if header:
-        top = next((row for row in rows if row[0] == header), None)
-        if top is None:
-            raise ValueError(f"{source}, line {header}: there is no header here.")
-        top = (header, _uncommented(top[1]))
-    else:
-        top = None if header == 0 else _header_row([row for row in plain if fills(row[1])], valued, is_data, source)
-    later = [row for row in plain if row[0] > (top[0] if top else 0)]
-    if top is None:
-        first = next((number for number, cells in later if len(cells) == width and is_data(cells)), later[0][0])
-        # NumPy and gnuplot write the header as a comment.
-        comments = [
-            _uncommented(cells) for number, cells in rows if number < first and is_comment(cells) and header is None
-        ]
-        named = [cells for cells in comments if len(cells) == width]
-        if len(named) > 1 and _are_units(named[-1]):
-            return Layout(named[-2], _units(named[-2], named[-1]), first)
-        if not named and header is None:
-            warn(f"{source}, line {first}: there is no header, so the columns are named x0, x1 and so on.")
-        return Layout(named[-1] if named else [f"x{j}" for j in range(width)], {}, first)
-    names, units = top[1], {}
-    if len(names) == width - 1:  # R names no column for its row names; a trailing delimiter names none either
-        names = [*names, ""] if not any(cells[-1] for cells in body) else ["", *names]
-    if later and _are_units(later[0][1]) and (not is_data(later[0][1]) or not any(map(_is_value, later[0][1]))):
-        units, later = _units(names, later[0][1]), later[1:]
-    if not later:
-        raise ValueError(f"{source} has a header on line {top[0]}, but no rows under it.")
-    return Layout(names, units, later[0][0])
+    def layout(self) -> Layout:
+        for row in self.rows:
+            require_columns(len(row.cells), f"{self.source}, line {row.number}")
+        header = self.options.header
+        if not any(any(map(is_value, row.cells)) for row in self.plain):
+            if len(self.plain) < 2 or self.width < 2 or self.delimiter == WHITESPACE:
+                raise ValueError(f"{self.source} has no rows of numbers.")
+            if header is None:  # a design of labels alone
+                return self._under(next(row for row in self.plain if len(row.cells) == self.width))
+        if header:
+            return self._under(self._stated(header))
+        top = None if header == 0 else self._header_row()
+        return self._under(top) if top else self._without_a_header()
 
+    def _stated(self, header: int) -> Row:
+        row = next((row for row in self.rows if row.number == header), None)
+        if row is None:
+            raise ValueError(f"{self.source}, line {header}: there is no header here.")
+        if row.comment is None:
+            return row
+        cells = row.comment.split(None if self.delimiter == WHITESPACE else self.delimiter)
+        return Row(header, names_in(row.comment, self.delimiter, self.width) or [cell.strip() for cell in cells])
 
-def _header_row(
-    candidates: list[Row], valued: list[int], is_data: Callable[[list[str]], bool], source: str
-) -> Row | None:
-    if not candidates:
-        return None
-    worded = list(takewhile(lambda row: not is_data(row[1]), candidates))
-    after = candidates[len(worded) :]
-    if after and not worded and _names_times(after[0][1], valued):
-        return after[0]
-    if len(worded) > 1 and _are_units(worded[-1][1]):
-        worded.pop()
-    if len(worded) > 1 and worded[-1][0] == worded[-2][0] + 1 and not _is_prose(worded[-2][1], worded[-1][1]):
-        lines = f"lines {worded[-2][0]} and {worded[-1][0]}"
+    def _fills(self, row: Row) -> bool:
+        least = max(self.valued[-1] if self.valued else self.width - 1, min(len(self.valued), 2), 1)
+        return len(row.cells) <= self.width + 1 and sum(map(bool, row.cells)) >= least
+
+    def _header_row(self) -> Row | None:
+        candidates = list(filter(self._fills, self.plain))
+        worded = list(takewhile(lambda row: not self.is_data(row), candidates))
+        after, by_words = candidates[len(worded) :], self.delimiter == WHITESPACE and not self.quoted
+        worded = [row for row in worded if not (by_words and is_prose(row.cells, True)) and self._names_all(row)]
+        if after and self._names_times(after, bool(worded)):
+            return after[0]
+        if len(worded) > 1 and are_units(worded[-1].cells):
+            worded.pop()
+        if len(worded) > 1 and worded[-1].number == worded[-2].number + 1:
+            upper, lower = (row.cells for row in worded[-2:])
+            if len(upper) == len(lower) and sum(map(bool, upper)) >= sum(map(bool, lower)):
+                self._either(*worded[-2:])
+        return worded[-1] if worded else None
+
+    def _either(self, upper: Row, lower: Row) -> NoReturn:
         raise ValueError(
-            f"{source}, {lines}: either could be the header. Delete one, or set header to the line's number."
+            f"{self.source}, lines {upper.number} and {lower.number}: either could be the header. "
+            "Delete one, or set header to the line's number."
         )
-    return worded[-1] if worded else None
 
+    def _names_all(self, row: Row) -> bool:
+        """A row that is one short leaves out R's row names, or an empty last column. Otherwise it is a title."""
+        if len(row.cells) != self.width - 1:
+            return len(row.cells) >= self.width or self.delimiter != WHITESPACE
+        labels = [cells[0] for cells in self.body]
+        are_names = len(set(labels)) == len(labels) and all(own.isdigit() or not is_value(own) for own in labels)
+        return are_names or not any(cells[-1] for cells in self.body)
 
-def _is_prose(upper: list[str], lower: list[str]) -> bool:
-    return len(upper) != len(lower) or sum(map(bool, upper)) < sum(map(bool, lower))
+    def _names_times(self, rows: list[Row], has_a_header: bool) -> bool:
+        """Whether the first row of mostly values is a wide table's header."""
+        (number, cells, _), below = rows[0], [row.cells for row in rows[1:] if len(row.cells) == self.width]
+        if has_a_header or sum(map(is_value, cells)) < 2 or not below:
+            return False
+        cells = ["", *cells] if len(cells) == self.width - 1 and self._names_all(rows[0]) else cells
+        words = [j for j, cell in enumerate(cells) if not is_value(cell) and not self.is_gap(cell)]
+        names = sorted(set(words) & set(self.valued))
+        leading = not any(map(is_value, cells[: max(names, default=0)]))
+        if len(names) > 1 or (names and leading) or any(is_id_name(cells[j]) for j in words):
+            return True
+        if len(cells) != self.width or any(resembles(cells[j], [own[j] for own in below]) for j in words):
+            return False
+        places = [j for j, cell in enumerate(cells) if is_value(cell)][-_SOME_COLUMNS:]
+        spaced, unlike = as_times([cells[j] for j in places], [[own[j] for j in places] for own in below[:_BODY_ROWS]])
+        if not cells[0] and (spaced or unlike):
+            return True
+        if words and spaced != unlike:
+            if unlike and len(places) > 2:
+                return True
+            raise ValueError(
+                f"{self.source}, line {number}: this could be a header of times, or the first run. "
+                f"Set header to {number} if it is a header, or to 0 if there is none."
+            )
+        counted = cells == [str(j) for j in range(self.width)]  # as pandas names the columns of an array
+        found = spaced and unlike and bool(words or counted or len(places) > 4 or len(cells[0]) >= 4)
+        if found and not words:
+            warn(f"{self.source}, line {number}: these numbers are taken as the header. If not, set header to 0.")
+        return found
 
+    def _under(self, top: Row) -> Layout:
+        names, later = top.cells, [row for row in self.plain if row.number > top.number]
+        if len(names) == self.width - 1:
+            names = self._with_row_names(top) if any(cells[-1] for cells in self.body) else [*names, ""]
+        units = {}
+        if later and are_units(cells := later[0].cells) and not self.has_a_label(later[0]):
+            own = [cells[j] for j in self.valued if j < len(cells)]
+            marked = any(not self.is_gap(cell) for cell in own) or set(cells) <= {"", "-"}
+            if marked and not (self.is_data(later[0]) and any(map(is_value, cells))):
+                units, later = _units(names, cells), later[1:]
+        if not later:
+            raise ValueError(f"{self.source} has a header on line {top.number}, but no rows under it.")
+        ids = (row.number for row in self.rows if top.number < row.number < later[0].number and row.comment is not None)
+        return Layout(names, units, later[0].number if units else next(ids, later[0].number))
 
-def _names_times(cells: list[str], valued: list[int]) -> bool:
-    """Whether a row of mostly values is a wide table's header, with names among its times."""
-    names = [j for j in valued if j < len(cells) and not _is_value(cells[j]) and not is_missing(cells[j])]
-    leading = all(not _is_value(cell) for cell in cells[: max(names, default=0)])
-    named = len(names) > 1 or (bool(names) and leading) or not cells[0] or any(map(is_id_name, cells))
-    return named and sum(map(_is_value, cells)) > 1
+    def _with_row_names(self, top: Row) -> list[str]:
+        if not self.quoted and self.options.header is None:
+            where, first = f"{self.source}, line {top.number}", self.body[0][0]
+            if self.delimiter == WHITESPACE and (is_like_a_title(top.cells) or (first.isdigit() and len(first) > 3)):
+                raise ValueError(
+                    f"{where}: this could be a title, or a header that leaves out a first column of row names. "
+                    f"Set header to 0 if it is a title, or to {top.number}."
+                )
+            warn(f"{where}: the header is one name short, so the first column is taken as row names, as R writes them.")
+        return ["", *top.cells]
 
+    def _without_a_header(self) -> Layout:
+        full = (row for row in self.plain if len(row.cells) == self.width and self.is_data(row))
+        first = next(full, self.plain[0]).number
+        for row in self.plain:  # a short first run is a fault to report, and no title
+            if row.number < first and len(row.cells) > 1 and all(map(is_value, row.cells)):
+                first = row.number if self.options.header is None and row.number == first - 1 else first
+        if self.options.header is None:
+            if found := self._commented(first):
+                return found
+            above = " The lines above it are taken as a title." if self.rows[0].number < first else ""
+            warn(f"{self.source}, line {first}: there is no header, so the columns are named x0, x1 and so on.{above}")
+        return Layout([f"x{j}" for j in range(self.width)], {}, first)
 
-def _uncommented(cells: list[str]) -> list[str]:
-    first = _COMMENT.sub("", cells[0], count=1) if is_comment(cells) else cells[0]
-    return [first, *cells[1:]] if first or not is_comment(cells) else cells[1:]
-
-
-def _are_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    has_words = any(not is_missing(cell) or cell == "-" for cell in filled) and not any(
-        _is_value(c) and c != "1" for c in filled
-    )
-    return has_words and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled) and set(filled) != {"1"}
+    def _commented(self, first: int) -> Layout | None:
+        """NumPy and gnuplot write the header as a comment."""
+        comments = [row for row in self.rows if row.number < first and row.comment and row.comment.strip("-=#* ,;\t")]
+        each = (Row(row.number, names_in(row.comment or "", self.delimiter, self.width) or []) for row in comments)
+        named = [row for row in each if row.cells]
+        named = [row for row in named if row.number >= comments[-_NEAR:][0].number] or named
+        if not named:
+            return None
+        units = named.pop() if len(named) > 1 and are_units(named[-1].cells) else None
+        unsure = units is not None and all(len(cell) == 1 and cell.isalpha() for cell in units.cells)
+        if units and unsure and is_like_a_title(named[-1].cells):
+            self._either(named[-1], units)
+        likely = [row for row in named if not is_like_a_title(row.cells)] or named
+        if len(likely) > 1:
+            self._either(*likely[-2:])
+        top = likely[0]
+        if unsure or len(named) > 1 or (units or top).number != comments[-1].number or is_like_a_title(top.cells):
+            warn(f"{self.source}, line {top.number}: this comment is taken as the header. If it is not, set header.")
+        return Layout(top.cells, _units(top.cells, units.cells) if units else {}, first)
 
 
 def _units(names: list[str], cells: list[str]) -> dict[str, str]:

@@ -1,171 +1,112 @@
-"""Delimited text, and any other grid of text cells, as a DataFrame indexed by line number."""
+"""Delimited text as a table."""
 
 import csv
 import io
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow
-import pyarrow.csv
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from . import cells as cell_types
+from .._runtime.types import Array
+from .blocks import BlockReader, unreadable
+from .cells import decimal_mark, is_id_name
+from .columns import Spelling
 from .decoding import as_utf8
-from .layout import WHITESPACE, Layout, Row, find_delimiter, find_layout, is_comment, split_lines
+from .layout import find_layout
+from .limits import require_columns, require_room_for_values, require_short_lines
+from .lines import DELIMITERS, WHITESPACE, find_delimiter, row_of, split_lines
+from .options import ReadOptions
+from .table import Column, Table
+from .vectors import with_vectors_spread
 
-_SNIFFED_LINES = 300
-_SNIFFED_CELLS = 2000
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What a file does not always show. None means to go by the file."""
-
-    sheet: str | int | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: int | None = None
-    dayfirst: bool | None = None
-    calendar: str | None = None
-    # Columns to keep as text, since 1.1 and 1.10 are two labels.
-    categorical: Sequence[str] | None = None
+# The layout is judged by so many lines, or by fewer if they are long.
+_SNIFFED_LINES, _LEAST_LINES, _SNIFFED_BYTES = 300, 8, 2**17
+_SAMPLED_ROWS = 20
 
 
-def _lines(content: bytes) -> Iterable[str]:
-    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
-
-
-def read_text(content: bytes, source: str, options: ReadOptions) -> pd.DataFrame:
+def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
     content = as_utf8(content, options.encoding, source)
-    head = _head(content)
-    if not "".join(head).strip():
-        raise ValueError(f"{source} is empty.")
-    delimiter = options.delimiter or find_delimiter(head)
+    require_short_lines(content, source)
+    head, delimiter = _head(content, source), options.delimiter
+    if delimiter in (None, WHITESPACE, "\t") and (spread := with_vectors_spread(content, head)):
+        content, head, delimiter = spread, _head(spread, source), WHITESPACE
+    delimiter = delimiter or find_delimiter(head)
     try:
         rows = list(split_lines(head, delimiter))
-        layout = find_layout(rows, options.header, source)
-        decimal = options.decimal or _decimal_mark(_data_rows(rows, layout), delimiter)
-        regular = delimiter != WHITESPACE and not options.categorical
-        table = _read_regular(content, delimiter, decimal, layout, rows) if regular else None
-        return (
-            from_rows(split_lines(_lines(content), delimiter), layout, source, options, delimiter)
-            if table is None
-            else table
-        )
     except csv.Error as error:
-        raise ValueError(f"{source} is not a readable table: {error}. Look for an unclosed quote.") from None
+        raise unreadable(source, error) from None
+    layout = find_layout(rows, options, delimiter, source, any(line.startswith('"') for line in head[:5]))
+    sample = [layout.cells(row, source) for row in rows[:-1] or rows if layout.is_data(row)]
+    spelling = Spelling(options, options.decimal or decimal_mark((c for row in sample for c in row), delimiter))
+    some = list(zip(*sample[:: 1 + len(sample) // _SAMPLED_ROWS], strict=True)) or [()] * len(layout.names)
+    numeric = [
+        not is_id_name(name) and spelling.kind(name, cells) == "number"
+        for name, cells in zip(layout.names, some, strict=True)
+    ]
+    body = _Body(BlockReader(layout, delimiter, spelling, numeric, source), content)
+    if spelling.decimal is None and decimal_mark(body.cells_with_commas(), delimiter) == ",":  # shown only further down
+        body = _Body(replace(body.reader, spelling=replace(spelling, decimal=",")), content)
+    return Table.of(layout.names, map(body.column, range(len(numeric))), body.lines, source, "line", layout.units)
 
 
-def _head(content: bytes) -> list[str]:
+def _head(content: bytes, source: str) -> list[str]:
     """Enough lines to show the layout, however long the comments above it."""
-    head, counted = [], 0
-    for line in _lines(content):
+    head, counted, size = [], 0, 0
+    for line in io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n"):
         head.append(line)
-        counted += bool(line.strip()) and not is_comment([line])
-        if counted == _SNIFFED_LINES:
+        if line.strip() and row_of(0, [line]).comment is None:
+            counts = [line.count(own) + 1 for own in DELIMITERS if own != WHITESPACE]
+            require_columns(max(counts) if max(counts) > 1 else len(line.split()), f"{source}, line {len(head)}")
+            counted, size = counted + 1, size + len(line)
+        if counted == _SNIFFED_LINES or (counted >= _LEAST_LINES and size > _SNIFFED_BYTES):
             break
+    if not "".join(head).strip():
+        raise ValueError(f"{source} is empty.")
     return head
 
 
-def _data_rows(rows: Iterable[Row], layout: Layout) -> list[Row]:
-    # Below the header, a full row is data even if its first cell, such as an id, starts like a comment.
-    return [
-        (number, cells)
-        for number, cells in rows
-        if number >= layout.first_line
-        and not (is_comment(cells) and (len(cells) != len(layout.names) or not _hash_id(cells[0])))
-    ]
+class _Body:
+    """Every block's cells. Plain numbers go straight to their place, and text waits with its first row's."""
 
+    def __init__(self, reader: BlockReader, content: bytes) -> None:
+        self.reader, most, count = reader, content.count(b"\n") + 1, 0
+        most = min(most, len(content) // max(sum(map(bool, reader.layout.names)), 2) + 1)  # blank lines hold nothing
+        require_room_for_values(most * len(reader.numeric), reader.source)
+        self.values: list[Any] = [np.empty(most) if own else None for own in reader.numeric]
+        self.texts: list[list[tuple[int, Any]]] = [[] for _ in reader.numeric]
+        lines = np.empty(most, dtype=int)
+        for block in reader.blocks(content):
+            end = count + len(block.lines)
+            for j, own in enumerate(block.columns):
+                if own.type == pa.string():
+                    self.texts[j].append((count, own))
+                else:
+                    self.values[j][count:end] = own.to_numpy()
+            lines[count:end], count = block.lines, end
+        self.lines: Array = lines[:count]
 
-def _hash_id(cell: str) -> bool:
-    return cell[1:].isalnum() and not cell[1:].isalpha()
+    def cells_with_commas(self) -> Iterator[str]:
+        parts = (part.filter(pc.match_substring(part, ",")) for own in self.texts for _, part in own)
+        return (cell for part in parts for cell in part[:1000].to_pylist())
 
+    def column(self, j: int) -> Column:
+        """Each is asked for once, and its parts are then let go."""
+        reader, name, values, texts = self.reader, self.reader.layout.names[j], self.values[j], self.texts[j]
+        self.values[j], self.texts[j] = None, []
+        if values is not None and not texts:
+            return Column(values[: len(self.lines)])
+        cells = pa.chunked_array([chunk for _, part in texts for chunk in part.chunks], pa.string())
+        whole = len(cells) == len(self.lines)
+        rows: Any = slice(None) if whole else np.concatenate([np.arange(at, at + len(part)) for at, part in texts])
 
-def _decimal_mark(rows: list[Row], delimiter: str) -> str | None:
-    everything = (cell for _, cells in rows for cell in cells if "." in cell or "," in cell)
-    votes = Counter(map(cell_types.decimal_evidence, islice(everything, _SNIFFED_CELLS)))
-    if votes["."] or votes[","]:
-        return "," if votes[","] > votes["."] else "."
-    # Semicolons go with decimal commas, so only there is "1,234" more likely a decimal.
-    return "," if delimiter == ";" and any("," in cell for _, cells in rows for cell in cells) else None
+        def locate(row: int) -> str:
+            return f"{reader.source}, line {self.lines[rows][row]}, column {name or f'#{j + 1}'!r}"
 
-
-def _read_regular(
-    content: bytes, delimiter: str, decimal: str | None, layout: Layout, rows: list[Row]
-) -> pd.DataFrame | None:
-    """The fast path, for a line per row of plain numbers and ids. None if the file is anything else."""
-    sample = [cells for _, cells in _data_rows(rows, layout)][:20]
-    if any(len(cells) != len(layout.names) or is_comment(cells) for cells in sample):
-        return None
-    kinds = [_kind(name, list(column)) for name, column in zip(layout.names, zip(*sample, strict=True), strict=True)]
-    if "date" in kinds or any(
-        kind == "text" and not cell_types.is_id_name(name) for kind, name in zip(kinds, layout.names, strict=True)
-    ):
-        return None
-    types = {str(j): pyarrow.float64() if kind == "number" else pyarrow.string() for j, kind in enumerate(kinds)}
-    try:
-        table = pyarrow.csv.read_csv(
-            pyarrow.py_buffer(content),
-            pyarrow.csv.ReadOptions(skip_rows=layout.first_line - 1, column_names=list(types), block_size=2**23),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=types, decimal_point=decimal or ".", null_values=[""]),
-        ).to_pandas()
-    except pyarrow.ArrowInvalid:
-        return None
-    table.index += layout.first_line
-    for j in (j for j in types if kinds[int(j)] == "text"):
-        text = table[j].str.strip()
-        table[j] = text.mask(text == "")
-    if table.iloc[:, 0].isna().any():
-        table = table.dropna(how="all")
-    return _named(table, layout)
-
-
-def _kind(name: str, cells: list[str]) -> str:
-    present = [cell for cell in cells[:: 1 + len(cells) // 2000] if not cell_types.is_missing(cell)]
-    numbers = sum(cell_types.number_text(cell) is not None for cell in present)
-    if cell_types.is_id_name(name) and numbers < len(present):
-        return "text"
-    if 2 * numbers >= len(present):
-        return "number"
-    return "date" if 2 * sum(map(cell_types.looks_like_date, present)) > len(present) else "text"
-
-
-def from_rows(
-    rows: Iterable[Row], layout: Layout, source: str, options: ReadOptions, delimiter: str = ""
-) -> pd.DataFrame:
-    data, width = _data_rows(rows, layout), len(layout.names)
-    named = max(j for j, name in enumerate(layout.names) if name) + 1
-    for number, cells in data:
-        if len(cells) < named or any(cells[width:]):
-            raise ValueError(
-                f"{source}, line {number}: it has {len(cells)} cell(s), but the header has {width} columns."
-            )
-        cells += [""] * (width - len(cells))
-    decimal = options.decimal or _decimal_mark(data, delimiter)
-    columns: dict[int, Any] = {}
-    for j, name in enumerate(layout.names):
-        column = [cells[j] for _, cells in data]
-
-        def locate(row: int, name: str = name or f"#{j + 1}") -> str:
-            return f"{source}, line {data[row][0]}, column {name!r}"
-
-        kind = "text" if name.casefold() in map(str.casefold, options.categorical or ()) else _kind(name, column)
-        if kind == "number":
-            columns[j] = cell_types.parse_numbers(column, decimal, options.decimal is not None, locate)
-        elif kind == "date":
-            columns[j] = cell_types.parse_dates(column, options.dayfirst, options.calendar, locate)
-        else:
-            columns[j] = [cell or None for cell in column]
-    return _named(pd.DataFrame(columns, index=np.array([number for number, _ in data])), layout)
-
-
-def _named(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    table.columns = pd.Index(layout.names)
-    table.attrs = {"units": layout.units, "row": "line"}
-    return table
+        if whole:
+            return reader.spelling.column(name, cells, locate)
+        found, values = reader.spelling.numbers(cells, locate), values[: len(self.lines)]
+        values[rows] = found.values
+        return found._replace(values=values)

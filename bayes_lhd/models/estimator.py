@@ -18,7 +18,7 @@ from ..data.inputs import Inputs
 from ..fitting.curve_options import CurveOptions
 from ..fitting.options import ModelOptions, SubsampleOptions
 from ..protocol import Emulator
-from ..storage.model_files import SavedModel, write_model
+from ..storage.model_files import DataFiles, SavedModel, write_model
 from ..storage.pickling import unpickled
 
 Options = TypeVar("Options", ModelOptions, SubsampleOptions, CurveOptions)
@@ -30,6 +30,16 @@ def seeded_clone(model: Any, inputs: Inputs) -> Any:
     fresh.random_state = 0 if fresh.random_state is None else fresh.random_state
     fresh.categorical = list(inputs.categories) or None
     return fresh
+
+
+def record_data_files(model: Any, files: DataFiles) -> None:
+    """Until the next fit. They are saved with the model, for its report."""
+    if files:
+        vars(model)["_data_files"] = files
+
+
+def data_files_of(model: Any) -> DataFiles:
+    return vars(model).get("_data_files", [])
 
 
 class Estimator(BaseEstimator):
@@ -63,7 +73,7 @@ class Estimator(BaseEstimator):
             learned["feature_names_in_"] = np.array(state.inputs.names, dtype=object)
         for name in vars(self).get("_derived", ()):
             self.__dict__.pop(name, None)
-        self._state, self._derived = state, (*learned, "_cache", "_derived")
+        self._state, self._derived = state, (*learned, "_cache", "_derived", "_data_files")
         self._cache: dict[Any, Any] = {}
         self.__dict__.update(learned)
 
@@ -99,7 +109,7 @@ class Estimator(BaseEstimator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one self-contained file, atomically. `bayes_lhd.load` opens it."""
         state = self._learned
-        write_model(path, SavedModel(self._saved_as, self._saved_options(), state))
+        write_model(path, SavedModel(self._saved_as, self._saved_options(), state, data_files_of(self)))
 
     def __getstate__(self) -> dict[str, Any]:
         """The options and the state, which `storage.pickling` writes in the saved format."""

@@ -59,7 +59,7 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
     facts = {
         "runs": f"{len(problem.runs):,} of {space.n_inputs} input(s)",
         **category_facts(problem.inputs),
-        "subsamples": f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} runs",
+        "subsamples": f"{len(sizes)}, each of {' to '.join(f'{size:,}' for size in sorted({min(sizes), max(sizes)}))} runs",
         "kernel": state.kernel_name if isinstance(state.kernel_name, str) else "the user's",
         "trend": space.trend if isinstance(space.trend, str) else "the user's",
         "n_neighbors": posterior.conditioner.n_neighbors,

@@ -6,6 +6,7 @@ from typing import Any
 from .._runtime.files import PathLike
 from .._runtime.types import Array
 from ..storage.model_files import read_model
+from .estimator import record_data_files
 from .exact import ExactGP
 from .lhdgp import LHDGP
 from .multi_output import MultiOutputEmulator
@@ -32,4 +33,5 @@ def load(
     except TypeError as error:
         raise ValueError(f"{path} is damaged: {error}.") from None
     model._adopt(saved.state)  # noqa: SLF001  (this is the estimators' other constructor)
+    record_data_files(model, saved.data_files)
     return model

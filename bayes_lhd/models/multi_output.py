@@ -57,11 +57,14 @@ class MultiOutputEmulator(SeveralOutputs):
         self.categorical = categorical
         self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
 
-    def fit(self, X: Any, Y: Any) -> Self:
+    def fit(self, X: Any, Y: Any, t: None = None) -> Self:
         """Fit to X (runs × inputs) and Y: an array with the runs first, a table, a dict by name, or xarray's.
 
-        A cell that is NaN or masked in every run stays masked. Other NaN are gaps.
+        A cell that is NaN or masked in every run stays masked. Other NaN are gaps. `t` is there so that
+        `fit(*read_ensemble(...))` works, and must be None.
         """
+        if t is not None:
+            raise ValueError("These runs have times, so they are curves. Use SplineEmulator, or leave t out.")
         workers = self._checked_workers()
         inputs, matrix = learn_inputs(X, self.categorical)
         fields, values = learn_fields(X, Y, len(matrix))

@@ -16,9 +16,11 @@ from ..fitting.states.outputs import FittedOutputs
 from .archive import read_archive
 from .packing import Packer, Unpacker, blaming, built
 from .records import Supplied, require
-from .schema import HEADER, ROOTS, conform
+from .schema import DATA_FILES, HEADER, ROOTS, conform
 
 State = Fitted | FittedSpline | FittedOutputs
+# Each one's name, and its SHA-256.
+DataFiles = list[tuple[str, str]]
 _CHECK_POINTS = 3
 
 
@@ -29,6 +31,7 @@ class SavedModel:
     model: str
     options: dict[str, Any]
     state: State
+    data_files: DataFiles
 
 
 def write_model(path: PathLike, saved: SavedModel) -> None:
@@ -40,6 +43,8 @@ def write_model(path: PathLike, saved: SavedModel) -> None:
         "options": {"dict": {name: packer.encode(value) for name, value in saved.options.items()}},
         "check": packer.encode(_check_values(saved.state)),
     }
+    if saved.data_files:
+        entries["data_files"] = [list(own) for own in saved.data_files]
     with replacing(path) as stream:
         packer.write(stream, entries)
 
@@ -53,6 +58,8 @@ def read_model(path: PathLike, own: Mapping[str, Any]) -> SavedModel:
         header = {name: unpacker.entry(name) for name in HEADER}
         for name, kind in HEADER.items():
             conform(kind, header[name], name)
+        conform(DATA_FILES, files := manifest.get("data_files", []), "data_files")
+        require(all(len(own) == 2 for own in files), "data_files", "does not pair names with digests")
     _require_what_it_needs(path, header, own)
     with blaming(path):
         state = built(unpacker.root, ROOTS[header["model"]], own)
@@ -63,7 +70,7 @@ def read_model(path: PathLike, own: Mapping[str, Any]) -> SavedModel:
     for posterior in posteriors:
         require_memory(posterior.conditioner.n_floats, "This model's prediction", "Load it on a larger machine.")
     _require_the_same_functions(path, state, header["check"], [name for name in own if name != "priors"])
-    return SavedModel(header["model"], options, state)
+    return SavedModel(header["model"], options, state, [tuple(own) for own in files])
 
 
 def _require_what_it_needs(path: PathLike, header: dict[str, Any], own: Mapping[str, Any]) -> None:

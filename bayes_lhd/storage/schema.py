@@ -416,6 +416,8 @@ HEADER: dict[str, Kind] = {
     "prior_names": ListOf(Text()),
     "check": floats(None),
 }
+# And one that it may lack.
+DATA_FILES = ListOf(ListOf(Text()))
 
 
 def conform(kind: Kind, value: Any, where: str) -> None:

@@ -295,3 +295,11 @@ def test_the_emulator_inside_pymc(gp, emulator):
     assert bl.plots.posterior(calibration=fit, inputs=0, ax=Figure().subplots()).has_data()
     assert bl.plots.pairs(calibration=fit, inputs=[0, 1], ax=Figure().subplots()).has_data()
     assert bl.plots.observations(calibration=fit, which=0, level=0.8, ax=Figure().subplots()).has_data()
+
+
+def test_reading_failed_runs_groups_and_several_outputs(tmp_path):
+    (tmp_path / "runs.csv").write_text("a,lift,drag\n0.1,1,8\n0.5,2,6\n0.7,-1,5\n0.9,4,3\n")
+    table = bl.read_table(tmp_path / "runs.csv", missing_values=[-1], missing="keep", group=None)
+    assert table["lift"].isna().tolist() == [False, False, True, False]
+    runs = bl.read_ensemble(tmp_path / "runs.csv", value=["lift", "drag"])
+    assert bl.MultiOutputEmulator().fit(runs.X, runs.Y, t=runs.t).outputs_.tolist() == ["lift", "drag"]

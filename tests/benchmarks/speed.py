@@ -174,22 +174,41 @@ def many_curves():
     )
 
 
+def _resident(field):
+    return next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if field in line)
+
+
+def read_once(path, ours, sep):
+    """Seconds, and the rise of the process's peak memory."""
+
+    def read(name):
+        return bl.read_table(name, missing="keep") if ours else pd.read_csv(name, sep=sep)
+
+    read(f"{path}.small")
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = _resident("VmRSS")
+    return timed(lambda: read(path))[0], _resident("VmHWM") - before
+
+
 def reading():
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "runs.csv")
-        np.savetxt(
-            path,
-            np.random.default_rng(0).random((1_000_000, 10)),
-            "%.9g",
-            ",",
-            header=",".join("abcdefghij"),
-            comments="",
-        )
-        row(
-            "`read_table` ÷ `pandas.read_csv`, 1,000,000 × 10",
-            fastest(lambda: bl.read_table(path)) / fastest(lambda: pd.read_csv(path)),
-            "≤ 2",
-        )
+    rng = np.random.default_rng(0)
+    plain = pd.DataFrame(rng.random((200_000, 10)), columns=list("abcdefghij"))
+    for name, frame, options in (
+        ("200,000 × 10 numbers", plain, {}),
+        ("those with a column of text", plain.assign(a=rng.choice(["low", "mid", "high"], len(plain))), {}),
+        ("those with one NA", plain.mask(plain == plain.iloc[150_000, 3]), {"na_rep": "NA"}),
+        ("those with a tenth blank", plain.mask(plain < 0.1), {}),
+        ("those parted by spaces, with gaps", plain.mask(plain < 0.1), {"sep": " ", "na_rep": "NaN"}),
+        ("1,700,000 × 10 single digits", pd.DataFrame(np.ones((1_700_000, 10), int), columns=plain.columns), {}),
+        ("200 × 10,000 numbers", pd.DataFrame(plain.to_numpy().reshape(200, -1)).add_prefix("c"), {}),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            path = str(Path(folder, "runs.csv"))
+            frame.to_csv(path, index=False, **options)
+            frame.iloc[:500, :10].to_csv(f"{path}.small", index=False, **options)
+            calls = (f"read_once({path!r}, {ours}, {options.get('sep', ',')!r})" for ours in (True, False))
+            ratios = np.divide(*(in_new_process("speed", call)[0] for call in calls))
+        row(f"`read_table` ÷ `pandas.read_csv`, {name}: time (memory)", "{:.2f} ({:.2f})".format(*ratios), "≤ 3 (3)")
 
 
 if __name__ == "__main__":

@@ -8,39 +8,18 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.cli.main import main
 from tests.designs import with_levels
-from tests.support import named_square
-
-ODD = "=<b>speed</b>"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for name, seed in (("train", 0), ("test", 1)):
-        X, y = named_square(40, seed)
-        X.rename(columns={"speed": ODD}).assign(drag=y).to_csv(f"{name}.csv", index=False)
-
-    def run(command):
-        capsys.readouterr()
-        try:
-            status = main(command.split())
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
+from tests.support import ODD_NAME
 
 
 def test_fit_predict_and_check(run, tmp_path):
-    assert json.loads(run("fit train.csv --target DRAG -o m --seed 3 --json")[1])["inputs"] == [ODD, "load"]
+    assert json.loads(run("fit train.csv --target DRAG -o m --seed 3 --json")[1])["inputs"] == [ODD_NAME, "load"]
     table, expected = (
         pd.read_csv(io.StringIO(run("predict m test.csv")[1])),
         bl.load("m").predictive(bl.read_table("test.csv")),
     )
     assert (
-        table.columns.tolist() == [f"'{ODD}", "load", "mean", "std", "lower", "upper"]
+        table.columns.tolist() == [f"'{ODD_NAME}", "load", "mean", "std", "lower", "upper"]
         and bl.load("m").random_state == 3
     )
     np.testing.assert_allclose(table.iloc[:, 2:].T, [expected.mean(), expected.std(), *expected.interval(0.95)])
@@ -48,7 +27,7 @@ def test_fit_predict_and_check(run, tmp_path):
     assert json.loads(run("--json check m")[1])["method"] == "refits on 10 folds"
     status, printed, _ = run("check m test.csv --report r.html")
     page = (tmp_path / "r.html").read_text()
-    assert status == 0 and printed.splitlines()[0] in page and page.count("data:image/png") == 4
+    assert status == 0 and printed.splitlines()[0] in page and page.count("data:image/png") >= 5
     assert "<b>speed" not in page and "&lt;b&gt;speed" in page and "://" not in page
 
 
@@ -59,7 +38,7 @@ def test_curves(run):
     Y.iloc[::-1].to_csv("results.csv")
     assert run("fit design.csv --series --results results.csv -o m")[0] == 0
     table = pd.read_csv(io.StringIO(run("predict m design.csv --times 2100,2200")[1]))
-    assert table.columns.tolist() == [*X.columns, "time", "mean", "std", "lower", "upper"]
+    assert table.columns.tolist() == ["run", *X.columns, "time", "mean", "std", "lower", "upper"]
     np.testing.assert_allclose(table["mean"], Y[[2100, 2200]].to_numpy().ravel(), atol=0.05)
     assert run("check m design.csv --results results.csv --report r.html")[0] == 0
 

@@ -40,15 +40,6 @@ FORMS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "runs").write_bytes(content.encode() if isinstance(content, str) else content)
-        return bl.read_table(tmp_path / "runs", **options)
-
-    return read
-
-
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("form", FORMS)
 def test_a_file_as_people_save_it_equals_the_clean_one(read, form):

@@ -1,0 +1,70 @@
+"""`bayes-lhd check`."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from .. import diagnostics
+from .._runtime.files import replacing
+from ..models.loading import load
+from ..protocol import Emulator, as_emulator
+from .reading import files_in, read_runs, refuse
+from .results import Result, announce, as_json, require_output
+
+
+def check(arguments: Namespace) -> Result:
+    files = files_in(arguments.test, arguments.results)
+    require_output(arguments.report, [arguments.model, *files])
+    model, X, y = load(arguments.model), None, None
+    if arguments.test is None:
+        refuse(arguments, ("target", "results"), "needs a TEST file")
+    else:
+        X, y = _test_runs(as_emulator(model), arguments)
+    report = diagnostics.check(model, X, y, folds=arguments.folds, random_state=arguments.seed)
+    if arguments.report:
+        from .report.page import page
+
+        text = page(model, report, arguments, files)
+        with replacing(arguments.report) as stream:
+            stream.write(text.encode())
+        announce(f"Wrote {arguments.report}")
+    result = {"verdict": report.verdict, "passed": report.passed, "method": report.method, "runs": report.n_runs}
+    return result | {"scores": as_json(report.scores), "coverage": as_json(report.coverage)}, repr(report)
+
+
+def _test_runs(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any]:
+    (name, axis), given = emulator.output, arguments.target
+    if axis is None:
+        X, Y, _ = read_runs(arguments.test, arguments, given or [name], False, emulator)
+        if not (isinstance(Y, pd.DataFrame) and Y.shape[1] == 1):
+            raise ValueError(f"The model has one value per run, {name!r}, but {arguments.test} gives more.")
+        return X, Y.iloc[:, 0]
+    if axis.labels is None:
+        return _curves(emulator, arguments)
+    names = _variables(emulator)
+    X, Y, _ = read_runs(arguments.test, arguments, given or names, False, emulator)
+    found = list(Y) if hasattr(Y, "keys") else []
+    if found and len(found) != len(names):
+        raise ValueError(f"--target must name the model's outputs {names[:30]}, in that order; got {found[:30]}.")
+    renamed = dict(zip(found, axis.labels if isinstance(Y, pd.DataFrame) else names, strict=False))
+    return X, Y.rename(columns=renamed) if isinstance(Y, pd.DataFrame) else Y.rename(renamed) if found else Y
+
+
+def _curves(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any]:
+    """A file of several outputs is asked for the model's own, by the name that it was fitted with."""
+    try:
+        return read_runs(arguments.test, arguments, arguments.target or [], True, emulator)[:2]
+    except ValueError as error:
+        if arguments.target or "Set value" not in str(error) or emulator.output.name not in str(error):
+            raise
+    return read_runs(arguments.test, arguments, [emulator.output.name], True, emulator)[:2]
+
+
+def _variables(emulator: Emulator) -> list[str]:
+    """The columns or variables that hold a model's several outputs."""
+    name, axis = emulator.output
+    assert axis is not None and axis.labels is not None
+    if axis.labels.names[0] == "output" or axis.labels.inferred_type == "string":
+        return [str(own) for own in axis.labels.unique(0)]
+    return [str(own) for own in axis.labels] if axis.labels.names == [None] else [name.rpartition(" (")[0] or name]

@@ -1,0 +1,61 @@
+"""`bayes-lhd fit`."""
+
+import time
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from ..io.ensembles import Ensemble
+from ..io.table import find_name
+from ..models.estimator import record_data_files
+from ..models.lhdgp import LHDGP
+from ..models.multi_output import MultiOutputEmulator
+from ..models.spline import SplineEmulator
+from ..protocol import as_emulator
+from .reading import files_in, fingerprints, read_runs, refuse
+from .results import Result, announce, as_json, require_output
+
+_OF_ONE_VALUE = ("kernel", "trend", "nugget")
+
+
+def fit(arguments: Namespace) -> Result:
+    files = files_in(arguments.data, arguments.results)
+    require_output(arguments.output, files)
+    runs = read_runs(arguments.data, arguments, arguments.target or [], arguments.series)
+    model, y = _suited_to(runs, arguments)
+    if arguments.categorical:
+        model.categorical = [
+            find_name(runs.X, name, "--categorical: the fit", "input") for name in arguments.categorical
+        ]
+    names = list(runs.X.columns)
+    started = time.perf_counter()
+    record_data_files(model.fit(runs.X, y), fingerprints(files))
+    model.save(arguments.output)
+    seconds = time.perf_counter() - started
+    announce(f"Fitted {len(runs.X):,} runs in {seconds:.1f} s, with {len(names)} input(s): {', '.join(names)}")
+    summary, known = model.summary(), as_emulator(model).inputs
+    result = {
+        "model": arguments.output,
+        "inputs": names,
+        "categories": [names[j] for j in known.categories],
+        "summary": summary.attrs,
+        "estimates": as_json(summary.set_axis([str(label) for label in summary.index])),
+    }
+    return result, f"Inputs: {', '.join(names)}\n\n{summary!r}\n\nSaved {arguments.output}"
+
+
+def _suited_to(runs: Ensemble, arguments: Namespace) -> tuple[Any, Any]:
+    """The unfitted model, and the output as it takes that."""
+    seed, Y = arguments.seed, runs.Y
+    if runs.t is not None:
+        refuse(arguments, _OF_ONE_VALUE, "does not apply with --series")
+        return SplineEmulator(window=1 if arguments.window is None else arguments.window, random_state=seed), Y
+    refuse(arguments, ("window",), "needs --series, and one curve per run")
+    if isinstance(Y, pd.DataFrame) and arguments.series:
+        raise ValueError(f"--series needs a curve per run, but each has one value of {list(Y.columns)}. Set --time.")
+    if isinstance(Y, pd.DataFrame) and Y.shape[1] == 1:
+        options = {name: own for name in _OF_ONE_VALUE if (own := getattr(arguments, name)) is not None}
+        return LHDGP(random_state=seed, **options), Y.iloc[:, 0]
+    refuse(arguments, _OF_ONE_VALUE, "does not apply to several outputs or maps")
+    return MultiOutputEmulator(random_state=seed), Y

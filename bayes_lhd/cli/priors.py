@@ -1,0 +1,103 @@
+"""The inputs' distributions, from a TOML file."""
+
+import tomllib
+from collections.abc import Callable
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._runtime.checks import is_number
+from ..io.containers import read_content
+from ..io.decoding import as_utf8
+from ..io.table import find_name
+from ..protocol import InputAxes
+
+
+def _normal(mean: float, sd: float, low: float = -np.inf, high: float = np.inf) -> Any:
+    if sd <= 0 or (low, high) == (-np.inf, np.inf):
+        return stats.norm(mean, sd)
+    return stats.truncnorm((low - mean) / sd, (high - mean) / sd, mean, sd)
+
+
+_DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
+    "uniform": lambda low, high: stats.uniform(low, high - low),
+    "loguniform": lambda low, high: stats.loguniform(low, high),
+    "normal": _normal,
+    "lognormal": lambda median, sigma: stats.lognorm(sigma, scale=median),
+    "triangular": lambda low, mode, high: stats.triang((mode - low) / (high - low or np.nan), low, high - low),
+    "beta": lambda a, b, low=0, high=1: stats.beta(a, b, low, high - low),
+    "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
+}
+
+
+def is_toml(path: str) -> bool:
+    return Path(path).suffix.lower() == ".toml"
+
+
+def read_priors(path: str, known: InputAxes) -> dict[str, Any]:
+    """As the library's `inputs`."""
+    try:
+        given = tomllib.loads(as_utf8(read_content(path).data, None, path).decode())
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}. Put text, and names with spaces, in quotes.") from None
+    if list(given) == ["inputs"] and "inputs" not in known.names and isinstance(given["inputs"], dict):
+        given = given["inputs"]
+    found = {}
+    for key, own in given.items():
+        name = find_name(known.names, key, f"{path}: the model", "input")
+        if name in found:
+            raise ValueError(f"{path} gives the input {name!r} twice.")
+        try:
+            found[name] = _entry(own, known.categories.get(known.position(name)))
+        except ValueError as error:
+            raise ValueError(f"{path}, input {key!r}: {error}") from None
+    return found
+
+
+def _entry(given: Any, levels: list[Any] | None) -> Any:
+    if not isinstance(given, dict):
+        return given
+    if "distribution" in given or (levels is None and set(given) == {"low", "high"}):
+        return _distribution(dict(given))
+    chances = _undotted(given)
+    try:
+        return chances if levels else {float(value): chance for value, chance in chances.items()}
+    except ValueError:
+        raise ValueError(
+            f'it needs a distribution, such as distribution = "normal"; it has only {list(given)}.'
+        ) from None
+
+
+def _undotted(given: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads the bare key 0.5 as a table named 0."""
+    found: dict[str, Any] = {}
+    for key, own in given.items():
+        found |= (
+            {f"{key}.{rest}": each for rest, each in _undotted(own).items()} if isinstance(own, dict) else {key: own}
+        )
+    return found
+
+
+def _distribution(given: dict[str, Any]) -> Any:
+    name = str(given.pop("distribution", "uniform")).lower().replace("-", "")
+    if odd := {key: own for key, own in given.items() if not (is_number(own) or own in (np.inf, -np.inf))}:
+        raise ValueError(f"a distribution's parameters must be numbers; got {odd}.")
+    scipys = getattr(stats, name, None)
+    scipys = scipys if isinstance(scipys, stats.rv_continuous | stats.rv_discrete) else None
+    if name not in _DISTRIBUTIONS and scipys is None:
+        raise ValueError(f"{name!r} is not one of {list(_DISTRIBUTIONS)}, nor one of scipy.stats.")
+    for make in filter(None, (_DISTRIBUTIONS.get(name), scipys)):
+        try:
+            found = make(**given)
+        except TypeError:
+            continue
+        if not np.isfinite(found.median()):
+            raise ValueError(f"{given} are not valid parameters of a {name} distribution.")
+        return found
+    ours = _DISTRIBUTIONS.get(name)
+    shapes = (getattr(scipys, "shapes", None) or "").replace(",", "").split()
+    wanted = list(signature(ours).parameters) if ours else [*shapes, "loc", "scale"]
+    raise ValueError(f"a {name} distribution takes {', '.join(wanted)}; got {', '.join(given) or 'none'}.")

@@ -1,0 +1,169 @@
+"""From a command's files to runs, or to new points."""
+
+import hashlib
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..data.categories import listed
+from ..io.cells import is_id_name, may_name_an_id
+from ..io.choosing import ids_among, require_inputs, usable_inputs
+from ..io.containers import read_content
+from ..io.ensembles import Ensemble, read_ensemble
+from ..io.gaps import warn_of_failure_codes, without_missing
+from ..io.joining import id_key
+from ..io.options import OPTION_NAMES, ReadOptions
+from ..io.run_files import files_of
+from ..io.run_variables import has_fields
+from ..io.sources import dataset_of, table_of
+from ..io.table import UNNAMED_INDEX, Table, counts_rows
+from ..io.tables import load_table
+from ..protocol import Emulator
+
+
+def read_options(arguments: Namespace, emulator: Emulator | None = None) -> ReadOptions:
+    """With a model, files are read as its own was, with its text labels as text."""
+    options = ReadOptions(**{name: getattr(arguments, name, None) for name in OPTION_NAMES}).checked()
+    if emulator is None:
+        return options
+    known = emulator.inputs
+    return replace(
+        options, categorical=[known.names[j] for j, own in known.categories.items() if isinstance(own[0], str)]
+    )
+
+
+def refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if getattr(arguments, name, None) is not None:
+            raise ValueError(f"--{name} {reason}.")
+
+
+def input_names(emulator: Emulator) -> list[str]:
+    return [name for j, name in enumerate(emulator.inputs.names) if j not in emulator.inputs.ids]
+
+
+def files_in(*given: Any) -> list[str]:
+    """Every file that some paths, lists and patterns stand for."""
+    paths = [own for each in given if each for own in ([each] if isinstance(each, str) else each)]
+    return [file for path in paths for file in files_of(path) or [path]]
+
+
+def fingerprints(files: list[str]) -> list[tuple[str, str]]:
+    """Each file's name, without its folder, and its SHA-256. A pipe can be read only once, and has none."""
+
+    def digest(path: Path) -> str:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+
+    paths = (Path(file).expanduser() for file in files)
+    return [(path.name, digest(path) if path.is_file() else "") for path in paths]
+
+
+def _split(targets: list[str], table: Table | None = None) -> list[str]:
+    """A column's own name may hold a comma."""
+    each = ([own] if table and table.has(own) else own.split(",") for own in targets)
+    return [name.strip() for own in each for name in own]
+
+
+def read_runs(
+    path: str, arguments: Namespace, targets: list[str], are_curves: bool, emulator: Emulator | None = None
+) -> Ensemble:
+    """The inputs are the `emulator`'s, or else those of --inputs, or else all that can be."""
+    options, inputs = read_options(arguments, emulator), input_names(emulator) if emulator else arguments.inputs
+    if not (are_curves or arguments.results or arguments.time or files_of(path)):
+        content = read_content(path, options.sheet)
+        if not has_fields(dataset_of(content, options, _split(targets), None), _split(targets), arguments.run):
+            return _of_a_table(table_of(content, options, _split(targets)), arguments, targets, inputs, emulator)
+    results = files_in(arguments.results) if arguments.results else None
+    one_file = results and len(results) == 1 and results == arguments.results
+    return read_ensemble(
+        path,
+        results[0] if results and one_file else results,
+        inputs=inputs,
+        run=arguments.run,
+        time=arguments.time,
+        value=_split(targets),
+        missing=arguments.missing,
+        **{name: getattr(options, name) for name in OPTION_NAMES},
+    )
+
+
+def _of_a_table(
+    table: Table, arguments: Namespace, targets: list[str], inputs: list[str] | None, emulator: Emulator | None
+) -> Ensemble:
+    """Runs are labelled by their lines, so that a later warning can point to one."""
+    outputs, named = ([table.find(name) for name in own] for own in (_split(targets, table), arguments.run or []))
+    if not outputs:
+        raise ValueError(
+            f"Name the output with --target, or use --series for curves. {table.source} has {table.names[:30]}."
+        )
+    if arguments.missing == "keep" and len(outputs) == 1:
+        raise ValueError("--missing keep applies only to curves, maps and several targets. Use --missing drop.")
+    if inputs is None:
+        others = [name for name in table.names if name not in outputs + named]
+        ids = ids_among(table, others, has_an_id=bool(named))
+        inputs = usable_inputs(table, [name for name in others if name not in ids])
+    names = [table.find(name) for name in inputs]
+    if not names or len({*names, *outputs}) < len(names + outputs):
+        raise ValueError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")
+    table = table.use(names + outputs)
+    _check_kinds(table, names, emulator)
+    table.require_numbers(outputs)
+    warn_of_failure_codes(table)
+    whole = table.with_frame(table.frame[names]) if arguments.missing == "keep" else table
+    kept = table.frame.loc[without_missing(whole, arguments.missing.replace("keep", "error"), in_use=True).frame.index]
+    return Ensemble(kept[names].set_axis(inputs, axis=1), kept[outputs].astype(float), None)
+
+
+def _check_kinds(table: Table, names: list[str], emulator: Emulator | None) -> None:
+    require_inputs(table, names)
+    if emulator:
+        known = emulator.inputs
+        table.require_numbers([table.find(name) for j, name in enumerate(known.names) if j not in known.categories])
+
+
+def read_points(path: str, arguments: Namespace, emulator: Emulator) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Any columns that name the rows, and the model's inputs."""
+    inputs = input_names(emulator)
+    whole = load_table(path, read_options(arguments, emulator), inputs)
+    names = [whole.find(name) for name in inputs]
+    table = whole.use(names)
+    _check_kinds(table, names, emulator)
+    warn_of_failure_codes(table)
+    points = without_missing(table, getattr(arguments, "missing", "error"), in_use=True).frame
+    ids = [name for name, own in whole.frame.items() if name not in names and _names_rows(name, own)]
+    return whole.frame.loc[points.index, ids].rename(columns={UNNAMED_INDEX: "index"}), points.set_axis(inputs, axis=1)
+
+
+def _names_rows(name: str, column: pd.Series) -> bool:
+    if name == UNNAMED_INDEX:
+        return not counts_rows(column)
+    return (
+        is_id_name(name)
+        or may_name_an_id(name)
+        or column.dtype.kind == "O"
+        or (len(column) > 2 and counts_rows(column))
+    )
+
+
+def places_asked(arguments: Namespace, emulator: Emulator) -> Any:
+    """What --times or --outputs picks, as the library's `t`."""
+    axis = emulator.output.axis
+    if axis is None or axis.labels is not None:
+        refuse(arguments, ("times",), "needs a model of curves")
+    if axis is None or axis.labels is None:
+        refuse(arguments, ("outputs",), "needs a model of several outputs or maps")
+        return arguments.times
+    if arguments.outputs is None:
+        return None
+    parts = ([own for own in (label if isinstance(label, tuple) else [label]) if own != ""] for label in axis.labels)
+    known = {":".join(map(id_key, own)): label for own, label in zip(parts, axis.labels, strict=True)}
+    keys = [id_key(own) if id_key(own) in known else ":".join(map(id_key, own.split(":"))) for own in arguments.outputs]
+    variables = axis.labels.unique(0) if axis.labels.names[0] == "output" else ()
+    pairs = list(zip(keys, arguments.outputs, strict=True))
+    if unknown := [name for key, name in pairs if key not in known and name not in variables]:
+        raise ValueError(f"--outputs names {unknown}, which the model lacks or masks. It has {listed(list(known))}.")
+    return [known.get(key, name) for key, name in pairs]

@@ -1,0 +1,149 @@
+"""The rows of delimited text, a block at a time: by Arrow where a block is regular, and else line by line."""
+
+import csv
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from .._runtime.types import Array
+from .cells import MISSING
+from .columns import Spelling
+from .layout import Layout
+from .lines import WHITESPACE, split_lines
+
+_BLOCK_BYTES, _BLOCK_ROWS = 2**21, 500
+# An irregular block is cut into so many parts, down to this size, so that one comment slows only its own part.
+_PARTS, _SMALL = 8, 2**14
+_MARKS = (b"#", b"!", b"%", b"//", b"HDR")
+_BLANKS = " \t\xa0\u2009\u202f\u3000\u200b\ufeff"
+
+
+class Block(NamedTuple):
+    """Each of the `columns` is Arrow's, and holds floats or trimmed text."""
+
+    lines: Array
+    columns: list[Any]
+
+
+@dataclass(frozen=True)
+class BlockReader:
+    """`numeric` marks the columns to try as plain numbers."""
+
+    layout: Layout
+    delimiter: str
+    spelling: Spelling
+    numeric: list[bool]
+    source: str
+
+    def blocks(self, content: bytes) -> Iterator[Block]:
+        start = 0
+        for _ in range(self.layout.first_line - 1):
+            start = content.index(b"\n", start) + 1
+        line_length = len(content[start : start + 2**22].partition(b"\n")[0])
+        yield from self._parts(content, start, self.layout.first_line, max(_BLOCK_BYTES, _BLOCK_ROWS * line_length))
+
+    def _parts(self, content: bytes, start: int, line: int, size: int) -> Iterator[Block]:
+        while start < len(content):
+            part = content[start : _end_of_block(content, start, size)]
+            count = part.count(b"\n") + (not part.endswith(b"\n"))
+            if block := self._regular(part, line, count):
+                yield block
+            elif size > _SMALL and count > _PARTS:
+                yield from self._parts(part, 0, line, min(size, len(part)) // _PARTS)
+            else:
+                yield self._line_by_line(part, line)
+            start, line = start + len(part), line + count
+
+    @cached_property
+    def _conversions(self) -> list[Any]:
+        """With the numbers as such, and then with every column as text."""
+        words = MISSING | self.spelling.options.missing_words
+        cased = {own for word in words for own in (word, word.upper(), word.title())} | {"NaN", "-NaN"}
+        gaps = [pad + own for own in cased for pad in ("", " ")]
+        typed = {str(j): pa.float64() if own else pa.string() for j, own in enumerate(self.numeric)}
+        return [
+            pyarrow.csv.ConvertOptions(column_types=types, decimal_point=self.spelling.decimal or ".", null_values=gaps)
+            for types in (typed, dict.fromkeys(typed, pa.string()))
+        ]
+
+    def _regular(self, part: bytes, line: int, count: int) -> Block | None:
+        """None unless each line is one full row."""
+        if _has_comments(part) or not self.delimiter.isascii():
+            return None
+        part = _single_spaced(part) if self.delimiter == WHITESPACE else part
+        names = list(map(str, range(len(self.numeric))))
+        reading = pyarrow.csv.ReadOptions(column_names=names, block_size=len(part) + 2, use_threads=False)
+        parsing = pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False)
+        for conversion in self._conversions:
+            try:
+                table = pyarrow.csv.read_csv(pa.py_buffer(part), reading, parsing, conversion)
+            except pa.ArrowInvalid:
+                continue
+            columns = [pc.utf8_trim(own, _BLANKS) if own.type == pa.string() else own for own in table.columns]
+            texts = [own for own in columns if own.type == pa.string()]
+            if len(table) != count or (
+                b' "' in part and any(pc.any(pc.starts_with(own, '"')).as_py() for own in texts)
+            ):
+                return None
+            return self._without_blank_rows(Block(np.arange(line, line + count), columns), part)
+        return None
+
+    def _without_blank_rows(self, block: Block, part: bytes) -> Block:
+        first = block.columns[0]
+        suspects = np.flatnonzero(np.asarray(pc.equal(first, "") if first.type == pa.string() else first.is_null()))
+        if not len(suspects):
+            return block
+        lines, filler = part.split(b"\n"), f'{self.delimiter} \t"'.encode()
+        kept = np.delete(np.arange(len(first)), [row for row in suspects.tolist() if not lines[row].strip(filler)])
+        return block if len(kept) == len(first) else Block(block.lines[kept], [own.take(kept) for own in block.columns])
+
+    def _line_by_line(self, part: bytes, line: int) -> Block:
+        lines = (own + "\n" for own in part.decode().split("\n"))
+        try:
+            rows = list(filter(self.layout.is_data, split_lines(lines, self.delimiter, line)))
+        except csv.Error as error:
+            raise unreadable(self.source, error) from None
+        cells = [self.layout.cells(row, self.source) for row in rows]
+        columns = [pa.chunked_array([own], pa.string()) for own in zip(*cells, strict=True)]
+        return Block(np.array([row.number for row in rows], dtype=int), columns)
+
+
+def unreadable(source: str, error: csv.Error) -> ValueError:
+    return ValueError(f"{source} is not a readable table: {error}. Look for an unclosed quote.")
+
+
+def _end_of_block(content: bytes, start: int, size: int) -> int:
+    """After a line's end that lies outside quotes, if one is near."""
+    end = content.find(b"\n", start + size) + 1 or len(content)
+    later, inside = end, content.count(b'"', start, end) % 2
+    while inside and later < min(end + _SMALL, len(content)):
+        following = content.find(b"\n", later) + 1 or len(content)
+        later, inside = following, (inside + content.count(b'"', later, following)) % 2
+    return end if inside else later
+
+
+def _has_comments(part: bytes) -> bool:
+    present = [mark for mark in _MARKS if mark[:1] in part]
+    plain = part.replace(b"#N/A", b"NA") if b"#" in present else part
+    starts = (b"", b'"')
+    return any(
+        plain.startswith(tuple(own + mark for own in starts))
+        or any(own + mark in plain for own in (b"\n", b" ", b"\t"))
+        for mark in present
+    )
+
+
+def _single_spaced(part: bytes) -> bytes:
+    """With one space between cells, and none around a line."""
+    codes = np.frombuffer(part.replace(b"\t", b" "), np.uint8)
+    space = codes == ord(" ")
+    if b'"' in part:
+        space &= ~np.logical_xor.accumulate(codes == ord('"'))
+    repeated = space & np.append(True, space[:-1] | (codes[:-1] == ord("\n")))
+    return codes[~repeated].tobytes().replace(b" \n", b"\n").rstrip(b" ")

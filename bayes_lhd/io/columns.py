@@ -1,0 +1,107 @@
+"""Turning a column of text cells into numbers, flags, dates or labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._runtime.types import Array
+from .cells import MISSING, Locator, as_float, is_id_name, is_missing, is_number, undressed
+from .dates import looks_like_date, parse_dates
+from .options import ReadOptions
+from .table import Column
+
+_SAMPLED = 500
+# Up to so many cells, Python is quicker than Arrow's own overhead.
+_FEW = 100
+_PLAIN = r"^-?(?:\d{{1,15}}|\d+[{0}]\d*|[{0}]\d+)(?:[eE][+-]?\d+|[dD][+-]\d+)?$"
+_GUESSES = {"brackets": "is read as negative, as in accounts", "percent": "is read as a fraction"}
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """`decimal` is the file's mark, or None if nothing shows it."""
+
+    options: ReadOptions
+    decimal: str | None
+
+    def is_missing(self, cell: str) -> bool:
+        return is_missing(cell) or cell.casefold() in self.options.missing_words
+
+    def kind(self, name: str, cells: Sequence[str]) -> str:
+        """From some of a column's cells: "number", "date", "text", or "unknown" if they are all missing."""
+        present = [cell for cell in cells if not self.is_missing(cell)]
+        numbers = sum(map(is_number, present))
+        if self.options.keeps_as_text(name) or (is_id_name(name) and numbers < len(present)):
+            return "text"
+        if 2 * numbers >= len(present):
+            return "number" if present else "unknown"
+        return "date" if 2 * sum(map(looks_like_date, present)) > len(present) else "text"
+
+    def column(self, name: str, cells: Any, locate: Locator) -> Column:
+        """`cells` is an Arrow array of trimmed text."""
+        filled = cells if len(cells) <= _SAMPLED else cells.filter(pc.invert(self._missing(cells)))
+        kind = self.kind(name, filled[:: 1 + len(filled) // _SAMPLED].to_pylist())
+        if kind in ("number", "unknown"):
+            found = self.numbers(cells, locate)
+            return self._labels(name, cells) if found.fault and is_id_name(name) else found
+        return self._dates(cells, locate) if kind == "date" else self._labels(name, cells)
+
+    def _missing(self, cells: Any) -> Any:
+        return pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING | self.options.missing_words), cells.type))
+
+    def numbers(self, cells: Any, locate: Locator) -> Column:
+        mark, values, rows, rest = self.decimal or ".", np.full(len(cells), np.nan), np.arange(len(cells)), cells
+        if len(cells) > _FEW:
+            plain = pc.match_substring_regex(cells, _PLAIN.format(mark))
+            texts = pc.replace_substring(pc.replace_substring(pc.ascii_lower(cells.filter(plain)), "d", "e"), mark, ".")
+            values[np.asarray(plain)] = np.asarray(pc.cast(texts, pa.float64()))
+            odd = pc.invert(pc.or_(plain, self._missing(cells)))
+            rows, rest = rows[np.asarray(odd)], cells.filter(odd)
+        texts, guess = rest.to_pylist(), ""
+        # A mark may separate thousands only if the user says so, or this column shows both.
+        grouped = self.options.decimal is not None or any("." in cell and "," in cell for cell in texts)
+        bracketed = []
+        for row, cell in zip(rows.tolist(), texts, strict=True):
+            if self.is_missing(cell):
+                continue
+            try:
+                values[row] = as_float(cell, mark, grouped)
+            except ValueError as error:
+                return Column(values, f"{locate(row)}: {error}")
+            if dress := undressed(cell)[1]:
+                guess = guess or f"{locate(row)}: {cell!r} {_GUESSES[dress]}, and so are others like it."
+                bracketed += [row] * (dress == "brackets")
+        if bracketed and (np.delete(values, bracketed) < 0).any():
+            cause = "has brackets, but the column's negative numbers have a minus sign"
+            return Column(values, f"{locate(bracketed[0])}: {cells[bracketed[0]].as_py()!r} {cause}.")
+        return Column(values, "", guess)
+
+    def _dates(self, cells: Any, locate: Locator) -> Column:
+        codes, distinct = _encoded(cells)
+        texts = ["" if self.is_missing(cell) else cell for cell in distinct]
+        try:
+            found = parse_dates(
+                texts, self.options.dayfirst, self.options.calendar, lambda code: locate(int((codes == code).argmax()))
+            )
+        except ValueError as error:
+            return Column(np.array(distinct, dtype=object)[codes], str(error))
+        return Column(found[codes])
+
+    def _labels(self, name: str, cells: Any) -> Column:
+        words = {cell.casefold() for cell in cells[:20].to_pylist()} - MISSING
+        if words <= {"true", "false"} and not self.options.keeps_as_text(name):
+            codes, distinct = _encoded(cells)
+            flags = [{"true": True, "false": False}.get(cell.casefold()) for cell in distinct]
+            if all(flag is not None or self.is_missing(cell) for flag, cell in zip(flags, distinct, strict=True)):
+                return Column(np.array(flags)[codes])
+        blank = pc.is_in(pc.utf8_lower(cells), pa.array(["", *self.options.missing_words], cells.type))
+        return Column(pc.if_else(blank, None, cells).to_pandas().array)
+
+
+def _encoded(cells: Any) -> tuple[Array, list[str]]:
+    distinct = pc.unique(cells)
+    return np.asarray(pc.index_in(cells, distinct)), distinct.to_pylist()

@@ -1,0 +1,108 @@
+"""Joining a design and its results on what names their runs, and never on the order of their rows."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from .._runtime.checks import warn
+from .._runtime.types import Array
+from .cells import may_name_an_id
+from .choosing import is_labelling, named_id
+from .runs import Request, Runs
+from .table import UNNAMED_INDEX, Table, counts_rows
+
+
+def id_key(label: Any) -> str:
+    """An id as it is compared: 7, 7.0 and "007" are one run, and neither letter case nor rounding counts."""
+    text = f"{label:.12g}" if isinstance(label, float) else str(label).strip().casefold()
+    return re.sub(r"^(-?)0*(\d+?)(?:\.0+)?$", r"\1\2", text)
+
+
+def _keyed(table: Table, names: Sequence[str]) -> pd.Index:
+    return pd.Index(["\t".join(map(id_key, row)) for row in table.frame[list(names)].itertuples(index=False)])
+
+
+def label_of(table: Table, names: Sequence[str], row: int) -> str:
+    return ", ".join(str(table.frame[name].iloc[row]) for name in names)
+
+
+def require_unique(table: Table, names: Sequence[str]) -> None:
+    for name in names:
+        table.require_filled(name)
+    if (repeated := _keyed(table, names).duplicated()).any():
+        row = int(repeated.argmax())
+        where = table.where(table.frame.index[row], names[0] if len(names) == 1 else None)
+        raise ValueError(f"{where}: the run id {label_of(table, names, row)} is repeated.")
+
+
+def own_keys(table: Table, request: Request) -> list[str]:
+    """A run's id in one table. Where a design was run under several scenarios, their labels are part of it."""
+    if request.run:
+        return [table.find(name) for name in request.run]
+    if (named := named_id(table)) is None:
+        if UNNAMED_INDEX in table.frame:
+            return [] if counts_rows(table.frame[UNNAMED_INDEX]) else [UNNAMED_INDEX]
+        return [name for name in table.names if may_name_an_id(name) and is_labelling(table.frame[name])][:1]
+    keys = [named]
+    for name in table.of_kind("bO"):
+        if len(set(_keyed(table, keys))) < len(set(_keyed(table, [*keys, name]))) and not table.frame[name].is_unique:
+            keys.append(name)
+    return keys if _keyed(table, keys).is_unique else [named]
+
+
+def _pairs(design: Table, results: Runs, request: Request) -> tuple[list[str], list[str]]:
+    """The columns of each to join on: their ids, else those that they share, else pandas's or R's row numbers."""
+    theirs, ours = results.table, own_keys(design, request)
+    shared = [name for name in design.names if theirs.has(name)]
+    named = list(results.keys) if len(results.keys) == 1 or request.run else own_keys(theirs, request)
+    if len(named) == 1 and named[0] in design.frame:
+        ours = ours if request.run or named[0] == UNNAMED_INDEX else named
+    elif len(named) == 1 and not (named[0] == UNNAMED_INDEX or may_name_an_id(named[0]) or request.run):
+        named = []
+    if len(named) == 1 and not ours and named != [UNNAMED_INDEX]:  # a column per run may be named by any labels
+        wanted = set(_keyed(theirs, named))
+        ours = [name for name in design.of_kind("O") if wanted <= set(_keyed(design, [name]))][:1]
+    if ours and len(ours) == len(named) and (request.run or _keyed(design, ours).is_unique or not shared):
+        return ours, named
+    if shared:
+        return shared, [theirs.find(name) for name in shared]
+    if UNNAMED_INDEX in design.frame and UNNAMED_INDEX in theirs.frame:
+        warn(f"{design.source} and {theirs.source} are joined on their unnamed first columns, which number the rows.")
+        return [UNNAMED_INDEX], [UNNAMED_INDEX]
+    raise ValueError(
+        f"{(theirs if ours else design).source} has no run id to join on, and rows are never joined by their order. "
+        "Add one, or set run."
+    )
+
+
+def joined(design: Table, results: Runs, request: Request) -> tuple[list[str], Array]:
+    """The design's keys, and for each of its rows that of the results, or −1."""
+    (ours, named), theirs = _pairs(design, results, request), results.table
+    require_unique(design, ours)
+    require_unique(theirs, named)
+    wanted, given = _keyed(design, ours), _keyed(theirs, named)
+    if (unknown := ~given.isin(wanted)).any():
+        raise ValueError(
+            f"{theirs.source} has {unknown.sum()} run(s) that {design.source} lacks, "
+            f"first {label_of(theirs, named, int(unknown.argmax()))}. They are joined on {ours}."
+        )
+    rows = given.get_indexer(wanted)
+    for name in (own for own in design.names if theirs.has(own) and own not in ours):
+        _warn_if_they_differ(design, theirs, name, rows)
+    return ours, rows
+
+
+def _warn_if_they_differ(design: Table, theirs: Table, name: str, rows: Array) -> None:
+    first, second = design.frame[name][rows >= 0], theirs.frame[theirs.find(name)].iloc[rows[rows >= 0]]
+    if first.dtype.kind in "iuf" and second.dtype.kind in "iuf":
+        differs = abs(first.to_numpy() - second.to_numpy()) > 1e-3 * first.abs().max()
+    else:
+        differs = first.map(id_key).to_numpy() != second.map(id_key).to_numpy()
+    if differs.any():
+        at = int(differs.argmax())
+        warn(
+            f"{design.where(first.index[at], name)}: it is {first.iloc[at]}, but {theirs.source} has {second.iloc[at]} "
+            "for the same run. The first is used."
+        )

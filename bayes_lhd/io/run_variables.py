@@ -1,0 +1,132 @@
+"""An ensemble from variables along a dimension of runs: curves, maps or several outputs."""
+
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._runtime.checks import warn
+from ..data.times import as_times
+from .cells import is_id_name, may_name_an_id
+from .frames import of_frame
+from .gaps import failure_codes, warn_of_code
+from .names import names_inputs, names_time
+from .runs import RUN, Request, Runs, curves
+from .sources import squeezed
+from .table import find_name
+
+# Beside a curve, a matrix with up to so many columns holds inputs, whatever its name.
+_MOST_INPUTS = 200
+
+
+def time_dimensions(data: xr.Dataset, time: str | None, source: str) -> list[Any]:
+    if time is None:
+        return [dim for dim in data.dims if names_time(dim) or data[dim].attrs.get("axis") == "T"]
+    return list(data[find_name({*data.dims, *data.variables}, time, source, "dimension")].dims)
+
+
+def with_time_coordinates(data: xr.Dataset, time: str | None) -> xr.Dataset:
+    """Times may be a variable along a dimension of another name."""
+    for name, own in data.variables.items():
+        is_time = str(name).casefold() == time.casefold() if time else names_time(name) or own.attrs.get("axis") == "T"
+        is_free = own.ndim == 1 and own.dims[0] not in data.coords and not is_id_name(str(own.dims[0]))
+        if is_time and is_free:
+            return data.swap_dims({own.dims[0]: name})
+    return data
+
+
+def run_dimension(data: xr.Dataset, request: Request, times: list[Any], source: str) -> Any:
+    if request.run:
+        dims = data[find_name({*data.dims, *data.variables}, request.run[0], source, "dimension")].dims
+    else:
+        free = [dim for dim in data.dims if dim not in times]
+        named = [dim for dim in free if is_id_name(str(dim).removesuffix("s")) or may_name_an_id(str(dim))]
+        counts = Counter(own.dims[0] for own in data.data_vars.values() if own.ndim == 1 and own.dims[0] in free)
+        dims = tuple(named or [dim for dim, count in counts.items() if count == max(counts.values())] or free)
+    if len(dims) != 1:
+        raise ValueError(f"{source}: which of the dimensions {dict(data.sizes)} counts the runs? Set run.")
+    return dims[0]
+
+
+def from_dataset(data: xr.Dataset, request: Request, source: str) -> Runs:
+    data = with_time_coordinates(data, request.time) if any(own.ndim > 1 for own in data.data_vars.values()) else data
+    data = squeezed(data, [dim for dim in data.dims if is_id_name(str(dim))])
+    times = time_dimensions(data, request.time, source)
+    run = run_dimension(data, request, times, source)
+    along = {str(name): own.transpose(run, ...) for name, own in data.data_vars.items() if run in own.dims}
+    names = [find_name(along, name, source, "variable") for name in request.value] or _the_output(along, times, source)
+    is_curve = len(names) == 1 and along[names[0]].ndim == 2 and along[names[0]].dims[1] in times
+    columns = {
+        str(name): own.values for name, own in data.variables.items() if own.dims == (run,) and name not in names
+    }
+    unused = []
+    for name, own in along.items():
+        if name not in names and _holds_inputs(own, times, is_curve):
+            labelled = own.dims[1] in own.coords
+            labels = own[own.dims[1]].values if labelled else [f"{name}{j}" for j in range(own.shape[1])]
+            columns |= dict(zip(map(str, labels), own.values.T, strict=True))
+        elif name not in names and own.ndim > 1:
+            unused.append(name)
+    if unused and not request.value:
+        warn(f"{source}: the variable(s) {unused} are neither inputs nor the output, and are left out.")
+    table = of_frame(pd.DataFrame(columns, pd.RangeIndex(data.sizes[run])), source)
+    keys = [table.find(name) for name in request.run if table.has(name)] or [str(run)] * (run in columns)
+    for name in names:
+        _check(along[name], source)
+    return Runs(table, _outputs([along[name] for name in names], is_curve, source), keys, is_curve)
+
+
+def _holds_inputs(variable: xr.DataArray, times: list[Any], beside_a_curve: bool = False) -> bool:
+    if variable.ndim != 2 or (dim := variable.dims[1]) in times:
+        return False
+    named = names_inputs(variable.name) or (names_inputs(dim) and dim != "x")
+    return named or variable[dim].dtype.kind in "OU" or (beside_a_curve and variable.shape[1] <= _MOST_INPUTS)
+
+
+def _the_output(along: dict[str, xr.DataArray], times: list[Any], source: str) -> list[str]:
+    found = [name for name, own in along.items() if own.ndim == 2 and own.dims[1] in times]
+    fields = [name for name, own in along.items() if own.ndim > 1]
+    found = found or [name for name in fields if not _holds_inputs(along[name], times)] or fields
+    if len(found) != 1:
+        raise ValueError(
+            f"{source} has the variables {found or list(along)} along the runs. Set value to the output(s)."
+        )
+    return found
+
+
+def _check(variable: xr.DataArray, source: str) -> None:
+    where = f"{source}, variable {variable.name!r}"
+    if variable.dtype.kind not in "biuf":
+        raise ValueError(f"{where}: it does not hold numbers.")
+    if (found := failure_codes(values := variable.values.reshape(len(variable), -1), False)) is not None:
+        rows = found.any(axis=1)
+        warn_of_code(
+            f"{where}, run {variable[variable.dims[0]].values[rows.argmax()]}", values[found][0], int(rows.sum())
+        )
+
+
+def _outputs(variables: list[xr.DataArray], is_curve: bool, source: str) -> Any:
+    first, run = variables[0], variables[0].dims[0]
+    if is_curve:
+        if (time := first.dims[1]) not in first.coords:
+            raise ValueError(f"{source}: the dimension {time!r} has no coordinate that gives the times. Set time.")
+        return curves(first.values, as_times(first[time].values), str(time), str(first.name), source)
+    if all(own.ndim == 1 for own in variables):
+        return pd.DataFrame({own.name: own.values.astype(float) for own in variables})
+    data = xr.Dataset({own.name: own.astype(float, copy=False) for own in variables})
+    data = data.drop_vars([name for name, own in data.coords.items() if run in own.dims]).rename({run: RUN})
+    dated = [name for name, own in data.indexes.items() if hasattr(own[0], "calendar")]
+    data = data.assign_coords({name: as_times(data[name].values) for name in dated})
+    return data[first.name] if len(variables) == 1 else data
+
+
+def has_fields(data: xr.Dataset | None, names: list[str], run: list[str] | None) -> bool:
+    """Whether the named variables, or all, include a map per run. A table would have a row for each of its cells."""
+    if data is None:
+        return False
+    runs = {dim for dim in data.dims if is_id_name(str(dim).removesuffix("s")) or dim in (run or ())}
+    times, asked = set(time_dimensions(data, None, "")), [name.casefold() for name in names]
+    chosen = [own for name, own in squeezed(data).data_vars.items() if not asked or str(name).casefold() in asked]
+    several = len(asked) > 1 and any(own.ndim > 1 for own in chosen)
+    return any(runs & set(own.dims) and (several or set(own.dims) - runs - times) for own in chosen)

@@ -1,0 +1,76 @@
+"""What the readers of each layout of an ensemble share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .options import ReadOptions
+from .table import Table
+
+RUN = "run"
+
+
+@dataclass(frozen=True)
+class Request:
+    """The names that the user gave, each list empty if none, and how to read a file."""
+
+    inputs: list[str]
+    run: list[str]
+    time: str | None
+    value: list[str]
+    options: ReadOptions
+
+    def claims(self, name: str) -> bool:
+        """Whether the user has named it as an input or an id."""
+        return name.casefold() in (str(own).strip().casefold() for own in (*self.inputs, *self.run))
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`table` has a row per run, and all that does not change within one; `Y` has the same rows.
+
+    Curves and named values are a table, and anything else is xarray's, with RUN as its first dimension.
+    The `keys` are the columns that are known to tell the runs apart.
+    """
+
+    table: Table
+    Y: Any
+    keys: Sequence[str] = ()
+    are_curves: bool = False
+
+
+def as_list(names: Any) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def curves(values: Any, times: Any, time_name: str, name: str | None, source: str) -> pd.DataFrame:
+    found = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(np.asarray(times, float), name=time_name))
+    if found.columns.has_duplicates:
+        raise ValueError(f"{source} has the time {found.columns[found.columns.duplicated()][0]:g} twice.")
+    found = found.sort_index(axis=1)
+    found.attrs = {"name": name} if name else {}
+    return found
+
+
+def side_by_side(each: dict[str, pd.DataFrame]) -> Any:
+    """One output's curves as they are, and several as a Dataset."""
+    if len(each) == 1:
+        return next(iter(each.values()))
+    return xr.Dataset({name: xr.DataArray(own.rename_axis(RUN)) for name, own in _on_common_times(each).items()})
+
+
+def _on_common_times(each: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    times = pd.Index(np.unique(np.concatenate([own.columns for own in each.values()])))
+    return {name: own.reindex(columns=times.rename(own.columns.name)) for name, own in each.items()}
+
+
+def at_rows(Y: Any, rows: Any, index: pd.Index) -> Any:
+    """A row of −1 is all NaN."""
+    if isinstance(Y, pd.DataFrame):
+        return Y.reset_index(drop=True).reindex(rows).set_axis(index)
+    numbered = Y.assign_coords({RUN: np.arange(Y.sizes[RUN])})
+    return numbered.reindex({RUN: rows}).assign_coords({RUN: index.to_numpy()})

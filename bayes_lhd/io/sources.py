@@ -1,0 +1,84 @@
+"""Any file as a table, or as variables along named dimensions."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from .._runtime.checks import warn
+from . import arrays
+from .cells import is_id_name
+from .containers import Content
+from .excel import read_excel
+from .frames import of_frame, read_parquet
+from .gaps import masked, with_codes_masked
+from .netcdf import open_netcdf
+from .options import ReadOptions
+from .table import Table
+from .text import read_text
+
+ARRAY_KINDS = ("npy", "npz", "mat")
+
+
+def table_of(content: Content, options: ReadOptions, wanted: Sequence[str] = ()) -> Table:
+    """With its missing values. The `wanted` columns may tell a netCDF file's group."""
+    data, kind, source = content
+    if kind in ("text", "excel"):
+        table = (read_text if kind == "text" else read_excel)(data, source, options)
+    elif kind == "parquet":
+        table = read_parquet(data, source)
+    elif kind in ARRAY_KINDS:
+        table = arrays.as_table(arrays.read_arrays(content), source)
+    else:
+        table = _flattened(_along(open_netcdf(data, source, options, list(wanted)), wanted), source)
+    return with_codes_masked(table, options.missing_numbers)
+
+
+def dataset_of(
+    content: Content, options: ReadOptions, wanted: Sequence[str], time: str | None, of_one_run: bool = False
+) -> xr.Dataset | None:
+    """None for a kind of file that holds only a table."""
+    if content.kind == "netcdf":
+        data = open_netcdf(content.data, content.source, options, list(wanted))
+    elif content.kind in ARRAY_KINDS:
+        data = arrays.as_dataset(arrays.read_arrays(content), time, content.source, of_one_run)
+    else:
+        return None
+    codes = options.missing_numbers
+    return data.assign({name: own.copy(data=masked(own.values, codes)) for name, own in data.data_vars.items()})
+
+
+def squeezed(data: xr.Dataset, keep: Sequence[object] = ()) -> xr.Dataset:
+    """Without dimensions of size one, unless they are all that it has."""
+    single = [dim for dim, size in data.sizes.items() if size == 1 and dim not in keep]
+    return data.squeeze(single, drop=True) if len(single) < len(data.sizes) else data
+
+
+def units_of(data: xr.Dataset) -> dict[str, str]:
+    return {str(name): str(own.attrs["units"]) for name, own in data.variables.items() if "units" in own.attrs}
+
+
+def _along(data: xr.Dataset, wanted: Sequence[str]) -> xr.Dataset:
+    """Without the dimensions that no wanted variable has, along which each of its rows would only be repeated."""
+    known = {str(name).casefold(): own for name, own in data.variables.items()}
+    if not all(name.casefold() in known for name in wanted):
+        return data
+    used = {dim for name in wanted for dim in known[name.casefold()].dims}
+    return data.drop_dims([dim for dim, size in data.sizes.items() if used and dim not in used and size > 1])
+
+
+def _is_one_table(data: xr.Dataset) -> bool:
+    return bool(data.sizes) and any(set(own.dims) == set(data.sizes) for own in data.variables.values())
+
+
+def _flattened(data: xr.Dataset, source: str) -> Table:
+    """A row per point of the variables' dimensions."""
+    data = data if _is_one_table(data) else squeezed(data)
+    if not _is_one_table(data):
+        runs = [dim for dim in data.sizes if is_id_name(str(dim))]
+        if len(runs) != 1 or not any(own.dims == (runs[0],) for own in data.data_vars.values()):
+            raise ValueError(f"{source} is not one table: no variable spans all its dimensions {dict(data.sizes)}.")
+        others = [name for name, own in data.data_vars.items() if set(own.dims) - set(runs)]
+        warn(f"{source}: the variable(s) {others} have other dimensions than {runs[0]!r}, and are left out.")
+        data = data.drop_dims(set(data.sizes) - set(runs))
+    counters = [dim for dim, size in data.sizes.items() if dim not in data.coords and 1 in (size, len(data.sizes))]
+    return of_frame(data.to_dataframe().reset_index().drop(columns=counters), source, units_of(data))

@@ -1,0 +1,115 @@
+"""Curves from a table with a row per run, and a column per time."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._runtime.checks import warn
+from ..data.times import as_times
+from .cells import as_float, decimal_mark, number_text
+from .dates import looks_like_date, parse_dates
+from .runs import Request, Runs, curves, side_by_side
+from .table import Table
+
+# R turns 2100 into X2100 and a date's dashes into dots, and people write y2100, t_5 or slr_2100_cm.
+_PREFIXED_DATE = re.compile(r"(\D+)(\d{4}[-._]\d\d[-._]\d\d)()")
+_PREFIXED_NUMBER = re.compile(r"(.*?[^\d.]|\D+\.|)(\d+(?:\.\d+)?)(\D*)")
+_TIME_WORD = re.compile(r"(?i:time|year|yr|step|day|month|hour)\W*_?|t[_ =]+")
+
+
+@dataclass
+class Series:
+    """The columns that share the `words` around their times."""
+
+    words: str
+    times: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return re.sub(r"^[\W_]+|[\W_]*…$", "", self.words).replace("…", "").replace("__", "_")
+
+    @property
+    def is_surely_times(self) -> bool:
+        years = all(1000 <= time < 10_000 for time in self.times.values())
+        return years or self.words == "…" or bool(_TIME_WORD.fullmatch(self.words.partition("…")[0]))
+
+    @property
+    def is_counted(self) -> bool:
+        """As inputs are: x1, x2, x3."""
+        times = sorted(self.times.values())
+        return times[0] in (0, 1) and bool((np.diff(times) == 1).all())
+
+    def __str__(self) -> str:
+        names = list(self.times)
+        return f"{names[0]!r} to {names[-1]!r}"
+
+
+def series_in(table: Table, request: Request) -> list[Series]:
+    names, options = [name for name in table.names if not request.claims(name)], request.options
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in names:
+        if number_text(name) is not None or looks_like_date(name):
+            found["…"][name] = name
+        elif parts := _PREFIXED_DATE.fullmatch(name):
+            found[f"{parts[1]}…"][name] = re.sub("[._]", "-", parts[2])
+        elif parts := _PREFIXED_NUMBER.fullmatch(name):
+            found[f"{parts[1]}…{parts[3]}"][name] = parts[2]
+
+    def times(words: str, texts: list[str]) -> list[float]:
+        where = f"{table.source}, header"
+        if all(map(looks_like_date, texts)):
+            return as_times(parse_dates(texts, options.dayfirst, options.calendar, lambda _: where)).tolist()
+        mark = (options.decimal or decimal_mark(texts) or ".") if words == "…" else "."
+        try:
+            return [as_float(text, mark, options.decimal is not None) for text in texts]
+        except ValueError as error:
+            raise ValueError(f"{where}: {error}") from None
+
+    several = {words: own for words, own in found.items() if len(own) > 1}
+    return [
+        Series(words, dict(zip(own, times(words, list(own.values())), strict=True))) for words, own in several.items()
+    ]
+
+
+def named_by(found: list[Series], value: list[str]) -> list[Series]:
+    """Empty unless each name is a series'. Its own letter case comes first, since T may stand beside t."""
+
+    def one(name: str) -> list[Series]:
+        key = name.strip(" _.-=")
+        exact = [own for own in found if key in (own.name, own.words.partition("…")[0].strip(" _.-="))]
+        return exact or [own for own in found if own.name.casefold() == key.casefold()]
+
+    each = [one(name) for name in value]
+    return [own[0] for own in each] if all(len(own) == 1 for own in each) else []
+
+
+def _the_output(found: list[Series], request: Request, source: str) -> Series:
+    bare, sure = [own for own in found if own.words == "…"], [own for own in found if own.is_surely_times]
+    likely = bare or sure or [own for own in found if not own.is_counted] or found
+    if len(likely) > 1 or len(request.value) > 1:
+        raise ValueError(
+            f"{source}: the columns {' or '.join(map(str, likely))} could be the output's times. "
+            f"Set value to one of {[own.name for own in likely]}, or set inputs."
+        )
+    if not (sure or request.inputs):
+        warn(f"{source}: the columns {likely[0]} are taken as the output's times. If they are inputs, set inputs.")
+    return likely[0]
+
+
+def from_wide(table: Table, found: list[Series], request: Request) -> Runs:
+    chosen = named_by(found, request.value) or [_the_output(found, request, table.source)]
+    longest, each = max(len(own.times) for own in chosen), {}
+    others = [own for own in found if own not in chosen and own.is_surely_times and 2 * len(own.times) >= longest]
+    if others and not request.inputs:
+        warn(
+            f"{table.source}: the columns {' and '.join(map(str, others))} look like another output, and are left out."
+        )
+    for own, name in zip(chosen, request.value or [""], strict=True):
+        values = table.use(list(own.times))
+        values.require_numbers(values.names)
+        each[name] = curves(values.frame, list(own.times.values()), "time", name, table.source)
+    outputs = {name for own in (*chosen, *others) for name in own.times}
+    rest = table.with_frame(table.frame[[name for name in table.frame.columns if name not in outputs]])
+    return Runs(rest, side_by_side(each), are_curves=len(each) == 1)

@@ -1,0 +1,110 @@
+"""A table as a file of the kind that its suffix names."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+import xarray as xr
+
+from .._runtime.files import replacing, require_writable
+
+STANDARD_OUTPUT = ("-", "/dev/stdout")
+_PACKED = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip"}
+_BINARY = {".xlsx": "excel", ".parquet": "parquet", ".pq": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}
+_NOT_WRITTEN = (".xls", ".xlsm", ".ods", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".pkl", ".feather", ".zarr", ".zst")
+_EXCEL_ROWS = 2**20 - 1
+
+
+def _suffixes(path: str) -> tuple[str, str]:
+    """The format's, and any that packs it."""
+    name = Path(path.lower())
+    return (name.with_suffix("").suffix, name.suffix) if name.suffix in _PACKED else (name.suffix, "")
+
+
+def require_table_path(path: str) -> None:
+    suffix, packing = _suffixes(path)
+    if suffix in _NOT_WRITTEN or (packing and suffix in _BINARY):
+        raise ValueError(f"Cannot write {path}. End it in .csv, .tsv, .csv.gz, .json, .xlsx, .parquet or .nc.")
+    require_writable(path)
+
+
+def write_table(table: pd.DataFrame, path: str, along: list[str] | None = None) -> None:
+    """In netCDF, the columns `along` become dimensions."""
+    (suffix, packing), kind = _suffixes(path), _BINARY.get(_suffixes(path)[0])
+    if kind == "excel" and len(table) > _EXCEL_ROWS:
+        raise ValueError(f"Cannot write {path}: a sheet holds {_EXCEL_ROWS:,} rows, and there are {len(table):,}.")
+    with replacing(path) as stream:
+        packed: Any = {"method": _PACKED[packing]} if packing else None
+        if packing == ".zip":
+            packed["archive_name"] = Path(path).stem + ".csv" * (not suffix)
+        if kind == "excel":
+            _write_excel(table, stream)
+        elif kind == "parquet":
+            table.astype(dict.fromkeys(_texts(table), str)).to_parquet(stream, index=False)
+        elif kind == "netcdf":
+            _as_dataset(table, along or []).to_netcdf(image := _Kept(), engine="h5netcdf")
+            stream.write(image.getvalue())
+        elif suffix == ".json":
+            table.to_json(stream, orient="records", double_precision=15, compression=packed)
+        else:
+            safe = _for_sheets(table)
+            labels = (label for name in _texts(safe) for label in safe[name].unique())
+            # Excel reads UTF-8 only after a byte-order mark.
+            encoding = "utf-8" if "".join([*safe.columns, *labels]).isascii() else "utf-8-sig"
+            safe.to_csv(
+                stream, sep="\t" if suffix == ".tsv" else ",", index=False, encoding=encoding, compression=packed
+            )
+
+
+def print_table(table: pd.DataFrame) -> None:
+    _for_sheets(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+    sys.stdout.flush()
+
+
+class _Kept(io.BytesIO):
+    """The netCDF writer needs to read back what it wrote, and may close it."""
+
+    def close(self) -> None:
+        pass
+
+
+def _texts(table: pd.DataFrame) -> list[str]:
+    return [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
+
+
+def _as_text_cell(value: Any) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    text = "" if pd.isna(value) else str(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+
+
+def _for_sheets(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{name: table[name].map(_as_text_cell) for name in _texts(table)}).rename(
+        columns=_as_text_cell
+    )
+
+
+def _write_excel(table: pd.DataFrame, stream: BinaryIO) -> None:
+    with pd.ExcelWriter(stream, engine="openpyxl") as book:
+        table.to_excel(book, index=False)
+        for row in next(iter(book.sheets.values())).iter_rows():
+            for cell in (own for own in row if own.data_type == "f"):
+                cell.data_type = "s"
+
+
+def _as_dataset(table: pd.DataFrame, along: list[str]) -> xr.Dataset:
+    """The rows come point by point, each with all its places. What does not change within a point has no more axes."""
+    table = table.astype(dict.fromkeys(_texts(table), str)).rename(columns=lambda name: name.replace("/", "_"))
+    table = table.astype(dict.fromkeys(_texts(table), object))
+    along = [name.replace("/", "_") for name in along]
+    size = len(table[along].drop_duplicates()) if along else 1
+    points = pd.Series(range(len(table))) // size
+    dims = [next(name for name in ("point", "point_", "point__") if name not in table), *along]
+    before = list(table.columns[: table.columns.get_loc(along[0])] if along else table.columns)
+    data = xr.Dataset({name: (dims[0], table[name].to_numpy()[::size]) for name in before})
+    if along:
+        rest = table.drop(columns=before).assign(**{dims[0]: points.to_numpy()}).set_index(dims).to_xarray()
+        data = data.merge(rest.squeeze(dims[0]) if not before else rest).drop_vars(dims[0])
+    return data

@@ -1,0 +1,130 @@
+"""What goes in and comes out, and in whose words."""
+
+import json
+import os
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayes_lhd as bl
+from bayes_lhd.cli import predicting
+from bayes_lhd.cli.wording import with_flags
+
+
+@pytest.fixture
+def new(run, gp):
+    gp.save("m")
+    table = pd.DataFrame({"case": ["=a", "b", "c"], "speed": [0.25, 0.5, 0.75], "load": [0.5, 0.25, 0.75]})
+    table.to_csv("new.csv", index=False)
+    return table
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"),
+    [
+        ("xlsx", b"PK"),
+        ("parquet", b"PAR1"),
+        ("nc", b"\x89HDF"),
+        ("csv.gz", b"\x1f\x8b"),
+        ("tsv", b"case\t"),
+        ("zip", b"PK"),
+    ],
+)
+def test_the_suffix_sets_the_format_and_ids_are_kept(run, gp, new, suffix, start):
+    assert run(f"predict m new.csv -o p.{suffix}")[0] == 0 and Path(f"p.{suffix}").read_bytes().startswith(start)
+    found = bl.read_table(f"p.{suffix}")
+    assert found["case"].str.lstrip("'").tolist() == new["case"].tolist()
+    np.testing.assert_allclose(found["mean"], gp.predict(new))
+
+
+@pytest.mark.parametrize("name", ["-", "/dev/stdout"])
+def test_standard_output_has_its_usual_names(run, new, name):
+    assert run(f"predict m new.csv -o {name}")[1] == run("predict m new.csv")[1] and not Path("-").exists()
+
+
+def test_a_row_that_lacks_an_input_is_dropped_or_kept_on_request(run, new):
+    new.assign(load=[0.5, None, 0.75]).to_csv("new.csv", index=False)
+    assert "line 3, column 'load'" in (complaint := run("predict m new.csv")[2]) and "--missing drop" in complaint
+    assert [row["case"] for row in json.loads(run("predict m new.csv --missing drop --json")[1])] == ["=a", "c"]
+    assert json.loads(run("predict m new.csv --missing keep --json")[1])[1]["mean"] is None
+
+
+def test_a_folder_that_refuses_is_found_before_the_fit(run, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(Path, "touch", refuse)
+    monkeypatch.setattr(bl.LHDGP, "fit", lambda *_: pytest.fail("the fit began"))
+    assert re.search(r"Cannot write m: the folder .* refuses", run("fit train.csv --target drag -o m")[2])
+
+
+def test_a_tilde_is_the_home_folder(run, new, monkeypatch):
+    monkeypatch.setenv("HOME", os.getcwd())
+    assert run("predict ~/m ~/new.csv -o ~/p.csv")[0] == 0 and Path("p.csv").exists()
+
+
+def test_fit_takes_several_targets_and_failure_codes_and_says_which_inputs_it_took(run):
+    table = pd.read_csv("train.csv").set_axis(["speed", "load", "drag"], axis=1)[:20]
+    table = table.assign(lift=table["speed"] * table["load"], eval_id=range(1, 21), log="fine")
+    table.loc[4, "drag"], table.loc[7, "lift"] = -999, -1e30
+    table.to_csv("runs.csv", index=False)
+    status, _, told = run("fit runs.csv --target lift,DRAG --missing-values -999,-1e30 --missing drop -o m")
+    assert status == 0 and "18 runs" in told and "2 input(s): speed, load" in told and "['log']" in told
+    assert bl.load("m").outputs_.tolist() == ["lift", "drag"]
+    told = run("fit runs.csv --target drag --inputs speed,load --kernel matern32 -o m")[2]
+    assert told.count("failed run") == 1 and "line 6, column 'drag'" in told and "--missing-values -999" in told
+
+
+def test_maps_go_from_netcdf_to_netcdf(run):
+    for name, count, seed in (("runs", 10, 0), ("test", 8, 1)):
+        X, Y = bl.datasets.toy_ice_maps(count, seed)
+        Y[:, 10:30:7, 10:20:5].to_dataset(name="speed").assign(X.to_xarray()).to_netcdf(f"{name}.nc")
+    assert run("fit runs.nc --target speed -o m")[0] == run("predict m test.nc -o p.nc")[0] == 0
+    with xr.open_dataset("p.nc") as found:
+        assert found["mean"].dims == ("point", "y", "x") and found[X.columns[0]].dims == ("point",)
+        np.testing.assert_allclose(found["mean"], bl.load("m").predict(X))
+    assert run("project m --draws 64 -o q.nc")[0] == 0 and bl.read_table("q.nc").shape == (6, 7)
+    assert json.loads(run("check m test.nc --json")[1])["runs"] == 8
+
+
+def test_no_librarys_warning_gets_out(run, new, monkeypatch):
+    def load(path):
+        warnings.warn("a library's own business", UserWarning, stacklevel=1)
+        return bl.load(path)
+
+    monkeypatch.setattr(predicting, "load", load)
+    new.assign(speed=50).to_csv("new.csv", index=False)
+    told = run("predict m new.csv")[2]
+    assert "far outside" in told and "business" not in told
+
+
+def test_every_option_that_a_reader_names_becomes_a_flag():
+    package = Path(bl.__file__).parent
+    source = " ".join(path.read_text(encoding="utf-8") for path in package.glob("io/*.py"))
+    advice = set(re.findall(r"\b[Ss]et [a-z_]+\b(?: to '\w+')?", source))
+    assert len(advice) > 10 and [own for own in advice if not re.match(r"[Ss]et --[a-z-]+", with_flags(own))] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("fit train.csv --target drag -o m --kernel rbf", "--kernel must be one of 'auto', .*'gaussian'; got"),
+        ("fit train.csv --target drag -o m --seed -1", "--seed must be a whole number of at least 0; got"),
+        ("fit train.csv --target drag -o m --encoding x", "--encoding x is not"),
+        ("fit train.csv --series -o m", "Set --time, or set --target"),
+        ("predict m new.csv --level 95", "--level must"),
+        ("predict m new.csv -o p.xls", "End it in .csv"),
+        ("check m --folds 1", "--folds must"),
+        ("suggest m -n 0", "--runs must"),
+        ("project m --quantiles 5,95", "--quantiles must"),
+        ("sobol m --times 2100", "--times needs a model of curves"),
+    ],
+)
+def test_mistakes_are_told_in_flags(run, new, command, words):
+    status, _, told = run(command)
+    assert status == 2 and re.search(words, told)
