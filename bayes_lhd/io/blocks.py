@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from .._runtime.types import Array
-from .cells import MISSING
 from .columns import Spelling
 from .layout import Layout
 from .lines import WHITESPACE, split_lines
@@ -20,6 +19,8 @@ from .lines import WHITESPACE, split_lines
 _BLOCK_BYTES, _BLOCK_ROWS = 2**21, 500
 # An irregular block is cut into so many parts, down to this size, so that one comment slows only its own part.
 _PARTS, _SMALL = 8, 2**14
+# Arrow keeps a copy for each column, so the rarer words wait for the text's own parser.
+_USUAL_GAPS = {"", "NA", "NaN", "nan", "N/A"}
 _MARKS = (b"#", b"!", b"%", b"//", b"HDR")
 _BLANKS = " \t\xa0\u2009\u202f\u3000\u200b\ufeff"
 
@@ -33,12 +34,13 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class BlockReader:
-    """`numeric` marks the columns to try as plain numbers."""
+    """`numeric` marks the columns to try as plain numbers, and `gaps` has the file's words for a missing one."""
 
     layout: Layout
     delimiter: str
     spelling: Spelling
     numeric: list[bool]
+    gaps: set[str]
     source: str
 
     def blocks(self, content: bytes) -> Iterator[Block]:
@@ -51,7 +53,7 @@ class BlockReader:
     def _parts(self, content: bytes, start: int, line: int, size: int) -> Iterator[Block]:
         while start < len(content):
             part = content[start : _end_of_block(content, start, size)]
-            count = part.count(b"\n") + (not part.endswith(b"\n"))
+            count = count_line_ends(part) + (not part.endswith(b"\n"))
             if block := self._regular(part, line, count):
                 yield block
             elif size > _SMALL and count > _PARTS:
@@ -63,9 +65,7 @@ class BlockReader:
     @cached_property
     def _conversions(self) -> list[Any]:
         """With the numbers as such, and then with every column as text."""
-        words = MISSING | self.spelling.options.missing_words
-        cased = {own for word in words for own in (word, word.upper(), word.title())} | {"NaN", "-NaN"}
-        gaps = [pad + own for own in cased for pad in ("", " ")]
+        gaps = [pad + own for own in _USUAL_GAPS | self.gaps for pad in ("", " ")]
         typed = {str(j): pa.float64() if own else pa.string() for j, own in enumerate(self.numeric)}
         return [
             pyarrow.csv.ConvertOptions(column_types=types, decimal_point=self.spelling.decimal or ".", null_values=gaps)
@@ -114,6 +114,14 @@ class BlockReader:
         return Block(np.array([row.number for row in rows], dtype=int), columns)
 
 
+def count_line_ends(content: bytes) -> int:
+    """Several times as fast as `bytes.count`."""
+    codes = np.frombuffer(content, np.uint8)
+    return sum(
+        int(np.count_nonzero(codes[at : at + _SMALL * 8] == ord("\n"))) for at in range(0, len(codes), _SMALL * 8)
+    )
+
+
 def unreadable(source: str, error: csv.Error) -> ValueError:
     return ValueError(f"{source} is not a readable table: {error}. Look for an unclosed quote.")
 
@@ -121,7 +129,7 @@ def unreadable(source: str, error: csv.Error) -> ValueError:
 def _end_of_block(content: bytes, start: int, size: int) -> int:
     """After a line's end that lies outside quotes, if one is near."""
     end = content.find(b"\n", start + size) + 1 or len(content)
-    later, inside = end, content.count(b'"', start, end) % 2
+    later, inside = end, content.find(b'"', start, end) >= 0 and content.count(b'"', start, end) % 2
     while inside and later < min(end + _SMALL, len(content)):
         following = content.find(b"\n", later) + 1 or len(content)
         later, inside = following, (inside + content.count(b'"', later, following)) % 2

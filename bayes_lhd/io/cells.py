@@ -30,7 +30,7 @@ _GROUPED = {
 }
 _BRACKETED = re.compile(r"\(([\d.,]+)\)")
 _PERCENT = re.compile(r"(.*\d)\s?%")
-_SNIFFED_CELLS = 2000
+_SNIFFED_CELLS, _CLEAR_LEAD = 2000, 100
 
 # Names the cell at a row, for a message.
 Locator = Callable[[int], str]
@@ -86,8 +86,12 @@ def decimal_evidence(cell: str) -> str | None:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str = "") -> str | None:
-    marked = list(islice((cell for cell in cells if "." in cell or "," in cell), _SNIFFED_CELLS))
-    votes = Counter(map(decimal_evidence, marked))
+    marked, votes = [], Counter[str | None]()
+    for cell in islice((cell for cell in cells if "." in cell or "," in cell), _SNIFFED_CELLS):
+        marked.append(cell)
+        votes[decimal_evidence(cell)] += 1
+        if abs(votes["."] - votes[","]) > _CLEAR_LEAD:
+            break
     if votes["."] or votes[","]:
         return "," if votes[","] > votes["."] else "."
     # Semicolons go with decimal commas, so only there is "1,234" more likely a decimal.

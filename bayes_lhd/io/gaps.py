@@ -25,8 +25,7 @@ def masked(values: Array, codes: Sequence[float]) -> Array:
 def with_codes_masked(table: Table, codes: Sequence[float]) -> Table:
     if not codes:
         return table
-    numeric = set(table.of_kind("iuf"))
-    columns = {name: masked(own.to_numpy(), codes) if name in numeric else own for name, own in table.frame.items()}
+    columns = dict(table.frame.items()) | {name: masked(own, codes) for name, own in table.numbers.items()}
     return table.with_frame(pd.DataFrame(columns, table.frame.index, copy=False))
 
 
@@ -48,7 +47,7 @@ def warn_of_code(where: str, code: Any, count: int) -> None:
 
 
 def warn_of_failure_codes(table: Table, infinite_too: bool = False) -> None:
-    each = ((name, failure_codes(table.frame[name].to_numpy(), infinite_too)) for name in table.of_kind("iuf"))
+    each = ((name, failure_codes(own, infinite_too)) for name, own in table.numbers.items())
     if found := {name: own for name, own in each if own is not None}:
         name = next(iter(found))
         label, rows = table.frame.index[found[name].argmax()], np.any(list(found.values()), axis=0)
@@ -59,10 +58,10 @@ def gaps_in(table: Table, text_too: bool, infinite_too: bool) -> dict[str, Array
     """By each column that has any."""
     found = {}
     for name in table.of_kind("fMmbO" if text_too else "fM"):
-        column = table.frame[name]
-        gaps = (
-            ~np.isfinite(column.to_numpy()) if infinite_too and column.dtype.kind == "f" else column.isna().to_numpy()
-        )
+        if (values := table.numbers.get(name)) is None:
+            gaps = table.frame[name].isna().to_numpy()
+        else:
+            gaps = ~np.isfinite(values) if infinite_too else np.isnan(values)
         if gaps.any():
             found[name] = gaps
     return found

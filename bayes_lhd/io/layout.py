@@ -15,8 +15,8 @@ from .options import ReadOptions
 _BODY_ROWS = 20
 # A header in a comment is looked for first among so many lines above the data.
 _NEAR = 3
-# A wide table is judged by so many of its columns.
-_SOME_COLUMNS = 60
+# A wide table is judged by so many columns at each end.
+_SOME_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,14 @@ class _Head:
         return full[len(full) // 2 :][:_BODY_ROWS]
 
     @cached_property
+    def judged(self) -> list[int]:
+        return [j for j in range(self.width) if min(j, self.width - 1 - j) < _SOME_COLUMNS]
+
+    @cached_property
     def valued(self) -> list[int]:
-        """The columns of numbers or dates."""
-        columns = ([cell for cell in own if not self.is_gap(cell)] for own in zip(*self.body, strict=True))
-        return [j for j, own in enumerate(columns) if 2 * sum(map(is_value, own)) > len(own)]
+        """Those of numbers or dates, among the columns that are `judged`."""
+        columns = {j: [cells[j] for cells in self.body if not self.is_gap(cells[j])] for j in self.judged}
+        return [j for j, own in columns.items() if 2 * sum(map(is_value, own)) > len(own)]
 
     def is_gap(self, cell: str) -> bool:
         return is_missing(cell) or cell.casefold() in self.options.missing_words
@@ -95,7 +99,7 @@ class _Head:
     def has_a_label(self, row: Row) -> bool:
         """Whether its text is like that of the runs below it, as a failed run's is."""
         below = [own.cells for own in self.plain if own.number > row.number and len(own.cells) == self.width]
-        texts = sorted(set(range(self.width)) - set(self.valued))[:_SOME_COLUMNS]
+        texts = sorted(set(self.judged) - set(self.valued))
         filled = [j for j in texts if len(row.cells) == self.width and not is_missing(row.cells[j])]
         numbered = any(any(map(str.isdigit, row.cells[j])) for j in filled)
         return numbered and all(resembles(row.cells[j], [cells[j] for cells in below]) for j in filled)
@@ -159,8 +163,10 @@ class _Head:
     def _names_times(self, rows: list[Row], has_a_header: bool) -> bool:
         """Whether the first row of mostly values is a wide table's header."""
         (number, cells, _), below = rows[0], [row.cells for row in rows[1:] if len(row.cells) == self.width]
-        if has_a_header or sum(map(is_value, cells)) < 2 or not below:
+        if has_a_header or sum(map(is_value, cells)) < 2:
             return False
+        if not below:
+            return any(map(is_id_name, cells))
         cells = ["", *cells] if len(cells) == self.width - 1 and self._names_all(rows[0]) else cells
         words = [j for j, cell in enumerate(cells) if not is_value(cell) and not self.is_gap(cell)]
         names = sorted(set(words) & set(self.valued))

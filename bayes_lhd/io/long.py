@@ -24,7 +24,10 @@ def times_in(table: Table, time: str) -> Array:
 
 
 def from_columns(table: Table, time: str, request: Request) -> Runs:
-    names = [name for name in table.names if name != time]
+    texts = [name for name in table.of_kind("O") if name not in (time, UNNAMED_INDEX)]
+    if texts:
+        warn(f"{table.source}: the column(s) {texts} hold text, and are no runs.")
+    names = [name for name in table.names if name not in (time, *texts)]
     values = table.use(names)
     values.require_numbers(names)
     Y = curves(values.frame.T, times_in(table, time), time, next(iter(request.value), None), table.source)
@@ -67,7 +70,8 @@ def _the_output(table: Table, changing: list[str]) -> list[str]:
     numeric = [name for name in changing if name in table.of_kind("iuf")]
     if len(numeric) != 1:
         raise ValueError(
-            f"{table.source}: the output must be the one column that changes within a run, but {numeric} do. Set value."
+            f"{table.source}: the output must be the one column that changes within a run, "
+            f"but {numeric or 'none'} do. Set value."
         )
     return numeric
 

@@ -78,6 +78,11 @@ class Table:
         """Less any unnamed index."""
         return [name for name in self.frame.columns if name != UNNAMED_INDEX]
 
+    @cached_property
+    def numbers(self) -> dict[str, Array]:
+        """The numeric columns, which a wide table gives far more quickly this way."""
+        return {name: own.to_numpy() for name, own in self.frame.items() if own.dtype.kind in "iuf"}
+
     def of_kind(self, kinds: str) -> list[str]:
         return [name for name, dtype in self.frame.dtypes.items() if dtype.kind in kinds]
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._runtime.types import Array
-from .blocks import BlockReader, unreadable
+from .blocks import BlockReader, count_line_ends, unreadable
 from .cells import decimal_mark, is_id_name
 from .columns import Spelling
 from .decoding import as_utf8
@@ -23,8 +23,8 @@ from .table import Column, Table
 from .vectors import with_vectors_spread
 
 # The layout is judged by so many lines, or by fewer if they are long.
-_SNIFFED_LINES, _LEAST_LINES, _SNIFFED_BYTES = 300, 8, 2**17
-_SAMPLED_ROWS = 20
+_SNIFFED_LINES, _LEAST_LINES, _SNIFFED_BYTES = 300, 8, 2**14
+_SAMPLED_ROWS, _SAMPLED_CELLS = 20, 20_000
 
 
 def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
@@ -41,12 +41,14 @@ def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
     layout = find_layout(rows, options, delimiter, source, any(line.startswith('"') for line in head[:5]))
     sample = [layout.cells(row, source) for row in rows[:-1] or rows if layout.is_data(row)]
     spelling = Spelling(options, options.decimal or decimal_mark((c for row in sample for c in row), delimiter))
-    some = list(zip(*sample[:: 1 + len(sample) // _SAMPLED_ROWS], strict=True)) or [()] * len(layout.names)
+    step = 1 + max(len(sample) // _SAMPLED_ROWS, len(sample) * len(layout.names) // _SAMPLED_CELLS)
+    some = list(zip(*sample[::step], strict=True)) or [()] * len(layout.names)
     numeric = [
         not is_id_name(name) and spelling.kind(name, cells) == "number"
         for name, cells in zip(layout.names, some, strict=True)
     ]
-    body = _Body(BlockReader(layout, delimiter, spelling, numeric, source), content)
+    gaps = {cell for row in sample for cell in row if spelling.is_missing(cell)}
+    body = _Body(BlockReader(layout, delimiter, spelling, numeric, gaps, source), content)
     if spelling.decimal is None and decimal_mark(body.cells_with_commas(), delimiter) == ",":  # shown only further down
         body = _Body(replace(body.reader, spelling=replace(spelling, decimal=",")), content)
     return Table.of(layout.names, map(body.column, range(len(numeric))), body.lines, source, "line", layout.units)
@@ -72,7 +74,7 @@ class _Body:
     """Every block's cells. Plain numbers go straight to their place, and text waits with its first row's."""
 
     def __init__(self, reader: BlockReader, content: bytes) -> None:
-        self.reader, most, count = reader, content.count(b"\n") + 1, 0
+        self.reader, most, count = reader, count_line_ends(content) + 1, 0
         most = min(most, len(content) // max(sum(map(bool, reader.layout.names)), 2) + 1)  # blank lines hold nothing
         require_room_for_values(most * len(reader.numeric), reader.source)
         self.values: list[Any] = [np.empty(most) if own else None for own in reader.numeric]

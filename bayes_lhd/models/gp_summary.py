@@ -51,6 +51,7 @@ def category_facts(inputs: Inputs) -> dict[str, str]:
 def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -> dict[str, Any]:
     problem, posterior, space = state.problem, state.posterior, state.problem.runs.space
     sizes = [len(fit.subsample.index) for fit in state.members]
+    span = " to ".join(f"{size:,}" for size in sorted({min(sizes), max(sizes)}))
 
     def listed(mask: Array) -> str:
         return ", ".join(np.array(problem.inputs.names)[mask]) or "none"
@@ -59,7 +60,7 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
     facts = {
         "runs": f"{len(problem.runs):,} of {space.n_inputs} input(s)",
         **category_facts(problem.inputs),
-        "subsamples": f"{len(sizes)}, each of {' to '.join(f'{size:,}' for size in sorted({min(sizes), max(sizes)}))} runs",
+        "subsamples": f"{len(sizes)}, each of {span} runs",
         "kernel": state.kernel_name if isinstance(state.kernel_name, str) else "the user's",
         "trend": space.trend if isinstance(space.trend, str) else "the user's",
         "n_neighbors": posterior.conditioner.n_neighbors,

@@ -13,7 +13,7 @@ from ..protocol import as_emulator
 from .asking import across, label_levels, slice_through
 from .style import BLUE, COLOUR_MAP, ORANGE, axes, legend, line_style, text
 
-_NAMED_LEVELS = 8
+_NAMED_LEVELS, _UNEVEN = 8, 4
 
 
 def _at_time(table: pd.DataFrame, t: Any) -> tuple[pd.DataFrame, str]:
@@ -81,8 +81,8 @@ def sobol(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
         ax.barh(rows, table[kind], 0.4, color=colour, label=label)
         ax.hlines(rows, table[f"{kind}_low"], table[f"{kind}_high"], color="black", linewidth=1)
     ax.set_yticks(range(len(table)), [text(name) for name in table.index])
-    ax.invert_yaxis()
-    return legend(ax)
+    ax.set_ylim(len(table) + 0.2, -0.6)  # which leaves the legend a row of its own
+    return legend(ax, loc="lower right", ncols=2)
 
 
 def heatmap(
@@ -114,9 +114,10 @@ def heatmap(
     points = slice_through(emulator, at, dict(zip(pair, grids, strict=True)))
     mean, std = emulator.predict(points, t if axis else None, return_std=True)
     ax = axes(ax, *(known.names[j] for j in pair))
-    mesh = ax.pcolormesh(
-        *places, (mean if show == "mean" else std).reshape(grids[0].shape), cmap=COLOUR_MAP, rasterized=True
-    )
+    # An sd can be far larger in one corner, which would leave the rest black.
+    norm = "log" if show == "std" and std.min() > 0 and std.max() > _UNEVEN * np.median(std) else "linear"
+    shown = (mean if show == "mean" else std).reshape(grids[0].shape)
+    mesh = ax.pcolormesh(*places, shown, cmap=COLOUR_MAP, norm=norm, rasterized=True)
     for side, position in zip((ax.xaxis, ax.yaxis), pair, strict=True):
         label_levels(side, known, position)
     ax.figure.colorbar(mesh, ax=ax, label=text(label if show == "mean" else f"sd of {label}"))

@@ -1,0 +1,57 @@
+"""The site: `sphinx-build -W -c docs . site`. Its root is the repository's, so links are as in Markdown."""
+
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import bayes_lhd
+
+project, release = "bayes_lhd", bayes_lhd.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
+html_theme, html_title = "furo", project
+html_show_copyright = html_copy_source = False
+myst_heading_anchors = 3
+nb_execution_mode = "off"  # they are stored with their outputs, and CI runs them apart
+default_role = "literal"
+autodoc_typehints, autodoc_member_order = "none", "bysource"
+napoleon_use_ivar, napoleon_use_rtype = True, False
+
+_CONTENTS = {
+    "Using it": "docs/guide docs/time-series docs/ensembles docs/calibration docs/diagnostics docs/files docs/scaling",
+    "Notebooks": "notebooks/*",
+    "Evidence": "docs/method docs/benchmarks docs/studies",
+    "Reference": "docs/api docs/reference docs/format docs/architecture",
+}
+
+
+def _add_contents(app: Any, name: str, source: list[str]) -> None:
+    """Here, so that the README stays plain Markdown."""
+    for caption, pages in _CONTENTS.items() if name == root_doc else ():
+        source[0] += "\n".join(
+            ["", "```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *pages.split(), "```"]
+        )
+
+
+def _add_front_page(app: Any, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
+
+
+def _skip_scikit_learns(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:
+    function = getattr(member, "fget", member)
+    return skip or getattr(function, "__module__", "").startswith("sklearn") or name.endswith("_request")
+
+
+def _escape_formulas(app: Any, what: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
+    """Docstrings are written for `help`, where |x| and *shape are no markup."""
+    lines[:] = [re.sub(r"`[^`]*`|\*\*options|([*|])", lambda own: "\\" * bool(own[1]) + own[0], line) for line in lines]
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _add_contents)
+    app.connect("build-finished", _add_front_page)
+    app.connect("autodoc-skip-member", _skip_scikit_learns)
+    app.connect("autodoc-process-docstring", _escape_formulas, priority=100)  # before Napoleon adds its own
