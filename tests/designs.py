@@ -73,6 +73,13 @@ def on_grid(name, *levels, n_test=500):
     return X, smooth(name, X), new, smooth(name, new)
 
 
+def on_uneven_grid(name, *levels):
+    """With log-spaced levels of the first input, which leave one wide cell."""
+    X, _, new, _ = on_grid(name, *levels)
+    X[:, 0], new[:, 0] = 100 ** (X[:, 0] - 1), 0.01 + 0.99 * new[:, 0]
+    return X, smooth(name, X), new, smooth(name, new)
+
+
 def at_holes(name, *levels):
     """A grid that lacks a fifth of its runs, which are the new points."""
     X = np.random.default_rng(0).permutation(grid(*levels))

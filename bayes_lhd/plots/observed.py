@@ -97,14 +97,20 @@ def _rows(own: Observation, ends: Array, level: float, ax: Axes | None) -> Axes:
         ax.hlines(rows + shift, each[0], each[2], colour, linewidth=6, label=f"{label}, {100 * level:g}%")
     places = (middle - low) / span
     ax.errorbar(places, rows + 0.2, xerr=half / span, fmt="o", color=VERMILION, markersize=4, label="observed")
-    ax.set_yticks(rows, [f"{text(name)} = {value:.3g}" for name, value in zip(own.column_names, middle, strict=True)])
+    digits = np.clip(2 + np.log10(np.abs(middle) / np.where(half > 0, half, span) + 1), 3, 10).astype(int)
+    labels = zip(own.column_names, middle, digits, strict=True)
+    ax.set_yticks(rows, [f"{text(name)} = {value:.{count}g}" for name, value, count in labels])
     ax.set(xticks=[], ylim=(len(rows) - 0.5, -0.5))
     return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
 def _cells(own: Observation, shown: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
     ax, seen = axes(ax, f"observed {own.name}", f"calibrated {own.name}"), own.low[shown]
-    ax.vlines(seen, ends[0], ends[2], color=BLUE, alpha=0.4, linewidth=0.8, label=f"{100 * level:g}%")
+    ax.vlines(seen, ends[0], ends[2], color=BLUE, alpha=0.4, linewidth=0.8, label=f"calibrated, {100 * level:g}%")
+    half = _bars(own, level)[1][shown]
+    ax.hlines(
+        ends[1], seen - half, seen + half, VERMILION, alpha=0.3, linewidth=0.8, label=f"observed, {100 * level:g}%"
+    )
     ax.plot(seen, ends[1], ".", color=BLUE, markersize=3, label="median")
     ax.axline((float(np.median(seen)),) * 2, slope=1, color=GREY, linewidth=0.8, zorder=0)
     return legend(ax)

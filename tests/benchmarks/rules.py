@@ -35,6 +35,9 @@ CASES = {
         for count in (4, 7)
     ],
     "a noisy grid's runs": lambda: [designs.noisy_grid(name, 8, 8) for name in list(designs.SMOOTH)[::2]],
+    "uneven levels": lambda: [
+        designs.on_uneven_grid(name, 6, 5, 4) for name in designs.LEAPS | designs.PARTLY_ADDITIVE
+    ],
     "along one input": lambda: [designs.on_a_line(name, 5, 5, 5) for name in designs.LEAPS],
     "between two levels": lambda: [designs.on_grid(name, 2, 5, 5) for name in designs.LEAPS | designs.PARTLY_ADDITIVE],
     "a grid's holes": lambda: [designs.at_holes(name, 5, 5, 5) for name in designs.LEAPS],
@@ -142,7 +145,8 @@ WITHOUT = {
         {"gp.predict.grid_bound.GridBound.limits": _limits_of_no_noise},
     ),
     "a least share of the variance": (["along one input"], {f"{_TUNING}.grid_bound.LEAST": 1e-30}),
-    "an error for two levels": (["between two levels"], {f"{_TUNING}.grid_bound.TWO_LEVELS": 0.0}),
+    "a guess between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.GUESSED": 0.0}),
+    "a guess in a wide cell": (["uneven levels"], {f"{_TUNING}.grid_bound.WIDE": 1e30}),
     "no bound at a hole": (["a grid's holes"], {f"{_TUNING}.grid_bound.UNRUN": 0.0}),
     "the judge, not leave-one-out": (
         ["grids", "crowds"],

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from tests.designs import LEAPS, at_holes, grid, noisy_grid, on_a_line, on_grid
+from tests.designs import LEAPS, at_holes, grid, noisy_grid, on_a_line, on_grid, on_uneven_grid
 from tests.support import covered
 
 
@@ -41,6 +41,14 @@ def test_intervals_hold_at_a_grids_holes():
 def test_intervals_hold_where_the_hidden_levels_were_lucky():
     X, y, new, truth = on_a_line("cliff", 5, 5, 5)
     assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
+
+
+def test_intervals_hold_in_a_cell_that_is_far_wider_than_the_rest():
+    def function(X):
+        return 3 * np.maximum(X[:, 0] + X[:, 1] / 2 - 0.9, 0) + 0.3 * np.sin(3 * X[:, 1])
+
+    X, _, new, _ = on_uneven_grid("wave", 8, 7)
+    assert covered(fitted(X, function(X)).predictive(new), function(new)).mean() > 0.85
 
 
 def test_a_noisy_run_leaves_its_own_point_in_doubt():

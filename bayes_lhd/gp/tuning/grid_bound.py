@@ -13,10 +13,12 @@ from .levels import is_grid, nodes_of
 
 # Halving the gap leaves all of a jump's squared error, and a quarter of a kink's.
 HALVED = 0.5
-# Two levels cannot be hidden. With an sd of this share of their difference, a 95% interval half-way spans them both.
-TWO_LEVELS = 0.25
+# With an sd of this share of the change across a cell, a 95% interval half-way spans both of its ends.
+GUESSED = 0.25
 # Errors at hidden levels can vanish by luck, so a variance keeps this share of itself.
 LEAST = 0.03
+# A cell that is wider than the usual one by this share is allowed all of that.
+WIDE = 1.0
 # What a node without a run adds, in variances of y.
 UNRUN = 1.0
 # A grid with fewer runs for each of its nodes is mostly holes.
@@ -40,11 +42,9 @@ def grid_bound(conditioner: Conditioner, workers: Workers) -> GridBound | None:
     errors = np.zeros(nodes.shape)
     predicted = conditioner.held_out(every_level(nodes[hidden]), workers).mean.mean(axis=0)
     errors[hidden] = HALVED**0.5 * (y - predicted.reshape(-1, len(y)))
-    means = np.bincount(node, y, len(repeats)) / np.where(repeats, repeats, np.nan)
-    for k in np.flatnonzero(numbers & ~hidden).tolist():
-        errors[k] = TWO_LEVELS * np.nan_to_num(y - np.flip(means.reshape(counts), k).ravel()[node], nan=np.ptp(y))
+    outputs = np.where(repeats, np.bincount(node, y, len(repeats)) / np.maximum(repeats, 1), y.mean())
     squares = np.array([np.bincount(node, np.square(own), len(repeats)) for own in errors]) / np.maximum(repeats, 1)
     squares = np.where(repeats, squares, squares.max(axis=1, keepdims=True))
     coordinates = grid_coordinates(runs.space, runs.X)
     levels = [np.bincount(own, values) / np.bincount(own) for own, values in zip(nodes, coordinates, strict=True)]
-    return GridBound(levels, squares, np.where(repeats, 0.0, UNRUN * y.var()), LEAST)
+    return GridBound(levels, squares, np.where(repeats, 0.0, UNRUN * y.var()), outputs, LEAST, WIDE, GUESSED)
