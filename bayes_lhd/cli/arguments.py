@@ -109,6 +109,7 @@ def _asking(parser: argparse.ArgumentParser, figure: bool = True) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", help=_TABLE_OUTPUT)
     if figure:
         parser.add_argument("--plot", metavar="FIGURE", help="also draw it, as .png, .pdf or .svg")
+    _reading(parser, ensembles=False)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -67,8 +67,11 @@ def sobol(arguments: Namespace) -> Result:
 
 def suggest(arguments: Namespace) -> Result:
     emulator, inputs = _opened(arguments)
-    candidates = read_points(arguments.candidates, arguments, emulator)[1] if arguments.candidates else None
+    ids, candidates = read_points(arguments.candidates, arguments, emulator) if arguments.candidates else (None, None)
     found = design.suggest(emulator, arguments.runs, inputs=inputs, candidates=candidates, random_state=arguments.seed)
     known = emulator.inputs
     table = pd.DataFrame(found, columns=known.names).drop(columns=[known.names[j] for j in known.ids])
+    if ids is not None and candidates is not None and ids.shape[1]:
+        keys = [list(map(tuple, own.astype(object).to_numpy())) for own in (candidates, table[candidates.columns])]
+        table = pd.concat([ids.iloc[list(map(keys[0].index, keys[1]))].reset_index(drop=True), table], axis=1)
     return delivered(table.infer_objects(), arguments, "runs")

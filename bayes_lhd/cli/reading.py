@@ -1,6 +1,7 @@
 """From a command's files to runs, or to new points."""
 
 import hashlib
+import re
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from ..data.categories import listed
-from ..io.cells import is_id_name, may_name_an_id
+from ..data.times import as_times
+from ..io.cells import is_id_name, may_name_an_id, number_text
 from ..io.choosing import ids_among, require_inputs, usable_inputs
 from ..io.containers import read_content
+from ..io.dates import looks_like_date, parse_dates
 from ..io.ensembles import Ensemble, read_ensemble
 from ..io.gaps import warn_of_failure_codes, without_missing
 from ..io.joining import id_key
@@ -22,6 +25,7 @@ from ..io.sources import dataset_of, table_of
 from ..io.table import UNNAMED_INDEX, Table, counts_rows
 from ..io.tables import load_table
 from ..protocol import Emulator
+from .results import announce
 
 
 def read_options(arguments: Namespace, emulator: Emulator | None = None) -> ReadOptions:
@@ -109,8 +113,7 @@ def _of_a_table(
     names = [table.find(name) for name in inputs]
     if not names or len({*names, *outputs}) < len(names + outputs):
         raise ValueError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")
-    table = table.use(names + outputs)
-    _check_kinds(table, names, emulator)
+    table = _as_inputs(table.use(names + outputs), names, emulator)
     table.require_numbers(outputs)
     warn_of_failure_codes(table)
     whole = table.with_frame(table.frame[names]) if arguments.missing == "keep" else table
@@ -118,23 +121,32 @@ def _of_a_table(
     return Ensemble(kept[names].set_axis(inputs, axis=1), kept[outputs].astype(float), None)
 
 
-def _check_kinds(table: Table, names: list[str], emulator: Emulator | None) -> None:
+def _as_inputs(table: Table, names: list[str], emulator: Emulator | None) -> Table:
+    """A label that is a number matches its level however it is spelled, unless two levels differ only in that."""
     require_inputs(table, names)
-    if emulator:
-        known = emulator.inputs
-        table.require_numbers([table.find(name) for j, name in enumerate(known.names) if j not in known.categories])
+    if emulator is None:
+        return table
+    known, relabelled = emulator.inputs, {}
+    table.require_numbers([table.find(name) for j, name in enumerate(known.names) if j not in known.categories])
+    for j, levels in known.categories.items():
+        by_value = {id_key(level): level for level in levels if isinstance(level, str) and number_text(level)}
+        if len(by_value) == len(levels) and j not in known.ids:
+            column = table.frame[name := table.find(known.names[j])]
+            relabelled[name] = column.map({own: by_value.get(id_key(own), own) for own in column.dropna().unique()})
+    return table.with_frame(table.frame.assign(**relabelled))
 
 
 def read_points(path: str, arguments: Namespace, emulator: Emulator) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Any columns that name the rows, and the model's inputs."""
-    inputs = input_names(emulator)
-    whole = load_table(path, read_options(arguments, emulator), inputs)
+    inputs, options = input_names(emulator), read_options(arguments, emulator)
+    whole = load_table(path, replace(options, exact_ids=True), inputs)
     names = [whole.find(name) for name in inputs]
-    table = whole.use(names)
-    _check_kinds(table, names, emulator)
+    table = _as_inputs(whole.use(names), names, emulator)
     warn_of_failure_codes(table)
-    points = without_missing(table, getattr(arguments, "missing", "error"), in_use=True).frame
+    points = without_missing(table, arguments.missing, in_use=True).frame
     ids = [name for name, own in whole.frame.items() if name not in names and _names_rows(name, own)]
+    if unused := [name for name in whole.names if name not in names + ids]:
+        announce(f"{path}: the column(s) {listed(unused)} are no inputs of the model, and are not used")
     return whole.frame.loc[points.index, ids].rename(columns={UNNAMED_INDEX: "index"}), points.set_axis(inputs, axis=1)
 
 
@@ -144,9 +156,23 @@ def _names_rows(name: str, column: pd.Series) -> bool:
     return (
         is_id_name(name)
         or may_name_an_id(name)
-        or column.dtype.kind == "O"
+        or column.dtype.kind in "OM"
         or (len(column) > 2 and counts_rows(column))
     )
+
+
+def _time(text: str, arguments: Namespace) -> float:
+    if looks_like_date(text):
+        return float(as_times(parse_dates([text], arguments.dayfirst, arguments.calendar, lambda _: "--times"))[0])
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"--times must list numbers or dates; got {text!r}.") from None
+
+
+def _cell_key(part: object) -> str:
+    """Single precision gives a coordinate digits that nobody typed."""
+    return f"{float(str(part)):.7g}" if re.fullmatch(r"-?\d+\.\d+", str(part)) else id_key(part)
 
 
 def places_asked(arguments: Namespace, emulator: Emulator) -> Any:
@@ -156,12 +182,15 @@ def places_asked(arguments: Namespace, emulator: Emulator) -> Any:
         refuse(arguments, ("times",), "needs a model of curves")
     if axis is None or axis.labels is None:
         refuse(arguments, ("outputs",), "needs a model of several outputs or maps")
-        return arguments.times
+        return arguments.times and [_time(own, arguments) for own in arguments.times]
     if arguments.outputs is None:
         return None
     parts = ([own for own in (label if isinstance(label, tuple) else [label]) if own != ""] for label in axis.labels)
-    known = {":".join(map(id_key, own)): label for own, label in zip(parts, axis.labels, strict=True)}
-    keys = [id_key(own) if id_key(own) in known else ":".join(map(id_key, own.split(":"))) for own in arguments.outputs]
+    known = {":".join(map(_cell_key, own)): label for own, label in zip(parts, axis.labels, strict=True)}
+    keys = [
+        _cell_key(own) if _cell_key(own) in known else ":".join(map(_cell_key, own.split(":")))
+        for own in arguments.outputs
+    ]
     variables = axis.labels.unique(0) if axis.labels.names[0] == "output" else ()
     pairs = list(zip(keys, arguments.outputs, strict=True))
     if unknown := [name for key, name in pairs if key not in known and name not in variables]:

@@ -45,6 +45,7 @@ def delivered(table: pd.DataFrame, arguments: Namespace, what: str, along: list[
         announce(f"Wrote {len(table):,} {what} to {arguments.output}")
         return {"output": arguments.output, "rows": len(table)}, ""
     if arguments.json:
+        table = table.astype({name: str for name, dtype in table.dtypes.items() if dtype.kind == "M"})
         return table.astype(object).where(table.notna(), None).to_dict("records"), ""
     print_table(table)
     return None, ""

@@ -21,7 +21,7 @@ _BLOCK_BYTES, _BLOCK_ROWS = 2**21, 500
 _PARTS, _SMALL = 8, 2**14
 # Arrow keeps a copy for each column, so the rarer words wait for the text's own parser.
 _USUAL_GAPS = {"", "NA", "NaN", "nan", "N/A"}
-_MARKS = (b"#", b"!", b"%", b"//", b"HDR")
+_MARKS = (b"#", b"!", b"%", b"//", b"HDR ", b"----", b"====")
 _BLANKS = " \t\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 
@@ -91,8 +91,17 @@ class BlockReader:
                 b' "' in part and any(pc.any(pc.starts_with(own, '"')).as_py() for own in texts)
             ):
                 return None
+            if columns[0].type == pa.string() and self._has_the_header(columns):
+                return None
             return self._without_blank_rows(Block(np.arange(line, line + count), columns), part)
         return None
+
+    def _has_the_header(self, columns: list[Any]) -> bool:
+        """As where files were joined end to end."""
+        pairs = (
+            (own, name) for own, name in zip(columns[:2], self.layout.names, strict=False) if own.type == pa.string()
+        )
+        return all(pc.any(pc.equal(own, name)).as_py() for own, name in pairs)
 
     def _without_blank_rows(self, block: Block, part: bytes) -> Block:
         first = block.columns[0]
@@ -137,7 +146,7 @@ def _end_of_block(content: bytes, start: int, size: int) -> int:
 
 
 def _has_comments(part: bytes) -> bool:
-    present = [mark for mark in _MARKS if mark[:1] in part]
+    present = [mark for mark in _MARKS if mark[:1] in part and mark in part]
     plain = part.replace(b"#N/A", b"NA") if b"#" in present else part
     starts = (b"", b'"')
     return any(

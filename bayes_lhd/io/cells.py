@@ -8,7 +8,7 @@ from itertools import islice
 # Beside the usual words are Fortran's overflow, C's NaN and a spreadsheet's errors.
 MISSING = frozenset(
     {"", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "<na>", "-", "--", "?", ".", "missing"}
-    | {"*" * count for count in range(2, 33)}
+    | {sign * count for sign, least in (("*", 2), ("#", 3)) for count in range(least, 33)}
     | {f"{sign}{word}" for sign in ("", "-") for word in ("nan(ind)", "1.#ind", "1.#qnan", "1.#ind00", "1.#qnan0")}
     | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 )

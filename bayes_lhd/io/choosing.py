@@ -17,10 +17,15 @@ _NEARLY_A_NUMBER = re.compile(r"[\W]{0,2}\d[\d.,]*(?:[eE][-+]?\d+)?(?:\s.*|[^\w\
 
 
 def named_id(table: Table) -> str | None:
-    found = [name for name in table.names if is_id_name(name)]
+    found = [name for name in table.names if is_id_name(name) and not _measures(table.frame[name])]
     if len(found) > 1:
         raise ValueError(f"{table.source}: any of the columns {found} could be the run id. Set run.")
     return found[0] if found else None
+
+
+def _measures(column: pd.Series) -> bool:
+    """ID is also an inner diameter."""
+    return column.dtype.kind == "f" and bool((column.dropna() % 1).any())
 
 
 def is_labelling(column: pd.Series) -> bool:
@@ -30,7 +35,7 @@ def is_labelling(column: pd.Series) -> bool:
 def ids_among(table: Table, names: Sequence[str], has_an_id: bool = False) -> list[str]:
     """In a table with a row per run. One that only its values show to be an id gets a warning."""
     frame = table.frame
-    ids = [name for name in names if is_id_name(name) and frame[name].is_unique]
+    ids = [name for name in names if is_id_name(name) and frame[name].is_unique and not _measures(frame[name])]
     ids += [name for name in names if name not in ids and may_name_an_id(name) and is_labelling(frame[name])]
     by_chance = len(frame) < (_FEW_RUNS if has_an_id or ids else 3)
     counting = [name for name in names if name not in ids and not by_chance and counts_rows(frame[name])]

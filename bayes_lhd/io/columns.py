@@ -45,7 +45,10 @@ class Spelling:
         """`cells` is an Arrow array of trimmed text."""
         filled = cells if len(cells) <= _SAMPLED else cells.filter(pc.invert(self._missing(cells)))
         kind = self.kind(name, filled[:: 1 + len(filled) // _SAMPLED].to_pylist())
-        if kind in ("number", "unknown"):
+        padded = (
+            self.options.exact_ids and is_id_name(name) and pc.any(pc.match_substring_regex(cells, r"^0\d")).as_py()
+        )
+        if kind in ("number", "unknown") and not padded:
             found = self.numbers(cells, locate)
             return self._labels(name, cells) if found.fault and is_id_name(name) else found
         return self._dates(cells, locate) if kind == "date" else self._labels(name, cells)

@@ -18,7 +18,7 @@ def masked(values: Array, codes: Sequence[float]) -> Array:
     """With NaN for the user's codes, also as single precision stores them."""
     if not codes or values.dtype.kind not in "iuf":
         return values
-    found = np.isin(values, [*codes, *np.array(codes, dtype=np.float32)])
+    found = np.any([np.isclose(values, code, 1e-7 * (code % 1 != 0 or abs(code) > 2**24), 0) for code in codes], 0)
     return np.where(found, np.nan, values) if found.any() else values
 
 

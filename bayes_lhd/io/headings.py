@@ -17,6 +17,8 @@ _UNIT = re.compile(
     re.I,
 )
 _LITTLE_WORD = re.compile(r"(?<!\S)(?:[Tt]he|of|and|by|are|is|for|with|was|were|[Tt]his|[Tt]hese|not|using)(?!\S)")
+# A name may carry its unit: depth [m].
+_WORD = re.compile(r'"[^"]*"|[^\s\[(]\S*\s+(?:\[[^\]]*\]|\(\S*\))(?!\S)|\S+')
 _LINKING_WORDS = {"in", "on", "at", "to", "from"}
 _LABEL = re.compile(r"(?i)\s*(?:columns?|fields|variables|names|header)\s*[:=]\s*")
 
@@ -41,14 +43,16 @@ def is_prose(cells: Sequence[str], by_words: bool) -> bool:
 def is_like_a_title(cells: Sequence[str]) -> bool:
     words = " ".join(cells).rstrip(".").split()
     worded = any(len(word) > 3 for word in words[1:])
-    return worded and words[0].istitle() and all(word.islower() and word.isalpha() for word in words[1:])
+    return worded and words[0][0].isupper() and all(word.islower() and word.isalpha() for word in words[1:])
 
 
 def names_in(comment: str, delimiter: str, width: int) -> list[str] | None:
     """A comment as so many names. NumPy writes the header as it is given, whatever parts the values."""
+    if comment.startswith(("ZONE ", "TITLE")):
+        return None
     text = _LABEL.sub("", comment, count=1) if _LABEL.match(comment) else comment
     for own in dict.fromkeys([delimiter, *DELIMITERS]):
-        cells = text.split() if own == WHITESPACE else [cell.strip() for cell in text.split(own)]
+        cells = _WORD.findall(text) if own == WHITESPACE else [cell.strip() for cell in text.split(own)]
         cells = cells[1:] if len(cells) == width + 1 and not cells[0] else cells
         if len(cells) != width or not any(cells) or (own == WHITESPACE and re.search(r"[,;]\s", text)):
             continue

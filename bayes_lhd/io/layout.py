@@ -26,14 +26,19 @@ class Layout:
     names: list[str]
     units: dict[str, str]
     first_line: int
+    # Whether the first column holds labels.
+    labelled: bool = False
 
     def is_data(self, row: Row) -> bool:
-        """Below the header, a full row is data even if its id, such as #12, starts like a comment."""
+        """A full row is data even if its label, such as #12 or !fast, starts like a comment. A header again is not."""
+        if row.number < self.first_line or row.cells == self.names:
+            return False
         if row.comment is None:
-            return row.number >= self.first_line
-        label = row.cells[0][1:]
-        full = len(row.cells) == len(self.names) and label.isalnum() and not label.isalpha()
-        return full and row.number >= self.first_line
+            return True
+        label = row.cells[0]
+        numbered = label[1:].isalnum() and not label[1:].isalpha()
+        worded = self.labelled and not label.startswith("#") and " " not in label and any(map(str.isalnum, label))
+        return len(row.cells) == len(self.names) and (numbered or worded) and any(map(is_value, row.cells[1:]))
 
     def cells(self, row: Row, source: str) -> list[str]:
         cells, width = row.cells, len(self.names)
@@ -65,7 +70,16 @@ class _Head:
         ids = [row for row in self.rows if row.comment is not None and row.cells[0][1:].isdigit()]
         ids = ids if len(ids) > 1 and self.rows[-1] in ids else []  # such as #1 and #2, and no comments
         kept = [row for row in self.rows if row.comment is None or row in ids]
-        return [row for row in kept if row.number >= start and not row.cells[0].lower().startswith("sep=")]
+        kept = [row for row in kept if row.number >= start and not row.cells[0].lower().startswith("sep=")]
+        firsts = {tuple(row.cells): row for row in reversed(kept)}
+        return [
+            row
+            for row in kept
+            if firsts[tuple(row.cells)] is row or any(map(is_value, row.cells)) or self._is_blank(row)
+        ]
+
+    def _is_blank(self, row: Row) -> bool:
+        return any(map(self.is_gap, filter(None, row.cells)))
 
     @cached_property
     def width(self) -> int:
@@ -133,6 +147,14 @@ class _Head:
 
     def _header_row(self) -> Row | None:
         candidates = list(filter(self._fills, self.plain))
+        full = next((row for row in candidates if sum(map(bool, row.cells)) >= self.width), None)
+        if (
+            full
+            and not self.is_data(full)
+            and all(not is_value(row.cells[0]) for row in candidates[: candidates.index(full)])
+        ):
+            # What stands above, such as "Date,2030-01-25", only describes the file.
+            candidates = [row for row in candidates if row.number >= full.number or not self.is_data(row)]
         worded = list(takewhile(lambda row: not self.is_data(row), candidates))
         after, by_words = candidates[len(worded) :], self.delimiter == WHITESPACE and not self.quoted
         worded = [row for row in worded if not (by_words and is_prose(row.cells, True)) and self._names_all(row)]
@@ -199,13 +221,13 @@ class _Head:
         units = {}
         if later and are_units(cells := later[0].cells) and not self.has_a_label(later[0]):
             own = [cells[j] for j in self.valued if j < len(cells)]
-            marked = any(not self.is_gap(cell) for cell in own) or set(cells) <= {"", "-"}
+            marked = any(not self.is_gap(cell) for cell in own) or set(cells) <= {"", "-"} - self.options.missing_words
             if marked and not (self.is_data(later[0]) and any(map(is_value, cells))):
                 units, later = _units(names, cells), later[1:]
         if not later:
             raise ValueError(f"{self.source} has a header on line {top.number}, but no rows under it.")
         ids = (row.number for row in self.rows if top.number < row.number < later[0].number and row.comment is not None)
-        return Layout(names, units, later[0].number if units else next(ids, later[0].number))
+        return Layout(names, units, later[0].number if units else next(ids, later[0].number), 0 not in self.valued)
 
     def _with_row_names(self, top: Row) -> list[str]:
         if not self.quoted and self.options.header is None:
@@ -221,9 +243,6 @@ class _Head:
     def _without_a_header(self) -> Layout:
         full = (row for row in self.plain if len(row.cells) == self.width and self.is_data(row))
         first = next(full, self.plain[0]).number
-        for row in self.plain:  # a short first run is a fault to report, and no title
-            if row.number < first and len(row.cells) > 1 and all(map(is_value, row.cells)):
-                first = row.number if self.options.header is None and row.number == first - 1 else first
         if self.options.header is None:
             if found := self._commented(first):
                 return found
@@ -246,7 +265,9 @@ class _Head:
         likely = [row for row in named if not is_like_a_title(row.cells)] or named
         if len(likely) > 1:
             self._either(*likely[-2:])
-        top = likely[0]
+        top, mark = likely[0], next(row.cells[0] for row in comments if row.number == likely[0].number)
+        if mark.startswith("% ") and any(name.startswith("% ") for name in top.cells):  # % Cr, % Ni
+            top.cells[0] = mark
         if unsure or len(named) > 1 or (units or top).number != comments[-1].number or is_like_a_title(top.cells):
             warn(f"{self.source}, line {top.number}: this comment is taken as the header. If it is not, set header.")
         return Layout(top.cells, _units(top.cells, units.cells) if units else {}, first)

@@ -13,9 +13,12 @@ from .dates import looks_like_date
 
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
-# GRACE and other NASA products begin their header lines with HDR.
-_MARK = re.compile(r"(?:#(?!N/A|VALUE|DIV|REF|NUM|NAME|NULL)|%(?!\w*$)|!|//|HDR(?=\s|$))+\s*")
-_REMARK = re.compile(r"(?:^|\s)(?:#(?!N/A|VALUE|DIV|REF|NUM|NAME|NULL|\d)|!|//|%\s+[A-Za-z]{2})")
+_ERROR = r"N/A|VALUE|DIV|REF|NUM|NAME|NULL"
+# NASA's header lines begin with HDR, and Tecplot's with their keywords.
+_MARK = re.compile(rf"(?:#(?!{_ERROR})|%(?!\w*$)|!|//|HDR(?=\s))+\s*|(?=(?:TITLE|VARIABLES)\s*=|ZONE\s+\w+\s*=)")
+_LONE_MARKS, _KEYWORDS = ("%", "HDR"), ("TITLE", "VARIABLES", "ZONE")
+_REMARK = re.compile(rf"(?:^|\s)(?:#(?!{_ERROR}|\d|##)|!|//)")
+_RULE, _OVERFLOW = re.compile(r"[-=_+|:]{4,}"), re.compile(r"#{3,}")
 
 
 class Row(NamedTuple):
@@ -27,9 +30,15 @@ class Row(NamedTuple):
 
 
 def row_of(number: int, cells: list[str], delimiter: str = "\t") -> Row:
-    lone = delimiter == WHITESPACE and cells[0] == "%"
-    if lone or _MARK.match(cells[0]):
-        return Row(number, cells, delimiter.join(["" if lone else _MARK.sub("", cells[0], count=1), *cells[1:]]))
+    first, by_words = cells[0], delimiter == WHITESPACE
+    if _OVERFLOW.fullmatch(first) and len(cells) > 1 and all(is_value(own) or is_missing(own) for own in cells):
+        return Row(number, cells, None if any(map(is_value, cells)) else "")
+    if _RULE.fullmatch(first) and all(_RULE.fullmatch(own) for own in cells if own):
+        return Row(number, cells, "")
+    if by_words and first in _LONE_MARKS:
+        return Row(number, cells, " ".join(cells[1:]))
+    if _MARK.match(" ".join(cells[:3]) if by_words and first in _KEYWORDS else first):
+        return Row(number, cells, delimiter.join([_MARK.sub("", first, count=1), *cells[1:]]))
     return Row(number, cells)
 
 
@@ -64,7 +73,7 @@ def _words(line: str) -> list[str]:
 
 def _without_remark(cells: list[str], delimiter: str) -> list[str]:
     """A comment may follow a row's last value. In a cell of its own it could be a note, unless spaces part cells."""
-    if not re.search("[#!%]|//", joined := " ".join(cells)) or not _REMARK.search(joined):
+    if not re.search("[#!]|//", joined := " ".join(cells)) or not _REMARK.search(joined):
         return cells
     for j, cell in enumerate(cells):
         if delimiter == WHITESPACE:
@@ -109,7 +118,7 @@ def find_delimiter(lines: list[str]) -> str:
             for row in rows[:20]
         )
         even = sum(len(row.cells) == width for row in body) / len(body)
-        share = sum(map(is_value, cells)) / sum(not is_missing(cell) or cell == "-" for cell in [*cells, "-"])
+        share = sum(map(is_value, cells)) / max(sum(not is_missing(cell) or cell == "-" for cell in cells), 1)
         return width > 1 and headed, even * share + 0.5 * (width > 1)
 
     return max((own for own in DELIMITERS if own in text or own == "\t"), key=merit)

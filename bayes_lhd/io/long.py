@@ -1,5 +1,7 @@
 """Curves from a table with a row per run and time, or with a row per time and a column per run."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,26 +14,39 @@ from .frames import of_frame
 from .runs import RUN, Request, Runs, curves, side_by_side
 from .table import UNNAMED_INDEX, Table
 
+_DURATION = re.compile(r"-?\d+ days?\b")
+
 
 def times_in(table: Table, time: str) -> Array:
     table.require_filled(time)
     column = table.frame[time]
-    if time.casefold() == "date" and column.dtype.kind in "if" and column.min() > 9999:
+    if time.casefold() == "date" and column.dtype.kind in "if" and 9999 < column.min() < 100_000:
         where = table.where(column.index[0], time)
         raise ValueError(f"{where}: {column.iloc[0]} is a date as a serial number. Write it as 2030-01-25.")
     codes, distinct = pd.factorize(column)
+    if column.dtype.kind == "m" or (column.dtype.kind == "O" and all(_DURATION.match(str(own)) for own in distinct)):
+        warn(f"{table.source}, column {time!r}: its durations are taken in days.")
+        distinct = pd.to_timedelta(distinct) / pd.Timedelta(days=1)
+    elif pd.api.types.infer_dtype(distinct) == "string":
+        raise ValueError(f"{table.where(column.index[0], time)}: {column.iloc[0]!r} is not a number or a date.")
     return as_times(distinct, f"{table.source}, column {time!r},")[codes]
 
 
-def from_columns(table: Table, time: str, request: Request) -> Runs:
+def from_columns(table: Table, time: str, ids: dict[str, str], request: Request) -> Runs:
     texts = [name for name in table.of_kind("O") if name not in (time, UNNAMED_INDEX)]
     if texts:
         warn(f"{table.source}: the column(s) {texts} hold text, and are no runs.")
     names = [name for name in table.names if name not in (time, *texts)]
     values = table.use(names)
     values.require_numbers(names)
-    Y = curves(values.frame.T, times_in(table, time), time, next(iter(request.value), None), table.source)
-    return Runs(of_frame(pd.DataFrame({RUN: names}), table.source), Y, [RUN], are_curves=True)
+    Y = curves(
+        values.frame.T,
+        times_in(table, time),
+        time.replace(UNNAMED_INDEX, "time"),
+        next(iter(request.value), None),
+        table.source,
+    )
+    return Runs(of_frame(pd.DataFrame({RUN: [ids[name] for name in names]}), table.source), Y, [RUN], are_curves=True)
 
 
 def from_long(table: Table, time: str, request: Request) -> Runs:

@@ -26,6 +26,8 @@ class ReadOptions:
     missing_values: Any = None
     # Columns to keep as text, since 1.1 and 1.10 are two labels.
     categorical: Sequence[str] | None = None
+    # Whether ids such as 007 stay as they are written.
+    exact_ids: bool | None = None
 
     @cached_property
     def _codes(self) -> list[Any]:

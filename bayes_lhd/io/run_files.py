@@ -23,7 +23,7 @@ from .long import times_in
 from .run_tables import time_columns
 from .run_variables import from_dataset, time_dimensions, with_time_coordinates
 from .runs import RUN, Request, Runs
-from .sources import dataset_of, table_of
+from .sources import dataset_of, table_of, units_of
 from .table import UNNAMED_INDEX, Table
 
 
@@ -67,7 +67,7 @@ def _one_run(file: str, request: Request) -> xr.Dataset:
     if len(data.data_vars) == len(request.value) == 1 and content.kind == "npy":
         data = data.rename(x=request.value[0])
     for dim in (dim for dim in time_dimensions(data, request.time, file) if dim in data.coords):
-        data = data.assign_coords({dim: (dim, as_times(data[dim].values), {"axis": "T"})})
+        data = data.assign_coords({dim: (dim, as_times(data[dim].values), data[dim].attrs | {"axis": "T"})})
     return data
 
 
@@ -84,8 +84,9 @@ def _of_a_table(table: Table, request: Request) -> xr.Dataset:
     if len(np.unique(steps)) < len(steps):
         row = int(table.frame[times[0]].duplicated().argmax())
         raise ValueError(f"{table.where(table.frame.index[row], times[0])}: the time {steps[row]:g} comes twice.")
-    variables = {name: (times[0], own.to_numpy()) for name, own in values.frame.items()}
-    return xr.Dataset(variables, {times[0]: (times[0], steps, {"axis": "T"})})
+    units = {name: {"units": unit} for name, unit in table.units.items()}
+    variables = {name: (times[0], own.to_numpy(), units.get(name)) for name, own in values.frame.items()}
+    return xr.Dataset(variables, {times[0]: (times[0], steps, units.get(times[0], {}) | {"axis": "T"})})
 
 
 def _require_alike(own: xr.Dataset, first: xr.Dataset, file: str, first_file: str, times: list[Any]) -> None:
@@ -99,6 +100,9 @@ def _require_alike(own: xr.Dataset, first: xr.Dataset, file: str, first_file: st
             f"{file} has the variables {list(own)} on {dict(own.sizes)}, "
             f"but {first_file} has {list(first)} on {dict(first.sizes)}."
         )
+    ours, theirs = units_of(first), units_of(own)
+    for name in (name for name in ours.keys() & theirs.keys() if ours[name] != theirs[name]):
+        raise ValueError(f"{file} has {name!r} in {theirs[name]!r}, but {first_file} in {ours[name]!r}. Use one unit.")
     if moved := [dim for dim in first.dims if dim not in times and not own[dim].equals(first[dim])]:
         raise ValueError(f"{file} has other coordinates along {moved} than {first_file}. Put the runs on one grid.")
 

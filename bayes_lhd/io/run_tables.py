@@ -1,31 +1,41 @@
 """Telling a table's layout: wide, long, a column per run, or a value per output."""
 
+import re
 from dataclasses import replace
+from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from .cells import is_id_name
 from .joining import id_key
 from .long import from_columns, from_long
 from .names import names_time
-from .runs import Request, Runs
-from .table import Table
+from .runs import Request, Runs, side_by_side
+from .table import UNNAMED_INDEX, Table
 from .wide import from_wide, named_by, series_in
+
+_RUN_WORD = re.compile(r"^(?:run|member|sim|case|sample|[rX])[ _.-]?(?=\d+$)", re.I)
 
 
 def from_table(table: Table, request: Request, design: Table | None) -> Runs:
-    table, request, variable = _of_one_variable(table, request)
-    runs = _by_layout(table, request, design)
-    if variable and runs.are_curves:
-        runs.Y.attrs["name"] = variable
-    return runs
+    variables, later = _by_variable(table, request)
+    each = {name: _by_layout(own, later, design) for name, own in variables.items()}
+    name, first = next(iter(each.items()))
+    if len(each) == 1:
+        first.Y.attrs |= {"name": name} if name and first.are_curves else {}
+        return first
+    if not all(own.are_curves and np.array_equal(own.table.frame, first.table.frame) for own in each.values()):
+        raise ValueError(f"{table.source}: the variables {list(each)} are not curves of the same runs, in one order.")
+    return replace(first, Y=side_by_side({name: own.Y for name, own in each.items()}), are_curves=False)
 
 
 def _by_layout(table: Table, request: Request, design: Table | None) -> Runs:
     time = table.find(request.time) if request.time else None
     times = [time] if time else time_columns(table, request)
-    if design is not None and len(times) == 1 and _has_a_column_per_run(table, design):
-        return from_columns(table, times[0], request)
+    if design is not None and len(axis := times or [UNNAMED_INDEX] * _has_an_index_of_times(table, design)) == 1:
+        for names in (table.names, [_RUN_WORD.sub("", name) for name in table.names]):
+            if _name_runs(names, design):
+                return from_columns(table, axis[0], dict(zip(table.names, names, strict=True)), request)
     if time:
         return from_long(table, time, request)
     found, names_columns = series_in(table, request), bool(request.value) and all(map(table.has, request.value))
@@ -62,10 +72,14 @@ def time_columns(table: Table, request: Request) -> list[str]:
     return [name for name in found if len(name) > 1] or found
 
 
-def _has_a_column_per_run(table: Table, design: Table) -> bool:
-    names = set(map(id_key, table.names))
-    labels = (design.frame[name] for name in design.of_kind("iO") if len(design.frame) >= len(names) / 2)
-    return any(2 * len(names & set(map(id_key, own))) >= len(names) for own in labels if own.is_unique)
+def _name_runs(labels: list[Any], design: Table) -> bool:
+    names = set(map(id_key, labels))
+    known = (design.frame[name] for name in design.of_kind("iO") if len(design.frame) >= len(names) / 2)
+    return any(2 * len(names & set(map(id_key, own))) >= len(names) for own in known if own.is_unique)
+
+
+def _has_an_index_of_times(table: Table, design: Table) -> bool:
+    return UNNAMED_INDEX in table.of_kind("ifM") and not _name_runs(table.frame[UNNAMED_INDEX].tolist(), design)
 
 
 def _named_values(table: Table, request: Request) -> Runs:
@@ -75,19 +89,19 @@ def _named_values(table: Table, request: Request) -> Runs:
     return Runs(table.with_frame(table.frame.drop(columns=names)), values.frame.astype(float))
 
 
-def _of_one_variable(table: Table, request: Request) -> tuple[Table, Request, str | None]:
-    """As in the IAMC's format, a column may say which variable each row holds."""
-    if (
-        not table.has("variable")
-        or request.claims("variable")
-        or (name := table.find("variable")) not in table.of_kind("O")
-    ):
-        return table, request, None
-    labels, asked = table.frame[name].dropna().unique().tolist(), [own.casefold() for own in request.value]
-    chosen = [label for label in labels if [str(label).casefold()] == asked] or labels
-    if len(chosen) > 1:
-        raise ValueError(f"{table.source} holds the variables {labels[:30]}. Set value to one of them.")
-    frame: pd.DataFrame = table.frame[table.frame[name] == chosen[0]]
-    units = [own for own in table.names if own.casefold() in ("unit", "units") and frame[own].nunique() <= 1]
-    later = replace(request, value=[]) if asked == [str(chosen[0]).casefold()] else request
-    return table.with_frame(frame.drop(columns=[name, *units])), later, str(chosen[0])
+def _by_variable(table: Table, request: Request) -> tuple[dict[str, Table], Request]:
+    """As in the IAMC's format, a column may say which variable each row holds. Also, what is left to ask of each."""
+    if not table.has("variable") or request.claims("variable") or table.find("variable") not in table.of_kind("O"):
+        return {"": table}, request
+    name, asked = table.find("variable"), [own.casefold() for own in request.value]
+    labels = table.frame[name].dropna().unique().tolist()
+    chosen = [label for label in labels if str(label).casefold() in asked]
+    if len(labels) > 1 and len(chosen) < max(len(asked), 1):
+        raise ValueError(f"{table.source} holds the variables {labels[:30]}. Set value to one or more of them.")
+    units, found = [own for own in table.names if own.casefold() in ("unit", "units")], {}
+    for label in chosen or labels:
+        rows = table.frame[table.frame[name] == label]
+        for own in (own for own in units if rows[own].nunique() > 1):
+            raise ValueError(f"{table.source}: {label!r} comes in the units {rows[own].unique().tolist()}. Use one.")
+        found[str(label)] = table.with_frame(rows.drop(columns=[name, *units]))
+    return found or {"": table}, replace(request, value=[]) if chosen else request

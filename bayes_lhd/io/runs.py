@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .compact_dates import as_years_if_dates
 from .options import ReadOptions
 from .table import Table
 
@@ -48,7 +49,8 @@ def as_list(names: Any) -> list[str]:
 
 
 def curves(values: Any, times: Any, time_name: str, name: str | None, source: str) -> pd.DataFrame:
-    found = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(np.asarray(times, float), name=time_name))
+    times = as_years_if_dates(np.asarray(times, float), source)
+    found = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(times, name=time_name))
     if found.columns.has_duplicates:
         raise ValueError(f"{source} has the time {found.columns[found.columns.duplicated()][0]:g} twice.")
     found = found.sort_index(axis=1)

@@ -16,6 +16,8 @@ from .limits import require_columns
 # Stands for the name of an unnamed first column, as pandas and R write one.
 UNNAMED_INDEX = "(index)"
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|average:?", re.I)
+# These may also name runs, and are a summary only below ids with numbers.
+_STATISTIC = re.compile(r"(mean|avg|median|std|stdev|sd|min|max|count)\.?:?", re.I)
 _LISTED = 30
 
 
@@ -67,7 +69,10 @@ class Table:
     def _refuse_totals(self) -> None:
         for name in self.of_kind("O"):
             column = self.frame[name]
-            if _TOTAL.fullmatch(label := str(column.iloc[-1])) and (column == label).sum() == 1:
+            label = str(column.iloc[-1])
+            words = (str(own) for own in column.iloc[:-1] if not _STATISTIC.fullmatch(str(own)))
+            is_summary = _STATISTIC.fullmatch(label) and len(column) > 3 and all(own[-1:].isdigit() for own in words)
+            if (is_summary or _TOTAL.fullmatch(label)) and (column == label).sum() == 1:
                 raise ValueError(
                     f"{self.where(self.frame.index[-1], name)}: {label!r} marks a row of totals, which is not a run. "
                     "Delete it."

@@ -4,6 +4,8 @@ import re
 
 _NUMBER = r"[-+]?\d[\d.]*(?:[eE][-+]?\d+)?"
 _VECTOR = re.compile(rf"\(\s*{_NUMBER}(?:\s+{_NUMBER})+\s*\)")
+# forces(pressure viscous) names two vectors.
+_NESTED = re.compile(r"(\w+)\((\w+(?:\s+\w+)+)\)")
 _GROUP = re.compile(r"\([^()]*\)|[^\s()]+")
 
 
@@ -21,7 +23,8 @@ def with_vectors_spread(content: bytes, head: list[str]) -> bytes | None:
 
 
 def _named(header: str, sizes: list[int]) -> str:
-    mark, words = "# " * header.lstrip().startswith("#"), header.lstrip("# \t").split()
+    mark, text = "# " * header.lstrip().startswith("#"), header.lstrip("# \t")
+    words = _NESTED.sub(lambda own: " ".join(f"{own[1]}_{part}" for part in own[2].split()), text).split()
     if len(words) != len(sizes):
         return mark + " ".join(re.sub(r"(?<!\w)\(|(?<!\()\)$", "", word) for word in words) + "\n"
     parts = (

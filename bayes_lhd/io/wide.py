@@ -15,6 +15,8 @@ from .table import Table
 
 # R turns 2100 into X2100 and a date's dashes into dots, and people write y2100, t_5 or slr_2100_cm.
 _PREFIXED_DATE = re.compile(r"(\D+)(\d{4}[-._]\d\d[-._]\d\d)()")
+_YEAR_AND_PART = re.compile(r"(\D*)(\d{4})(?:[-_](0[1-9]|1[0-2])|[-_ ]?Q([1-4]))")
+_EXPONENT = re.compile(r"(\D+)(\d+(?:\.\d+)?)e([.-])(\d+)")
 _PREFIXED_NUMBER = re.compile(r"(.*?[^\d.]|\D+\.|)(\d+(?:\.\d+)?)(\D*)")
 _TIME_WORD = re.compile(r"(?i:time|year|yr|step|day|month|hour)\W*_?|t[_ =]+")
 
@@ -46,16 +48,28 @@ class Series:
         return f"{names[0]!r} to {names[-1]!r}"
 
 
+def _words_and_time(name: str) -> tuple[str, str] | None:
+    if number_text(name) is not None or looks_like_date(name):
+        return "…", name
+    if parts := _PREFIXED_DATE.fullmatch(name):
+        return f"{parts[1]}…", re.sub("[._]", "-", parts[2])
+    if parts := _YEAR_AND_PART.fullmatch(name):
+        return f"{parts[1]}…", f"{parts[2]}-{int(parts[3] or 3 * int(parts[4]) - 2):02}-01"
+    if parts := _EXPONENT.fullmatch(name):
+        return f"{parts[1]}…", f"{parts[2]}e-{parts[4]}"
+    return (f"{parts[1]}…{parts[3]}", parts[2]) if (parts := _PREFIXED_NUMBER.fullmatch(name)) else None
+
+
 def series_in(table: Table, request: Request) -> list[Series]:
     names, options = [name for name in table.names if not request.claims(name)], request.options
     found: dict[str, dict[str, str]] = defaultdict(dict)
     for name in names:
-        if number_text(name) is not None or looks_like_date(name):
-            found["…"][name] = name
-        elif parts := _PREFIXED_DATE.fullmatch(name):
-            found[f"{parts[1]}…"][name] = re.sub("[._]", "-", parts[2])
-        elif parts := _PREFIXED_NUMBER.fullmatch(name):
-            found[f"{parts[1]}…{parts[3]}"][name] = parts[2]
+        if parts := _words_and_time(name):
+            words = next((own for own in found if len(own) > 2 and own.casefold() == parts[0].casefold()), parts[0])
+            found[words][name] = parts[1]
+    for words in [own for own in found if re.search(r"[-.]…", own)]:  # t-5 beside t0, which R writes as X.5
+        if (positive := re.sub(r"[-.]…", "…", words)) in found and positive != "…":
+            found[positive] = {name: f"-{text}" for name, text in found.pop(words).items()} | found[positive]
 
     def times(words: str, texts: list[str]) -> list[float]:
         where = f"{table.source}, header"
@@ -111,5 +125,9 @@ def from_wide(table: Table, found: list[Series], request: Request) -> Runs:
         values.require_numbers(values.names)
         each[name] = curves(values.frame, list(own.times.values()), "time", name, table.source)
     outputs = {name for own in (*chosen, *others) for name in own.times}
+    stems = "|".join(re.escape(own.name) for own in chosen if own.name)
+    alike = [name for name in table.names if stems and name not in outputs and re.match(rf"(?:{stems})[\W_]*\d", name)]
+    if alike and not request.inputs:
+        warn(f"{table.source}: the column(s) {alike} are named like the output's, but are taken as inputs.")
     rest = table.with_frame(table.frame[[name for name in table.frame.columns if name not in outputs]])
     return Runs(rest, side_by_side(each), are_curves=len(each) == 1)

@@ -128,3 +128,25 @@ def test_every_option_that_a_reader_names_becomes_a_flag():
 def test_mistakes_are_told_in_flags(run, new, command, words):
     status, _, told = run(command)
     assert status == 2 and re.search(words, told)
+
+
+def test_ids_come_back_as_written_and_an_unused_column_is_named(run, new):
+    Path("ids.csv").write_text("run,speed,load,weight\n007,0.25,0.5,0.9\n010,0.5,0.25,0.1\n")
+    status, out, err = run("predict m ids.csv")
+    assert status == 0 and [line.split(",")[0] for line in out.splitlines()] == ["run", "007", "010"]
+    assert "['weight'] are no inputs" in err
+
+
+def test_a_level_may_be_written_with_a_decimal_point(run):
+    pd.read_csv("train.csv").assign(mesh=[1, 2] * 20).to_csv("meshes.csv", index=False)
+    assert run("fit meshes.csv --target drag --categorical mesh -o m")[0] == 0
+    pd.read_csv("meshes.csv").astype({"mesh": float}).to_csv("floats.csv", index=False)
+    assert run("predict m floats.csv")[:2] == run("predict m meshes.csv")[:2]
+
+
+def test_times_may_be_dates(run):
+    table = pd.read_csv("train.csv")
+    table.assign(**{f"202{k}-01-01": k * table["drag"] for k in range(5)}).drop(columns="drag").to_csv("wide.csv")
+    assert run("fit wide.csv --series -o m")[0] == 0
+    by_date, by_year = (run(f"predict m test.csv --times {time}") for time in ("2023-01-01", "2023"))
+    assert by_date[0] == 0 and by_date == by_year

@@ -95,3 +95,11 @@ def test_a_line_end_inside_quotes_never_splits_a_row(read, many):
     many = many.assign(kind=many["kind"].replace("dry", "one\ntwo"))
     with warnings.catch_warnings(action="error"):
         pd.testing.assert_frame_equal(read(many.to_csv(index=False), missing="keep"), many)
+
+
+def test_a_space_between_thousands_splits_no_tabbed_cell(read):
+    assert read("x\ty\n1,5\t1 234,5\n2,5\t2 345,5\n").to_numpy().tolist() == [[1.5, 1234.5], [2.5, 2345.5]]
+
+
+def test_a_failure_code_is_known_after_single_precision(read):
+    assert np.isnan(read(RUNS.format("-999.900024"), missing_values=["-999.9"], missing="keep")["y"][1])

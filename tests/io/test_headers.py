@@ -104,3 +104,34 @@ def test_vectors_get_a_column_for_each_component(read, header, names):
 
 def test_a_first_column_may_be_named_like_parquets_mark(read):
     assert read("PAR1,PAR2\n1,2\n3,4\n").columns.tolist() == ["PAR1", "PAR2"]
+
+
+@pytest.mark.parametrize("label", ["HDR", "!c", "%d", "//srv/e"])
+def test_a_label_that_begins_like_a_comment_keeps_its_row(read, label):
+    assert read(f"case,u,v\nb,0.5,1\n{label},0.25,2\nd,3,4\n")["case"].tolist() == ["b", label, "d"]
+
+
+def test_a_first_cell_that_overflowed_is_a_gap_and_no_comment(read):
+    table = read("u,v,w\n1,0.5,2\n########,0.25,3\n2,3,4\n", missing="keep")
+    assert table["u"].isna().tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("% Cr,% Ni,w\n" + BODY.replace(" ", ","), ["% Cr", "% Ni", "w"]),
+        ("Author,Jo,\nDate,2020-01-01,\n,,\nu,v,w\n" + BODY.replace(" ", ","), ["u", "v", "w"]),
+        ("# u [m] v [s] w [kg]\n" + BODY, ["u [m]", "v [s]", "w [kg]"]),
+        ("u v w\n" + BODY.replace("\n", "\n\nu v w\n", 1), ["u", "v", "w"]),
+    ],
+    ids=["shares", "facts above", "units between", "repeated"],
+)
+def test_a_header_in_other_dress(read, text, names):
+    table = read(text)
+    assert table.to_numpy().tolist() == ROWS and table.columns.tolist() == names
+
+
+def test_tecplots_variables_are_the_header(read):
+    with pytest.warns(UserWarning, match="line 2.*taken as the header"):
+        table = read('TITLE = "x"\nVARIABLES = "u" "v" "w"\nZONE I=3, F=POINT\n' + BODY)
+    assert table.to_numpy().tolist() == ROWS and table.columns.tolist() == ["u", "v", "w"]

@@ -142,3 +142,56 @@ def test_a_failed_run_among_curves_is_pointed_out_with_its_line(read):
         read(LONG.replace(VALUES[1, 1], -9999))
     with pytest.warns(UserWarning, match="is infinite.*dropped"):
         assert len(read(LONG.replace(VALUES[1, 1], np.inf), missing="drop").X) == 2
+
+
+WINTER = [2020 + 305 / 366, 2020 + 335 / 366, 2021]
+
+
+@pytest.mark.parametrize("times", ["20201101 20201201 20210101", "202011 202012 202101", "X2020.11 X2020.12 X2021.01"])
+def test_dates_written_as_numbers_do_not_leap_at_new_year(read, times):
+    with pytest.warns(UserWarning, match="taken as dates"):
+        assert read(wide(times)).t == pytest.approx(WINTER, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("names", "value", "times"),
+    [
+        ("slr2020 slr2030 SLR2040", None, [2020, 2030, 2040]),
+        ("slr_2020_11 slr_2020_12 slr_2021_01", "slr", WINTER),
+        ("2020Q3 2020Q4 2021Q1", None, [2020 + 182 / 366, 2020 + 274 / 366, 2021]),
+        ("X1e.04 X0.001 X0.01", "X", [0.0001, 0.001, 0.01]),
+        ("X.10 X0 X5", "X", [-10, 0, 5]),
+        ("t-10 t0 t5", "t", [-10, 0, 5]),
+    ],
+)
+def test_times_in_other_dress(read, names, value, times):
+    X, Y, t = read(wide(names), value=value)
+    assert t == pytest.approx(times, abs=1e-9) and X.equals(INPUTS) and Y.to_numpy() == pytest.approx(VALUES)
+
+
+def test_an_inner_diameter_is_no_id(read):
+    assert read(wide("2000 2010 2020", ID=[25.4, 12.7, 19.1])).X.columns.tolist() == ["melt", "slip", "ID"]
+
+
+def test_a_row_of_means_is_no_run(read):
+    with pytest.raises(ValueError, match="line 5, column 'run'.*totals"):
+        read(wide("2000 2010 2020").iloc[[0, 1, 2, 1]].assign(run=["1", "2", "3", "Mean"]))
+
+
+def test_a_column_per_run_may_spell_out_its_ids(read):
+    results = pd.DataFrame(VALUES.T, columns=["run1", "run2", "run3"]).assign(time=[0, 1, 2])
+    assert read(INPUTS.assign(run=[3, 1, 2]), results).Y.to_numpy() == pytest.approx(VALUES[[2, 0, 1]])
+
+
+def test_variables_in_rows_come_side_by_side_and_in_one_unit_each(read):
+    heat = wide("2000 2010 2020", Variable="heat", Unit="J")
+    Y = read(pd.concat([heat, heat.assign(Variable="mass", Unit="kg", **{"2010": 7.5})]), value=["heat", "mass"]).Y
+    assert Y["heat"].to_numpy() == pytest.approx(VALUES) and (Y["mass"].sel(time=2010) == 7.5).all()
+    with pytest.raises(ValueError, match=r"'heat' comes in the units \['J', 'kJ'\]"):
+        read(heat.assign(Unit=["J", "kJ", "J"]))
+
+
+def test_files_in_different_units_are_refused(write):
+    files = [write(f"time,level\ns,{unit}\n0,1.5\n1,2.5\n", f"r{k}.csv") for k, unit in enumerate(["m", "m", "mm"])]
+    with pytest.raises(ValueError, match="r2.csv has 'level' in 'mm', but .* in 'm'"):
+        bl.read_ensemble(write(INPUTS.assign(run=range(3)).to_csv(index=False)), files)
