@@ -224,6 +224,7 @@ GRID_BOUND = Layout(
         "least": Real("from 0 to 1"),
         "wide": _POSITIVE,
         "guessed": _NOT_NEGATIVE,
+        "least_between": Real("from 0 to 1"),
     },
     rules.grid_bound,
     owns=("axes", "nodes"),

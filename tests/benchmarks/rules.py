@@ -146,6 +146,7 @@ WITHOUT = {
     ),
     "a least share of the variance": (["along one input"], {f"{_TUNING}.grid_bound.LEAST": 1e-30}),
     "a guess between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.GUESSED": 0.0}),
+    "a larger share between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.LEAST_BETWEEN": 0.0}),
     "a guess in a wide cell": (["uneven levels"], {f"{_TUNING}.grid_bound.WIDE": 1e30}),
     "no bound at a hole": (["a grid's holes"], {f"{_TUNING}.grid_bound.UNRUN": 0.0}),
     "the judge, not leave-one-out": (

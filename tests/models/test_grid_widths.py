@@ -65,6 +65,12 @@ def test_a_monotone_bend_between_two_levels_is_covered_half_way():
     assert covered(fitted(X, function(X)).predictive(new), function(new)).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*only two levels")
+def test_two_levels_keep_some_of_the_variance_between_them():
+    cases = [on_grid(name, 2, 5, 5) for name in LEAPS]
+    assert np.mean([covered(fitted(X, y).predictive(new), truth).mean() for X, y, new, truth in cases]) > 0.85
+
+
 def test_each_level_of_a_category_has_its_own_errors():
     X = pd.DataFrame(grid(5, 4, 2), columns=["a", "b", "cliffs"])
     y = LEAPS["gate"](*X.to_numpy().T)

@@ -17,6 +17,8 @@ HALVED = 0.5
 GUESSED = 0.25
 # Errors at hidden levels can vanish by luck, so a variance keeps this share of itself.
 LEAST = 0.03
+# It keeps more between an input's only two levels, where none can be hidden.
+LEAST_BETWEEN = 0.1
 # A cell that is wider than the usual one by this share is allowed all of that.
 WIDE = 1.0
 # What a node without a run adds, in variances of y.
@@ -47,4 +49,5 @@ def grid_bound(conditioner: Conditioner, workers: Workers) -> GridBound | None:
     squares = np.where(repeats, squares, squares.max(axis=1, keepdims=True))
     coordinates = grid_coordinates(runs.space, runs.X)
     levels = [np.bincount(own, values) / np.bincount(own) for own, values in zip(nodes, coordinates, strict=True)]
-    return GridBound(levels, squares, np.where(repeats, 0.0, UNRUN * y.var()), outputs, LEAST, WIDE, GUESSED)
+    unrun = np.where(repeats, 0.0, UNRUN * y.var())
+    return GridBound(levels, squares, unrun, outputs, LEAST, WIDE, GUESSED, LEAST_BETWEEN)
