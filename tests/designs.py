@@ -307,6 +307,11 @@ def named_outputs(n, seed):
     return X[:n], Y[:n], X[n:], Y[n:]
 
 
+def unnamed_outputs(n, seed):
+    X, Y, new, truth = named_outputs(n, seed)
+    return X, Y.set_axis(range(3), axis=1), new, truth.set_axis(range(3), axis=1)
+
+
 def many_sizes(n, seed):
     """40 large outputs that are hard to predict, and 10 tiny ones of another input."""
     X = pd.DataFrame(np.random.default_rng(seed).random((n + 200, 3)), columns=["a", "b", "c"])
@@ -336,11 +341,3 @@ def pism_speed(data):
     Y, test = runs.filter(regex=r"^c\d+$"), runs["id"] // 10 % 5 == 2
     X = runs.drop(columns=["id", *Y.columns])
     return X[~test], Y[~test], X[test], Y[test]
-
-
-def toy_maps(n, seed, step):
-    """Every so many cells of the toy maps, less those that are masked or never change, as tables."""
-    (X, Y), (new, truth) = bl.datasets.toy_ice_maps(n, seed), bl.datasets.toy_ice_maps(100, 100)
-    Y, truth = (own.to_numpy()[:, ::step, ::step].reshape(len(own), -1) for own in (Y, truth))
-    kept = np.ptp(Y, axis=0) > 0
-    return X, pd.DataFrame(Y[:, kept], X.index), new, pd.DataFrame(truth[:, kept], new.index)

@@ -1,7 +1,8 @@
 """A table as a file of the kind that its suffix names."""
 
-import io
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -44,8 +45,7 @@ def write_table(table: pd.DataFrame, path: str, along: list[str] | None = None) 
         elif kind == "parquet":
             table.astype(dict.fromkeys(_texts(table), str)).to_parquet(stream, index=False)
         elif kind == "netcdf":
-            _as_dataset(table, along or []).to_netcdf(image := _Kept(), engine="h5netcdf")
-            stream.write(image.getvalue())
+            _write_netcdf(_as_dataset(table, along or []), stream)
         elif suffix == ".json":
             table.to_json(stream, orient="records", double_precision=15, compression=packed)
         else:
@@ -63,11 +63,12 @@ def print_table(table: pd.DataFrame) -> None:
     sys.stdout.flush()
 
 
-class _Kept(io.BytesIO):
-    """The netCDF writer needs to read back what it wrote, and may close it."""
-
-    def close(self) -> None:
-        pass
+def _write_netcdf(data: xr.Dataset, stream: BinaryIO) -> None:
+    """Older xarray writes netCDF-4 only to a path."""
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_netcdf(path := Path(folder, "table.nc"), engine="h5netcdf")
+        with path.open("rb") as written:
+            shutil.copyfileobj(written, stream)
 
 
 def _texts(table: pd.DataFrame) -> list[str]:

@@ -36,7 +36,8 @@ CASES = {
     ],
     "a noisy grid's runs": lambda: [designs.noisy_grid(name, 8, 8) for name in list(designs.SMOOTH)[::2]],
     "uneven levels": lambda: [
-        designs.on_uneven_grid(name, 6, 5, 4) for name in designs.LEAPS | designs.PARTLY_ADDITIVE
+        *(designs.on_uneven_grid(name, 8, 7) for name in designs.SMOOTH),
+        *(designs.on_uneven_grid(name, 6, 5, 4) for name in designs.LEAPS | designs.PARTLY_ADDITIVE),
     ],
     "along one input": lambda: [designs.on_a_line(name, 5, 5, 5) for name in designs.LEAPS],
     "between two levels": lambda: [designs.on_grid(name, 2, 5, 5) for name in designs.LEAPS | designs.PARTLY_ADDITIVE],
@@ -84,12 +85,11 @@ CATEGORY_AND_OUTPUT_CASES = {
     "levels that are alike": lambda: [designs.with_levels(80, 10, seed) for seed in range(6)],
     "one design, 3 levels": lambda: [designs.crossed_with_levels(40, seed) for seed in range(6)],
     "named outputs": lambda: [designs.named_outputs(60, seed) for seed in range(3)],
-    "few maps": lambda: [designs.toy_maps(15, seed, 2) for seed in range(4)],
-    "a few cells": lambda: [designs.toy_maps(40, seed, 7) for seed in range(2)],
+    "unnamed outputs": lambda: [designs.unnamed_outputs(60, seed) for seed in range(3)],
     "outputs of all sizes": lambda: [designs.many_sizes(60, seed) for seed in range(3)],
 }
 CASES |= LARGE_CASES | CATEGORY_AND_OUTPUT_CASES
-SEVERAL_OUTPUTS = ("named outputs", "outputs of all sizes", "few maps", "a few cells")
+SEVERAL_OUTPUTS = ("named outputs", "outputs of all sizes", "unnamed outputs")
 # Their truth has no noise, so nor have their predictives.
 NOISE_FREE = ("a noisy grid's runs", "repeated runs", "noisy planes", "30,000 noisy runs")
 
@@ -203,8 +203,7 @@ WITHOUT = {
     "twins are no grid": (["one design, 3 levels"], {f"{_TUNING}.levels.LEAST_SETTINGS": np.inf}),
     "a few outputs apart": (["named outputs"], {"fitting.outputs.MOST_NAMED": 0}),
     "a say for small outputs": (["outputs of all sizes"], {"fitting.outputs.LEAST_SHARE": 1e-30}),
-    "a map's cells shrunk together": (["few maps"], {"fitting.curve_widths._PRIOR_TRIALS": 0}),
-    "32 cells apart": (["a few cells"], {"fitting.outputs.MOST_SEPARATE": 0}),
+    "a few cells apart": (["unnamed outputs"], {"fitting.outputs.MOST_SEPARATE": 0}),
     "a curve as several trials": (["curves"], {"fitting.curve_widths._ERRORS_PER_CURVE": 1}),
     "the factors' optimism": (["toy ice sheets"], {"fitting.curve_widths._OPTIMISM_POWER": 0.0}),
     "noise correlated in time": (["a year's rise"], {"fitting.leftovers._NOISE_SHAPES": 0}),

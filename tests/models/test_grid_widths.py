@@ -34,8 +34,8 @@ def test_the_sd_does_not_jump_at_a_level(gate):
 
 
 def test_intervals_hold_at_a_grids_holes():
-    X, y, new, truth = at_holes("threshold", 5, 5, 5)
-    assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
+    for X, y, new, truth in (at_holes(name, 5, 5, 5) for name in LEAPS):
+        assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
 
 
 def test_intervals_hold_where_the_hidden_levels_were_lucky():

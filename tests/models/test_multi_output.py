@@ -30,6 +30,10 @@ class TestNamedOutputs:
         assert rmse(mean["gap"], truth["gap"]) < 1e-4 * truth["gap"].std() and model.score(new, truth) > 0.98
         assert model.summary().index.tolist() == model.outputs_.tolist() == ["wave", "load", "gap"]
 
+    def test_a_few_without_names_are_fitted_apart_too(self):
+        X, Y, new, truth = designs.unnamed_outputs(60, 0)
+        assert rmse(fit(X, Y).predict(new)[2], truth[2]) < 1e-4 * truth[2].std()
+
     def test_the_gradient_is_the_means(self, outputs):
         model, new = outputs[0], outputs[1][:5]
         slope = (model.predict(new.assign(b=new["b"] + 1e-3)) - model.predict(new.assign(b=new["b"] - 1e-3))) / 2e-3
