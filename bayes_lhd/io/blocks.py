@@ -1,7 +1,9 @@
 """The rows of delimited text, a block at a time: by Arrow where a block is regular, and else line by line."""
 
 import csv
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +18,7 @@ from .columns import Spelling
 from .layout import Layout
 from .lines import WHITESPACE, split_lines
 
-_BLOCK_BYTES, _BLOCK_ROWS = 2**21, 500
+_BLOCK_BYTES, _BLOCK_ROWS, _MOST_THREADS = 2**21, 500, 4
 # An irregular block is cut into so many parts, down to this size, so that one comment slows only its own part.
 _PARTS, _SMALL = 8, 2**14
 # Arrow keeps a copy for each column, so the rarer words wait for the text's own parser.
@@ -48,19 +50,24 @@ class BlockReader:
         for _ in range(self.layout.first_line - 1):
             start = content.index(b"\n", start) + 1
         line_length = len(content[start : start + 2**22].partition(b"\n")[0])
-        yield from self._parts(content, start, self.layout.first_line, max(_BLOCK_BYTES, _BLOCK_ROWS * line_length))
+        size, threads = max(_BLOCK_BYTES, _BLOCK_ROWS * line_length), min(pa.cpu_count(), _MOST_THREADS)
+        parts = _parts(content, start, self.layout.first_line, size)
+        with ThreadPoolExecutor(threads) as pool:
+            waiting: deque[Future[list[Block]]] = deque()
+            for part in parts:
+                waiting.append(pool.submit(self._read, *part, size))
+                if len(waiting) > threads:
+                    yield from waiting.popleft().result()
+            for own in waiting:
+                yield from own.result()
 
-    def _parts(self, content: bytes, start: int, line: int, size: int) -> Iterator[Block]:
-        while start < len(content):
-            part = content[start : _end_of_block(content, start, size)]
-            count = count_line_ends(part) + (not part.endswith(b"\n"))
-            if block := self._regular(part, line, count):
-                yield block
-            elif size > _SMALL and count > _PARTS:
-                yield from self._parts(part, 0, line, min(size, len(part)) // _PARTS)
-            else:
-                yield self._line_by_line(part, line)
-            start, line = start + len(part), line + count
+    def _read(self, part: bytes, line: int, count: int, size: int) -> list[Block]:
+        if block := self._regular(part, line, count):
+            return [block]
+        if size <= _SMALL or count <= _PARTS:
+            return [self._line_by_line(part, line)]
+        size = min(size, len(part)) // _PARTS
+        return [block for own in _parts(part, 0, line, size) for block in self._read(*own, size)]
 
     @cached_property
     def _conversions(self) -> list[Any]:
@@ -133,6 +140,15 @@ def count_line_ends(content: bytes) -> int:
 
 def unreadable(source: str, error: csv.Error) -> ValueError:
     return ValueError(f"{source} is not a readable table: {error}. Look for an unclosed quote.")
+
+
+def _parts(content: bytes, start: int, line: int, size: int) -> Iterator[tuple[bytes, int, int]]:
+    """Each with its first line's number, and how many lines it has."""
+    while start < len(content):
+        part = content[start : _end_of_block(content, start, size)]
+        count = count_line_ends(part) + (not part.endswith(b"\n"))
+        yield part, line, count
+        start, line = start + len(part), line + count
 
 
 def _end_of_block(content: bytes, start: int, size: int) -> int:
