@@ -225,6 +225,7 @@ GRID_BOUND = Layout(
         "wide": _POSITIVE,
         "guessed": _NOT_NEGATIVE,
         "least_between": Real("from 0 to 1"),
+        "worse_end": Real("from 0 to 1"),
     },
     rules.grid_bound,
     owns=("axes", "nodes"),

@@ -39,6 +39,7 @@ CASES = {
         *(designs.on_uneven_grid(name, 8, 7) for name in designs.SMOOTH),
         *(designs.on_uneven_grid(name, 6, 5, 4) for name in designs.LEAPS | designs.PARTLY_ADDITIVE),
     ],
+    "kinks": lambda: [designs.on_grid("kink", k, k, k) for k in (5, 6, 7, 8, 9)],
     "along one input": lambda: [designs.on_a_line(name, 5, 5, 5) for name in designs.LEAPS],
     "between two levels": lambda: [designs.on_grid(name, 2, 5, 5) for name in designs.LEAPS | designs.PARTLY_ADDITIVE],
     "a grid's holes": lambda: [designs.at_holes(name, 5, 5, 5) for name in designs.LEAPS],
@@ -147,6 +148,7 @@ WITHOUT = {
     "a least share of the variance": (["along one input"], {f"{_TUNING}.grid_bound.LEAST": 1e-30}),
     "a guess between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.GUESSED": 0.0}),
     "a larger share between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.LEAST_BETWEEN": 0.0}),
+    "half of the worse end's error": (["kinks"], {f"{_TUNING}.grid_bound.WORSE_END": 0.0}),
     "a guess in a wide cell": (["uneven levels"], {f"{_TUNING}.grid_bound.WIDE": 1e30}),
     "no bound at a hole": (["a grid's holes"], {f"{_TUNING}.grid_bound.UNRUN": 0.0}),
     "the judge, not leave-one-out": (

@@ -27,6 +27,7 @@ class GridBound(Cached):
 
     Hidden levels cannot vouch for a cell that is wider than the input's usual one by the share `wide`, nor for the only
     cell between two levels. Half-way across those, an sd of the `guessed` share of the change in `outputs` is allowed.
+    Any cell is allowed the share `worse_end` of the larger of its ends' variances.
     """
 
     levels: list[Array]
@@ -37,6 +38,7 @@ class GridBound(Cached):
     wide: float
     guessed: float
     least_between: float
+    worse_end: float
 
     def limits(self, space: Space, X: Array, latent: Array, noise: Array) -> tuple[Array, Array]:
         """What to multiply the `latent` variances by, and the least that they may then be.
@@ -74,6 +76,7 @@ class GridBound(Cached):
             ends = np.stack([places, places], axis=1)
             ends[k] = cells[k], cells[k] + 1
             # A leap in one cell spoils both of its ends, but only one end of the next.
-            hidden[k] = np.sqrt(at(table, ends)).prod(axis=0)
+            both = at(table, ends)
+            hidden[k] = np.maximum(np.sqrt(both).prod(axis=0), self.worse_end * both.max(axis=0))
             guesses[k] *= np.square(self.guessed * np.subtract(*at(self.outputs, ends)))
         return at(self.unrun, places), depth * hidden, depth * guesses, depth

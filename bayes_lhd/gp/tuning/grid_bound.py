@@ -19,6 +19,8 @@ GUESSED = 0.25
 LEAST = 0.03
 # It keeps more between an input's only two levels, where none can be hidden.
 LEAST_BETWEEN = 0.1
+# The mean rings beside a kink, so a cell is allowed half of its worse end's error, however small the other's.
+WORSE_END = 0.25
 # A cell that is wider than the usual one by this share is allowed all of that.
 WIDE = 1.0
 # What a node without a run adds, in variances of y.
@@ -50,4 +52,4 @@ def grid_bound(conditioner: Conditioner, workers: Workers) -> GridBound | None:
     coordinates = grid_coordinates(runs.space, runs.X)
     levels = [np.bincount(own, values) / np.bincount(own) for own, values in zip(nodes, coordinates, strict=True)]
     unrun = np.where(repeats, 0.0, UNRUN * y.var())
-    return GridBound(levels, squares, unrun, outputs, LEAST, WIDE, GUESSED, LEAST_BETWEEN)
+    return GridBound(levels, squares, unrun, outputs, LEAST, WIDE, GUESSED, LEAST_BETWEEN, WORSE_END)
