@@ -3,10 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 
 import bayes_lhd as bl
 from tests.designs import LEAPS, at_holes, grid, noisy_grid, on_a_line, on_grid, on_uneven_grid
 from tests.support import covered
+
+short_on_the_oldest_versions = pytest.mark.xfail(
+    np.lib.NumpyVersion(scipy.__version__) < "1.15.0",
+    reason="A known fault: the oldest versions reach another fit here, whose intervals fall short.",
+    raises=AssertionError,
+)
 
 
 def fitted(X, y):
@@ -43,6 +50,7 @@ def test_intervals_hold_where_the_hidden_levels_were_lucky():
     assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
 
 
+@short_on_the_oldest_versions
 def test_intervals_hold_in_a_cell_that_is_far_wider_than_the_rest():
     def function(X):
         return 3 * np.maximum(X[:, 0] + X[:, 1] / 2 - 0.9, 0) + 0.3 * np.sin(3 * X[:, 1])
@@ -66,6 +74,7 @@ def test_a_monotone_bend_between_two_levels_is_covered_half_way():
 
 
 @pytest.mark.filterwarnings("ignore:.*only two levels")
+@short_on_the_oldest_versions
 def test_two_levels_keep_some_of_the_variance_between_them():
     cases = [on_grid(name, 2, 5, 5) for name in LEAPS]
     assert np.mean([covered(fitted(X, y).predictive(new), truth).mean() for X, y, new, truth in cases]) > 0.85
