@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scipy
 
 import bayes_lhd as bl
 from tests.designs import LEAPS, at_holes, grid, noisy_grid, on_a_line, on_grid, on_uneven_grid
 from tests.support import covered
 
 short_on_the_oldest_versions = pytest.mark.xfail(
-    np.lib.NumpyVersion(scipy.__version__) < "1.15.0",
+    np.lib.NumpyVersion(np.__version__) < "2.1.0",
     reason="A known fault: the oldest versions reach another fit here, whose intervals fall short.",
     raises=AssertionError,
 )
