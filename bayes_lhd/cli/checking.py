@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import diagnostics
 from .._runtime.files import replacing
+from ..io.runs import SeveralOutputs
 from ..models.loading import load
 from ..protocol import Emulator, as_emulator
 from .reading import files_in, read_runs, refuse
@@ -55,8 +56,8 @@ def _curves(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any
     """A file of several outputs is asked for the model's own, by the name that it was fitted with."""
     try:
         return read_runs(arguments.test, arguments, arguments.target or [], True, emulator)[:2]
-    except ValueError as error:
-        if arguments.target or "Set value" not in str(error) or emulator.output.name not in str(error):
+    except SeveralOutputs as error:
+        if arguments.target or emulator.output.name not in error.names:
             raise
     return read_runs(arguments.test, arguments, [emulator.output.name], True, emulator)[:2]
 

@@ -10,7 +10,7 @@ from ..models.loading import load
 from ..protocol import Emulator, as_emulator
 from .predicting import place_labels
 from .priors import is_toml, read_priors
-from .reading import places_asked, read_points
+from .reading import input_names, places_asked, read_points
 from .results import Result, announce, delivered, require_figure_path, require_table_output, save_figure
 
 
@@ -69,8 +69,7 @@ def suggest(arguments: Namespace) -> Result:
     emulator, inputs = _opened(arguments)
     ids, candidates = read_points(arguments.candidates, arguments, emulator) if arguments.candidates else (None, None)
     found = design.suggest(emulator, arguments.runs, inputs=inputs, candidates=candidates, random_state=arguments.seed)
-    known = emulator.inputs
-    table = pd.DataFrame(found, columns=known.names).drop(columns=[known.names[j] for j in known.ids])
+    table = pd.DataFrame(found, columns=emulator.inputs.names)[input_names(emulator)]
     if ids is not None and candidates is not None and ids.shape[1]:
         keys = [list(map(tuple, own.astype(object).to_numpy())) for own in (candidates, table[candidates.columns])]
         table = pd.concat([ids.iloc[list(map(keys[0].index, keys[1]))].reset_index(drop=True), table], axis=1)

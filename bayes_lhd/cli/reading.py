@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.categories import listed
 from ..data.times import as_times
 from ..io.cells import is_id_name, may_name_an_id, number_text
-from ..io.choosing import ids_among, require_inputs, usable_inputs
+from ..io.choosing import default_inputs, require_inputs
 from ..io.containers import read_content
 from ..io.dates import looks_like_date, parse_dates
 from ..io.ensembles import Ensemble, read_ensemble
@@ -107,9 +107,7 @@ def _of_a_table(
     if arguments.missing == "keep" and len(outputs) == 1:
         raise ValueError("--missing keep applies only to curves, maps and several targets. Use --missing drop.")
     if inputs is None:
-        others = [name for name in table.names if name not in outputs + named]
-        ids = ids_among(table, others, has_an_id=bool(named))
-        inputs = usable_inputs(table, [name for name in others if name not in ids])
+        inputs = default_inputs(table, outputs + named, has_an_id=bool(named))
     names = [table.find(name) for name in inputs]
     if not names or len({*names, *outputs}) < len(names + outputs):
         raise ValueError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")

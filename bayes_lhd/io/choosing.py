@@ -32,7 +32,14 @@ def is_labelling(column: pd.Series) -> bool:
     return column.dtype.kind in "iO" and not column.hasnans and column.is_unique
 
 
-def ids_among(table: Table, names: Sequence[str], has_an_id: bool = False) -> list[str]:
+def default_inputs(table: Table, taken: Sequence[str], has_an_id: bool) -> list[str]:
+    """Every usable column that is no id, and not `taken`."""
+    others = [name for name in table.names if name not in taken]
+    ids = _ids_among(table, others, has_an_id)
+    return _usable_inputs(table, [name for name in others if name not in ids])
+
+
+def _ids_among(table: Table, names: Sequence[str], has_an_id: bool) -> list[str]:
     """In a table with a row per run. One that only its values show to be an id gets a warning."""
     frame = table.frame
     ids = [name for name in names if is_id_name(name) and frame[name].is_unique and not _measures(frame[name])]
@@ -45,7 +52,7 @@ def ids_among(table: Table, names: Sequence[str], has_an_id: bool = False) -> li
     return ids
 
 
-def usable_inputs(table: Table, names: Sequence[str]) -> list[str]:
+def _usable_inputs(table: Table, names: Sequence[str]) -> list[str]:
     """Numbers, and text that sorts the runs into levels."""
     names = [name for name in names if name != UNNAMED_INDEX]
     skipped = [name for name in names if table.frame[name].dtype.kind not in "iufb" and not _is_category(table, name)]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._runtime.types import Array
-from .cells import MISSING, Locator, as_float, is_id_name, is_missing, is_number, undressed
+from .cells import MISSING, Locator, as_float, is_id_name, is_number, undressed
 from .dates import looks_like_date, parse_dates
 from .options import ReadOptions
 from .table import Column
@@ -28,12 +28,9 @@ class Spelling:
     options: ReadOptions
     decimal: str | None
 
-    def is_missing(self, cell: str) -> bool:
-        return is_missing(cell) or cell.casefold() in self.options.missing_words
-
     def kind(self, name: str, cells: Sequence[str]) -> str:
         """From some of a column's cells: "number", "date", "text", or "unknown" if they are all missing."""
-        present = [cell for cell in cells if not self.is_missing(cell)]
+        present = [cell for cell in cells if not self.options.is_gap(cell)]
         numbers = sum(map(is_number, present))
         if self.options.keeps_as_text(name) or (is_id_name(name) and numbers < len(present)):
             return "text"
@@ -69,7 +66,7 @@ class Spelling:
         grouped = self.options.decimal is not None or any("." in cell and "," in cell for cell in texts)
         bracketed = []
         for row, cell in zip(rows.tolist(), texts, strict=True):
-            if self.is_missing(cell):
+            if self.options.is_gap(cell):
                 continue
             try:
                 values[row] = as_float(cell, mark, grouped)
@@ -85,7 +82,7 @@ class Spelling:
 
     def _dates(self, cells: Any, locate: Locator) -> Column:
         codes, distinct = _encoded(cells)
-        texts = ["" if self.is_missing(cell) else cell for cell in distinct]
+        texts = ["" if self.options.is_gap(cell) else cell for cell in distinct]
         try:
             found = parse_dates(
                 texts, self.options.dayfirst, self.options.calendar, lambda code: locate(int((codes == code).argmax()))
@@ -99,7 +96,7 @@ class Spelling:
         if words <= {"true", "false"} and not self.options.keeps_as_text(name):
             codes, distinct = _encoded(cells)
             flags = [{"true": True, "false": False}.get(cell.casefold()) for cell in distinct]
-            if all(flag is not None or self.is_missing(cell) for flag, cell in zip(flags, distinct, strict=True)):
+            if all(flag is not None or self.options.is_gap(cell) for flag, cell in zip(flags, distinct, strict=True)):
                 return Column(np.array(flags)[codes])
         blank = pc.is_in(pc.utf8_lower(cells), pa.array(["", *self.options.missing_words], cells.type))
         return Column(pc.if_else(blank, None, cells).to_pandas().array)

@@ -12,7 +12,7 @@ from .._runtime.checks import require_choice, warn
 from .._runtime.files import PathLike
 from .._runtime.types import Array
 from .cells import is_id_name, may_name_an_id
-from .choosing import ids_among, require_inputs, usable_inputs
+from .choosing import default_inputs, require_inputs
 from .containers import read_content
 from .gaps import CHOICES, warn_of_failure_codes, without_missing
 from .joining import joined, label_of, own_keys, require_unique
@@ -131,12 +131,7 @@ def _labels(table: Table, keys: list[str], request: Request) -> tuple[pd.Index, 
 
 
 def _inputs(table: Table, ids: list[str], request: Request) -> Table:
-    if request.inputs:
-        names = [table.find(name) for name in request.inputs]
-    else:
-        others = [name for name in table.names if name not in ids]
-        ids = ids_among(table, others, has_an_id=bool(ids))
-        names = usable_inputs(table, [name for name in others if name not in ids])
+    names = [table.find(name) for name in request.inputs] or default_inputs(table, ids, has_an_id=bool(ids))
     if not names:
         raise ValueError(
             f"{table.source} has no inputs. If they are in another file, pass that first, and this as results."

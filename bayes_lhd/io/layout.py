@@ -79,7 +79,7 @@ class _Head:
         ]
 
     def _is_blank(self, row: Row) -> bool:
-        return any(map(self.is_gap, filter(None, row.cells)))
+        return any(map(self.options.is_gap, filter(None, row.cells)))
 
     @cached_property
     def width(self) -> int:
@@ -97,14 +97,11 @@ class _Head:
     @cached_property
     def valued(self) -> list[int]:
         """Those of numbers or dates, among the columns that are `judged`."""
-        columns = {j: [cells[j] for cells in self.body if not self.is_gap(cells[j])] for j in self.judged}
+        columns = {j: [cells[j] for cells in self.body if not self.options.is_gap(cells[j])] for j in self.judged}
         return [j for j, own in columns.items() if 2 * sum(map(is_value, own)) > len(own)]
 
-    def is_gap(self, cell: str) -> bool:
-        return is_missing(cell) or cell.casefold() in self.options.missing_words
-
     def is_data(self, row: Row) -> bool:
-        present = [row.cells[j] for j in self.valued if j < len(row.cells) and not self.is_gap(row.cells[j])]
+        present = [row.cells[j] for j in self.valued if j < len(row.cells) and not self.options.is_gap(row.cells[j])]
         values = [cell for cell in present if is_value(cell)]
         # "1" is also the unit of a pure number, and a wide table's header has a few times among its names.
         mostly = len(values) == len(present) or (2 * len(values) >= len(present) and set(values) != {"1"})
@@ -190,7 +187,7 @@ class _Head:
         if not below:
             return any(map(is_id_name, cells))
         cells = ["", *cells] if len(cells) == self.width - 1 and self._names_all(rows[0]) else cells
-        words = [j for j, cell in enumerate(cells) if not is_value(cell) and not self.is_gap(cell)]
+        words = [j for j, cell in enumerate(cells) if not is_value(cell) and not self.options.is_gap(cell)]
         names = sorted(set(words) & set(self.valued))
         leading = not any(map(is_value, cells[: max(names, default=0)]))
         if len(names) > 1 or (names and leading) or any(is_id_name(cells[j]) for j in words):
@@ -221,7 +218,10 @@ class _Head:
         units = {}
         if later and are_units(cells := later[0].cells) and not self.has_a_label(later[0]):
             own = [cells[j] for j in self.valued if j < len(cells)]
-            marked = any(not self.is_gap(cell) for cell in own) or set(cells) <= {"", "-"} - self.options.missing_words
+            marked = (
+                any(not self.options.is_gap(cell) for cell in own)
+                or set(cells) <= {"", "-"} - self.options.missing_words
+            )
             if marked and not (self.is_data(later[0]) and any(map(is_value, cells))):
                 units, later = _units(names, cells), later[1:]
         if not later:

@@ -11,7 +11,7 @@ from .._runtime.types import Array
 from ..data.times import as_times
 from .choosing import named_id
 from .frames import of_frame
-from .runs import RUN, Request, Runs, curves, side_by_side
+from .runs import RUN, Request, Runs, SeveralOutputs, curves, side_by_side
 from .table import UNNAMED_INDEX, Table
 
 _DURATION = re.compile(r"-?\d+ days?\b")
@@ -84,9 +84,10 @@ def from_long(table: Table, time: str, request: Request) -> Runs:
 def _the_output(table: Table, changing: list[str]) -> list[str]:
     numeric = [name for name in changing if name in table.of_kind("iuf")]
     if len(numeric) != 1:
-        raise ValueError(
+        raise SeveralOutputs(
             f"{table.source}: the output must be the one column that changes within a run, "
-            f"but {numeric or 'none'} do. Set value."
+            f"but {numeric or 'none'} do. Set value.",
+            numeric,
         )
     return numeric
 

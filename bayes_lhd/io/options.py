@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import require_choice, require_count
-from .cells import number_text
+from .cells import is_missing, number_text
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class ReadOptions:
     def missing_numbers(self) -> list[float]:
         texts = (number_text(word) for word in sorted(self.missing_words))
         return [float(text.replace(",", ".")) for text in texts if text and text.count(",") + text.count(".") < 2]
+
+    def is_gap(self, cell: str) -> bool:
+        return is_missing(cell) or cell.casefold() in self.missing_words
 
     def keeps_as_text(self, name: str) -> bool:
         return name.casefold() in map(str.casefold, self.categorical or ())

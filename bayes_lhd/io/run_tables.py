@@ -10,7 +10,7 @@ from .cells import is_id_name
 from .joining import id_key
 from .long import from_columns, from_long
 from .names import names_time
-from .runs import Request, Runs, side_by_side
+from .runs import Request, Runs, SeveralOutputs, side_by_side
 from .table import UNNAMED_INDEX, Table
 from .wide import from_wide, named_by, series_in
 
@@ -97,7 +97,9 @@ def _by_variable(table: Table, request: Request) -> tuple[dict[str, Table], Requ
     labels = table.frame[name].dropna().unique().tolist()
     chosen = [label for label in labels if str(label).casefold() in asked]
     if len(labels) > 1 and len(chosen) < max(len(asked), 1):
-        raise ValueError(f"{table.source} holds the variables {labels[:30]}. Set value to one or more of them.")
+        raise SeveralOutputs(
+            f"{table.source} holds the variables {labels[:30]}. Set value to one or more of them.", labels
+        )
     units, found = [own for own in table.names if own.casefold() in ("unit", "units")], {}
     for label in chosen or labels:
         rows = table.frame[table.frame[name] == label]

@@ -12,7 +12,7 @@ from .cells import is_id_name, may_name_an_id
 from .frames import of_frame
 from .gaps import failure_codes, warn_of_code
 from .names import names_inputs, names_time
-from .runs import RUN, Request, Runs, curves
+from .runs import RUN, Request, Runs, SeveralOutputs, curves
 from .sources import squeezed
 from .table import find_name
 
@@ -89,9 +89,8 @@ def _the_output(along: dict[str, xr.DataArray], times: list[Any], source: str) -
     fields = [name for name, own in along.items() if own.ndim > 1]
     found = found or [name for name in fields if not _holds_inputs(along[name], times)] or fields
     if len(found) != 1:
-        raise ValueError(
-            f"{source} has the variables {found or list(along)} along the runs. Set value to the output(s)."
-        )
+        names = found or list(along)
+        raise SeveralOutputs(f"{source} has the variables {names} along the runs. Set value to the output(s).", names)
     return found
 
 

@@ -15,6 +15,14 @@ from .table import Table
 RUN = "run"
 
 
+class SeveralOutputs(ValueError):
+    """A file holds more than one of these `names`, and none was chosen."""
+
+    def __init__(self, message: str, names: Sequence[Any] = ()) -> None:
+        super().__init__(message)
+        self.names = [str(name) for name in names]
+
+
 @dataclass(frozen=True)
 class Request:
     """The names that the user gave, each list empty if none, and how to read a file."""

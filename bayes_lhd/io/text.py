@@ -47,7 +47,7 @@ def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
         not is_id_name(name) and spelling.kind(name, cells) == "number"
         for name, cells in zip(layout.names, some, strict=True)
     ]
-    gaps = {cell for row in sample for cell in row if spelling.is_missing(cell)}
+    gaps = {cell for row in sample for cell in row if options.is_gap(cell)}
     body = _Body(BlockReader(layout, delimiter, spelling, numeric, gaps, source), content)
     if spelling.decimal is None and decimal_mark(body.cells_with_commas(), delimiter) == ",":  # shown only further down
         body = _Body(replace(body.reader, spelling=replace(spelling, decimal=",")), content)

@@ -10,7 +10,7 @@ from .._runtime.checks import warn
 from ..data.times import as_times
 from .cells import as_float, decimal_mark, number_text
 from .dates import looks_like_date, parse_dates
-from .runs import Request, Runs, curves, side_by_side
+from .runs import Request, Runs, SeveralOutputs, curves, side_by_side
 from .table import Table
 
 # R turns 2100 into X2100 and a date's dashes into dots, and people write y2100, t_5 or slr_2100_cm.
@@ -103,9 +103,11 @@ def _the_output(found: list[Series], request: Request, source: str) -> Series:
     bare, sure = [own for own in found if own.words == "…"], [own for own in found if own.is_surely_times]
     likely = bare or sure or [own for own in found if not own.is_counted] or found
     if len(likely) > 1 or len(request.value) > 1:
-        raise ValueError(
+        names = [own.name for own in likely]
+        raise SeveralOutputs(
             f"{source}: the columns {' or '.join(map(str, likely))} could be the output's times. "
-            f"Set value to one of {[own.name for own in likely]}, or set inputs."
+            f"Set value to one of {names}, or set inputs.",
+            names,
         )
     if not (sure or request.inputs):
         warn(f"{source}: the columns {likely[0]} are taken as the output's times. If they are inputs, set inputs.")
