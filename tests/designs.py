@@ -80,6 +80,14 @@ def on_uneven_grid(name, *levels):
     return X, smooth(name, X), new, smooth(name, new)
 
 
+def kink_in_a_wide_cell(threshold):
+    def function(X):
+        return 3 * np.maximum(X[:, 0] + X[:, 1] / 2 - threshold, 0) + 0.3 * np.sin(3 * X[:, 1])
+
+    X, _, new, _ = on_uneven_grid("wave", 8, 7)
+    return X, function(X), new, function(new)
+
+
 def at_holes(name, *levels):
     """A grid that lacks a fifth of its runs, which are the new points."""
     X = np.random.default_rng(0).permutation(grid(*levels))

@@ -224,7 +224,6 @@ GRID_BOUND = Layout(
         "least": Real("from 0 to 1"),
         "wide": _POSITIVE,
         "guessed": _NOT_NEGATIVE,
-        "least_between": Real("from 0 to 1"),
         "worse_end": Real("from 0 to 1"),
     },
     rules.grid_bound,

@@ -39,6 +39,9 @@ CASES = {
         *(designs.on_uneven_grid(name, 8, 7) for name in designs.SMOOTH),
         *(designs.on_uneven_grid(name, 6, 5, 4) for name in designs.LEAPS | designs.PARTLY_ADDITIVE),
     ],
+    "a kink in a wide cell": lambda: [
+        (*designs.kink_in_a_wide_cell(threshold), seed) for threshold in (0.85, 0.9, 0.95) for seed in range(4)
+    ],
     "kinks": lambda: [designs.on_grid("kink", k, k, k) for k in (5, 6, 7, 8, 9)],
     "along one input": lambda: [designs.on_a_line(name, 5, 5, 5) for name in designs.LEAPS],
     "between two levels": lambda: [designs.on_grid(name, 2, 5, 5) for name in designs.LEAPS | designs.PARTLY_ADDITIVE],
@@ -136,6 +139,10 @@ WITHOUT = {
         ["additive grids"],
         {f"{_TUNING}.held_out.tied_to_hidden_levels": lambda rule, *_: rule},
     ),
+    "their errors weighted by their room": (
+        ["a kink in a wide cell", "uneven levels"],
+        {f"{_TUNING}.grids.room_around": lambda *_: None},
+    ),
     "a bound from the nearest hidden levels": (
         ["grids", "leaps", "parts of PSUice", "between two levels"],
         {f"{_TUNING}.held_out.grid_bound": lambda *_: None},
@@ -147,7 +154,7 @@ WITHOUT = {
     ),
     "a least share of the variance": (["along one input"], {f"{_TUNING}.grid_bound.LEAST": 1e-30}),
     "a guess between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.GUESSED": 0.0}),
-    "a larger share between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.LEAST_BETWEEN": 0.0}),
+    "half of the GP's own sd there": (["between two levels"], {f"{_TUNING}.grid_bound.OWN_BETWEEN": 0.0}),
     "half of the worse end's error": (["kinks"], {f"{_TUNING}.grid_bound.WORSE_END": 0.0}),
     "a guess in a wide cell": (["uneven levels"], {f"{_TUNING}.grid_bound.WIDE": 1e30}),
     "no bound at a hole": (["a grid's holes"], {f"{_TUNING}.grid_bound.UNRUN": 0.0}),

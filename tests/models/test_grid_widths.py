@@ -5,18 +5,12 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from tests.designs import LEAPS, at_holes, grid, noisy_grid, on_a_line, on_grid, on_uneven_grid
+from tests.designs import LEAPS, at_holes, grid, kink_in_a_wide_cell, noisy_grid, on_a_line, on_grid
 from tests.support import covered
 
-short_on_the_oldest_versions = pytest.mark.xfail(
-    np.lib.NumpyVersion(np.__version__) < "2.1.0",
-    reason="A known fault: the oldest versions reach another fit here, whose intervals fall short.",
-    raises=AssertionError,
-)
 
-
-def fitted(X, y):
-    return bl.LHDGP(random_state=0).fit(X, y)
+def fitted(X, y, seed=0):
+    return bl.LHDGP(random_state=seed).fit(X, y)
 
 
 @pytest.fixture(scope="module")
@@ -49,13 +43,10 @@ def test_intervals_hold_where_the_hidden_levels_were_lucky():
     assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
 
 
-@short_on_the_oldest_versions
-def test_intervals_hold_in_a_cell_that_is_far_wider_than_the_rest():
-    def function(X):
-        return 3 * np.maximum(X[:, 0] + X[:, 1] / 2 - 0.9, 0) + 0.3 * np.sin(3 * X[:, 1])
-
-    X, _, new, _ = on_uneven_grid("wave", 8, 7)
-    assert covered(fitted(X, function(X)).predictive(new), function(new)).mean() > 0.85
+@pytest.mark.parametrize("seed", range(4))
+def test_intervals_hold_in_a_cell_that_is_far_wider_than_the_rest(seed):
+    X, y, new, truth = kink_in_a_wide_cell(0.9)
+    assert covered(fitted(X, y, seed).predictive(new), truth).mean() > 0.9
 
 
 def test_a_noisy_run_leaves_its_own_point_in_doubt():
@@ -73,10 +64,10 @@ def test_a_monotone_bend_between_two_levels_is_covered_half_way():
 
 
 @pytest.mark.filterwarnings("ignore:.*only two levels")
-@short_on_the_oldest_versions
 def test_two_levels_keep_some_of_the_variance_between_them():
     cases = [on_grid(name, 2, 5, 5) for name in LEAPS]
-    assert np.mean([covered(fitted(X, y).predictive(new), truth).mean() for X, y, new, truth in cases]) > 0.85
+    found = [covered(fitted(X, y).predictive(new), truth).mean() for X, y, new, truth in cases]
+    assert np.mean(found) > 0.9 and min(found) > 0.75
 
 
 def test_each_level_of_a_category_has_its_own_errors():

@@ -21,9 +21,8 @@ def grid_coordinates(space: Space, X: Array) -> Array:
 class GridBound(Cached):
     """`levels` has each used input's, as `grid_coordinates`. The nodes are all their combinations, in C order.
 
-    `variances` is inputs × nodes: what the hidden levels allow half-way along that input. `unrun` is what a node
-    without a run adds around it. No variance falls below the `least` share of its own, nor, half-way between an
-    input's only two levels, below the share `least_between`.
+    `variances` is inputs × nodes: what is allowed half-way along that input. `unrun` is what a node without a run adds
+    around it. No variance falls below the `least` share of its own.
 
     Hidden levels cannot vouch for a cell that is wider than the input's usual one by the share `wide`, nor for the only
     cell between two levels. Half-way across those, an sd of the `guessed` share of the change in `outputs` is allowed.
@@ -37,7 +36,6 @@ class GridBound(Cached):
     least: float
     wide: float
     guessed: float
-    least_between: float
     worse_end: float
 
     def limits(self, space: Space, X: Array, latent: Array, noise: Array) -> tuple[Array, Array]:
@@ -46,14 +44,10 @@ class GridBound(Cached):
         Even a run itself is known only to within its `noise`. Between an input's only two levels the GP's own variance
         rests on nothing, so the guess is also required.
         """
-        unrun, hidden, guesses, depth = self._terms(grid_coordinates(space, X))
-        allowed, two = unrun + noise + np.maximum(hidden.sum(axis=0), guesses.max(axis=0)), self._has_two_levels
-        least = np.clip(self.least_between * depth[two].max(axis=0, initial=0), self.least, 1)
-        return np.clip(allowed / np.maximum(latent, 1e-300), least, 1), guesses[two].max(axis=0, initial=0)
-
-    @property
-    def _has_two_levels(self) -> list[bool]:
-        return [len(own) == 2 for own in self.levels]
+        unrun, hidden, guesses = self._terms(grid_coordinates(space, X))
+        allowed = unrun + noise + np.maximum(hidden.sum(axis=0), guesses.max(axis=0))
+        required = guesses[[len(own) == 2 for own in self.levels]].max(axis=0, initial=0)
+        return np.clip(allowed / np.maximum(latent, 1e-300), self.least, 1), required
 
     @cached_property
     def _doubts(self) -> list[Array]:
@@ -61,7 +55,7 @@ class GridBound(Cached):
         widths = map(np.diff, self.levels)
         return [np.clip((own / np.median(own) - 1) / self.wide, len(own) == 1, 1) for own in widths]
 
-    def _terms(self, coordinates: Array) -> tuple[Array, Array, Array, Array]:
+    def _terms(self, coordinates: Array) -> tuple[Array, Array, Array]:
         counts = [len(own) for own in self.levels]
         cells, across, hidden, guesses = np.empty((4, *coordinates.shape))
         for k, (levels, values) in enumerate(zip(self.levels, coordinates, strict=True)):
@@ -79,4 +73,4 @@ class GridBound(Cached):
             both = at(table, ends)
             hidden[k] = np.maximum(np.sqrt(both).prod(axis=0), self.worse_end * both.max(axis=0))
             guesses[k] *= np.square(self.guessed * np.subtract(*at(self.outputs, ends)))
-        return at(self.unrun, places), depth * hidden, depth * guesses, depth
+        return at(self.unrun, places), depth * hidden, depth * guesses

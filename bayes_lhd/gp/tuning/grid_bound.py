@@ -4,10 +4,11 @@ from math import prod
 
 import numpy as np
 
+from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ..predict.conditioner import Conditioner
 from ..predict.dense import DenseConditioner
 from ..predict.grid_bound import GridBound, grid_coordinates
+from ..predict.posterior import Posterior
 from .judge import every_level
 from .levels import is_grid, nodes_of
 
@@ -17,8 +18,8 @@ HALVED = 0.5
 GUESSED = 0.25
 # Errors at hidden levels can vanish by luck, so a variance keeps this share of itself.
 LEAST = 0.03
-# It keeps more between an input's only two levels, where none can be hidden.
-LEAST_BETWEEN = 0.1
+# Neither of an input's only two levels can be hidden, so half of the GP's own sd along that input stands in.
+OWN_BETWEEN = 0.25
 # The mean rings beside a kink, so a cell is allowed half of its worse end's error, however small the other's.
 WORSE_END = 0.25
 # A cell that is wider than the usual one by this share is allowed all of that.
@@ -29,9 +30,9 @@ UNRUN = 1.0
 _LEAST_FILLED = 0.5
 
 
-def grid_bound(conditioner: Conditioner, workers: Workers) -> GridBound | None:
+def grid_bound(posterior: Posterior, workers: Workers) -> GridBound | None:
     """Only exact conditioning hides every level cheaply."""
-    runs = conditioner.runs
+    conditioner, runs = posterior.conditioner, posterior.runs
     if not (isinstance(conditioner, DenseConditioner) and conditioner.rows is None and is_grid(runs)):
         return None
     nodes = nodes_of(runs)
@@ -43,13 +44,23 @@ def grid_bound(conditioner: Conditioner, workers: Workers) -> GridBound | None:
     node = np.ravel_multi_index(tuple(nodes), counts)
     repeats, y = np.bincount(node, minlength=prod(counts)), runs.response(slice(None))
     hidden = numbers & (np.array(counts) > 2)
-    errors = np.zeros(nodes.shape)
+    allowed = np.zeros(nodes.shape)
     predicted = conditioner.held_out(every_level(nodes[hidden]), workers).mean.mean(axis=0)
-    errors[hidden] = HALVED**0.5 * (y - predicted.reshape(-1, len(y)))
+    allowed[hidden] = HALVED * np.square(y - predicted.reshape(-1, len(y)))
+    for k in np.flatnonzero(numbers & ~hidden):
+        allowed[k] = OWN_BETWEEN * _variance_half_way(posterior, runs.space.used[k], workers)
     outputs = np.where(repeats, np.bincount(node, y, len(repeats)) / np.maximum(repeats, 1), y.mean())
-    squares = np.array([np.bincount(node, np.square(own), len(repeats)) for own in errors]) / np.maximum(repeats, 1)
+    squares = np.array([np.bincount(node, own, len(repeats)) for own in allowed]) / np.maximum(repeats, 1)
     squares = np.where(repeats, squares, squares.max(axis=1, keepdims=True))
     coordinates = grid_coordinates(runs.space, runs.X)
     levels = [np.bincount(own, values) / np.bincount(own) for own, values in zip(nodes, coordinates, strict=True)]
     unrun = np.where(repeats, 0.0, UNRUN * y.var())
-    return GridBound(levels, squares, unrun, outputs, LEAST, WIDE, GUESSED, LEAST_BETWEEN, WORSE_END)
+    return GridBound(levels, squares, unrun, outputs, LEAST, WIDE, GUESSED, WORSE_END)
+
+
+def _variance_half_way(posterior: Posterior, column: int, workers: Workers) -> Array:
+    """The latent variance, in scaled units, at each run moved to the middle of one input."""
+    X = posterior.runs.X.copy()
+    X[:, column] = (X[:, column].min() + X[:, column].max()) / 2
+    means, latent, _ = posterior.over_rows(posterior.parts, X, workers)
+    return (latent.mean(axis=0) + means.var(axis=0)) / posterior.runs.space.y_scale**2

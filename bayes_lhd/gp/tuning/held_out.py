@@ -101,7 +101,8 @@ def learn_posterior(
     shaped = isinstance(conditioner.kernel, Kernel) and conditioner.kernel.shape
     if shaped or runs.space.output_warp or (is_drawn(conditioner) and len(runs) >= _RANGE_RUNS):
         posterior = replace(posterior, widest=WIDEST * float(np.ptp(runs.response(slice(None)))))
-    return replace(posterior, rules=rules, grid_bound=grid_bound(conditioner, workers))
+    posterior = replace(posterior, rules=rules)
+    return replace(posterior, grid_bound=grid_bound(posterior, workers))
 
 
 def is_drawn(conditioner: Conditioner) -> bool:
@@ -121,7 +122,9 @@ def _rule(posterior: Posterior, holdout: Holdout, moments: Moments, optimism: fl
     caution = (1 + CAUTION[bool(holdout.groups)] / n_units) * max(optimism / SEEN_OPTIMISM, 1.0) - 1
     caution *= np.median(between.latent.mean(axis=0) / between.within)
     rule = replace(rule, offset=rule.offset + float(np.log1p(caution)))
-    return tied_to_hidden_levels(rule, runs, errors, between) if holdout.kind == "levels" and is_grid(runs) else rule
+    if holdout.kind == "levels" and is_grid(runs):
+        return tied_to_hidden_levels(rule, runs, holdout.rows, errors, between)
+    return rule
 
 
 def _between_runs(posterior: Posterior, holdout: Holdout) -> Moments:
