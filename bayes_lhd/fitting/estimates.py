@@ -9,9 +9,7 @@ from .._runtime.types import Array
 from ..gp.estimate.aliasing import completed_betas
 from ..gp.model.parameters import Parameters
 from ..gp.model.runs import Runs
-from ..gp.predict.basis import GlobalConditioner
 from ..gp.predict.dense import DenseConditioner
-from ..gp.predict.local import LocalConditioner
 from ..gp.predict.posterior import Posterior
 from .states.gp import Fitted, MemberFit
 
@@ -92,9 +90,8 @@ def predicting_estimate(posterior: Posterior) -> Parameters:
             float(np.median([p.nugget for p in own]) * (noise.weights.mean() if noise and noise.profile else 1)),
         )
     else:
-        local = conditioner.members if isinstance(conditioner, GlobalConditioner) else conditioner
-        assert isinstance(local, LocalConditioner) and local.centre
-        found = local.centre
+        assert conditioner.local and conditioner.local.centre
+        found = conditioner.local.centre
     if posterior.gp_weight < 1:
         found = replace(found, beta=found.beta + (1 - posterior.gp_weight) * (posterior.least_squares - found.beta))
     return found

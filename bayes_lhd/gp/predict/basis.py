@@ -115,6 +115,10 @@ class GlobalConditioner:
         return self.components
 
     @property
+    def local(self) -> LocalConditioner:
+        return self.members
+
+    @property
     def n_neighbors(self) -> int:
         return len(self.basis.given)
 

@@ -10,6 +10,7 @@ from ...holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Runs
+from .local import LocalConditioner
 from .moments import Moments
 from .roots import DrawSettings, Root
 
@@ -33,6 +34,10 @@ class Conditioner(Protocol):
     @property
     def n_neighbors(self) -> int:
         """How many runs a prediction is given: the nearest, a basis's, all, or 0 for each component's own subsample."""
+
+    @property
+    def local(self) -> LocalConditioner | None:
+        """The part that conditions on neighbours, if there is one."""
 
     @property
     def block(self) -> int:

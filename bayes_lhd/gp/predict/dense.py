@@ -36,6 +36,7 @@ class DenseConditioner(Cached):
     kernels: list[Kernel] = field(default_factory=list)
 
     block = 256
+    local = None
 
     @property
     def n_neighbors(self) -> int:

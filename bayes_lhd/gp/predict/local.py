@@ -55,6 +55,10 @@ class LocalConditioner(Cached):
         return self.components
 
     @property
+    def local(self) -> "LocalConditioner":
+        return self
+
+    @property
     def block(self) -> int:
         return block_size(self.runs, self.n_neighbors)
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ..predict.dense import DenseConditioner
 from ..predict.grid_bound import GridBound, grid_coordinates
 from ..predict.posterior import Posterior
 from .judge import every_level
@@ -33,7 +32,7 @@ _LEAST_FILLED = 0.5
 def grid_bound(posterior: Posterior, workers: Workers) -> GridBound | None:
     """Only exact conditioning hides every level cheaply."""
     conditioner, runs = posterior.conditioner, posterior.runs
-    if not (isinstance(conditioner, DenseConditioner) and conditioner.rows is None and is_grid(runs)):
+    if conditioner.local or conditioner.n_neighbors < len(runs) or not is_grid(runs):
         return None
     nodes = nodes_of(runs)
     counts = tuple((nodes.max(axis=1) + 1).tolist())
