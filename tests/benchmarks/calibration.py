@@ -12,7 +12,7 @@ import pymc as pm
 import bayes_lhd as bl
 from bayes_lhd.calibration import sampling
 from tests import calibrations, designs
-from tests.benchmarks.measuring import case, data, row, run, table, timed, yardstick
+from tests.benchmarks.measuring import case, data, row, run, table, timed, with_yardsticks, yardstick
 from tests.support import real_ensemble
 
 
@@ -28,22 +28,23 @@ def _seconds_for_a_gradient(model, X, y):
 
 
 def gradients():
-    table("A log-density and its gradient, the median of three", "case", "runs", "per yardstick", "target")
+    table("A log-density and its gradient, the median of three", "case", "runs", "ms", "per yardstick", "target")
     for n, target in ((400, 2000), (100_000, 700)):
         for name in ("borehole", "piston", "robot_arm"):
             X, y = case(name, n, 1)[:2]
             seconds = _seconds_for_a_gradient(bl.LHDGP(random_state=0).fit(X, y), X, y)
-            row(name, f"{n:,}", round(np.median([yardstick() / seconds() for _ in range(3)])), target)
+            each, unit = np.transpose([(seconds(), yardstick()) for _ in range(3)])
+            row(name, f"{n:,}", 1000 * np.median(each), round(np.median(unit / each)), target)
 
 
 def greenland_by_nuts():
-    table("Greenland's 11 inputs given IMBIE's series", "by", "effective sample size", "yardsticks")
+    table("Greenland's 11 inputs given IMBIE's series", "by", "effective sample size", "time (yardsticks)")
     X, Y, _ = real_ensemble(data(), "pism")
     model, seen = bl.SplineEmulator(random_state=0).fit(X, Y), calibrations.imbie(data())["a random walk"]
     seconds, fit = timed(lambda: bl.calibrate(model, dict(X.items()), **seen))
-    row("weights", round(fit.ess), seconds / yardstick())
+    row("weights", round(fit.ess), with_yardsticks(seconds))
     seconds, fit = timed(lambda: fit.sample(400, progressbar=False))
-    row("sample(400)", round(fit.ess), seconds / yardstick())
+    row("sample(400)", round(fit.ess), with_yardsticks(seconds))
 
 
 def studies():
@@ -72,9 +73,8 @@ def _thin_ridge():
 
 
 def sampler():
-    table("300 draws a chain, the median of three seeds", "case", "sampler", "effective sample size", "per yardstick")
+    table("300 draws a chain, the median of three seeds", "case", "sampler", "effective sample size", "per second")
     warnings.simplefilter("ignore")
-    unit = yardstick()
     for case_name, fit, changes in (
         ("two modes", _two_modes(), {"MOST_TRIES": 0, "_TRIES_PER_DRAW": 1, "_TUNE_EASY": 500}),
         ("a thin ridge", _thin_ridge(), {"MOST_TRIES": 0, "_TUNE": 100}),
@@ -83,7 +83,7 @@ def sampler():
         for name, value in {"": None, **changes}.items():
             with patch.object(sampling, name, value) if name else nullcontext():
                 found = [timed(partial(fit.sample, 300, random_state=seed, progressbar=False)) for seed in range(3)]
-            sizes, rates = np.median([[own.ess, own.ess * unit / seconds] for seconds, own in found], axis=0)
+            sizes, rates = np.median([[own.ess, own.ess / seconds] for seconds, own in found], axis=0)
             row(case_name, f"{name} = {value}" if name else "the default", round(sizes), round(rates))
 
 

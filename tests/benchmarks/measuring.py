@@ -47,6 +47,11 @@ def yardstick():
         return timed(lambda: all(lapack.dpotrf(matrix, lower=1, clean=0) for _ in range(50_000)))[0]
 
 
+def with_yardsticks(seconds, unit=None):
+    """Seconds are for users. Yardsticks can be held to a target on any machine."""
+    return f"{seconds:.3g} s ({seconds / (unit or yardstick()):.3g})"
+
+
 def in_new_process(module, call, timeout=None, **options):
     """(what `module.call` returns, the process's peak memory in GB)."""
     program = (

@@ -7,7 +7,7 @@ import numpy as np
 import bayes_lhd as bl
 from tests import designs
 from tests.benchmarks.intervals import side_by_side
-from tests.benchmarks.measuring import data, in_new_process, row, run, table, timed, yardstick
+from tests.benchmarks.measuring import data, in_new_process, row, run, table, timed, with_yardsticks
 from tests.support import covered, rmse
 
 
@@ -33,7 +33,7 @@ def ismip6():
 
 
 def pism():
-    table("PISM", "case", "RMSE", "95% coverage", "fit, in yardsticks")
+    table("PISM", "case", "RMSE", "95% coverage", "fit (yardsticks)")
     bl.LHDGP(random_state=0).fit(*designs.with_levels(48, 4, 0)[:2])  # loads the compiled loops
     fitted = []
     for name, model, (X, Y, new, truth) in (
@@ -42,7 +42,7 @@ def pism():
     ):
         seconds = timed(lambda model=model, X=X, Y=Y: model.fit(X, Y))[0]
         errors, inside = _scores(model.predictive(new), truth)
-        row(name, rmse(errors, 0), inside.mean(), seconds / yardstick())
+        row(name, rmse(errors, 0), inside.mean(), with_yardsticks(seconds))
         fitted.append((model, X))
     model, X = fitted[0]
     priors = dict(X.items()) | {"scenario": "RCP85"}
@@ -59,9 +59,9 @@ def fit_large_maps():
 
 
 def large_maps():
-    table("300 maps of 100,000 cells, and 30 predicted", "yardsticks", "the process's peak, GB")
+    table("300 maps of 100,000 cells, and 30 predicted", "time (yardsticks)", "the process's peak, GB")
     seconds, peak = in_new_process("sea_level", "fit_large_maps()")
-    row(seconds / yardstick(), peak)
+    row(with_yardsticks(seconds), peak)
 
 
 if __name__ == "__main__":

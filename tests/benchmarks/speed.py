@@ -27,6 +27,7 @@ from tests.benchmarks.measuring import (
     run,
     table,
     timed,
+    with_yardsticks,
     yardstick,
 )
 from tests.support import curve_values, linear
@@ -87,18 +88,17 @@ def fit_and_predict(name, n, n_test):
     fitting, gp = timed(lambda: bl.LHDGP(random_state=0).fit(X, y))
     predicting = timed(lambda: gp.predict(new, return_std=True))[0]
     unit = (before + yardstick()) / 2
-    return (fitting + predicting) / unit, predicting / unit, unit
+    return "{}; prediction alone, {}".format(
+        *(with_yardsticks(own, unit) for own in (fitting + predicting, predicting))
+    )
 
 
 def large():
-    for name, target in {"borehole": "≤ 3 (0.6)", "piston": "", "robot_arm": "≤ 4"}.items():
-        total, predicting, unit = fit_and_predict(name, 100_000, 5000)
-        work = f"{name}, 100,000 runs and 5,000 points, in yardsticks of {unit:.1f} s (prediction alone)"
-        row(work, f"{total:.2f} ({predicting:.2f})", target)
-    for n, target in {1_000_000: "≤ 5 (1.5; 1.5)", 10_000_000: "≤ 30 (4 GB)"}.items():
-        (total, predicting, unit), peak = in_new_process("speed", f"fit_and_predict('borehole', {n}, 10_000)")
-        work = f"borehole, {n:,} runs and 10,000 points, in yardsticks of {unit:.1f} s (prediction alone; peak GB)"
-        row(work, f"{total:.2f} ({predicting:.2f}; {peak:.2f})", target)
+    for name, target in {"borehole": "≤ 3; 0.6", "piston": "", "robot_arm": "≤ 4"}.items():
+        row(f"{name}, 100,000 runs and 5,000 points", fit_and_predict(name, 100_000, 5000), target)
+    for n, target in {1_000_000: "≤ 5; 1.5; 1.5 GB", 10_000_000: "≤ 30; 4 GB"}.items():
+        times, peak = in_new_process("speed", f"fit_and_predict('borehole', {n}, 10_000)")
+        row(f"borehole, {n:,} runs and 10,000 points", f"{times}; {peak:.2f} GB", target)
 
 
 def means():
@@ -108,18 +108,13 @@ def means():
         bl.LHDGP(random_state=0).fit(X[:20_000], y[:20_000]),
         yardstick(),
     )
-    row(
-        "the mean at 1,000,000 points, from 100,000 borehole runs, in yardsticks",
-        timed(lambda: gp.predict(new))[0] / unit,
-        "≤ 20",
-    )
-    row(
-        "the mean at 1,000 points, one at a time, in yardsticks",
-        timed(lambda: [gp.predict(x[None]) for x in new[:1000]])[0] / unit,
-        "",
-    )
     bl.sensitivity.sobol(smaller, 16)  # imports ArviZ
-    row("`sobol` on 20,000 borehole runs, in yardsticks", timed(lambda: bl.sensitivity.sobol(smaller))[0] / unit, "≤ 2")
+    for name, work, target in (
+        ("the mean at 1,000,000 points, from 100,000 borehole runs", lambda: gp.predict(new), "≤ 20"),
+        ("the mean at 1,000 points, one at a time", lambda: [gp.predict(x[None]) for x in new[:1000]], ""),
+        ("`sobol` on 20,000 borehole runs", lambda: bl.sensitivity.sobol(smaller), "≤ 2"),
+    ):
+        row(name, with_yardsticks(timed(work)[0], unit), target)
 
 
 def more_points():
@@ -178,8 +173,8 @@ def _resident(field):
     return next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if field in line)
 
 
-def read_once(path, ours, sep):
-    """Seconds, and the rise of the process's peak memory."""
+def cost_of_reading(path, ours, sep):
+    """The fewest seconds of three reads, and the rise of the process's peak memory in one."""
 
     def read(name):
         return bl.read_table(name, missing="keep") if ours else pd.read_csv(name, sep=sep)
@@ -187,7 +182,9 @@ def read_once(path, ours, sep):
     read(f"{path}.small")
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = _resident("VmRSS")
-    return timed(lambda: read(path))[0], _resident("VmHWM") - before
+    read(path)
+    rise = _resident("VmHWM") - before
+    return fastest(lambda: read(path)), rise
 
 
 def reading():
@@ -206,14 +203,14 @@ def reading():
             path = str(Path(folder, "runs.csv"))
             frame.to_csv(path, index=False, **options)
             frame.iloc[:500, :10].to_csv(f"{path}.small", index=False, **options)
-            calls = (f"read_once({path!r}, {ours}, {options.get('sep', ',')!r})" for ours in (True, False))
+            calls = (f"cost_of_reading({path!r}, {ours}, {options.get('sep', ',')!r})" for ours in (True, False))
             ratios = np.divide(*(in_new_process("speed", call)[0] for call in calls))
         row(f"`read_table` ÷ `pandas.read_csv`, {name}: time (memory)", "{:.2f} ({:.2f})".format(*ratios), "≤ 3 (3)")
 
 
 if __name__ == "__main__":
     warm_up()
-    table("Speed", "work", "measured", "target")
+    table("Speed. Seconds come with yardsticks, which their targets are in", "work", "measured", "target")
     run(
         [
             likelihood,

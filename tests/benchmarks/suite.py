@@ -16,7 +16,7 @@ from bayes_lhd.gp.tuning.shaping import search
 from bayes_lhd.plots.style import BLUE, GREY, VERMILION
 from tests import designs
 from tests.benchmarks.intervals import figures, geometric_mean
-from tests.benchmarks.measuring import data, row, run, table, timed, yardstick
+from tests.benchmarks.measuring import data, row, run, table, timed, with_yardsticks
 from tests.support import real_ensemble
 
 PICTURE = Path(__file__).parents[2] / "docs/images/suite.png"
@@ -99,13 +99,14 @@ def _draw(ratios):
 
 
 def times():
-    table("Fits on both cores, in yardsticks", "case", "median", "slowest")
+    table("Fits on both cores (yardsticks)", "case", "median", "slowest", "target")
     _fit(*bl.datasets.borehole.sample(600, 0), -1)  # loads the compiled loops
-    for n in (100, 1000):
+    for n, target in {100: "≤ 1", 1000: "≤ 3; 6"}.items():
         seconds = [timed(lambda case=case: _fit(*case[:2], -1))[0] for _, case, _ in designs.suite(data(), n)]
-        row(f"{n:,} runs", *np.quantile(seconds, [0.5, 1]) / yardstick())
+        row(f"{n:,} runs", *map(with_yardsticks, np.quantile(seconds, [0.5, 1])), target)
     X, Y, test = real_ensemble(data(), "pism")
-    row("Greenland's curves", timed(lambda: bl.SplineEmulator().fit(X[~test], Y[~test]))[0] / yardstick(), "")
+    seconds = timed(lambda: bl.SplineEmulator().fit(X[~test], Y[~test]))[0]
+    row("Greenland's curves", with_yardsticks(seconds), "", "≤ 5")
 
 
 def parts():
