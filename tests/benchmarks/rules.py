@@ -139,10 +139,6 @@ WITHOUT = {
         ["additive grids"],
         {f"{_TUNING}.held_out.tied_to_hidden_levels": lambda rule, *_: rule},
     ),
-    "their errors weighted by their room": (
-        ["a kink in a wide cell", "uneven levels"],
-        {f"{_TUNING}.grids.room_around": lambda *_: None},
-    ),
     "a bound from the nearest hidden levels": (
         ["grids", "leaps", "parts of PSUice", "between two levels"],
         {f"{_TUNING}.held_out.grid_bound": lambda *_: None},
@@ -192,6 +188,10 @@ WITHOUT = {
     "no shape that errs by y's sd": (["floors and spikes"], {f"{_SEARCH}.USELESS": np.inf}),
     "the widest sd": (["floors and spikes", "a rare level"], {f"{_TUNING}.held_out.WIDEST": 1e30}),
     "no bends on few levels": (["five levels"], {f"{_TUNING}.shaping.starts.LEAST_LEVELS": 0}),
+    "no bend within a wide cell": (
+        ["a kink in a wide cell", "uneven levels"],
+        {f"{_TUNING}.shaping.starts.WIDE_CELL": np.inf},
+    ),
     "the layer": (["400 runs"], {f"{_SEARCH}.LAYER_RUNS": np.inf}),
     "no layer on levels": (["five levels"], {f"{_SEARCH}.levels_of": lambda runs: {}}),
     "a search finished on more runs": (["1,000 runs"], {f"{_SEARCH}._finished": lambda search, *_: search.best}),

@@ -53,22 +53,14 @@ def best_between_levels(runs: Runs, candidates: dict[Kernel, Parameters], rng: n
     return [min(candidates, key=loss)]
 
 
-def tied_to_hidden_levels(rule: WidthRule, runs: Runs, rows: Array, errors: Array, between: Moments) -> WidthRule:
-    """Bound the width at points `between` the runs by the size of the `errors` at some `rows` of hidden levels."""
-    noise, squared = float(between.noise.mean()), np.average(np.square(errors), weights=room_around(runs, rows))
-    hidden = len(levels_of(runs)) * max(float(squared) - noise, 0)
+def tied_to_hidden_levels(rule: WidthRule, runs: Runs, errors: Array, between: Moments) -> WidthRule:
+    """Bound the width at points `between` the runs by the size of the `errors` at hidden levels."""
+    noise = float(between.noise.mean())
+    hidden = len(levels_of(runs)) * max(float(np.square(errors).mean()) - noise, 0)
     claimed = np.log(np.mean(between.within + between.mean.var(axis=0))) + widening(rule.tail_weight, len(between.mean))
     least, most = np.log(noise + np.square(BETWEEN_LEVELS) * hidden + 1e-300) - claimed
     # Where noise is most of the error, the errors' own calibration is the better guide.
     return replace(rule, offset=float(np.clip(rule.offset, least, most))) if hidden > noise + FLOOR else rule
-
-
-def room_around(runs: Runs, rows: Array) -> Array:
-    """How much of the box each row stands for. Close levels predict each other well, and hold few new points."""
-    scaled, room = runs.space.scaled(runs.X), np.ones(len(rows))
-    for at, level in levels_of(runs).items():
-        room *= np.gradient(np.bincount(level, scaled[:, at]) / np.bincount(level))[level[rows]]
-    return room
 
 
 def _crps(conditioner: DenseConditioner, holdout: Holdout) -> float:

@@ -9,10 +9,7 @@ from ..._runtime.workers import Workers
 from ...holdout import Holdout
 from ..model.kernels import Kernel
 from ..model.parameters import pooled
-from ..predict.basis import GlobalConditioner
 from ..predict.conditioner import Conditioner
-from ..predict.dense import DenseConditioner
-from ..predict.local import LocalConditioner
 from ..predict.moments import Moments
 from ..predict.neighbours import NeighbourSearch
 from ..predict.posterior import Posterior
@@ -55,10 +52,8 @@ def with_pinned_mean(posterior: Posterior, rng: np.random.Generator) -> Posterio
 
 
 def search_of(conditioner: Conditioner) -> NeighbourSearch:
-    if isinstance(conditioner, GlobalConditioner):
-        return conditioner.members.search
-    if isinstance(conditioner, LocalConditioner):
-        return conditioner.search
+    if conditioner.local:
+        return conditioner.local.search
     return search_for(conditioner.runs, conditioner.kernel.along_inputs(pooled(conditioner.typical_components)))
 
 
@@ -77,7 +72,7 @@ def learn_posterior(
     posterior, runs = Posterior(conditioner), conditioner.runs
     if not (blend or calibrate) or np.ptp(runs.y) == 0:
         return posterior
-    costly = not isinstance(conditioner, DenseConditioner) and conditioner.n_floats > 2 * NEIGHBOUR_COUNTS[1] ** 2
+    costly = conditioner.local is not None and conditioner.n_floats > 2 * NEIGHBOUR_COUNTS[1] ** 2
     kindest, *others = holdouts(search_of(conditioner), _CALIBRATION_RUNS[costly], rng)
     moments = conditioner.held_out(kindest, workers)
     if blend and kindest.kind == "runs":
@@ -122,9 +117,7 @@ def _rule(posterior: Posterior, holdout: Holdout, moments: Moments, optimism: fl
     caution = (1 + CAUTION[bool(holdout.groups)] / n_units) * max(optimism / SEEN_OPTIMISM, 1.0) - 1
     caution *= np.median(between.latent.mean(axis=0) / between.within)
     rule = replace(rule, offset=rule.offset + float(np.log1p(caution)))
-    if holdout.kind == "levels" and is_grid(runs):
-        return tied_to_hidden_levels(rule, runs, holdout.rows, errors, between)
-    return rule
+    return tied_to_hidden_levels(rule, runs, errors, between) if holdout.kind == "levels" and is_grid(runs) else rule
 
 
 def _between_runs(posterior: Posterior, holdout: Holdout) -> Moments:

@@ -1,5 +1,7 @@
 """Finding the inputs that take a few shared levels, and the designs that are grids of them."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..._runtime.types import Array
@@ -31,6 +33,15 @@ def level_counts(runs: Runs) -> list[int]:
     """For each scaled input. A category's have two."""
     counts = [len(np.unique(values)) for values in _settings(runs, _scattered_levels(runs))]
     return np.where(runs.space.is_category, 2, counts).tolist()
+
+
+def cells_wider_than(runs: Runs, width: float) -> list[tuple[int, float, float]]:
+    """The scaled input and the two ends of each such gap between levels."""
+    found = []
+    for at, level in levels_of(runs).items():
+        values = np.bincount(level, runs.space.scaled(runs.X)[:, at]) / np.bincount(level)
+        found += [(at, low, high) for low, high in pairwise(values) if high - low > width]
+    return found
 
 
 def is_grid(runs: Runs) -> bool:

@@ -40,7 +40,18 @@ class Moves:
     climber: Climber
     smooth: Array
     sharp: Array
+    wide_cells: list[tuple[int, float, float]]
     lent: Shaped | None = None
+
+    def hides_a_bend(self, found: Candidate) -> bool:
+        """Whether a bend turns within a wide cell, where no run can object to it."""
+        shape = found.shaped.shape
+        return any(
+            (
+                (shape.bent == at) & (low < shape.centres) & (shape.centres < high) & (2 * shape.widths < high - low)
+            ).any()
+            for at, low, high in self.wide_cells
+        )
 
     def borrowed(self, now: Candidate) -> Start:
         if self.lent is None:

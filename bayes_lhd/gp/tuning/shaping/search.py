@@ -103,7 +103,8 @@ class _Search:
             found := self.moves.climber.fit(start[0], start[1], self.most_steps * (2 if name == "layer" else 1))
         ):
             self.gains[name] = found.evidence - now.evidence
-            self.best = found if is_better(name.split()[0], found, now) else now
+            if not self.moves.hides_a_bend(found) and is_better(name.split()[0], found, now):
+                self.best = found
 
     def _start(self, name: str, now: Candidate) -> Start:
         if name.startswith("levels"):

@@ -14,7 +14,7 @@ from ...model.parameters import Specification
 from ...model.runs import Runs
 from ...model.shape import Shape
 from ..grids import BLUR
-from ..levels import is_crossed, level_counts, levels_of
+from ..levels import cells_wider_than, is_crossed, level_counts, levels_of
 from ..noise import with_learned_noise
 from ..trials import search_for, trials_for_choices
 from .candidates import Candidate, Climber
@@ -27,6 +27,8 @@ _STEPS = 12
 _MOST_SINGLED_OUT = 6
 # A bend can put a few levels wherever they fit, and would then claim to know all that lies between them.
 LEAST_LEVELS = 8
+# Uneven levels can leave a gap as wide as fewer would.
+WIDE_CELL = 1 / (LEAST_LEVELS - 1.5)
 _TRIAL_RUNS = 200
 
 
@@ -74,4 +76,5 @@ def first_candidate(
 
 def moves_for(runs: Runs, climber: Climber, free: Array, lent: Shaped | None) -> Moves:
     smooth = free & (np.array(level_counts(runs)) >= LEAST_LEVELS)
-    return Moves(climber, smooth, smooth & ~np.isin(np.arange(len(free)), list(levels_of(runs))), lent)
+    sharp = smooth & ~np.isin(np.arange(len(free)), list(levels_of(runs)))
+    return Moves(climber, smooth, sharp, cells_wider_than(runs, WIDE_CELL), lent)
