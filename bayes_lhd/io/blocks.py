@@ -111,13 +111,14 @@ class BlockReader:
         return all(pc.any(pc.equal(own, name)).as_py() for own, name in pairs)
 
     def _without_blank_rows(self, block: Block, part: bytes) -> Block:
-        first = block.columns[0]
-        suspects = np.flatnonzero(np.asarray(pc.equal(first, "") if first.type == pa.string() else first.is_null()))
-        if not len(suspects):
-            return block
+        blank = np.ones(len(block.lines), bool)
+        for own in block.columns:
+            blank &= np.asarray(pc.equal(own, "") if own.type == pa.string() else own.is_null())
+            if not blank.any():
+                return block
         lines, filler = part.split(b"\n"), f'{self.delimiter} \t"'.encode()
-        kept = np.delete(np.arange(len(first)), [row for row in suspects.tolist() if not lines[row].strip(filler)])
-        return block if len(kept) == len(first) else Block(block.lines[kept], [own.take(kept) for own in block.columns])
+        kept = np.flatnonzero([not own or bool(line.strip(filler)) for own, line in zip(blank, lines, strict=False)])
+        return block if len(kept) == len(blank) else Block(block.lines[kept], [own.take(kept) for own in block.columns])
 
     def _line_by_line(self, part: bytes, line: int) -> Block:
         lines = (own + "\n" for own in part.decode().split("\n"))
@@ -174,9 +175,11 @@ def _has_comments(part: bytes) -> bool:
 
 def _single_spaced(part: bytes) -> bytes:
     """With one space between cells, and none around a line."""
-    codes = np.frombuffer(part.replace(b"\t", b" "), np.uint8)
-    space = codes == ord(" ")
+    part = part.replace(b"\t", b" ") if b"\t" in part else part
+    codes = np.frombuffer(part, np.uint8)
+    space, line_end = codes == ord(" "), codes == ord("\n")
     if b'"' in part:
         space &= ~np.logical_xor.accumulate(codes == ord('"'))
-    repeated = space & np.append(True, space[:-1] | (codes[:-1] == ord("\n")))
-    return codes[~repeated].tobytes().replace(b" \n", b"\n").rstrip(b" ")
+    if (repeated := space & np.append(True, space[:-1] | line_end[:-1])).any():
+        part = codes[~repeated].tobytes()
+    return (part.replace(b" \n", b"\n") if (space[:-1] & line_end[1:]).any() else part).rstrip(b" ")
