@@ -14,7 +14,7 @@ from ..model.runs import Scaled
 from .correlations import Correlations
 
 # Priors on the logarithms, as (centre, scale), with every input's range and y's sd as 1. The length scales' centre
-# rises with ½ log d, and the slopes' variance is shared out among them. docs/benchmarks.md has the ablations.
+# rises with ½ log d, and the slopes' variance is shared out among them. docs/ablations.md shows their worth.
 LENGTHSCALE_PRIOR = (0.5, 1.7)
 SIGMA2_PRIOR = (0.0, 3.0)
 NUGGET_PRIOR = (-12.0, 6.0)
