@@ -152,7 +152,7 @@ WITHOUT = {
     "a guess between two levels": (["between two levels"], {f"{_TUNING}.grid_bound.GUESSED": 0.0}),
     "half of the GP's own sd there": (["between two levels"], {f"{_TUNING}.grid_bound.OWN_BETWEEN": 0.0}),
     "half of the worse end's error": (["kinks"], {f"{_TUNING}.grid_bound.WORSE_END": 0.0}),
-    "a guess in a wide cell": (["uneven levels"], {f"{_TUNING}.grid_bound.WIDE": 1e30}),
+    "a guess in a wide cell": (["a kink in a wide cell", "uneven levels"], {f"{_TUNING}.grid_bound.WIDE": 1e30}),
     "no bound at a hole": (["a grid's holes"], {f"{_TUNING}.grid_bound.UNRUN": 0.0}),
     "the judge, not leave-one-out": (
         ["grids", "crowds"],
