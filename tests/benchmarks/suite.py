@@ -16,7 +16,7 @@ from bayes_lhd.gp.tuning.shaping import search
 from bayes_lhd.plots.style import BLUE, GREY, VERMILION
 from tests import designs
 from tests.benchmarks.intervals import figures, geometric_mean
-from tests.benchmarks.measuring import data, row, run, table, timed, with_yardsticks
+from tests.benchmarks.measuring import data, row, run, table, timed, with_yardsticks, yardstick
 from tests.support import real_ensemble
 
 PICTURE = Path(__file__).parents[2] / "docs/images/suite.png"
@@ -103,7 +103,8 @@ def times():
     _fit(*bl.datasets.borehole.sample(600, 0), -1)  # loads the compiled loops
     for n, target in {100: "≤ 1", 1000: "≤ 3; 6"}.items():
         seconds = [timed(lambda case=case: _fit(*case[:2], -1))[0] for _, case, _ in designs.suite(data(), n)]
-        row(f"{n:,} runs", *map(with_yardsticks, np.quantile(seconds, [0.5, 1])), target)
+        unit = yardstick()
+        row(f"{n:,} runs", *(with_yardsticks(own, unit) for own in np.quantile(seconds, [0.5, 1])), target)
     X, Y, test = real_ensemble(data(), "pism")
     seconds = timed(lambda: bl.SplineEmulator().fit(X[~test], Y[~test]))[0]
     row("Greenland's curves", with_yardsticks(seconds), "", "≤ 5")

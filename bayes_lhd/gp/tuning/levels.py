@@ -35,11 +35,13 @@ def level_counts(runs: Runs) -> list[int]:
     return np.where(runs.space.is_category, 2, counts).tolist()
 
 
-def cells_wider_than(runs: Runs, width: float) -> list[tuple[int, float, float]]:
-    """The scaled input and the two ends of each such gap between levels."""
-    found = []
-    for at, level in levels_of(runs).items():
-        values = np.bincount(level, runs.space.scaled(runs.X)[:, at]) / np.bincount(level)
+def cells_wider_than(runs: Runs, levels: dict[int, Array], width: float) -> list[tuple[int, float, float]]:
+    """The scaled input and the two ends of each such gap between its `levels`."""
+    if not levels:
+        return []
+    scaled, found = runs.space.scaled(runs.X), []
+    for at, level in levels.items():
+        values = np.bincount(level, scaled[:, at]) / np.bincount(level)
         found += [(at, low, high) for low, high in pairwise(values) if high - low > width]
     return found
 

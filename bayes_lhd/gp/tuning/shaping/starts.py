@@ -76,5 +76,6 @@ def first_candidate(
 
 def moves_for(runs: Runs, climber: Climber, free: Array, lent: Shaped | None) -> Moves:
     smooth = free & (np.array(level_counts(runs)) >= LEAST_LEVELS)
-    sharp = smooth & ~np.isin(np.arange(len(free)), list(levels_of(runs)))
-    return Moves(climber, smooth, sharp, cells_wider_than(runs, WIDE_CELL), lent)
+    levels = levels_of(runs)
+    sharp = smooth & ~np.isin(np.arange(len(free)), list(levels))
+    return Moves(climber, smooth, sharp, cells_wider_than(runs, levels, WIDE_CELL), lent)
