@@ -11,7 +11,7 @@ from ._runtime.types import Array
 class Holdout:
     """`rows[i]` is predicted without all of `groups[group_of[i]]`, or without itself alone if there are no groups.
 
-    `kind` is "runs", "company" for runs with those close to them, or "levels" for whole levels of an input.
+    `kind` is "runs", "buffers" for runs with those close to them, or "levels" for whole levels of an input.
     """
 
     rows: Array
@@ -26,9 +26,13 @@ class Holdout:
         numbers = {key: number for number, key in enumerate(distinct)}
         return cls(rows, list(distinct.values()), np.array([numbers[group.tobytes()] for group in hidden]), kind)
 
+    @property
+    def words(self) -> str:
+        return {"runs": "single runs", "buffers": "runs with their buffers", "levels": "whole levels"}[self.kind]
+
     def n_units(self, n_runs: int) -> int:
-        """How many separate trials there are. Runs that are hidden together err together."""
-        if self.kind == "company":  # overlapping groups share their errors
+        """How many independent errors there are. Runs that are hidden together err together."""
+        if self.kind == "buffers":  # overlapping groups share their errors
             share = np.bincount(np.concatenate(self.groups), minlength=n_runs)
             return round(sum(1 / share[group].mean() for group in self.groups))
         return len(self.groups) or len(self.rows)

@@ -21,14 +21,14 @@ _LEAST_RUNS = 10
 # For one value per run, and for curves, which take longer to fit.
 _FOLDS, _CURVE_FOLDS = 10, 5
 _BLOCK_VALUES = 200_000
-_JUDGED_RUNS = 5000
+_CHECKED_RUNS = 5000
 # Of large maps, fewer runs are hidden: enough for so many values, but no fewer than this.
-_JUDGED_VALUES, _LEAST_MAPS = 3_000_000, 30
+_CHECKED_VALUES, _LEAST_MAPS = 3_000_000, 30
 # Closer than this share of each range, which allows for a trip through a text file.
 _SAME_RUN = 1e-5
 # Coarser rounding shows where most test runs are this close: as a share of each range, and of the runs' spacing.
 _ROUNDED = (5e-3, 0.05)
-_METHODS = {"runs": "leave-one-out", "company": "each run hidden with those near it", "levels": "whole levels hidden"}
+_METHODS = {"runs": "leave-one-out", "buffers": "each run hidden with those near it", "levels": "whole levels hidden"}
 
 # Some of `Emulator.runs`, and their predictive.
 Predicted = Iterator[tuple[Array, Predictive]]
@@ -39,22 +39,22 @@ def blocks(count: int, values_each: int) -> list[Array]:
 
 
 def holdouts(emulator: Emulator, rng: np.random.Generator) -> list[Holdout]:
-    axis, most = emulator.output.axis, _JUDGED_RUNS
+    axis, most = emulator.output.axis, _CHECKED_RUNS
     if axis and axis.labels is not None:
-        most = int(np.clip(_JUDGED_VALUES // len(axis.values), _LEAST_MAPS, most))
+        most = int(np.clip(_CHECKED_VALUES // len(axis.values), _LEAST_MAPS, most))
     return emulator.holdouts(most, rng)
 
 
 def as_if_new(emulator: Emulator, rows: Array, rng: np.random.Generator) -> Predicted:
     """At least these runs, as `check` predicts them. Any that it would not try are left out one at a time."""
     tried = holdouts(emulator, rng)[0]
-    yield from judged(emulator, tried, rng)[1]
+    yield from held_out_runs(emulator, tried, rng)[1]
     if len(rest := np.setdiff1d(rows, tried.rows)):
         parts = (rest[places] for places in blocks(len(rest), emulator.runs.y[0].size))
         yield from ((part, emulator.held_out(Holdout(part))) for part in parts)
 
 
-def judged(emulator: Emulator, holdout: Holdout, rng: np.random.Generator) -> tuple[str, Predicted]:
+def held_out_runs(emulator: Emulator, holdout: Holdout, rng: np.random.Generator) -> tuple[str, Predicted]:
     """The method in words, and the predictions."""
     n, method = len(emulator.runs.y), _METHODS[holdout.kind]
     if _LEAST_RUNS <= n <= _REFIT_RUNS and emulator.refits_quickly:
@@ -88,19 +88,31 @@ def _refitted(emulator: Emulator, folds: Any) -> Predicted:
     runs = emulator.runs
     for train, test in folds:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*look like failed runs")  # the report names them, by their true rows
             warnings.filterwarnings("ignore", "No run has the level")  # a fold that hides a level is meant to
             refitted = emulator.refit(train)
+            if not len(test := _predictable(refitted, emulator, train, test)):
+                continue
             found = refitted.predictive(refitted.points(emulator.inputs.labelled(runs.X[test])))
         if runs.noise is not None:
             found = predictive_of(normals_of(found).with_noise(runs.noise[test], runs.y[test]))
         yield test, found
 
 
+def _predictable(refitted: Emulator, emulator: Emulator, train: Array, test: Array) -> Array:
+    """Less the runs that alone vary some input, of which the others can say nothing."""
+    X, axes = emulator.runs.X, refitted.inputs
+    constant = np.ptp(X[train], axis=0) == 0
+    if len(test := test[(X[test] == X[train[0]])[:, constant].all(axis=1)]):
+        points = refitted.points(emulator.inputs.labelled(X[test]))
+        test = test[axes.supported(points)]
+    return test
+
+
 def by_folds(emulator: Emulator, folds: int | None, groups: Any, rng: np.random.Generator) -> tuple[str, Predicted]:
     runs = emulator.runs
     labels = runs.positions
     if groups is not None:
+        groups = emulator.inputs.by_run(groups, "groups") if np.size(groups) == runs.n_given else groups
         if np.shape(groups) != (runs.n_given,) or pd.isna(np.asarray(groups)).any():
             raise ValueError(
                 f"groups must hold a label for each of the {runs.n_given} runs, none missing; "

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import mixtures, warped_mixtures
-from ._runtime.checks import generator, require_count, require_level, warn
+from ._runtime.checks import generator, require_count, require_level
 from ._runtime.memory import require_memory
 from ._runtime.types import Array, Seed
 from .normals import Normals
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _BLOCK_VALUES = 2**20
-# More levels than the percentiles are surely meant one per point.
+# More levels than the percentiles, and as many as there are points, may be meant one per point.
 _LISTED_LEVELS = 101
 
 
@@ -32,7 +32,7 @@ class Predictive:
 
     Notes
     -----
-    Arguments such as `y` and `q` broadcast against `shape`. Under a model's output warp the components are normal on
+    Values `y` broadcast against `shape`. Under a model's output warp the components are normal on
     the warped scale. Every method is then still exact in the user's units, and `means` and `variances` are the
     components' moments in those units.
     """
@@ -98,19 +98,17 @@ class Predictive:
         return self._apply("quantile", checked.reshape(-1, *[1] * len(self.shape)), "levels")
 
     def ppf(self, q: ArrayLike) -> Array:
-        """Quantiles. A list of levels that does not broadcast against `shape` gets a leading axis.
+        """Quantiles. A list of levels always gets a leading axis, as in `quantiles`.
 
-        A list as long as the last axis gives one level per point. `quantiles` has no such exception.
+        One level, or an array of two or more axes, broadcasts against `shape`. So `q[None]` gives each point its own.
         """
         levels = checked_levels(q, "q")
-        if levels.ndim == 1 and len(levels) == self.shape[-1] and np.ptp(levels) > 0 and len(levels) <= _LISTED_LEVELS:
-            warn(
-                f"ppf is ambiguous with {len(levels)} levels at {len(levels)} points, and takes one level per point. "
+        if levels.shape == self.shape[-1:] and len(levels) > _LISTED_LEVELS:
+            raise ValueError(
+                f"There are {len(levels):,} levels and as many points. For one level per point, pass q[None]. "
                 "For every level at every point, use quantiles."
             )
-        if levels.ndim == 1 and self.shape[-1] not in (1, len(levels)) and len(levels) != 1:
-            levels = levels.reshape(-1, *[1] * len(self.shape))
-        return self._apply("quantile", levels, "q")
+        return self.quantiles(levels) if levels.ndim == 1 else self._apply("quantile", levels, "q")
 
     def cdf(self, y: ArrayLike) -> Array:
         return self._apply("cdf", y, "y")

@@ -3,6 +3,7 @@
 A model answers through `__emulator__()`, which keeps these names out of its public interface.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -34,6 +35,25 @@ class InputAxes(Protocol):
 
     @property
     def ids(self) -> list[int]: ...
+
+    @property
+    def relations(self) -> Sequence[Any]:
+        """Those that tie an input to others in the runs, or hold it constant."""
+
+    @property
+    def units(self) -> Sequence[tuple[str, str]]: ...
+
+    @property
+    def two_levels(self) -> Sequence[int]:
+        """The numbers that the runs have only at the ends of their ranges."""
+
+    def supported(self, matrix: Array) -> Array:
+        """Masks the points that keep to the relations and to those levels."""
+
+    def check_output_units(self, y: Any) -> None: ...
+
+    def by_run(self, values: Any, name: str) -> Any:
+        """A value for each run, in the runs' order where both have labels."""
 
     def position(self, name: int | str) -> int: ...
 
@@ -78,7 +98,7 @@ class Output(NamedTuple):
 class TrainingRuns(NamedTuple):
     """The runs in use. Repeats may be merged, so `positions` has their rows among the `n_given`.
 
-    `noise` holds their variances, where the user gave those.
+    `noise` holds their variances, where the user gave one for each. Predictions then hold no noise.
     """
 
     X: Array
@@ -103,6 +123,10 @@ class Members(Protocol):
 
     @property
     def term_names(self) -> list[str]: ...
+
+    @property
+    def count(self) -> int:
+        """How many share out the mixture's components, in order; or 0 where those are not theirs."""
 
     def estimates(self) -> dict[str, Array]:
         """By parameter, a row per member in the user's units, with NaN where it identified nothing."""

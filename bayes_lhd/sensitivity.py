@@ -70,6 +70,8 @@ def sobol(
 ) -> pd.DataFrame:
     """First-order and total Sobol indices, for independent inputs. A category is one input.
 
+    An input that follows from others in the runs moves with them. Its own indices are 0, and theirs hold its effect.
+
     Each of `draws` functions from the emulator gives one set of indices. The intervals cover that spread and,
     by the bootstrap, the Monte Carlo error. Where the emulator's sd is under 0.1% of the output's, they are all its
     mean.
@@ -93,14 +95,14 @@ def sobol(
     emulator = as_emulator(model)
     rng, d = generator(random_state), len(emulator.inputs.names)
     distribution = Distribution.of(emulator, inputs, bounds, rng)
-    distribution.warn_if_dependent("Sobol indices")
+    distribution.require_independence("Sobol indices", rng)
     n = max(2 ** int(np.log2(_SOBOL_EVALUATIONS / (d + 2))), 512) if n is None else n
     require_count("n", n, 16)
     if n & (n - 1):
         raise ValueError(f"n must be a power of 2, such as 1024; got {n}.")
     A, B = map(distribution.at, np.hsplit(unit_points(n, 2 * d, rng), 2))
     mixed = [np.where(np.arange(d) == j, B, A) for j in range(d)]
-    points = np.vstack([A, B, *mixed])
+    points = distribution.derived.filled(np.vstack([A, B, *mixed]))
     if not np.ptp(points, axis=0).any():
         raise ValueError("Every input is fixed, so the output has no variance to share out.")
     times = _places(emulator, t)
@@ -148,11 +150,12 @@ def main_effects(
     emulator = as_emulator(model)
     rng, times = generator(random_state), _places(emulator, t)
     distribution = Distribution.of(emulator, inputs, bounds, rng)
-    distribution.warn_if_dependent("Main effects")
+    distribution.require_independence("Main effects", rng)
     axes, background = distribution.axes, distribution.at(unit_points(_BACKGROUND, len(emulator.inputs.names), rng))
-    settings = [(j, value) for j in range(len(axes.names)) for value in _grid(distribution, j, n_values)]
+    free = [j for j in range(len(axes.names)) if j not in distribution.derived.columns]
+    settings = [(j, value) for j in free for value in _grid(distribution, j, n_values)]
     points = np.vstack([np.where(np.arange(len(axes.names)) == j, value, background) for j, value in settings])
-    values = _functions(emulator, points, draws, times, rng)
+    values = _functions(emulator, distribution.derived.filled(points), draws, times, rng)
     effects = values.reshape(*values.shape[:2], len(settings), len(background)).mean(axis=-1)
     shown = [axes.categories[j][int(value)] if j in axes.categories else value for j, value in settings]
     # True and 1.0 are one value to an index.

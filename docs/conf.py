@@ -22,8 +22,8 @@ napoleon_use_ivar, napoleon_use_rtype = True, False
 _CONTENTS = {
     "Using it": "docs/guide docs/time-series docs/ensembles docs/calibration docs/diagnostics docs/files docs/scaling",
     "Notebooks": "notebooks/*",
-    "Evidence": "docs/method docs/benchmarks docs/ablations docs/studies",
-    "Reference": "docs/api docs/reference docs/format docs/architecture",
+    "Evidence": "docs/method docs/estimates docs/benchmarks docs/ablations docs/studies",
+    "Reference": "docs/api docs/reference docs/format docs/architecture docs/changelog",
 }
 
 

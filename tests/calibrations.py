@@ -1,5 +1,7 @@
 """Two published calibrations, for tests and benchmarks."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -24,9 +26,8 @@ def antarctic_emulators():
     runs = bl.datasets.load_antarctic_paleo().to_dataframe()
     past, inputs = runs[runs["BIAS"] == 0], ["OCFAC", "CREVLIQ", "VCLIF", "BIAS"]
     found = {name: bl.LHDGP(random_state=0).fit(past[inputs[:3]], past[name]) for name in ("PLIO", "LIG")}
-    return found | {
-        name: bl.LHDGP(random_state=0).fit(runs[inputs], runs[name]) for name in ("RCP45_pres", "RCP85_2100")
-    }
+    smooth = partial(bl.LHDGP, kernel="matern52", random_state=0)  # the study interpolates between BIAS's two levels
+    return found | {name: smooth().fit(runs[inputs], runs[name]) for name in ("RCP45_pres", "RCP85_2100")}
 
 
 def antarctica_in_2100(models, cliffs, draws=2**14):

@@ -73,21 +73,6 @@ def on_grid(name, *levels, n_test=500):
     return X, smooth(name, X), new, smooth(name, new)
 
 
-def on_uneven_grid(name, *levels):
-    """With log-spaced levels of the first input, which leave one wide cell."""
-    X, _, new, _ = on_grid(name, *levels)
-    X[:, 0], new[:, 0] = 100 ** (X[:, 0] - 1), 0.01 + 0.99 * new[:, 0]
-    return X, smooth(name, X), new, smooth(name, new)
-
-
-def kink_in_a_wide_cell(threshold):
-    def function(X):
-        return 3 * np.maximum(X[:, 0] + X[:, 1] / 2 - threshold, 0) + 0.3 * np.sin(3 * X[:, 1])
-
-    X, _, new, _ = on_uneven_grid("wave", 8, 7)
-    return X, function(X), new, function(new)
-
-
 def at_holes(name, *levels):
     """A grid that lacks a fifth of its runs, which are the new points."""
     X = np.random.default_rng(0).permutation(grid(*levels))
@@ -179,13 +164,6 @@ def crowded(seed, n_close=3000):
     return X, folded(X), new, truth
 
 
-def rare_level(seed):
-    """A switch that is on in 2 of 150 runs, and at every new point."""
-    X, y, new, truth = uniform(three_that_matter, 150, 3, seed)
-    on = np.arange(150) < 2
-    return np.column_stack([X, on]), y + on * (1 + 2 * X[:, 0]), np.insert(new, 3, 1, axis=1), truth + 1 + 2 * new[:, 0]
-
-
 def growing_noise(n, seed):
     (X, y, new, truth), rng = uniform(three_that_matter, n, 3, seed, 2000), np.random.default_rng(seed + 100)
     return X, rng.normal(y, 0.02 + 0.5 * X[:, 0] ** 2), new, rng.normal(truth, 0.02 + 0.5 * new[:, 0] ** 2)
@@ -246,13 +224,6 @@ def hostile(kind, seed):
         y[rng.choice(n, 3, replace=False)] *= 10 ** rng.uniform(2, 8)
     y *= 10 ** rng.uniform(-6, 6)
     return X[:n], y[:n], X[n:], y[n:]
-
-
-def in_decades(name, n):
-    """Random runs whose first input is log-uniform over six decades."""
-    X, y, new, truth = uniform(partial(smooth, name), n, 2, n_test=500)
-    X[:, 0], new[:, 0] = 10 ** (6 * X[:, 0]), 10 ** (6 * new[:, 0])
-    return X, y, new, truth
 
 
 def part_of_the_suite(folder, n, seed):

@@ -13,8 +13,9 @@ TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if "```python" in text])
+@pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if "```python" in text and name != "README.md"])
 def test_the_examples_run(name, tmp_path, monkeypatch, request):
+    """`.ci/run` runs the README's from the wheel."""
     if "load_psuice" in TEXTS[name]:
         request.getfixturevalue("data")
     monkeypatch.chdir(tmp_path)

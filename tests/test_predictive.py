@@ -82,7 +82,14 @@ def test_quantiles_always_put_the_levels_first():
     expected = stats.norm.ppf(levels)[:, None] + [0, 10, 20]
     np.testing.assert_allclose(three.quantiles(levels), expected, atol=1e-12)
     assert three.quantiles(0.5).shape == (1, 3)
-    with pytest.warns(UserWarning, match="ambiguous.*quantiles"):
-        np.testing.assert_allclose(three.ppf(levels), expected.diagonal(), atol=1e-12)
+    np.testing.assert_allclose(three.ppf(levels), expected, atol=1e-12)
+    np.testing.assert_allclose(three.ppf([levels]), [expected.diagonal()], atol=1e-12)
+    assert [Predictive(np.ones((1, n)), np.ones((1, n))).ppf(levels).shape for n in (1, 2, 4)] == [
+        (3, 1),
+        (3, 2),
+        (3, 4),
+    ]
+    with pytest.raises(ValueError, match="one level per point"):
+        Predictive(np.ones((1, 200)), np.ones((1, 200))).ppf(np.full(200, 0.5))
     with pytest.raises(ValueError, match="levels must lie between 0 and 1"):
         three.quantiles([5, 95])

@@ -57,10 +57,12 @@ def test_a_table_keeps_its_dependence_and_a_calibration_its_weights(plane):
     a = np.linspace(0, 1, 200)
     table = pd.DataFrame({"scenario": "low", "b": (1 - a) / 2, "a": a, "unused": 0})
     np.testing.assert_allclose(bl.project(plane, table).draws, 1, atol=0.01)
-    with pytest.warns(UserWarning, match="'a' and 'b' have a rank correlation"):
+    with pytest.raises(ValueError, match="independent inputs.*'a' depends on 'b'"):
         bl.sensitivity.sobol(plane, 16, inputs=table)
     with pytest.warns(UserWarning, match=r"lack the input\(s\) \['scenario'\]"):
         assert bl.project(plane, table[["a", "b"]]).draws.mean() == pytest.approx(1 + 5 / 3, abs=0.4)
+    with pytest.raises(ValueError, match=r"lack the input\(s\) \['a'\], and have the column\(s\) \['a_m'\]"):
+        bl.project(plane, table.drop(columns="unused").rename(columns={"a": "a_m"}))
     fit = bl.calibrate(plane, {"b": stats.uniform(0, 0.1)}, 1.5, 0.05, draws=4096)
     assert fit.summary().loc["scenario=mid", "mean"] > 0.999
     np.testing.assert_allclose(bl.project(plane, fit).quantiles([0.16, 0.84]), [[1.45, 1.55]], atol=0.01)
@@ -114,11 +116,13 @@ def test_bad_inputs_are_named(plane, inputs, cause):
         bl.project(plane, inputs)
 
 
-def test_independent_draws_of_nested_categories_are_pointed_out():
+def test_draws_keep_to_nested_categories():
     X, y = designs.with_levels(48, 4, 0)[:2]
     gp = bl.ExactGP(kernel="matern52").fit(nested := X.assign(family=X["model"] < "m2"), y)
-    with pytest.warns(UserWarning, match="50% of these inputs pair levels of 'model' and 'family'"):
-        bl.project(gp, draws=8)
+    drawn = bl.project(gp, draws=32).inputs
+    assert drawn["model"].nunique() == 4 and (drawn["family"] == (drawn["model"] < "m2")).all()
+    with pytest.raises(ValueError, match="'family' follows from 'model'"):
+        bl.project(gp, {"family": [True, False]}, draws=64)
     with warnings.catch_warnings(action="error"):
         bl.project(gp, nested, draws=8), bl.project(gp, {"model": ["m0", "m1"], "family": True}, draws=8)
 

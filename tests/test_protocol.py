@@ -17,7 +17,7 @@ class Plane:
     members, output, refits_quickly = None, Output("height"), True
 
     def __init__(self, X, y):
-        self.inputs, rows = learn_inputs(X)[0], np.arange(len(y))
+        self.inputs, rows = learn_inputs(X, y)[0], np.arange(len(y))
         self.runs = TrainingRuns(X, y, rows, len(y), rows)
         self.spread = 0.01 * np.linalg.inv(linear(X).T @ linear(X))
         self.beta = np.linalg.lstsq(linear(X), y)[0]
@@ -33,6 +33,9 @@ class Plane:
 
     def observed(self, X, y, t=None):
         return np.asarray(y)
+
+    def check(self, points):
+        self.inputs.check(points, "Plane")
 
     def located(self, y, t=None):
         return np.array([y], dtype=float), np.zeros(1)
@@ -82,7 +85,7 @@ def test_every_question_can_be_asked_of_another_emulator():
     ):
         assert report.output == "height" and report.scores["rmse"] == pytest.approx(0.1, rel=0.15)
     np.testing.assert_allclose(bl.sensitivity.sobol(plane, 256)["total"], [0.2, 0.8], atol=0.04)
-    assert bl.calibrate(plane, test[0], 2.0, 0.1).project(plane).loc["height", 0.5] == pytest.approx(2, abs=0.05)
+    assert bl.calibrate(plane, None, 2.0, 0.1).project(plane).loc["height", 0.5] == pytest.approx(2, abs=0.05)
     assert (np.abs(bl.design.suggest(plane, 2, random_state=0) - 0.5) > 0.4).all()  # a plane is learned at the corners
     assert bl.plots.heatmap(plane, ax=Figure().subplots()).has_data()
 

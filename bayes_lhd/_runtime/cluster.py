@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from . import parcels
+from . import chunks
 from .types import Array
 
 _ATTEMPTS = 5
@@ -14,7 +14,7 @@ _sent: WeakKeyDictionary[Any, dict[str, set[str]]] = WeakKeyDictionary()
 
 def on_cluster(client: Any, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
     """The results in order. A task that lands on a new worker comes back, and goes again once that has the runs."""
-    contents, needs = zip(*map(parcels.packed, tasks), strict=True)
+    contents, needs = zip(*map(chunks.packed, tasks), strict=True)
     arrays = {key: array for own in needs for key, array in own.items()}
     futures: dict[int, Any] = {}
 
@@ -33,7 +33,7 @@ def on_cluster(client: Any, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]
             else:
                 raise RuntimeError(f"The Dask worker at {reply} keeps losing the runs. It may be out of memory.")
             del futures[number]
-            yield parcels.unpacked(reply, arrays)
+            yield chunks.unpacked(reply, arrays)
     finally:
         if futures:
             client.cancel(list(futures.values()))
@@ -47,12 +47,12 @@ def _answer(content: bytes, keys: list[str]) -> bytes | str:
     """Or the worker's address, if it lacks the runs."""
     from distributed import get_worker
 
-    return parcels.answer(content, keys) or get_worker().address
+    return chunks.answer(content, keys) or get_worker().address
 
 
 def _supply(client: Any, arrays: dict[str, Array]) -> None:
     """Send each worker what it lacks, and let it drop what this process no longer has."""
-    sent, live = _sent.setdefault(client, {}), parcels.live_keys()
+    sent, live = _sent.setdefault(client, {}), chunks.live_keys()
     groups: dict[tuple[frozenset[str], frozenset[str]], list[str]] = {}
     for address in client.nthreads():
         held = sent.setdefault(address, set())
@@ -61,5 +61,5 @@ def _supply(client: Any, arrays: dict[str, Array]) -> None:
     for (lacking, released), addresses in groups.items():
         if lacking or released:  # a worker that fails here has died, or will send its task back
             client.run(
-                parcels.hold, {key: arrays[key] for key in lacking}, set(released), workers=addresses, on_error="ignore"
+                chunks.hold, {key: arrays[key] for key in lacking}, set(released), workers=addresses, on_error="ignore"
             )

@@ -10,23 +10,23 @@ import pytensor.tensor as pt
 from .._runtime.types import Array
 from ..gp.model.kernels import KERNELS, Kernel
 from .points import quick_function
-from .shapes import coordinates
+from .structures import coordinates
 
 
 class BuiltInCovariance(pm.gp.cov.Covariance):
     """A built-in kernel from exact differences. PyMC's own add 1e-12 under the root, and lack two of ours."""
 
     def __init__(self, kernel: Kernel, input_dim: int, lengthscale: Any, centre: Any = 0.0, span: Any = 1.0) -> None:
-        """A shape acts on (X − centre)/span."""
+        """A structure acts on (X − centre)/span."""
         super().__init__(input_dim)
         self.kernel, self.centre, self.span = kernel, centre, span
         self.rates = np.full(input_dim, kernel.stretch) / lengthscale
-        if kernel.shape:
-            self.rates = pt.concatenate([self.rates * span, np.full(kernel.shape.n_extra, kernel.stretch)])
+        if kernel.structure:
+            self.rates = pt.concatenate([self.rates * span, np.full(kernel.structure.n_extra, kernel.stretch)])
 
     def _coordinates(self, X: Any) -> Any:
-        X, shape = pt.as_tensor_variable(X), self.kernel.shape
-        return coordinates(shape, (X - self.centre) / self.span) if shape else X
+        X, structure = pt.as_tensor_variable(X), self.kernel.structure
+        return coordinates(structure, (X - self.centre) / self.span) if structure else X
 
     def _of_distance(self, t: Any) -> Any:
         a1, a2, a3 = map(np.float64, self.kernel.polynomial)
@@ -35,10 +35,10 @@ class BuiltInCovariance(pm.gp.cov.Covariance):
     def full(self, X: Any, Xs: Any = None) -> Any:
         X = self._coordinates(X)
         gaps = X[:, None, :] - (X if Xs is None else self._coordinates(Xs))[None, :, :]
-        if len(shares := self.kernel.shares):
+        if len(anova_weights := self.kernel.anova_weights):
             t = pt.abs(gaps) * self.rates
             each = self._of_distance(pt.square(t) if self.kernel.distance == "squared" else t)
-            return pt.exp(pt.log1p(shares * (each - 1)).sum(axis=-1))  # a product's gradient is far slower
+            return pt.exp(pt.log1p(anova_weights * (each - 1)).sum(axis=-1))  # a product's gradient is far slower
         if self.kernel.distance == "absolute":
             t = (pt.abs(gaps) * self.rates).sum(axis=-1)
         else:

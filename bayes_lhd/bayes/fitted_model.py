@@ -8,7 +8,6 @@ from typing import Any
 import pymc as pm
 from pymc.pytensorf import PointFunc
 
-from .._runtime.checks import warn
 from .priors import has_flat_scale
 
 _SAMPLERS = ("pymc.sampling.mcmc", "pymc.sampling.jax", "pymc.smc", "pymc.variational", "nutpie")
@@ -33,8 +32,8 @@ class FittedModel(pm.Model):
         flat = [own.name for own in self.free_RVs if has_flat_scale(own)]
         callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
         if flat and any(name.startswith(_SAMPLERS) for name in callers):
-            warn(
+            raise ValueError(
                 f"The priors of {flat} are flat, so that the MAP is the MLE. The posterior is then improper, and its "
-                "draws run away. Sample proper_model() in place of model."
+                "draws would run away. Sample proper_model() in place of model."
             )
         return super().logp(*arguments, **options)

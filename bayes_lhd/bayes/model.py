@@ -17,7 +17,7 @@ from .fitted_model import FittedModel
 from .marginal import KnownNoise, Marginal, Trend, design
 from .points import PointMap
 from .priors import Standardised, add_variable, check_prior_names
-from .shapes import OnWarpedInputs
+from .structures import OnWarpedInputs
 
 
 class SubsampleModel(PointMap):

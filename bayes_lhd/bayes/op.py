@@ -36,6 +36,7 @@ class Probed(Cached):
     spans: Array
     free: list[int]
     warps: tuple[tuple[int, Warp], ...]
+    supported: Callable[[Array], Array]
 
     @cached_property
     def _recent(self) -> dict[bytes, tuple[Array, Array]]:
@@ -45,6 +46,7 @@ class Probed(Cached):
         allowed = (np.abs(X - self.low) <= _TOO_FAR * self.spans).all(axis=1)
         for column, warp in self.warps:
             allowed &= warp.allows(X[:, column])
+        allowed[allowed] = self.supported(X[allowed])
         return allowed
 
     def values(self, X: Array) -> Array:

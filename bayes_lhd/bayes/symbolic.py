@@ -23,7 +23,7 @@ def applied(
 ) -> Any:
     """`function`, as `Probed` takes it, at a symbolic matrix. It has slopes by the `free` inputs."""
     spans = np.where(axes.high > axes.low, axes.high - axes.low, np.maximum(np.abs(axes.low), 1.0))
-    return EmulatorValues(Probed(function, size, axes.low, spans, free, factored.warps))(X)
+    return EmulatorValues(Probed(function, size, axes.low, spans, free, factored.warps, axes.supported))(X)
 
 
 def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, Any]:

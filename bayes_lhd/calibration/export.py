@@ -11,7 +11,7 @@ from ..distributions.joint import evenly_drawn
 from .priors import Prior, as_variables
 from .study import Draws, Study
 
-_RESAMPLED = "Resampled from weighted prior draws, not a Markov chain: R-hat and effective sample sizes do not apply."
+_RESAMPLED = "Resampled draws, not a Markov chain: R-hat and effective sample sizes do not apply."
 # The replicates of a large map are thinned to this many numbers.
 _MOST_VALUES = 2**25
 
@@ -27,7 +27,8 @@ def inference_data(study: Study, draws: Draws, count: int, rng: np.random.Genera
     if chains:
         statistics: Variables = {name: ((), own.ravel()) for name, own in chains.statistics.items()}
         return assembled(groups | {"sample_stats": dataset(statistics, {}, len(points))}, "nuts", "NUTS draws.")
-    return assembled(groups, "history matching" if study.matched else "importance weights", _RESAMPLED)
+    method = "history matching" if study.matched else "importance weights"
+    return assembled(groups, "sequential Monte Carlo" if draws.sampled else method, _RESAMPLED)
 
 
 def _inputs(prior: Prior, points: Array) -> xr.Dataset:

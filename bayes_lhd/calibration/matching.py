@@ -12,8 +12,10 @@ from .observations import IMPLAUSIBLE
 from .study import Draws, Study
 
 
-def kept_by(study: Study, draws: Draws, threshold: Any) -> Draws:
-    limits = _limits(threshold, study.column_names)
+def kept_by(study: Study, draws: Draws, threshold: Any) -> tuple[Study, Draws]:
+    """An earlier cut still holds."""
+    limits = np.full(len(study.column_names), _limits(threshold, study.column_names), dtype=float)
+    limits[: len(study.limits)] = np.minimum(limits[: len(study.limits)], study.limits)
     if draws.sampled:
         draws = replace(Draws.of(study.prior), implausibilities=study.implausibilities(study.prior.points))
     kept = (draws.implausibilities <= limits).all(axis=1) & (draws.prior_weights > 0)
@@ -24,7 +26,8 @@ def kept_by(study: Study, draws: Draws, threshold: Any) -> Draws:
             "Pass more prior draws, or allow for a discrepancy."
         )
     weights = draws.prior_weights[kept] / draws.prior_weights[kept].sum()
-    return Draws(draws.points[kept], weights, weights, draws.implausibilities[kept])
+    matched = replace(study, matched=True, limits=tuple(limits.tolist()))
+    return matched, Draws(draws.points[kept], weights, weights, draws.implausibilities[kept])
 
 
 def _limits(threshold: Any, names: list[str]) -> Array:

@@ -12,6 +12,7 @@ from .._runtime.caching import Cached
 from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.field_values import varies
+from ..data.fill_values import fill_values, is_fill_value
 from ..factored import Factored
 from ..protocol import Emulator, as_emulator
 from .errors import ROUNDING, Layout, total_error
@@ -119,6 +120,15 @@ class Observation(Cached):
         return found + normals @ np.linalg.cholesky(self.error + np.diag(ROUNDING * self.sds**2 + 1e-300)).T
 
 
+def _refuse_fill_values(observation: Observation) -> None:
+    for at in np.flatnonzero(is_fill_value(observation.low)):
+        marked = fill_values(np.append(observation.of_the_runs[:, at], observation.low[at]))
+        if marked is not None and marked[-1]:
+            raise ValueError(
+                f"value holds {observation.low[at]:g}, a fill value far from every run. Write NaN for a gap."
+            )
+
+
 def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, discrepancy: Any) -> Observation:
     """From `calibrate`'s arguments."""
     emulator = as_emulator(model)
@@ -131,6 +141,8 @@ def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, dis
     if between is not None and emulator.output.axis and (t is None or np.asarray(emulator.places(t)).size != 1):
         raise ValueError("This model needs t, the one time or output of the range.")
     value = 0.0 if value is None else value
+    for given in (value, sd):
+        emulator.inputs.check_output_units(given)
     values, places = emulator.located(value, t)
     seen = ~np.isnan(values) & ~np.isnan(places)
     if masked := np.count_nonzero(~np.isnan(values) & np.isnan(places)):
@@ -141,4 +153,6 @@ def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, dis
     low, high = [values[seen]] * 2 if between is None else np.array(between, dtype=float)[:, None]
     found = Observation(copy(model), places[seen], low, high, error)
     emulator.places(found.t)
+    if between is None:
+        _refuse_fill_values(found)
     return found

@@ -12,7 +12,9 @@ from .._runtime.types import Array
 from ..data.categories import Label, factorised, matched_names
 from ..data.inputs import Inputs
 from ..data.labels import as_table, column_names
-from ..distributions.joint import Distribution, warn_of_uniform
+from ..data.units import require_same_units, units_of_columns
+from ..distributions.derived import Derived
+from ..distributions.joint import Distribution, take_as_uniform
 from ..distributions.marginals import Discrete, Marginal, marginal_of, over_the_runs
 from ..protocol import Emulator, InputAxes
 
@@ -40,6 +42,7 @@ class Prior:
     points: Array
     weights: Array
     tabled: list[int] = field(default_factory=list)
+    derived: Derived = Derived()
 
     @classmethod
     def of_draws(cls, axes: Inputs, points: Array, weights: Array) -> "Prior":
@@ -54,12 +57,13 @@ class Prior:
         others = [name for name in given if isinstance(name, str) and name not in own.names] * (complete and own.named)
         axes = _with_inputs(own, others, [_labels_in(given[name]) for name in others])
         found = Distribution.of(emulator, given, None, rng, axes)
-        return cls(axes, found.marginals, found.sample(count, rng), np.full(count, 1 / count))
+        return cls(axes, found.marginals, found.sample(count, rng), np.full(count, 1 / count), [], found.derived)
 
     @classmethod
     def of_table(cls, emulator: Emulator, given: Any) -> "Prior":
         """Columns that the emulator does not use are kept, in their places."""
         table, own = as_table(given), _plain(emulator.inputs)
+        require_same_units(own.units, units_of_columns(given), "the runs", "these draws")
         if not (own.named and (names := column_names(table))):
             axes, points = own.widened(table, "the model")
             return cls.of_draws(axes, points, np.full(len(points), 1 / len(points)))
@@ -126,27 +130,44 @@ class Prior:
         asked = {own.position(name): value for name, value in given.items()}
         if stray := [own.names[j] for j in asked if j not in absent]:
             raise ValueError(f"X and inputs both give a prior for {stray}. inputs may only add what X lacks.")
-        if not absent:
-            return self
-        if not known and not asked:
+        if absent and not known and not asked:
             raise ValueError(
                 f"X lacks the column(s) {own.names}, which the model was fitted on. It has {self.axes.names}."
             )
-        if uniform := [own.names[j] for j in absent if j not in asked]:
-            warn_of_uniform(uniform, " Pass inputs= for another prior.")
+        derived = Derived.of(own, {*known, *asked})
+        left_out = (j for j in absent if j not in (*asked, *derived.columns))
+        if uniform := [own.names[j] for j in left_out if own.low[j] < own.high[j]]:
+            unused = [name for j, name in enumerate(self.axes.names) if j not in (*known.values(), *self.axes.ids)]
+            take_as_uniform(uniform, unused, " inputs= can give their priors.")
         added = [marginal_of(asked[j], own, j, rng) if j in asked else over_the_runs(own, j) for j in absent]
         axes = _with_inputs(self.axes, [own.names[j] for j in absent], [own.categories.get(j, []) for j in absent])
-        wider = replace(self, axes=axes, marginals=[*self.marginals, *added])
-        return replace(wider, points=wider.filled(self.points, rng))
+        wider = replace(self, axes=axes if absent else self.axes, marginals=[*self.marginals, *added])
+        wider = wider.following(emulator, derived)
+        wider = replace(wider, points=wider.filled(self.points, rng))
+        if not own.relations:
+            return wider
+        return wider.following(emulator, Derived.among(own, wider.points_of(emulator, wider.points)))
+
+    def following(self, emulator: Emulator, derived: Derived) -> "Prior":
+        """With those of the emulator's relations that are new, where its levels have the same codes as here."""
+        columns, theirs, ours = self.columns_of(emulator), emulator.inputs.categories, self.axes.categories
+        usable = {
+            j for j in columns if theirs.get(j) == ours.get(columns[j]) and columns[j] not in self.derived.columns
+        }
+        kept = tuple(own for own in derived.relations if {own.column, *own.sources} <= usable)
+        relations = self.derived.relations + Derived(kept).renumbered(columns).relations
+        tabled = [j for j in self.tabled if all(own.column != j for own in relations)]
+        return replace(self, derived=replace(self.derived, relations=relations), tabled=tabled)
 
     def filled(self, points: Array, rng: np.random.Generator) -> Array:
         """With evenly spread draws of any last inputs that the points lack."""
         levels = (np.arange(len(points)) + 0.5) / len(points)
         added = (own.quantile(rng.permutation(levels)) for own in self.marginals[points.shape[1] :])
-        return np.column_stack([points, *added])
+        return self.derived.filled(np.column_stack([points, *added]))
 
     def weighted(self, weights: Array) -> "Prior":
-        return Prior.of_draws(self.axes, self.points, weights)
+        found, derived = Prior.of_draws(self.axes, self.points, weights), self.derived
+        return replace(found, derived=derived, tabled=[j for j in found.tabled if j not in derived.columns])
 
 
 def as_variables(names: list[str], taken: tuple[str, ...]) -> list[str]:

@@ -1,7 +1,7 @@
 """What `calibrate` returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +23,7 @@ _PROJECTION_COMPONENTS = 6000
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
-    """Draws of the inputs given one or more observations: prior draws with weights, or the draws of `sample`.
+    """Draws of the inputs given one or more observations: prior draws with weights, or else draws of the posterior.
 
     Attributes
     ----------
@@ -44,9 +44,8 @@ class Calibration:
 
     @property
     def ess(self) -> float:
-        """The effective sample size: 1/Σw², or after `sample` the smallest of any input."""
-        chains = self._evidence and self._evidence[1].chains
-        return chains.ess if chains else float(1 / np.square(self.weights).sum())
+        """The effective sample size: 1/Σw², or for draws of the posterior the smallest of any input."""
+        return self._evidence[1].ess if self._evidence else float(1 / np.square(self.weights).sum())
 
     @property
     def implausibilities(self) -> pd.DataFrame:
@@ -68,8 +67,8 @@ class Calibration:
         The threshold is one for all, a list in the order of `implausibilities`, or a dict by its names, with 3 for
         any that is left out.
         """
-        study, draws = require_evidence(self)
-        return calibration_of(replace(study, matched=True), kept_by(study, draws, threshold))
+        refuse_additions(self, "History matching")
+        return calibration_of(*kept_by(*require_evidence(self), threshold))
 
     @cached_property
     def _built(self) -> Any:
@@ -100,6 +99,8 @@ class Calibration:
         from .sampling import sampled
 
         (study, own), rng = require_evidence(self), generator(options.pop("random_seed", random_state))
+        if not has_additions(self):
+            refuse_additions(self, "A Calibration that was pickled")
         settings = {"draws": draws, "tune": tune, "chains": chains} | options
         found = calibration_of(study, sampled(self._built, own, settings, target_accept, rng))
         if has_additions(self):
@@ -200,6 +201,14 @@ def evidence_of(calibration: Calibration) -> tuple[Study, Draws] | None:
 def has_additions(calibration: Calibration) -> bool:
     """Whether the user has added to its model."""
     return "_built" in vars(calibration) and not vars(calibration)["_built"].is_as_built
+
+
+def refuse_additions(calibration: Calibration, step: str) -> None:
+    if has_additions(calibration) or ((found := evidence_of(calibration)) and found[1].extended):
+        raise ValueError(
+            f"{step} cannot keep what you added to this Calibration's PyMC model. "
+            "Call calibrate for every observation first, and add to the last result's model."
+        )
 
 
 def require_evidence(calibration: Calibration) -> tuple[Study, Draws]:

@@ -18,6 +18,8 @@ from .study import FEW_DRAWS, Chains, Draws
 from .variables import Stepped
 
 _R_HAT = 1.01
+# Chains of the default length that still disagree by this much have found different answers.
+_FAILED_R_HAT, _FULL_LENGTH = 1.1, 1000
 # A jump weighs up to so many fresh prior draws. They are predicted so many jumps at a time.
 MOST_TRIES, _BATCH = 64, 32
 # With so many tries for each effective draw among the weights, most jumps move, and little is left to tune.
@@ -84,9 +86,17 @@ def sampled(
     moving = moving[:, np.ptp(moving, axis=0) > 0].reshape(n_chains, len(points) // n_chains, -1)
     statistics = {str(name): own.to_numpy() for name, own in found.sample_stats.data_vars.items() if own.ndim == 2}
     chains = Chains(statistics, *(_health(moving) if moving.size else (1.0, float(len(points)))))
+    if settings["draws"] >= _FULL_LENGTH and chains.r_hat > _FAILED_R_HAT:
+        raise ValueError(
+            f"The chains disagree, with an R-hat of {chains.r_hat:.2f}. Use the Calibration itself, whose draws do "
+            "not rest on NUTS, or raise draws and tune."
+        )
     _warn_if_unhealthy(chains)
     weights = np.full(len(points), 1 / len(points))
-    return Draws(points, weights, weights, built.study.implausibilities(points), True, chains)
+    distances, efficiency = built.study.implausibilities(points), chains.ess / len(points)
+    return Draws(
+        points, weights, weights, distances, True, chains, efficiency=efficiency, extended=not built.is_as_built
+    )
 
 
 def _health(draws: Array) -> tuple[float, float]:

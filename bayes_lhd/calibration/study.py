@@ -26,6 +26,7 @@ class Draws:
     """`prior_weights` leave out the observations. Draws that were `sampled` from a posterior have no such weights.
 
     They have `chains` until a further observation weights them. They are `the_priors` until any are cut or sampled.
+    Each is worth `efficiency` independent ones. They are `extended` if a user's additions to the model had a say.
     """
 
     points: Array
@@ -35,6 +36,8 @@ class Draws:
     sampled: bool = False
     chains: Chains | None = None
     the_priors: bool = False
+    efficiency: float = 1.0
+    extended: bool = False
 
     @classmethod
     def of(cls, prior: Prior) -> "Draws":
@@ -42,17 +45,20 @@ class Draws:
 
     @property
     def ess(self) -> float:
-        """Of the weights alone."""
-        return float(1 / np.square(self.weights).sum())
+        return self.chains.ess if self.chains else float(self.efficiency / np.square(self.weights).sum())
 
 
 @dataclass(frozen=True)
 class Study:
-    """It is `matched` once history matching has cut the draws, which no smooth density describes."""
+    """It is `matched` once history matching has cut the draws, which no smooth density describes.
+
+    The first observations then count only by the `limits` on their implausibilities.
+    """
 
     prior: Prior
     observations: list[Observation]
     matched: bool = False
+    limits: tuple[float, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -64,6 +70,23 @@ class Study:
 
     def judged(self, observation: Observation, points: Array) -> tuple[Array, Array]:
         return observation.likelihood.judged(self.prior.points_of(observation.emulator, points))
+
+    def can_judge(self, points: Array) -> Array:
+        """Masks the points at which every emulator has a value."""
+        found = self.prior.derived.within_limits(points)
+        for own in self.observations:
+            axes, matrix = own.emulator.inputs, self.prior.points_of(own.emulator, points)
+            for column, warp in own.likelihood.factored.warps:
+                found &= warp.allows(matrix[:, column])
+            found &= axes.supported(matrix)
+        return found
+
+    def log_likelihood_and_excess(self, points: Array) -> tuple[Array, Array]:
+        """The excess is the largest share by which an implausibility passes its limit."""
+        logs, distances = zip(*(self.judged(own, points) for own in self.observations), strict=True)
+        weighed = np.cumsum([own.shape[1] for own in distances]) > len(self.limits)
+        excess = np.max(np.hstack(distances)[:, : len(self.limits)] / self.limits - 1, axis=1, initial=0)
+        return np.sum(np.array(logs)[weighed], axis=0), excess
 
     def implausibilities(self, points: Array) -> Array:
         return np.hstack([self.judged(own, points)[1] for own in self.observations])

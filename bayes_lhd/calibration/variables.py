@@ -9,17 +9,12 @@ from typing import Any, Protocol
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtr, ndtri
 
-from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..bayes.priors import own_copy, unfit_as_a_prior
-from ..distributions.joint import dependence
-from ..distributions.marginals import Discrete, Marginal, Uniform
-from .priors import MOST_VALUES, FewValues, Prior, distinct
-
-_SCORES = np.linspace(-7, 7, 1401)
+from ..distributions.marginals import Marginal, Uniform
+from .copula import SCORES, Copula
+from .priors import FewValues, Prior, distinct
 
 
 class Variable(Protocol):
@@ -92,20 +87,19 @@ class Stepped:
 
 @dataclass(frozen=True)
 class Scored:
-    """Numbers with any other priors, as functions of normal scores. Row k of `tables` has input k at `_SCORES`."""
+    """Numbers with any other priors, as functions of normal scores."""
 
     name: str
     columns: list[int]
     names: list[str]
-    tables: Array
-    root: Array
+    copula: Copula
 
     def add(self) -> list[Any]:
         pm.modelcontext(None).add_coord(dim := f"{self.name}_input", self.names)
-        scores = pt.dot(self.root, pm.Normal(self.name, dims=dim))
-        place = pt.clip((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1)
-        cell = pt.clip(pt.floor(place).astype("int64"), 0, len(_SCORES) - 2)
-        flat, at = pt.as_tensor(self.tables.ravel()), cell + len(_SCORES) * np.arange(len(self.names))
+        scores = pt.dot(self.copula.root, pm.Normal(self.name, dims=dim))
+        place = pt.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1)
+        cell = pt.clip(pt.floor(place).astype("int64"), 0, len(SCORES) - 2)
+        flat, at = pt.as_tensor(self.copula.tables.ravel()), cell + len(SCORES) * np.arange(len(self.names))
         values = flat[at] + (place - cell) * (flat[at + 1] - flat[at])
         return [pm.Deterministic(name, values[k]) for k, name in enumerate(self.names)]
 
@@ -113,23 +107,19 @@ class Scored:
         return rng.standard_normal((count, len(self.columns)))
 
     def free_of(self, points: Array) -> Array:
-        return np.linalg.solve(self.root, _scores(points[:, self.columns], self.tables).T).T
+        return self.copula.scores_of(points)
 
     def inputs_of(self, free: Array) -> Array:
-        pairs = zip(self.root @ free.T, self.tables, strict=True)
-        return np.column_stack([np.interp(scores, _SCORES, table) for scores, table in pairs])
-
-
-def _scores(values: Array, tables: Array) -> Array:
-    found = np.empty(values.shape)
-    for k, table in enumerate(tables):
-        rising = slice(np.searchsorted(table, table[0], "right") - 1, np.searchsorted(table, table[-1]) + 1)
-        found[:, k] = np.interp(values[:, k], table[rising], _SCORES[rising])
-    return found
+        return self.copula.inputs_at(free)
 
 
 def variables_of(prior: Prior) -> list[Variable]:
     """One for every input that is not fixed."""
+    if derived := [prior.axes.names[j] for j in prior.derived.columns]:
+        raise ValueError(
+            f"In the runs, {derived} follow from other inputs, which the PyMC model cannot express. "
+            "Use the Calibration's own draws, or fit the emulator without those columns."
+        )
     names, found, scored = prior.variable_names, list[Variable](), []
     for column, (name, own) in enumerate(zip(names, prior.marginals, strict=True)):
         source = getattr(own, "source", None)
@@ -141,11 +131,10 @@ def variables_of(prior: Prior) -> list[Variable]:
             found.append(Direct(name, [column], own, source))
         else:
             scored.append(column)
+    copula = Copula.of(prior, scored, "The PyMC model")
     if scored:
-        tables = np.array([_table(prior.marginals[column]) for column in scored])
         (name,) = distinct(["scores"], tuple(names))
-        found.append(Scored(name, scored, [names[j] for j in scored], tables, _root(prior, scored, tables)))
-    _warn_if_dependent(prior)
+        found.append(Scored(name, scored, [names[j] for j in scored], copula))
     return found
 
 
@@ -154,34 +143,3 @@ def _stepped(column: int, few: FewValues, names: list[str]) -> Stepped:
         return Stepped(names[column], [column], *few, None)
     (index,) = distinct([f"{names[column]}_index"], tuple(names))
     return Stepped(index, [column], *few, names[column])
-
-
-def _table(own: Marginal) -> Array:
-    """Draws are smoothed, since their own quantiles are too rough for a gradient."""
-    if not isinstance(own, Discrete):
-        return own.quantile(ndtr(_SCORES))
-    count = 1 / np.square(np.diff(own.cumulative, prepend=0)).sum()
-    reach = -ndtri(0.5 / max(count, MOST_VALUES))
-    knots = np.linspace(-reach, reach, int(2 * max(count, MOST_VALUES) ** (1 / 3)))
-    found = PchipInterpolator(knots, own.quantile(ndtr(knots)))(np.clip(_SCORES, -reach, reach))
-    return np.maximum.accumulate(found)
-
-
-def _root(prior: Prior, scored: list[int], tables: Array) -> Array:
-    """Of the correlation between the scores, which is kept only where a table's draws show one."""
-    found, tabled = np.eye(len(scored)), [k for k, column in enumerate(scored) if column in prior.tabled]
-    values = prior.points[:, scored][:, tabled]
-    if dependence(values, prior.weights):
-        covariance = np.cov(_scores(values, tables[tabled]).T, aweights=prior.weights, bias=True)
-        sds = np.sqrt(covariance.diagonal())
-        found[np.ix_(tabled, tabled)] = covariance / np.outer(sds, sds)
-    return np.linalg.cholesky(found + 1e-9 * np.eye(len(found)))
-
-
-def _warn_if_dependent(prior: Prior) -> None:
-    if found := dependence(prior.points[:, prior.tabled], prior.weights):
-        first, second = (prior.axes.describe(prior.tabled[k]) for k in found[:2])
-        warn(
-            f"The prior draws of {first} and {second} have a rank correlation of size {found[2]:.2f}. The PyMC model "
-            "keeps each column's distribution and the correlations between continuous inputs, but no other dependence."
-        )

@@ -16,8 +16,9 @@ from ..data.labels import in_order_of
 from ..protocol import Emulator
 from .observations import IMPLAUSIBLE, Observation, observe
 from .priors import Prior
-from .result import Calibration, calibration_of, evidence_of, has_additions
+from .result import Calibration, calibration_of, evidence_of, refuse_additions
 from .study import FEW_DRAWS, Draws, Study
+from .tempering import ENOUGH_DRAWS, tempered
 
 
 def calibrate(
@@ -36,6 +37,8 @@ def calibrate(
     random_state: Seed = 0,
 ) -> Calibration:
     """Weight prior draws of the inputs by how well the emulator's prediction meets an observation.
+
+    Where too few draws would carry the weight, they are moved by sequential Monte Carlo until 400 are effective.
 
     Parameters
     ----------
@@ -63,7 +66,7 @@ def calibrate(
         raise ValueError("There is no value. The second argument is the prior, or None, and the value is the third.")
     observation = observe(emulator, value, between, t, sd, cov, discrepancy)
     require_count("draws", draws)
-    study, earlier = _so_far(observation.emulator, X, inputs, draws, generator(random_state))
+    study, earlier = _so_far(observation.emulator, X, inputs, draws, rng := generator(random_state))
     if weights is not None:
         study, earlier = _with_prior_weights(study, earlier, _by_row(inputs if X is None else X, weights))
     log_weights, distances = study.judged(observation, earlier.points)
@@ -77,9 +80,19 @@ def calibrate(
         implausibilities=np.hstack([earlier.implausibilities, distances]),
         chains=None,
     )
-    result = calibration_of(replace(study, observations=[*study.observations, observation]), found)
-    _warn_if_unsupported(result, observation, distances.max(axis=1), study.matched)
-    return result
+    study = replace(study, observations=[*study.observations, observation])
+    if _has_collapsed(study, found):
+        found = tempered(study, found.ess, rng)
+        distances = np.vstack([distances, found.implausibilities[:, -distances.shape[1] :]])
+    _warn_if_unsupported(observation, distances.max(axis=1))
+    return calibration_of(study, found)
+
+
+def _has_collapsed(study: Study, draws: Draws) -> bool:
+    """A table's own rows are its prior exactly, so they are kept for longer."""
+    return draws.ess < min(
+        FEW_DRAWS if study.prior.tabled else ENOUGH_DRAWS, 0.5 / np.square(study.prior.weights).sum()
+    )
 
 
 def _so_far(emulator: Emulator, X: Any, inputs: Any, count: int, rng: np.random.Generator) -> tuple[Study, Draws]:
@@ -89,8 +102,7 @@ def _so_far(emulator: Emulator, X: Any, inputs: Any, count: int, rng: np.random.
     given, added = (inputs, {}) if X is None else (X, inputs or {})
     if isinstance(given, Calibration) and (earlier := evidence_of(given)):
         study, draws = earlier
-        if has_additions(given):
-            warn("What you added to the earlier calibration's model is not in this one's. Add it again to sample.")
+        refuse_additions(given, "A further observation")
         prior = study.prior.met_by(emulator).extended(emulator, added, rng)
         points = prior.points if draws.the_priors else prior.filled(draws.points, rng)
         return replace(study, prior=prior), replace(draws, points=points)
@@ -118,16 +130,11 @@ def _with_prior_weights(study: Study, draws: Draws, weights: ArrayLike) -> tuple
     return replace(study, prior=study.prior.weighted(before)), replace(draws, weights=after, prior_weights=before)
 
 
-def _warn_if_unsupported(result: Calibration, observation: Observation, distances: Array, matched: bool) -> None:
-    few = result.ess < min(FEW_DRAWS, len(result.weights) / 2)
-    remedy = "Pass more prior draws." if matched else "Call .sample() on the result, or pass more prior draws."
-    size = f"The effective sample size is only {result.ess:.1f}. {remedy}"
+def _warn_if_unsupported(observation: Observation, distances: Array) -> None:
     if words := observation.beyond_the_runs():
-        warn(f"No run comes near the observation: {words}. The weights are not to be trusted.")
+        warn(f"No run comes near the observation: {words}. The result is not to be trusted.")
     elif distances.min() > IMPLAUSIBLE:
         warn(
             f"No draw comes near the observation: the least implausibility is {distances.min():.1f}. "
-            f"The simulator may need a discrepancy.{f' {size}' if few else ''}"
+            "The simulator may need a discrepancy."
         )
-    elif few:
-        warn(size)

@@ -61,6 +61,12 @@ def _common(parser: argparse.ArgumentParser, top: bool = False) -> None:
         default=False if top else argparse.SUPPRESS,
         help="print the result as JSON",
     )
+    parser.add_argument(
+        "--force",
+        action="store_true",
+        default=False if top else argparse.SUPPRESS,
+        help="replace a file that is not an unchanged earlier result; never one that the command reads",
+    )
 
 
 def _reading(parser: argparse.ArgumentParser, ensembles: bool = True) -> None:

@@ -10,13 +10,14 @@ from .._runtime.files import replacing
 from ..io.runs import SeveralOutputs
 from ..models.loading import load
 from ..protocol import Emulator, as_emulator
-from .reading import files_in, read_runs, refuse
-from .results import Result, announce, as_json, require_output
+from .outputs import writing
+from .paths import files_in
+from .reading import read_runs, refuse
+from .results import Result, announce, as_json
 
 
 def check(arguments: Namespace) -> Result:
     files = files_in(arguments.test, arguments.results)
-    require_output(arguments.report, [arguments.model, *files])
     model, X, y = load(arguments.model), None, None
     if arguments.test is None:
         refuse(arguments, ("target", "results"), "needs a TEST file")
@@ -27,7 +28,7 @@ def check(arguments: Namespace) -> Result:
         from .report.page import page
 
         text = page(model, report, arguments, files)
-        with replacing(arguments.report) as stream:
+        with writing(arguments, "report") as path, replacing(path) as stream:
             stream.write(text.encode())
         announce(f"Wrote {arguments.report}")
     result = {"verdict": report.verdict, "passed": report.passed, "method": report.method, "runs": report.n_runs}

@@ -12,7 +12,7 @@ from ..datasets.toy import toy_ice_sheet
 from ..diagnostics import Report, check
 from ..models.lhdgp import LHDGP
 from ..models.spline import SplineEmulator
-from .results import Result, announce, require_figure_path, save_figure
+from .results import Result, announce, save_figure
 
 _TEST_RUNS = 2000
 
@@ -38,7 +38,6 @@ def demo(arguments: Namespace) -> Result:
     from .. import plots
 
     require_count("--runs", arguments.runs, 30)
-    require_figure_path(arguments.output)
     rng = generator(arguments.seed)
     announce(f"Fitting {arguments.runs:,} runs of a robot arm with 8 inputs, then a toy ice sheet")
     train, test = (
@@ -53,7 +52,7 @@ def demo(arguments: Namespace) -> Result:
     plots.predicted_vs_actual(report, ax=left).set_title(f"Robot arm, {arguments.runs:,} runs")
     plots.coverage(report, ax=middle).set_title("Its intervals on new runs")
     plots.loo_bands(emulator, ax=right).set_title("Toy ice sheet, runs left out")
-    save_figure(figure, arguments.output)
+    save_figure(figure, arguments, "output")
     lines = [
         f"{name}: {found['runs']:,} runs fitted in {found['fit_seconds']:.1f} s, {found['test_runs']:,} predicted in "
         f"{found['predict_seconds']:.1f} s. RMSE {found['rmse']:.3g}; 95% coverage {found['coverage']:.1%}."

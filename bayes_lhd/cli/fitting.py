@@ -2,27 +2,31 @@
 
 import time
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..io.ensembles import Ensemble
+from ..io.runs import at_rows
 from ..io.table import find_name
 from ..models.estimator import record_data_files
 from ..models.lhdgp import LHDGP
 from ..models.multi_output import MultiOutputEmulator
 from ..models.spline import SplineEmulator
 from ..protocol import as_emulator
-from .reading import files_in, fingerprints, read_runs, refuse
-from .results import Result, announce, as_json, require_output
+from .outputs import writing
+from .paths import files_in, fingerprints
+from .reading import read_runs, refuse
+from .results import Result, announce, as_json
 
 _OF_ONE_VALUE = ("kernel", "trend", "nugget")
 
 
 def fit(arguments: Namespace) -> Result:
     files = files_in(arguments.data, arguments.results)
-    require_output(arguments.output, files)
-    runs = read_runs(arguments.data, arguments, arguments.target or [], arguments.series)
+    runs = _without_folder_names(read_runs(arguments.data, arguments, arguments.target or [], arguments.series), files)
     model, y = _suited_to(runs, arguments)
     if arguments.categorical:
         model.categorical = [
@@ -31,7 +35,8 @@ def fit(arguments: Namespace) -> Result:
     names = list(runs.X.columns)
     started = time.perf_counter()
     record_data_files(model.fit(runs.X, y), fingerprints(files))
-    model.save(arguments.output)
+    with writing(arguments, "output") as path:
+        model.save(path)
     seconds = time.perf_counter() - started
     announce(f"Fitted {len(runs.X):,} runs in {seconds:.1f} s, with {len(names)} input(s): {', '.join(names)}")
     summary, known = model.summary(), as_emulator(model).inputs
@@ -43,6 +48,15 @@ def fit(arguments: Namespace) -> Result:
         "estimates": as_json(summary.set_axis([str(label) for label in summary.index])),
     }
     return result, f"Inputs: {', '.join(names)}\n\n{summary!r}\n\nSaved {arguments.output}"
+
+
+def _without_folder_names(runs: Ensemble, files: list[str]) -> Ensemble:
+    """Runs that are named after their folders are numbered instead, since a model saves its runs' labels."""
+    folders = "\n".join({str(Path(file).parent) for file in files}).casefold()
+    if not all(isinstance(own, str) and not own.isdigit() and own.casefold() in folders for own in runs.X.index):
+        return runs
+    numbers = pd.RangeIndex(len(runs.X), name=runs.X.index.name)
+    return Ensemble(runs.X.set_axis(numbers), at_rows(runs.Y, np.arange(len(numbers)), numbers), runs.t)
 
 
 def _suited_to(runs: Ensemble, arguments: Namespace) -> tuple[Any, Any]:

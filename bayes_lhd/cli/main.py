@@ -46,11 +46,13 @@ def _only_our_warnings() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    arguments.words = list(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):  # a name such as "µ" must not stop the output on a narrow code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _only_our_warnings():
+            from .outputs import require_outputs
+
+            require_outputs(arguments)
             module = import_module(f".{_MODULES.get(arguments.command, 'questions')}", __package__)
             result, text = getattr(module, arguments.command)(arguments)
         if arguments.json or text:

@@ -9,7 +9,7 @@ from .._runtime.checks import require_level, warn
 from ..models.loading import load
 from ..protocol import Emulator, as_emulator
 from .reading import places_asked, read_points
-from .results import Result, delivered, require_table_output
+from .results import Result, delivered
 
 _FIGURES = ("mean", "std", "lower", "upper")
 
@@ -24,7 +24,6 @@ def place_labels(emulator: Emulator, t: object) -> pd.DataFrame:
 
 
 def predict(arguments: Namespace) -> Result:
-    require_table_output(arguments.output, [arguments.model, arguments.new])
     require_level(arguments.level)
     emulator = as_emulator(load(arguments.model))
     t = places_asked(arguments, emulator)

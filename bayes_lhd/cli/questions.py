@@ -6,38 +6,38 @@ from typing import Any
 import pandas as pd
 
 from .. import design, projection, sensitivity
+from ..distributions.derived import Derived
 from ..models.loading import load
 from ..protocol import Emulator, as_emulator
 from .predicting import place_labels
 from .priors import is_toml, read_priors
 from .reading import input_names, places_asked, read_points
-from .results import Result, announce, delivered, require_figure_path, require_table_output, save_figure
+from .results import Result, announce, delivered, save_figure
 
 
 def _opened(arguments: Namespace) -> tuple[Emulator, Any]:
     """The model, and the library's `inputs`."""
-    require_table_output(arguments.output, [arguments.model, arguments.inputs, getattr(arguments, "candidates", None)])
-    require_figure_path(getattr(arguments, "plot", None))
     emulator, path = as_emulator(load(arguments.model)), arguments.inputs
     if path is not None and not is_toml(path):
         return emulator, read_points(path, arguments, emulator)[1]
     known, given = emulator.inputs, {} if path is None else read_priors(path, emulator.inputs)
-    absent = [name for j, name in enumerate(known.names) if name not in given and j not in known.ids]
+    others = *known.ids, *Derived.of(known, set(map(known.position, given))).columns
+    absent = [name for j, name in enumerate(known.names) if name not in given and j not in others]
     if absent and not getattr(arguments, "candidates", None):
         announce(f"Taking {', '.join(absent)} as uniform over the runs' range or levels")
     return emulator, given or None
 
 
-def _draw(name: str, source: Any, path: str | None, **options: Any) -> None:
-    if path is not None:
+def _draw(name: str, source: Any, arguments: Namespace, **options: Any) -> None:
+    if arguments.plot is not None:
         from matplotlib.figure import Figure
 
         from .. import plots
 
         figure = Figure(figsize=(7, 4.2), layout="constrained")
         getattr(plots, name)(source, **options, ax=figure.subplots())
-        save_figure(figure, path)
-        announce(f"Wrote {path}")
+        save_figure(figure, arguments, "plot")
+        announce(f"Wrote {arguments.plot}")
 
 
 def project(arguments: Namespace) -> Result:
@@ -49,7 +49,7 @@ def project(arguments: Namespace) -> Result:
     columns = {"mean": draws.mean(axis=0), "std": draws.std(axis=0, ddof=1)}
     columns |= {f"{100 * level:g}%": own.to_numpy() for level, own in found.quantiles(arguments.quantiles).items()}
     columns |= {f"P(>{value:g})": found.exceedance(value).to_numpy() for value in arguments.above or ()}
-    _draw("projection", found, arguments.plot)
+    _draw("projection", found, arguments)
     return delivered(table.assign(**columns), arguments, "rows", list(table))
 
 
@@ -58,7 +58,7 @@ def sobol(arguments: Namespace) -> Result:
     t = places_asked(arguments, emulator)
     found = sensitivity.sobol(emulator, inputs=inputs, t=t, level=arguments.level, random_state=arguments.seed)
     one_time = found.index.names[0] == "time" and len(found.index.unique(0)) == 1
-    _draw("sobol", found, arguments.plot, t=found.index[0][0] if one_time else None)
+    _draw("sobol", found, arguments, t=found.index[0][0] if one_time else None)
     table = found.reset_index()
     if "output" in table:
         table["output"] = [":".join(map(str, own)) if isinstance(own, tuple) else own for own in table["output"]]

@@ -1,10 +1,8 @@
 """From a command's files to runs, or to new points."""
 
-import hashlib
 import re
 from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,15 +14,16 @@ from ..io.choosing import default_inputs, require_inputs
 from ..io.containers import read_content
 from ..io.dates import looks_like_date, parse_dates
 from ..io.ensembles import Ensemble, read_ensemble
-from ..io.gaps import warn_of_failure_codes, without_missing
+from ..io.gaps import refuse_fill_values, without_missing
 from ..io.joining import id_key
 from ..io.options import OPTION_NAMES, ReadOptions
 from ..io.run_files import files_of
 from ..io.run_variables import has_fields
 from ..io.sources import dataset_of, table_of
-from ..io.table import UNNAMED_INDEX, Table, counts_rows
+from ..io.table import UNNAMED_INDEX, Table, counts_rows, with_units
 from ..io.tables import load_table
 from ..protocol import Emulator
+from .paths import files_in
 from .results import announce
 
 
@@ -47,23 +46,6 @@ def refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
 
 def input_names(emulator: Emulator) -> list[str]:
     return [name for j, name in enumerate(emulator.inputs.names) if j not in emulator.inputs.ids]
-
-
-def files_in(*given: Any) -> list[str]:
-    """Every file that some paths, lists and patterns stand for."""
-    paths = [own for each in given if each for own in ([each] if isinstance(each, str) else each)]
-    return [file for path in paths for file in files_of(path) or [path]]
-
-
-def fingerprints(files: list[str]) -> list[tuple[str, str]]:
-    """Each file's name, without its folder, and its SHA-256. A pipe can be read only once, and has none."""
-
-    def digest(path: Path) -> str:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-
-    paths = (Path(file).expanduser() for file in files)
-    return [(path.name, digest(path) if path.is_file() else "") for path in paths]
 
 
 def _split(targets: list[str], table: Table | None = None) -> list[str]:
@@ -113,10 +95,11 @@ def _of_a_table(
         raise ValueError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")
     table = _as_inputs(table.use(names + outputs), names, emulator)
     table.require_numbers(outputs)
-    warn_of_failure_codes(table)
+    refuse_fill_values(table, read_options(arguments))
     whole = table.with_frame(table.frame[names]) if arguments.missing == "keep" else table
     kept = table.frame.loc[without_missing(whole, arguments.missing.replace("keep", "error"), in_use=True).frame.index]
-    return Ensemble(kept[names].set_axis(inputs, axis=1), kept[outputs].astype(float), None)
+    X, Y = kept[names].set_axis(inputs, axis=1), kept[outputs].astype(float)
+    return Ensemble(with_units(X, table.units), with_units(Y, table.units), None)
 
 
 def _as_inputs(table: Table, names: list[str], emulator: Emulator | None) -> Table:
@@ -140,12 +123,13 @@ def read_points(path: str, arguments: Namespace, emulator: Emulator) -> tuple[pd
     whole = load_table(path, replace(options, exact_ids=True), inputs)
     names = [whole.find(name) for name in inputs]
     table = _as_inputs(whole.use(names), names, emulator)
-    warn_of_failure_codes(table)
+    refuse_fill_values(table, options)
     points = without_missing(table, arguments.missing, in_use=True).frame
     ids = [name for name, own in whole.frame.items() if name not in names and _names_rows(name, own)]
     if unused := [name for name in whole.names if name not in names + ids]:
         announce(f"{path}: the column(s) {listed(unused)} are no inputs of the model, and are not used")
-    return whole.frame.loc[points.index, ids].rename(columns={UNNAMED_INDEX: "index"}), points.set_axis(inputs, axis=1)
+    labels = whole.frame.loc[points.index, ids].rename(columns={UNNAMED_INDEX: "index"})
+    return labels, with_units(points.set_axis(inputs, axis=1), whole.units)
 
 
 def _names_rows(name: str, column: pd.Series) -> bool:

@@ -16,6 +16,10 @@ from .arrays import is_numeric
 
 Label = str | bool | int | float
 _BADLY_WRITTEN_NUMBER = re.compile(r"\s*[-+−]?(\d[\d.]*,\d[\d.,]*([eE][-+]?\d+)?|\d*\.\d+([dD][-+]?\d+)?\s*%?)\s*")
+# Such as "$12", "3.5 kg", "<0.1", "Re=900", "1.2±0.1" and "[1 2]".
+_NEARLY_A_NUMBER = re.compile(
+    r"(?:\w{1,8} ?= ?)?[\W]{0,2}\d[\d.,]*(?:[eE][-+]?\d+)?(?:\s+\S+|(?:\s+\S{1,4})+|[^\w\s-].*|[^\W\d_]{1,3}\d?|-)?"
+)
 _LISTED = 12
 
 
@@ -53,6 +57,12 @@ def holds_labels(column: pd.Series, text_only: bool) -> bool:
     texts = [_plain(value) for value in column.dropna().unique()] if kind in ("string", "bytes") else []
     numeric = any(map(is_numeric, texts)) or all(_BADLY_WRITTEN_NUMBER.fullmatch(str(text)) for text in texts)
     return not numeric
+
+
+def first_quantity(labels: Sequence[Any]) -> int | None:
+    """The position of the first, if most of them are numbers with something attached."""
+    nearly = [isinstance(own, str) and bool(_NEARLY_A_NUMBER.fullmatch(own)) for own in labels[:200]]
+    return nearly.index(True) if sum(nearly) > 0.8 * len(nearly) else None
 
 
 def factorised(column: pd.Series, name: str) -> tuple[Array, list[Label]]:

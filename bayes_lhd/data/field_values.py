@@ -12,11 +12,14 @@ from .._runtime.types import Array
 from .arrays import numbers
 from .categories import listed
 from .fields import Coordinate, Fields, Variable
+from .fill_values import check_outputs
 from .labels import as_table, in_order_of
 
 _RUN_DIMS = ("run", "runs", "member", "sample", "realization", "realisation", "ensemble", "simulation", "id")
 # Coordinates agree to this share of their size, which allows for single precision.
 _SAME_PLACE = 1e-6
+# Up to so many outputs may each have units of their own.
+FEW_OUTPUTS = 32
 
 
 def learn_fields(X: Any, Y: Any, n_runs: int) -> tuple[Fields, Array]:
@@ -50,6 +53,17 @@ def observed_fields(fitted: Fields, X: Any, Y: Any, n_runs: int) -> Array:
             f"Y has values in cell(s) that the model masks: {listed(fitted.all_labels[~fitted.kept][stray])}."
         )
     return values[:, fitted.kept]
+
+
+def check_each_variable(fields: Fields, Y: Array, labels: Array) -> None:
+    """For fill values. Outputs with names of their own may be of any sizes, so each is looked at alone."""
+    if fields.are_named_values or Y.shape[1] <= FEW_OUTPUTS:
+        each = zip(fields.labels.tolist(), Y.T[:, :, None], strict=True)
+    else:
+        parts = [Y] if len(fields.variables) == 1 else [Y[:, fields.owners == k] for k in range(len(fields.variables))]
+        each = zip([own.name for own in fields.variables], parts, strict=True)
+    for name, values in each:
+        check_outputs(values, labels, f"Output {name!r}")
 
 
 def varies(Y: Array) -> Array:
@@ -104,7 +118,7 @@ def _read(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fields, Arr
         dim = str(Y.columns.name or "output")
         names = [own.name or ("" if len(levels) == 1 else f"level_{k}") for k, own in enumerate(levels)]
         coordinates = [Coordinate.of(name, [dim], own) for name, own in zip(names, levels, strict=True)]
-        values = numbers(in_order_of(X, Y), "Y", list(Y.columns), allow_nan=True)
+        values = numbers(in_order_of(X, Y, "Y"), "Y", list(Y.columns), allow_nan=True)
         variable, kind = Variable(str(Y.attrs.get("name", "y")), [dim], values.shape[1:]), "table"
     else:
         values, coordinates = numbers(Y, "Y", allow_nan=True), []
@@ -137,7 +151,7 @@ def _from_xarray(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fiel
     run = _run_dim(X, list(arrays.values()), dict(Y.sizes), n_runs)
     if lacking := [name for name, own in arrays.items() if run not in own.dims]:
         raise ValueError(f"Y's variable(s) {lacking} do not lie along the runs' dimension {run!r}. Drop them.")
-    order = in_order_of(X, pd.Series(np.arange(n_runs), Y.indexes.get(run))).to_numpy()
+    order = in_order_of(X, pd.Series(np.arange(n_runs), Y.indexes.get(run)), "Y").to_numpy()
     known = {own.name if is_dataset else next(iter(arrays)): own.dims for own in like.variables} if like else {}
     variables, parts = [], []
     for name, own in arrays.items():

@@ -1,5 +1,6 @@
 """The training inputs, against which new points are checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,10 +11,15 @@ from .._runtime.checks import is_integer, warn
 from .._runtime.types import Array
 from .arrays import check_matrix
 from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed, matched_names
-from .labels import as_table, column_names
+from .fill_values import is_fill_value
+from .labels import as_table, column_names, in_order_of, row_keys
+from .relations import Relation
+from .units import require_same_units, units_of_columns, units_of_outputs
 
 # A point this many ranges beyond the runs, in any input, is far outside.
 FAR = 0.5
+# A point this share of the range from either of two levels lies between them.
+_BETWEEN = 0.05
 # From this many, squared distances overflow.
 _TOO_FAR = 1e140
 
@@ -28,6 +34,10 @@ class Inputs:
 
     `levels` is empty, or has each input's labels, and none for a number. In a matrix, a category's column holds
     positions among its labels, and a new level has one beyond them. The `ids` are categories that only name the runs.
+
+    No point may break the `relations`, or lie between the ends of the numbers that have only `two_levels`.
+    `units` pairs the inputs' and outputs' names with any units that the runs state. `row_keys` stand for the runs' row
+    labels: None without any, and empty where they only count the rows.
     """
 
     names: list[str]
@@ -36,6 +46,10 @@ class Inputs:
     high: Array
     levels: list[list[Label]] = field(default_factory=list)
     ids: list[int] = field(default_factory=list)
+    relations: Sequence[Relation] = ()
+    two_levels: Sequence[int] = ()
+    units: Sequence[tuple[str, str]] = ()
+    row_keys: Array | None = None
 
     @property
     def categories(self) -> dict[int, list[Label]]:
@@ -96,6 +110,7 @@ class Inputs:
 
     def widened(self, X: Any, model: str) -> tuple["Inputs", Array]:
         """The inputs with any new levels of X after their own, and `matrix`."""
+        require_same_units(self.units, units_of_columns(X), "the runs", "these points")
         X, names = self._in_order(as_table(X))
         table = as_frame(X, True) if self.categories else None
         levels = list(self.levels)
@@ -112,6 +127,18 @@ class Inputs:
                 f"X has {matrix.shape[1]} features, but {model} is expecting {len(self.names)} features as input."
             )
         return replace(self, levels=levels) if levels else self, matrix
+
+    def check_output_units(self, y: Any) -> None:
+        require_same_units(self.units, units_of_outputs(y), "the runs", "these values")
+
+    def by_run(self, values: Any, name: str) -> Any:
+        """A value for each run, in the runs' order where both have labels."""
+        values = as_table(values)
+        if self.row_keys is None or not isinstance(values, pd.Series):
+            return values
+        index = pd.Index(self.row_keys) if len(self.row_keys) else pd.RangeIndex(len(values))
+        keys = row_keys(values)
+        return in_order_of(index.to_series(), values.set_axis(keys) if keys is not None and len(keys) else values, name)
 
     def _in_order(self, X: Any) -> tuple[Any, list[str] | None]:
         names = column_names(X)
@@ -131,19 +158,68 @@ class Inputs:
         kinds, keys = {isinstance(level, str) for level in own}, {folded(level) for level in own}
         if wrong := [label for label in new if isinstance(label, str) not in kinds or folded(label) in keys]:
             raise ValueError(f"{self._lacks(column, wrong)} Give the labels as the runs had them.")
+        if new and len(own) == 1:
+            raise ValueError(f"{self._lacks(column, new)} One level says nothing of others. Add runs at them.")
         if new:
-            outcome = "Predictions there average its levels, with wider intervals."
-            warn(f"{self._lacks(column, new)} {outcome if len(own) > 1 else 'The runs say nothing of the others.'}")
+            warn(f"{self._lacks(column, new)} Predictions there average its levels, with wider intervals.")
         later = iter(range(len(own), len(own) + len(new)))
         return np.array([next(later) if code is None else code for code in codes], dtype=float)[rows], [*own, *new]
 
+    def _breaks(self, relation: Relation, matrix: Array) -> Array:
+        """For each point. At a new level of a source, the relation is not known."""
+        counts = self.n_levels[relation.sources]
+        return relation.is_broken(matrix) & ((counts == 0) | (matrix[:, relation.sources] < counts)).all(axis=1)
+
+    def _between_levels(self, column: int, matrix: Array) -> Array:
+        low, high = self.low[column], self.high[column]
+        return np.abs(matrix[:, column] - (low + high) / 2) < (0.5 - _BETWEEN) * (high - low)
+
+    def supported(self, matrix: Array) -> Array:
+        """Masks the points that the runs can speak of."""
+        broken = [self._breaks(own, matrix) for own in self.relations]
+        between = [self._between_levels(j, matrix) for j in self.two_levels]
+        return ~np.any([np.zeros(len(matrix)), *broken, *between], axis=0)
+
+    def _require_support(self, matrix: Array) -> None:
+        for j in self.two_levels:
+            if len(rows := np.flatnonzero(self._between_levels(j, matrix))):
+                raise ValueError(
+                    f"The runs have only two levels of input {self.describe(j)}, {self.low[j]:g} and {self.high[j]:g}, "
+                    f"so they cannot show how the output curves between them. {len(rows):,} point(s) lie there, the "
+                    f"first at row {rows[0]}. Keep to those levels, or add runs between them. To interpolate on your "
+                    "own assumption, fit an LHDGP with a named kernel."
+                )
+        for relation in self.relations:
+            if len(rows := np.flatnonzero(self._breaks(relation, matrix))):
+                j, point = relation.column, matrix[rows[:1]]
+                given, implied = (self._shown(j, value) for value in (point[0, j], relation.implied(point)[0]))
+                sources = " and ".join(map(self.describe, relation.sources))
+                raise ValueError(
+                    f"In the runs, input {self.describe(j)} {f'follows from {sources}' if sources else 'is constant'}, "
+                    f"so they cannot show what it does on its own. {len(rows):,} point(s) break that relation: the "
+                    f"first, at row {rows[0]}, has {given} in place of {implied}. Keep to it, or add runs that break "
+                    "it. If the input does not matter, drop it and fit again."
+                )
+
+    def _shown(self, column: int, value: float) -> str:
+        if column not in self.categories:
+            return f"{value:g}"
+        return repr(self.levels[column][int(value)]) if value < len(self.levels[column]) else "a new level"
+
     def check(self, X: Any, model: str) -> Array:
-        """As `matrix`, with a warning about points far outside the runs."""
+        """As `matrix`, for points that the runs can speak of, and with a warning about those far outside them."""
         matrix = self.matrix(X, model)
+        self._require_support(matrix)
         margin = np.maximum(FAR * (self.high - self.low), 1e-12 * np.abs(self.high))
         far = (matrix < self.low - margin) | (matrix > self.high + margin)
         far[:, list(self.categories)] = False
         if far.any():
+            if (coded := far & (matrix < 0) & (matrix > -1e10) & is_fill_value(matrix)).any():
+                row, j = np.argwhere(coded)[0].tolist()
+                raise ValueError(
+                    f"Input {self.describe(j)} has the fill value {matrix[row, j]:g} at row {row}, far outside the "
+                    f"runs; {coded.any(axis=1).sum():,} point(s) have one. Mend or drop them."
+                )
             beyond = far & (self.high > self.low) & (np.abs(matrix) / _TOO_FAR > self.high - self.low)
             if beyond.any():
                 raise ValueError(

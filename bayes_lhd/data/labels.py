@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.checks import warn
 from .._runtime.types import Array
 
 
@@ -42,7 +41,10 @@ def in_order_of(X: Any, y: Any, name: str = "y") -> Any:
         return y
     if any(table.index.equals(pd.RangeIndex(len(table))) for table in (X, y)):  # positions, not labels
         if X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all():
-            warn(f"X and {name} have the same row numbers in different orders. They are paired by position.")
+            raise ValueError(
+                f"X and {name} have the same row numbers in different orders. To pair the rows by number, pass "
+                f"{name}.loc[X.index]. To pair them by position, pass {name}.to_numpy()."
+            )
         return y
     if not (X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all()):
         raise ValueError(
@@ -56,6 +58,16 @@ def row_labels(X: Any, n_rows: int) -> Array:
     if not isinstance(index, pd.Index) or isinstance(index, pd.MultiIndex) or not index.is_unique:
         return np.arange(n_rows)
     return index.to_numpy() if index.dtype.kind in "iuf" else np.array([str(label) for label in index])
+
+
+def row_keys(table: Any) -> Array | None:
+    """Whole numbers for its row labels, which keep none of their text. Empty where the labels only count the rows."""
+    if not isinstance(index := getattr(as_table(table), "index", None), pd.Index):
+        return None
+    if index.equals(pd.RangeIndex(len(index))):
+        return np.empty(0, dtype=np.int64)
+    keys = index if index.dtype.kind in "iu" else pd.util.hash_pandas_object(index.to_flat_index().map(str))
+    return keys.to_numpy().astype(np.int64)
 
 
 def target_name(y: Any) -> str:

@@ -1,26 +1,36 @@
 """The training inputs at the door: their names, ranges and categories."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
 from .arrays import check_matrix
-from .categories import Label, as_frame, factorised, folded, holds_labels, listed
+from .categories import Label, as_frame, factorised, first_quantity, folded, holds_labels, listed
+from .fill_values import is_fill_value, refuse_fill_values
 from .inputs import Inputs, with_columns
-from .labels import as_table, column_names
+from .labels import as_table, column_names, row_keys, row_labels
+from .privacy import ID_LABEL, holds_locations
+from .relations import find_relations
+from .units import units_of_columns, units_of_outputs
 
 # With more levels than this share of the runs, a column only names them.
 _ID_SHARE = 0.9
 # Each level is a coordinate of the kernel.
 MOST_LEVELS = 200
+_FEW_QUANTITIES = 8
+# How far a level's values may lie from it, as a share of the input's range.
+_SCATTER = 0.02
 _NO_VALUE = ("na", "n/a", "#n/a", "<na>", "null", "?", "missing")
 
 
-def learn_inputs(X: Any, categorical: Any = None, text_only: bool = False) -> tuple[Inputs, Array]:
+def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = False) -> tuple[Inputs, Array]:
     """Also returns X as a matrix of the model's own. With `text_only`, no other type makes a column a category."""
-    X = as_table(X)
+    units = list((units_of_outputs(y) | units_of_columns(X)).items())
+    X = given = as_table(X)
     names, table = column_names(X), as_frame(X, categorical is not None)
     levels: dict[int, list[Label]] = {}
     ids: list[int] = []
@@ -30,13 +40,34 @@ def learn_inputs(X: Any, categorical: Any = None, text_only: bool = False) -> tu
         for j in range(table.shape[1]):
             if j in asked or holds_labels(table.iloc[:, j], text_only):
                 codes[j], levels[j] = factorised(table.iloc[:, j], bare.describe(j))
+                if j not in asked:
+                    _refuse_quantities(levels[j], len(table), bare.describe(j))
                 if _is_id(levels[j], len(table), bare.describe(j)):
-                    codes[j], levels[j], ids = 0 * codes[j], levels[j][:1], [*ids, j]
+                    ids.append(j)
         X = with_columns(table, codes) if codes else X
     matrix = check_matrix(X, names).copy()
+    ids = sorted(ids + _idle_locations(matrix, levels, ids, _bare(names, matrix))) if levels else ids
+    for j in ids:
+        matrix[:, j], levels[j] = 0, [ID_LABEL] if isinstance(levels[j][0], str) else levels[j][:1]
     found = _bare(names, matrix)
     by_input = [levels.get(j, []) for j in range(matrix.shape[1])] if levels else []
-    return Inputs(found.names, found.named, found.low, found.high, by_input, ids), matrix
+    inputs = replace(found, levels=by_input, ids=ids, units=units, row_keys=row_keys(given))
+    for j in np.flatnonzero(is_fill_value(found.low) | is_fill_value(found.high)).tolist():
+        refuse_fill_values(matrix[:, j], row_labels(given, len(matrix)), f"Input {found.describe(j)}")
+    relations = find_relations(matrix, found.low, found.high, inputs.n_levels, ids)
+    return replace(inputs, relations=relations, two_levels=_with_two_levels(matrix, inputs)), matrix
+
+
+def _with_two_levels(matrix: Array, inputs: Inputs) -> list[int]:
+    """Measured settings may scatter, but one outlier beside all the other runs is no level."""
+
+    def at_the_ends(values: Array, j: int) -> bool:
+        unit = (values - inputs.low[j]) / (inputs.high[j] - inputs.low[j])
+        scatter = np.minimum(unit, 1 - unit).max()
+        return bool(scatter == 0 or (scatter < _SCATTER and 1 < np.count_nonzero(unit > 0.5) < len(unit) - 1))
+
+    numbers = np.flatnonzero((inputs.n_levels == 0) & (inputs.high > inputs.low)).tolist()
+    return [j for j in numbers if at_the_ends(matrix[:, j], j)]
 
 
 def _bare(names: list[str] | None, matrix: Array) -> Inputs:
@@ -54,8 +85,35 @@ def _asked(categorical: Any, inputs: Inputs) -> list[int]:
         raise ValueError(f"In categorical, {error}") from None
 
 
+def _idle_locations(matrix: Array, levels: dict[int, list[Label]], ids: list[int], inputs: Inputs) -> list[int]:
+    """Columns of paths or addresses that are constant or relabel an earlier one, which the fit would ignore."""
+    found = []
+    for j in (j for j, own in levels.items() if j not in ids and holds_locations(own)):
+        # With over two levels, a category says more than a number that sorts the runs alike.
+        earlier = (i for i in range(j) if i not in ids and (i in levels or len(levels[j]) == 2))
+        original = next((i for i in earlier if np.array_equal(pd.factorize(matrix[:, i])[0], matrix[:, j])), None)
+        if len(levels[j]) == 1:
+            warn(f"Column {inputs.describe(j)} is constant, and is ignored.")
+        elif original is not None:
+            warn(f"Column {inputs.describe(j)} relabels column {inputs.describe(original)}, and is ignored.")
+        else:
+            continue
+        found.append(j)
+    return found
+
+
 def looks_like_ids(n_levels: int, n_runs: int) -> bool:
     return n_levels > max(_ID_SHARE * n_runs, 2)
+
+
+def _refuse_quantities(levels: list[Label], n_runs: int, name: str) -> None:
+    """A few such labels, as of 1 km and 2 km meshes, make a fair category."""
+    many = len(levels) > _FEW_QUANTITIES or looks_like_ids(len(levels), n_runs)
+    if many and (at := first_quantity(levels)) is not None and not holds_locations(levels):
+        raise ValueError(
+            f"Column {name} has text such as {levels[at]!r}, which is not a plain number. Convert it to numbers, "
+            "or name it in categorical= if these are labels."
+        )
 
 
 def _is_id(levels: list[Label], n_runs: int, name: str) -> bool:
@@ -63,7 +121,7 @@ def _is_id(levels: list[Label], n_runs: int, name: str) -> bool:
     if looks_like_ids(len(levels), n_runs):
         warn(
             f"Column {name} has {len(levels):,} labels in {n_runs:,} runs, such as {levels[0]!r}, so it is an id, "
-            "and is ignored. If it holds quantities, convert them to numbers."
+            "and is ignored."
         )
         return True
     if len(levels) > MOST_LEVELS:

@@ -69,7 +69,7 @@ class Series:
             raise ValueError(f"Y must be one variable of runs × times, not a Dataset. Pick one of {list(Y.data_vars)}.")
         Y = as_table(Y)
         if isinstance(Y, pd.DataFrame):
-            Y = in_order_of(X, _runs_by_times(X, Y, times, n_runs))
+            Y = in_order_of(X, _runs_by_times(X, Y, times, n_runs), "Y")
             name, time_name = name or Y.attrs.get("name"), time_name or Y.columns.name
             labels = None if _is_positional(Y.columns) else _numeric_labels(Y.columns)
             if labels is not None and (times is None or np.array_equal(np.sort(labels), np.sort(times))):

@@ -1,5 +1,6 @@
 """Where to run the simulator next."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,8 @@ def suggest(
         raise ValueError(
             f"suggest picks at most {most:,} of at most {_MOST_CANDIDATES:,} candidates; got n={n} of {len(points):,}."
         )
+    with warnings.catch_warnings(action="ignore"):  # the predictive gives them
+        emulator.check(points)
     covariance = emulator.covariance(points)
     if (axis := emulator.output.axis) and axis.labels is not None:  # whose outputs are each on their own scale
         noise = emulator.covariance(points, noise=True).diagonal() - covariance.diagonal()

@@ -16,13 +16,12 @@ from .._runtime.checks import generator, require_choice, require_level, warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, numbers
-from ..data.labels import row_labels
-from ..data.oddities import failed_runs
+from ..data.labels import in_order_of, row_labels
 from ..predictive import Predictive
 from ..protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
 from .chance import Chance
 from .joint import joint_figures
-from .report import FEW_OUTPUTS, Report, with_fault, with_outputs
+from .report import Report, with_fault, with_outputs
 from .scores import pointwise
 
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
@@ -77,21 +76,8 @@ def check(
         _require_room(len(emulator.runs.y), emulator.runs.y[0].size)
         report = scorer.of_own_runs(emulator, *own_runs.by_folds(emulator, folds, groups, scorer.rng))
     else:
-        report = scorer.by_the_judge(emulator) if X is None else scorer.on_test_data(emulator, X, y, t)
-    report, failed = (
-        with_outputs(report, emulator.output.axis),
-        _failed(emulator, emulator.runs.y, emulator.runs.labels),
-    )
-    return with_fault(report, f"In the training data, {failed}") if failed else report
-
-
-def _failed(emulator: Emulator, y: Array, labels: Array) -> str | None:
-    """A few outputs may be of any sizes, so each is looked at alone."""
-    axis = emulator.output.axis
-    tables = y.T if axis and axis.labels is not None and y.shape[1] <= FEW_OUTPUTS else [y]
-    seen = [~np.isnan(own).reshape(len(own), -1).all(axis=1) for own in tables]
-    found = (failed_runs(own[rows], labels[rows]) for own, rows in zip(tables, seen, strict=True) if rows.any())
-    return next(filter(None, found), None)
+        report = scorer.cross_validated(emulator) if X is None else scorer.on_test_data(emulator, X, y, t)
+    return with_outputs(report, emulator.output.axis)
 
 
 def _moved_outputs(labels: pd.Index) -> str:
@@ -148,7 +134,9 @@ class _Scorer:
         return replace(report, mahalanobis=distance, mahalanobis_points=count, _chance=chance)
 
     def of_predictive(self, predictive: Predictive, y: Any) -> Report:
-        curves = len(predictive.shape) > 1
+        curves, labels = len(predictive.shape) > 1, predictive.coords.get(predictive.dims[0], ())
+        if isinstance(y, pd.Series | pd.DataFrame) and set(own := row_labels(y, len(y))) == set(labels):
+            y = in_order_of(pd.Series(index=labels), y.set_axis(own)) if y.index.is_unique else y
         observed = numbers(y, "y", allow_nan=True) if curves else check_response(y, predictive.shape[0])
         if observed.shape != predictive.shape or observed.ndim > 2:
             raise ValueError(f"y has shape {observed.shape}, but the predictive has {predictive.shape}.")
@@ -156,7 +144,7 @@ class _Scorer:
 
     def of_another_model(self, model: Any, X: Any, y: Any) -> Report:
         """Its joint draws are used if it has a `sample(X, draws, random_state)`, for one value per run."""
-        report = self.of_predictive(model.predictive(X), y)
+        report = self.of_predictive(model.predictive(X), in_order_of(X, y))
         if not hasattr(model, "sample") or "time" in report.points:
             return report
 
@@ -171,7 +159,7 @@ class _Scorer:
         new = np.flatnonzero(own_runs.among_the_runs(emulator, inputs, observed) < 0)
         if len(new) == 0:
             warn("The test runs are training runs, which prove nothing. The model's runs are held out instead.")
-            return self.by_the_judge(emulator)
+            return self.cross_validated(emulator)
         if len(new) < len(inputs):
             warn(f"{len(inputs) - len(new):,} of the {len(inputs):,} test runs are training runs, and are not scored.")
         _require_room(len(new), observed[0].size)
@@ -193,18 +181,19 @@ class _Scorer:
         )
         if emulator.runs.noise is not None and any(fault.endswith("too narrow") for fault in report.faults):
             report = with_fault(report, "The model's noise was given run by run, so test runs are taken to have none")
-        failed = _failed(emulator, observed, row_labels(X, len(observed)))
-        return with_fault(report, f"In the test data, {failed}") if failed else report
+        return report
 
     def of_own_runs(self, emulator: Emulator, method: str, predicted: own_runs.Predicted) -> Report:
         runs = emulator.runs
         tables = [self.points(predictive, runs.y[rows], runs.positions[rows]) for rows, predictive in predicted]
+        if not tables:
+            raise ValueError("Each fold holds all the variation of some input, so no refit can predict it.")
         return replace(self.report(emulator, tables, method), _own_runs=True)
 
-    def by_the_judge(self, emulator: Emulator) -> Report:
+    def cross_validated(self, emulator: Emulator) -> Report:
         reports = []
         for holdout in own_runs.holdouts(emulator, self.rng):
-            report = self.of_own_runs(emulator, *own_runs.judged(emulator, holdout, self.rng))
+            report = self.of_own_runs(emulator, *own_runs.held_out_runs(emulator, holdout, self.rng))
             if holdout.groups:
                 count = holdout.n_units(len(emulator.runs.y))
                 basis = f"Runs that are hidden together count once, which leaves {count:,}."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..data.field_values import FEW_OUTPUTS
 from ..protocol import Axis
 from .chance import FALSE_ALARM, Chance, risk_of_each
 from .scores import interval_scores
@@ -21,7 +22,6 @@ _DISTANCE_TOLERANCE = 3.0  # times the expected Mahalanobis distance, either way
 _ENOUGH = 30
 # With fewer test runs than this, so do those that cover 60%.
 _LEAST_TESTS = 6
-FEW_OUTPUTS = 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -135,17 +135,17 @@ class Report:
 
     @cached_property
     def faults(self) -> list[str]:
-        """What is wrong, in plain words."""
+        """What is wrong, in plain words. Where the runs are too few to tell, wide intervals are no fault."""
         faults, bias = list(self._other_faults), self.scores["bias"]
         if abs(bias) > max(_BIAS_TOLERANCE, self._bias_by_chance):
             faults.append(f"Predictions are biased: too {'high' if bias > 0 else 'low'} by {abs(bias):.2f} sd")
         for level, row in self.coverage[::-1].iterrows():
-            if not row.band_low - 1e-12 <= row.coverage <= row.band_high + 1e-12:
+            if not row.band_low - 1e-12 <= row.coverage <= (1 if self._too_few else row.band_high) + 1e-12:
                 direction = "narrow" if row.coverage < level else "wide"
                 faults.append(f"{100 * level:g}% intervals cover {row.coverage:.0%}: too {direction}")
         faults += self._faults_by_output
         low, high = self._distance_band
-        if self.mahalanobis < low or self.mahalanobis > high:
+        if (self.mahalanobis < low and not self._too_few) or self.mahalanobis > high:
             size = "smaller" if self.mahalanobis < low else "larger"
             faults.append(f"Taken together, the errors are {size} than predicted: see the Mahalanobis distance")
         return faults

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,17 @@ from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.categories import matched_names
 from ..data.labels import as_table, column_names
+from ..data.units import require_same_units, units_of_columns
 from ..protocol import Emulator, InputAxes
+from .dependence import dependence, in_words
+from .derived import Derived
 from .marginals import Discrete, Marginal, marginal_of, over_the_runs
 
 Bounds = Mapping[Any, tuple[float, float]] | None
-# A correlation that would mislead: beyond this, and beyond so many standard errors.
-_DEPENDENT = (0.2, 4.0)
-# The share of pairs of levels, beyond chance, that no run may have.
-_NEVER_RUN = 0.2
+# So many points at most are drawn to find enough that keep a derived input within its range.
+_MOST_TRIES = 2**20
+# With a larger share beyond that range, the other inputs are not independent.
+_BEYOND_THE_RANGE = 0.1
 
 
 def unit_points(n: int, d: int, rng: np.random.Generator) -> Array:
@@ -30,12 +32,17 @@ def unit_points(n: int, d: int, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True)
 class Distribution:
-    """The inputs are independent, unless they came as `draws` with `weights`. `axes` can label every point."""
+    """The inputs are independent, unless they are `derived`, or came as `draws` with `weights` that are worth `ess`.
+
+    `axes` can label every point.
+    """
 
     axes: InputAxes
     marginals: list[Marginal]
     draws: Array | None = None
     weights: Array = field(default_factory=lambda: np.empty(0))
+    ess: float | None = None
+    derived: Derived = Derived()
 
     @classmethod
     def of(
@@ -55,47 +62,57 @@ class Distribution:
             marginal_of(given[j], axes, j, rng) if j in given else over_the_runs(axes, j, ends.get(j))
             for j in range(len(axes.names))
         ]
-        _warn_of_nested_levels(emulator, marginals)
-        return cls(axes, marginals)
+        return cls(axes, marginals, derived=Derived.of(axes, {*given, *ends}))
 
     @classmethod
     def _of_draws(cls, emulator: Emulator, source: Any, rng: np.random.Generator) -> "Distribution":
         weighted = is_calibration(source)
-        table = _completed(as_table(source.inputs if weighted else source), emulator.inputs, rng)
+        given = source.inputs if weighted else source
+        require_same_units(emulator.inputs.units, units_of_columns(given), "the runs", "these draws")
+        table, present = _completed(as_table(given), emulator.inputs, rng)
         axes, draws = emulator.inputs.widened(table, "the model")
-        weights = source.weights if weighted else np.full(len(draws), 1 / len(draws))
-        return cls(axes, [Discrete.of(column, weights) for column in draws.T], draws, weights)
+        draws = Derived.of(axes, present).filled(draws)
+        derived = Derived.among(emulator.inputs, draws)
+        weights, ess = (source.weights, source.ess) if weighted else (np.full(len(draws), 1 / len(draws)), None)
+        return cls(axes, [Discrete.of(column, weights) for column in draws.T], draws, weights, ess, derived)
 
     def at(self, unit: Array) -> Array:
         """Points of the unit cube as independent inputs."""
-        return np.column_stack([own.quantile(column) for own, column in zip(self.marginals, unit.T, strict=True)])
+        pairs = zip(self.marginals, unit.T, strict=True)
+        return self.derived.filled(np.column_stack([own.quantile(column) for own, column in pairs]))
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Evenly spread, with the dependence of any draws."""
-        if self.draws is None:
-            return self.at(unit_points(n, len(self.marginals), rng))
-        return self.draws[evenly_drawn(self.weights, n, rng)]
+        if self.draws is not None:
+            return self.draws[evenly_drawn(self.weights, n, rng)]
+        count = n
+        while count <= max(_MOST_TRIES, n):
+            points = self.at(unit_points(count, len(self.marginals), rng))
+            if (kept := self.derived.within_limits(points)).sum() >= n:
+                return points[kept][:n]
+            count *= 4
+        raise ValueError(f"{self._beyond_the_range()} Pass a table of draws.")
 
-    def warn_if_dependent(self, what: str) -> None:
-        if self.draws is not None and (found := dependence(self.draws, self.weights)):
-            first, second = map(self.axes.describe, found[:2])
-            warn(
-                f"{what} take the inputs as independent, each with its own column's distribution, but the draws of "
-                f"{first} and {second} have a rank correlation of size {found[2]:.2f}."
+    def _beyond_the_range(self) -> str:
+        names = [self.axes.names[j] for j, _, _ in self.derived.limits]
+        return f"In the runs, {names} follow from other inputs, and leave their range if those are independent."
+
+    def require_independence(self, what: str, rng: np.random.Generator) -> None:
+        free = np.isin(range(len(self.marginals)), self.derived.columns, invert=True)
+        if self.draws is not None and (found := dependence(self.draws * free, self.weights, self.ess)):
+            raise ValueError(
+                f"{what} need independent inputs. {in_words(found, self.axes.names)}. To ask about independent ones, "
+                "give each its own distribution in a dict."
             )
+        if not self.stays_within_the_runs(rng):
+            raise ValueError(f"{what} need independent inputs. {self._beyond_the_range()} Pass narrower bounds.")
 
-
-def dependence(draws: Array, weights: Array) -> tuple[int, int, float] | None:
-    """The two columns with the largest rank correlation, and its size, if that is enough to mislead."""
-    if draws.shape[1] < 2 or np.count_nonzero(weights) < 3:
-        return None
-    covariance = np.cov(pd.DataFrame(draws).rank().to_numpy().T, aweights=weights, bias=True)
-    sds = np.sqrt(np.maximum(covariance.diagonal(), 1e-9))
-    found = np.abs(np.triu(covariance / np.outer(sds, sds), 1))
-    if found.max() <= max(_DEPENDENT[0], _DEPENDENT[1] * np.linalg.norm(weights)):
-        return None
-    first, second = np.unravel_index(found.argmax(), found.shape)
-    return int(first), int(second), float(found.max())
+    def stays_within_the_runs(self, rng: np.random.Generator) -> bool:
+        """Whether the derived inputs mostly do, while the others vary independently."""
+        if not self.derived.limits:
+            return True
+        points = self.at(unit_points(1024, len(self.marginals), rng))
+        return bool(self.derived.within_limits(points).mean() >= 1 - _BEYOND_THE_RANGE)
 
 
 def evenly_drawn(weights: Array, n: int, rng: np.random.Generator) -> Array:
@@ -103,28 +120,6 @@ def evenly_drawn(weights: Array, n: int, rng: np.random.Generator) -> Array:
     order = rng.permutation(len(weights))
     places = np.searchsorted(np.cumsum(weights[order]), (np.arange(n) + rng.random()) / n)
     return rng.permutation(order[np.minimum(places, len(order) - 1)])
-
-
-def _warn_of_nested_levels(emulator: Emulator, marginals: list[Marginal]) -> None:
-    """Pairs of levels that the runs lack by design, and not by chance."""
-    axes, X = emulator.inputs, emulator.runs.X
-    for pair in combinations(axes.categories, 2):
-        shape, codes = [len(axes.categories[j]) for j in pair], X[:, pair].astype(int).T
-        counts = np.bincount(np.ravel_multi_index(codes, shape), minlength=int(np.prod(shape))).reshape(shape)
-        by_chance = np.exp(-np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(X))
-        levels = (np.arange(1000) + 0.5) / 1000
-        asked = np.outer(
-            *(
-                np.bincount(marginals[j].quantile(levels).astype(int), minlength=n) / 1000
-                for j, n in zip(pair, shape, strict=True)
-            )
-        )
-        if ((counts == 0) * asked).sum() > _NEVER_RUN + (by_chance * asked).sum():
-            warn(
-                f"{((counts == 0) * asked).sum():.0%} of these inputs pair levels of {axes.describe(pair[0])} and "
-                f"{axes.describe(pair[1])} that no run has together, which is extrapolation. If the two are nested, "
-                "pass a table of draws, or fix one of them."
-            )
 
 
 def is_calibration(source: Any) -> bool:
@@ -151,18 +146,29 @@ def _by_position(axes: InputAxes, given: Mapping[Any, Any], what: str) -> dict[i
     return found
 
 
-def warn_of_uniform(absent: list[str], remedy: str = "") -> None:
+def take_as_uniform(absent: list[str], unused: list[str], remedy: str = "") -> None:
+    """Only where no other column could be the input, under another name."""
+    if unused:
+        raise ValueError(
+            f"The draws lack the input(s) {absent}, and have the column(s) {unused}, which the model does not use. "
+            f"Rename those if they are the same. Otherwise add the input(s), or drop the column(s).{remedy}"
+        )
     warn(f"The draws lack the input(s) {absent}, which are taken as uniform over the runs' range or levels.{remedy}")
 
 
-def _completed(table: Any, axes: InputAxes, rng: np.random.Generator) -> Any:
-    """With uniform draws of the inputs that a named table lacks. One that has none of them is left to be refused."""
-    found = matched_names(axes.names, column_names(table) or [])
+def _completed(table: Any, axes: InputAxes, rng: np.random.Generator) -> tuple[Any, list[int]]:
+    """With uniform draws of the inputs that a named table lacks, and the positions of those that it has.
+
+    One that has none of them is left to be refused.
+    """
+    names = column_names(table) or []
+    found = matched_names(axes.names, names)
     absent = [j for j in range(len(axes.names)) if j not in found and j not in axes.ids]
     if not absent or len(absent) + len(axes.ids) == len(axes.names):
-        return table
-    wanted = [axes.names[j] for j in absent]
-    warn_of_uniform(wanted)
+        return table, list(range(len(axes.names)))
+    derived = Derived.of(axes, found).columns
+    if free := [axes.names[j] for j in absent if j not in derived and axes.low[j] < axes.high[j]]:
+        take_as_uniform(free, [name for at, name in enumerate(names) if at not in found.values()])
     uniform = np.column_stack([over_the_runs(axes, j).quantile(rng.random(len(table))) for j in range(len(axes.names))])
     extra = pd.DataFrame(axes.labelled(uniform), columns=axes.names)
-    return table.assign(**{name: extra[name].to_numpy() for name in wanted})
+    return table.assign(**{axes.names[j]: extra.iloc[:, j].to_numpy() for j in absent}), list(found)

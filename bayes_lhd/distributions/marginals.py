@@ -78,6 +78,9 @@ class ByQuantiles:
 
 def over_the_runs(inputs: InputAxes, column: int, ends: Any = None) -> Marginal:
     """Uniform over the runs' range or levels, or over as much of them as `bounds` gives."""
+    both = (inputs.low[column], inputs.high[column]) if column in inputs.two_levels else ()
+    if within := [own for own in both if ends is None or _within(own, ends)]:
+        return Discrete.of(np.array(within))
     if column not in inputs.categories:
         return Uniform(*((inputs.low[column], inputs.high[column]) if ends is None else ends))
     levels = inputs.categories[column]

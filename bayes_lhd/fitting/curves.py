@@ -7,14 +7,15 @@ import numpy as np
 from .._runtime.checks import generator, warn
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers, one_blas_thread
+from ..data.fill_values import check_outputs
 from ..data.inputs import Inputs
-from ..data.oddities import check_for_failed_runs, warn_of_thin_design
 from ..data.series import Series, window_means
+from ..gp.settings import Settings
 from ..outputs.bases import BSplines
 from ..outputs.gaps import roughly_filled
 from ..outputs.knots import automatic_basis
 from .curve_options import CurveOptions
-from .factors import FactorFitter, is_uneven
+from .factors import FactorFitter
 from .posing import informative_columns
 from .states.curves import FittedSpline, thesis_points
 from .states.gp import Fitted
@@ -22,13 +23,19 @@ from .thesis import fit_thesis
 
 
 def fit_curves(
-    options: CurveOptions, inputs: Inputs, X: Array, labels: Array, raw: Series, random_state: Seed, workers: Workers
+    options: CurveOptions,
+    inputs: Inputs,
+    X: Array,
+    labels: Array,
+    raw: Series,
+    settings: Settings,
+    random_state: Seed,
+    workers: Workers,
 ) -> FittedSpline:
     window, nuts = int(options.window), options.nuts
     series = replace(raw, Y=window_means(raw.Y, window), t=window_means(raw.t, window))
     _check_coverage(series, labels, window)
-    check_for_failed_runs(raw.Y, labels)
-    warn_of_thin_design(X, inputs)
+    check_outputs(raw.Y, labels, "Y")
     columns, knots = informative_columns(X, inputs), options.checked_knots(series.t)
     given, weights = options.given(knots), options.checked_weights(raw.t, series)
     rng = generator(0 if random_state is None and nuts is None else random_state)
@@ -36,6 +43,7 @@ def fit_curves(
     thesis = None
     if options.form == "thesis":
         assert knots is not None
+        inputs = replace(inputs, two_levels=())  # its kernel is the user's own assumption
         forecast, thesis = fit_thesis(thesis_points(X, columns, inputs), series, knots, given, nuts, rng)
     else:
         seen = ~np.isnan(series.Y).all(axis=0)
@@ -43,8 +51,7 @@ def fit_curves(
         with one_blas_thread():
             filled = roughly_filled(curves, times)
             basis = automatic_basis(times, filled, weights) if knots is None else _checked_basis(times, knots)
-            uneven = is_uneven(X, columns, inputs, rng)
-            fitter = FactorFitter(inputs, columns, basis, times, weights, nuts, uneven, rng, workers)
+            fitter = FactorFitter(inputs, columns, basis, times, weights, nuts, settings, rng, workers)
             forecast, gps = fitter.fit(X, curves, filled)
     return FittedSpline(
         inputs=inputs,
@@ -57,6 +64,7 @@ def fit_curves(
         forecast=forecast,
         gps=gps,
         thesis=thesis,
+        as_given=True,
     )
 
 

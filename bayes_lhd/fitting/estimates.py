@@ -5,17 +5,19 @@ from itertools import chain
 
 import numpy as np
 
+from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..gp.estimate.aliasing import completed_betas
 from ..gp.model.parameters import Parameters
 from ..gp.model.runs import Runs
+from ..gp.predict.conditioner import Conditioner
 from ..gp.predict.dense import DenseConditioner
-from ..gp.predict.posterior import Posterior
 from .states.gp import Fitted, MemberFit
 
 # A length scale or variance this many times from the members' median has run off along a plateau of the likelihood.
-# Of the limits in `python -m tests.benchmarks.ablations`, this one errs least on three designs of four.
 RUNAWAY = 10.0
+# A variance under this share of y's is rounding error.
+ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,10 @@ class Estimates:
         if state.estimate is None:
             return found
         own = runs.space.in_user_units(state.estimate)
-        # Where the slopes are only their prior, the members' zeros say so.
-        names = [name for name in found.values if name != "beta" or not runs.too_few_for_slopes]
+        # Where the slopes are only their prior, the members' zeros say so. And where the trend leaves only rounding,
+        # the members have it exactly, while the priors keep a trace of GP that takes a share of the slopes.
+        left = max(fit.estimate.parameters.sigma2 + fit.estimate.parameters.nugget for fit in state.kept)
+        names = [name for name in found.values if name != "beta" or not (runs.too_few_for_slopes or left < ROUNDING)]
         return replace(found, reported={name: np.asarray(getattr(own, name)) for name in names})
 
     def mean(self, name: str) -> Array:
@@ -71,30 +75,21 @@ class Estimates:
         return np.where(self.counted[name] | (name != "beta"), self.values[name], np.nan)
 
 
-def average_beta(runs: Runs, fits: list[MemberFit]) -> Array:
-    """Scaled, with each term from the members that identify it."""
-    designs = (runs.space.design(runs.X[fit.subsample.index]) for fit in fits)
-    betas = np.array([[p.beta for p in fit.drawn()] for fit in fits])
-    return completed_betas(designs, usable_by_member(runs, fits), betas).mean(axis=(0, 1))
-
-
-def predicting_estimate(posterior: Posterior) -> Parameters:
-    """The centre; or of a mixture's own components, the mean β and the medians of the rest."""
-    conditioner, noise = posterior.conditioner, posterior.runs.noise
+def predicting_estimate(conditioner: Conditioner) -> Parameters:
+    """The centre; or of the members' MAP estimates, the mean β and the medians of the rest."""
+    noise = conditioner.runs.noise
     if isinstance(conditioner, DenseConditioner):
-        own = conditioner.typical_components
-        found = Parameters(
+        typical = conditioner.typical_components
+        estimate = Parameters(
             np.mean([conditioner.kriging(c).parameters.beta for c in range(len(conditioner.components))], axis=0),
-            np.median([p.lengthscale for p in own], axis=0),
-            float(np.median([p.sigma2 for p in own])),
-            float(np.median([p.nugget for p in own]) * (noise.weights.mean() if noise and noise.profile else 1)),
+            np.median([p.lengthscale for p in typical], axis=0),
+            float(np.median([p.sigma2 for p in typical])),
+            float(np.median([p.nugget for p in typical])),
         )
     else:
         assert conditioner.local and conditioner.local.centre
-        found = conditioner.local.centre
-    if posterior.gp_weight < 1:
-        found = replace(found, beta=found.beta + (1 - posterior.gp_weight) * (posterior.least_squares - found.beta))
-    return found
+        estimate = conditioner.local.centre
+    return replace(estimate, nugget=estimate.nugget * float(noise.weights.mean() if noise and noise.profile else 1))
 
 
 def _near_the_median(values: Array, distinct: list[int]) -> Array:
@@ -113,3 +108,24 @@ def selection_frequency(state: Fitted) -> Array:
 def usable_by_member(runs: Runs, fits: list[MemberFit]) -> Array:
     """members × scaled terms."""
     return np.array([runs.usable_terms(runs.space.design(runs.X[fit.subsample.index])) for fit in fits])
+
+
+def unidentified_terms(state: Fitted) -> Array:
+    """Masks the user's trend terms that have no estimate. A term that is collinear with earlier ones is among them."""
+    runs = state.problem.runs
+    if runs.too_few_for_slopes:
+        return state.in_user_terms(np.arange(runs.space.n_terms) > 0)
+    by_all = state.estimate is not None or state.whole is not None
+    return state.in_user_terms(runs.term_spread == 0 if by_all else ~usable_by_member(runs, state.kept).any(axis=0))
+
+
+def warn_of_unidentified_terms(state: Fitted) -> None:
+    runs = state.problem.runs
+    names, missed = runs.space.term_names(state.inputs.names), unidentified_terms(state)
+    if runs.too_few_for_slopes:
+        warn(f"{len(runs)} runs cannot identify a trend of {len(names)} terms, so its slopes are NaN in beta_.")
+    elif len(unknown := np.flatnonzero(missed & state.in_user_terms(runs.term_spread > 0))):
+        warn(
+            f"No subsample identifies the trend term(s) {[names[at] for at in unknown]}, so they are NaN in beta_. "
+            "Use larger subsamples, a simpler trend, or ExactGP."
+        )

@@ -1,107 +1,81 @@
-"""Fitting every subsample with the engine that applies."""
+"""One fit for each subsample."""
 
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from .._runtime.checks import warn
-from .._runtime.memory import require_memory
-from .._runtime.progress import track
-from .._runtime.workers import Workers, one_blas_thread
-from ..gp.estimate.mle import MANY_RUNS, Estimate
-from ..gp.model.kernels import Kernel
+from .._runtime.workers import Workers
+from ..gp.estimate.objective import GP, Objective
+from ..gp.model.kernels import Correlation
 from ..gp.model.parameters import Parameters
+from ..gp.predict.kriging import Kriging
 from ..subsampling.subsamples import Subsample
+from .engines import components_each, maximum_likelihood, warn_of_early_stops
+from .plan import Plan
 from .sample import Sample
+from .search.greedy import SHARED_MOVES, Search, fit_gp, leave_one_out_loss
+from .search.moves import plain
+from .shared import Shared
 from .states.gp import MemberFit
 from .states.problem import Problem
 
 
-def require_room(problem: Problem, sizes: list[int], workers: Workers, what: str, remedy: str) -> None:
-    """Refuse fits, and factors kept for prediction, that cannot be held."""
-    per_fit = 8 + 4 * problem.runs.space.n_inputs if problem.uses_pymc else 2.5
-    at_once = 1 if problem.uses_pymc else min(workers.count, len(sizes))
-    squares = np.square(sizes, dtype=float)
-    kept = squares.sum() * (components_each(len(sizes)) if problem.nuts else 1)
-    require_memory(max(per_fit * at_once * squares.max(), kept), f"{what} of {max(sizes):,} runs", remedy)
+@dataclass(frozen=True)
+class Members:
+    """The `components` predict, with their `kernels`: one for each of the `fits`, or under NUTS several."""
+
+    problem: Problem
+    fits: list[MemberFit]
+    components: list[Parameters]
+    kernels: list[Correlation]
 
 
-def components_each(n_members: int) -> int:
-    """How many of each member's NUTS draws enter the mixture."""
-    return max(100 // n_members, 5)
+def fit_members(shared: Shared, plan: Plan, rng: np.random.Generator, workers: Workers) -> Members:
+    problem = shared.problem
+    if not plan.with_priors:
+        warm = [shared.gp.parameters] if shared.gp else []
+        fits = maximum_likelihood(problem, plan.subsamples, warm, rng, workers)
+        components = [draw for fit in fits for draw in fit.drawn(components_each(len(fits)))]
+        return Members(problem, fits, components, [problem.correlation] * len(components))
+    pairs = zip(plan.subsamples, rng.spawn(len(plan.subsamples)), strict=True)
+    tasks = [partial(_fit_member, problem, shared.gp, replace(plan, subsamples=[]), *pair) for pair in pairs]
+    fits, gps = map(list, zip(*workers.run(tasks, "Fitting subsamples"), strict=True))
+    warn_of_early_stops(fits)
+    commonest = Counter(gp.kernel.family for gp in gps).most_common(1)[0][0]
+    typical = next(gp.kernel for gp in gps if gp.kernel.family == commonest)
+    return Members(replace(problem, kernel=typical), fits, [gp.parameters for gp in gps], [gp.kernel for gp in gps])
 
 
-def fit_members(
-    problem: Problem,
-    subsamples: list[Subsample],
-    warm: list[Parameters],
-    rng: np.random.Generator,
-    workers: Workers,
-) -> list[MemberFit]:
-    if problem.uses_pymc:
-        fits = _by_pymc(problem, subsamples, rng, workers)
+def _fit_member(
+    problem: Problem, shared: GP | None, plan: Plan, subsample: Subsample, rng: np.random.Generator
+) -> tuple[MemberFit, GP]:
+    """The MAP estimate under weak priors predicts. The MLE, with the structure held fixed, is what is reported."""
+    runs, rows, settings, candidates = problem.runs, subsample.index, plan.settings, plan.candidates
+    if shared:
+        objective = Objective(runs, rows[None], problem.spec, settings, candidates.least_width, learns_structure=False)
+        parameters = Search(objective, [shared], candidates, settings.most_steps[1]).best.gp.parameters
+        gp = GP(shared.kernel, Kriging.on(shared.kernel, parameters, runs.scaled(rows)).parameters)
     else:
-        fits = _by_profile(problem, subsamples, warm, workers)
-    if stopped := sum(not fit.estimate.converged for fit in fits):
-        warn(
-            f"The optimiser stopped early on {stopped} of {len(fits)} subsample(s), which did not converge.",
-            ConvergenceWarning,
-        )
-    if unhealthy := sum(fit.chains is not None and not fit.chains.healthy for fit in fits):
-        warn(
-            f"NUTS did not converge on {unhealthy} of {len(fits)} subsample(s): see R-hat, effective sample size and "
-            "divergences in summary(). Raise draws, tune or target_accept in nuts_options.",
-            ConvergenceWarning,
-        )
-    return fits
+        gp = fit_gp(runs, rows, candidates.without(*SHARED_MOVES), problem.spec, settings, rng)[1]
+    estimate = Sample(runs, rows).fit(gp.kernel, problem.spec, [gp.parameters], None)
+    return MemberFit(subsample, estimate, kernel=gp.kernel), gp if shared else _reconciled(problem, gp, plan)
 
 
-def _by_profile(
-    problem: Problem, subsamples: list[Subsample], warm: list[Parameters], workers: Workers
-) -> list[MemberFit]:
-    kernel, spec = problem.correlation, problem.spec
-    assert isinstance(kernel, Kernel)
-    distinct = {subsample.index.tobytes(): subsample.index for subsample in subsamples}
-    samples = [Sample(problem.runs, rows) for rows in distinct.values()]
-    if not warm and len(samples) > 1 and len(samples[0]) <= MANY_RUNS:
-        with one_blas_thread():
-            warm = [samples[0].pilot(kernel, spec).parameters]
-    tasks = [partial(sample.fit, kernel, spec, warm, problem.penalty) for sample in samples]
-    # A single large fit gains from the caller's BLAS threads.
-    alone = len(samples) == 1 and len(samples[0]) > MANY_RUNS
-    found = dict(zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True))
-    return [MemberFit(subsample, found[subsample.index.tobytes()]) for subsample in subsamples]
-
-
-def _by_pymc(
-    problem: Problem, subsamples: list[Subsample], rng: np.random.Generator, workers: Workers
-) -> list[MemberFit]:
-    from ..bayes.engine import Engine
-
-    built, kernel = problem.pymc_model(subsamples[0].index), problem.correlation
-    kernel.diagonal(problem.runs.scaled(slice(1))[0], built.generic_start.lengthscale)  # checks a user's kernel early
-    generic = built.point_of(built.values_of(built.generic_start))
-    engine = Engine(built.model, generic)
-
-    def fit(subsample: Subsample) -> MemberFit:
-        rows, starts = subsample.index, [generic]
-        built.use_rows(rows)
-        if isinstance(kernel, Kernel) and (problem.priors or problem.nuts):
-            flat = Sample(problem.runs, rows).pilot(kernel, problem.spec).parameters
-            starts.append(built.point_of(built.values_of(flat)))
-        point, log_likelihood, converged = engine.maximise(starts)
-        estimate = Estimate(built.parameters_at(point, rows), log_likelihood, converged)
-        if problem.nuts is None:
-            return MemberFit(subsample, estimate)
-        points, chains = engine.sample(point, problem.nuts, rng)
-        drawn = [built.parameters_at(point, rows) for point in points]
-        return MemberFit(
-            subsample,
-            estimate,
-            np.array([[*p.beta, *p.lengthscale, p.sigma2, p.nugget] for p in drawn]),
-            chains,
-        )
-
-    with one_blas_thread():
-        return list(track(map(fit, subsamples), len(subsamples), "Fitting subsamples", workers.progressbar))
+def _reconciled(problem: Problem, gp: GP, plan: Plan) -> GP:
+    """Given runs that it deems impossible, as across a step, a GP swings wildly. So it is then refitted to them all,
+    with its structure or with none.
+    """
+    runs, settings = problem.runs, plan.settings
+    residual = Kriging.on(gp.kernel, gp.parameters, runs.scaled(slice(None))).residual
+    if residual @ residual < settings.most_misfit * len(runs) * gp.parameters.sigma2:
+        return gp
+    objective = Objective(runs, np.arange(len(runs))[None], problem.spec, settings, plan.candidates.least_width)
+    starts = [gp.with_parameters(nugget=objective.parameters(np.ones(1), 1, own).nugget) for own in (1e-6, 1e-3, 0.1)]
+    kernels = tuple({"kernel"} & set(plan.candidates.moves))
+    refits = [
+        Search(objective, own, plan.candidates, settings.most_steps[0]).run(kernels).result[1]
+        for own in (starts, plain(objective, plan.candidates.kernel))
+    ]
+    return min(refits, key=lambda refit: leave_one_out_loss(objective, refit))

@@ -9,6 +9,7 @@ from ..gp.estimate.penalties import PENALTIES, Penalty
 from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.kernels import KERNELS
 from ..gp.model.space import TRENDS
+from ..subsampling.samplers import SAMPLERS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +59,7 @@ class ModelOptions:
         return callable(self.kernel) or callable(self.trend)
 
     @property
-    def leaves_the_shape_open(self) -> bool:
+    def leaves_the_structure_open(self) -> bool:
         spelled_out = self.penalty or self.priors or self.nuts or callable(self.trend) or not self.ard
         return self.kernel == "auto" and not spelled_out
 
@@ -122,6 +123,8 @@ class SubsampleOptions:
     variance: str = "calibrated"
 
     def __post_init__(self) -> None:
+        require_count("n_subsamples", self.n_subsamples)
+        require_choice("sampler", self.sampler, SAMPLERS)
         require_choice("variance", self.variance, ["calibrated", "model"])
         if not self.automatic_neighbours:
             require_count("n_neighbors", self.n_neighbors, 0, ", or 'auto'")
@@ -129,6 +132,3 @@ class SubsampleOptions:
     @property
     def automatic_neighbours(self) -> bool:
         return isinstance(self.n_neighbors, str) and self.n_neighbors == "auto"
-
-    def may_use_far_runs(self, n_runs: int) -> bool:
-        return self.automatic_neighbours or not 0 < int(self.n_neighbors) < n_runs

@@ -10,25 +10,22 @@ from .._runtime.checks import generator, warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from .._runtime.workers import SERIAL, Workers, one_blas_thread
-from ..data.field_values import varies
+from ..data.field_values import check_each_variable, varies
 from ..data.fields import Fields
 from ..data.inputs import Inputs
-from ..data.oddities import check_for_failed_runs, warn_of_thin_design
-from ..gp.tuning.trials import dense_is_cheap
+from ..gp.settings import Settings
 from ..holdout import Holdout
 from ..outputs.bases import Cells
 from ..outputs.forecast import Forecast
 from ..outputs.gaps import filled_from_patterns
 from ..outputs.separate import OwnGP, Separate, symmetric_root
-from .curve_widths import JUDGED_RUNS
-from .factors import FactorFitter, is_uneven, positions_in
+from .curve_widths import VALIDATION_CURVES
+from .factors import FactorFitter, positions_in
 from .options import ModelOptions, SubsampleOptions
-from .own_warps import freedom_of
+from .pipeline import fit_mixture
 from .posing import informative_columns, pose
 from .states.gp import Fitted
 from .states.outputs import FittedOutputs
-from .states.problem import Problem
-from .subsampled import fit_subsampled
 
 # A factor mixes a hard output's error into an easy one's, and cannot warp either. So up to this many are fitted apart.
 MOST_SEPARATE = 32
@@ -41,24 +38,27 @@ _COPIES = 5
 
 
 def fit_outputs(
-    inputs: Inputs, X: Array, labels: Array, fields: Fields, Y: Array, random_state: Seed, workers: Workers
+    inputs: Inputs,
+    X: Array,
+    labels: Array,
+    fields: Fields,
+    Y: Array,
+    settings: Settings,
+    random_state: Seed,
+    workers: Workers,
 ) -> FittedOutputs:
     _check_coverage(fields, Y, labels)
     require_memory(_COPIES * Y.size, f"A fit to {len(Y):,} runs of {Y.shape[1]:,} cells", "Coarsen or mask the map.")
-    warn_of_thin_design(X, inputs)
+    check_each_variable(fields, Y, labels)
     columns, random_state = informative_columns(X, inputs), 0 if random_state is None else random_state
     predictor: Forecast | Separate
     if Y.shape[1] <= (MOST_NAMED if fields.labels.inferred_type == "string" else MOST_SEPARATE):
-        predictor, gps = _each_alone(inputs, X, columns, labels, fields, Y, random_state, workers)
+        predictor, gps = _each_alone(inputs, X, columns, fields, Y, settings, random_state, workers)
     else:
-        for number in range(len(fields.variables)):
-            own = Y[:, fields.owners == number] if len(fields.variables) > 1 else Y
-            if (seen := ~np.isnan(own).all(axis=1)).any():
-                check_for_failed_runs(own if seen.all() else own[seen], labels[seen])
         rng, places = generator(random_state), np.arange(Y.shape[1], dtype=float)
         with one_blas_thread():
-            weights, uneven = _weights(fields, Y), is_uneven(X, columns, inputs, rng)
-            fitter = FactorFitter(inputs, columns, Cells(Y.shape[1]), places, weights, None, uneven, rng, workers)
+            weights = _weights(fields, Y)
+            fitter = FactorFitter(inputs, columns, Cells(Y.shape[1]), places, weights, None, settings, rng, workers)
             predictor, gps = fitter.fit_and_calibrate(X, Y, filled_from_patterns(Y, weights))
     return FittedOutputs(inputs, X, columns, labels, fields, Y, predictor, gps)
 
@@ -93,19 +93,28 @@ def _weights(fields: Fields, Y: Array) -> Array:
 
 
 def _each_alone(
-    inputs: Inputs, X: Array, columns: Array, labels: Array, fields: Fields, Y: Array, seed: Seed, workers: Workers
+    inputs: Inputs,
+    X: Array,
+    columns: Array,
+    fields: Fields,
+    Y: Array,
+    settings: Settings,
+    seed: Seed,
+    workers: Workers,
 ) -> tuple[Separate, list[Fitted]]:
     seen, problems = [np.flatnonzero(~np.isnan(y)) for y in Y.T], []
     for name, y, rows in zip(fields.labels.tolist(), Y.T, seen, strict=True):
         if len(rows) < 3:
             raise ValueError(f"Too few runs: output {name!r} has values in {len(rows)}, and a GP needs at least 3.")
-        check_for_failed_runs(y[rows], labels[rows], f"In output {name!r}, ")
         problems.append(pose(_DEFAULT, inputs, X[rows], y[rows], str(name), shrinks_slopes=True, columns=columns))
     # One seed for all makes each fit that of LHDGP, and gives outputs that are alike the same mixture.
     seed = seed if isinstance(seed, int | np.integer) else int(generator(seed).integers(2**32))
-    side_by_side = len(problems) > 1 and dense_is_cheap(len(X), 1)
-    jobs = [partial(_default_fit, problem, seed, SERIAL if side_by_side else workers) for problem in problems]
-    gps = workers.run(jobs, "Fitting outputs") if side_by_side else [job() for job in jobs]
+    inner = SERIAL if len(problems) > 1 else workers
+    jobs = [
+        partial(fit_mixture, problem, _DEFAULT, SubsampleOptions(), settings, generator(seed), inner)
+        for problem in problems
+    ]
+    gps = workers.run(jobs, "Fitting outputs")
     outputs = []
     for gp, problem, rows in zip(gps, problems, seen, strict=True):
         positions = np.full(len(X), -1)
@@ -115,13 +124,9 @@ def _each_alone(
         return Separate(outputs, _mixing(outputs, X, Y, generator(seed), workers)), gps
 
 
-def _default_fit(problem: Problem, seed: int, workers: Workers) -> Fitted:
-    return fit_subsampled(problem, SubsampleOptions(), freedom_of(_DEFAULT, problem, True), generator(seed), workers)
-
-
 def _mixing(outputs: list[OwnGP], X: Array, Y: Array, rng: np.random.Generator, workers: Workers) -> Array:
     """From the normal scores of the held-out errors, which one wild run cannot sway."""
-    rows, scores = np.sort(rng.permutation(len(X))[:JUDGED_RUNS]), []
+    rows, scores = np.sort(rng.permutation(len(X))[:VALIDATION_CURVES]), []
     for own, y in zip(outputs, Y.T, strict=True):
         means, variances, _ = own.held_out(Holdout(rows), X, True, workers)
         errors = own.posterior.runs.space.warped(y[rows]) - means.mean(axis=0)

@@ -8,10 +8,9 @@ from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.inputs import FAR, Inputs
 from ..gp.model.space import Space
-from ..gp.tuning.shaping.scales import own_warp
-from ..gp.tuning.shaping.search import Freedom
 from ..warps import Warp
 from .options import ModelOptions
+from .scales import named_warp
 from .states.gp import Fitted
 from .states.problem import Problem
 
@@ -39,7 +38,7 @@ def _checked(kind: str, values: Array, what: str, option: str) -> Warp:
             f"{option} needs {what} {allowed} for {kind!r}, but {len(wrong)} run(s) are not: the one at position "
             f"{wrong[0]} has {values[wrong[0]]:g}. Leave it 'auto', which copes with such values."
         )
-    return own_warp(kind, values)
+    return named_warp(kind, values)
 
 
 def with_own_warps(space: Space, options: ModelOptions, inputs: Inputs, X: Array, y: Array) -> Space:
@@ -54,25 +53,20 @@ def with_own_warps(space: Space, options: ModelOptions, inputs: Inputs, X: Array
     return space.with_output(y, _checked(str(options.warp_output), y, "y", "warp_output"))
 
 
-def freedom_of(options: ModelOptions, problem: Problem, far_runs: bool) -> Freedom | None:
-    """None where the model is spelled out. The ANOVA kernel gains only where predictions use `far_runs`."""
-    if not options.leaves_the_shape_open:
-        return None
+def warpable_inputs(options: ModelOptions, problem: Problem) -> Array:
+    """Masks the scaled inputs whose warps are left to be learned."""
     fixed = [*_named(options, problem.inputs), *problem.inputs.categories]
-    free = ~np.isin(problem.runs.space.columns, fixed) & (options.warp_inputs is not None)
-    # A given noise or a zero trend is a statement in y's own units.
-    output = options.warp_output == "auto" and not problem.spec.nugget and options.trend != "zero"
-    return Freedom(free, output, far_runs)
+    return ~np.isin(problem.runs.space.columns, fixed) & (options.warp_inputs is not None)
 
 
-def warn_of_large_noise(space: Space, y: Array, variances: Array) -> None:
+def check_noise_against_warp(space: Space, y: Array, variances: Array) -> None:
     """Known noise is carried to the warped scale by the slope at each run, which it must hardly change."""
     if warp := space.output_warp:
         reach = _NOISE_SDS * np.sqrt(variances)
         if count := np.count_nonzero(~(warp.allows(y - reach) & warp.allows(y + reach))):
-            warn(
+            raise ValueError(
                 f"The noise of {count} run(s) reaches beyond what warp_output={warp.kind!r} allows, so it is far from "
-                "normal on that scale, and the intervals may be too narrow. Leave warp_output='auto'."
+                "normal on that scale. Leave warp_output='auto'."
             )
 
 

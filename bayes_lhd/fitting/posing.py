@@ -15,9 +15,10 @@ from ..gp.model.noise import Noise
 from ..gp.model.parameters import Specification
 from ..gp.model.runs import Runs, first_of_same_point, redundant_columns
 from ..gp.model.space import Space
-from ..gp.tuning.shaping.scales import sampled_in_decades, with_inputs
+from .design import log_scales
 from .options import ModelOptions
-from .own_warps import warn_of_large_noise, with_own_warps
+from .own_warps import check_noise_against_warp, with_own_warps
+from .scales import with_inputs
 from .states.problem import Problem
 
 # Outputs closer than this many sds agree.
@@ -54,7 +55,7 @@ def pose(
     space = replace(Space.of(X, y, columns, options.trend, options.ard, inputs.n_levels), flipped=flipped)
     space = with_own_warps(space, options, inputs, X, y)
     if noise is not None:
-        warn_of_large_noise(space, y, noise)
+        check_noise_against_warp(space, y, noise)
     given, weights = _known_noise(options, noise, space.stretch(y))
     runs = Runs(X, y, space, weights)
     rows = _without_repeats(first_of_same_run(runs), y, given)
@@ -77,14 +78,18 @@ def pose(
 
 
 def _known_noise(options: ModelOptions, variances: Array | None, stretch: Array) -> tuple[Any, Noise | None]:
-    """The nugget, and the runs' weights on it."""
+    """The nugget, and the runs' weights on it. A variance that all the runs share is a new run's too."""
     if variances is None:
         return options.nugget, None
     if not isinstance(options.nugget, str):
         raise ValueError(f"noise and nugget={options.nugget!r} both give the noise. Leave nugget='auto'.")
-    variances = variances * np.square(stretch)
+    shared, variances = _are_equal(variances), variances * np.square(stretch)
     mean = float(variances.mean())
-    return mean, Noise(variances / mean) if mean else None
+    return mean, None if _are_equal(variances) else Noise(variances / mean, new_weight=float(shared))
+
+
+def _are_equal(variances: Array) -> bool:
+    return bool(np.ptp(variances) <= 1e-6 * variances.max())
 
 
 def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Array:
@@ -109,7 +114,7 @@ def first_of_same_run(runs: Runs) -> Array:
     first = first_of_same_point(runs.space.scaled(runs.X))
     if (first == np.arange(len(runs))).all():
         return first
-    decades = sampled_in_decades(runs, np.ones(len(runs.space.columns), dtype=bool))
+    decades = log_scales(runs)
     return first_of_same_point(with_inputs(runs, decades).space.scaled(runs.X)) if decades else first
 
 
@@ -140,4 +145,4 @@ def _check_trend(runs: Runs, inputs: Inputs, shrinks_slopes: bool) -> None:
     names = space.term_names(inputs.names)
     dependent = [names[at] for at in space.term_positions[runs.term_spread == 0]]
     if dependent and not runs.too_few_for_slopes:
-        warn(f"The trend term(s) {dependent} are collinear with the terms before them, and get a coefficient of 0.")
+        warn(f"The trend term(s) {dependent} are collinear with the terms before them, and are NaN in beta_.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._runtime.types import Array
 from ..gp.estimate.selection import covariance_for_selection, pooled_trend, select_terms
-from ..gp.model.kernels import Kernel
+from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import Parameters, pooled
 from .states.gp import Fitted, MemberFit
 from .states.problem import Problem
@@ -28,26 +28,31 @@ def inert_inputs(state: Fitted) -> tuple[Array, Array] | None:
     problem, space = state.problem, state.problem.runs.space
     if problem.runs.too_few_for_slopes and np.ptp(problem.runs.y) > 0:
         return None
-    parameters = [fit.estimate.parameters for fit in state.members]
     active = state.selected
     if problem.penalty is None and space.n_terms > 1:
-        terms, beta, covariance = pooled_trend(
-            problem.runs, problem.correlation, pooled(parameters), pooled_rows(state.members)
-        )
+        terms, beta, covariance = pooled_trend(problem.runs, *typical_fit(state), pooled_rows(state.members))
         active = terms.copy()
         active[terms] = np.square(beta) > np.maximum(9 * covariance.diagonal(), 0.01 * _NEGLIGIBLE)
     in_trend = np.full(space.n_inputs, not (callable(space.trend) and active[1:].any()))
     for inputs, is_active in zip(space.term_inputs, state.in_user_terms(active)[1:], strict=True):
         in_trend[list(inputs)] &= not is_active
     in_kernel = np.ones(space.n_inputs, dtype=bool)
-    effects = np.quantile([_kernel_effects(state, p) for p in parameters], 0.3, axis=0)
+    effects = np.quantile([_kernel_effects(state, fit) for fit in state.members], 0.3, axis=0)
     in_kernel[space.columns[~(effects < 1)]] = False
     return in_trend, in_kernel
 
 
-def _kernel_effects(state: Fitted, parameters: Parameters) -> Array:
+def typical_fit(state: Fitted) -> tuple[Correlation, Parameters]:
+    """The problem's kernel, and the pooled estimates of the members that have that very one."""
+    kernel = state.problem.correlation
+    alike = [fit for fit in state.members if fit.kernel is None or fit.kernel == kernel] or state.members
+    return kernel, pooled([fit.estimate.parameters for fit in alike])
+
+
+def _kernel_effects(state: Fitted, fit: MemberFit) -> Array:
     """The variance of the GP's change across each input's range, over what would be negligible."""
-    space, inputs, kernel = state.problem.runs.space, state.problem.inputs, state.problem.correlation
+    space, inputs = state.problem.runs.space, state.problem.inputs
+    kernel, parameters = fit.kernel or state.problem.correlation, fit.estimate.parameters
     ends = np.diag(np.where(space.is_category, 1, (inputs.high - inputs.low)[space.columns]) / space.span / 2)
     own = kernel.diagonal(ends, parameters.lengthscale) + kernel.diagonal(-ends, parameters.lengthscale)
     change = parameters.sigma2 * (own - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal())

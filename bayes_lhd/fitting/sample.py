@@ -1,12 +1,11 @@
 """Maximum likelihood on one subsample, by the profile engine."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._runtime.types import Array
-from ..gp.estimate.mle import Estimate, improve, maximise
+from ..gp.estimate.mle import Estimate, maximise
 from ..gp.estimate.penalties import Penalty, penalise
 from ..gp.model.kernels import Kernel
 from ..gp.model.parameters import Parameters, Specification
@@ -38,15 +37,8 @@ class Sample:
             log_likelihood=float(found.log_likelihood - freedom * np.log(self.y_scale) + self.log_stretch),
         )
 
-    def pilot(self, kernel: Kernel, spec: Specification, warm: Sequence[Parameters] = ()) -> Estimate:
-        return self._with_all_terms(maximise(kernel, self.data, spec, warm, _PILOT_TOLERANCE))
-
-    def retry(self, kernel: Kernel, spec: Specification, own: Estimate, best: Estimate) -> Estimate:
-        """Try another kernel's peak, so that no kernel loses only because it stopped on a lower one."""
-        if own.log_likelihood > best.log_likelihood - 5:
-            return own
-        found = improve(kernel, self.data, spec, best.parameters, own.log_likelihood, _PILOT_TOLERANCE)
-        return self._with_all_terms(found) if found else own
+    def pilot(self, kernel: Kernel, spec: Specification) -> Estimate:
+        return self._with_all_terms(maximise(kernel, self.data, spec, (), _PILOT_TOLERANCE))
 
     def _with_all_terms(self, found: Estimate) -> Estimate:
         return replace(found, parameters=found.parameters.over_all_terms(self.usable))

@@ -8,33 +8,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime.types import Array
-from .._runtime.workers import SERIAL, one_blas_thread
-from ..gp.estimate.selection import covariance_of
-from ..gp.model.factors import factorise, solved
+from .._runtime.workers import one_blas_thread
+from ..gp.estimate.objective import GP, Objective
+from ..gp.estimate.selection import pooled_trend
 from ..gp.model.kernels import Correlation, Kernel
-from ..gp.model.parameters import Parameters, pooled
-from ..gp.tuning.averaging import CANDIDATES, sampled_mixture
-from ..gp.tuning.held_out import is_drawn
-from .estimates import Estimates
-from .relevance import pooled_rows
+from ..gp.model.parameters import Parameters
+from ..gp.settings import Settings
+from .estimates import ROUNDING, Estimates, usable_by_member
+from .relevance import pooled_rows, typical_fit
+from .search import moves
 from .states.gp import Fitted
 
 _RUNS = 200
-_DRAWS = 16
-_LEAST_LEFT = 1e-8
 
 
 @dataclass(frozen=True)
 class StandardErrors:
-    """`beta` is in the user's terms, with NaN where nothing was estimated. The other parameters' errors are
-    `inflation` times the members' spread, unless there are `nuggets`.
+    """`beta` is in the user's terms, with NaN where nothing was estimated. The other parameters' logarithms err by
+    `inflation` times the members' spread, but for the `nugget` where the one that predicts is reported.
 
-    Those are the posterior's draws. On few runs the members may all agree on no noise and a very short length scale.
+    On few runs the members' MLEs may all agree on no noise and a very short length scale.
     """
 
     beta: Array
     inflation: float
-    nuggets: Array | None
+    nugget: float | None
 
 
 def standard_errors(state: Fitted) -> StandardErrors | None:
@@ -44,57 +42,48 @@ def standard_errors(state: Fitted) -> StandardErrors | None:
     share = np.mean([len(fit.subsample.index) for fit in state.kept]) / len(state.problem.runs)
     # The delete-d jackknife's factor, and the error of averaging a finite number of subsamples.
     inflation = np.sqrt(share / (1 - share) + 1 / len(state.kept)) if share < 1 else np.nan
-    conditioner, nuggets = state.posterior.conditioner, None
-    if is_drawn(conditioner) and state.problem.spec.nugget is None:
-        nuggets = np.array([state.problem.runs.space.in_user_units(p).nugget for p in conditioner.components])
+    nugget, space = None, state.problem.runs.space
+    if state.estimate and state.problem.spec.nugget is None and np.isfinite(inflation):
+        nuggets = [space.in_user_units(p).nugget for p in state.posterior.conditioner.components]
+        sampling = space.in_user_units(state.estimate).nugget * np.sqrt(2 / len(state.problem.runs))
+        nugget = float(np.hypot(inflation * space.y_scale**2 * np.std(np.divide(nuggets, space.y_scale**2)), sampling))
     with one_blas_thread():
-        # The error is known for the members' average, from which a prior may have pulled the slopes that predict.
-        found = Estimates.of_state(state)
-        beta = np.hypot(_beta_errors(state), found.mean("beta") - found.average("beta"))
-    return StandardErrors(beta, float(inflation), nuggets)
+        return StandardErrors(_beta_errors(state), float(inflation), nugget)
 
 
 def _beta_errors(state: Fitted) -> Array:
-    """The averaged β is linear in y, so its covariance follows from that of y."""
-    runs, subsamples = state.problem.runs, pooled_rows(state.kept)
-    fits = {fit.subsample.index.tobytes(): fit.estimate.parameters for fit in state.kept}
-    union = np.unique(np.concatenate(subsamples))
-    data = runs.scaled(union)
-    weights, counts = np.zeros(data.F.T.shape), np.zeros(data.F.shape[1])
-    for rows in subsamples:
-        at = np.searchsorted(union, rows)
-        usable = runs.usable_terms(data.F[at])
-        factor = factorise(state.problem.correlation, data.Z[at], fits[rows.tobytes()], data.noise[at])
-        weights[np.ix_(usable, at)] += solved(factor, np.linalg.pinv(solved(factor, data.F[at][:, usable].T).T), True)
-        counts += usable
-    to_user = runs.space.beta_map[0]
-    weights = to_user @ (weights / np.maximum(counts, 1)[:, None])
-    found = [covariance_of(weights, kernel, parameters, data).diagonal() for kernel, parameters in _plausible(state)]
-    return np.where(weights.any(axis=1), np.sqrt(np.abs(np.mean(found, axis=0))), np.nan)
+    """The reported β's RMS distance from the truth, which lies around a generalised least-squares estimate."""
+    runs, reported = state.problem.runs, Estimates.of_state(state).mean("beta")
+    (to_user, shift), squares = runs.space.beta_map, []
+    for kernel, parameters in _plausible(state):
+        terms, beta, covariance = pooled_trend(runs, kernel, parameters, pooled_rows(state.kept))
+        own = to_user[:, terms]
+        squares.append(np.abs(((own @ covariance) * own).sum(axis=1)) + np.square(own @ beta + shift - reported))
+    estimated = to_user[:, usable_by_member(runs, state.kept).any(axis=0)].any(axis=1)
+    return np.where(estimated, np.sqrt(np.mean(squares, axis=0)), np.nan)
 
 
 def _plausible(state: Fitted) -> list[tuple[Correlation, Parameters]]:
-    """Draws of the covariance's parameters. At its MLE, the trend has absorbed the very variation that moves it."""
-    problem, kernel = state.problem, state.problem.correlation
-    at_the_peak = [(kernel, pooled([fit.estimate.parameters for fit in state.kept]))]
-    if not isinstance(kernel, Kernel):
-        return at_the_peak
-    rng = np.random.default_rng(0)
-    runs = problem.runs.only(rng.permutation(np.unique(np.concatenate(pooled_rows(state.kept))))[:_RUNS])
+    """Covariances with the trend integrated out. At the MLE, it has absorbed the very variation that moves it."""
+    problem, (kernel, mle) = state.problem, typical_fit(state)
+    rows = np.random.default_rng(0).permutation(np.unique(np.concatenate(pooled_rows(state.kept))))[:_RUNS]
+    runs = problem.runs.only(rows)
     # The priors are scaled to what the trend leaves, or they would let a long-range GP stand in for the trend itself.
     _, F, y, _ = runs.scaled(slice(None))
-    left = float(np.mean(np.square(y - F @ runs.least_squares()[0]))) if len(y) > 2 * F.shape[1] else 1.0
-    if left < _LEAST_LEFT:
-        return at_the_peak
+    left = float(np.mean(np.square(y - F @ np.linalg.lstsq(F, y)[0]))) if len(y) > 2 * F.shape[1] else 1.0
+    if left < ROUNDING:  # the trend leaves nothing but rounding, which is all that can move it
+        return [(kernel, replace(mle, sigma2=max(left, 1e-300), nugget=0.0))]
+    if not isinstance(kernel, Kernel):
+        return [(kernel, mle)]
     runs = replace(runs, space=replace(runs.space, y_scale=runs.space.y_scale * np.sqrt(left)))
     spec = replace(problem.spec, nugget=problem.spec.nugget and problem.spec.nugget / left)
-    drawn = sampled_mixture(
-        runs,
-        [kernel] if kernel.shape else list(dict.fromkeys([CANDIDATES[0], kernel])),
-        spec,
-        (_DRAWS, _DRAWS),
-        rng,
-        SERIAL,
+    objective = Objective(runs, np.arange(len(runs))[None], spec, Settings(), np.zeros(len(mle.lengthscale)))
+    optima = (
+        objective.optimum(moves.plain(objective, name), 0.1, 30) for name in dict.fromkeys(["matern52", kernel.name])
     )
-    pairs = zip(drawn.kernels, drawn.components, strict=True)
-    return [(own, replace(p, sigma2=p.sigma2 * left, nugget=p.nugget * left)) for own, p in pairs]
+    gps: list[GP] = [optimum.gp for optimum in optima if optimum]
+    scaled = [
+        (gp.kernel, replace(gp.parameters, sigma2=gp.parameters.sigma2 * left, nugget=gp.parameters.nugget * left))
+        for gp in gps
+    ]
+    return scaled or [(kernel, mle)]  # type: ignore[return-value]

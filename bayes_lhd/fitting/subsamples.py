@@ -7,35 +7,39 @@ import numpy as np
 from .._runtime.checks import warn
 from .._runtime.workers import Workers
 from ..gp.model.runs import Runs
-from ..gp.tuning.repeats import crowded_points, few_at_each
 from ..subsampling.blocks import column_positions
+from ..subsampling.partitions import leave_parts_out
 from ..subsampling.subsamples import TARGET_SIZE, Subsample, bins_for, draw_subsamples
+from .design import Design
 from .options import SubsampleOptions
 from .states.problem import Problem
 
 
 def choose_subsamples(
-    options: SubsampleOptions, problem: Problem, rng: np.random.Generator, workers: Workers
+    options: SubsampleOptions,
+    problem: Problem,
+    design: Design,
+    n_folds: int | None,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> list[Subsample]:
-    runs, inputs = problem.runs, problem.inputs
-    block_on = None
+    """With `n_folds`, and no `n_bins`, the parts that the members leave out partition the runs."""
+    runs, inputs, count, block_on = problem.runs, problem.inputs, options.n_subsamples, None
     if options.block_on is not None:
         asked = column_positions(options.block_on, len(inputs.names), inputs.names)
         block_on = tuple(j for j in asked if j in runs.space.columns)
         if not block_on:
             raise ValueError(f"block_on={options.block_on!r} names only inputs that are constant or copies of others.")
+    if options.n_bins is None and n_folds:
+        groups, blocked = np.arange(len(runs)) if design.is_grid else design.groups, block_on or runs.space.used
+        drawn = leave_parts_out(runs.X, count, tuple(map(int, blocked)), options.sampler, rng, groups, n_folds)
+    else:
+        size = TARGET_SIZE if options.n_bins else max(TARGET_SIZE, 3 * runs.space.n_terms)
+        drawn = draw_subsamples(
+            runs.X, count, options.n_bins, block_on, options.sampler, rng, workers, size, runs.space.used
+        )
     if options.n_bins is None:
-        return automatic_subsamples(runs, options.n_subsamples, block_on, options.sampler, rng, workers)
-    drawn = draw_subsamples(
-        runs.X,
-        options.n_subsamples,
-        options.n_bins,
-        block_on,
-        options.sampler,
-        rng,
-        workers,
-        candidates=runs.space.used,
-    )
+        return [_with_variation(runs, subsample, rng) for subsample in drawn]
     _check_sizes(runs, drawn, options.n_bins)
     return drawn
 
@@ -57,26 +61,6 @@ def _check_sizes(runs: Runs, drawn: list[Subsample], n_bins: int) -> None:
         if too_few:
             raise ValueError(message)
         warn(message)
-
-
-def automatic_subsamples(
-    runs: Runs,
-    count: int,
-    block_on: tuple[int, ...] | None,
-    sampler: str,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> list[Subsample]:
-    size = max(TARGET_SIZE, 3 * runs.space.n_terms)
-    options = None, block_on, sampler, rng, workers, size, runs.space.used
-    drawn = draw_subsamples(runs.X, count, *options)
-    partial_view = len(drawn[0].index) < len(runs) / 2 and crowded_points(runs, drawn[0].index) is not None
-    if partial_view and (points := crowded_points(runs)) is not None:
-        for number in range(count):
-            rows = few_at_each(points, size, rng)
-            own = draw_subsamples(runs.X[rows], 1, *options)[0]
-            drawn[number] = replace(own, index=rows[own.index])
-    return [_with_variation(runs, subsample, rng) for subsample in drawn]
 
 
 def _with_variation(runs: Runs, subsample: Subsample, rng: np.random.Generator) -> Subsample:

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .._runtime.checks import warn
+from ..data.categories import first_quantity
 from ..data.learning import looks_like_ids
 from .cells import is_id_name, may_name_an_id
 from .table import UNNAMED_INDEX, Table, counts_rows
 
 # Beside an id, an input of so few runs may count them by chance.
 _FEW_RUNS = 10
-# Such as "$12", "3.5 kg", "<0.1", "1.2±0.1" and "[1 2]".
-_NEARLY_A_NUMBER = re.compile(r"[\W]{0,2}\d[\d.,]*(?:[eE][-+]?\d+)?(?:\s.*|[^\w\s-].*|[^\W\d_]{1,3}\d?|-)?")
+_NOTE_NAME = re.compile(r"(?i).*(?:note|comment|remark|descr|message|stamp|created|updated|modified).*")
 
 
 def named_id(table: Table) -> str | None:
@@ -40,15 +40,17 @@ def default_inputs(table: Table, taken: Sequence[str], has_an_id: bool) -> list[
 
 
 def _ids_among(table: Table, names: Sequence[str], has_an_id: bool) -> list[str]:
-    """In a table with a row per run. One that only its values show to be an id gets a warning."""
+    """In a table with a row per run."""
     frame = table.frame
     ids = [name for name in names if is_id_name(name) and frame[name].is_unique and not _measures(frame[name])]
     ids += [name for name in names if name not in ids and may_name_an_id(name) and is_labelling(frame[name])]
     by_chance = len(frame) < (_FEW_RUNS if has_an_id or ids else 3)
     counting = [name for name in names if name not in ids and not by_chance and counts_rows(frame[name])]
     if counting and len(counting) + len(ids) < len(names):
-        warn(f"{table.source}: the column(s) {counting} count the rows, and are taken as ids. If not, set inputs.")
-        return ids + counting
+        raise ValueError(
+            f"{table.source}: the column(s) {counting} count the rows, so they may be ids or inputs. "
+            "If one is the id, set run to it. Otherwise set inputs."
+        )
     return ids
 
 
@@ -59,11 +61,9 @@ def _usable_inputs(table: Table, names: Sequence[str]) -> list[str]:
     skipped += [name for name in names if name not in skipped and _is_empty(table, name)]
     for name in skipped:
         _refuse_spoilt_numbers(table, name)
+        _refuse_possible_input(table, name)
     if skipped:
-        warn(
-            f"The column(s) {skipped} hold ids, dates, text with gaps or one label only, and are not used as inputs. "
-            "To choose others, set inputs."
-        )
+        warn(f"The column(s) {skipped} hold ids, notes or one value only, and are not used as inputs.")
     return [name for name in names if name not in skipped]
 
 
@@ -84,12 +84,29 @@ def _refuse_spoilt_numbers(table: Table, name: str) -> None:
     cells = table.frame[name].dropna().iloc[:200]
     if may_name_an_id(name) or name in table.remarks or pd.api.types.infer_dtype(cells) != "string":
         return
-    nearly = [bool(_NEARLY_A_NUMBER.fullmatch(cell)) for cell in cells]
-    if cells.nunique() > 1 and sum(nearly) > 0.8 * len(cells) and not table.frame[name].hasnans:
-        at = nearly.index(True)
+    if cells.nunique() > 1 and not _NOTE_NAME.fullmatch(name) and (at := first_quantity(cells.tolist())) is not None:
         raise ValueError(
             f"{table.where(cells.index[at], name)}: {cells.iloc[at]!r} is not a plain number. "
             "Write the numbers alone, or set inputs to leave the column out."
+        )
+
+
+def _refuse_possible_input(table: Table, name: str) -> None:
+    """Labels that runs share, with gaps; or dates, unless they follow the rows as a log's do."""
+    column = table.frame[name]
+    filled = column.dropna()
+    if _NOTE_NAME.fullmatch(name) or may_name_an_id(name) or filled.empty:
+        return
+    if column.dtype.kind in "Mm":
+        if column.dtype.kind == "m" or not filled.is_monotonic_increasing:
+            raise ValueError(
+                f"{table.where(filled.index[0], name)}: an input cannot be a date or a duration. "
+                "Write it as a number, or set inputs to leave the column out."
+            )
+    elif column.hasnans and filled.nunique() <= len(filled) / 2:
+        raise ValueError(
+            f"{table.where(column.isna().idxmax(), name)}: the label is missing, in a column that may be an input. "
+            "Fill it in, or set inputs, with the column or without it."
         )
 
 

@@ -14,7 +14,7 @@ from .._runtime.types import Array
 from .cells import is_id_name, may_name_an_id
 from .choosing import default_inputs, require_inputs
 from .containers import read_content
-from .gaps import CHOICES, warn_of_failure_codes, without_missing
+from .gaps import CHOICES, refuse_fill_values, without_missing
 from .joining import joined, label_of, own_keys, require_unique
 from .options import ReadOptions
 from .run_files import files_of, from_files
@@ -22,7 +22,7 @@ from .run_tables import from_table
 from .run_variables import from_dataset
 from .runs import RUN, Request, Runs, as_list, at_rows
 from .sources import dataset_of, table_of
-from .table import UNNAMED_INDEX, Table
+from .table import UNNAMED_INDEX, Table, with_units
 from .tables import load_table
 
 
@@ -89,7 +89,7 @@ def read_ensemble(
     X = _inputs(table, ids, request)
     Y = at_rows(found.Y, np.arange(len(index)) if rows is None else rows, index)
     X, Y = _without_gaps(replace(X, frame=X.frame.set_axis(index), row=RUN), Y, missing, found)
-    return Ensemble(X, Y, Y.columns.to_numpy(dtype=float) if found.are_curves else None)
+    return Ensemble(with_units(X, table.units), Y, Y.columns.to_numpy(dtype=float) if found.are_curves else None)
 
 
 def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
@@ -101,7 +101,8 @@ def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
         return from_dataset(data, request, content.source)
     table = table_of(content, request.options, request.value)
     found = from_table(table, request, design)
-    warn_of_failure_codes(table.with_frame(table.frame.drop(columns=found.table.frame.columns, errors="ignore")))
+    outputs = table.frame.drop(columns=found.table.frame.columns, errors="ignore")
+    refuse_fill_values(table.with_frame(outputs), request.options)
     return found
 
 
@@ -114,7 +115,7 @@ def _with_more_inputs(design: Table, results: Runs, rows: Array, request: Reques
         warn(f"{theirs.source}: the column(s) {varying} are not in the design, and are left out unless you set inputs.")
     added = theirs.use([name for name in more if request.claims(name) and request.inputs]).frame
     added = added.reset_index(drop=True).reindex(rows).set_axis(design.frame.index)
-    return design.with_frame(pd.concat([design.frame, added], axis=1))
+    return replace(design, frame=pd.concat([design.frame, added], axis=1), units=theirs.units | design.units)
 
 
 def _labels(table: Table, keys: list[str], request: Request) -> tuple[pd.Index, list[str]]:
@@ -138,7 +139,7 @@ def _inputs(table: Table, ids: list[str], request: Request) -> Table:
         )
     found = table.use(names)
     require_inputs(found, names)
-    warn_of_failure_codes(found)
+    refuse_fill_values(found, request.options)
     return found.with_frame(found.frame.set_axis(request.inputs or names, axis=1))
 
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
-from ..data.oddities import fill_values, is_fill_value
+from ..data.categories import listed
+from ..data.fill_values import fill_values
+from .options import ReadOptions
 from .table import Table
 
 CHOICES = ["error", "drop", "keep"]
@@ -29,29 +31,19 @@ def with_codes_masked(table: Table, codes: Sequence[float]) -> Table:
     return table.with_frame(pd.DataFrame(columns, table.frame.index, copy=False))
 
 
-def failure_codes(values: Array, infinite_too: bool) -> Array | None:
-    """Masks numbers such as −999 that lie far from the rest. None if there are none."""
-    ends = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)], dtype=float)
-    if not (np.isinf(ends) | is_fill_value(ends)).any():
-        return None
-    infinite = np.isinf(values)
-    found = (infinite & infinite_too) | fill_values(np.where(infinite, np.nan, values))
-    return found if found.any() else None
-
-
-def warn_of_code(where: str, code: Any, count: int) -> None:
-    warn(
-        f"{where}: {code:g} looks like the mark of a failed run or a missing value, and {count:,} row(s) have one. "
-        f"It is read as a number. If it is such a mark, set missing_values to '{code:g}'."
+def fill_value_error(where: str, code: Any, others: Sequence[Any]) -> ValueError:
+    more = f", as in {listed(others)}" if len(others) else ""
+    return ValueError(
+        f"{where}: {code:g} looks like the mark of a failed run or a missing value{more}. "
+        f"If it is, set missing_values to '{code:g}'. If it is a real value, set missing_values to ''."
     )
 
 
-def warn_of_failure_codes(table: Table, infinite_too: bool = False) -> None:
-    each = ((name, failure_codes(own, infinite_too)) for name, own in table.numbers.items())
-    if found := {name: own for name, own in each if own is not None}:
-        name = next(iter(found))
-        label, rows = table.frame.index[found[name].argmax()], np.any(list(found.values()), axis=0)
-        warn_of_code(table.where(label, name), table.frame[name][label], int(rows.sum()))
+def refuse_fill_values(table: Table, options: ReadOptions) -> None:
+    for name, values in () if options.allows_fill_values else table.numbers.items():
+        if (found := fill_values(values)) is not None:
+            first, *others = table.frame.index[found].tolist()
+            raise fill_value_error(table.where(first, name), values[found][0], [f"{table.row} {own}" for own in others])
 
 
 def gaps_in(table: Table, text_too: bool, infinite_too: bool) -> dict[str, Array]:

@@ -2,16 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
+from ..data.units import require_same_units
 from .cells import may_name_an_id
 from .choosing import is_labelling, named_id
 from .runs import Request, Runs
 from .table import UNNAMED_INDEX, Table, counts_rows
+
+_SINGLE_PRECISION = 2e-7
+# Round values, such as 0.1 and 10, are chosen so and are not rounded to one digit.
+_LEAST_DIGITS = 2
 
 
 def id_key(label: Any) -> str:
@@ -88,21 +95,36 @@ def joined(design: Table, results: Runs, request: Request) -> tuple[list[str], A
             f"{theirs.source} has {unknown.sum()} run(s) that {design.source} lacks, "
             f"first {label_of(theirs, named, int(unknown.argmax()))}. They are joined on {ours}."
         )
+    require_same_units(design.units.items(), theirs.units, design.source, theirs.source)
     rows = given.get_indexer(wanted)
     for name in (own for own in design.names if theirs.has(own) and own not in ours):
-        _warn_if_they_differ(design, theirs, name, rows)
+        _require_agreement(design, theirs, name, rows)
     return ours, rows
 
 
-def _warn_if_they_differ(design: Table, theirs: Table, name: str, rows: Array) -> None:
+def _require_agreement(design: Table, theirs: Table, name: str, rows: Array) -> None:
+    """Where both have a value."""
     first, second = design.frame[name][rows >= 0], theirs.frame[theirs.find(name)].iloc[rows[rows >= 0]]
     if first.dtype.kind in "iuf" and second.dtype.kind in "iuf":
-        differs = abs(first.to_numpy() - second.to_numpy()) > 1e-3 * first.abs().max()
+        a, b = first.to_numpy(dtype=float), second.to_numpy(dtype=float)
+        size = np.minimum(np.abs(a), np.abs(b))
+        differs = np.abs(a - b) > np.maximum(_rounding(a, size), _rounding(b, size)) + _SINGLE_PRECISION * size
     else:
         differs = first.map(id_key).to_numpy() != second.map(id_key).to_numpy()
-    if differs.any():
+    if (differs := differs & first.notna().to_numpy() & second.notna().to_numpy()).any():
         at = int(differs.argmax())
-        warn(
+        raise ValueError(
             f"{design.where(first.index[at], name)}: it is {first.iloc[at]}, but {theirs.source} has {second.iloc[at]} "
-            "for the same run. The first is used."
+            f"for the same run; {differs.sum():,} run(s) disagree. Mend the wrong one, or delete its column."
         )
+
+
+def _rounding(column: Array, size: Array) -> Array:
+    """Half of the last digit at that size. A column is written to so many decimals, or so many significant digits."""
+    written = [Decimal(repr(own)).normalize().as_tuple() for own in column[np.isfinite(column)].tolist()]
+    last, digits = (
+        min((int(own.exponent) for own in written), default=0),
+        max((len(own.digits) for own in written), default=0),
+    )
+    with np.errstate(divide="ignore"):
+        return 0.5 * 10.0 ** np.maximum(min(last, 0), np.floor(np.log10(size)) + 1 - max(digits, _LEAST_DIGITS))

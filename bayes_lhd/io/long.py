@@ -45,6 +45,7 @@ def from_columns(table: Table, time: str, ids: dict[str, str], request: Request)
         time.replace(UNNAMED_INDEX, "time"),
         next(iter(request.value), None),
         table.source,
+        map(table.units.get, names),
     )
     return Runs(of_frame(pd.DataFrame({RUN: [ids[name] for name in names]}), table.source), Y, [RUN], are_curves=True)
 
@@ -75,7 +76,7 @@ def from_long(table: Table, time: str, request: Request) -> Runs:
     for name in values:
         grid = np.full((runs.max() + 1, len(distinct)), np.nan)
         grid[runs, steps] = used.frame[name].to_numpy(dtype=float)
-        each[name] = curves(grid, distinct, time, name, table.source)
+        each[name] = curves(grid, distinct, time, name, table.source, [table.units.get(name)])
     steady = [name for name in dict.fromkeys([*others, *keys]) if name not in (*changing, *values)]
     first = frame[steady].groupby(runs).first().set_axis(frame.index[np.unique(runs, return_index=True)[1]])
     return Runs(table.with_frame(first), side_by_side(each), keys, are_curves=len(each) == 1)

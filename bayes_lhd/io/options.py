@@ -43,6 +43,11 @@ class ReadOptions:
         texts = (number_text(word) for word in sorted(self.missing_words))
         return [float(text.replace(",", ".")) for text in texts if text and text.count(",") + text.count(".") < 2]
 
+    @property
+    def allows_fill_values(self) -> bool:
+        """The user has said that nothing marks a missing value."""
+        return self.missing_values is not None and not any(self.missing_words)
+
     def is_gap(self, cell: str) -> bool:
         return is_missing(cell) or cell.casefold() in self.missing_words
 

@@ -14,9 +14,10 @@ import xarray as xr
 
 from .._runtime.checks import warn
 from ..data.times import as_times
+from ..data.units import differ
 from .cells import may_name_an_id
 from .containers import read_content
-from .gaps import warn_of_failure_codes
+from .gaps import refuse_fill_values
 from .joining import id_key
 from .limits import require_room_for_values
 from .long import times_in
@@ -80,7 +81,7 @@ def _of_a_table(table: Table, request: Request) -> xr.Dataset:
     if len(times) != 1:
         raise ValueError(f"{table.source}: which of the columns {times or table.names[:30]} is the time? Set time.")
     values, steps = table.use([name for name in names if name != times[0]]), times_in(table, times[0])
-    warn_of_failure_codes(values)
+    refuse_fill_values(values, request.options)
     if len(np.unique(steps)) < len(steps):
         row = int(table.frame[times[0]].duplicated().argmax())
         raise ValueError(f"{table.where(table.frame.index[row], times[0])}: the time {steps[row]:g} comes twice.")
@@ -101,7 +102,7 @@ def _require_alike(own: xr.Dataset, first: xr.Dataset, file: str, first_file: st
             f"but {first_file} has {list(first)} on {dict(first.sizes)}."
         )
     ours, theirs = units_of(first), units_of(own)
-    for name in (name for name in ours.keys() & theirs.keys() if ours[name] != theirs[name]):
+    for name in (name for name in ours.keys() & theirs.keys() if differ(ours[name], theirs[name])):
         raise ValueError(f"{file} has {name!r} in {theirs[name]!r}, but {first_file} in {ours[name]!r}. Use one unit.")
     if moved := [dim for dim in first.dims if dim not in times and not own[dim].equals(first[dim])]:
         raise ValueError(f"{file} has other coordinates along {moved} than {first_file}. Put the runs on one grid.")

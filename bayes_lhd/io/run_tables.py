@@ -11,15 +11,17 @@ from .joining import id_key
 from .long import from_columns, from_long
 from .names import names_time
 from .runs import Request, Runs, SeveralOutputs, side_by_side
-from .table import UNNAMED_INDEX, Table
+from .table import UNNAMED_INDEX, Table, with_units
 from .wide import from_wide, named_by, series_in
 
 _RUN_WORD = re.compile(r"^(?:run|member|sim|case|sample|[rX])[ _.-]?(?=\d+$)", re.I)
 
 
 def from_table(table: Table, request: Request, design: Table | None) -> Runs:
-    variables, later = _by_variable(table, request)
+    variables, units, later = _by_variable(table, request)
     each = {name: _by_layout(own, later, design) for name, own in variables.items()}
+    for name in (own for own in units if each[own].are_curves):
+        each[name].Y.attrs["units"] = units[name]
     name, first = next(iter(each.items()))
     if len(each) == 1:
         first.Y.attrs |= {"name": name} if name and first.are_curves else {}
@@ -86,13 +88,16 @@ def _named_values(table: Table, request: Request) -> Runs:
     names = [table.find(name) for name in request.value]
     values = table.use(names)
     values.require_numbers(names)
-    return Runs(table.with_frame(table.frame.drop(columns=names)), values.frame.astype(float))
+    return Runs(table.with_frame(table.frame.drop(columns=names)), with_units(values.frame.astype(float), table.units))
 
 
-def _by_variable(table: Table, request: Request) -> tuple[dict[str, Table], Request]:
-    """As in the IAMC's format, a column may say which variable each row holds. Also, what is left to ask of each."""
+def _by_variable(table: Table, request: Request) -> tuple[dict[str, Table], dict[str, str], Request]:
+    """As in the IAMC's format, a column may say which variable each row holds.
+
+    Also their units, and what is left to ask of each.
+    """
     if not table.has("variable") or request.claims("variable") or table.find("variable") not in table.of_kind("O"):
-        return {"": table}, request
+        return {"": table}, {}, request
     name, asked = table.find("variable"), [own.casefold() for own in request.value]
     labels = table.frame[name].dropna().unique().tolist()
     chosen = [label for label in labels if str(label).casefold() in asked]
@@ -101,9 +106,11 @@ def _by_variable(table: Table, request: Request) -> tuple[dict[str, Table], Requ
             f"{table.source} holds the variables {labels[:30]}. Set value to one or more of them.", labels
         )
     units, found = [own for own in table.names if own.casefold() in ("unit", "units")], {}
+    stated: dict[str, str] = {}
     for label in chosen or labels:
         rows = table.frame[table.frame[name] == label]
         for own in (own for own in units if rows[own].nunique() > 1):
             raise ValueError(f"{table.source}: {label!r} comes in the units {rows[own].unique().tolist()}. Use one.")
         found[str(label)] = table.with_frame(rows.drop(columns=[name, *units]))
-    return found or {"": table}, replace(request, value=[]) if chosen else request
+        stated |= {str(label): str(unit) for own in units for unit in rows[own].dropna().unique()}
+    return found or {"": table}, stated, replace(request, value=[]) if chosen else request

@@ -7,14 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from .._runtime.checks import warn
+from ..data.fill_values import fill_values
 from ..data.times import as_times
 from .cells import is_id_name, may_name_an_id
 from .frames import of_frame
-from .gaps import failure_codes, warn_of_code
+from .gaps import fill_value_error
 from .names import names_inputs, names_time
 from .runs import RUN, Request, Runs, SeveralOutputs, curves
-from .sources import squeezed
-from .table import find_name
+from .sources import squeezed, units_of
+from .table import find_name, with_units
 
 # Beside a curve, a matrix with up to so many columns holds inputs, whatever its name.
 _MOST_INPUTS = 200
@@ -70,10 +71,10 @@ def from_dataset(data: xr.Dataset, request: Request, source: str) -> Runs:
             unused.append(name)
     if unused and not request.value:
         warn(f"{source}: the variable(s) {unused} are neither inputs nor the output, and are left out.")
-    table = of_frame(pd.DataFrame(columns, pd.RangeIndex(data.sizes[run])), source)
+    table = of_frame(pd.DataFrame(columns, pd.RangeIndex(data.sizes[run])), source, units_of(data))
     keys = [table.find(name) for name in request.run if table.has(name)] or [str(run)] * (run in columns)
     for name in names:
-        _check(along[name], source)
+        _check(along[name], request, source)
     return Runs(table, _outputs([along[name] for name in names], is_curve, source), keys, is_curve)
 
 
@@ -94,15 +95,14 @@ def _the_output(along: dict[str, xr.DataArray], times: list[Any], source: str) -
     return found
 
 
-def _check(variable: xr.DataArray, source: str) -> None:
+def _check(variable: xr.DataArray, request: Request, source: str) -> None:
     where = f"{source}, variable {variable.name!r}"
     if variable.dtype.kind not in "biuf":
         raise ValueError(f"{where}: it does not hold numbers.")
-    if (found := failure_codes(values := variable.values.reshape(len(variable), -1), False)) is not None:
-        rows = found.any(axis=1)
-        warn_of_code(
-            f"{where}, run {variable[variable.dims[0]].values[rows.argmax()]}", values[found][0], int(rows.sum())
-        )
+    values = variable.values.reshape(len(variable), -1)
+    if not request.options.allows_fill_values and (found := fill_values(values)) is not None:
+        first, *others = (f"run {own}" for own in variable[variable.dims[0]].values[found.any(axis=1)])
+        raise fill_value_error(f"{where}, {first}", values[found][0], others)
 
 
 def _outputs(variables: list[xr.DataArray], is_curve: bool, source: str) -> Any:
@@ -110,9 +110,12 @@ def _outputs(variables: list[xr.DataArray], is_curve: bool, source: str) -> Any:
     if is_curve:
         if (time := first.dims[1]) not in first.coords:
             raise ValueError(f"{source}: the dimension {time!r} has no coordinate that gives the times. Set time.")
-        return curves(first.values, as_times(first[time].values), str(time), str(first.name), source)
+        return curves(
+            first.values, as_times(first[time].values), str(time), str(first.name), source, [first.attrs.get("units")]
+        )
     if all(own.ndim == 1 for own in variables):
-        return pd.DataFrame({own.name: own.values.astype(float) for own in variables})
+        units = {str(own.name): own.attrs["units"] for own in variables if "units" in own.attrs}
+        return with_units(pd.DataFrame({own.name: own.values.astype(float) for own in variables}), units)
     data = xr.Dataset({own.name: own.astype(float, copy=False) for own in variables})
     data = data.drop_vars([name for name, own in data.coords.items() if run in own.dims]).rename({run: RUN})
     dated = [name for name, own in data.indexes.items() if hasattr(own[0], "calendar")]

@@ -1,6 +1,6 @@
 """What the readers of each layout of an ensemble share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..data.units import differ
 from .compact_dates import as_years_if_dates
 from .options import ReadOptions
 from .table import Table
@@ -56,13 +57,19 @@ def as_list(names: Any) -> list[str]:
     return [] if names is None else [names] if isinstance(names, str) else list(names)
 
 
-def curves(values: Any, times: Any, time_name: str, name: str | None, source: str) -> pd.DataFrame:
+def curves(
+    values: Any, times: Any, time_name: str, name: str | None, source: str, units: Iterable[str | None] = ()
+) -> pd.DataFrame:
+    """`units` are those of the columns that the values came from."""
+    stated = list(dict.fromkeys(filter(None, units)))
+    if other := next((own for own in stated if differ(stated[0], own)), None):
+        raise ValueError(f"{source}: the output is in {stated[0]!r} and in {other!r}. Use one unit.")
     times = as_years_if_dates(np.asarray(times, float), source)
     found = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(times, name=time_name))
     if found.columns.has_duplicates:
         raise ValueError(f"{source} has the time {found.columns[found.columns.duplicated()][0]:g} twice.")
     found = found.sort_index(axis=1)
-    found.attrs = {"name": name} if name else {}
+    found.attrs = ({"name": name} if name else {}) | ({"units": stated[0]} if stated else {})
     return found
 
 
@@ -70,7 +77,13 @@ def side_by_side(each: dict[str, pd.DataFrame]) -> Any:
     """One output's curves as they are, and several as a Dataset."""
     if len(each) == 1:
         return next(iter(each.values()))
-    return xr.Dataset({name: xr.DataArray(own.rename_axis(RUN)) for name, own in _on_common_times(each).items()})
+    return xr.Dataset(
+        {name: xr.DataArray(own.rename_axis(RUN), attrs=_units(own)) for name, own in _on_common_times(each).items()}
+    )
+
+
+def _units(curves: pd.DataFrame) -> dict[str, str]:
+    return {"units": curves.attrs["units"]} if "units" in curves.attrs else {}
 
 
 def _on_common_times(each: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

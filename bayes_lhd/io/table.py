@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
+from ..data.units import units_among
 from .limits import require_columns
 
 # Stands for the name of an unnamed first column, as pandas and R write one.
@@ -140,6 +141,13 @@ def find_name(names: Iterable[Any], wanted: str, source: str, what: str = "colum
             f"It has {listed[:_LISTED]}{' and more' * (len(listed) > _LISTED)}."
         )
     return matches[0]
+
+
+def with_units(frame: pd.DataFrame, units: dict[str, str]) -> pd.DataFrame:
+    """With those of its own columns in `attrs`."""
+    stated = units_among(frame.columns, units)
+    frame.attrs |= {"units": stated} if stated else {}
+    return frame
 
 
 def counts_rows(values: Any) -> bool:

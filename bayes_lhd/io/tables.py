@@ -8,7 +8,7 @@ import pandas as pd
 from .._runtime.checks import require_choice
 from .._runtime.files import PathLike
 from .containers import read_content
-from .gaps import CHOICES, warn_of_failure_codes, without_missing
+from .gaps import CHOICES, refuse_fill_values, without_missing
 from .options import ReadOptions
 from .sources import table_of
 from .table import UNNAMED_INDEX, Table, counts_rows
@@ -41,7 +41,8 @@ def read_table(
     missing : {"error", "drop", "keep"}
         What to do about rows with missing values. "drop" also drops infinite ones, and warns of how many.
     missing_values : list of numbers or words, optional
-        What else marks a missing value or a failed run, such as -999.
+        What else marks a missing value or a failed run, such as -999. Without it, the usual such codes are an
+        error. An empty list reads them as numbers.
     sheet : name or position of an Excel sheet, or the name of a file in a zip
     group : path of a netCDF group
     header : int, optional
@@ -61,7 +62,7 @@ def read_table(
     whole = load_table(path, options.checked(), asked or ())
     names = whole.names if asked is None else [whole.find(name) for name in asked]
     table = without_missing(whole.use(list(dict.fromkeys(names))), missing)
-    warn_of_failure_codes(table, infinite_too=True)
+    refuse_fill_values(table, options)
     frame, labels = table.frame if asked is None else table.frame[names], whole.frame.get(UNNAMED_INDEX)
     named = labels is not None and not counts_rows(labels)
     frame.index = pd.Index(labels[frame.index]).rename(None) if named else pd.RangeIndex(len(frame))

@@ -125,11 +125,13 @@ def from_wide(table: Table, found: list[Series], request: Request) -> Runs:
     for own, name in zip(chosen, request.value or [""], strict=True):
         values = table.use(list(own.times))
         values.require_numbers(values.names)
-        each[name] = curves(values.frame, list(own.times.values()), "time", name, table.source)
+        each[name] = curves(
+            values.frame, list(own.times.values()), "time", name, table.source, map(table.units.get, own.times)
+        )
     outputs = {name for own in (*chosen, *others) for name in own.times}
     stems = "|".join(re.escape(own.name) for own in chosen if own.name)
     alike = [name for name in table.names if stems and name not in outputs and re.match(rf"(?:{stems})[\W_]*\d", name)]
     if alike and not request.inputs:
-        warn(f"{table.source}: the column(s) {alike} are named like the output's, but are taken as inputs.")
+        raise ValueError(f"{table.source}: the column(s) {alike} may be inputs, or more of the output. Set inputs.")
     rest = table.with_frame(table.frame[[name for name in table.frame.columns if name not in outputs]])
     return Runs(rest, side_by_side(each), are_curves=len(each) == 1)

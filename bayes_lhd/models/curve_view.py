@@ -1,4 +1,4 @@
-"""The spline emulator as an `Emulator`. Predictions go through its own methods, which a subclass may change."""
+"""The spline emulator as an `Emulator`. Its times are sorted. Predictions go through the model's own methods."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
-from ..data.labels import as_table
+from ..data.fill_values import check_outputs
+from ..data.labels import as_table, row_labels
 from ..data.observations import located_in_time
 from ..data.series import Series, window_means
 from ..factored import Factored
 from ..fitting.own_warps import input_warps
-from ..fitting.shape_report import warp_curves
 from ..fitting.states.curves import FittedSpline
+from ..fitting.structure_report import warp_curves
 from ..holdout import Holdout
 from ..outputs.expansion import Expansion
 from ..predictive import Predictive
@@ -61,15 +61,14 @@ class CurveView(View[FittedSpline]):
         return [WarpCurve(state.inputs.names[j], X[:, j], warped, False) for j, warped in pairs]
 
     def places(self, t: Any) -> Array:
-        return self.state.times(t)
+        return self.state.series.t if t is None else self.state.times(t)
 
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
-        if t is None and isinstance(y, np.ndarray | list) and (np.diff(self.state.series.order) < 0).any():
-            warn("The model was fitted on unsorted times, but these curves are read as sorted by time. Pass t.")
-        return observed_curves(self.state, X, y, t, self.state.raw_t)
+        self.inputs.check_output_units(y)
+        return _observed_curves(self.state, X, y, t)
 
     def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
-        return located_in_time(y, t, self.state.series.t)
+        return located_in_time(y, t, self.state.times(None))
 
     def check(self, points: Array) -> None:
         self.prepared(self.inputs.as_given(points))
@@ -79,13 +78,13 @@ class CurveView(View[FittedSpline]):
         return replace(found, scores=partial(_scores, self.state, found.scores), warps=input_warps(self.state.gps))
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
-        return self.model.predict(self.inputs.as_given(X), t, return_std=return_std)
+        return self.model.predict(self.inputs.as_given(X), self.places(t), return_std=return_std)
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
-        return self.model.predictive(self.inputs.as_given(X), t, noise=noise)
+        return self.model.predictive(self.inputs.as_given(X), self.places(t), noise=noise)
 
     def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
-        return self.model.sample(self.inputs.as_given(X), count, rng, noise=noise, t=t)
+        return self.model.sample(self.inputs.as_given(X), count, rng, noise=noise, t=self.places(t))
 
     def separate_draws(self, points: Array, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
         prepared = self.prepared(self.inputs.as_given(points))
@@ -127,13 +126,14 @@ def _scores(
     return scores(state.informative(X), probe)
 
 
-def observed_curves(state: FittedSpline, X: Any, Y: Any, t: Any, unlabelled_t: Array) -> Array:
+def _observed_curves(state: FittedSpline, X: Any, Y: Any, t: Any) -> Array:
     """Test curves at the fitted times. They may come at the times before the window means, or after.
 
-    `unlabelled_t` is taken for the times before them where neither Y nor t has any.
+    Bare ones are in the order that `fit` had.
     """
-    default = unlabelled_t if len(state.raw_t) in np.shape(Y)[1:] else state.series.t
+    default = state.raw_t[np.argsort(state.series.order)] if len(state.raw_t) in np.shape(Y)[1:] else state.times(None)
     series = Series.check(X, Y, t, len(as_table(X)), default)
+    check_outputs(series.Y, row_labels(X, len(series.Y)), "Y")
     for times, window in ((state.raw_t, state.window), (state.series.t, 1)):
         if series.t.shape == times.shape and np.abs(series.t - times).max() <= 1e-9 * np.ptp(times):
             return window_means(series.Y, window)

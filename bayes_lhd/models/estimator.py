@@ -17,6 +17,7 @@ from .._runtime.workers import Workers
 from ..data.inputs import Inputs
 from ..fitting.curve_options import CurveOptions
 from ..fitting.options import ModelOptions, SubsampleOptions
+from ..gp.settings import Settings
 from ..protocol import Emulator
 from ..storage.model_files import DataFiles, SavedModel, write_model
 from ..storage.pickling import unpickled
@@ -50,6 +51,7 @@ class Estimator(BaseEstimator):
     progressbar: bool
     # The name in a saved file, which a user's subclass inherits.
     _saved_as: str
+    _settings = Settings()
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)

@@ -1,14 +1,16 @@
 """The exact GP, and its regular bootstrap."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 from .._runtime.checks import require_count
 from .._runtime.types import Array, Seed
 from ..fitting.exact import fit_exact
 from ..fitting.options import ModelOptions
-from ..fitting.own_warps import freedom_of
 from ..fitting.states.gp import Fitted
+from ..gp.predict.dense import DenseConditioner
+from ..gp.predict.posterior import Posterior
 from .members import Member
 from .regressor import GPRegressor
 
@@ -16,7 +18,7 @@ from .regressor import GPRegressor
 class ExactGP(GPRegressor):
     """One GP fitted to all the runs, with plug-in intervals. It costs n³ in time and n² in memory.
 
-    It takes the model options of `LHDGP`, and offers the same methods. It is the textbook GP, so it learns a shape
+    It takes the model options of `LHDGP`, and offers the same methods. It is the textbook GP, so it learns a structure
     only if `warp_inputs` or `warp_output` is set to "auto".
 
     Parameters
@@ -75,12 +77,17 @@ class ExactGP(GPRegressor):
             raise ValueError("n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty.")
         workers = self._checked_workers()
         problem, options = self._pose(X, y, noise), self._options(ModelOptions)
-        freedom = freedom_of(options, problem, True) if "auto" in (self.warp_inputs, self.warp_output) else None
-        self._adopt(fit_exact(problem, self.n_bootstrap, freedom, self.random_state, workers))
+        self._adopt(fit_exact(problem, options, self.n_bootstrap, self.random_state, workers))
         return self
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
         learned = super()._learned_attributes(state)
         assert state.whole is not None
+        conditioner = DenseConditioner(state.problem.runs, state.problem.correlation, [state.whole.estimate.parameters])
+        whole = replace(state, members=[state.whole], posterior=Posterior(conditioner))
         only_member = state.members[0] is state.whole
-        return learned | {"member_": learned["members_"][0] if only_member else Member(state.problem, state.whole)}
+        return learned | {
+            "member_": learned["members_"][0]
+            if only_member
+            else Member(state.problem, state.whole, whole, 0, self._workers)
+        }

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from .._runtime.checks import require_count
 from .._runtime.types import Array
 from ..bayes.groups import Variables, assembled, dataset, plain_labels
-from ..fitting.estimates import RUNAWAY, Estimates
+from ..fitting.estimates import RUNAWAY, Estimates, unidentified_terms
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
@@ -19,6 +19,7 @@ from ..gp.estimate.sampling import Chains
 from ..outputs.separate import Separate
 from ..protocol import Emulator
 from . import factor_report
+from .parameter_draws import parameter_draws
 from .predicted_groups import predicted_groups
 
 _BOOTSTRAP = (
@@ -29,39 +30,22 @@ _NUTS = "NUTS draws. Chains of different members have different posteriors, so j
 
 
 def _parameters(fitted: Fitted, errors: StandardErrors | None = None) -> tuple[Variables, dict[str, Any], list[Chains]]:
-    """Each parameter with its draws first. Ignored inputs and their terms are left out."""
+    """Each parameter with its draws first. Ignored inputs are left out, and so are terms with no estimate."""
     space, names = fitted.problem.runs.space, fitted.problem.inputs.names
     estimates = Estimates.of_state(fitted, drawn=True)
-    found = _rescaled(estimates, errors) if errors else estimates.values
+    found = parameter_draws(fitted, estimates, errors) if errors else estimates.values
     variables: Variables = {
         "lengthscale": (("input",), found["lengthscale"][:, space.used]),
         "sigma2": ((), found["sigma2"]),
     }
     coords: dict[str, Any] = {"input": [names[j] for j in space.used]}
     if space.n_terms:
-        variables = {"beta": (("term",), found["beta"][:, space.term_positions])} | variables
-        coords["term"] = [space.term_names(names)[at] for at in space.term_positions]
+        terms = space.term_positions[~unidentified_terms(fitted)[space.term_positions]]
+        variables = {"beta": (("term",), found["beta"][:, terms])} | variables
+        coords["term"] = [space.term_names(names)[at] for at in terms]
     if fitted.problem.spec.nugget is None:
         variables["nugget"] = ((), found["nugget"])
     return variables, coords, [fit.chains for fit in fitted.kept if fit.chains]
-
-
-def _rescaled(estimates: Estimates, errors: StandardErrors) -> dict[str, Array]:
-    """The members, moved apart until they differ by the standard errors; positive ones by their logarithms."""
-    found, beta = dict(estimates.values), estimates.values["beta"]
-    if len(beta) == 1:
-        return {name: estimates.mean(name)[None] for name in found}
-    offsets = beta - beta.mean(axis=0)
-    evenly = norm.ppf((np.arange(len(beta))[:, None] + 0.5) / len(beta))  # where the members all agree
-    offsets = np.where(np.ptp(beta, axis=0) > 0, offsets, evenly)
-    found["beta"] = estimates.mean("beta") + offsets / offsets.std(axis=0, ddof=1) * np.nan_to_num(errors.beta)
-    for name in ("lengthscale", "sigma2", "nugget") if np.isfinite(errors.inflation) else ():
-        with np.errstate(invalid="ignore", divide="ignore"):  # an ignored input's, or a nugget of 0
-            ratio = np.clip(np.nan_to_num(found[name] / estimates.average(name), nan=1), 1 / RUNAWAY, RUNAWAY)
-        found[name] = estimates.mean(name) * ratio**errors.inflation
-    if errors.nuggets is not None:
-        found["nugget"] = np.quantile(errors.nuggets, (np.arange(len(beta)) + 0.5) / len(beta))
-    return found
 
 
 def _assemble(posterior: xr.Dataset, diverging: Array | None, predictions: dict[str, xr.Dataset]) -> Any:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..fitting.estimates import Estimates
-from ..fitting.shape_report import shape_in_words
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
 from ..fitting.states.outputs import FittedOutputs
+from ..fitting.structure_report import structure_in_words
 from ..outputs.expansion import Expansion
 from ..outputs.separate import Separate
 from .gp_summary import category_facts
@@ -64,7 +64,7 @@ def summarise_outputs(state: FittedOutputs) -> Summary:
         shares = {"share": (sizes / total).mean(axis=1) if fields.are_named_values else sizes.sum(axis=1) / total.sum()}
     rows = [estimates_row(gp, each) for gp, each in zip(state.gps, reported(state), strict=True)]
     first = pd.DataFrame({"kernel": [gp.kernel_name for gp in state.gps]} | shares, index)
-    words = ["; ".join(shape_in_words(gp)) for gp in state.gps]
+    words = ["; ".join(structure_in_words(gp)) for gp in state.gps]
     return Summary.of(pd.concat([first, pd.DataFrame(rows, index)], axis=1).assign(shape=words), facts)
 
 
@@ -81,7 +81,7 @@ def pymc_model(
     fits = [gp.members[0] for gp in state.gps]
     with FittedModel(model=None) as model:
         parts = [
-            gp.problem.pymc_model(fit.subsample.index, fit.estimate.parameters.jitter, f"factor{k}", proper)
+            gp.problem.pymc_model(fit.subsample.index, fit.estimate.parameters.jitter, f"factor{k}", proper, fit.kernel)
             for k, (gp, fit) in enumerate(zip(state.gps, fits, strict=True))
         ]
     point: dict[str, Array] = {}

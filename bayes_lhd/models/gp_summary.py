@@ -8,9 +8,10 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..data.inputs import Inputs
-from ..fitting.estimates import Estimates, selection_frequency
+from ..fitting.estimates import Estimates, selection_frequency, unidentified_terms
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.gp import Fitted
+from .parameter_draws import parameter_draws
 from .summary import Summary
 
 
@@ -25,21 +26,25 @@ def summarise_gp(
     values = pd.DataFrame(np.column_stack([found.own(name) for name in found.values]), columns=labels)
     if len(values) > 1:
         with np.errstate(invalid="ignore"):  # an ignored input's length scale is infinite
-            counted = values.where(np.column_stack(list(found.counted.values())))
-            unit = 2.0 ** np.frexp(counted.abs().max().to_numpy())[1]  # a variance's square can overflow
-            table["sd"] = table["spread"] = (counted / unit).std() * unit
+            table["sd"] = table["spread"] = _sds(values.where(np.column_stack(list(found.counted.values()))))
             table = table.assign(median=values.median(), min=values.min(), max=values.max())
     if errors:
-        table["sd"] = errors.inflation * table.get("spread", np.nan)
+        draws = pd.DataFrame(np.column_stack(list(parameter_draws(state, found, errors).values())), columns=labels)
+        table["sd"] = _sds(draws) if np.isfinite(errors.inflation) else np.nan
         table.loc[labels[: len(terms)], "sd"] = errors.beta
-        if errors.nuggets is not None:
-            table.loc["nugget", "sd"] = np.hypot.reduce(errors.nuggets - found.mean("nugget")) / np.sqrt(
-                len(errors.nuggets)
-            )
+        if errors.nugget is not None:
+            table.loc["nugget", "sd"] = errors.nugget
+    table.iloc[np.flatnonzero(unidentified_terms(state))] = np.nan
     if problem.penalty:
         table["frequency"] = pd.Series(selection_frequency(state)[1:], labels[1 : len(terms)])
         table["selected"] = pd.Series(state.in_user_terms(state.selected)[1:], labels[1 : len(terms)])
     return Summary.of(table, {"model": model} | _facts(state, inert, words))
+
+
+def _sds(values: pd.DataFrame) -> pd.Series:
+    unit = 2.0 ** np.frexp(values.abs().max().to_numpy())[1]  # a variance's square can overflow
+    with np.errstate(invalid="ignore"):
+        return (values / unit).std() * unit
 
 
 def category_facts(inputs: Inputs) -> dict[str, str]:
@@ -61,15 +66,16 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
         "runs": f"{len(problem.runs):,} of {space.n_inputs} input(s)",
         **category_facts(problem.inputs),
         "subsamples": f"{len(sizes)}, each of {span} runs",
+        **({"plan": "; ".join(state.plan)} if state.plan else {}),
         "kernel": state.kernel_name if isinstance(state.kernel_name, str) else "the user's",
         "trend": space.trend if isinstance(space.trend, str) else "the user's",
         "n_neighbors": posterior.conditioner.n_neighbors,
-        "variance": "calibrated" if posterior.rules else "model",
+        "variance": "model",
         "not converged": sum(not fit.estimate.converged for fit in state.members),
         **dict(zip(("inert in trend", "inert in kernel", "inert inputs"), idle, strict=True)),
     }
     if state.estimate is not None:
-        facts["mean"] = "the estimates that predict; spread, median, min and max are the members'"
+        facts["mean"] = "the estimates that predict; spread, median, min and max are those of the members' MLEs"
     if words:
         facts["shape"] = "; ".join(words)
     if len(kernels := Counter(own.name for own in getattr(posterior.conditioner, "kernels", []))) > 1:
@@ -87,8 +93,8 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
         facts["repeated runs merged"] = problem.n_merged
     if state.left_out:
         facts["members left out"] = len(state.left_out)
-    if posterior.gp_weight < 1:
-        facts["weight on the GP"] = f"{posterior.gp_weight:.2f}; the rest is on least squares, which predicts as well"
+    for transform in posterior.calibration:
+        facts |= transform.facts
     if problem.penalty:
         facts["penalty"] = (
             f"{problem.penalty.name}, median λ {np.median([fit.estimate.alpha or 0 for fit in state.members]):.3g}"

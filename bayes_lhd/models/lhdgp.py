@@ -6,24 +6,23 @@ from typing import Any, Self
 from .._runtime.checks import generator
 from .._runtime.types import Array, Seed
 from ..fitting.options import ModelOptions, SubsampleOptions
-from ..fitting.own_warps import freedom_of
-from ..fitting.subsampled import fit_subsampled
+from ..fitting.pipeline import fit_mixture
 from .regressor import GPRegressor
 
 
 class LHDGP(GPRegressor):
     """A Gaussian-process emulator fitted on Latin hypercube block subsamples, pooled into a mixture.
 
-    Each subsample gives one member: a maximum-likelihood estimate of y = F(x)·β + GP(σ², ℓ) + noise. By
-    default, predictions condition on all the data, or beyond 2,000 runs on the nearest. Where runs are few, they
-    average over the parameters' posterior. Held-out runs set the width of the intervals.
+    Each subsample gives one member: a fit of y = F(x)·β + GP(σ², ℓ) + noise. Up to 540 runs, each member chooses
+    its own kernel structure, and is then given all the runs; beyond, they spread around one shared centre. The
+    prediction is their equal-weight pool, and held-out runs set the width of its intervals.
 
     Parameters
     ----------
     kernel : str or function, default "auto"
         "exponential" (exp(−Σ|h|/ℓ)), "matern12", "matern32", "matern52", "matern72", "gaussian", or a
-        function from length scales to a `pm.gp.cov` object. "auto" also learns the simulator's shape: how nearly
-        additive it is, and any combinations of inputs that it follows. `summary` says what was found.
+        function from length scales to a `pm.gp.cov` object. "auto" also learns a structure: how nearly
+        additive the output is, and any combinations of inputs that it follows. `summary` says what was found.
     ard : bool, default True
         One length scale per input, or a single one in the inputs' own units.
     trend : "linear", "constant", "zero", "quadratic" or a function of X
@@ -70,8 +69,7 @@ class LHDGP(GPRegressor):
     ----------
     members_ : list of Member
     beta_, lengthscale_, sigma2_, nugget_
-        The averages of the mixture's members, in the user's units. `beta_` has the intercept first, and each term
-        comes from the members that identify it. The others leave out estimates over 10 times from the median.
+        The estimates that predict, in the user's units. `beta_` has the intercept first.
     selected_ : array of bool
         The trend terms after the intercept that the pooled fit keeps.
     kernel_, n_neighbors_
@@ -135,6 +133,6 @@ class LHDGP(GPRegressor):
         """
         options, workers = self._options(SubsampleOptions), self._checked_workers()
         problem = self._pose(X, y, noise, shrinks_slopes=options.automatic_neighbours)
-        freedom = freedom_of(self._options(ModelOptions), problem, options.may_use_far_runs(len(problem.runs)))
-        self._adopt(fit_subsampled(problem, options, freedom, generator(self.random_state), workers))
+        model, rng = self._options(ModelOptions), generator(self.random_state)
+        self._adopt(fit_mixture(problem, model, options, self._settings, rng, workers))
         return self

@@ -10,10 +10,15 @@ import numpy as np
 
 from .._runtime.caching import Cached
 from .._runtime.types import Array
-from ..fitting.states.gp import MemberFit
+from .._runtime.workers import SERIAL, Workers
+from ..data.labels import row_labels
+from ..fitting.states.gp import Fitted, MemberFit
 from ..fitting.states.problem import Problem
 from ..gp.model.parameters import Parameters
+from ..normals import Normals
+from ..predictive import Predictive, predictive_of
 from ..storage.pickling import unpickled
+from .predicting import checked_points, mixture_at
 
 
 def checked_priors(priors: Any) -> Mapping[str, Any]:
@@ -32,6 +37,10 @@ class Member(Cached):
 
     _problem: Problem
     _fit: MemberFit
+    # The fit that it is part of, and its place there. A member that an earlier release pickled alone has none.
+    _state: Fitted | None = None
+    _number: int = 0
+    _workers: Workers = SERIAL
 
     beta = _parameter("beta", "The trend's coefficients, intercept first.")
     lengthscale = _parameter("lengthscale", "One per input, as PyMC's `ls`. Infinite for an ignored input.")
@@ -85,8 +94,44 @@ class Member(Cached):
     def divergences(self) -> int | None:
         return int(np.sum(self._fit.chains.diverging)) if self._fit.chains else None
 
+    def predictive(self, X: Any, noise: bool = True) -> Predictive:
+        """This member's predictive distribution. The model's own is the equal-weight pool of its members'.
+
+        By default it has this member's structure and MAP estimate, is given all the runs, and is calibrated together
+        with the other members.
+
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs)
+        noise : bool, default True
+            Whether to add the nugget, as for a new run, or to describe the underlying function.
+
+        Returns
+        -------
+        Predictive
+            Of shape (n_points,), in the user's units.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, y = bl.datasets.piston.sample(40, random_state=0)
+        >>> gp = bl.LHDGP(random_state=0).fit(X, y)
+        >>> gp.members_[0].predictive(X[:3]).mean().shape
+        (3,)
+        """
+        if (state := self._state) is None or not state.members_predict:
+            raise ValueError(
+                "This model was saved by an earlier release, whose mixture is not made of its members, so they have no "
+                "predictive of their own. Use the model's predictive, or fit it again."
+            )
+        points = checked_points(state, state.inputs.check(X, "the model"))
+        means, variances, warp = mixture_at(state, points, noise, self._workers)
+        share = np.split(np.arange(len(means)), len(state.members))[self._number]
+        return predictive_of(Normals(means[share], variances[share], warp), {"point": row_labels(X, len(points))})
+
     def _build(self, proper: Mapping[str, Any] | None = None) -> Any:
-        return self._problem.pymc_model(self._fit.subsample.index, self._fit.estimate.parameters.jitter, "", proper)
+        fit = self._fit
+        return self._problem.pymc_model(fit.subsample.index, fit.estimate.parameters.jitter, "", proper, fit.kernel)
 
     @cached_property
     def model(self) -> Any:
@@ -105,6 +150,9 @@ class Member(Cached):
         """The estimates as a point of `model`, under both the transformed names and the plain ones."""
         built = self._build()  # the user may have extended `model`
         return built.full_point(built.values_of(self._fit.estimate.parameters))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_workers"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: unpickled(value) for name, value in state.items()})

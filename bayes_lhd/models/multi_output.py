@@ -11,6 +11,7 @@ from .._runtime.types import Array, Seed
 from ..data.field_values import learn_fields
 from ..data.labels import as_table, row_labels
 from ..data.learning import learn_inputs
+from ..data.privacy import kept_row_labels
 from ..fitting.outputs import fit_outputs
 from ..fitting.states.outputs import FittedOutputs
 from ..holdout import Holdout
@@ -66,9 +67,10 @@ class MultiOutputEmulator(SeveralOutputs):
         if t is not None:
             raise ValueError("These runs have times, so they are curves. Use SplineEmulator, or leave t out.")
         workers = self._checked_workers()
-        inputs, matrix = learn_inputs(X, self.categorical)
+        inputs, matrix = learn_inputs(X, Y, self.categorical)
         fields, values = learn_fields(X, Y, len(matrix))
-        self._adopt(fit_outputs(inputs, matrix, row_labels(X, len(matrix)), fields, values, self.random_state, workers))
+        labels = kept_row_labels(X, len(matrix))
+        self._adopt(fit_outputs(inputs, matrix, labels, fields, values, self._settings, self.random_state, workers))
         return self
 
     def __emulator__(self) -> OutputsView:

@@ -8,14 +8,13 @@ import numpy as np
 
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
-from ..data.field_values import observed_fields, varies
-from ..data.labels import as_table
+from ..data.field_values import check_each_variable, observed_fields, varies
+from ..data.labels import as_table, row_labels
 from ..data.observations import located_in_fields
-from ..data.oddities import warn_between_two_levels
 from ..factored import Factored
 from ..fitting.own_warps import check_against_warps, input_warps
-from ..fitting.shape_report import warp_curves
 from ..fitting.states.outputs import FittedOutputs
+from ..fitting.structure_report import warp_curves
 from ..gp.predict.draws import joint_covariance
 from ..holdout import Holdout
 from ..normals import Normals
@@ -58,7 +57,10 @@ class OutputsView(View[FittedOutputs]):
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
         if t is not None:
             raise ValueError("t does not apply here: test outputs must hold all of the model's, with NaN for gaps.")
-        return observed_fields(self.state.fields, X, y, len(as_table(X)))
+        self.inputs.check_output_units(y)
+        values = observed_fields(self.state.fields, X, y, len(as_table(X)))
+        check_each_variable(self.state.fields, values, row_labels(X, len(values)))
+        return values
 
     def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
         return located_in_fields(self.state.fields, y, t)
@@ -69,7 +71,6 @@ class OutputsView(View[FittedOutputs]):
     def _checked(self, X: Any) -> Array:
         points = self.inputs.check(self.inputs.as_given(X), type(self.model).__name__)
         check_against_warps(self.state.gps, points)
-        warn_between_two_levels(points, self.state.X, self.inputs)
         return points
 
     def factored(self, t: Any = None, noise: bool = True) -> Factored:
@@ -100,7 +101,7 @@ class OutputsView(View[FittedOutputs]):
     @property
     def _n_components(self) -> int:
         own = self.state.predictor
-        return len(own.outputs[0].posterior.conditioner.components) if isinstance(own, Separate) else own.n_components
+        return own.outputs[0].posterior.n_components if isinstance(own, Separate) else own.n_components
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         return self._at(*self._asked(X, t, 4 * self._n_components), noise)

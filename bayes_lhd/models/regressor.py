@@ -1,6 +1,6 @@
 """Prediction for the GPs with one output."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,17 @@ from .._runtime.checks import generator, require_choice, require_count, require_
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, check_variances
+from ..data.fill_values import check_outputs
 from ..data.labels import in_order_of, row_labels, target_name
 from ..data.learning import learn_inputs
-from ..data.oddities import check_for_failed_runs, warn_between_two_levels, warn_of_thin_design
-from ..fitting.estimates import Estimates
+from ..fitting.estimates import Estimates, unidentified_terms
 from ..fitting.options import ModelOptions
-from ..fitting.own_warps import check_against_warps
 from ..fitting.posing import pose
 from ..fitting.relevance import inert_inputs
-from ..fitting.shape_report import shape_in_words
 from ..fitting.standard_errors import standard_errors
 from ..fitting.states.gp import Fitted
 from ..fitting.states.problem import Problem
+from ..fitting.structure_report import structure_in_words
 from ..gp.predict.draws import joint_draws
 from ..normals import Normals
 from ..predictive import Predictive, predictive_of
@@ -29,6 +28,7 @@ from ..protocol import Emulator, as_emulator
 from .estimator import Estimator
 from .gp_summary import summarise_gp
 from .members import Member
+from .predicting import checked_points, mixture_at
 from .summary import Summary
 from .value_view import ValueView
 
@@ -39,18 +39,19 @@ class GPRegressor(RegressorMixin, Estimator):
 
     def _pose(self, X: Any, y: Any, noise: Any, shrinks_slopes: bool = False) -> Problem:
         options = self._options(ModelOptions)
-        inputs, matrix = learn_inputs(X, self.categorical, options.has_own_function)
+        inputs, matrix = learn_inputs(X, y, self.categorical, options.has_own_function)
+        if options.kernel != "auto":  # the user's own assumption
+            inputs = replace(inputs, two_levels=())
         values = check_response(in_order_of(X, y), len(matrix)).copy()
-        variances = None if noise is None else check_variances(in_order_of(X, noise), len(matrix))
-        check_for_failed_runs(values, row_labels(X, len(matrix)))
-        warn_of_thin_design(matrix, inputs)
+        variances = None if noise is None else check_variances(in_order_of(X, noise, "noise"), len(matrix))
+        check_outputs(values, row_labels(X, len(matrix)), "y")
         return pose(options, inputs, matrix, values, target_name(y), variances, shrinks_slopes)
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
         found = Estimates.of(state.problem.runs, [state.whole]) if state.whole else Estimates.of_state(state)
         return {
-            "members_": [Member(state.problem, fit) for fit in state.members],
-            "beta_": found.mean("beta"),
+            "members_": [Member(state.problem, fit, state, u, self._workers) for u, fit in enumerate(state.members)],
+            "beta_": np.where(unidentified_terms(state), np.nan, found.mean("beta")),
             "lengthscale_": found.mean("lengthscale"),
             "sigma2_": float(found.mean("sigma2")),
             "nugget_": float(found.mean("nugget")),
@@ -67,10 +68,7 @@ class GPRegressor(RegressorMixin, Estimator):
         return options | {"priors": state.problem.priors}
 
     def _points(self, X: Any) -> Array:
-        points, problem = super()._points(X), self._learned.problem
-        check_against_warps([self._learned], points)
-        warn_between_two_levels(points, problem.runs.X, problem.inputs)
-        return points
+        return checked_points(self._learned, super()._points(X))
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The mixture's mean, of shape (n_points,), and with `return_std` also its sd, noise included."""
@@ -79,13 +77,18 @@ class GPRegressor(RegressorMixin, Estimator):
         result = posterior.over_rows(method, self._points(X), self._workers, return_std)
         return (result[0], result[1]) if return_std else result
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² on test runs, as scikit-learn's, with labelled rows paired as in `fit`."""
+        weights = in_order_of(X, sample_weight, "sample_weight")
+        return super().score(X, as_emulator(self).observed(X, y), weights)
+
     def gradient(self, X: Any) -> Array:
         """The slope of `predict` by each input, of shape (n_points, n_inputs). A category's is 0."""
         posterior = self._learned.posterior
         return posterior.over_rows(posterior.gradient, self._points(X), self._workers, with_variance=False).T
 
     def predictive(self, X: Any, pooling: str = "mixture", noise: bool = True) -> Predictive:
-        """The predictive distribution at each row of X.
+        """The predictive distribution at each row of X: the equal-weight pool of the members' own.
 
         Parameters
         ----------
@@ -96,12 +99,8 @@ class GPRegressor(RegressorMixin, Estimator):
             Whether to add the nugget, as for a new run, or to describe the underlying function.
         """
         require_choice("pooling", pooling, ["mixture", "normal"])
-        require_noise_flag(noise)
-        points, posterior = self._points(X), self._learned.posterior
-        size = len(points) * len(posterior.conditioner.components)
-        require_memory(3 * size, f"A mixture at {len(points):,} points", "Use predict, or pass fewer points at a time.")
-        parts = posterior.over_rows(partial(posterior.components, noise=noise), points, self._workers)
-        normals = posterior.normals(*parts)
+        points = self._points(X)
+        normals = mixture_at(self._learned, points, noise, self._workers)
         if pooling == "normal":
             normals = Normals(*np.mean(normals.moments(), axis=1, keepdims=True))
         return predictive_of(normals, {"point": row_labels(X, len(points))})
@@ -140,7 +139,7 @@ class GPRegressor(RegressorMixin, Estimator):
         under NUTS the two are the same. All three leave out runaway estimates, as `lengthscale_` does;
         `min` and `max` show them.
         """
-        found = (self._once(work) for work in (inert_inputs, standard_errors, shape_in_words))
+        found = (self._once(work) for work in (inert_inputs, standard_errors, structure_in_words))
         return summarise_gp(self._learned, type(self).__name__, *found)
 
     def to_inference_data(self, X: Any = None, y: Any = None, *, draws: int = 500, random_state: Seed = 0) -> Any:

@@ -10,7 +10,7 @@ from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.types import Array, Seed
 from ..data.labels import row_labels
 from ..data.learning import learn_inputs
-from ..data.oddities import warn_between_two_levels
+from ..data.privacy import kept_row_labels
 from ..data.series import Series
 from ..data.times import as_times
 from ..fitting.curve_options import CurveOptions
@@ -21,7 +21,7 @@ from ..holdout import Holdout
 from ..predictive import Predictive
 from ..protocol import Emulator, as_emulator
 from . import spline_report
-from .curve_view import CurveView, labelled_curves, observed_curves, require_room_for_curves
+from .curve_view import CurveView, labelled_curves, require_room_for_curves
 from .estimator import seeded_clone
 from .several_outputs import SeveralOutputs
 from .summary import Summary
@@ -52,7 +52,7 @@ class SplineEmulator(SeveralOutputs):
     Attributes
     ----------
     t_, y_ : arrays of shape (n_times,) and (n_runs, n_times)
-        What was fitted, sorted by time, after any window means, with NaN for gaps.
+        What was fitted, in the order given, after any window means, with NaN for gaps.
     knots_ : array
     b0_, B0_, range_, noise_
         For "thesis", as given or estimated.
@@ -111,9 +111,9 @@ class SplineEmulator(SeveralOutputs):
     def fit(self, X: Any, Y: Any, t: Any = None) -> Self:
         """Fit to X (runs × inputs) and Y (runs × times, NaN for gaps). Labelled Y may bring its own times."""
         options, workers = self._options(CurveOptions), self._checked_workers()
-        inputs, matrix = learn_inputs(X, self.categorical)
-        labels, series = row_labels(X, len(matrix)), Series.check(X, Y, t, len(matrix))
-        self._adopt(fit_curves(options, inputs, matrix, labels, series, self.random_state, workers))
+        inputs, matrix = learn_inputs(X, Y, self.categorical)
+        labels, series = kept_row_labels(X, len(matrix)), Series.check(X, Y, t, len(matrix))
+        self._adopt(fit_curves(options, inputs, matrix, labels, series, self._settings, self.random_state, workers))
         return self
 
     def __emulator__(self) -> Emulator:
@@ -121,8 +121,8 @@ class SplineEmulator(SeveralOutputs):
 
     def _learned_attributes(self, state: FittedSpline) -> dict[str, Any]:
         learned = {
-            "t_": state.series.t.copy(),
-            "y_": state.series.Y.copy(),
+            "t_": state.times(None),
+            "y_": state.series.Y[:, state.shown],
             "knots_": state.forecast.basis.knots.copy(),
         }
         prior = vars(state.thesis.prior) if state.thesis else {}
@@ -144,7 +144,6 @@ class SplineEmulator(SeveralOutputs):
     def _points(self, X: Any) -> Array:
         points, state = super()._points(X), self._learned
         check_against_warps(state.gps, points)
-        warn_between_two_levels(points, state.X, state.inputs)
         return state.informative(points)
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
@@ -188,15 +187,14 @@ class SplineEmulator(SeveralOutputs):
         """As `LHDGP.to_pytensor`, with a last axis for the times unless `t` is a single one."""
         from ..bayes.symbolic import mean_and_sd
 
-        return mean_and_sd(as_emulator(self), x, t, noise)
+        return mean_and_sd(as_emulator(self), x, self._learned.times(None) if t is None else t, noise)
 
     def score(self, X: Any, y: Any, t: Any = None) -> float:
         """R² over all the values of the test curves y: 1 is perfect, and 0 no better than their mean curve.
 
         Gaps are skipped, and window means are taken as in `fit`. Bare columns are read in the order that `fit` had.
         """
-        state = self._learned
-        observed = observed_curves(state, X, y, t, state.raw_t[np.argsort(state.series.order)])
+        observed = as_emulator(self).observed(X, y, t)[:, self._learned.shown]
         curves = np.ma.masked_invalid(observed)
         spread = np.square(curves - curves.mean(axis=0)).filled(0).sum()
         if spread == 0:
@@ -217,7 +215,11 @@ class SplineEmulator(SeveralOutputs):
     def loo(self, noise: bool = True) -> Predictive:
         """The predictive for each training run when it is left out whole, at the fitted parameters."""
         require_noise_flag(noise)
-        return as_emulator(self).held_out(Holdout(np.arange(len(self._learned.X))), noise)
+        state = self._learned
+        found = as_emulator(self).held_out(Holdout(np.arange(len(state.X))), noise)
+        return labelled_curves(
+            (found.means[..., state.shown], found.variances[..., state.shown]), state.run_labels, self.t_
+        )
 
     def summary(self) -> Summary:
         """A DataFrame of the estimates. Its `attrs` hold the choices made."""

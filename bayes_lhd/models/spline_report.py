@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
-from ..fitting.shape_report import shape_in_words
 from ..fitting.states.curves import FittedSpline
+from ..fitting.structure_report import structure_in_words
 from ..outputs.expansion import Expansion
 from . import factor_report
 from .gp_summary import category_facts
@@ -47,7 +47,7 @@ def _of_default(state: FittedSpline, facts: dict[str, Any]) -> Summary:
     reported = factor_report.reported(state)
     sizes = np.square(expansion.loadings @ state.forecast.basis(state.series.t).T).mean(axis=1)
     for number, (gp, factor, own) in enumerate(zip(state.gps, expansion.factors, reported, strict=True)):
-        words = ", ".join(factor.warp.words(gp.inputs.names)) if factor.warp else "; ".join(shape_in_words(gp))
+        words = ", ".join(factor.warp.words(gp.inputs.names)) if factor.warp else "; ".join(structure_in_words(gp))
         found = factor_report.estimates_row(gp, own)
         rows.append({"kernel": gp.kernel_name, "share": sizes[number] / sizes.sum()} | found | {"warps": words})
         for member, fit in enumerate(gp.members):

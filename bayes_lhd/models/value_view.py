@@ -8,17 +8,17 @@ import numpy as np
 
 from .._runtime.types import Array
 from ..data.arrays import check_response
-from ..data.labels import as_table, in_order_of
+from ..data.fill_values import check_outputs
+from ..data.labels import as_table, in_order_of, row_labels
 from ..data.observations import one_value
 from ..factored import Factored
 from ..fitting.estimates import Estimates, selection_frequency
 from ..fitting.own_warps import input_warps
 from ..fitting.plug_in import plug_in
-from ..fitting.shape_report import warp_curves
+from ..fitting.splitter import Splitter, search_of
 from ..fitting.states.gp import Fitted
+from ..fitting.structure_report import warp_curves
 from ..gp.predict.draws import joint_covariance
-from ..gp.tuning.held_out import search_of
-from ..gp.tuning.judge import like_use
 from ..holdout import Holdout
 from ..outputs.separate import factored_gps
 from ..predictive import Predictive, predictive_of
@@ -43,11 +43,17 @@ class ValueView(View[Fitted]):
     def runs(self) -> TrainingRuns:
         problem = self.state.problem
         n_given = len(problem.rows) + problem.n_merged
-        runs, nugget = problem.runs, problem.spec.nugget or 0.0
-        known = (
-            runs.noise.weights * nugget * (runs.space.y_scale / runs.space.stretch(runs.y)) ** 2 if runs.noise else None
-        )
-        return TrainingRuns(problem.runs.X, problem.runs.y, problem.rows, n_given, problem.rows, known)
+        runs, noise = problem.runs, problem.runs.noise
+        by_run = self._given_noise if noise and not (noise.profile or noise.new_weight) else None
+        return TrainingRuns(runs.X, runs.y, problem.rows, n_given, problem.rows, by_run)
+
+    @property
+    def _given_noise(self) -> Array | None:
+        """The variances that `fit` had."""
+        runs, nugget = self.state.problem.runs, self.state.problem.spec.nugget
+        if nugget is None or not isinstance(self.model.nugget, str):
+            return None
+        return runs.noise_of(slice(None)) * nugget * (runs.space.y_scale / runs.space.stretch(runs.y)) ** 2
 
     @property
     def members(self) -> Members:
@@ -61,7 +67,10 @@ class ValueView(View[Fitted]):
 
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
         refuse_places(t)
-        return check_response(in_order_of(X, y), len(as_table(X)))
+        self.inputs.check_output_units(y)
+        values = check_response(in_order_of(X, y), len(as_table(X)))
+        check_outputs(values, row_labels(X, len(values)), "y")
+        return values
 
     def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
         refuse_places(t)
@@ -97,12 +106,13 @@ class ValueView(View[Fitted]):
         posterior = self.state.posterior
         return (
             as_emulator(self.with_state(replace(self.state, posterior=posterior.without_tails())))
-            if posterior.rules
+            if posterior.calibration
             else self
         )
 
     def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
-        return like_use(search_of(self.state.posterior.conditioner), count, rng)
+        posterior = self.state.posterior
+        return Splitter.of(posterior.runs).like_use(search_of(posterior.conditioner), count, rng)
 
     def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
         means, latent, nugget = self.state.posterior.held_out_parts(holdout, self.workers)
@@ -114,8 +124,8 @@ class ValueView(View[Fitted]):
         return self.refittable and not self.state.problem.uses_pymc
 
     def refit(self, rows: Array) -> Emulator:
-        runs = self.runs
-        known = {} if runs.noise is None else {"noise": runs.noise[rows]}
+        runs, given = self.runs, self._given_noise
+        known = {} if given is None else {"noise": given[0] if runs.noise is None else given[rows]}
         fresh = seeded_clone(self.model, self.inputs)
         return as_emulator(fresh.fit(self.inputs.labelled(runs.X[rows]), runs.y[rows], **known))
 
@@ -128,6 +138,10 @@ class _GPMembers:
     @property
     def term_names(self) -> list[str]:
         return self.state.problem.runs.space.term_names(self.state.inputs.names)
+
+    @property
+    def count(self) -> int:
+        return len(self.state.members) * self.state.members_predict
 
     def estimates(self) -> dict[str, Array]:
         found = Estimates.of(self.state.problem.runs, self.state.kept)

@@ -9,10 +9,10 @@ from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..data.inputs import Inputs
 from ..fitting.curve_widths import unit_search
+from ..fitting.splitter import Splitter
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
 from ..fitting.states.outputs import FittedOutputs
-from ..gp.tuning.judge import like_use
 from ..holdout import Holdout
 
 State = TypeVar("State", Fitted, FittedSpline, FittedOutputs)
@@ -36,5 +36,6 @@ class View(Generic[State]):
 
 
 def whole_runs(state: FittedSpline | FittedOutputs, count: int, rng: np.random.Generator) -> list[Holdout]:
-    """The judge's trials, where several GPs share the runs."""
-    return like_use(unit_search(state.X, state.columns, state.inputs.n_levels), count, rng)
+    """What to hold out, where several GPs share the runs."""
+    search = unit_search(state.X, state.columns, state.inputs.n_levels)
+    return Splitter.of(search.runs).like_use(search, count, rng)

@@ -60,7 +60,7 @@ class Forecast:
 
     `noise` is posteriors × times. Its correlation along time is `noise_shapes`ᵀ·`noise_shapes`, and white for what that
     leaves. `width` multiplies every variance at each time. In the first release's files, a training run's held-out
-    variance is less than a new run's, by `optimism`.
+    variance is less than a new run's, by `optimism`, which only files of format 2 set.
     """
 
     basis: OutputBasis

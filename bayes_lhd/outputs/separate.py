@@ -29,7 +29,7 @@ class OwnGP:
     def held_out(self, holdout: Holdout, X: Array, noise: bool, workers: Workers) -> Normals:
         """X holds all the runs."""
         own, seen = self.posterior, self.positions[holdout.rows] >= 0
-        parts = np.empty((3, len(own.conditioner.components), len(seen)))
+        parts = np.empty((3, own.n_components, len(seen)))
         if seen.any():
             hidden = holdout.at(np.flatnonzero(seen)).renumbered(self.positions)
             parts[..., seen] = own.held_out_parts(replace(hidden, groups=[g[g >= 0] for g in hidden.groups]), workers)
@@ -60,13 +60,13 @@ class Separate:
     def draws(self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         """count × points × outputs. A draw takes the same place in every output's mixture, so tails come together."""
         places, posteriors = rng.random(count), [self.outputs[k].posterior for k in t]
-        chosen = [(places * len(own.conditioner.components)).astype(int) for own in posteriors]
+        chosen = [(places * own.n_components).astype(int) for own in posteriors]
         fields = np.array([unit_fields(own, X, at, rng, workers) for own, at in zip(posteriors, chosen, strict=True)])
         return self._finished(X, t, [at[:, None] for at in chosen], fields, noise, rng, workers)
 
     def separate_draws(self, X: Array, t: Array, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         places = rng.random((1, len(X)))
-        chosen = [(places * len(self.outputs[k].posterior.conditioner.components)).astype(int) for k in t]
+        chosen = [(places * self.outputs[k].posterior.n_components).astype(int) for k in t]
         return self._finished(X, t, chosen, rng.standard_normal((len(t), 1, len(X))), noise, rng, workers)[0]
 
     def _finished(

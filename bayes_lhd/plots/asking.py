@@ -8,6 +8,7 @@ import pandas as pd
 from .._runtime.types import Array
 from ..calibration.result import Calibration, require_evidence
 from ..calibration.study import Draws, Study
+from ..distributions.derived import Derived
 from ..protocol import Axis, Emulator, InputAxes, Members, as_emulator, is_emulator
 from .style import text
 
@@ -45,16 +46,21 @@ def one_point(emulator: Emulator, x: Any) -> Array:
 
 
 def slice_through(emulator: Emulator, at: dict[Any, float] | None, varied: dict[int, Array]) -> Array:
-    """Points along the `varied` inputs, with the others at `at` or else at the runs' medians or commonest levels."""
+    """Points along the `varied` inputs, with the others at `at` or else at the runs' medians or commonest levels.
+
+    An input that follows from others moves with them.
+    """
     known, X = emulator.inputs, emulator.runs.X
     points = np.tile(np.median(X, axis=0), (max((values.size for values in varied.values()), default=1), 1))
     for position in known.categories:
         points[:, position] = np.bincount(X[:, position].astype(int)).argmax()
+    for position in known.two_levels:
+        points[:, position] = np.quantile(X[:, position], 0.5, method="lower")
     for name, value in (at or {}).items():
         points[:, known.position(name)] = known.values(known.position(name), [value])
     for position, values in varied.items():
         points[:, position] = values.ravel()
-    return points
+    return Derived.of(known, {*varied, *map(known.position, at or {})}).filled(points)
 
 
 def across(known: InputAxes, position: int, count: int) -> tuple[Array, Array]:
@@ -62,7 +68,7 @@ def across(known: InputAxes, position: int, count: int) -> tuple[Array, Array]:
     if position in known.categories:
         codes = np.array(known.shown_codes(position), dtype=float)
         return codes, np.arange(len(codes))
-    values = np.linspace(known.low[position], known.high[position], count)
+    values = np.linspace(known.low[position], known.high[position], 2 if position in known.two_levels else count)
     return values, values
 
 

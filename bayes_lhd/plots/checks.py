@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..data.field_values import FEW_OUTPUTS
 from ..diagnostics import Report, check
-from ..diagnostics.report import FEW_OUTPUTS
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, line_style
 
 _MOST_POINTS = 1500

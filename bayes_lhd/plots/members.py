@@ -54,12 +54,15 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
 
 def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
     """The members' predictive densities at one point x, their mixture, and the normal approximation."""
-    emulator = with_members(model, "mixture")[0]
+    emulator, members = with_members(model, "mixture")
     point = emulator.inputs.labelled(one_point(emulator, x))
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
     grid = np.linspace(mixed.ppf(0.0005)[0], mixed.ppf(0.9995)[0], 400)
     ax = axes(ax, emulator.output.name, "density")
-    ax.plot(grid, np.exp(normals_of(mixed).log_densities(grid)).T, color=SKY, linewidth=0.7)[0].set_label("members")
+    densities = np.exp(normals_of(mixed).log_densities(grid)).reshape(members.count or len(mixed.means), -1, len(grid))
+    ax.plot(grid, densities.mean(axis=1).T, color=SKY, linewidth=0.7)[0].set_label(
+        "members" if members.count else "components"
+    )
     ax.plot(grid, np.exp(mixed.logpdf(grid)), color=BLUE, linewidth=2.2, label="mixture")
     ax.plot(grid, np.exp(normal.logpdf(grid)), color=VERMILION, linestyle="--", label="normal approximation")
     if actual is not None:

@@ -42,11 +42,11 @@ def coefficients(
         raise ValueError(f"index must lie from 0 to {posterior.shape[1] - 1}; got {index}.")
     ax = axes(ax, known.names[position], f"β{index}")
     band = [end[:, index] for end in posterior.interval(level)]
-    if position in known.categories:
+    if apart := position in (*known.categories, *known.two_levels):
         ax.vlines(places, *band, color=BLUE, alpha=0.4, linewidth=4)
     else:
         ax.fill_between(places, *band, color=BLUE, alpha=0.2, linewidth=0)
-    ax.plot(places, posterior.mean()[:, index], "o" if position in known.categories else "-", color=BLUE)
+    ax.plot(places, posterior.mean()[:, index], "o" if apart else "-", color=BLUE)
     label_levels(ax.xaxis, known, position)
     return ax
 

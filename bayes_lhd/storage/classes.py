@@ -11,6 +11,7 @@ from .._runtime.types import Array
 from ..bayes.own_kernel import UserKernel
 from ..data.fields import Coordinate, Fields, Variable
 from ..data.inputs import Inputs
+from ..data.relations import Relation
 from ..data.series import Series
 from ..fitting.states.curves import FittedSpline, ThesisFit
 from ..fitting.states.gp import Fitted, MemberFit
@@ -23,16 +24,15 @@ from ..gp.model.kernels import KERNELS, Kernel
 from ..gp.model.noise import Noise, NoiseProfile
 from ..gp.model.parameters import Parameters, Specification
 from ..gp.model.runs import Runs
-from ..gp.model.shape import Shape
 from ..gp.model.space import Space
+from ..gp.model.structure import Structure
 from ..gp.predict.basis import Basis, GlobalConditioner
 from ..gp.predict.dense import DenseConditioner
-from ..gp.predict.grid_bound import GridBound
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
-from ..gp.predict.posterior import Extrapolation, Posterior
+from ..gp.predict.posterior import Posterior
 from ..gp.predict.roots import DrawSettings
-from ..gp.predict.widths import WidthRule
+from ..gp.predict.transforms import BetweenLevels, Interactions, Limit, NoiseDoubt, Scale, Tails, TrendDoubt
 from ..outputs.bases import BSplines, Cells, TruncatedPowers
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
@@ -40,19 +40,23 @@ from ..outputs.separable import Curves, GappyPosterior, Prior
 from ..outputs.separate import OwnGP, Separate
 from ..subsampling.subsamples import Subsample
 from ..warps import Warp
+from .legacy.grid_bound import GridBound
 from .legacy.stretches import Stretch
+from .legacy.widths import EarlierWidths, Extrapolation, WidthRule
 from .records import DamageError, Record, Supplied
 from .schema import LAYOUTS
 
 _CLASSES: dict[str, type] = {
     "BSplines": BSplines,
     "Basis": Basis,
+    "BetweenLevels": BetweenLevels,
     "Cells": Cells,
     "Chains": Chains,
     "Coordinate": Coordinate,
     "Curves": Curves,
     "DenseConditioner": DenseConditioner,
     "DrawSettings": DrawSettings,
+    "EarlierWidths": EarlierWidths,
     "Estimate": Estimate,
     "Expansion": Expansion,
     "Extrapolation": Extrapolation,
@@ -67,6 +71,8 @@ _CLASSES: dict[str, type] = {
     "GridBound": GridBound,
     "Inputs": Inputs,
     "Kernel": Kernel,
+    "Limit": Limit,
+    "NoiseDoubt": NoiseDoubt,
     "LocalConditioner": LocalConditioner,
     "MemberFit": MemberFit,
     "NeighbourSearch": NeighbourSearch,
@@ -78,16 +84,21 @@ _CLASSES: dict[str, type] = {
     "Posterior": Posterior,
     "Prior": Prior,
     "Problem": Problem,
+    "Relation": Relation,
     "Runs": Runs,
     "SamplerSettings": SamplerSettings,
+    "Scale": Scale,
     "Separate": Separate,
     "Series": Series,
-    "Shape": Shape,
+    "Shape": Structure,
     "Space": Space,
     "Specification": Specification,
     "Stretch": Stretch,
     "Subsample": Subsample,
+    "Tails": Tails,
     "ThesisFit": ThesisFit,
+    "Interactions": Interactions,
+    "TrendDoubt": TrendDoubt,
     "TruncatedPowers": TruncatedPowers,
     "UserKernel": UserKernel,
     "Variable": Variable,
@@ -95,7 +106,12 @@ _CLASSES: dict[str, type] = {
     "WidthRule": WidthRule,
 }
 # (record, field): the class's attribute, where that has another name.
-_ATTRIBUTES: dict[tuple[str, str], str] = {}
+_ATTRIBUTES: dict[tuple[str, str], str] = {
+    ("Kernel", "shape"): "structure",
+    ("Shape", "bent"): "warped_inputs",
+    ("Shape", "shares"): "anova_weights",
+    ("Shape", "scatters"): "latent_sds",
+}
 # (record, field): the argument of `load` that brings it, where it is the user's own code.
 _OWN_CODE = {("UserKernel", "function"): "kernel", ("Space", "trend"): "trend", ("Problem", "priors"): "priors"}
 
@@ -178,6 +194,6 @@ class Builder:
     def _object(self, record: Record) -> Any:
         if record.type == "Kernel":
             kernel = KERNELS[record["name"]]
-            return replace(kernel, shape=self.build(record["shape"])) if record["shape"] else kernel
+            return replace(kernel, structure=self.build(record["shape"])) if record["shape"] else kernel
         fields = {_attribute(record.type, field): self.build(item) for field, item in record.fields.items()}
         return _CLASSES[record.type](**fields)

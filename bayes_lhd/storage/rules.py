@@ -8,7 +8,7 @@ import numpy as np
 from .records import Record, require
 from .sizes import Sizes
 
-_WIDTH_FEATURES = 4
+_WIDTH_FEATURES, _SCALE_FEATURES = 4, 3
 
 
 def inputs(record: Record, sizes: Sizes, where: str) -> None:
@@ -16,6 +16,13 @@ def inputs(record: Record, sizes: Sizes, where: str) -> None:
     require(len(levels) in (0, sizes["inputs"]), where, "has levels that do not fit its names")
     require(all(len(set(own)) == len(own) for own in levels), where, "has a level twice")
     require(all(j < len(levels) and levels[j] for j in record["ids"]), where, "has an id that is no category")
+    require(all(len(pair) == 2 for pair in record["units"]), where, "has a unit that is not paired with a name")
+
+
+def relation(record: Record, sizes: Sizes, where: str) -> None:
+    rows, terms = record["coefficients"].shape
+    require(rows == max(sizes["sources"], 1) and terms > 0, where, "has coefficients that do not fit its sources")
+    require(sizes["sources"] == 1 or not record["by_level"], where, "is nested in other than one category")
 
 
 def specification(record: Record, sizes: Sizes, where: str) -> None:
@@ -80,6 +87,9 @@ def noise_profile(record: Record, sizes: Sizes, where: str) -> None:
 
 
 def dense(record: Record, sizes: Sizes, where: str) -> None:
+    require(
+        len(record["fitted_to"]) in (0, sizes["components"]), where, "has subsamples that do not fit its components"
+    )
     if names := [kernel["name"] for kernel in record["kernels"]]:
         sizes.agree("components", len(names), f"{where}.kernels")
         require(record["kernel"].fields.get("name") in names, where, "has a kernel that no component uses")
@@ -99,13 +109,23 @@ def grid_bound(record: Record, sizes: Sizes, where: str) -> None:
     sizes.agree("nodes", prod(counts), f"{where}.levels")
 
 
+def scale(record: Record, sizes: Sizes, where: str) -> None:
+    require(len(record["knots"]), where, "has no knots")
+    sizes.agree("features", _SCALE_FEATURES, "the format")
+
+
+def earlier_widths(record: Record, sizes: Sizes, where: str) -> None:
+    if record["gp_weight"] < 1:
+        sizes.agree("terms", len(record["least_squares"]), f"{where}.least_squares")
+
+
 def posterior(record: Record, sizes: Sizes, where: str) -> None:
-    if bound := record["grid_bound"]:
+    types = [step.type for step in record["calibration"]]
+    require(len(set(types)) == len(types), where, "has a transform twice")
+    for bound in filter(None, (step.fields.get("grid_bound") for step in record["calibration"])):
         dense = record["conditioner"].type == "DenseConditioner"
         fits = dense and len(bound["levels"]) == len(set(record["conditioner"]["runs"]["space"]["columns"]))
         require(fits, where, "has a grid_bound that does not fit its runs")
-    if record["gp_weight"] < 1:
-        sizes.agree("terms", len(record["least_squares"]), f"{where}.least_squares")
 
 
 def fitted(record: Record, sizes: Sizes, where: str) -> None:
@@ -114,6 +134,8 @@ def fitted(record: Record, sizes: Sizes, where: str) -> None:
     dense = record["posterior"]["conditioner"].type == "DenseConditioner"
     at_a_peak = dense and record["posterior"]["conditioner"]["components"][0]["slope_variance"] is not None
     require(at_a_peak or sizes["components"] >= kept, where, f"has fewer components than its {kept} member(s)")
+    shared_out = not record["members_predict"] or sizes["components"] % sizes["members"] == 0
+    require(shared_out, where, "has components that do not fit its members")
     sampled = record["problem"]["nuts"] is not None
     shapes = {fit["chains"] and fit["chains"]["diverging"].shape for fit in record["members"]}
     require(len(shapes) == 1 and (None not in shapes) == sampled, where, "has chains that do not fit its settings")
@@ -158,7 +180,7 @@ def fitted_spline(record: Record, sizes: Sizes, where: str) -> None:
             require(
                 n_inputs == len(gp["problem"]["inputs"]["names"]), where, "has a factor whose warp does not fit its GP"
             )
-            require(gp["whole"] or len(gp["members"]) > 1, where, "has an exact GP that lacks its fit")
+            require(gp["whole"] or gp["plan"] or len(gp["members"]) > 1, where, "has an exact GP that lacks its fit")
 
 
 def coordinate(record: Record, sizes: Sizes, where: str) -> None:

@@ -3,17 +3,34 @@
 Any change here needs a new VERSION and a migration: see docs/format.md. Quoted words are sizes that must agree.
 """
 
+from functools import reduce
 from typing import Any
 
 from . import rules
 from .kinds import ArrayOf, Either, Flag, Kind, Label, Layout, ListOf, OrNull, Own, Real, Text, Whole, floats, positions
 from .sizes import Sizes
 
-VERSION = 2
+VERSION = 3
 
 _POSITIVE, _NOT_NEGATIVE = Real("positive"), Real("at least 0")
 _GP_SIZES = ("inputs", "columns", "slopes", "terms", "runs", "given runs", "components", "members")
 
+RELATION = Layout(
+    "Relation",
+    {
+        "column": Whole(among="inputs"),
+        "sources": ListOf(Whole(among="inputs"), "sources"),
+        "centre": floats("sources"),
+        "span": floats("sources", range="positive"),
+        "coefficients": floats(None, None),
+        "tolerance": _NOT_NEGATIVE,
+        "log_column": Flag(),
+        "log_sources": Flag(),
+        "by_level": Flag(),
+    },
+    rules.relation,
+    owns=("sources",),
+)
 INPUTS = Layout(
     "Inputs",
     {
@@ -23,6 +40,10 @@ INPUTS = Layout(
         "high": floats("inputs"),
         "levels": ListOf(ListOf(Label())),
         "ids": ListOf(Whole(among="inputs")),
+        "relations": ListOf(RELATION),
+        "two_levels": ListOf(Whole(among="inputs")),
+        "units": ListOf(ListOf(Text())),
+        "row_keys": OrNull(ArrayOf("integers", (None,), "any")),
     },
     rules.inputs,
 )
@@ -64,7 +85,10 @@ NOISE_PROFILE = Layout(
     {"knots": floats("noise knots", range="increasing"), "values": floats("columns", "noise knots")},
     rules.noise_profile,
 )
-NOISE = Layout("Noise", {"weights": floats("runs", range="at least 0"), "profile": OrNull(NOISE_PROFILE)})
+NOISE = Layout(
+    "Noise",
+    {"weights": floats("runs", range="at least 0"), "profile": OrNull(NOISE_PROFILE), "new_weight": _NOT_NEGATIVE},
+)
 RUNS = Layout(
     "Runs", {"X": floats("runs", "inputs"), "y": floats("runs"), "space": SPACE, "noise": OrNull(NOISE)}, rules.runs
 )
@@ -142,7 +166,13 @@ ESTIMATE = Layout(
 CHAINS = Layout("Chains", {"diverging": ArrayOf("flags", (None, None)), "r_hat": Real("any"), "ess": Real("any")})
 MEMBER_FIT = Layout(
     "MemberFit",
-    {"subsample": SUBSAMPLE, "estimate": ESTIMATE, "draws": floats(None, None), "chains": OrNull(CHAINS)},
+    {
+        "subsample": SUBSAMPLE,
+        "estimate": ESTIMATE,
+        "draws": floats(None, None),
+        "chains": OrNull(CHAINS),
+        "kernel": OrNull(KERNEL),
+    },
     rules.member,
 )
 
@@ -155,6 +185,7 @@ DENSE_CONDITIONER = Layout(
         "components": ListOf(PARAMETERS, "components", least=1),
         "rows": OrNull(ListOf(positions(None, among="runs"), "components")),
         "kernels": ListOf(KERNEL),
+        "fitted_to": ListOf(positions(None, among="runs")),
     },
     rules.dense,
 )
@@ -187,6 +218,38 @@ BASIS = Layout(
     },
 )
 GLOBAL_CONDITIONER = Layout("GlobalConditioner", {"basis": BASIS, "members": LOCAL_CONDITIONER})
+SCALE = Layout(
+    "Scale",
+    {
+        "knots": floats("knots", range="increasing"),
+        "offsets": floats("knots"),
+        "low": floats("features"),
+        "high": floats("features"),
+        "coefficients": floats("features"),
+        "spread": Real("from 0 to 1"),
+        "least_spread": Real("from 0 to 1"),
+    },
+    rules.scale,
+    owns=("knots", "features"),
+)
+NOISE_DOUBT = Layout("NoiseDoubt", {"share": _NOT_NEGATIVE})
+TAILS = Layout("Tails", {"weight": _NOT_NEGATIVE})
+INTERACTIONS = Layout(
+    "Interactions", {"base": floats("columns"), "variances": floats("columns", "columns", range="at least 0")}
+)
+BETWEEN_LEVELS = Layout(
+    "BetweenLevels",
+    {
+        "columns": ListOf(Whole(among="columns"), "axes"),
+        "levels": ListOf(floats(None, range="increasing"), "axes"),
+        "anchors": floats("anchors", "columns"),
+        "variances": floats("axes", "anchors", range="at least 0"),
+        "lengthscale": _POSITIVE,
+    },
+    owns=("axes", "anchors"),
+)
+LIMIT = Layout("Limit", {"sd": _POSITIVE})
+TREND_DOUBT = Layout("TrendDoubt", {"begins": _NOT_NEGATIVE, "rate": _NOT_NEGATIVE})
 WIDTH_RULE = Layout(
     "WidthRule",
     {
@@ -229,20 +292,30 @@ GRID_BOUND = Layout(
     rules.grid_bound,
     owns=("axes", "nodes"),
 )
-POSTERIOR = Layout(
-    "Posterior",
+EARLIER_WIDTHS = Layout(
+    "EarlierWidths",
     {
-        "conditioner": Either(Either(DENSE_CONDITIONER, LOCAL_CONDITIONER), GLOBAL_CONDITIONER),
         "gp_weight": Real("from 0 to 1"),
         "least_squares": floats(None),
         "spread": Real("from 0 to 1"),
         "rules": ListOf(WIDTH_RULE),
         "extrapolation": EXTRAPOLATION,
-        "drawing": DRAW_SETTINGS,
         "ruled_by": Text(("sd", "distance")),
         "widest": OrNull(_POSITIVE),
-        "pinned": OrNull(_POSITIVE),
         "grid_bound": OrNull(GRID_BOUND),
+    },
+    rules.earlier_widths,
+)
+_TRANSFORM = reduce(
+    Either, (INTERACTIONS, BETWEEN_LEVELS, TAILS, LIMIT, TREND_DOUBT, EARLIER_WIDTHS), Either(SCALE, NOISE_DOUBT)
+)
+POSTERIOR = Layout(
+    "Posterior",
+    {
+        "conditioner": Either(Either(DENSE_CONDITIONER, LOCAL_CONDITIONER), GLOBAL_CONDITIONER),
+        "calibration": ListOf(_TRANSFORM),
+        "drawing": DRAW_SETTINGS,
+        "pinned": OrNull(_POSITIVE),
     },
     rules.posterior,
 )
@@ -256,6 +329,8 @@ FITTED = Layout(
         "left_out": ListOf(Whole(among="members")),
         "whole": OrNull(MEMBER_FIT),
         "estimate": OrNull(PARAMETERS),
+        "plan": ListOf(Text()),
+        "members_predict": Flag(),
     },
     rules.fitted,
     owns=_GP_SIZES,
@@ -364,6 +439,7 @@ FITTED_SPLINE = Layout(
         "forecast": FORECAST,
         "gps": ListOf(FITTED),
         "thesis": OrNull(THESIS_FIT),
+        "as_given": Flag(),
     },
     rules.fitted_spline,
 )

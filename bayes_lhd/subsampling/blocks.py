@@ -1,6 +1,7 @@
 """The cut of the input space into blocks."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,15 @@ from .._runtime.types import Array
 
 # A grid level on an edge goes up, whichever way its units happen to round.
 _EDGE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Subsample:
+    """Rows `index` of X, from blocks made by cutting the inputs `block_on` into `n_bins` intervals."""
+
+    index: Array
+    n_bins: int
+    block_on: tuple[int, ...]
 
 
 def _with_codes(X: ArrayLike) -> Array:

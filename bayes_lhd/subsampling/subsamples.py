@@ -10,24 +10,15 @@ from numpy.typing import ArrayLike
 from .._runtime.checks import generator, require_choice, require_count
 from .._runtime.types import Array, Seed
 from .._runtime.workers import SERIAL, Workers
-from .blocks import Blocks, as_runs, column_positions
+from .blocks import Blocks, Subsample, as_runs, column_positions
+from .partitions import leave_parts_out
 from .samplers import SAMPLERS
 
 TARGET_SIZE = 360
 # With more bins than this, the blocks of a few hundred runs stop being clusters.
 _MOST_BINS = 12
 _THIN_ABOVE = 1.5
-_SMALL_DATA_BINS = 10
 _PARALLEL_ABOVE = 200_000
-
-
-@dataclass(frozen=True)
-class Subsample:
-    """Rows `index` of X, from blocks made by cutting the inputs `block_on` into `n_bins` intervals."""
-
-    index: Array
-    n_bins: int
-    block_on: tuple[int, ...]
 
 
 def subsamples(
@@ -42,8 +33,8 @@ def subsamples(
     """Draw subsamples of the runs by Latin hypercube block sampling.
 
     With `n_bins`, a subsample is every run in m = `n_bins` blocks, one in each interval of each blocked
-    input. Without it, subsamples hold a few hundred runs: blocks that hold more are thinned, and with
-    fewer than about 500 runs in all, a subsample is everything *outside* the chosen blocks.
+    input. Without it, subsamples hold a few hundred runs: blocks that hold more are thinned, and up to
+    540 runs are dealt into Latin hypercubes, of which each subsample leaves one out.
 
     Parameters
     ----------
@@ -80,7 +71,10 @@ def draw_subsamples(
     X = np.asfortranarray(X)
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
     varying = varying if candidates is None else np.intersect1d(varying, candidates)
-    plan = _Plan(X, n_bins, block_on, varying if len(varying) else np.zeros(1, dtype=int), sampler, size)
+    varying = varying if len(varying) else np.zeros(1, dtype=int)
+    if n_bins is None and len(X) <= _THIN_ABOVE * TARGET_SIZE:
+        return leave_parts_out(X, count, block_on or tuple(varying.tolist()), sampler, rng, np.arange(len(X)))
+    plan = _Plan(X, n_bins, block_on, varying, sampler, size)
     tasks = [partial(plan.draw, child) for child in rng.spawn(count)]
     return (workers if len(X) > _PARALLEL_ABOVE else SERIAL).run(tasks, "Drawing subsamples")
 
@@ -107,8 +101,6 @@ class _Plan:
             n_blocked = len(inputs) if self.block_on else self._best_cut([self.n_bins], len(inputs))[1]
             blocks = Blocks(self.X, self.n_bins, self.block_on or sorted(inputs[:n_blocked]))
             index = blocks.rows(SAMPLERS[self.sampler](blocks, rng, None))
-        elif n <= _THIN_ABOVE * self.size:
-            blocks, index = self._leave_blocks_out(inputs if self.block_on else sorted(inputs[:2]), rng)
         else:
             blocks, index = self._a_few_hundred(inputs, rng)
         if self.sampler == "random":
@@ -156,10 +148,3 @@ class _Plan:
             cluster = np.argsort(distance, kind="stable")[: quota // 2]
             kept += [rows[cluster], np.delete(rows, cluster)[: quota - len(cluster)]]
         return np.sort(np.concatenate(kept))
-
-    def _leave_blocks_out(self, inputs: list[int], rng: np.random.Generator) -> tuple[Blocks, Array]:
-        """Small data cannot spare most of its runs, so the hypercube picks the tenth to leave out."""
-        n = len(self.X)
-        blocks = Blocks(self.X, min(_SMALL_DATA_BINS, n), inputs)
-        out = rng.permutation(blocks.rows(SAMPLERS[self.sampler](blocks, rng, blocks.counts)))
-        return blocks, np.delete(np.arange(n), out[: n // _SMALL_DATA_BINS])

@@ -51,7 +51,7 @@ def test_every_value_of_every_option_fits(option, values):
 @pytest.mark.parametrize("kind", ["LHDGP", "ExactGP"])
 def test_the_methods_and_attributes_of_a_gp(kind, tmp_path):
     gp = getattr(bl, kind)(kernel="matern52", penalty="scad", alpha="bic", one_step=False, inference="map", **QUIET)
-    assert gp.fit(X, y) is gp and gp.score(NEW, TRUTH) > 0.95
+    assert gp.fit(X, y) is gp and gp.score(NEW, TRUTH, sample_weight=None) > 0.95
     mean, sd = gp.predict(NEW, return_std=True)
     predictive = gp.predictive(X=NEW, pooling="mixture", noise=True)
     np.testing.assert_allclose([predictive.mean(), predictive.std()], [mean, sd])

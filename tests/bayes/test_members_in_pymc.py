@@ -70,14 +70,13 @@ def test_the_model_can_be_copied_and_intervened_on(exact):
         member.model.compile_logp()(member.map_point | {"sigma3": 1.0})
 
 
-def test_sampling_flat_priors_warns_and_names_the_call_that_mends_them(exact, recwarn):
-    with pytest.warns(UserWarning, match="lengthscale.*improper.*proper_model"):
+def test_sampling_flat_priors_is_refused_with_the_call_that_mends_them(exact):
+    with pytest.raises(ValueError, match="lengthscale.*improper.*proper_model"):
         pm.sample(1, tune=0, model=exact.member_.model, **BRIEF)
     model = exact.member_.proper_model({"sigma2": pm.Uniform.dist(5, 6)})
     posterior = pm.sample(10, tune=15, model=model, random_seed=0, **BRIEF).posterior
     assert posterior["lengthscale"].max() < 100 and 5 < posterior["sigma2"].min() < posterior["sigma2"].max() < 6
     assert pm.draw(model["beta"], 20, random_seed=0).std(axis=0).min() > 0
-    assert not [own for own in recwarn if "improper" in str(own.message)]
 
 
 def test_the_thesis_has_a_proper_model_too():

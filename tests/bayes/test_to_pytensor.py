@@ -36,7 +36,8 @@ def test_every_kind_of_model_gives_predicts_values_and_their_slopes(kind):
 
     np.testing.assert_allclose(found[:2], totals(point[None])[:, 0], rtol=1e-4)
     inputs = emulator.inputs
-    moved = [j for j in range(len(point)) if j not in inputs.categories and inputs.high[j] > inputs.low[j]]
+    tied = [j for own in inputs.relations for j in (own.column, *own.sources)]
+    moved = [j for j in range(len(point)) if j not in (*inputs.categories, *tied)]
     # Rounding spoils short differences where the runs have no noise, and the neighbours' changes spoil long ones.
     steps = [(h, h * np.eye(len(point))[moved]) for h in (3e-3, 1e-3, 1e-5, 1e-7)]
     differenced = np.array([(totals(point + step) - totals(point - step)) / (2 * h) for h, step in steps])

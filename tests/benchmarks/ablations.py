@@ -8,10 +8,63 @@ import numpy as np
 
 import bayes_lhd as bl
 from bayes_lhd.fitting import estimates
-from tests.benchmarks import rules
-from tests.benchmarks.intervals import curve_figures, default, geometric_mean, side_by_side
-from tests.benchmarks.measuring import row, run, table
-from tests.support import covered, decades_covered, rises_covered
+from bayes_lhd.gp.settings import Settings
+from tests.benchmarks.corpus import chosen_cases, ratio, score, scores
+from tests.benchmarks.corpus_cases import Case
+from tests.benchmarks.measuring import case, geometric_mean, row, run, table
+
+
+def _without(*moves):
+    return Settings(moves=tuple(move for move in Settings().moves if move not in moves))
+
+
+# Each rule's `Settings` without it, and a family of the corpus where it has a say.
+RULES = {
+    "the ANOVA kernel": (_without("anova"), "suite:30:"),
+    "input warps": (_without("warps"), "suite:100:"),
+    "output warps": (_without("log", "asinh"), "suite:30:"),
+    "directions": (_without("directions"), "designs:categories:"),
+    "the choice of kernel": (_without("kernel"), "suite:30:"),
+    "logarithms of inputs": (_without("log inputs"), "simulators:50:"),
+    "latent coordinates": (_without("latent"), "designs:categories:"),
+    "the price of an output warp": (Settings(output_gain=0), "suite:30:"),
+    "the heavy tail of ℓ's prior": (Settings(lengthscale_tail=0.3), "designs:many inputs:"),
+    "refitting a contradicted member": (Settings(most_misfit=np.inf), "designs:clusters:"),
+    "the nugget floor on grids": (Settings(grid_floor=0), "designs:even grid:"),
+    "wide warps on levels": (Settings(level_warp_width=0), "designs:few levels:"),
+    "hidden levels": (Settings(hides_levels=False), "designs:even grid:"),
+    "a factor that varies by point": (Settings(shrinkage=1e9), "suite:1000:"),
+    "caution with few errors": (Settings(caution=(0, 0)), "designs:six runs:"),
+    "the limit on that caution": (Settings(most_caution=(np.inf, np.inf)), "designs:few levels:"),
+    "keeping the members' spread": (Settings(least_spread=0), "suite:100:"),
+    "latent variance under noise": (Settings(noise_doubt=0), "suite, noisy:1000:"),
+    "untried interactions": (Settings(interaction_sd=0), "designs:one at a time:"),
+    "a prior between levels": (Settings(few_levels=0), "designs:four levels:"),
+    "heavy tails": (Settings(tail_prior=(0, 1e-6)), "sea level:values:"),
+    "the limit on the sd": (Settings(largest_sd=(1e3, 1e3)), "suite, noisy:30:"),
+}
+
+
+def rules():
+    header = "rule", "cases", "score without ÷ with", "95% coverage", "without", "under 0.85", "without"
+    table("The default, and the default without one rule", *header)
+    scored = cache(lambda family, settings: scores(chosen_cases(only=[family]), settings))
+    for rule, (settings, family) in RULES.items():
+        both, name = [scored(family, own) for own in (Settings(), settings)], family.removeprefix("designs:")
+        cost = geometric_mean(ratio(both[1].score, both[0].score))
+        counts = ((own.coverage < 0.85).sum() for own in both)
+        row(rule, name.strip(":").replace(":", " at "), cost, *(own.coverage.mean() for own in both), *counts)
+
+
+def gaps():
+    """The corpus has no large data with gaps, which buffers are for."""
+    table("heaton, whose test points lie under clouds", "without", "CRPS ÷ sd", "95% coverage")
+    changes = {"nothing": {}, "buffers": {"gap_ratio": np.inf}}
+    X, y, new, truth = case("heaton")
+    heaton = Case("", "", "", "", X, y, new[::10], truth[::10])
+    for rule, change in changes.items():
+        found = score(heaton, Settings(**change))
+        row(rule, found["score"], found["coverage"])
 
 
 def runaways():
@@ -38,42 +91,5 @@ def runaways():
         row(name, *np.sqrt(np.reshape(errors, (-1, len(limits))).mean(axis=0)))
 
 
-def _scored(rule, name, case):
-    """(coverage, CRPS)."""
-    with rules.without(rule):
-        if np.ndim(case[1]) == 1:
-            return default(*case, noise=name not in rules.NOISE_FREE)[:2]
-        if name in rules.SEVERAL_OUTPUTS:
-            X, Y, new, truth = case
-            found = bl.MultiOutputEmulator(n_jobs=1, progressbar=False).fit(X, Y).predictive(new)
-            return covered(found, truth.to_numpy()).mean(), geometric_mean(found.crps(truth).mean(axis=0))
-        yearly = name == "a year's rise"
-        coverage, crps, _, rises = curve_figures(*case, rises_covered if yearly else decades_covered)
-        return rises if yearly else coverage, crps
-
-
-def _ablate(chosen):
-    header = "rule", "cases", "95% coverage", "without", "under 0.85", "without", "CRPS without ÷ with"
-    table("The default, and the default without one rule", *header)
-    scored = cache(lambda rule, name: side_by_side(_scored, [(rule, name, case) for case in rules.CASES[name]()]).T)
-    for rule, (names, _) in rules.WITHOUT.items():
-        for name in filter(chosen, names):
-            both = scored(None, name), scored(rule, name)
-            low = (int((found[0] < 0.85).sum()) for found in both)
-            row(rule, name, *(found[0].mean() for found in both), *low, geometric_mean(both[1][1] / both[0][1]))
-
-
-def default_rules():
-    _ablate(lambda name: name not in rules.LARGE_CASES | rules.CATEGORY_AND_OUTPUT_CASES)
-
-
-def category_and_output_rules():
-    _ablate(lambda name: name in rules.CATEGORY_AND_OUTPUT_CASES)
-
-
-def large_data_rules():
-    _ablate(lambda name: name in rules.LARGE_CASES)
-
-
 if __name__ == "__main__":
-    run([default_rules, category_and_output_rules, large_data_rules, runaways])
+    run([rules, gaps, runaways])

@@ -4,12 +4,17 @@ import warnings
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from sklearn.decomposition import PCA
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import bayes_lhd as bl
-from tests.benchmarks.intervals import geometric_mean, side_by_side
-from tests.benchmarks.measuring import SIMULATORS, case, data, row, run, table, timed
+from bayes_lhd.gp.settings import Settings
+from tests.benchmarks.corpus import ratio
+from tests.benchmarks.intervals import default, side_by_side
+from tests.benchmarks.measuring import SIMULATORS, case, data, geometric_mean, row, run, table, timed
+from tests.designs import uniform
+from tests.simulators import INPUTS
 from tests.support import THESIS, covered, real_ensemble, rmse, thesis_runs
 
 TARGETS = {
@@ -49,12 +54,38 @@ def _error(X, y, new, truth, options):
     return rmse(bl.LHDGP(n_jobs=1, progressbar=False, **{"random_state": 0} | options).fit(X, y).predict(new), truth)
 
 
-def growing(sizes=(500, 1000, 2000, 2001, 4000, 8000, 16_000, 32_000, 64_000)):
+def growing(sizes=(500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)):
     table("RMSE by the number of runs", "case", *(f"{n:,}" for n in sizes), "most ÷ the best before")
     for name in SIMULATORS:
         X, y, new, truth = case(name, sizes[-1])
         errors = side_by_side(_error, [(X[:n], y[:n], new, truth, {}) for n in sizes])
         row(name, *errors, (errors[1:] / np.minimum.accumulate(errors)[:-1]).max())
+
+
+def _crps(X, y, new, truth):
+    return default(X, y, new, truth)[1] / np.std(truth)
+
+
+def _simulators_of_1000_runs():
+    for path in sorted((data() / "simulators").glob("*.csv.gz")):
+        if len(runs := pd.read_csv(path).sample(frac=1, random_state=0)) >= 1000:
+            X = runs.filter(regex="^(?!y_)").to_numpy(float)
+            yield from ((X[:600], y[:600], X[600:], y[600:]) for y in runs.filter(regex="^y_").to_numpy(float).T)
+
+
+def thresholds():
+    """The score with one run more than each of the plan's thresholds, and than an earlier one."""
+    cases = [case(name, 5000, 1000) for name in SIMULATORS] + [case("kin40k"), case("ccpp")]
+    cases += [uniform(function, 5000, d) for function, d in list(INPUTS.items())[::4]]
+    table("CRPS with one more run ÷ without", "runs", "cases", "typical", "best", "worst")
+    for n, own in (
+        (Settings().small_runs, list(_simulators_of_1000_runs())),
+        *((n, cases) for n in (Settings().small_runs, 2000, Settings().exact_runs)),
+    ):
+        pairs = [(X[:size], y[:size], new[:1000], truth[:1000]) for X, y, new, truth in own for size in (n, n + 1)]
+        below, above = side_by_side(_crps, pairs).reshape(-1, 2).T
+        ratios = ratio(above, below)
+        row(n, "mixed" if own is cases else "real simulators", geometric_mean(ratios), ratios.min(), ratios.max())
 
 
 def hypercube():
@@ -156,4 +187,4 @@ def series():
 
 
 if __name__ == "__main__":
-    run([large, growing, hypercube, small, series])
+    run([large, growing, thresholds, hypercube, small, series])

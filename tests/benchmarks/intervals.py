@@ -8,7 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import bayes_lhd as bl
 from tests import designs
-from tests.benchmarks.measuring import data, row, run, table
+from tests.benchmarks.measuring import data, geometric_mean, row, run, table
 from tests.support import covered, decades_covered, rmse
 
 # Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
@@ -52,10 +52,6 @@ def scikit_learn(X, y, new, truth):
 
 def grid_cases(d, levels):
     return [designs.on_grid(name, *[count] * d) for count in levels for name in designs.SMOOTH]
-
-
-def geometric_mean(values):
-    return float(np.exp(np.log(values).mean()))
 
 
 def _grids(sizes, peer):

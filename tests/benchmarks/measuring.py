@@ -25,6 +25,10 @@ def case(name, n=100_000, n_test=5000):
     return *getattr(bl.datasets, name).sample(n, 1), *getattr(bl.datasets, name).sample(n_test, 2)
 
 
+def geometric_mean(values):
+    return float(np.exp(np.log(values).mean()))
+
+
 def timed(work):
     started = time.perf_counter()
     result = work()

@@ -5,13 +5,13 @@ from itertools import count, islice
 import numpy as np
 
 import bayes_lhd as bl
-from bayes_lhd.gp.tuning.trials import NEIGHBOUR_COUNTS
+from bayes_lhd.gp.settings import Settings
 
 # What is cubic in the runs gets a random part of them.
 EXACT_RUNS = 2000
 # As many as GPyTorch's tutorial takes.
 _VARIATIONAL_STEPS = 1360
-_WIDE = NEIGHBOUR_COUNTS[-1]
+_WIDE = Settings().neighbour_counts[-1]
 
 
 def _part(X, y, size=EXACT_RUNS):

@@ -56,11 +56,11 @@ def members():
     _save(figure, "members")
 
 
-def judge():
+def holdouts():
     rng = np.random.default_rng(0)
     designs = {
         "Even: the run alone": rng.random((60, 2)),
-        "Clusters: its close company": np.repeat(rng.random((10, 2)), 8, axis=0) + rng.normal(0, 0.015, (80, 2)),
+        "Clusters: with a buffer": np.repeat(rng.random((10, 2)), 8, axis=0) + rng.normal(0, 0.015, (80, 2)),
         "A grid: its whole level": grid(7, 7),
     }
     figure, *panels = _panels(3, 3.4)
@@ -72,7 +72,7 @@ def judge():
         ax.plot(*X[holdout.rows[at]], "o", color="black", fillstyle="none", markersize=11, label="predicted")
         ax.set_title(title)
     _legend(panels[1])
-    _save(figure, "judge")
+    _save(figure, "holdouts")
 
 
 def warp():
@@ -81,7 +81,7 @@ def warp():
 
     x = (np.arange(30) + np.random.default_rng(0).random(30)) / 30
     figure, left, middle, right = _panels(3)
-    for ax, title, kernel in ((left, "One length scale", "matern52"), (middle, "With a learned shape", "auto")):
+    for ax, title, kernel in ((left, "One length scale", "matern52"), (middle, "With a learned structure", "auto")):
         gp = bl.LHDGP(kernel=kernel, random_state=0).fit(pd.DataFrame({"x": x}), simulator(x))
         found, truth = gp.predictive(pd.DataFrame({"x": ALONG})), simulator(ALONG)
         axes(ax, "x", "prediction − simulator").fill_between(
@@ -122,4 +122,4 @@ def curves():
 
 
 if __name__ == "__main__":
-    run([members, judge, warp, guide, curves])
+    run([members, holdouts, warp, guide, curves])

@@ -19,7 +19,7 @@ def _scores(found, truth):
 
 
 def _fold(X, y, new, truth):
-    warnings.filterwarnings("ignore", ".*(No run has the level|rare level)")
+    warnings.filterwarnings("ignore", "No run has the level")
     model = (bl.LHDGP if y.ndim == 1 else bl.SplineEmulator)(random_state=0, n_jobs=1, progressbar=False)
     errors, inside = _scores(model.fit(X, y).predictive(new), truth)
     return np.square(errors).sum(), len(errors), inside.sum(), len(inside)

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,11 @@ from bayes_lhd.gp.estimate.likelihood import ProfileLikelihood
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.parameters import Specification
 from bayes_lhd.gp.model.runs import Scaled
+from tests.benchmarks.corpus import chosen_cases
 from tests.benchmarks.measuring import (
     case,
     fastest,
+    geometric_mean,
     in_new_process,
     positive_definite,
     row,
@@ -91,6 +94,15 @@ def fit_and_predict(name, n, n_test):
     return "{}; prediction alone, {}".format(
         *(with_yardsticks(own, unit) for own in (fitting + predicting, predicting))
     )
+
+
+def fits():
+    """Every fourth real simulator, and every fourth function of the suite."""
+    for family, size in (("simulators", 50), ("simulators", 200), ("suite", 1000)):
+        cases, before = chosen_cases(only=[f"{family}:{size}:"])[::4], yardstick()
+        with warnings.catch_warnings(action="ignore"):
+            seconds = [timed(partial(bl.LHDGP(random_state=0).fit, own.X, own.y))[0] for own in cases]
+        row(f"a typical fit of {size:,} runs", with_yardsticks(geometric_mean(seconds), (before + yardstick()) / 2), "")
 
 
 def large():
@@ -216,6 +228,7 @@ if __name__ == "__main__":
             likelihood,
             published,
             importing,
+            fits,
             large,
             means,
             more_points,

@@ -60,8 +60,10 @@ def test_a_table_keeps_its_other_columns_and_gains_a_later_emulators(total, gap)
     first = bl.calibrate(total, table, 1.0, 1.0)
     pd.testing.assert_frame_equal(first.inputs, table.drop(columns="note"), check_dtype=False)
     assert set(bl.calibrate(gap, first, 0, 1, inputs={"c": [0.25, 0.5]}).inputs["c"]) == {0.25, 0.5}
+    with pytest.raises(ValueError, match=r"lack the input.*\['c'\].*\['kind', 'a'\], which the model does not use"):
+        bl.calibrate(gap, first, 0, 1)
     with pytest.warns(UserWarning, match=r"lack the input.*\['c'\]"):
-        assert bl.calibrate(gap, first, 0, 1).inputs["c"].std() > 0.2
+        assert bl.calibrate(gap, table[["b"]], 0, 1).inputs["c"].std() > 0.2
     with pytest.raises(ValueError, match=r"both give a prior for \['b'\]"):
         bl.calibrate(gap, first, 0, 1, inputs={"b": 0.5})
     with pytest.raises(ValueError, match="'bb' is not an input"):
@@ -71,7 +73,7 @@ def test_a_table_keeps_its_other_columns_and_gains_a_later_emulators(total, gap)
 def test_inputs_without_names_are_matched_by_position_with_a_warning(total, gap):
     bare = bl.ExactGP(kernel="gaussian").fit(RUNS[["a", "b"]].to_numpy(), RUNS.a)
     with pytest.warns(UserWarning, match=r"by position: \['a', 'b'\]"):
-        fit = bl.calibrate(total, bl.calibrate(bare, None, 0.3, 0.1, draws=1024), 1.0, 0.1)
+        fit = bl.calibrate(total, bl.calibrate(bare, None, 0.3, 0.1, draws=4096), 1.0, 0.1)
     fit = bl.calibrate(gap, fit, 0, 1, inputs={"c": 0.5})
     assert fit.summary()["mean"].to_dict() == pytest.approx({"a": 0.3, "b": 0.7, "c": 0.5}, abs=0.02)
     assert fit.to_inference_data().posterior_predictive["a (2)"].mean() == pytest.approx(0.3, abs=0.02)
@@ -144,21 +146,19 @@ def test_every_kind_of_prior_keeps_its_distribution_in_the_model(total, prior):
     assert "b" not in fit.model.named_vars
 
 
-def test_a_tables_correlation_is_kept_with_a_warning(total):
+def test_a_tables_correlation_is_kept(total):
     table = pd.DataFrame(
         np.random.default_rng(0).multivariate_normal([0.5] * 2, [[0.01, -0.008], [-0.008, 0.01]], 2000)
     )
-    with pytest.warns(UserWarning, match="rank correlation"):
-        model = bl.calibrate(total, table.set_axis(["a", "b"], axis=1), 1.0, 0.1).model
+    model = bl.calibrate(total, table.set_axis(["a", "b"], axis=1), 1.0, 0.1).model
     assert np.corrcoef(pm.draw([model["a"], model["b"]], 1000, random_seed=0))[0, 1] == pytest.approx(-0.8, abs=0.04)
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error:The chains")
-def test_sampling_takes_over_where_the_weights_run_out(total, gap):
+def test_nuts_starts_from_draws_that_were_moved(total, gap):
     priors = {"a": stats.norm(0.5, 0.1), "b": pm.Normal.dist(0.5, 0.1), "c": 0.5}
-    with pytest.warns(UserWarning, match=r"effective sample size.*\.sample\(\)"):
-        weighted = bl.calibrate(gap, bl.calibrate(total, priors, 1.3, 0.005), 0.2, 0.01)
+    weighted = bl.calibrate(gap, bl.calibrate(total, priors, 1.3, 0.005), 0.2, 0.01)
     fit = weighted.sample(600, **QUIET)
     design = np.array([[200, 200], [0, 100], [10, 0], [0, 10]])
     mean, sd = np.linalg.lstsq(design, [260, 70, 5, 5])[0], np.linalg.inv(design.T @ design).diagonal() ** 0.5
@@ -207,5 +207,8 @@ def test_what_the_user_adds_to_the_model_is_sampled(total):
         pm.Normal("measured", fit.model["a"], 0.03, observed=0.8)
     drawn = fit.sample(30, tune=40, **QUIET)
     assert drawn.inputs["a"].mean() == pytest.approx(0.8, abs=0.03) and "measured" in drawn.model.named_vars
-    with pytest.warns(UserWarning, match="What you added"):
-        bl.calibrate(total, drawn, 1.0, 1.0)
+    for earlier in (fit, drawn, pickle.loads(pickle.dumps(drawn))):
+        with pytest.raises(ValueError, match="cannot keep what you added"):
+            bl.calibrate(total, earlier, 1.0, 1.0)
+    with pytest.raises(ValueError, match="pickled cannot keep what you added"):
+        earlier.sample()

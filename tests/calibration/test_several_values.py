@@ -10,7 +10,7 @@ from bayes_lhd.protocol import as_emulator
 from tests.models.saved_models import FOLDER
 from tests.support import curve_values, curves
 
-pytestmark = pytest.mark.filterwarnings("ignore:(The effective sample size|No draw comes near)")
+pytestmark = [pytest.mark.filterwarnings("ignore:No draw comes near"), pytest.mark.usefixtures("weights_alone")]
 TIMES = np.array([2020.0, 2040, 2055, 2080, 2100])
 PRIOR = np.random.default_rng(1).random((40, 3))
 SEEN = curve_values(PRIOR[:1], TIMES)[0]

@@ -21,7 +21,7 @@ def test_the_report_says_where_it_came_from_and_what_matters(run, tmp_path):
     table[:50].to_csv("runs.csv", index=False)
     table[50:].to_csv("later.csv", index=False)
     assert run("fit runs.csv --target flux -o m --seed 7")[0] == 0
-    assert run(f"check m {tmp_path}/later.csv --report r.html")[0] == 0
+    assert run(f"check m {tmp_path}/later.csv --report={tmp_path}/r.html")[0] == 0
     text, errors = words("r.html"), bl.load("m").predict(table[50:]) - table["flux"][50:]
     for name in ("runs.csv", "later.csv"):
         assert f"{name} (SHA-256 {hashlib.sha256(Path(name).read_bytes()).hexdigest()[:16]}" in text

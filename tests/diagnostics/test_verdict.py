@@ -36,7 +36,7 @@ def test_the_verdict_agrees_with_the_figures_beside_it(model):
 
 
 def test_directions_that_hold_no_variance_do_not_swamp_the_distance():
-    report = check(bl.LHDGP(random_state=0).fit(*square(30)), *square(300, seed=1))
+    report = check(bl.ExactGP().fit(*square(30)), *square(300, seed=1))
     assert report.mahalanobis_points < 60 and report.mahalanobis < 3 * report.mahalanobis_points
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from bayes_lhd._runtime.workers import SERIAL
+from bayes_lhd.fitting.search.selection import with_worst_runs
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.parameters import Parameters
 from bayes_lhd.gp.model.runs import Runs
 from bayes_lhd.gp.model.space import Space
 from bayes_lhd.gp.predict.basis import Basis
-from bayes_lhd.gp.tuning.hard_runs import widened
 from bayes_lhd.holdout import Holdout
 from tests.support import square
 
@@ -41,7 +41,7 @@ def test_holding_runs_out_equals_a_solve_without_them(size, terms, nugget):
         return basis_on(X, y, own, nugget=nugget) if terms is None else basis_on(X, y, terms, own, nugget)
 
     hidden = [np.arange(row, row + size) for row in rows]
-    holdout = Holdout.of(rows, hidden, "company") if size > 1 else Holdout(rows)
+    holdout = Holdout.of(rows, hidden, "buffers") if size > 1 else Holdout(rows)
     expected = np.hstack([given_only(np.setdiff1d(given, own)).at(X[own[:1]]) for own in hidden])
     np.testing.assert_allclose(given_only(given).held_out(holdout, SERIAL), expected, rtol=1e-6)
     np.testing.assert_allclose(given_only(given).held_out_means(holdout, SERIAL), expected[0], rtol=1e-6)
@@ -51,5 +51,5 @@ def test_holding_runs_out_equals_a_solve_without_them(size, terms, nugget):
 def test_a_basis_grows_where_it_errs_unless_that_is_noise(nugget, least, most):
     X = square(3000)[0]
     small = basis_on(X, X[:, 1] + np.sin(200 * X[:, 0]) * (X[:, 0] < 0.05), np.arange(100), nugget=nugget)
-    added = np.setdiff1d(widened(small, 200, np.random.default_rng(0), SERIAL).rows, small.rows)
+    added = np.setdiff1d(with_worst_runs(small, np.arange(3000), 200, np.random.default_rng(0), SERIAL), small.rows)
     assert len(added) == 100 and least <= (X[added, 0] < 0.05).mean() <= most

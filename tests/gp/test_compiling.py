@@ -1,6 +1,8 @@
 import ctypes
 import errno
 import importlib.util
+import os
+import subprocess
 import sys
 
 import numba
@@ -44,6 +46,18 @@ def test_a_failed_write_is_told_once_and_leaves_no_index(fresh_loop, tmp_path, m
     compiling._say_once.cache_clear()
     assert not came_from_the_cache(fresh_loop()) and not came_from_the_cache(fresh_loop())
     assert capsys.readouterr().err.count("Disk quota exceeded") == 1 and not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.slow
+def test_a_seed_gives_the_same_bits_from_a_cold_cache_and_a_warm_one(tmp_path):
+    program = "import bayes_lhd as bl; X, y = bl.datasets.piston.sample(40, 0); "
+    program += "print(bl.LHDGP(random_state=0).fit(X, y).predict(0.99 * X).tolist())"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    cold, warm = (
+        subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, check=True)
+        for _ in range(2)
+    )
+    assert b"compiling" in cold.stderr and b"compiling" not in warm.stderr and cold.stdout == warm.stdout
 
 
 def test_a_lapack_with_64_bit_integers_is_refused():

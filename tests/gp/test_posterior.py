@@ -1,15 +1,12 @@
-"""The default's posterior and the judge's trials, against formulas written apart from the package."""
+"""Conditioning with the trend integrated out, and held-out runs, against formulas written apart from the package."""
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import bayes_lhd as bl
-from bayes_lhd.gp.estimate.chain import chain, highest_peak, laplace_root
-from bayes_lhd.gp.estimate.evidence import Evidence
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.noise import Noise
-from bayes_lhd.gp.model.parameters import Parameters, Specification
+from bayes_lhd.gp.model.parameters import Parameters
 from bayes_lhd.gp.model.runs import Runs, Scaled
 from bayes_lhd.gp.model.space import Space
 from bayes_lhd.gp.predict.kriging import Kriging
@@ -26,41 +23,13 @@ def first_six_hidden(kriging):
     """Their errors and variances."""
     space = Space(2, np.arange(2), np.zeros(2), np.ones(2), 0.0, 1.0, "linear", np.zeros(2), np.ones(2))
     runs, rows = Runs(Z, DATA.y, space, Noise(DATA.noise)), np.arange(6)
-    mean, variance = kriging.held_out(runs, np.arange(len(Z)), Holdout.of(rows, [rows] * 6, "company"))
+    mean, variance = kriging.held_out(runs, np.arange(len(Z)), Holdout.of(rows, [rows] * 6, "buffers"))
     return DATA.y[:6] - mean, variance
 
 
 def with_the_trend_in_the_kernel(p, A, B):
     """A prior variance of 1e7 stands in for the intercept's flat one."""
     return p.sigma2 * correlation("matern52", A, B, p.lengthscale) + p.slope_variance * A @ B.T + 1e7
-
-
-@pytest.mark.parametrize("spec", [Specification(), Specification(ard=False, nugget=0.03)])
-def test_the_density_and_its_gradient(spec):
-    evidence = Evidence(KERNELS["matern52"], DATA, spec)
-    first, second = (evidence.prior_mean / 4 - shift for shift in (0.5, 1))
-
-    def expected(theta):
-        p = evidence.parameters(theta)
-        K = with_the_trend_in_the_kernel(p, Z, Z) + np.diag(p.nugget * DATA.noise)
-        deviance = DATA.y @ np.linalg.solve(K, DATA.y) + np.linalg.slogdet(K)[1]
-        return stats.norm.logpdf(theta, evidence.prior_mean, evidence.prior_sd).sum() - deviance / 2
-
-    assert evidence.value(first) - evidence.value(second) == pytest.approx(expected(first) - expected(second), abs=1e-4)
-    long = first + 3 * (np.arange(len(first)) == 0)
-    steps = [evidence.value(long + h) - evidence.value(long - h) for h in 1e-5 * np.eye(len(long))]
-    np.testing.assert_allclose(evidence.value_and_gradient(long)[1], np.divide(steps, 2e-5), rtol=1e-4)
-
-
-def test_the_chain_has_the_moments_of_the_density():
-    data = Scaled(Z, linear(Z)[:, :1], DATA.y, DATA.noise)
-    evidence = Evidence(KERNELS["matern52"], data, Specification(ard=False, nugget=0.04))
-    points = (grid(60, 60) - 0.5) * [7, 14] + [0, 2]
-    weights = np.exp([evidence.value(theta) for theta in points])
-    peak = highest_peak(evidence, [], 2)
-    drawn = chain(evidence, peak.theta, laplace_root(evidence, peak), 1200, 4, np.random.default_rng(0))
-    np.testing.assert_allclose(np.mean(drawn, axis=0), np.average(points, axis=0, weights=weights), atol=0.12)
-    np.testing.assert_allclose(np.cov(np.transpose(drawn)), np.cov(points.T, aweights=weights), rtol=0.25)
 
 
 def test_the_trend_is_integrated_out_of_predictions_and_of_held_out_groups():
@@ -89,7 +58,7 @@ def test_a_group_is_held_out_accurately_with_little_or_no_noise(nugget):
     np.testing.assert_allclose(found, [DATA.y[:6] - mean, variance], rtol=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["company", "levels"])
+@pytest.mark.parametrize("kind", ["buffers", "levels"])
 @pytest.mark.parametrize("n_neighbors", [0, 59, 60])
 def test_hiding_a_group_equals_dropping_it(n_neighbors, kind):
     X, y = bumpy()
@@ -110,11 +79,11 @@ def test_hiding_a_group_equals_dropping_it(n_neighbors, kind):
         (np.sort(square(120)[0], axis=1), "runs"),
         (grid(8, 9), "levels"),
         (grid(9, 9)[np.arange(81) % 5 > 0], "levels"),
-        (np.vstack([square(60)[0], square(60)[0] + 1e-3]), "company"),
-        (crowded(0, 200)[0], "company"),
+        (np.vstack([square(60)[0], square(60)[0] + 1e-3]), "buffers"),
+        (crowded(0, 200)[0], "buffers"),
     ],
     ids=["even", "triangle", "grid", "part of a grid", "near copies", "crowd"],
 )
-def test_the_judge_suits_the_design(X, kind):
+def test_the_splitter_suits_the_design(X, kind):
     gp = bl.ExactGP(kernel="matern32", ard=False).fit(X, wave(X))
     assert as_emulator(gp).holdouts(500, np.random.default_rng(0))[0].kind == kind

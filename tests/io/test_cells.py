@@ -12,10 +12,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 RUNS = "x,y,note\n1.5,20.5,1\n2.5,{},2\n3.5,22.5,4\n4.5,21.0,8\n"
 
 
-@pytest.mark.parametrize("code", ["-999", "9999", "-99.99", "1e20", "9.96921e36", "inf"])
-def test_a_failure_code_is_pointed_out_and_can_be_named(read, code):
-    with pytest.warns(UserWarning, match="line 3, column 'y'.*failed run.*missing_values"):
-        assert read(RUNS.format(code))["y"][1] == float(code)
+@pytest.mark.parametrize("code", ["-999", "9999", "-99.99", "1e20", "9.96921e36"])
+def test_a_failure_code_is_refused_until_it_is_named(read, code):
+    with pytest.raises(ValueError, match="line 3, column 'y'.*failed run.*missing_values"):
+        read(RUNS.format(code))
+    assert read(RUNS.format(code), missing_values="")["y"][1] == float(code)
     with pytest.raises(ValueError, match="line 3, column 'y': a value is missing"):
         read(RUNS.format(code), missing_values=[float(code)])
     with pytest.warns(UserWarning, match=r"line 3.*1 row\(s\).*dropped"):

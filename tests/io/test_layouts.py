@@ -66,8 +66,10 @@ def test_two_outputs_are_never_interleaved(read):
 def test_ids_are_no_inputs(read):
     assert read(wide("1 2 3", sim_id=[40, 7, 19])).X.index.tolist() == [40, 7, 19]
     assert_found(read(wide("1 2 3", gcm_id=[4, 7, 4])), "melt slip gcm_id")
-    with pytest.warns(UserWarning, match=r"\['k'\] count the rows"):
-        assert_found(read(wide("1 2 3", k=[0, 1, 2])))
+    with pytest.raises(ValueError, match=r"\['k'\] count the rows.*set run.*set inputs"):
+        read(wide("1 2 3", k=[0, 1, 2]))
+    assert_found(read(wide("1 2 3", k=[0, 1, 2]), run="k"))
+    assert_found(read(wide("1 2 3", k=[0, 1, 2]), inputs=["melt", "slip", "k"]), "melt slip k")
 
 
 def test_numbers_that_cannot_be_read_are_not_dropped(read):
@@ -116,8 +118,8 @@ def test_row_numbers_are_never_taken_for_the_designs_ids(write):
         bl.read_ensemble(design, write(pd.DataFrame(VALUES, columns=[1990, 2000, 2010]).to_csv()))
 
 
-def test_an_input_that_two_files_disagree_on_is_pointed_out(read):
-    with pytest.warns(UserWarning, match="line 3, column 'melt': it is 0.25, but .* has 0.9"):
+def test_an_input_that_two_files_disagree_on_is_refused(read):
+    with pytest.raises(ValueError, match="line 3, column 'melt': it is 0.25, but .* has 0.9"):
         read(INPUTS.assign(run=list("abc")), wide("1 2 3", run=list("abc"), melt=[0.5, 0.9, 0.75]))
 
 
@@ -137,8 +139,8 @@ def test_named_values_come_as_a_table(read):
     assert found.t is None and found.Y.columns.tolist() == ["lift", "drag", "cost"]
 
 
-def test_a_failed_run_among_curves_is_pointed_out_with_its_line(read):
-    with pytest.warns(UserWarning, match="line 6, column 'level': -9999 looks like"):
+def test_a_failed_run_among_curves_is_refused_with_its_line(read):
+    with pytest.raises(ValueError, match="line 6, column 'level': -9999 looks like"):
         read(LONG.replace(VALUES[1, 1], -9999))
     with pytest.warns(UserWarning, match="is infinite.*dropped"):
         assert len(read(LONG.replace(VALUES[1, 1], np.inf), missing="drop").X) == 2

@@ -138,4 +138,4 @@ def test_any_numbers_in_any_dialect_come_back_exactly(tmp_path_factory, values, 
     ]
     path = tmp_path_factory.getbasetemp() / "any"
     path.write_text(preamble + "\n".join(dialect[0].join(row) for row in rows), encoding=encoding)
-    np.testing.assert_array_equal(bl.read_table(path), values)
+    np.testing.assert_array_equal(bl.read_table(path, missing_values=[]), values)

@@ -49,17 +49,6 @@ def gappy(n=8):
     return X, Y, t
 
 
-def noisy_plane():
-    X = square(120)[0]
-    return X, X[:, 0] + np.random.default_rng(1).normal(size=len(X))
-
-
-def wave_with_outliers():
-    rng = np.random.default_rng(0)
-    X = rng.random((200, 4))
-    return X, wave(X) + 0.7 * rng.standard_t(2, 200)
-
-
 def untidy():
     """Repeated runs, a constant input and a copied one."""
     X, y = square(30)
@@ -83,11 +72,16 @@ def skewed_ridge():
     return X, np.sinh(2 * np.tanh(4 * (X[:, 0] - X[:, 1])) + np.sqrt(X[:, 2]))
 
 
+def skewed(n):
+    X, y = square(n, 0.005)
+    return X, np.exp(y)
+
+
 def kinked_ridge():
     """Without noise it is so nearly singular that its predictions depend on the processor's rounding."""
     rng = np.random.default_rng(0)
-    X = rng.random((4200, 2))
-    return X, np.exp(np.abs(np.sin(9 * X[:, 0] - 7 * X[:, 1])) + X[:, 0] + 0.002 * rng.normal(size=len(X)))
+    X = rng.random((6000, 2))
+    return X, np.exp(np.abs(np.sin(29 * X[:, 0] - 23 * X[:, 1])) + X[:, 0] + 0.002 * rng.normal(size=len(X)))
 
 
 def with_categories(n=45):
@@ -108,6 +102,11 @@ def two_outputs():
     return X, pd.DataFrame({"wave": y, "growth": np.where(np.arange(20) == 3, np.nan, np.exp(4 * X[:, 0] + y))})
 
 
+def cross():
+    X = np.vstack([0.5 + step * np.eye(2) for step in np.linspace(-0.5, 0.5, 8)])
+    return X, wave(X)
+
+
 def shares():
     X, y = square(25)
     return X + np.array([0, 0.1]), 1 / (1 + np.exp(-y))
@@ -122,8 +121,6 @@ KINDS = {
     "spline": lambda: bl.SplineEmulator(knots=[2050]).fit(*curves(14, 8)),
     "thesis": lambda: bl.SplineEmulator.published([2050], 2, B0=np.ones(5), noise=0.01).fit(*curves(8, 12)),
     "thesis_gaps": lambda: bl.SplineEmulator.published([], 1, B0=np.ones(4), noise=0.01).fit(*gappy()),
-    "blend": lambda: bl.LHDGP(n_subsamples=3, random_state=0).fit(*noisy_plane()),
-    "half_blend": lambda: bl.LHDGP(kernel="gaussian", n_subsamples=2, random_state=0).fit(*wave_with_outliers()),
     "own_code": lambda: bl.LHDGP(n_subsamples=2, n_neighbors=15, random_state=0, **own_code("own_code")).fit(
         *square(30, 0.1)
     ),
@@ -138,7 +135,10 @@ KINDS = {
 }
 # The first version that holds each of these.
 SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2, "shaped": 2, "own_warps": 2, "regression": 2, "ridge": 2}
-SINCE |= dict.fromkeys(("categories", "thesis_categories", "outputs", "maps"), 2)
+SINCE |= dict.fromkeys(("categories", "thesis_categories", "outputs", "maps", "pinned"), 2) | {
+    "one_at_a_time": 3,
+    "four_levels": 3,
+}
 KINDS |= {
     "categories": lambda: bl.LHDGP(n_subsamples=2, categorical=[2, 3, 4], random_state=0).fit(*with_categories()),
     "thesis_categories": lambda: bl.SplineEmulator.published([], 1, B0=np.ones(4), noise=0.01, categorical=[2]).fit(
@@ -153,21 +153,34 @@ KINDS |= {
     "regression": lambda: bl.LHDGP(kernel="gaussian", n_subsamples=2, random_state=0).fit(*square(4200, 0.3)),
     "ridge": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*kinked_ridge()),
     "own_warps": lambda: bl.ExactGP(kernel="matern52", warp_inputs={1: "log"}, warp_output="logit").fit(*shares()),
+    "one_at_a_time": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*cross()),
+    "four_levels": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*on_grid("front", 4, 6)[:2]),
+    "pinned": lambda: bl.LHDGP(n_subsamples=2, warp_output="log", kernel="matern32", random_state=0).fit(*skewed(560)),
 }
-FILES = [(version, kind) for kind in KINDS for version in range(SINCE.get(kind, 1), VERSION + 1)]
+# These hold rules of earlier defaults, which no fit makes any more.
+RETIRED = [(1, "blend"), (1, "half_blend")]
+RETIRED += [(2, kind) for kind in ("blend", "half_blend", "clusters", "two_levels", "floor", "crater")]
+FILES = [(version, kind) for kind in KINDS for version in range(SINCE.get(kind, 1), VERSION + 1)] + RETIRED
 # PyTensor's own objects do not unpickle across its versions.
-PICKLED = [kind for kind in KINDS if kind != "priors"]
+PICKLED = {kind for _, kind in FILES} - {"priors"}
 
 
 def points(model):
     found = np.linspace(0.2, 0.8, 3 * model.n_features_in_).reshape(3, -1)
     found[:, model.categorical or []] = [[0], [1], [0]]
+    return keeping_relations(model, found)
+
+
+def keeping_relations(model, found):
+    for relation in as_emulator(model).inputs.relations:
+        found[:, relation.column] = relation.implied(found)
     return found
 
 
 def points_outside(model):
     """From just beyond the runs' box to several ranges away."""
-    return points(model)[[0, 1, 2, 0]] + np.outer([0.95, -0.9, 1.5, -4], np.eye(model.n_features_in_)[0])
+    steps = np.outer([0.95, -0.9, 1.5, -4], np.eye(model.n_features_in_)[0])
+    return keeping_relations(model, points(model)[[0, 1, 2, 0]] + steps)
 
 
 def predictions(model, where=points):
@@ -193,6 +206,32 @@ def further_results(model):
     }
 
 
+def scattered_results(model):
+    """At enough points, in and around the runs' box, that every part of the widths has a say in some."""
+    emulator = as_emulator(model)
+    X, rng = emulator.runs.X, np.random.default_rng(0)
+    first, second = X[rng.integers(len(X), size=(2, 24))]
+    where = first + rng.uniform(0, 1.3, (24, 1)) * (second - first)
+    where = np.where(X.min(axis=0) > 0, np.maximum(where, X.min(axis=0) / 2), where)
+    where[:, model.categorical or []] = points(model)[np.arange(24) % 3][:, model.categorical or []]
+    where = keeping_relations(model, where)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*far outside")
+        checked = emulator.points(where)
+        predictive = emulator.predictive(checked)
+        results = {"mean": predictive.mean(), "sd": predictive.std(), "upper": predictive.quantiles(0.99)[0]}
+        results["gradient"] = model.gradient(where) if emulator.output.axis is None else np.empty(0)
+        results["mean alone"] = model.predict(where) if emulator.output.axis is None else np.empty(0)
+    return {name: np.ravel(values)[:: 1 + np.size(values) // 100] for name, values in results.items()}
+
+
+def _write_scattered(version, kind):
+    if not (path := FOLDER / f"v{version}_{kind}.scattered.json").exists():
+        results = scattered_results(bl.load(FOLDER / f"v{version}_{kind}.blhd", **own_code(kind)))
+        rounded = {name: [float(f"{value:.9g}") for value in values] for name, values in results.items()}
+        path.write_text(json.dumps(rounded) + "\n")
+
+
 def _write(kind):
     path = FOLDER / f"v{VERSION}_{kind}.blhd"
     if path.exists():
@@ -216,6 +255,8 @@ def write_what_is_missing():
         pinned.write_text(as_text())
     for kind in KINDS:
         _write(kind)
+    for version, kind in FILES:
+        _write_scattered(version, kind)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.fitting import subsampled
+from bayes_lhd.fitting import members
 from bayes_lhd.models import regressor
 from tests.support import bumpy, square
 
@@ -52,13 +52,13 @@ def test_ordinary_members_are_simply_averaged():
         np.testing.assert_allclose(getattr(gp, f"{name}_"), np.mean([getattr(m, name) for m in gp.members_], axis=0))
 
 
-def with_first_member_changed(monkeypatch, change, n=100, **options):
-    def fit_members(*arguments, original=subsampled.fit_members):
+def with_first_member_changed(monkeypatch, change, **options):
+    def changed(*arguments, original=members.maximum_likelihood):
         first, *rest = original(*arguments)
         return [replace(first, estimate=replace(first.estimate, parameters=change(first.estimate.parameters))), *rest]
 
-    monkeypatch.setattr(subsampled, "fit_members", fit_members)
-    return bl.LHDGP(kernel="matern52", random_state=0, **options).fit(*square(n, 0.01))
+    monkeypatch.setattr(members, "maximum_likelihood", changed)
+    return bl.LHDGP(kernel="matern52", random_state=0, **options).fit(*square(100, 0.01))
 
 
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
@@ -71,17 +71,6 @@ def test_a_runaway_moves_no_average_but_still_shows(monkeypatch, factor):
     assert gp.sigma2_ == pytest.approx(np.mean([member.sigma2 for member in rest]))
     row = gp.summary().loc["sigma2"]
     assert row["mean"] == gp.sigma2_ and row["sd"] < gp.sigma2_ and gp.members_[0].sigma2 in (row["min"], row["max"])
-
-
-def test_a_member_that_is_left_out_enters_no_average(monkeypatch):
-    with pytest.warns(UserWarning, match="left out"):
-        gp = with_first_member_changed(
-            monkeypatch, lambda p: replace(p, beta=p.beta + 50, lengthscale=p.lengthscale / 90), n=600, n_neighbors=600
-        )
-    rest = gp.members_[1:]
-    np.testing.assert_allclose(gp.beta_, np.mean([member.beta for member in rest], axis=0))
-    np.testing.assert_allclose(gp.lengthscale_[0], np.mean([member.lengthscale[0] for member in rest]))
-    assert gp.to_inference_data().posterior.sizes["draw"] == 9
 
 
 def test_a_runaway_subsample_that_is_drawn_twice_has_one_vote():
@@ -105,3 +94,11 @@ def test_the_inert_inputs_are_found_once_per_fit(monkeypatch):
     gp = bl.ExactGP(kernel="matern52").fit(X, y)
     assert gp.summary().attrs["inert inputs"] == gp.summary().attrs["inert inputs"] == "none" and len(calls) == 1
     assert gp.fit(X, y - X[:, 1]).summary().attrs["inert inputs"] == "x1"
+
+
+def test_slopes_that_the_runs_cannot_identify_are_nan():
+    X = np.random.default_rng(0).random((8, 10))
+    with pytest.warns(UserWarning, match="slopes are NaN"):
+        gp = bl.LHDGP(n_subsamples=2, random_state=0).fit(X, X @ np.arange(1, 11))
+    assert np.isnan(gp.beta_[1:]).all() and gp.summary().iloc[1:11].isna().all(axis=None)
+    assert np.isfinite(gp.predict(X)).all() and gp.to_inference_data().posterior.sizes["term"] == 1

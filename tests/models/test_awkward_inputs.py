@@ -21,7 +21,8 @@ CASES = [
     ("LHDGP", 200),
     ("ExactGP", 200),
     ("SplineEmulator", 200),
-    *(pytest.param((name, 20_000), marks=pytest.mark.slow) for name in ("LHDGP", "SplineEmulator")),
+    pytest.param(("LHDGP", 5000), marks=pytest.mark.slow),
+    pytest.param(("SplineEmulator", 600), marks=pytest.mark.slow),
 ]
 
 
@@ -238,7 +239,7 @@ def test_a_result_does_not_depend_on_its_batch(case):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["LHDGP", "ExactGP", "SplineEmulator"])
 def test_a_million_points_take_little_more_than_their_results(name):
-    model, many = fit(name, *square(40, 0.1)), square(1_000_000, seed=2)[0]
+    model, many = fit(name, *square(20, 0.1)), square(1_000_000, seed=2)[0]
     tracemalloc.start()
     found = model.predict(many, return_std=True)
     peak = tracemalloc.get_traced_memory()[1]

@@ -205,7 +205,7 @@ def test_one_design_under_several_scenarios_is_judged_without_the_twins():
     gp = bl.LHDGP(random_state=0).fit(X, y)
     assert rmse(gp.predict(new), truth) < 0.02 * truth.std() and covered(gp.predictive(new), truth).mean() > 0.9
     (holdout,) = as_emulator(gp).holdouts(120, np.random.default_rng(0))
-    assert holdout.kind == "company" and holdout.groups[0].tolist() == [0, 40, 80]
+    assert holdout.kind == "buffers" and holdout.groups[0].tolist() == [0, 40, 80]
 
 
 @pytest.mark.slow

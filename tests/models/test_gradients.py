@@ -7,11 +7,11 @@ import pytest
 
 import bayes_lhd as bl
 from bayes_lhd.gp.model.kernels import KERNELS
-from bayes_lhd.gp.model.shape import Shape
 from bayes_lhd.gp.model.sites import Sites
+from bayes_lhd.gp.model.structure import Structure
 from bayes_lhd.gp.predict.neighbourhoods import faded
 from bayes_lhd.protocol import as_emulator
-from tests.models.saved_models import FILES, FOLDER, own_code
+from tests.models.saved_models import FILES, FOLDER, keeping_relations, own_code
 from tests.support import named_square
 
 
@@ -31,9 +31,10 @@ def test_the_gradient_is_the_slope_of_predict(version, kind):
     X[0, 0] = 1.04  # outside the runs
     emulator, numbers = as_emulator(model), np.setdiff1d(range(X.shape[1]), model.categorical or [])
     X[:, model.categorical or []] = 0
+    X = keeping_relations(model, X)
 
     def predict(moved):
-        return emulator.predict(np.where(np.isin(range(X.shape[1]), numbers), moved, X))
+        return emulator.predict(keeping_relations(model, np.where(np.isin(range(X.shape[1]), numbers), moved, X)))
 
     # Neighbourhoods need a short step, and a smooth GP's rounding a long one.
     expected = differences(predict, X, 1e-6 if kind in ("ridge", "lhdgp_large") else 1e-4)
@@ -43,13 +44,13 @@ def test_the_gradient_is_the_slope_of_predict(version, kind):
     np.testing.assert_allclose(predict(X), emulator.predictive(X).mean(), rtol=1e-8, atol=1e-10)
 
 
-@pytest.mark.parametrize("shares", [0, 6])
+@pytest.mark.parametrize("n_weights", [0, 6])
 @pytest.mark.parametrize("name", list(KERNELS)[1:])
-def test_slopes_pass_through_every_part_of_a_shape(name, shares):
+def test_slopes_pass_through_every_part_of_a_structure(name, n_weights):
     rng = np.random.default_rng(0)
     weights = (rng.normal(size=size) for size in ((1, 3), (4, 3), 4, (2, 4)))
-    shape = Shape(np.array([0, 0, 2]), *rng.uniform(0.1, 0.4, (3, 3)), *weights, rng.random(shares))
-    sites = Sites(replace(KERNELS[name], shape=shape), rng.random((30, 3)) - 0.5, rng.uniform(0.3, 1, 3))
+    structure = Structure(np.array([0, 0, 2]), *rng.uniform(0.1, 0.4, (3, 3)), *weights, rng.random(n_weights))
+    sites = Sites(replace(KERNELS[name], structure=structure), rng.random((30, 3)) - 0.5, rng.uniform(0.3, 1, 3))
     A, weights = rng.random((5, 3)) - 0.5, rng.normal(size=30)
     expected = differences(lambda moved: sites.cross(moved) @ weights, A, 1e-7)
     np.testing.assert_allclose(sites.slopes(A, weights), expected, atol=1e-6)

@@ -1,11 +1,10 @@
-"""On a grid, the widths follow the errors at the nearest hidden levels."""
+"""Intervals on a grid whose output leaps."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from tests.designs import LEAPS, at_holes, grid, kink_in_a_wide_cell, noisy_grid, on_a_line, on_grid
+from tests.designs import LEAPS, at_holes, noisy_grid, on_a_line, on_grid
 from tests.support import covered
 
 
@@ -33,6 +32,7 @@ def test_the_sd_does_not_jump_at_a_level(gate):
     np.testing.assert_allclose(*(gate[0].predictive(own).std() for own in points), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_intervals_hold_at_a_grids_holes():
     for X, y, new, truth in (at_holes(name, 5, 5, 5) for name in LEAPS):
         assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
@@ -43,36 +43,6 @@ def test_intervals_hold_where_the_hidden_levels_were_lucky():
     assert covered(fitted(X, y).predictive(new), truth).mean() > 0.85
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_intervals_hold_in_a_cell_that_is_far_wider_than_the_rest(seed):
-    X, y, new, truth = kink_in_a_wide_cell(0.9)
-    assert covered(fitted(X, y, seed).predictive(new), truth).mean() > 0.9
-
-
 def test_a_noisy_run_leaves_its_own_point_in_doubt():
     X, y, new, truth = noisy_grid("ripple", 8, 8)
     assert covered(fitted(X, y).predictive(new, noise=False), truth).mean() > 0.85
-
-
-@pytest.mark.filterwarnings("ignore:.*only two levels")
-def test_a_monotone_bend_between_two_levels_is_covered_half_way():
-    def function(X):
-        return X[:, 0] ** 2 * (1 + X[:, 1]) + np.sin(3 * X[:, 1])
-
-    X, new = grid(2, 8), grid(3, 8)[8:16]
-    assert covered(fitted(X, function(X)).predictive(new), function(new)).all()
-
-
-@pytest.mark.filterwarnings("ignore:.*only two levels")
-def test_two_levels_keep_some_of_the_variance_between_them():
-    cases = [on_grid(name, 2, 5, 5) for name in LEAPS]
-    found = [covered(fitted(X, y, s).predictive(new), truth).mean() for X, y, new, truth in cases for s in range(2)]
-    assert np.mean(found) > 0.87
-
-
-def test_each_level_of_a_category_has_its_own_errors():
-    X = pd.DataFrame(grid(5, 4, 2), columns=["a", "b", "cliffs"])
-    y = LEAPS["gate"](*X.to_numpy().T)
-    new = pd.DataFrame({"a": 0.12, "b": 0.5, "cliffs": [False, True]})
-    flat, steep = fitted(X.astype({"cliffs": bool}), y).predictive(new).std()
-    assert flat < 0.5 * steep

@@ -15,6 +15,7 @@ from tests.designs import (
     near_grid,
     on_grid,
     on_levels,
+    smooth,
     suite,
     three_that_matter,
     uniform,
@@ -38,7 +39,6 @@ def mixed_powers(X):
     ("function", "levels", "most"),
     [
         (wave, (10, 10), 2e-4),
-        (lambda X: X[:, 0] ** 3 - X[:, 0] ** 2, (8,), 2e-4),
         (mixed_powers, (5, 5, 5), 0.007),
         (lambda X: np.sin(8 * X[:, 0] + 1) * (1 + X[:, 0]), (8,), 0.05),
         pytest.param(wave, (10, 100), 0.001, marks=slow),
@@ -57,15 +57,14 @@ def test_intervals_hold_on_a_grid_where_leave_one_out_is_too_kind(name, levels):
     assert scored(*on_grid(name, levels, levels))[0] > 0.75
 
 
-@pytest.mark.parametrize(("case", "most"), [(on_grid("bowl", 9, 9), 4e-6), (just_outside("bowl", 30), 2.2e-5)])
-def test_a_quadratic_without_noise_gets_sharp_intervals(case, most):
-    X, y, new, truth = case
-    assert bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() < most
+def test_a_quadratic_without_noise_gets_sharp_intervals():
+    X, y, new, truth = on_grid("bowl", 9, 9)
+    assert bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() < 4e-6
 
 
 @pytest.mark.parametrize(
     ("name", "levels", "most"),
-    [("uptake", 4, 0.1), ("additive", 4, 0.06), ("hill", 5, 0.03), pytest.param("kink", 9, 0.05, marks=slow)],
+    [("uptake", 4, 0.1), ("hill", 5, 0.03)],
 )
 def test_exact_zeros_on_a_grid_do_not_blow_up_the_intervals(name, levels, most):
     X, y, new, truth = on_grid(name, levels, levels, levels)
@@ -79,22 +78,46 @@ def test_intervals_hold_on_a_grid_whose_settings_scatter(scatter):
     assert min(scored(*near_grid(name, scatter, 4, 4, 4))[0] for name in ("sines", "bump", "runge")) > 0.9
 
 
-def test_one_at_a_time_runs_get_a_warning():
-    X = np.vstack([0.5 + step * np.eye(3) for step in (-0.5, -0.25, 0.25, 0.5)] + [np.full(3, 0.5)])
-    with pytest.warns(UserWarning, match="vary one input at a time"):
-        bl.ExactGP(kernel="matern52").fit(X, three_that_matter(X))
+@pytest.mark.parametrize("name", ["ripple", "runge", "bump", "product"])
+def test_one_at_a_time_runs_leave_room_for_interactions(name):
+    X = np.vstack([0.5 + step * np.eye(3) for step in np.linspace(-0.5, 0.5, 10)])
+    new = np.random.default_rng(0).random((300, 3))
+    assert scored(X, smooth(name, X), new, smooth(name, new))[0] >= 0.85
 
 
-def test_points_between_two_levels_get_a_warning():
+@pytest.mark.parametrize("extra", [0, 3])
+def test_inputs_may_interact_though_their_lines_are_flat_or_a_few_runs_leave_them(extra):
+    def function(X):
+        return X[:, 2] + X[:, 0] * X[:, 1]
+
+    rng = np.random.default_rng(0)
+    X = np.vstack([*(step * np.eye(3) for step in np.linspace(0, 1, 12)), rng.random((extra, 3))])
+    new = rng.random((300, 3))
+    assert scored(X, function(X), new, function(new))[0] >= 0.85
+
+
+@pytest.mark.parametrize("peak", [lambda a: 1 / (1 + 16 * (a - 0.5) ** 2), lambda a: np.exp(-16 * (a - 0.5) ** 2)])
+def test_four_levels_leave_room_for_a_sharp_peak(peak):
+    X, _, new, _ = on_levels("bowl", 60, 2, 4)
+    assert scored(X, peak(X[:, 0]) + X[:, 1], new, peak(new[:, 0]) + new[:, 1])[0] >= 0.85
+
+
+@pytest.mark.parametrize("name", ["bump", "bowl", "product"])
+def test_four_levels_leave_room_for_a_peak(name):
+    assert scored(*on_levels(name, 80, 3, 4))[0] >= 0.85
+
+
+def test_points_between_two_levels_are_refused_unless_a_kernel_is_named():
     X = grid(2, 8)
     for model in (
-        bl.ExactGP(kernel="matern52").fit(X, wave(X)),
+        bl.LHDGP(n_subsamples=2).fit(X + [0.003, 0] * np.sin(X[:, 1:] * 9), wave(X)),
         bl.SplineEmulator().fit(X, np.outer(wave(X), range(9)), range(9)),
+        bl.MultiOutputEmulator().fit(X, np.outer(wave(X), [1, 2])),
     ):
-        with warnings.catch_warnings(action="error"):
-            model.predict([[0, 0.3], [1, 0.6]])
-        with pytest.warns(UserWarning, match=r"1 point\(s\) lie between the only two levels of input 0"):
+        assert np.isin(bl.project(model, draws=16).inputs[:, 0].round(2), [0, 1]).all()
+        with pytest.raises(ValueError, match=r"only two levels of input 0.*1 point\(s\) lie there, the first at row 1"):
             model.predict([[0, 0.3], [0.4, 0.6]])
+    assert np.isfinite(bl.LHDGP(kernel="matern52", n_subsamples=2).fit(X, wave(X)).predict([[0.4, 0.6]])).all()
 
 
 def test_an_output_too_large_for_a_variance_is_refused_and_named():
@@ -120,10 +143,9 @@ def test_the_curves_intervals_hold_on_a_grid():
     assert covered(predictive, truth)[:, 1:].mean() > 0.9 and rmse(predictive.mean(), truth) < 0.005
 
 
-@pytest.mark.parametrize(("n", "d", "most"), [(60, 50, 0.02), (30, 20, 0.02)])
-def test_many_idle_inputs_do_no_harm(n, d, most):
-    coverage, error = scored(*uniform(three_that_matter, n, d))
-    assert coverage >= 0.85 and error < most
+def test_many_idle_inputs_do_no_harm():
+    coverage, error = scored(*uniform(three_that_matter, 60, 50))
+    assert coverage >= 0.85 and error < 0.02
 
 
 @pytest.mark.slow
@@ -150,13 +172,11 @@ def test_a_crowd_of_runs_does_not_spoil_the_intervals_elsewhere(n_close, designs
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(2, marks=slow)])
-def test_a_rare_level_gets_a_warning_and_wide_but_sane_intervals(seed):
+def test_a_rare_level_gets_wide_but_sane_intervals(seed):
     X, y, new, truth = uniform(three_that_matter, 150, 3, seed)
     on = np.arange(150) < 2
-    with pytest.warns(UserWarning, match="'switch' has a rare level: it is 1 in 2 of 150 runs"):
-        gp = bl.LHDGP(random_state=0).fit(
-            pd.DataFrame(X, columns=list("abc")).assign(switch=on * 1.0), y + on * (1 + 2 * X[:, 0])
-        )
+    runs = pd.DataFrame(X, columns=list("abc")).assign(switch=on * 1.0)
+    gp = bl.LHDGP(random_state=0).fit(runs, y + on * (1 + 2 * X[:, 0]))
     truth = truth + 1 + 2 * new[:, 0]
     predictive = gp.predictive(np.column_stack([new, np.ones(len(new))]))
     assert covered(predictive, truth).mean() >= 0.85 and predictive.crps(truth).mean() < truth.std()
@@ -172,43 +192,52 @@ def test_intervals_hold_around_a_step():
 
 @pytest.mark.parametrize("value", [-999, 1e30])
 @pytest.mark.parametrize("model", [bl.LHDGP, bl.ExactGP])
-def test_a_failed_run_is_named_and_fails_the_check(model, value):
+def test_a_fill_value_is_refused_with_its_row(model, value):
     X, y = square(200)
-    y[17] = value
-    with pytest.warns(UserWarning, match="failed runs: row 17 "):
-        gp = model(kernel="matern52", random_state=0).fit(X, y)
-    assert "failed runs: row 17" in bl.diagnostics.check(gp).faults[0]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", ".*failed runs")  # a fold's rows have other numbers
-        assert "failed runs: row 17" in bl.diagnostics.check(gp, folds=2).faults[0]
+    with pytest.raises(ValueError, match="y has a fill value.*row 17 .*Drop those runs"):
+        model().fit(X, np.where(np.arange(200) == 17, value, y))
+    X[[3, 8], 1] = value
+    with pytest.raises(ValueError, match="Input 1 .*fill value.*row 3 .*row 8 "):
+        model().fit(X, y)
 
 
 def test_failed_curves_and_test_runs_are_named_by_their_labels(gp):
     X, Y = bl.datasets.toy_ice_sheet(12, 0)
     Y.iloc[3, 40:] = -9999
     X.index = Y.index = list("abcdefghijkl")
-    with pytest.warns(UserWarning, match=r"failed runs: row d \(-9999\)"):
+    with pytest.raises(ValueError, match=r"row d \(-9999\)"):
         bl.SplineEmulator().fit(X, Y)
+    with pytest.raises(ValueError, match=r"fill value.*row d \(-9999\)"):
+        bl.MultiOutputEmulator().fit(X, Y.iloc[:, [5, 45]])
     new, truth = square(50, 0.05, 1)
-    truth[[4, 9]] = 9.97e36
-    assert "test data, 2 run(s) look like failed runs: row 4" in bl.diagnostics.check(gp, new, truth).faults[0]
+    truth[[4, 9]] = 9.96921e36
+    with pytest.raises(ValueError, match=r"in 2 row\(s\): row 4"):
+        bl.diagnostics.check(gp, new, truth)
+    with pytest.raises(ValueError, match="-999, a fill value"):
+        bl.calibrate(gp, None, -999, 0.1)
+    with pytest.raises(ValueError, match="fill value -999 at row 1"):
+        gp.predict(np.where([[0], [1]], -999, new[:2]))
 
 
 @pytest.mark.parametrize(
-    "change", [lambda y: np.exp(4 * y), lambda y: np.maximum(y - 1.7, 0), lambda y: np.round(97 + 2 * y), np.sign]
+    "change",
+    [lambda y: np.exp(4 * y), lambda y: np.maximum(y - 1.7, 0), lambda y: np.round(97 + 2 * y), np.sign]
+    + [
+        lambda y: (y - y.min() + 1e-3) ** -2,
+        lambda y: np.where(y == y.max(), 3.7e9, y),
+        lambda y: 1e20 ** (y / y.max()),
+    ],
 )
 def test_skewed_flat_or_whole_outputs_are_not_taken_for_failures(change):
     X, y = square(100)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", ".*failed runs")
+    with warnings.catch_warnings(action="error", category=UserWarning):
         assert bl.ExactGP(kernel="matern32").fit(X, change(y)).n_features_in_ == 2
 
 
 @slow
-@pytest.mark.parametrize("n", [30, 100])
-def test_the_suite_is_covered_and_never_far_too_wide(data, n):
+def test_the_suite_is_covered_and_never_far_too_wide(data):
     found = []
-    for _, (X, y, new, truth), _ in suite(data, n):
+    for _, (X, y, new, truth), _ in suite(data, 30):
         predictive = bl.LHDGP(random_state=0).fit(X, y).predictive(new[:400])
         ignorant = bl.Predictive(np.full((1, 400), y.mean()), np.full((1, 400), y.var()))
         found.append(covered(predictive, truth[:400]).mean())

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import bayes_lhd as bl
-from bayes_lhd.fitting.leftovers import what_factors_miss
+from bayes_lhd.fitting.residuals import what_factors_miss
 from bayes_lhd.outputs.rotation import Rotation
 from tests import designs
 from tests.support import covered, rmse

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
+from bayes_lhd.protocol import as_emulator
 from tests.designs import growing_noise, mostly_noise, three_that_matter, uniform
 from tests.support import bumpy, correlation, covered, linear, rmse, square, wave
 
@@ -102,3 +103,29 @@ def test_heavy_noise_is_not_taken_for_a_rough_function():
         ideal = bl.Predictive([new[:, 0]], [np.full(len(new), 3.0**2)])
         ratios.append(bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() / ideal.crps(truth).mean())
     assert np.mean(ratios) < 1.02
+
+
+def test_one_known_variance_is_a_new_runs_too():
+    (X, y), (new, truth) = square(80, 0.1), square(1000, 0.1, 1)
+    gp = bl.LHDGP(random_state=0).fit(X, y, noise=np.resize([0.01, 0.1**2], 80))
+    assert covered(gp.predictive(new), truth).mean() > 0.92
+    assert gp.predictive(new, noise=False).std().mean() < 0.6 * gp.predictive(new).std().mean()
+    assert bl.diagnostics.check(gp, folds=2).coverage.loc[0.95, "coverage"] > 0.9
+
+
+def test_refits_learn_a_varying_noise_again():
+    X, y = growing_noise(300, 0)[:2]
+    gp = bl.LHDGP(n_subsamples=2, random_state=0).fit(X, y)
+    assert "varies" in gp.summary().attrs["noise"]
+    assert as_emulator(gp).refit(np.arange(200)).model.nugget_ > 0.01
+
+
+@pytest.mark.slow
+def test_many_repeats_at_few_points_leave_the_function_between_them_open():
+    found = []
+    for seed, count in enumerate([12, 12, 15, 20, 20, 30]):
+        rng = np.random.default_rng(seed)
+        X, new = np.repeat(rng.random((count, 3)), 3000 // count, axis=0), rng.random((300, 3))
+        gp = bl.LHDGP(random_state=0).fit(X, rng.normal(three_that_matter(X), 0.2))
+        found.append(covered(gp.predictive(new, noise=False), three_that_matter(new)).mean())
+    assert np.mean(found) > 0.94

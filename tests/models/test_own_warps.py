@@ -51,7 +51,7 @@ def test_every_way_to_predict_agrees_under_a_warp(logged):
     np.testing.assert_allclose(logged.predictive(new, "normal").mean(), predictive.mean())
 
 
-def test_the_questions_can_be_asked_under_a_warp(logged):
+def test_the_questions_can_be_asked_under_a_warp(logged, weights_alone):
     new, truth = square(200, 0.05, 2)
     X, y = decades(new), np.exp(truth)
     report = bl.diagnostics.check(logged, X, y)
@@ -113,8 +113,8 @@ def test_a_constant_output_takes_a_warp():
     np.testing.assert_allclose(gp.predictive(NEW).interval(), 3.0, rtol=1e-3)
 
 
-def test_known_noise_that_a_warp_cannot_carry_gets_a_warning():
-    with pytest.warns(UserWarning, match="far from normal on that scale"):
+def test_known_noise_that_a_warp_cannot_carry_is_refused():
+    with pytest.raises(ValueError, match="far from normal on that scale"):
         bl.ExactGP(kernel="matern52", warp_output="log").fit(U, np.exp(LATENT), noise=0.3**2)
 
 

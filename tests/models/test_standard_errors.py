@@ -15,7 +15,8 @@ def test_two_sds_cover_the_true_slopes_without_being_idle(n, count):
     scores = []
     for seed in range(count):
         # A number for n_neighbors reports the members' average, and "auto" the slopes that predict.
-        gp = bl.LHDGP(random_state=seed, variance="model", n_neighbors="auto" if n == 100 else 10)
+        options = {} if n == 100 else {"n_neighbors": 10, "kernel": "matern52"}
+        gp = bl.LHDGP(random_state=seed, variance="model", **options)
         slopes = gp.fit(*sloped_gp(n, seed, 0.3)).summary().iloc[1:3]
         scores += ((slopes["mean"] - [2, -1]) / slopes["sd"]).tolist()
     assert np.mean(np.abs(scores) < 2) >= 0.87 and np.std(scores) > 0.5
@@ -38,6 +39,8 @@ def test_the_exported_posterior_has_the_standard_errors(gp):
     summary, posterior = gp.summary(), gp.to_inference_data().posterior
     np.testing.assert_allclose(posterior["beta"].std("draw", ddof=1)[0], summary["sd"][:3])
     np.testing.assert_allclose(posterior["beta"].mean("draw")[0], gp.beta_)
+    np.testing.assert_allclose(posterior["lengthscale"].std("draw", ddof=1)[0], summary["sd"][3:5])
+    assert posterior["sigma2"].std(ddof=1) == pytest.approx(summary.loc["sigma2", "sd"])
     assert posterior["nugget"].std(ddof=1) == pytest.approx(summary.loc["nugget", "sd"], rel=0.3)
 
 

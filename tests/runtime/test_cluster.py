@@ -8,9 +8,9 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import bayes_lhd as bl
-from bayes_lhd._runtime import parcels
+from bayes_lhd._runtime import chunks
 from bayes_lhd._runtime.workers import Workers
-from tests.models.saved_models import FOLDER, kinked_ridge
+from tests.models.saved_models import FOLDER
 from tests.runtime.test_workers import fitted_and_predicted
 from tests.support import square
 
@@ -19,14 +19,14 @@ OPTIONS = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashbo
 
 def test_a_task_leaves_the_runs_behind_and_a_worker_builds_its_tree_once():
     search = bl.load(FOLDER / "v2_ridge.blhd")._state.posterior.conditioner.search
-    content, needs = parcels.packed(lambda: (id(search.tree), search.runs))
+    content, needs = chunks.packed(lambda: (id(search.tree), search.runs))
     assert len(content) < 5000 and sum(own.nbytes for own in needs.values()) == 4200 * 3 * 8
-    assert parcels.answer(content, list(needs)) is None
-    parcels.hold(needs, set())
-    first, second = (parcels.unpacked(parcels.answer(content, list(needs)), needs) for _ in range(2))
+    assert chunks.answer(content, list(needs)) is None
+    chunks.hold(needs, set())
+    first, second = (chunks.unpacked(chunks.answer(content, list(needs)), needs) for _ in range(2))
     assert first[0] == second[0] != id(search.tree) and first[1].X is search.runs.X
-    parcels.hold({}, set(needs))
-    assert parcels.answer(content, list(needs)) is None
+    chunks.hold({}, set(needs))
+    assert chunks.answer(content, list(needs)) is None
 
 
 @pytest.mark.slow
@@ -43,7 +43,7 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
                 os._exit(1)
 
     def held():
-        return len(parcels._arrays)
+        return len(chunks._arrays)
 
     def curves():
         X, Y = bl.datasets.toy_ice_sheet(30, 0)
@@ -61,10 +61,8 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
         with patch.object(client, "run", wraps=client.run) as run:
             for _ in range(3):
                 np.testing.assert_array_equal(ridge.predict(new, return_std=True), alone)
-        assert sum(own.nbytes for call in run.call_args_list for own in call.args[1].values()) == 24 * len(
-            kinked_ridge()[1]
-        )
-        client.run(parcels.hold, {}, parcels.live_keys())  # as if each worker had been restarted
+        assert sum(own.nbytes for call in run.call_args_list for own in call.args[1].values()) == 24 * 4200
+        client.run(chunks.hold, {}, chunks.live_keys())  # as if each worker had been restarted
         np.testing.assert_array_equal(ridge.predict(new, return_std=True), alone)
         del ridge, run
         gc.collect()

@@ -36,7 +36,8 @@ def test_a_common_start_is_kept(emulator):
 def test_draws_are_smooth_trajectories_with_the_predictives_moments(emulator):
     drawn, predictive = emulator.sample(NEW[:3], 8000, 0)[..., 1:], emulator.predictive(NEW[:3], t[1:])
     np.testing.assert_allclose(drawn.std(axis=0), predictive.std(), rtol=0.06)
-    assert np.corrcoef(drawn[:, 0, -1], drawn[:, 0, -2])[0, 1] > 0.9
+    latent = emulator.sample(NEW[:1], 2000, 0, noise=False)  # here the basis misses as much as the GPs do
+    assert np.corrcoef(latent[:, 0, -1], latent[:, 0, -2])[0, 1] > 0.99
 
 
 def test_loo_equals_conditioning_without_the_run(emulator):
@@ -58,10 +59,11 @@ def test_unsorted_times_and_labelled_data_give_the_same_fit():
         bl.SplineEmulator().fit(inputs, values, times).predict(inputs),
         np.random.default_rng(0).permutation(12),
     )
+    shuffled = bl.SplineEmulator().fit(inputs, values[:, order], times[order])
+    np.testing.assert_allclose(shuffled.predict(inputs), expected[:, order], atol=1e-9)
     runs = [f"r{i}" for i in range(12)]
     table, labelled = pd.DataFrame(inputs, runs), pd.DataFrame(values, runs, times)
     for arguments in (
-        (inputs, values[:, order], times[order]),
         (table, labelled.iloc[order].T),
         (inputs, pd.DataFrame(values.T, times), times),
         (inputs, xr.DataArray(values.T, dims=("year", "member"), coords={"year": times})),
@@ -102,10 +104,18 @@ def test_the_score_skips_gaps_and_takes_window_means():
         windowed.score(NEW[:1], truth[:1])
 
 
-def test_bare_test_curves_after_unsorted_times_get_a_warning():
-    emulator = bl.SplineEmulator().fit(X, Y[:, ::-1], t[::-1])
-    with pytest.warns(UserWarning, match="read as sorted"):
-        bl.diagnostics.check(emulator, NEW, curve_values(NEW, t))
+def test_bare_curves_go_in_and_come_out_in_the_order_of_the_fit(tmp_path):
+    bl.SplineEmulator().fit(X, Y[:, ::-1], t[::-1]).save(tmp_path / "model")
+    emulator, truth = bl.load(tmp_path / "model"), curve_values(NEW, t[::-1])
+    np.testing.assert_array_equal(emulator.t_, t[::-1])
+    np.testing.assert_array_equal(emulator.y_, Y[:, ::-1])
+    for found in (emulator.predict(NEW), emulator.predictive(NEW).mean(), emulator.sample(NEW, 20, 0).mean(axis=0)):
+        assert rmse(found, truth) < 0.01
+    assert rmse(emulator.loo().mean(), Y[:, ::-1]) < 0.01 and emulator.score(NEW, truth) > 0.999
+    assert bl.diagnostics.check(emulator, NEW, truth).scores["rmse"] < 0.01
+    np.testing.assert_allclose(
+        bl.calibrate(emulator, None, truth[0], 0.3, draws=1024).implausibility.min(), 0, atol=0.1
+    )
 
 
 def test_uneven_times_windows_and_dates():

@@ -18,7 +18,7 @@ SMALL = FOLDER / "v1_lhdgp.blhd"
 # Between them, these hold most kinds of record, and are quick to load.
 VARIED = [
     "ridge",
-    "half_blend",
+    "shaped",
     "learned_noise",
     "exact_bootstrap",
     "exact_nuts",
@@ -28,12 +28,12 @@ VARIED = [
     "categories",
 ]
 # Where null means something.
-OPTIONAL = {
+OPTIONAL = {"Inputs.row_keys",
     "Parameters.slope_variance", "Runs.noise", "Noise.profile",
     "Specification.nugget", "Penalty.alpha", "Problem.penalty", "Problem.priors", "Estimate.alpha",
-    "DenseConditioner.rows", "LocalConditioner.centre", "Kernel.shape", "Posterior.widest",
+    "DenseConditioner.rows", "LocalConditioner.centre", "Kernel.shape", "EarlierWidths.widest",
     "Space.output_warp", "Factor.warp", "Posterior.pinned", "Fitted.estimate", "NeighbourSearch.axes", "Basis.fitted",
-    "Posterior.grid_bound",
+    "EarlierWidths.grid_bound", "Posterior.widest", "Posterior.grid_bound", "MemberFit.kernel",
 }  # fmt: skip
 
 
@@ -171,7 +171,13 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
     # No other field says how long these are, and any number is a label.
     free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "FittedSpline.columns"}
     free |= {"Shape.directions", "Shape.outputs", "Shape.scatters", "Basis.rows", "Basis.fitted"}
-    free |= {"FittedOutputs.columns", "FittedOutputs.run_labels", "Coordinate.stored"}
+    free |= {
+        "FittedOutputs.columns",
+        "FittedOutputs.run_labels",
+        "Coordinate.stored",
+        "Relation.coefficients",
+        "Inputs.row_keys",
+    }
     assert accepted <= free | {"FittedSpline.run_labels"}
 
 

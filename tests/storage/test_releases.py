@@ -13,14 +13,24 @@ from sklearn.base import clone
 import bayes_lhd as bl
 from bayes_lhd.protocol import as_emulator
 from bayes_lhd.storage.legacy.first_pickles import RETIRED_MODULES
-from tests.models.saved_models import FILES, FOLDER, PICKLED, draws, further_results, own_code, predictions
+from tests.models.saved_models import (
+    FILES,
+    FOLDER,
+    PICKLED,
+    draws,
+    further_results,
+    own_code,
+    predictions,
+    scattered_results,
+)
 from tests.support import square
 
 
 def assert_as_recorded(model, path):
     expected = json.loads(path.with_suffix(".further.json").read_text())
     expected["inside"] = json.loads(path.with_suffix(".json").read_text())
-    for name, found in (further_results(model) | {"inside": predictions(model)}).items():
+    expected |= json.loads(path.with_suffix(".scattered.json").read_text())
+    for name, found in (further_results(model) | scattered_results(model) | {"inside": predictions(model)}).items():
         np.testing.assert_allclose(found, expected[name], rtol=1e-5, atol=1e-6, err_msg=name)
 
 
@@ -59,7 +69,7 @@ def test_a_first_pickle_opens_in_a_process_that_has_imported_nothing():
     assert done.stdout.strip() == "(1, 8)", done.stderr
 
 
-def test_the_other_objects_that_users_pickled_open_too():
+def test_the_other_objects_that_users_pickled_open_too(weights_alone):
     old = pickle.loads((FOLDER / "v1_other_objects.pickle").read_bytes())
     for things in (old, pickle.loads(pickle.dumps(old))):
         model, X = things["model"], square(40, seed=1)[0]

@@ -31,7 +31,8 @@ def test_every_field_of_every_state_is_saved():
 def test_the_kept_files_hold_every_kind_of_record():
     files = [SavedFile(FOLDER / f"v{schema.VERSION}_{kind}.blhd") for kind in KINDS]
     held = {record["type"] for saved in files for record in saved.manifest["records"]}
-    assert held == set(schema.LAYOUTS) - {"Stretch"}  # only the first version's files, once migrated, have that
+    migrated_only = {"Stretch", "EarlierWidths", "WidthRule", "Extrapolation", "GridBound"}
+    assert held == set(schema.LAYOUTS) - migrated_only
 
 
 def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_path):
@@ -64,6 +65,11 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
         ("lhdgp", "WidthRule", {"offset": -30.0, "fading": 0.0}),
         ("lhdgp", "Extrapolation", {"doubt_begins": 0.1}),
         ("lhdgp", "Extrapolation", {"doubt_rate": 3.0}),
+        ("lhdgp_large", "Scale", {"least_spread": 1.0}),
+        ("regression", "NoiseDoubt", {"share": 0.0}),
+        ("lhdgp", "Limit", {"sd": 0.001}),
+        ("lhdgp", "TrendDoubt", {"begins": 0.1}),
+        ("lhdgp", "TrendDoubt", {"rate": 3.0}),
         ("lhdgp", "DrawSettings", {"exact_points": 0}),
         ("lhdgp", "DrawSettings", {"same_point": 0.9}),
         ("lhdgp", "DrawSettings", {"exact_points": 0, "pooling_quantile": 1.0}),
@@ -74,7 +80,8 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
     ids=str,
 )
 def test_predictions_take_each_constant_from_the_file(kind, record, changes, tmp_path):
-    saved, results = SavedFile(FOLDER / f"v{schema.VERSION}_{kind}.blhd"), []
+    version = 2 if record in ("Extrapolation", "WidthRule") or kind == "ridge" else schema.VERSION
+    saved, results = SavedFile(FOLDER / f"v{version}_{kind}.blhd"), []
     for applied in (dict(list(changes.items())[:-1]), changes):
         for name, value in applied.items():
             owner, _, field = name.rpartition(".")

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ... import plots
+from ...data.field_values import FEW_OUTPUTS
 from ...diagnostics import Report
-from ...diagnostics.report import FEW_OUTPUTS, distance_band
+from ...diagnostics.report import distance_band
 from ...protocol import Emulator
 from . import html
 

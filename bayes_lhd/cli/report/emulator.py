@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ... import plots, sensitivity
+from ...distributions.joint import Distribution
 from ...protocol import Emulator, as_emulator
 from . import html
 
@@ -95,9 +96,16 @@ def _indices(emulator: Emulator, seed: int) -> tuple[pd.DataFrame, pd.DataFrame,
 
 def inputs(emulator: Emulator, seed: int) -> list[str]:
     names, y = emulator.inputs.names, emulator.runs.y
+    without_shares = [
+        html.heading("Inputs"),
+        html.table(
+            ["Input", "Range or levels in the runs"], ([name, _values(emulator, j)] for j, name in enumerate(names))
+        ),
+    ]
     if not np.any(np.nanmax(y, axis=0) > np.nanmin(y, axis=0)):
-        rows = ([name, _values(emulator, j)] for j, name in enumerate(names))
-        return [html.heading("Inputs"), html.table(["Input", "Range or levels in the runs"], rows)]
+        return without_shares
+    if not Distribution.of(emulator, None, None, rng := np.random.default_rng(seed)).stays_within_the_runs(rng):
+        return [*without_shares, html.paragraph("The inputs depend on one another, so they have no Sobol indices.")]
     by_place, mean, words = _indices(emulator, seed)
     order, shares = np.argsort(-mean["total"].to_numpy(), kind="stable").tolist(), mean.clip(0, 1)
     header = "Input", "Range or levels in the runs", "Share alone", "With interactions"

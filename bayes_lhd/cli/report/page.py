@@ -1,20 +1,19 @@
 """The report's outline, and where its numbers came from."""
 
-import shlex
 from argparse import Namespace
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 from ..._runtime.version import __version__
 from ...diagnostics import Report
 from ...models.estimator import data_files_of
 from ...protocol import as_emulator
-from ..reading import fingerprints
+from ..paths import fingerprints, without_folders
 from . import html
 from .accuracy import accuracy, intervals
+from .command import command_line
 from .emulator import description, inputs
 
 _MOST_FILES, _DIGITS = 4, 16
@@ -30,7 +29,7 @@ def page(model: Any, report: Report, arguments: Namespace, test_files: list[str]
         *inputs(as_emulator(model), arguments.seed),
         *_origins(model, arguments, test_files),
     ]
-    return html.document(f"Check of {Path(arguments.model).name}", parts)
+    return html.document(f"Check of {without_folders(arguments.model)}", parts)
 
 
 def _listed(files: Sequence[Sequence[str]]) -> str:
@@ -43,9 +42,6 @@ def _listed(files: Sequence[Sequence[str]]) -> str:
 
 def _origins(model: Any, arguments: Namespace, test_files: list[str]) -> list[str]:
     """Files are named without their folders, which are no business of the reader's."""
-    words = [
-        Path(word).name if "/" in word and Path(word).expanduser().parent.is_dir() else word for word in arguments.words
-    ]
     fit_seed = "none, or a generator" if model.random_state is None else model.random_state
     rows = {
         "Model file": _listed(fingerprints([arguments.model])),
@@ -55,6 +51,6 @@ def _origins(model: Any, arguments: Namespace, test_files: list[str]) -> list[st
         "Software": f"bayes_lhd {__version__}",
         "Random seed": f"{fit_seed} for the fit; {arguments.seed} for this check",
         "Date": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
-        "Command": shlex.join(["bayes-lhd", *words]) if len(words) < 40 else "",
+        "Command": command_line(arguments),
     }
     return [html.heading("Data and software"), html.facts(rows)]

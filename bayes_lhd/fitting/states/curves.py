@@ -28,7 +28,10 @@ class ThesisFit:
 
 @dataclass(frozen=True)
 class FittedSpline:
-    """`series` is what was fitted, after any window means; `raw_t` holds the times before them."""
+    """`series` is what was fitted, after any window means; `raw_t` holds the times before them.
+
+    Bare results have their times `as_given` to the fit, except in models of earlier formats.
+    """
 
     inputs: Inputs
     X: Array
@@ -40,15 +43,21 @@ class FittedSpline:
     forecast: Forecast
     gps: list[Fitted]
     thesis: ThesisFit | None
+    as_given: bool
+
+    @property
+    def shown(self) -> Array:
+        """The sorted times' positions, in the order of results. A window stands where its first time was given."""
+        return np.argsort(self.series.order[:: self.window]) if self.as_given else np.arange(len(self.series.t))
 
     def informative(self, X: Array) -> Array:
         """X as the `forecast` takes it."""
         return thesis_points(X, self.columns, self.inputs) if self.thesis else only_columns(X, self.columns)
 
     def times(self, t: Any) -> Array:
-        """The fitted times, or the user's `t` checked against their range."""
+        """The fitted times in the order of results, or the user's `t` checked against their range."""
         if t is None:
-            return self.series.t
+            return self.series.t[self.shown]
         times, (first, last) = as_times(t), self.forecast.t[[0, -1]]
         if len(outside := times[(times < first) | (times > last)]):
             raise ValueError(

@@ -18,12 +18,16 @@ from .problem import Problem
 
 @dataclass(frozen=True)
 class MemberFit:
-    """In scaled units. Under NUTS, `draws` holds a row per draw: β, the length scales, σ² and the nugget."""
+    """In scaled units. Under NUTS, `draws` holds a row per draw: β, the length scales, σ² and the nugget.
+
+    A member without a `kernel` of its own has the problem's.
+    """
 
     subsample: Subsample
     estimate: Estimate
     draws: Array = field(default_factory=lambda: np.empty((0, 0)))
     chains: Chains | None = None
+    kernel: Kernel | None = None
 
     def drawn(self, count: int | None = None) -> list[Parameters]:
         """Evenly spaced draws, or just the estimate if nothing was sampled."""
@@ -36,10 +40,11 @@ class MemberFit:
 
 @dataclass(frozen=True)
 class Fitted:
-    """`selected` masks the scaled trend terms. The members numbered in `left_out` are not in the mixture.
+    """`selected` masks the scaled trend terms. `plan` describes how the fit was made.
 
     `whole` is `ExactGP`'s fit to all the runs. An `estimate` is the one that predicts, and is reported in place of the
-    members' average.
+    members' average. If `members_predict`, the mixture's components are theirs, in order. Only in models of earlier
+    formats are they not, or are some members `left_out`.
     """
 
     problem: Problem
@@ -49,6 +54,8 @@ class Fitted:
     left_out: list[int] = field(default_factory=list)
     whole: MemberFit | None = None
     estimate: Parameters | None = None
+    plan: list[str] = field(default_factory=list)
+    members_predict: bool = True
 
     @property
     def inputs(self) -> Inputs:

@@ -40,7 +40,12 @@ class Problem:
         return not (self.uses_pymc or self.penalty)
 
     def pymc_model(
-        self, rows: Array, jitter: float = JITTER, prefix: str = "", proper: Mapping[str, Any] | None = None
+        self,
+        rows: Array,
+        jitter: float = JITTER,
+        prefix: str = "",
+        proper: Mapping[str, Any] | None = None,
+        kernel: Correlation | None = None,
     ) -> Any:
         """With `proper`, which holds any further priors, no parameter is flat."""
         from ...bayes.model import SubsampleModel
@@ -48,7 +53,7 @@ class Problem:
         return SubsampleModel(
             self.runs,
             rows,
-            self.correlation,
+            kernel or self.correlation,
             self.spec,
             self.inputs.names,
             {**(self.priors or {}), **(proper or {})},

@@ -14,16 +14,17 @@ class Correlations:
 
     def __init__(self, kernel: Kernel, Z: Array) -> None:
         n, self._n_inputs = Z.shape
-        self._kernel, self._Z, self._coordinates = kernel, Z, np.ascontiguousarray(kernel.coordinates(Z).T)
+        self._kernel, self._coordinates = kernel, np.ascontiguousarray(kernel.coordinates(Z).T)
         self.matrix = np.zeros((n, n))
         self._packed, self._slopes = np.empty((2, n * (n - 1) // 2))
 
-    def factorise(self, kernel: Kernel, lengthscale: Array, diagonal: Array) -> None:
+    def factorise(self, lengthscale: Array, diagonal: Array) -> None:
         """Raises LinAlgError where it cannot."""
-        if kernel is not self._kernel:
-            self._kernel, self._coordinates = kernel, np.ascontiguousarray(kernel.coordinates(self._Z).T)
+        kernel = self._kernel
         self.points = self._coordinates * kernel.rates(lengthscale)[:, None]
-        loops.fill_upper(self.points, kernel.form, kernel.shares, diagonal, self._packed, self._slopes, self.matrix)
+        loops.fill_upper(
+            self.points, kernel.form, kernel.anova_weights, diagonal, self._packed, self._slopes, self.matrix
+        )
         if factor_in_place(self.matrix, False):
             raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
 
@@ -33,19 +34,16 @@ class Correlations:
     def by_lengthscale(self, rows: Array) -> Array:
         """½ tr((rowsᵀrows − R⁻¹) ∂R/∂log ℓₖ) for each input."""
         points = self.points[: self._n_inputs]
-        if len(self._kernel.shares):
-            found = self.derivatives(rows, np.empty((0, len(self.matrix))), np.zeros(len(self.points) + 1, dtype=int))
-            return -(found.by_point[: self._n_inputs] * points).sum(axis=1)
+        if len(self._kernel.anova_weights):
+            return -(self._by_point(rows)[: self._n_inputs] * points).sum(axis=1)
         gradient = np.zeros(self._n_inputs)
         absolute = self._kernel.distance == "absolute"
         loops.lengthscale_gradient(points, absolute, self._slopes, self.matrix, rows, gradient)
         return gradient
 
-    def derivatives(self, rows: Array, probes: Array, ends: Array) -> Derivatives:
-        shares, n = self._kernel.shares, len(self.matrix)
-        found = Derivatives(
-            np.zeros_like(self.points), np.zeros_like(shares), np.zeros((len(shares), n)), np.zeros_like(probes)
-        )
-        packed = self._packed if len(shares) else self._slopes
-        differentiate(self.points, self._kernel.form, shares, packed, self.matrix, rows, probes, ends, found)
-        return found
+    def _by_point(self, rows: Array) -> Array:
+        form, weights, no_probes = self._kernel.form, self._kernel.anova_weights, np.empty((0, len(self.matrix)))
+        by_point, by_weight, moves = np.zeros_like(self.points), np.zeros_like(weights), np.zeros_like(self.points)
+        ends, out = np.zeros(len(weights) + 1, dtype=np.intp), Derivatives(by_point, by_weight, moves, no_probes)
+        differentiate(self.points, form, weights, self._packed, self.matrix, rows, no_probes, ends, out)
+        return by_point

@@ -38,7 +38,7 @@ class ProfileLikelihood:
         """The log-likelihood with its constant. Raises LinAlgError where R cannot be factorised."""
         lengthscale = np.exp(theta[: self.n_lengthscales])[self._ties]
         ratio = float(np.exp(theta[-1])) if self.has_ratio else 0.0
-        self._correlations.factorise(self.kernel, lengthscale, 1 + (JITTER + ratio * self._noise))
+        self._correlations.factorise(lengthscale, 1 + (JITTER + ratio * self._noise))
         white = self._columns.copy()
         solve_in_place(self._matrix, white, False)
         self._basis, triangle = np.linalg.qr(white[:-1].T)

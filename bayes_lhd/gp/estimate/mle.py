@@ -86,15 +86,15 @@ def _theta(likelihood: ProfileLikelihood, lengthscale: Array | float, ratio: flo
     return np.log(np.append(scales, [ratio] * likelihood.has_ratio))
 
 
-def _ranked(likelihood: ProfileLikelihood, starts: list[Array], above: float = -np.inf) -> list[Array]:
-    """The starts at which the log-likelihood exists and is `above` a value, best first."""
+def _ranked(likelihood: ProfileLikelihood, starts: list[Array]) -> list[Array]:
+    """The starts at which the log-likelihood exists, best first."""
     scored = []
     for start in starts:
         try:
             scored.append((likelihood.value(start)[0], start))
         except np.linalg.LinAlgError:
             continue
-    return [start for value, start in sorted(scored, key=lambda pair: -pair[0]) if value > above]
+    return [start for value, start in sorted(scored, key=lambda pair: -pair[0]) if value > -np.inf]
 
 
 def _cold_starts(likelihood: ProfileLikelihood, y: Array) -> list[Array]:
@@ -140,8 +140,8 @@ def maximise(
         warm = [maximise(kernel, data.at(some).with_terms(slice(1)), spec, tolerance=0.1).parameters]
     likelihood = ProfileLikelihood(kernel, data, spec)
     starts = _ranked(likelihood, [_near(likelihood, earlier) for earlier in warm])[:1]
-    # A shape was fitted around its own length scales, and has no peak far from them.
-    if (len(y) <= _FEW_RUNS and not kernel.shape) or not starts:
+    # A structure was fitted around its own length scales, and has no peak far from them.
+    if (len(y) <= _FEW_RUNS and not kernel.structure) or not starts:
         starts += _ranked(likelihood, _cold_starts(likelihood, y))[: 3 if len(y) <= _FEW_RUNS else 1]
     return _highest(likelihood, starts, tolerance)
 
@@ -151,10 +151,9 @@ def improve(
     data: Scaled,
     spec: Specification,
     hint: Parameters,
-    to_beat: float = -np.inf,
     tolerance: float = TOLERANCE,
 ) -> Estimate | None:
-    """Climb from exactly `hint`, if the log-likelihood there is above `to_beat`."""
+    """Optimise from exactly `hint`, if the log-likelihood exists there."""
     likelihood = ProfileLikelihood(kernel, data, spec)
-    starts = _ranked(likelihood, [_theta(likelihood, hint.lengthscale, hint.nugget / hint.sigma2)], to_beat)
+    starts = _ranked(likelihood, [_theta(likelihood, hint.lengthscale, hint.nugget / hint.sigma2)])
     return _highest(likelihood, starts, tolerance) if starts else None

@@ -46,10 +46,10 @@ def pooled_trend(
         factor = factorise(kernel, Z[at], parameters, noise[at])
         weights[:, at] += solved(factor, solved(factor, F[at].T), True)
     weights = np.linalg.solve(weights @ F, weights)
-    return terms, weights @ y, covariance_of(weights, kernel, parameters, data)
+    return terms, weights @ y, _covariance_of(weights, kernel, parameters, data)
 
 
-def covariance_of(weights: Array, kernel: Correlation, parameters: Parameters, data: Scaled) -> Array:
+def _covariance_of(weights: Array, kernel: Correlation, parameters: Parameters, data: Scaled) -> Array:
     """Of weights·y, at these runs."""
     covariance = parameters.diagonal_excess(data.noise) * weights @ weights.T
     for start in range(0, len(data.y), _BLOCK_ROWS):

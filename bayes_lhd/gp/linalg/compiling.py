@@ -24,10 +24,21 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
+            self._load_callees()
             return super().load_overload(sig, target_context)
         except Exception:  # an empty or garbled file can raise anything from pickle
             self._forget()
             return None
+
+    def _load_callees(self) -> None:
+        """A caller holds copies of them, optimised again, which round differently; and the first copy to be loaded
+        serves everyone. Compiling loads the originals first, so this must too, or a seed would give two results.
+        """
+        function = self._py_func
+        for name in function.__code__.co_names:
+            if isinstance(cached := getattr(callee := function.__globals__.get(name), "_cache", None), _ForgivingCache):
+                for signature, *_ in cached._cache_file._load_index():  # noqa: SLF001
+                    callee.compile(signature)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
@@ -62,7 +73,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__code__.co_filename.startswith(os.path.dirname(__file__)):
-            _say_once("compiling its inner loops, once per install (a few seconds).")
+            _say_once("compiling its inner loops, once per install (under a minute).")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -26,10 +26,13 @@ class Derivatives(NamedTuple):
 
 
 @compiled_sum
-def _radial_row(points: Array, c: int, j: int, slopes: Array, weights: Array, out: Array, by_point: Array) -> None:
+def _radial_row(
+    points: Array, c: int, j: int, absolute: bool, slopes: Array, weights: Array, out: Array, by_point: Array
+) -> None:
     start, centre, total = index(j + 1), points[c, j], 0.0
     for i in range(index(points.shape[1] - j - 1)):
-        slope = slopes[i] * (points[c, start + i] - centre)
+        h = points[c, start + i] - centre
+        slope = slopes[i] * (np.sign(h) if absolute else h)
         out[start + i] = slope
         total += weights[i] * slope
         by_point[start + i] -= weights[i] * slope
@@ -106,7 +109,7 @@ def differentiate(
 ) -> None:
     """`packed` holds the correlations if there are `shares`, and otherwise the slopes from `loops.fill_upper`.
 
-    probes[ends[c]:ends[c + 1]] belong to coordinate c. The kernel's distance must not be "absolute".
+    probes[ends[c]:ends[c + 1]] belong to coordinate c.
     """
     n = points.shape[1]
     weights, block, decays = np.empty((_ROWS, n)), np.empty((_ROWS, n)), np.empty(n)
@@ -129,9 +132,9 @@ def differentiate(
                 j = top + r
                 values = packed[j * (2 * n - j - 1) // 2 :]
                 if len(shares):
-                    fill_decay(points, both, c, j + 1, points[c, j], not form.rooted, decays)
+                    fill_decay(points, both, c, j + 1, points[c, j], not (form.rooted or form.absolute), decays)
                     _anova_row(points, c, j, form, shares[c], decays, values, weights[r], rows[0], block[r], found)
                 else:
-                    _radial_row(points, c, j, values, weights[r], block[r], found.by_point[c])
+                    _radial_row(points, c, j, form.absolute, values, weights[r], block[r], found.by_point[c])
             for m in range(ends[c], ends[c + 1]):
                 _multiply(block, top, probes[m], found.products[m])

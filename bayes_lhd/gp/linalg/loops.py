@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.types import Array
-from . import anova
+from .anova import fill_packed
 from .compiling import compiled, compiled_sum
 from .native import Form, decay, factor_in_place, index
 
@@ -90,7 +90,7 @@ def fill_upper(
     n = points.shape[1]
     at = np.intp(0)
     if len(shares):
-        anova.fill_packed(points, form, shares, packed)
+        fill_packed(points, form, shares, packed)
     else:
         for j in range(n - 1):
             distances(points, j + 1, n - j - 1, points, j, form.absolute, packed, at)

@@ -112,7 +112,7 @@ def whiten_neighbours(
 def shaped(
     Z: Array, bent: Array, bends: Array, totals: Array, directions: Array, layer: Array, outputs: Array
 ) -> Array:
-    """A `Shape`'s coordinates, as coordinates × points.
+    """A `Structure`'s coordinates, as coordinates × points.
 
     `bends` has a row each for the heights, centres, widths, starts and rises. `layer` ends in a column of biases.
     """

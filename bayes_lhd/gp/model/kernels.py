@@ -11,7 +11,7 @@ from ..._runtime.types import Array
 from ..linalg import anova, loops
 from ..linalg.native import Form
 from .parameters import Parameters
-from .shape import Shape
+from .structure import Structure
 
 
 class Correlation(Protocol):
@@ -38,7 +38,7 @@ class Kernel:
     stretch: float
     polynomial: tuple[float, float, float]
     slope: tuple[float, float, float, float]
-    shape: Shape | None = None
+    structure: Structure | None = None
 
     @cached_property
     def form(self) -> Form:
@@ -46,19 +46,19 @@ class Kernel:
         return Form(self.distance == "absolute", self.distance == "euclidean", *coefficients)
 
     @property
-    def shares(self) -> Array:
-        return self.shape.shares if self.shape else np.empty(0)
+    def anova_weights(self) -> Array:
+        return self.structure.anova_weights if self.structure else np.empty(0)
 
     def coordinates(self, A: Array) -> Array:
-        return self.shape.coordinates(A) if self.shape else A
+        return self.structure.coordinates(A) if self.structure else A
 
     def at_probe(self, A: Array) -> Array:
         """Coordinates × points."""
-        return self.shape.at_probe(A) if self.shape else A.T.copy()
+        return self.structure.at_probe(A) if self.structure else A.T.copy()
 
     def rates(self, lengthscale: Array) -> Array:
-        """What the coordinates are multiplied by, along the last axis. A shape's extra ones have ℓ = 1."""
-        extra = np.ones((*lengthscale.shape[:-1], self.shape.n_extra if self.shape else 0))
+        """What the coordinates are multiplied by, along the last axis. A structure's extra ones have ℓ = 1."""
+        extra = np.ones((*lengthscale.shape[:-1], self.structure.n_extra if self.structure else 0))
         return self.stretch / np.concatenate([lengthscale, extra], axis=-1)
 
     def points(self, A: Array, lengthscale: Array) -> Array:
@@ -66,13 +66,13 @@ class Kernel:
 
     def between(self, A: Array, B: Array, lengthscale: Array) -> Array:
         points = self.points(B, lengthscale)
-        return self.cross(self.points(A, lengthscale), points, anova.exponentials(points[: len(self.shares)]))
+        return self.cross(self.points(A, lengthscale), points, anova.exponentials(points[: len(self.anova_weights)]))
 
     def cross(self, others: Array, points: Array, both: Array) -> Array:
         """`between`, for two results of `points`. The ANOVA kernel needs the second one's exponentials."""
         out = np.empty((others.shape[1], points.shape[1]))
-        if len(self.shares):
-            anova.fill_cross(points, both, others, self.form, self.shares, out)
+        if len(self.anova_weights):
+            anova.fill_cross(points, both, others, self.form, self.anova_weights, out)
         else:
             loops.fill_cross(points, others, self.form, out)
         return out
@@ -81,15 +81,15 @@ class Kernel:
         return np.ones(len(A))
 
     def along_inputs(self, parameters: Parameters) -> Parameters:
-        if self.shape is None:
+        if self.structure is None:
             return parameters
-        slopes, weights = self.shape.typical_slopes(parameters.lengthscale)
+        slopes, weights = self.structure.typical_slopes(parameters.lengthscale)
         return replace(parameters, lengthscale=(weights @ np.square(slopes)) ** -0.5)
 
     @property
     def family(self) -> tuple[object, ...]:
-        """What draws of one shape have in common."""
-        return self.name, self.shape and self.shape.sizes
+        """What kernels must have in common for their parameters to be pooled."""
+        return self.name, self.structure and self.structure.sizes
 
 
 KERNELS = {

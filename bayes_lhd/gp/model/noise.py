@@ -22,14 +22,16 @@ class NoiseProfile:
 class Noise:
     """Each run's noise variance is the nugget times its weight.
 
-    The weights follow a learned `profile`. Without one the user gave them, and only the user knows a new run's.
+    The weights follow a learned `profile`. Without one they are given, and a new run's is `new_weight`: 0 where
+    only the user knows it.
     """
 
     weights: Array
     profile: NoiseProfile | None = None
+    new_weight: float = 0.0
 
     def at(self, Z: Array) -> Array:
-        return self.profile(Z) if self.profile else np.zeros(len(Z))
+        return self.profile(Z) if self.profile else np.full(len(Z), self.new_weight)
 
     def only(self, rows: Array) -> "Noise":
         return replace(self, weights=self.weights[rows])

@@ -16,7 +16,6 @@ SAME_POINT = 1e-7
 _COLLINEAR = 1e-6
 # A subsample that shows less than this share of a term's spread would have to extrapolate it.
 _LEAST_SPREAD = 0.02
-_BLOCK_ROWS = 20_000
 
 
 class Scaled(NamedTuple):
@@ -61,6 +60,10 @@ class Runs(Bulky):
         X = self.X[rows]
         return Scaled(self.space.scaled(X), self.space.design(X), self.response(rows), self.noise_of(rows))
 
+    @property
+    def has_learned_noise(self) -> bool:
+        return self.noise is not None and self.noise.profile is not None
+
     def noise_of(self, rows: Array | slice) -> Array:
         """The noise variance of some runs, over the nugget."""
         return self.noise.weights[rows] if self.noise else np.ones_like(self.y[rows])
@@ -86,15 +89,6 @@ class Runs(Bulky):
             return np.arange(F.shape[1]) == 0
         usable = independent_spread(F, _LEAST_SPREAD * self.term_spread) > 0
         return usable & (np.cumsum(usable) <= max(len(F) - 2, 1))
-
-    def least_squares(self) -> tuple[Array, Array]:
-        """The trend's ordinary least-squares β on all the runs, and (FᵀF)⁻¹."""
-        gram, moment = np.zeros((self.space.n_terms,) * 2), np.zeros(self.space.n_terms)
-        for start in range(0, len(self), _BLOCK_ROWS):
-            _, F, y, _ = self.scaled(slice(start, start + _BLOCK_ROWS))
-            gram, moment = gram + F.T @ F, moment + y @ F
-        inverse = np.linalg.pinv(gram, rcond=_COLLINEAR**2, hermitian=True) if len(gram) else gram
-        return inverse @ moment, inverse
 
 
 def independent_spread(F: Array, floor: Array | float = 0.0) -> Array:

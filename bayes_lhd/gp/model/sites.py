@@ -13,7 +13,7 @@ class Sites:
         self.kernel, self.Z, self.lengthscale = kernel, Z, lengthscale
         if isinstance(kernel, Kernel):
             self._points, self._rates = kernel.points(Z, lengthscale), kernel.rates(lengthscale)
-            self._both = anova.exponentials(self._points[: len(kernel.shares)])
+            self._both = anova.exponentials(self._points[: len(kernel.anova_weights)])
 
     def cross(self, A: Array) -> Array:
         """len(A) × sites."""
@@ -27,7 +27,7 @@ class Sites:
         if not isinstance(kernel, Kernel):
             return as_changes(self.cross(A))
         found, others = np.empty((len(A), len(self.Z))), kernel.at_probe(A) * self._rates[:, None]
-        slopes.fill_changes(self._points, self._both, others, kernel.form, kernel.shares, found)
+        slopes.fill_changes(self._points, self._both, others, kernel.form, kernel.anova_weights, found)
         return found
 
     def slopes(self, A: Array, weights: Array) -> Array:
@@ -38,6 +38,6 @@ class Sites:
             return central_differences(lambda moved: self.cross(moved) @ weights, A, steps)
         others, weights = kernel.points(A, self.lengthscale), np.ascontiguousarray(weights)
         found = np.empty(others.T.shape)
-        slopes.weighted_slopes(self._points, self._both, others, kernel.form, kernel.shares, weights, found)
+        slopes.weighted_slopes(self._points, self._both, others, kernel.form, kernel.anova_weights, weights, found)
         found *= self._rates
-        return kernel.shape.by_inputs(A, found) if kernel.shape else found
+        return kernel.structure.by_inputs(A, found) if kernel.structure else found

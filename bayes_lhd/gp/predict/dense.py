@@ -1,6 +1,7 @@
 """Conditioning on a fixed set of runs."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -25,8 +26,8 @@ _FACTORING = threading.Lock()
 class DenseConditioner(Cached):
     """Each component conditions on its own `rows`, or on all the runs if that is None.
 
-    With `kernels`, each component has its own, and `kernel` is the commonest, or the peak around which their shapes
-    were drawn.
+    With `kernels`, each component has its own, and `kernel` is one of the commonest kind. With `fitted_to`, each
+    has its parameters from those runs alone.
     """
 
     runs: Runs
@@ -34,6 +35,7 @@ class DenseConditioner(Cached):
     components: list[Parameters]
     rows: list[Array] | None = None
     kernels: list[Kernel] = field(default_factory=list)
+    fitted_to: Sequence[Array] = ()
 
     block = 256
     local = None
@@ -96,9 +98,13 @@ class DenseConditioner(Cached):
         return self._collect(from_changes(found[:, 0]), from_changes(found[:, 1], True), self.runs.noise_at(X))
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
+        """Centred at each run on the components that were not fitted to it, if there are such."""
         self.prepare(workers)
         tasks = [partial(self._held_out, c, holdout) for c in range(len(self.components))]
         mean, latent = np.stack(workers.run(tasks, "Holding runs out"), axis=1)
+        if self.fitted_to:
+            unseen = np.array([~np.isin(holdout.rows, rows) for rows in self.fitted_to])
+            mean = mean - mean.mean(axis=0) + mean.mean(axis=0, where=unseen | ~unseen.any(axis=0))
         return self._collect(mean, latent, self.runs.noise_of(holdout.rows))
 
     def _held_out(self, component: int, holdout: Holdout) -> Array:

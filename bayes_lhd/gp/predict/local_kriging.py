@@ -67,7 +67,7 @@ def krige(
             kernel.rates(np.array([p.lengthscale for p in components])),
             np.ascontiguousarray([1 + p.diagonal_excess(noise) for p in components]),
             kernel.form,
-            kernel.shares,
+            kernel.anova_weights,
             np.ascontiguousarray(around.say),
             np.ascontiguousarray(around.close),
             around.n_last,

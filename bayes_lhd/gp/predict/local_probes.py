@@ -33,7 +33,7 @@ def krige_probe(
         places, rates = kernel.at_probe(Z), kernel.rates(np.array([p.lengthscale for p in components]))
         ones = 1 + np.array([p.diagonal_excess(noise) for p in components])
         whiten_neighbours(
-            places[:, count:].copy(), places[:, :count].copy(), rates, ones, kernel.form, kernel.shares, white
+            places[:, count:].copy(), places[:, :count].copy(), rates, ones, kernel.form, kernel.anova_weights, white
         )
     else:
         targets, near = Z[:count], Z[count:]

@@ -40,11 +40,6 @@ class Moments:
         return replace(self, mean=self.mean + offsets, latent=self.latent * share, noise=self.noise * share)
 
     @property
-    def latent_sd(self) -> Array:
-        """How far a point is from the runs, in the model's own terms."""
-        return np.sqrt(self.latent.mean(axis=0))
-
-    @property
     def within(self) -> Array:
         """The components' average variance."""
         return (self.latent + self.noise).mean(axis=0)

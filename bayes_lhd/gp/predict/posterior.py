@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -12,55 +14,34 @@ from ...holdout import Holdout
 from ...normals import Normals
 from ..model.runs import Runs
 from .conditioner import Conditioner
-from .grid_bound import GridBound
 from .moments import Moments
 from .new_levels import Departures, RootWithNewLevels, StandIns, has_new_level, stand_ins
 from .roots import DrawSettings, Root
-from .widths import WidthRule, width_factors
+from .transforms import Points, Transform
 
 # Rounding can put a point on the box's edge this far outside.
 _EDGE = 1e-12
 
 
 @dataclass(frozen=True)
-class Extrapolation:
-    """How calibrated widths change outside the runs' box. Distances are in ranges of an input.
-
-    No error has been seen there, so any narrowing has faded by `narrowing_ends`. From `doubt_begins` the trend itself
-    is in doubt, by `doubt_rate` sds of y for each range travelled.
-    """
-
-    narrowing_ends: float = 0.5
-    doubt_begins: float = 0.5
-    doubt_rate: float = 1.0
-
-    def faded(self, log_factor: Array, outside: Array) -> Array:
-        return log_factor - np.clip(outside / self.narrowing_ends, 0, 1) * np.minimum(log_factor, 0)
-
-    def doubt(self, outside: Array) -> Array:
-        return np.square(self.doubt_rate * np.maximum(outside - self.doubt_begins, 0))
-
-
-@dataclass(frozen=True)
 class Posterior:
-    """The mean is gp_weight·GP + (1 − gp_weight)·F·least_squares. No `rules` means the model's own variance."""
+    """No `calibration` means the model's own variance."""
 
     conditioner: Conditioner
-    gp_weight: float = 1.0
-    least_squares: Array = field(default_factory=lambda: np.empty(0))
-    spread: float = 1.0
-    rules: list[WidthRule] = field(default_factory=list)
-    extrapolation: Extrapolation = field(default_factory=Extrapolation)
+    calibration: list[Transform] = field(default_factory=list)
     drawing: DrawSettings = field(default_factory=DrawSettings)
-    # What places a point among the rules: its latent "sd", or in the first release's files its "distance" to a run.
-    ruled_by: str = "sd"
-    # The most that a component's sd, or its departure from the others, may be within the runs' box, in scaled units.
-    # It grows by as much for each range outside.
-    widest: float | None = None
     # Under an output warp the spread moves the mean. Where that is slight, the components are moved back within the
     # runs' box, so that the mean needs no variance there. They are free again this many ranges outside.
     pinned: float | None = None
-    grid_bound: GridBound | None = None
+
+    @property
+    def copies(self) -> int:
+        """How many of the mixture's components, one after another, come from each of the conditioner's."""
+        return prod(transform.copies for transform in self.calibration)
+
+    @property
+    def n_components(self) -> int:
+        return len(self.conditioner.components) * self.copies
 
     @property
     def runs(self) -> Runs:
@@ -93,8 +74,6 @@ class Posterior:
             slopes[new] = central_differences(self.mean, X[new], space.steps(X[new]))
             return slopes.T
         slopes = self.conditioner.slopes(X)
-        if self.gp_weight < 1:
-            slopes += (1 - self.gp_weight) * (space.trend_slopes(X, self.least_squares) - slopes)
         slopes *= space.y_scale
         if space.output_warp:
             slopes /= space.stretch(self._plain_mean(X))[:, None]
@@ -106,14 +85,16 @@ class Posterior:
         """The mean, less what it would be if the GP were certain."""
         moments = self.conditioner.moments(X)
         means, latent, nugget = self.finished(moments, X)
-        certain = self.runs.space.output_at(self.blended(moments, X).mean.mean(axis=0))
+        certain = self.runs.space.output_at(moments.mean.mean(axis=0))
         return self.normals(means, latent + nugget).moments()[0].mean(axis=0) - certain
 
     def _plain_mean(self, X: Array) -> Array:
-        mean = self.blended(self.conditioner.moments(X, with_variance=False), X).mean.mean(axis=0)
+        mean = self.conditioner.moments(X, with_variance=False).mean.mean(axis=0)
         return self.runs.space.output_at(mean)
 
     def _moved_by_spread(self, X: Array) -> Array:
+        if any(transform.moves_mean for transform in self.calibration):
+            return np.full(len(X), True)
         warped = self.runs.space.output_warp is not None
         return self._outside(X) > _EDGE if warped and self.pinned else np.full(len(X), warped)
 
@@ -148,9 +129,8 @@ class Posterior:
 
     def _between_levels(self, group: StandIns, means: Array) -> Array:
         space, variance = self.runs.space, group.inflation * means.var(axis=0)
-        return (
-            np.minimum(variance, (self.widest * space.y_scale) ** 2) if space.output_warp and self.widest else variance
-        )
+        limits = [step.largest_sd for step in self.calibration if step.largest_sd and space.output_warp]
+        return np.minimum(variance, (min(limits, default=np.inf) * space.y_scale) ** 2)
 
     def roots(self, X: Array, rng: np.random.Generator, workers: Workers) -> Callable[[int], Root]:
         """What gives each component's root at X."""
@@ -163,54 +143,29 @@ class Posterior:
             own = (group.labels == label for label in np.unique(group.labels))
             departures += [Departures(group.rows[at], patterns[:, at]) for at in own]
 
+        @lru_cache(maxsize=1)
         def root(component: int) -> Root:
             found = self.conditioner.root(component, known, self.drawing, rng, workers)
             return RootWithNewLevels(found, departures, len(X)) if departures else found
 
-        return root
+        return lambda component: root(component // self.copies)
 
     def held_out_parts(self, holdout: Holdout, workers: Workers) -> Array:
-        return self.finished(self.conditioner.held_out(holdout, workers), self.runs.X[holdout.rows], hidden=True)
+        return self.finished(self.conditioner.held_out(holdout, workers), self.runs.X[holdout.rows], held_out=True)
 
     def without_tails(self) -> "Posterior":
-        return replace(self, rules=[replace(rule, tail_weight=0.0) for rule in self.rules])
+        return replace(self, calibration=[transform.without_tails() for transform in self.calibration])
 
-    def blended(self, moments: Moments, X: Array) -> Moments:
-        mean = moments.mean
-        if self.spread < 1:
-            mean = mean + (1 - self.spread) * (mean.mean(axis=0) - mean)
-        if self.gp_weight < 1:
-            plane = self.runs.space.trend_at(X, self.least_squares[None])
-            mean = mean + (1 - self.gp_weight) * (plane - mean.mean(axis=0))
-        return replace(moments, mean=mean)
-
-    def finished(self, moments: Moments, X: Array, hidden: bool = False) -> Array:
-        """As `parts`. Runs that are `hidden` get no bound from the grid, which has seen their errors."""
-        moments, space = self.blended(moments, X), self.runs.space
-        mean, variances = moments.mean, np.array([moments.latent, moments.noise])
-        if self.rules:
-            log_factor, tails = width_factors(self.rules, moments, self.ruled_by)
-            outside = self._outside(X)
-            factor = np.exp(self.extrapolation.faded(log_factor, outside))
-            centre = mean.mean(axis=0)
-            mean, variances = centre + (mean - centre) * np.sqrt(factor), variances * factor * tails
-            if self.widest:
-                limit = np.square(self.widest * (1 + np.maximum(outside, 0)))
-                variances *= limit / np.maximum(variances.sum(axis=0), limit)
-                mean = centre + (mean - centre) * np.sqrt(
-                    limit / np.maximum(np.square(mean - centre).max(axis=0), limit)
-                )
-            if self.grid_bound and not hidden:
-                latent, noise = variances.mean(axis=1)
-                latent += mean.var(axis=0)
-                shares, least = self.grid_bound.limits(space, X, latent, noise)
-                shares = np.exp(self.extrapolation.faded(np.log(shares), outside))
-                mean = centre + (mean - centre) * np.sqrt(shares)
-                variances[0] = variances[0] * shares + np.maximum(least - latent * shares, 0)
-            variances[0] += self.extrapolation.doubt(outside)
-        mean, variances = space.y_shift + space.y_scale * mean, space.y_scale**2 * variances
+    def finished(self, moments: Moments, X: Array, held_out: bool = False) -> Array:
+        """As `parts`, from the conditioner's moments."""
+        space = self.runs.space
+        points = Points(X, space, self._outside(X), held_out)
+        for transform in self.calibration:
+            moments = transform(moments, points)
+        mean = space.y_shift + space.y_scale * moments.mean
+        variances = space.y_scale**2 * np.array([moments.latent, moments.noise])
         if self.pinned and (warp := space.output_warp):
-            hold = np.clip(1 - self._outside(X) / self.pinned, 0, 1)
+            hold = np.clip(1 - points.outside / self.pinned, 0, 1)
             held = hold > 0
             mean[:, held] -= hold[held] * warp.drift(mean[:, held], variances.sum(axis=0)[:, held])
         return np.array([mean, *variances])

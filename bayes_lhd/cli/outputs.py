@@ -1,0 +1,115 @@
+"""The files that a command writes, none of which may cost the user a file of their own."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .._runtime.files import require_writable
+from ..io.writing import STANDARD_OUTPUT, require_table_path
+from ..models.loading import load
+from . import receipts
+from .paths import files_in
+
+# Each command's options that name an output, and what it holds.
+_OUTPUTS = {
+    "demo": {"output": "figure"},
+    "fit": {"output": "model"},
+    "predict": {"output": "table"},
+    "check": {"report": "report"},
+    "project": {"output": "table", "plot": "figure"},
+    "sobol": {"output": "table", "plot": "figure"},
+    "suggest": {"output": "table"},
+}
+
+
+def require_outputs(arguments: Namespace) -> None:
+    """Fail before the work."""
+    taken: dict[str, Path] = {}
+    for option, kind in _OUTPUTS[arguments.command].items():
+        path = getattr(arguments, option)
+        if path is None or (kind == "table" and path in STANDARD_OUTPUT) or (not path and kind in ("table", "report")):
+            continue
+        target = _writable(path, kind)
+        if target.exists() and not target.is_file():  # a device or a pipe holds nothing to lose
+            continue
+        for other, earlier in taken.items():
+            if _would_be_one_file(target, earlier):
+                raise ValueError(f"--{other} and --{option} name the same file, {path}. Choose another for one.")
+        taken[option] = target
+        _require_unread(path, target, arguments)
+    for option in taken:
+        _require_replaceable(arguments, option)
+
+
+@contextmanager
+def writing(arguments: Namespace, option: str) -> Iterator[str]:
+    """The path that `option` names, for the block to write."""
+    _require_replaceable(arguments, option)  # again, since the user may have edited it during the work
+    yield (path := getattr(arguments, option))
+    kind, target = _OUTPUTS[arguments.command][option], Path(path).expanduser().resolve()
+    if kind != "model" and path not in STANDARD_OUTPUT and target.is_file():
+        receipts.keep(target, f"{arguments.command} {kind}")
+
+
+def figure_format(path: str) -> str:
+    return Path(path).suffix[1:].lower() or "png"
+
+
+def _writable(path: str, kind: str) -> Path:
+    if path == "-":
+        raise ValueError("This output needs a file's name, and - stands for standard output.")
+    if kind == "table":
+        require_table_path(path)
+    if kind == "figure":
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        if figure_format(path) not in FigureCanvasBase.get_supported_filetypes():
+            raise ValueError(f"{path} is not a kind of figure. End it in .png, .pdf or .svg.")
+    return require_writable(path)
+
+
+def _are_one_file(first: Path, second: Path) -> bool:
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def _would_be_one_file(first: Path, second: Path) -> bool:
+    """Many file systems ignore letter case, which cannot be seen until the files exist."""
+    same_name = first.name.casefold() == second.name.casefold() and first.parent.samefile(second.parent)
+    return same_name or _are_one_file(first, second)
+
+
+def _require_unread(path: str, target: Path, arguments: Namespace) -> None:
+    given = vars(arguments)
+    # The --inputs of `fit` are columns.
+    single = ["model", "new", "candidates"] + ["inputs"] * (arguments.command != "fit")
+    sources = files_in(*map(given.get, ("data", "test", "results"))) + [own for own in map(given.get, single) if own]
+    for source in sources:
+        if _are_one_file(target, Path(source).expanduser()):
+            alias = "" if source == path else f" ({source})"
+            raise ValueError(
+                f"{path} is one of the input files{alias}, and is never replaced, even with --force. "
+                "Choose another output."
+            )
+
+
+def _require_replaceable(arguments: Namespace, option: str) -> None:
+    path, kind = getattr(arguments, option), _OUTPUTS[arguments.command][option]
+    target = Path(path).expanduser().resolve()
+    if arguments.force or not target.is_file() or target.stat().st_size == 0:
+        return
+    if kind == "model":
+        fault = None if _is_model(target) else "is not a model that this command could have saved"
+    else:
+        fault = receipts.mismatch(target, f"{arguments.command} {kind}")
+    if fault:
+        raise FileExistsError(f"{path} exists, and {fault}. Choose another output, or add --force to replace it.")
+
+
+def _is_model(target: Path) -> bool:
+    """A model needs no receipt: its content shows what it is, and nobody edits one."""
+    try:
+        load(target)
+    except (ValueError, OSError):
+        return False
+    return True

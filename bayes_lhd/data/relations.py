@@ -1,0 +1,200 @@
+"""Inputs that the runs never vary on their own: constant ones, and functions of others.
+
+Where a point breaks such a relation, no run says which of the inputs the output follows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from .._runtime.types import Array
+
+# The rounding that a relation allows for: as a share of its input's range, or of a constant's size.
+_ROUNDING, _CONSTANT_ROUNDING = 5e-3, 1e-5
+_DEGREE = 5
+# A relation must hold at so many more distinct points than it has coefficients.
+_SPARE_POINTS = 3
+_CHANCE = 1e-6
+_PILOT_RUNS = 1000
+
+
+@dataclass(frozen=True)
+class Relation:
+    """The `column` is a sum of Legendre polynomials in the `sources`, which `centre` and `span` take to [−1, 1].
+
+    The `coefficients` have a row for each source, and the first column adds up to the constant. Either side may be
+    on a log scale. For an input that is nested in a category, they are instead its value `by_level` of that source.
+    """
+
+    column: int
+    sources: list[int]
+    centre: Array
+    span: Array
+    coefficients: Array
+    tolerance: float
+    log_column: bool = False
+    log_sources: bool = False
+    by_level: bool = False
+
+    def implied(self, X: Array) -> Array:
+        found = self._implied(X)
+        return np.exp(found) if self.log_column else found
+
+    def _implied(self, X: Array) -> Array:
+        if self.by_level:
+            return np.take(self.coefficients[0], X[:, self.sources[0]].astype(int), mode="clip")
+        if not self.sources:
+            return np.full(len(X), self.coefficients[0, 0])
+        return sum(map(np.polynomial.legendre.legval, self._scaled(X).T, self.coefficients), np.zeros(len(X)))
+
+    def _scaled(self, X: Array) -> Array:
+        return (_on_scale(X[:, self.sources], self.log_sources) - self.centre) / self.span
+
+    def is_broken(self, X: Array) -> Array:
+        """For each point. A curve is known only within the runs' range, and a nesting only at their levels."""
+        misses = np.abs(_on_scale(X[:, self.column], self.log_column) - self._implied(X))
+        if self.by_level:
+            return (misses > self.tolerance) & (X[:, self.sources[0]] < self.coefficients.shape[1])
+        reach = np.abs(self._scaled(X)).max(axis=1, initial=1)
+        return ~(misses <= self.tolerance * reach) & ((reach <= 1) | (self.coefficients.shape[1] <= 2))
+
+    def solved_for(self, source: int) -> "Relation | None":
+        """The same relation, with that source as its column; or None if it is not linear."""
+        if self.by_level or self.coefficients.shape[1] != 2:
+            return None
+        at, coefficients = self.sources.index(source), self.coefficients.copy()
+        rate = self.span[at] / coefficients[at, 1]
+        coefficients[at, 1] = -1
+        coefficients *= -rate
+        coefficients[at, 0] += self.centre[at]
+        own = np.arange(len(self.sources)) == at
+        sources = [self.column if i == source else i for i in self.sources]
+        centre, span = np.where(own, 0, self.centre), np.where(own, 1, self.span)
+        return Relation(
+            source, sources, centre, span, coefficients, abs(rate) * self.tolerance, self.log_sources, self.log_column
+        )
+
+
+def _on_scale(values: Array, log: bool) -> Array:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.log(values) if log else values
+
+
+def find_relations(X: Array, low: Array, high: Array, n_levels: Array, ids: list[int]) -> list[Relation]:
+    """In the order in which they can be worked out. Of two inputs that determine each other, the later one follows."""
+    size, none = np.maximum(np.abs(low), np.abs(high)), np.empty(0)
+    varies = high - low > 8 * np.finfo(float).eps * size
+    found = [
+        Relation(j, [], none, none, np.array([[low[j]]]), float(_CONSTANT_ROUNDING * size[j]))
+        for j in np.flatnonzero(~varies).tolist()
+        if j not in ids
+    ]
+    pilot = X if len(X) <= _PILOT_RUNS else X[np.random.default_rng(0).integers(len(X), size=_PILOT_RUNS)]
+    free = np.flatnonzero(varies & (np.ptp(pilot, axis=0) > 0)).tolist()
+    numbers = [j for j in free if n_levels[j] <= 2]
+    suspects = _suspects(pilot, numbers, low > 0)
+    waiting = list(free)
+    while waiting:
+        j = waiting[-1]
+        nested = (_nesting(pilot, j, i, n_levels) for i in free if i != j and n_levels[i])
+        fitted = (
+            _fitted(pilot, j, kept, degree, log_column, log_sources)
+            for sources, degree, log_column, log_sources in suspects.get(j, [])
+            if not n_levels[j] and (kept := [i for i in sources if i != j and i in free])
+        )
+        if relation := next((own for own in chain(nested, fitted) if own and not own.is_broken(X).any()), None):
+            found.insert(0, relation := _most_natural(relation, pilot, n_levels))
+            free.remove(relation.column)
+        waiting = [i for i in waiting if i != (relation.column if relation else j)]
+    return sorted(found, key=lambda own: bool(own.sources))
+
+
+def _most_natural(relation: Relation, X: Array, n_levels: Array) -> Relation:
+    """Of Re = v·D, it is Re that stays within its range while the others vary independently."""
+    if len(relation.sources) < 2:
+        return relation
+    points = np.random.default_rng(0).permuted(np.resize(X, (_PILOT_RUNS, X.shape[1])), axis=0)
+
+    def share_within(own: Relation) -> float:
+        implied, values = own.implied(points), X[:, own.column]
+        return float(np.mean((implied >= values.min()) & (implied <= values.max())))
+
+    others = filter(None, (relation.solved_for(i) for i in relation.sources if not n_levels[i]))
+    return max([relation, *others], key=share_within)
+
+
+def _suspects(X: Array, numbers: list[int], positive: Array) -> dict[int, list[tuple[list[int], int, bool, bool]]]:
+    """By input, the sources, degrees and log scales that nearly give it, the simplest first."""
+    found: dict[int, list[tuple[list[int], int, bool, bool]]] = {}
+    for degree, log_column, log_sources in (
+        (1, False, False),
+        (1, True, True),
+        (1, False, True),
+        (_DEGREE, False, False),
+    ):
+        columns, sources = ([j for j in numbers if positive[j] or not log] for log in (log_column, log_sources))
+        if not (columns and sources):
+            continue
+        targets, Z = _unit(_on_scale(X[:, columns], log_column)), _unit(_on_scale(X[:, sources], log_sources))
+        for j, own in _near_misses(targets, columns, Z, sources, degree, together=log_column == log_sources):
+            found.setdefault(j, []).append((own, degree, log_column, log_sources))
+    return found
+
+
+def _near_misses(
+    targets: Array, columns: list[int], Z: Array, sources: list[int], degree: int, together: bool
+) -> Iterator[tuple[int, list[int]]]:
+    """From one source at a time; and linearly from all, where those are the targets and may act `together`."""
+    limit = len(Z) * (2 * _ROUNDING) ** 2
+    explained = np.square(np.linalg.qr(legvander(Z.T, degree))[0].transpose(0, 2, 1) @ targets).sum(axis=1)
+    for source, target in np.argwhere(np.square(targets).sum(axis=0) - explained < limit):
+        yield columns[target], [sources[source]]
+    if together and degree == 1 and len(Z) > len(sources) + _SPARE_POINTS:
+        centred = Z - Z.mean(axis=0)
+        precision = np.linalg.inv(centred.T @ centred + 1e-4 * limit * np.eye(len(sources)))
+        yield from ((columns[target], sources) for target in np.flatnonzero(precision.diagonal() * limit > 1))
+
+
+def _unit(values: Array) -> Array:
+    return 2 * (values - values.min(axis=0)) / np.maximum(np.ptp(values, axis=0), 1e-300) - 1
+
+
+def _fitted(
+    X: Array, column: int, sources: list[int], degree: int, log_column: bool, log_sources: bool
+) -> Relation | None:
+    """It must give each distinct point from the others, unless it is a copy in other units."""
+    X = X[np.unique(X[:, sources], axis=0, return_index=True)[1]]
+    values, y = _on_scale(X[:, sources], log_sources), _on_scale(X[:, column], log_column)
+    terms = legvander(_unit(values), degree).reshape(len(X), -1)
+    inverse, allowed = np.linalg.pinv(terms, rcond=1e-8), _ROUNDING * np.ptp(y)
+    coefficients = (inverse @ y).reshape(len(sources), -1)
+    involved = [i for i, own in zip(sources, coefficients, strict=True) if np.abs(own[1:]).sum() > allowed / 2]
+    if len(involved) < len(sources):
+        return _fitted(X, column, involved, degree, log_column, log_sources) if involved else None
+    misses = np.abs(y - terms @ coefficients.ravel())
+    if not (len(sources) == degree == 1 and not log_sources and misses.max() < 1e-6 * np.ptp(y)):
+        unexplained = 1 - np.einsum("nk,kn->n", terms, inverse)
+        if len(X) < 1 + degree * len(sources) + _SPARE_POINTS or unexplained.min() < 1e-6:
+            return None
+        if (misses := misses / unexplained).max() > 2 * allowed:
+            return None
+    low, span = values.min(axis=0), np.ptp(values, axis=0) / 2
+    relation = Relation(column, sources, low + span, span, coefficients, float(max(allowed, 3 * misses.max())))
+    return replace(relation, log_column=log_column, log_sources=log_sources)
+
+
+def _nesting(X: Array, column: int, source: int, n_levels: Array) -> Relation | None:
+    """A mere relabelling always counts. Otherwise so many runs must agree that it cannot be chance."""
+    codes, own = X[:, source].astype(int), X[:, column]
+    table = np.zeros((1, n_levels[source]))
+    table[0, codes] = own
+    if (table[0, codes] != own).any():
+        return None
+    chance = np.square(np.unique(own, return_counts=True)[1] / len(X)).sum() ** (len(X) - n_levels[source])
+    if chance > _CHANCE and n_levels[source] != n_levels[column]:
+        return None
+    tolerance = 0.0 if n_levels[column] else float(_ROUNDING * np.ptp(own))
+    return Relation(column, [source], np.zeros(1), np.ones(1), table, tolerance, by_level=True)

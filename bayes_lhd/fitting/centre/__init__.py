@@ -1,0 +1,1 @@
+"""Large data: one shared GP, and the runs that it is given."""

@@ -1,0 +1,141 @@
+"""Cross-validation picks the centre's solver: inducing points, or each point's nearest runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._runtime.types import Array
+from ..._runtime.workers import Workers
+from ...gp.estimate.objective import GP, Objective
+from ...gp.model.kernels import Correlation, Kernel
+from ...gp.model.parameters import Parameters
+from ...gp.model.runs import Runs
+from ...gp.predict.basis import Basis, GlobalConditioner
+from ...gp.predict.local import MEMBER_NEIGHBOURS, LocalConditioner
+from ...gp.predict.neighbourhoods import FADING, Near
+from ...gp.predict.neighbours import NeighbourSearch
+from ..design import Design
+from ..plan import Plan, Solver
+from ..scales import with_output
+from ..search import moves
+from ..search.greedy import Search
+from ..states.problem import Problem
+from .inducing import InducingPoints, first_inducing_points
+from .validation import Validation, ratio
+
+# Neighbourhoods and groups are costly to validate, so they get so many runs.
+_COSTLY_RUNS = 400
+
+
+@dataclass(frozen=True)
+class Centre:
+    """With a `basis`, that predicts, and the `search` only finds the members' neighbours."""
+
+    search: NeighbourSearch
+    kernel: Correlation
+    parameters: Parameters
+    n_neighbors: int = MEMBER_NEIGHBOURS
+    basis: Basis | None = None
+
+    def among(self, components: list[Parameters]) -> LocalConditioner | GlobalConditioner:
+        beta = np.mean([member.beta for member in components], axis=0)
+        centre = self.basis.solution().parameters if self.basis else replace(self.parameters, beta=beta)
+        k = min(self.n_neighbors, len(self.search.runs))
+        local = LocalConditioner(self.search, self.kernel, components, k, centre, fading=FADING)
+        return GlobalConditioner(self.basis, local) if self.basis else local
+
+
+def choose_centre(
+    problem: Problem,
+    kernel: Correlation,
+    parameters: Parameters,
+    plan: Plan,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Centre:
+    runs, settings = problem.runs, plan.settings
+    centre = Centre(_search(runs, kernel, parameters, plan.splitter.design), kernel, parameters)
+    whole = Basis(runs, kernel, parameters, np.arange(len(runs)))
+    if plan.solver is Solver.EXACT_CENTRE:
+        return replace(centre, basis=whole)
+    validation = Validation(plan.splitter.holdouts(centre.search, settings.validation_runs, rng), workers)
+    few = validation.first(_COSTLY_RUNS)
+    validation = few if any(holdout.groups for holdout in few.holdouts) else validation
+    first = first_inducing_points(whole, validation, settings, rng)
+    inducing = InducingPoints(first, validation, problem.spec, settings, rng)
+    inducing.grow(settings.negligible_error / inducing.errors.max())
+    if inducing.errors.max() > settings.negligible_error:
+        local, errors = _best_neighbourhoods(problem, centre, few, plan)
+        if validation is not few:  # as they would be on all the validation runs
+            errors = errors * inducing.errors / few.of_basis(inducing.best)
+        inducing.grow(ratio(errors, inducing.errors))
+        # Under noise, runs that are dropped would have averaged some of it away, which few errors cannot show.
+        drops_noise = inducing.best.fitted is None and inducing.best.parameters.nugget > 0.01
+        if ratio(errors, inducing.errors) < 1 - settings.harmless_loss * (not drops_noise):
+            return local
+    return replace(centre, basis=inducing.best)
+
+
+def _search(runs: Runs, kernel: Correlation, parameters: Parameters, design: Design) -> NeighbourSearch:
+    """In the kernel's own metric. On a grid, the runs nearest in that may all share a level, so it goes by steps."""
+    if design.is_grid:
+        return NeighbourSearch(runs, np.where(design.widest_gaps > 0, design.widest_gaps, 1.0))
+    search = NeighbourSearch.suited_to(runs, kernel.along_inputs(parameters))
+    if not (isinstance(kernel, Kernel) and kernel.structure and kernel.structure.n_extra):
+        return search
+    gradients, weights = kernel.structure.typical_slopes(parameters.lengthscale)
+    _, sizes, axes = np.linalg.svd(np.sqrt(weights)[:, None] * gradients, full_matrices=False)
+    return replace(search, axes=sizes[:, None] * axes * search.metric)
+
+
+def _best_neighbourhoods(problem: Problem, start: Centre, validation: Validation, plan: Plan) -> tuple[Centre, Array]:
+    """With the fewest neighbours that lose nothing, and its errors."""
+    counts, workers = plan.settings.neighbour_counts, validation.workers
+
+    def errors_of(centre: Centre, nearest: list[Near], k: int) -> Array:
+        return validation.of_neighbours(centre.search.runs, centre.kernel, centre.parameters, nearest, k)
+
+    def tried(centre: Centre) -> tuple[Centre, list[Near], Array]:
+        nearest = [centre.search.around(holdout, counts[-1], workers) for holdout in validation.holdouts]
+        return centre, nearest, errors_of(centre, nearest, counts[-1])
+
+    best = tried(start)
+    if plan.with_priors and isinstance(start.kernel, Kernel):
+        refits = _refits(problem, GP(start.kernel, start.parameters), best[1][0].rows, plan)
+        for runs, gp in workers.run(refits, "Fitting neighbourhoods"):
+            search = _search(runs, gp.kernel, gp.parameters, plan.splitter.design)
+            other = tried(Centre(search, gp.kernel, replace(gp.parameters, slope_variance=None)))
+            # A structure that a few hundred runs chose must be clearly better than none.
+            best = other if ratio(other[2], best[2]) < 1 + plan.settings.least_improvement * gp.is_plain else best
+    centre, nearest, errors = best
+    for k in counts[:-1]:
+        if ratio(fewer := errors_of(centre, nearest, k), errors) < 1 + plan.settings.harmless_loss:
+            return replace(centre, n_neighbors=k), fewer
+    return replace(centre, n_neighbors=counts[-1]), errors
+
+
+def _refits(problem: Problem, gp: GP, neighbourhoods: Array, plan: Plan) -> list[Callable[[], tuple[Runs, GP]]]:
+    """Scattered runs cannot show how the output behaves between close ones, but these composite likelihoods can.
+
+    One is on whole neighbourhoods, which lack the far runs that the ANOVA kernel gains from. The other is a plain GP on
+    the subsamples, whose pairs lie at every distance, as they do around a gap.
+    """
+    settings, candidates, runs = plan.settings, plan.candidates, problem.runs
+    near = Objective(runs, neighbourhoods[: settings.n_blocks], problem.spec, settings, candidates.least_width)
+    size = min(len(subsample.index) for subsample in plan.subsamples)
+    blocks = np.array([subsample.index[:size] for subsample in plan.subsamples[: settings.n_blocks // 2]])
+    unwarped = with_output(runs, None) if "asinh" in candidates.moves else runs
+    plain = replace(near, runs=replace(unwarped, noise=None) if runs.has_learned_noise else unwarped)
+    plain = replace(plain, blocks=blocks)
+    radial = gp.with_structure(anova_weights=np.empty(0))
+
+    def search(objective: Objective, starts: list[GP], *names: str) -> tuple[Runs, GP]:
+        allowed = tuple(name for name in names if name in candidates.moves)
+        return Search(objective, starts, candidates, settings.most_steps[0]).run(allowed).result
+
+    return [
+        partial(search, near, [radial], "kernel", "directions", "asinh", "warps", "kernel"),
+        partial(search, plain, moves.plain(plain, candidates.kernel), "kernel"),
+    ]

@@ -1,0 +1,46 @@
+"""The default's fit: runs → design → plan → members → conditioning → calibration → mixture."""
+
+import numpy as np
+
+from .._runtime.workers import Workers, one_blas_thread
+from ..gp.settings import Settings
+from .calibration import calibrate
+from .conditioning import condition
+from .design import Design
+from .estimates import predicting_estimate, warn_of_unidentified_terms
+from .members import fit_members
+from .options import ModelOptions, SubsampleOptions
+from .plan import make_plan
+from .relevance import selected_terms
+from .shared import fit_shared
+from .states.gp import Fitted
+from .states.problem import Problem
+
+
+def fit_mixture(
+    problem: Problem,
+    model: ModelOptions,
+    options: SubsampleOptions,
+    settings: Settings,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Fitted:
+    shared_rng, plan_rng, members_rng, conditioning_rng, calibration_rng = rng.spawn(5)
+    with one_blas_thread():
+        design = Design.of(problem.runs, settings)
+        plan = make_plan(design, problem, model, options, settings, plan_rng, workers)
+        shared = fit_shared(problem, plan, shared_rng, workers)
+    members = fit_members(shared, plan, members_rng, workers)
+    with one_blas_thread():
+        conditioner = condition(members, shared.centre, plan, conditioning_rng, workers)
+        posterior, held_out = calibrate(conditioner, plan, calibration_rng, workers)
+        state = Fitted(
+            problem=members.problem,
+            members=members.fits,
+            posterior=posterior,
+            selected=selected_terms(members.problem, members.fits),
+            estimate=predicting_estimate(conditioner) if plan.with_priors else None,
+            plan=plan.in_words(held_out),
+        )
+        warn_of_unidentified_terms(state)
+    return state

@@ -1,0 +1,44 @@
+"""What all the members share: the runs' scales, and beyond few runs a structure and a centre."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._runtime.workers import Workers
+from ..gp.estimate.objective import GP
+from ..gp.model.kernels import Kernel
+from .centre.choice import Centre, choose_centre
+from .engines import require_room
+from .plan import Plan
+from .search.greedy import SHARED_MOVES, fit_gp
+from .states.problem import Problem
+
+
+@dataclass(frozen=True)
+class Shared:
+    """The members take the structure of any `gp`, and start from its parameters."""
+
+    problem: Problem
+    gp: GP | None = None
+    centre: Centre | None = None
+
+
+def fit_shared(problem: Problem, plan: Plan, rng: np.random.Generator, workers: Workers) -> Shared:
+    """Members that search start afresh, since a start from this fit would leak the runs that they leave out."""
+    sizes = [len(subsample.index) for subsample in plan.subsamples]
+    require_room(problem, sizes, workers, "A subsample", "Raise n_bins, or leave it None.")
+    candidates = plan.candidates
+    if plan.members_search and not set(candidates.moves) & set(SHARED_MOVES):
+        return Shared(problem)
+    if not (candidates.moves or (plan.with_priors and plan.has_centre)):
+        return Shared(problem)
+    task = partial(fit_gp, problem.runs, np.arange(len(problem.runs)), candidates, problem.spec, plan.settings, rng)
+    runs, gp = workers.run([task], "Choosing the structure")[0]
+    problem = replace(problem, runs=runs)
+    if plan.members_search:
+        return Shared(problem)
+    centre = choose_centre(problem, gp.kernel, gp.parameters, plan, rng, workers) if plan.with_priors else None
+    if centre and isinstance(centre.kernel, Kernel):
+        runs, gp = centre.search.runs, GP(centre.kernel, centre.parameters)
+    return Shared(replace(problem, runs=runs, kernel=gp.kernel), gp, centre)

@@ -1,0 +1,84 @@
+"""Every tuned number and switch of the default. An ablation is another `Settings`: see docs/ablations.md."""
+
+from dataclasses import dataclass
+
+Normal = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Inputs have a range of 1 here, and y an sd of 1. A normal prior is (mean, sd)."""
+
+    # The plan. Up to `small_runs`, each member chooses its own structure. `exact_runs` can all be factorised.
+    small_runs: int = 540
+    exact_runs: int = 4096
+    n_folds: int = 5  # the parts that the members leave out in turn
+    factor_members: int = 5  # for each factor of a curve or a map
+    leading_factors: int = 6  # the rest are slight, and get only the `slight_moves`, on few runs
+    slight_moves: tuple[str, ...] = ("log inputs", "anova", "warps")
+    most_factors: int = 24
+    factor_tolerance: float = 0.02  # factors are added until the rest hold under this share of the held-out error
+
+    # The design.
+    most_levels: int = 128
+    level_scatter: float = 0.25  # values are one level if they span under this share of the gaps between levels
+    least_points: int = 20  # so many, run at several levels of a category, are one design; fewer are levels
+    gap_ratio: float = 3.0  # buffered folds are needed where new points lie this much further out than runs do
+    hides_levels: bool = True
+    validation_runs: int = 2000
+
+    # Priors, on the logarithm of anything positive.
+    lengthscale_prior: Normal = (0.5, 1.7)  # its mean rises by ½ log d
+    lengthscale_tail: float = 3.4  # a Cauchy's scale above that mean, so that an idle input can drop out
+    sigma2_prior: Normal = (0.0, 3.0)
+    nugget_prior: Normal = (-12.0, 6.0)
+    trend_prior: Normal = (-2.5, 3.0)  # the variance that the trend's coefficients share out
+    output_priors: tuple[Normal, Normal] = ((0.0, 3.0), (-1.0, 3.0))  # the output warp's centre and width
+    warp_priors: tuple[Normal, ...] = ((-0.5, 1.5), (0.0, 0.5), (-2.3, 1.5))  # an input warp's height, centre and width
+    direction_sd: float = 1.5  # of a whole direction's weights
+    anova_sds: tuple[float, float] = (1.5, 3.0)  # of the ANOVA weights' logits: each one's own, and a shared part
+
+    # The structure search.
+    moves: tuple[str, ...] = (
+        *("log inputs", "noise", "latent", "anova", "log", "asinh", "warps", "kernel"),
+        *("warps", "latent", "directions", "warps", "anova"),
+    )
+    search_runs: int = 250  # the search sees so many runs, and is then refined on up to `refining_runs`
+    refining_runs: int = 1000
+    tolerance: float = 0.5  # in log posterior
+    most_steps: tuple[int, int] = (20, 8)  # of the optimiser, in the search and in refining
+    output_gain: float = 3.0  # in log marginal likelihood, for an output warp: the members cannot hedge that
+    near_miss: float = 4.0  # a move that lost less is tried again in refining
+    warp_widths: tuple[float, ...] = (0.15, 0.04, 0.01)
+    most_new_warps: int = 8
+    least_warp_score: float = 1.5  # the gain that a score test must promise
+    level_warp_width: float = 1.5  # the narrowest warp of an input with levels, in its widest gap
+    n_directions: int = 3  # also the most latent coordinates of a category
+    grid_floor: float = 1e-3  # on a grid, parameters are estimated as if this much were noise
+    most_misfit: float = 3.0  # a member's mean squared standardised residual on all the runs
+    noise_gain: float = 10.0  # in log-likelihood, for the noise to vary with an input
+
+    # Large data.
+    inducing_growth: float = 1.5
+    least_improvement: float = 0.1  # in validation loss, for more inducing points
+    harmless_loss: float = 0.025  # in validation loss, for a cheaper solver
+    negligible_error: float = 1e-5
+    shortening: float = 0.6  # of the length scales, where the runs are fitted to within rounding
+    regression_operations: float = 4e10
+    neighbour_counts: tuple[int, ...] = (48, 144, 288)
+    n_blocks: int = 8  # neighbourhoods in the composite likelihood
+    pinned_shift: float = 0.02  # where the variance moves the mean by fewer sds than this, the mean does without it
+
+    # Calibration.
+    least_spread: float = 0.6  # narrowing leaves members this share of their departures from the mean
+    n_knots: int = 4  # of the variance factor, along the GP's own variance
+    shrinkage: float = 10.0  # the prior precision of that factor's steps and coefficients
+    # With n errors, the latent variance grows by the square of this ÷ n: if no fit saw their runs, and if one did.
+    caution: tuple[float, float] = (30.0, 90.0)
+    most_caution: tuple[float, float] = (10.0, 3.0)  # limits on that square, for single runs and for groups
+    noise_doubt: float = 1.0  # by how much the latent variance grows under noise, where members share a structure
+    interaction_sd: float = 1.0  # of a pair that no run varies together, beside the pair's own effects
+    few_levels: int = 4  # between up to so many levels of an input, a prior with this length scale adds its variance
+    level_lengthscale: float = 1 / 6
+    tail_prior: Normal = (1.2, 0.6)
+    largest_sd: tuple[float, float] = (0.5, 0.2)  # in ranges of y, without an output warp and with one

@@ -1,1 +1,0 @@
-"""The choices that `fit` makes. No saved model depends on how they were made."""
