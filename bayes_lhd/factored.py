@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ._runtime.types import Array
+from .limits import Limits
 from .normals import Normals
 from .warps import Warp
 
@@ -16,7 +17,7 @@ class Factored:
 
     `scores(X, probe)` gives m as points × factors, and M as points × factors × factors. X is a matrix, which is not
     checked, and may be a probe; see `differences`. `mixture` takes the same, and gives the whole predictive where there
-    is one place. `warps` pairs an input with a warp that some GP puts on it.
+    is one place. `warps` pairs an input with a warp that some GP puts on it. From m and the variances, any `widths` give a factor on each of those; and any `limits` censor the result.
     """
 
     offset: Array
@@ -28,18 +29,30 @@ class Factored:
     mixture: Callable[[Array, bool], Normals] | None = None
     tails: Array = field(default_factory=lambda: np.ones(1))
     warps: tuple[tuple[int, Warp], ...] = ()
+    limits: Limits | None = None
+    widths: Callable[[Array, Array], Array] | None = None
 
     def moments(self, X: Array, probe: bool) -> tuple[Array, Array]:
         """The mean and the variance, each points × places."""
         return self.spread_out(*self.scores(X, probe))
 
     def spread_out(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
+        if not self.limits:
+            return self._uncensored(scores, covariance)
+        means, variances = self._with_tails(*self._uncensored(scores, covariance)).moments()
+        return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+
+    def _uncensored(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
         variance = (covariance @ self.errors * self.errors).sum(axis=1)
-        return self.offset + scores @ self.shapes, variance + np.square(self.noise_shapes).sum(axis=0) + self.white
+        variance += np.square(self.noise_shapes).sum(axis=0) + self.white
+        return self.offset + scores @ self.shapes, variance * (self.widths(scores, variance) if self.widths else 1)
+
+    def _with_tails(self, mean: Array, variance: Array) -> Normals:
+        variances = np.multiply.outer(self.tails / self.tails.mean(), variance)
+        return Normals(np.broadcast_to(mean, variances.shape), variances, None, self.limits)
 
     def normals(self, X: Array, probe: bool) -> Normals:
         """At the only place."""
         if self.mixture:
             return self.mixture(X, probe)
-        mean, variance = self.moments(X, probe)
-        return Normals(np.tile(mean.T, (len(self.tails), 1)), np.outer(self.tails / self.tails.mean(), variance))
+        return self._with_tails(*self._uncensored(*self.scores(X, probe))).reshaped(len(self.tails))

@@ -11,7 +11,8 @@ from ._runtime.types import Array
 class Holdout:
     """`rows[i]` is predicted without all of `groups[group_of[i]]`, or without itself alone if there are no groups.
 
-    `kind` is "runs", "buffers" for runs with those close to them, or "levels" for whole levels of an input.
+    `kind` is "runs", "buffers" for runs with those close to them, "levels" for whole levels of an input, or "groups"
+    for the user's.
     """
 
     rows: Array
@@ -28,7 +29,11 @@ class Holdout:
 
     @property
     def words(self) -> str:
-        return {"runs": "single runs", "buffers": "runs with their buffers", "levels": "whole levels"}[self.kind]
+        return {"runs": "single runs", "buffers": "runs with their buffers"}.get(self.kind, f"whole {self.kind}")
+
+    @property
+    def is_by_label(self) -> bool:
+        return self.kind in ("levels", "groups")
 
     def n_units(self, n_runs: int) -> int:
         """How many independent errors there are. Runs that are hidden together err together."""

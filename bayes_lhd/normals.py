@@ -1,29 +1,52 @@
 """A predictive's components, on the scale where they are normal."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from . import mixtures, warped_mixtures
+from . import censored_mixtures, mixtures, warped_mixtures
 from ._runtime.types import Array
+from .limits import Limits
 from .warps import Warp
 
 
 class Normals(NamedTuple):
-    """Components first, and then points. Without a `warp`, that scale is the user's."""
+    """Components first, and then points. Without a `warp`, that scale is the user's. Any `limits` censor them."""
 
     means: Array
     variances: Array
     warp: Warp | None = None
+    limits: Limits | None = None
+
+    @property
+    def are_plain(self) -> bool:
+        return not (self.warp or self.limits)
 
     def moments(self) -> tuple[Array, Array]:
+        if self.limits:
+            return censored_mixtures.moments(self.warp, self.limits, self.means, self.variances)
         return self.warp.moments(self.means, self.variances) if self.warp else (self.means, self.variances)
 
     def unwarped(self, values: Array) -> Array:
-        return self.warp.inverse(values) if self.warp else values
+        values = self.warp.inverse(values) if self.warp else values
+        return self.limits.clip(values) if self.limits else values
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Normals":
+        return self._replace(means=change(self.means), variances=change(self.variances))
 
     def reshaped(self, n_components: int) -> "Normals":
-        return Normals(self.means.reshape(n_components, -1), self.variances.reshape(n_components, -1), self.warp)
+        return self.mapped(lambda part: part.reshape(n_components, -1))
+
+    def evaluate(self, method: str, argument: Array) -> Array:
+        """A function of `mixtures`, for components × points."""
+        parts = argument, self.means, np.maximum(np.sqrt(self.variances), mixtures.TINY_SD)
+        with np.errstate(over="ignore", divide="ignore"):
+            if self.limits:
+                return getattr(censored_mixtures, method)(self.warp, self.limits, *parts)
+            return (
+                getattr(warped_mixtures, method)(self.warp, *parts) if self.warp else getattr(mixtures, method)(*parts)
+            )
 
     def with_noise(self, variances: Array, y: Array) -> "Normals":
         """Known noise of runs that gave y, carried to the warped scale as a fit carries it."""
@@ -32,6 +55,4 @@ class Normals(NamedTuple):
 
     def log_densities(self, y: Array) -> Array:
         """Each component's own. y broadcasts against the components × points."""
-        means, sds = self.means[None], np.sqrt(np.maximum(self.variances, np.finfo(float).tiny))[None]
-        with np.errstate(over="ignore", divide="ignore"):
-            return warped_mixtures.logpdf(self.warp, y, means, sds) if self.warp else mixtures.logpdf(y, means, sds)
+        return self.mapped(lambda part: part[None]).evaluate("logpdf", y)

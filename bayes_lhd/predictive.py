@@ -1,13 +1,11 @@
 """The predictive distribution that every model returns."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import mixtures, warped_mixtures
 from ._runtime.checks import generator, require_count, require_level
 from ._runtime.memory import require_memory
 from ._runtime.types import Array, Seed
@@ -34,7 +32,8 @@ class Predictive:
     -----
     Values `y` broadcast against `shape`. Under a model's output warp the components are normal on
     the warped scale. Every method is then still exact in the user's units, and `means` and `variances` are the
-    components' moments in those units.
+    components' moments in those units. The same holds under a model's `output_range`, where whatever would lie beyond
+    a limit sits on it: there `cdf` jumps, and `logpdf` is the log of that probability.
     """
 
     def __init__(
@@ -76,7 +75,8 @@ class Predictive:
         return f"Predictive({len(self.means)} components, {dict(zip(self._dims, self.shape, strict=True))})"
 
     def mean(self) -> Array:
-        return self.means.mean(axis=0)
+        mean, limits = self.means.mean(axis=0), normals_of(self).limits
+        return limits.clip(mean) if limits else mean  # an average can round to just beyond one
 
     def var(self) -> Array:
         """The components' mean variance plus the variance of their means."""
@@ -146,9 +146,6 @@ class Predictive:
     def _apply(self, method: str, argument: ArrayLike, name: str) -> Array:
         """A function of `mixtures` over blocks of points, so that memory stays level."""
         normals = normals_of(self)
-        function: Callable[[Array, Array, Array], Array] = (
-            partial(getattr(warped_mixtures, method), normals.warp) if normals.warp else getattr(mixtures, method)
-        )
         values = np.asarray(argument, dtype=float)
         if np.isnan(values).any():
             raise ValueError(f"{name} holds NaN.")
@@ -162,11 +159,11 @@ class Predictive:
         point = np.broadcast_to(np.arange(self.means[0].size).reshape(self.shape), shape).ravel()
         means, variances = (a.reshape(len(a), -1) for a in normals[:2])
         result, step = np.empty(len(flat)), max(_BLOCK_VALUES // len(means), 1)
-        with np.errstate(over="ignore", divide="ignore"):
-            for start in range(0, len(flat), step):
-                at = point[start : start + step]
-                sds = np.maximum(np.sqrt(variances[:, at]), mixtures.TINY_SD)
-                result[start : start + step] = function(flat[start : start + step], means[:, at], sds)
+        for start in range(0, len(flat), step):
+            at = point[start : start + step]
+            limits = normals.limits and normals.limits.at(at % self.shape[-1])
+            block = Normals(means[:, at], variances[:, at], normals.warp, limits)
+            result[start : start + step] = block.evaluate(method, flat[start : start + step])
         return result.reshape(shape)
 
 
@@ -182,10 +179,12 @@ def normals_of(predictive: Predictive) -> Normals:
     return Normals(predictive.means, predictive.variances)
 
 
-def predictive_of(normals: Normals, coords: Mapping[str, Any] | None = None) -> Predictive:
-    if normals.warp is None:
-        return Predictive(normals.means, normals.variances, coords=coords)
-    found = WarpedPredictive(*normals.moments(), coords=coords)
+def predictive_of(
+    normals: Normals, coords: Mapping[str, Any] | None = None, dims: Sequence[str] | None = None
+) -> Predictive:
+    if normals.are_plain:
+        return Predictive(normals.means, normals.variances, dims=dims, coords=coords)
+    found = WarpedPredictive(*normals.moments(), dims=dims, coords=coords)
     found.normals = normals
     return found
 

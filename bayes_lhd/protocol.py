@@ -98,7 +98,8 @@ class Output(NamedTuple):
 class TrainingRuns(NamedTuple):
     """The runs in use. Repeats may be merged, so `positions` has their rows among the `n_given`.
 
-    `noise` holds their variances, where the user gave one for each. Predictions then hold no noise.
+    `noise` holds their variances, where the user gave one for each. Predictions then hold no noise. `groups` holds
+    the codes of any that the fit was given, and `outliers` the rows here of the runs that it set aside as such.
     """
 
     X: Array
@@ -107,6 +108,8 @@ class TrainingRuns(NamedTuple):
     n_given: int
     labels: Array
     noise: Array | None = None
+    groups: Array | None = None
+    outliers: Array = np.empty(0, dtype=int)
 
 
 class WarpCurve(NamedTuple):

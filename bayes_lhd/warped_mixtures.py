@@ -43,9 +43,9 @@ def panels(edges: Array) -> Iterator[tuple[Array, Array]]:
         yield start + (end - start) * (1 + _NODES[:, None]) / 2, (end - start) * _WEIGHTS[:, None] / 2
 
 
-def crps(warp: Warp, y: Array, means: Array, sds: Array) -> Array:
-    """∫(F(x) − [x ≥ y])² dx, by panels with an edge at y."""
-    edges = panel_edges(means, sds)
+def crps(warp: Warp, y: Array, means: Array, sds: Array, ends: tuple[Array, Array] | None = None) -> Array:
+    """∫(F(x) − [x ≥ y])² dx, by panels with an edge at y. Any `ends`, on the warped scale, censor the mixture."""
+    edges = np.clip(panel_edges(means, sds), *(ends or (-np.inf, np.inf)))
     cut = np.clip(warp.forward(y), edges[0], edges[-1])
     total = np.abs(y - warp.inverse(cut))  # beyond the edges the integrand is 1
     for at, weights in panels(np.vstack([edges, cut])):

@@ -113,3 +113,20 @@ class Warp(Cached):
                 terms[0] += total  # adds in the same order whatever the step
                 terms.sum(axis=0, out=total)
         return medians + first, np.maximum(second - first * first, 0)
+
+
+class _Identity(Warp):
+    def allows(self, x: Array) -> Array:
+        return np.full(np.shape(x), True)
+
+    def forward(self, x: Any, maths: Any = np) -> Any:
+        return x
+
+    def inverse(self, warped: Array) -> Array:
+        return warped
+
+    def derivative(self, x: Array) -> Array:
+        return np.ones(np.shape(x))
+
+
+IDENTITY = _Identity("identity", 0.0, 1.0, -np.inf, np.inf)

@@ -107,7 +107,8 @@ class SubsampleModel(PointMap):
     def _data(self, rows: Array) -> dict[str, Array]:
         X, y, space = self.runs.X[rows], self.runs.y[rows], self.runs.space
         usable = self.runs.usable_terms(space.design(X)).astype(float)
-        data = {"X": space.expanded(X), "usable": usable, "response": space.warped(y)}
+        offsets = 0 if self.runs.offsets is None else space.y_scale * self.runs.offsets[rows]
+        data = {"X": space.expanded(X), "usable": usable, "response": space.warped(y) - offsets}
         data |= {"noise": self.runs.noise_of(rows)} if self.runs.noise else {}
         return data | ({"stretch": space.stretch(y)} if space.output_warp else {})
 

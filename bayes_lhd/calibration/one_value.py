@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from .. import mixtures, warped_mixtures
+from .. import censored_mixtures, mixtures, warped_mixtures
 from .._runtime.types import Array
 from ..factored import Factored
 from ..normals import Normals
 from ..predictive import normals_of, predictive_of
 from ..protocol import Emulator
-from ..warps import Warp
+from ..warps import IDENTITY, Warp
 
 _ERRORS = np.linspace(-8, 8, 17)
 _BLOCK = 1000
@@ -62,16 +62,24 @@ class OneValue:
 
 def log_likelihood(normals: Normals, low: float, high: float, sd: float) -> Array:
     """At each point: the log density at the value if low = high, and otherwise the log probability of the range."""
-    means, variances, warp = normals
-    if warp is None:
+    means, variances, warp, limits = normals
+    if normals.are_plain:
         return _of_normals(means, np.sqrt(variances + max(sd**2, 1e-300)), low, high)
-    sds = np.maximum(np.sqrt(variances), mixtures.TINY_SD)
-    if sd > 0:
-        blocks = (slice(start, start + _BLOCK) for start in range(0, means.shape[1], _BLOCK))
-        return np.concatenate([_integrated(warp, means[:, at], sds[:, at], low, high, sd) for at in blocks])
-    if low == high:
+    sds, scale = np.maximum(np.sqrt(variances), mixtures.TINY_SD), warp or IDENTITY
+    if sd == 0 and low == high:
         return predictive_of(normals).logpdf(low)
-    return _of_normals(means, sds, warp.forward(low), warp.forward(high))
+    floor, ceiling = (limits.floor[0], limits.ceiling[0]) if limits else (-np.inf, np.inf)
+    if sd == 0:
+        ends = -np.inf if low <= floor else scale.forward(low), np.inf if high >= ceiling else scale.forward(high)
+        return _of_normals(means, sds, *ends) - (np.inf if high < floor or low > ceiling else 0)
+    ends = censored_mixtures.warped_ends(warp, limits) if limits else (floor, ceiling)
+    blocks = (slice(start, start + _BLOCK) for start in range(0, means.shape[1], _BLOCK))
+    total = np.concatenate([_integrated(scale, ends, means[:, at], sds[:, at], low, high, sd) for at in blocks])
+    masses = censored_mixtures.log_masses(warp, limits, means, sds) if limits else ()
+    for end, mass in zip((floor, ceiling), masses, strict=False):
+        if np.isfinite(end):
+            total = np.logaddexp(total, mass + _of_normals(np.array([[end]]), sd, low, high))
+    return total
 
 
 def _of_normals(means: Array, sds: Array | float, low: float, high: float) -> Array:
@@ -85,14 +93,16 @@ def _of_normals(means: Array, sds: Array | float, low: float, high: float) -> Ar
         return logsumexp(np.where(np.isnan(each), -np.inf, each), axis=0) - np.log(len(means))
 
 
-def _integrated(warp: Warp, means: Array, sds: Array, low: float, high: float, sd: float) -> Array:
+def _integrated(
+    warp: Warp, ends: tuple[Any, Any], means: Array, sds: Array, low: float, high: float, sd: float
+) -> Array:
     """The error is normal in the user's units and the emulator on the warped scale, so the panels follow both."""
     sds = np.maximum(sds, 1e-12 * np.abs(means))
     seen = np.unique(np.add.outer([low, high], sd * _ERRORS))
     seen = warp.forward(seen[np.isfinite(seen) & warp.allows(seen)])
     edges = np.vstack([warped_mixtures.panel_edges(means, sds), np.tile(seen[:, None], means.shape[1])])
     total = np.full(means.shape[1], -np.inf)
-    panels: Any = warped_mixtures.panels(edges)
+    panels: Any = warped_mixtures.panels(np.clip(edges, *ends))
     with np.errstate(divide="ignore", over="ignore"):
         for at, weights in [np.concatenate(list(panels), axis=1)] if means.shape[1] <= _FEW_POINTS else panels:
             each = mixtures.logpdf(at, means[:, None], sds[:, None]) + np.log(weights)

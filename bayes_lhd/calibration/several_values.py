@@ -33,12 +33,20 @@ class SeveralValues:
         whiten, log_det = _whitening(error, factored.white + floor, factored.noise_shapes)
         k = len(factored.shapes)
         columns = np.vstack([factored.errors, factored.shapes, values - factored.offset]).T
-        rotated = np.linalg.qr(whiten(columns), mode="r")
+        self._whiten, (self._axes, rotated) = whiten, np.linalg.qr(whiten(columns))
         self._errors, self._shapes, self._target = rotated[:k, :k], rotated[:, k:-1].T, rotated[:, -1]
         self._constant = log_det + len(values) * np.log(2 * np.pi)
 
+    def _misfit(self, scores: Array, covariance: Array) -> Array:
+        """Whitened and rotated. Limits move the mean. The covariance stays uncensored, and so errs on the wide side."""
+        if not self.factored.limits:
+            return self._target - scores @ self._shapes
+        white = self._whiten((self.values - self.factored.spread_out(scores, covariance)[0]).T)
+        along = self._axes.T @ white
+        return np.vstack([along, np.linalg.norm(white - self._axes @ along, axis=0)]).T
+
     def _squares_and_log_det(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
-        k, misfit = len(self._errors), self._target - scores @ self._shapes
+        k, misfit = len(self._errors), self._misfit(scores, covariance)
         within = self._errors @ covariance @ self._errors.T
         roots = np.linalg.cholesky(within + np.eye(k) * (1 + ROUNDING * np.abs(within)))
         misfit[:, :k] = np.linalg.solve(roots, misfit[:, :k, None])[..., 0]
@@ -54,7 +62,8 @@ class SeveralValues:
         return self._by_blocks(points)
 
     def _by_blocks(self, points: Array) -> tuple[Array, Array]:
-        step = max(_BLOCK_VALUES // max(len(self._shapes), 16) ** 2, 16)
+        size = max(len(self._shapes), 16)
+        step = max(_BLOCK_VALUES // size // max(size, len(self.values) * bool(self.factored.limits)), 16)
         logs, distances = zip(*(self._block(points[i : i + step]) for i in range(0, len(points), step)), strict=True)
         return np.concatenate(logs), np.concatenate(distances)
 

@@ -104,7 +104,8 @@ def check_response(y: Any, n_runs: int) -> Array:
         values = values[:, 0]
     if values.ndim != 1:
         raise ValueError(
-            f"y must hold one value per run, but has shape {values.shape}. For a curve per run, use SplineEmulator."
+            f"y must hold one value per run, but has shape {values.shape}. "
+            "For several outputs or a map per run, use MultiOutputEmulator; for a curve, SplineEmulator."
         )
     if len(values) != n_runs:
         raise ValueError(f"X has {n_runs} runs but y has {len(values)}.")

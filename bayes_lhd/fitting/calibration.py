@@ -9,10 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
+from ..censored_mixtures import warped_ends
 from ..gp.estimate.variances import fit_log_variance
 from ..gp.model.runs import Runs
 from ..gp.model.space import pilot_rows
 from ..gp.predict.conditioner import Conditioner
+from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.moments import Moments
 from ..gp.predict.posterior import Posterior
 from ..gp.predict.transforms import (
@@ -29,17 +31,19 @@ from ..gp.predict.transforms import (
 )
 from ..gp.settings import Settings
 from ..holdout import Holdout
+from ..limits import Limits
+from .latent.step import Latent
 from .plan import Plan
 from .splitter import random_rows, search_of
 
 # The intervals whose coverage is matched, and the tail weights that are tried.
 _LEVELS = np.array([0.4, 0.6, 0.8, 0.9, 0.95, 0.975])
 _TAIL_WEIGHTS = np.arange(13) / 4
-_SOME_RUNS = 128
+_SOME_RUNS, _LEAST_ERRORS = 128, 5
 
 
 def calibrate(
-    conditioner: Conditioner, plan: Plan, rng: np.random.Generator, workers: Workers
+    conditioner: Conditioner, plan: Plan, latent: Latent, rng: np.random.Generator, workers: Workers
 ) -> tuple[Posterior, list[str]]:
     """The mixture, and in words what was held out."""
     posterior, runs, settings, holdouts = Posterior(conditioner), conditioner.runs, plan.settings, []
@@ -47,7 +51,8 @@ def calibrate(
         posterior = replace(posterior, calibration=[Tails(0.0)])
     elif plan.calibrates:
         holdouts = plan.splitter.holdouts(search_of(conditioner), settings.validation_runs, rng)
-        errors = [_Errors.of(holdout, conditioner, workers) for holdout in holdouts]
+        errors = [_Errors.of(_uncensored(holdout, runs, latent.limits), conditioner, workers) for holdout in holdouts]
+        errors += _without_imputed(errors[0], conditioner, latent.limits, workers)
         scale, tails = _scale_and_tails(errors, plan)
         share = settings.largest_sd[runs.space.output_warp is not None]
         share *= len(runs.space.used) if plan.splitter.design.is_one_at_a_time else 1  # their effects may add up
@@ -64,15 +69,50 @@ def calibrate(
             TrendDoubt(),
         ]
         posterior = replace(posterior, calibration=transforms)
-    if plan.has_centre and runs.space.output_warp:
+    calibration = [*posterior.calibration, *latent.transforms(runs)]
+    posterior = replace(posterior, calibration=calibration, limits=_binding(latent.limits, runs))
+    if plan.has_centre and runs.space.output_warp and not posterior.limits:
         posterior = _with_pinned_mean(posterior, settings, rng)
     return posterior, list(dict.fromkeys(holdout.words for holdout in holdouts))
+
+
+def _uncensored(holdout: Holdout, runs: Runs, limits: Limits | None) -> Holdout:
+    """An imputed value is a prediction itself, so its error says nothing."""
+    seen = np.flatnonzero(limits.sides(runs.y[holdout.rows]) == 0) if limits else holdout.rows
+    return holdout.at(seen) if _LEAST_ERRORS <= len(seen) < len(holdout.rows) else holdout
+
+
+def _without_imputed(
+    first: "_Errors", conditioner: Conditioner, limits: Limits | None, workers: Workers
+) -> list["_Errors"]:
+    """Imputed values came from the runs that are held out, and so give them away. Here the errors are those without."""
+    runs = conditioner.runs
+    if not (limits and isinstance(conditioner, DenseConditioner) and conditioner.fitted_to):
+        return []
+    inside = np.flatnonzero(limits.sides(runs.y) == 0)
+    if len(inside) == len(runs) or not np.isin(first.rows, inside).all():
+        return []
+    fitted_to = [np.flatnonzero(np.isin(inside, rows)) for rows in conditioner.fitted_to]
+    alone = replace(conditioner, runs=runs.only(inside), fitted_to=fitted_to)
+    means = alone.held_out(Holdout(np.searchsorted(inside, first.rows)), workers).mean
+    return [replace(first, errors=runs.response(first.rows) - means.mean(axis=0))]
+
+
+def _binding(limits: Limits | None, runs: Runs) -> Limits | None:
+    """Less those that the output's warp keeps to by itself."""
+    if not (limits and runs.space.output_warp):
+        return limits
+    floor, ceiling = warped_ends(runs.space.output_warp, limits)
+    return Limits.of(
+        np.where(floor > -np.inf, limits.floor, -np.inf), np.where(ceiling < np.inf, limits.ceiling, np.inf)
+    )
 
 
 @dataclass(frozen=True)
 class _Errors:
     """Those of one kind of holdout. Runs that are hidden together err together, so they have `weights` below 1."""
 
+    rows: Array
     moments: Moments
     errors: Array
     weights: Array
@@ -86,7 +126,7 @@ class _Errors:
         weights = np.full(n, min(holdout.n_units(len(runs)) / n, 1))
         # A hidden level leaves a gap twice as wide as any in use, so it can show a fault, but not the lack of one.
         errors, may_narrow = runs.response(holdout.rows) - moments.mean.mean(axis=0), holdout.kind != "levels"
-        return cls(moments, errors, weights, may_narrow, in_sample=conditioner.local is not None)
+        return cls(holdout.rows, moments, errors, weights, may_narrow, in_sample=conditioner.local is not None)
 
     def caution(self, settings: Settings) -> float:
         """By how much the latent variance grows. A few errors can all be lucky, the more so if the fit saw them."""

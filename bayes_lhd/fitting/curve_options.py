@@ -27,6 +27,7 @@ class CurveOptions:
     noise: float | None
     inference: str
     nuts_options: Mapping[str, Any] | None
+    output_range: Any
 
     def __post_init__(self) -> None:
         require_choice("form", self.form, ["rotated", "thesis"])

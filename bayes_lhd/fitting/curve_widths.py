@@ -1,6 +1,7 @@
 """Learning the width of curves or maps at each place, and their tails."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -15,6 +16,7 @@ from ..gp.settings import Settings
 from ..outputs.bases import Cells
 from ..outputs.expansion import Expansion
 from ..outputs.forecast import Forecast
+from ..outputs.widths import NEIGHBOURS, BeyondSeen, Steepness
 from .calibration import match_coverage
 from .design import Design
 from .residuals import RESOLUTION
@@ -24,19 +26,43 @@ VALIDATION_CURVES = 1000
 # A cell's own errors and those of all the cells count equally at this many errors.
 _PRIOR_ERRORS = 30
 _CALIBRATION_VALUES, _BLOCK_VALUES = 20_000, 2**21
+# The quantiles that cut the steepness into strata, the errors that those need, and the least sd beside the steepest's.
+_STRATA, _LEAST_VALUES, _NARROWEST = np.array([0.4, 0.6, 0.75, 0.85, 0.95]), 400, 0.2
+# A real front lies where the errors are largest, so the strata's sds gain these factors for it to be covered too.
+_MARGINS = np.array([1, 1, 1.08, 1.16, 1.25, 1.25])
 
 
-def unit_search(X: Array, columns: Array, n_levels: Array) -> NeighbourSearch:
+class Residuals(NamedTuple):
+    """Every run's `scores`, the factors' weighted sds, and what factors found without the runs at `rows` miss of them."""
+
+    scores: Array
+    sizes: Array
+    rows: Array
+    values: Array
+
+
+def beyond_seen(Y: Array, filled: Array) -> BeyondSeen | None:
+    """At the places where a fair share of the filled values lie beyond all the others."""
+    if not (gaps := np.isnan(Y).sum(axis=0)).any():
+        return None
+    low, high, least = np.fmin.reduce(Y), np.fmax.reduce(Y), np.maximum(gaps / 4, 1)
+    low = np.where((filled < low).sum(axis=0) > least, low, -np.inf)
+    high = np.where((filled > high).sum(axis=0) > least, high, np.inf)
+    return BeyondSeen(low, high) if np.isfinite([low, high]).any() else None
+
+
+def unit_search(X: Array, columns: Array, n_levels: Array, groups: Array | None) -> NeighbourSearch:
     """The runs' layout for the splitter, with every input's range as its unit."""
     nothing = np.zeros(len(X))
     space = Space.of(X, nothing, columns, "zero", True, n_levels)
-    return NeighbourSearch(Runs(X, nothing, space), np.ones(len(space.columns)))
+    return NeighbourSearch(Runs(X, nothing, space, groups=groups), np.ones(len(space.columns)))
 
 
 def calibrated(
     forecast: Forecast,
     search: NeighbourSearch,
     Y: Array,
+    residuals: Residuals,
     settings: Settings,
     rng: np.random.Generator,
     workers: Workers,
@@ -48,15 +74,23 @@ def calibrated(
     rows, n_units = holdout.rows, holdout.n_units(len(Y))
     parts = [factor.held_out(holdout, workers) for factor in expansion.factors]
 
+    predicted, latent, nugget = np.reshape(parts, (-1, 3, len(rows))).transpose(1, 2, 0)
+
     def scores_at(places: Array) -> Array:
         """The errors over their sds."""
         design, values = forecast.basis(forecast.t[places]), Y[:, places]
         means, variances = expansion.combined(parts, len(rows), design, True)
         misses = values[rows] - means
+        if len(residuals.rows) == len(Y):  # the factors came from these runs, and fit them better than a new one
+            unseen = residuals.values[np.ix_(np.argsort(residuals.rows)[rows], places)]
+            misses = np.where(
+                np.isnan(misses), np.nan, (residuals.scores[rows] - predicted) @ expansion.shapes(design) + unseen
+            )
         # Where the output is flat, errors are below the resolution and say nothing of the width.
         flat = (np.abs(misses) <= RESOLUTION * np.nanstd(values, axis=0)) | (
             np.nanmax(values, 0) == np.nanmin(values, 0)
         )
+        flat |= forecast.limits.at(places).sides(values[rows]) != 0 if forecast.limits else False
         return np.where(flat, np.nan, misses) / np.sqrt(np.maximum(variances + forecast.noise[:, places], 1e-300))
 
     blocks = np.array_split(np.arange(len(forecast.t)), 1 + Y.size // _BLOCK_VALUES)
@@ -65,17 +99,44 @@ def calibrated(
         return forecast
     scale = _scales(forecast, scored, typical[scored] - typical[scored].mean(), n_units)
     some = scored[:: 1 + len(scored) * len(rows) // _BLOCK_VALUES]
-    errors = (scores_at(some) / scale[some]).ravel()
-    errors = rng.permutation(errors[~np.isnan(errors)])[:_CALIBRATION_VALUES]
-    n_errors = n_units * max(len(parts), 1)  # a curve's factors err apart
-    log_scale, tail_weight = match_coverage(
-        errors, np.full(len(errors), n_errors / len(errors)), settings, holdout.kind != "levels"
-    )
     # What a curve's basis misses is cross-validated at each time already. Reshaped, it would leave the combinations of
     # times that it is large in, and a calibration would trust those.
     noise = forecast.noise if isinstance(forecast.basis, Cells) else forecast.noise / scale**2
+    errors, shapes = scores_at(some) / scale[some], expansion.shapes(forecast.basis(forecast.t[some]))
+    variances = scale[some] ** 2 * ((latent + nugget) @ np.square(shapes) + noise[0, some])
+    steepness = None
+    if len(residuals.rows) > 2 * NEIGHBOURS:
+        none = np.empty(0)
+        steepness = Steepness(residuals.rows, residuals.scores[residuals.rows], residuals.sizes, none, none)
+        feature = steepness.feature(predicted, shapes, rows)
+        if steepness := _fitted(steepness, feature, errors, variances, settings):
+            errors = errors / np.sqrt(steepness.factor(feature))
+    errors = rng.permutation(errors[~np.isnan(errors)])[:_CALIBRATION_VALUES]
+    n_errors = n_units * max(len(parts), 1)  # a curve's factors err apart
+    log_scale, tail_weight = match_coverage(
+        errors, np.full(len(errors), n_errors / len(errors)), settings, not holdout.is_by_label
+    )
     tails = tail_factors(tail_weight, N_TAILS)[:, 0]
-    return replace(forecast, noise=noise, width=np.exp(log_scale) * scale**2, tails=tails)
+    steepness = steepness and replace(steepness, log_factors=steepness.log_factors + 2 * np.log(_MARGINS))
+    return replace(forecast, noise=noise, width=np.exp(log_scale) * scale**2, tails=tails, steepness=steepness)
+
+
+def _fitted(
+    steepness: Steepness, feature: Array, errors: Array, variances: Array, settings: Settings
+) -> Steepness | None:
+    """So that each stratum of the feature is covered alike, and the total variance stays. None if they are already."""
+    seen = ~np.isnan(errors)
+    values, sizes = feature[seen], np.abs(errors[seen])
+    if len(values) < _LEAST_VALUES:
+        return None
+    strata = np.split(np.argsort(values), (_STRATA * len(values)).astype(int))
+    knots = np.array([np.median(values[stratum]) for stratum in strata])
+    widths = np.maximum.accumulate([np.quantile(sizes[stratum], 0.95) for stratum in strata])
+    if not (widths[-1] > settings.steepness_ratio * widths[0] and (np.diff(knots) > 0).all()):
+        return None
+    steepness = replace(steepness, knots=knots, log_factors=2 * np.log(np.maximum(widths / widths[-1], _NARROWEST)))
+    level = np.average(steepness.factor(feature), weights=variances)
+    return replace(steepness, log_factors=steepness.log_factors - np.log(level))
 
 
 def _typical(scores: Array) -> Array:

@@ -9,6 +9,7 @@ from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers, one_blas_thread
 from ..data.fill_values import check_outputs
 from ..data.inputs import Inputs
+from ..data.output_range import is_automatic, limits_of
 from ..data.series import Series, window_means
 from ..gp.settings import Settings
 from ..outputs.bases import BSplines
@@ -28,6 +29,7 @@ def fit_curves(
     X: Array,
     labels: Array,
     raw: Series,
+    groups: Array | None,
     settings: Settings,
     random_state: Seed,
     workers: Workers,
@@ -43,15 +45,18 @@ def fit_curves(
     thesis = None
     if options.form == "thesis":
         assert knots is not None
+        if groups is not None or not (options.output_range is None or is_automatic(options.output_range)):
+            raise ValueError("The thesis's model has no groups and no output_range. Use the default form.")
         inputs = replace(inputs, two_levels=())  # its kernel is the user's own assumption
         forecast, thesis = fit_thesis(thesis_points(X, columns, inputs), series, knots, given, nuts, rng)
     else:
         seen = ~np.isnan(series.Y).all(axis=0)
         times, curves, weights = series.t[seen], series.Y[:, seen], weights[seen]
+        limits = limits_of(options.output_range, raw.Y, labels, "Y")
         with one_blas_thread():
             filled = roughly_filled(curves, times)
             basis = automatic_basis(times, filled, weights) if knots is None else _checked_basis(times, knots)
-            fitter = FactorFitter(inputs, columns, basis, times, weights, nuts, settings, rng, workers)
+            fitter = FactorFitter(inputs, columns, basis, times, weights, nuts, groups, limits, settings, rng, workers)
             forecast, gps = fitter.fit(X, curves, filled)
     return FittedSpline(
         inputs=inputs,
@@ -65,6 +70,7 @@ def fit_curves(
         gps=gps,
         thesis=thesis,
         as_given=True,
+        groups=groups,
     )
 
 

@@ -14,12 +14,14 @@ from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.runs import Runs
 from ..gp.settings import Settings
 from ..holdout import Holdout
+from ..limits import Limits
 from ..outputs import gaps
 from ..outputs.bases import BSplines, Cells
+from ..outputs.censoring import continued
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.rotation import Rotation
-from .curve_widths import VALIDATION_CURVES, calibrated, unit_search
+from .curve_widths import VALIDATION_CURVES, Residuals, beyond_seen, calibrated, unit_search
 from .exact import fit_exact
 from .options import ModelOptions, SubsampleOptions
 from .pipeline import fit_mixture
@@ -43,6 +45,8 @@ class FactorFitter:
     t: Array
     weights: Array
     nuts: SamplerSettings | None
+    groups: Array | None
+    limits: Limits | None
     settings: Settings
     rng: np.random.Generator
     workers: Workers
@@ -52,7 +56,7 @@ class FactorFitter:
         whole = gaps.nearly_whole(Y)
         enough = whole.sum() >= len(self.columns) + 6 and np.ptp(X[whole], axis=0)[self.columns].all()
         if enough and not whole.all():
-            first = replace(self, nuts=None).fit_filled(X[whole], filled[whole])[0]
+            first = replace(self, nuts=None, groups=None).fit_filled(X[whole], filled[whole])[0]
             rows = self._validation_rows(int(whole.sum()))
             errors = filled[whole][rows] - first.held_out(Holdout(rows), self.t, False, self.workers)[0][0]
             predicted = first.at(X[~whole], self.t, False, self.workers)[0][0]
@@ -60,14 +64,17 @@ class FactorFitter:
         return self.fit_and_calibrate(X, Y, filled)
 
     def fit_and_calibrate(self, X: Array, Y: Array, filled: Array) -> tuple[Forecast, list[Fitted]]:
-        forecast, gps = self.fit_filled(X, filled)
-        search = unit_search(X, self.columns, self.inputs.n_levels)
-        return calibrated(forecast, search, Y, self.settings, self.rng, self.workers), gps
+        forecast, gps, residuals = self.fit_filled(
+            X, continued(filled, self.limits, self.weights) if self.limits else filled
+        )
+        search = unit_search(X, self.columns, self.inputs.n_levels, self.groups)
+        forecast = replace(forecast, limits=self.limits, beyond_seen=beyond_seen(Y, filled) if gps else None)
+        return calibrated(forecast, search, Y, residuals, self.settings, self.rng, self.workers), gps
 
     def _validation_rows(self, n: int) -> Array:
         return np.sort(self.rng.choice(n, min(n, VALIDATION_CURVES), replace=False))
 
-    def fit_filled(self, X: Array, Y: Array) -> tuple[Forecast, list[Fitted]]:
+    def fit_filled(self, X: Array, Y: Array) -> tuple[Forecast, list[Fitted], Residuals]:
         design, most = None if isinstance(self.basis, Cells) else self.basis(self.t), self.settings.most_factors
         rotation = Rotation.of_cells(Y, self.weights, most) if design is None else Rotation.of(Y, design, self.weights)
         scores, rows = rotation.scores[:, :most].T, self._validation_rows(len(X))
@@ -82,19 +89,22 @@ class FactorFitter:
                 factors.append(Factor(gps[k].posterior, None, positions_in(gps[k].problem, X)))
                 misses = scores[k][rows] - factors[k].held_out(Holdout(rows), self.workers)[0]
                 error += rotation.sizes[k] * np.square(misses).mean()
-        missed, patterns = what_factors_miss(Y[self.rng.permutation(rows)], design, self.weights, len(gps))
+        rows = self.rng.permutation(rows)
+        rows = rows if self.groups is None else rows[np.argsort(self.groups[rows], kind="stable")]  # into few folds
+        residuals, missed, patterns = what_factors_miss(Y[rows], design, self.weights, len(gps))
         expansion = Expansion(rotation.mean, rotation.loadings[: len(gps)], factors, nugget_is_noise=True)
-        return Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1), patterns), gps
+        forecast = Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1), patterns)
+        return forecast, gps, Residuals(scores[: len(gps)].T, np.sqrt(rotation.sizes[: len(gps)]), rows, residuals)
 
     def _pose(self, X: Array, score: Array) -> tuple[Problem, ModelOptions]:
         sampled: dict[str, Any] = {"inference": "nuts", "nuts_options": asdict(self.nuts)} if self.nuts else {}
         options = ModelOptions(kernel="auto", trend="constant", warp_inputs="auto", **(sampled or {"method": "reml"}))
         inputs = replace(self.inputs, named=True, low=X.min(axis=0), high=X.max(axis=0))
-        return pose(options, inputs, X, score.copy(), "y", columns=self.columns), options
+        return pose(options, inputs, X, score.copy(), "y", columns=self.columns, groups=self.groups), options
 
     def _fit_gp(self, problem: Problem, options: ModelOptions, number: int, seed: int) -> Fitted:
         settings = self.settings
-        if self.nuts and len(problem.runs) <= settings.refining_runs:
+        if self.nuts and self.groups is None and len(problem.runs) <= settings.refining_runs:
             return fit_exact(problem, options, 0, seed + number, self.workers)
         if number >= settings.leading_factors:
             settings = replace(settings, moves=settings.slight_moves, refining_runs=settings.search_runs)
@@ -103,6 +113,10 @@ class FactorFitter:
 
 
 def positions_in(problem: Problem, X: Array) -> Array:
-    """Each run's row among the problem's, where repeats may be merged."""
-    kept = first_of_same_run(Runs(X, X[:, 0], problem.runs.space)) if problem.n_merged else problem.rows
-    return np.searchsorted(problem.rows, kept)
+    """Each run's row among the problem's, where repeats may be merged and some runs set aside."""
+    rows, positions = problem.all_rows, np.empty(len(X), dtype=int)
+    positions[rows] = np.arange(len(rows))
+    if problem.n_merged:
+        merged = np.setdiff1d(np.arange(len(X)), rows)
+        positions[merged] = positions[first_of_same_run(Runs(X, X[:, 0], problem.runs.space))[merged]]
+    return positions

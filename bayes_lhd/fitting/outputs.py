@@ -1,6 +1,8 @@
 """`MultiOutputEmulator`'s fit: the default GP for each of a few outputs, or the curves' factors for many."""
 
 from functools import partial
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,10 @@ from .._runtime.workers import SERIAL, Workers, one_blas_thread
 from ..data.field_values import check_each_variable, varies
 from ..data.fields import Fields
 from ..data.inputs import Inputs
+from ..data.output_range import limits_of_fields
 from ..gp.settings import Settings
 from ..holdout import Holdout
+from ..limits import Limits
 from ..outputs.bases import Cells
 from ..outputs.forecast import Forecast
 from ..outputs.gaps import filled_from_patterns
@@ -43,6 +47,8 @@ def fit_outputs(
     labels: Array,
     fields: Fields,
     Y: Array,
+    groups: Array | None,
+    output_range: Any,
     settings: Settings,
     random_state: Seed,
     workers: Workers,
@@ -52,15 +58,17 @@ def fit_outputs(
     check_each_variable(fields, Y, labels)
     columns, random_state = informative_columns(X, inputs), 0 if random_state is None else random_state
     predictor: Forecast | Separate
-    if Y.shape[1] <= (MOST_NAMED if fields.labels.inferred_type == "string" else MOST_SEPARATE):
-        predictor, gps = _each_alone(inputs, X, columns, fields, Y, settings, random_state, workers)
+    apart = Y.shape[1] <= (MOST_NAMED if fields.labels.inferred_type == "string" else MOST_SEPARATE)
+    limits = limits_of_fields(output_range, fields, Y, labels, apart)
+    if apart:
+        predictor, gps = _each_alone(inputs, X, columns, fields, Y, groups, limits, settings, random_state, workers)
     else:
         rng, places = generator(random_state), np.arange(Y.shape[1], dtype=float)
         with one_blas_thread():
-            weights = _weights(fields, Y)
-            fitter = FactorFitter(inputs, columns, Cells(Y.shape[1]), places, weights, None, settings, rng, workers)
+            weights, basis = _weights(fields, Y), Cells(Y.shape[1])
+            fitter = FactorFitter(inputs, columns, basis, places, weights, None, groups, limits, settings, rng, workers)
             predictor, gps = fitter.fit_and_calibrate(X, Y, filled_from_patterns(Y, weights))
-    return FittedOutputs(inputs, X, columns, labels, fields, Y, predictor, gps)
+    return FittedOutputs(inputs, X, columns, labels, fields, Y, predictor, gps, groups)
 
 
 def _check_coverage(fields: Fields, Y: Array, labels: Array) -> None:
@@ -98,6 +106,8 @@ def _each_alone(
     columns: Array,
     fields: Fields,
     Y: Array,
+    groups: Array | None,
+    limits: Limits | None,
     settings: Settings,
     seed: Seed,
     workers: Workers,
@@ -106,13 +116,18 @@ def _each_alone(
     for name, y, rows in zip(fields.labels.tolist(), Y.T, seen, strict=True):
         if len(rows) < 3:
             raise ValueError(f"Too few runs: output {name!r} has values in {len(rows)}, and a GP needs at least 3.")
-        problems.append(pose(_DEFAULT, inputs, X[rows], y[rows], str(name), shrinks_slopes=True, columns=columns))
+        if groups is not None and np.ptp(groups[rows]) == 0:
+            raise ValueError(
+                f"Output {name!r} has values in a single group, so nothing shows how a new one would differ."
+            )
+        labelled = {"columns": columns, "groups": None if groups is None else groups[rows]}
+        problems.append(pose(_DEFAULT, inputs, X[rows], y[rows], str(name), shrinks_slopes=True, **labelled))
     # One seed for all makes each fit that of LHDGP, and gives outputs that are alike the same mixture.
     seed = seed if isinstance(seed, int | np.integer) else int(generator(seed).integers(2**32))
     inner = SERIAL if len(problems) > 1 else workers
     jobs = [
-        partial(fit_mixture, problem, _DEFAULT, SubsampleOptions(), settings, generator(seed), inner)
-        for problem in problems
+        partial(fit_mixture, problem, _DEFAULT, SubsampleOptions(), settings, generator(seed), inner, its_limits)
+        for problem, its_limits in zip(problems, limits.each(len(problems)) if limits else repeat(None), strict=False)
     ]
     gps = workers.run(jobs, "Fitting outputs")
     outputs = []
@@ -128,8 +143,9 @@ def _mixing(outputs: list[OwnGP], X: Array, Y: Array, rng: np.random.Generator, 
     """From the normal scores of the held-out errors, which one wild run cannot sway."""
     rows, scores = np.sort(rng.permutation(len(X))[:VALIDATION_CURVES]), []
     for own, y in zip(outputs, Y.T, strict=True):
-        means, variances, _ = own.held_out(Holdout(rows), X, True, workers)
-        errors = own.posterior.runs.space.warped(y[rows]) - means.mean(axis=0)
+        means, variances, _, limits = own.held_out(Holdout(rows), X, True, workers)
+        seen = np.where(limits.sides(y[rows]), np.nan, y[rows]) if limits else y[rows]
+        errors = own.posterior.runs.space.warped(seen) - means.mean(axis=0)
         scores.append(errors / np.sqrt(variances.mean(axis=0) + means.var(axis=0) + 1e-300) * varies(y))
     table = pd.DataFrame(np.transpose(scores))
     correlation = ndtri((table.rank() - 0.5) / table.count()).corr(min_periods=5).fillna(0).to_numpy()

@@ -1,13 +1,15 @@
-"""The default's fit: runs → design → plan → members → conditioning → calibration → mixture."""
+"""The default's fit: runs → design → latent values → plan → members → conditioning → calibration → mixture."""
 
 import numpy as np
 
 from .._runtime.workers import Workers, one_blas_thread
 from ..gp.settings import Settings
+from ..limits import Limits
 from .calibration import calibrate
 from .conditioning import condition
 from .design import Design
 from .estimates import predicting_estimate, warn_of_unidentified_terms
+from .latent.step import latent_problem
 from .members import fit_members
 from .options import ModelOptions, SubsampleOptions
 from .plan import make_plan
@@ -24,16 +26,20 @@ def fit_mixture(
     settings: Settings,
     rng: np.random.Generator,
     workers: Workers,
+    limits: Limits | None = None,
 ) -> Fitted:
-    shared_rng, plan_rng, members_rng, conditioning_rng, calibration_rng = rng.spawn(5)
+    shared_rng, plan_rng, members_rng, conditioning_rng, calibration_rng, latent_rng = rng.spawn(6)
     with one_blas_thread():
         design = Design.of(problem.runs, settings)
+        latent = latent_problem(problem, design, model, limits, settings, latent_rng)
+        if latent.problem is not problem:
+            problem, design = latent.problem, Design.of(latent.problem.runs, settings)
         plan = make_plan(design, problem, model, options, settings, plan_rng, workers)
         shared = fit_shared(problem, plan, shared_rng, workers)
     members = fit_members(shared, plan, members_rng, workers)
     with one_blas_thread():
         conditioner = condition(members, shared.centre, plan, conditioning_rng, workers)
-        posterior, held_out = calibrate(conditioner, plan, calibration_rng, workers)
+        posterior, held_out = calibrate(conditioner, plan, latent, calibration_rng, workers)
         state = Fitted(
             problem=members.problem,
             members=members.fits,

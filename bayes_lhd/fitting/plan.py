@@ -99,6 +99,7 @@ def candidates_for(design: Design, problem: Problem, model: ModelOptions, settin
     logs = {at: warp for at, warp in design.log_scales.items() if warpable[at]}
     # A given noise or a zero trend is a statement in y's own units.
     warps_output = model.warp_output == "auto" and not problem.spec.nugget and model.trend != "zero"
+    warps_output &= problem.runs.offsets is None  # they are on the scale that their pilot chose
     allowed = dict.fromkeys(settings.moves, model.leaves_the_structure_open)
     if design.is_one_at_a_time:  # these would each assume an interaction that no run can test
         warps_output = allowed["directions"] = False

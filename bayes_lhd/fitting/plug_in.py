@@ -32,4 +32,4 @@ def plug_in(state: Fitted) -> Fitted:
             conditioner = LocalConditioner(
                 search, kernel, [parameters], mixture.n_neighbors or Settings.neighbour_counts[-1]
             )
-    return replace(state, posterior=Posterior(conditioner), members_predict=False)
+    return replace(state, posterior=Posterior(conditioner, limits=state.posterior.limits), members_predict=False)

@@ -34,6 +34,7 @@ def pose(
     noise: Array | None = None,
     shrinks_slopes: bool = False,
     columns: Array | None = None,
+    groups: Array | None = None,
 ) -> Problem:
     """`noise` holds known variances. With `shrinks_slopes`, the default's priors allow more trend terms than runs.
 
@@ -57,7 +58,7 @@ def pose(
     if noise is not None:
         check_noise_against_warp(space, y, noise)
     given, weights = _known_noise(options, noise, space.stretch(y))
-    runs = Runs(X, y, space, weights)
+    runs = Runs(X, y, space, weights, groups)
     rows = _without_repeats(first_of_same_run(runs), y, given)
     runs = runs if len(rows) == len(X) else runs.only(rows)
     _check_trend(runs, inputs, shrinks_slopes and not (options.reasons_for_pymc or options.penalty))

@@ -12,22 +12,24 @@ RESOLUTION = 1e-5
 _BLOCK_CELLS = 4096
 
 
-def what_factors_miss(Y: Array, design: Array | None, weights: Array, n_factors: int) -> tuple[Array, Array]:
-    """Its variance at each place, and `Forecast.noise_shapes`. A `design` of None is the identity, and spoils Y.
+def what_factors_miss(Y: Array, design: Array | None, weights: Array, n_factors: int) -> tuple[Array, ...]:
+    """Each run's residuals, their variance at each place, and `Forecast.noise_shapes`.
 
-    Factors fit the runs that they came from too well, so each run is set against those of the others.
+    A `design` of None is the identity, and spoils Y. Factors fit the runs that they came from too well, so each run is set against those of the others.
     """
     floor = RESOLUTION * Y.std(axis=0) * (design is not None or np.ptp(Y, axis=0) > 0)
     folds = np.array_split(np.arange(len(Y)), min(_FOLDS, len(Y)))
     if design is None:
         parts = _residual_maps(Y, weights, n_factors, folds)
         variance = np.einsum("nk,nk->k", parts, parts) + floor**2
-        parts /= np.sqrt(np.maximum(variance, 1e-300))
-        return variance, leading_directions(parts)[1][:, :_NOISE_SHAPES].T @ parts
+        parts /= (sds := np.sqrt(np.maximum(variance, 1e-300)))
+        shapes = leading_directions(parts)[1][:, :_NOISE_SHAPES].T @ parts
+        parts *= sds * np.sqrt(len(Y))
+        return parts, variance, shapes
     parts = np.vstack([_residual_curves(Y, design, weights, n_factors, folds) / np.sqrt(len(Y)), floor])
     variance = np.square(parts).sum(axis=0)
     sizes, directions = np.linalg.svd(parts / np.sqrt(np.maximum(variance, 1e-300)), full_matrices=False)[1:]
-    return variance, (sizes[:, None] * directions)[:_NOISE_SHAPES]
+    return parts[:-1] * np.sqrt(len(Y)), variance, (sizes[:, None] * directions)[:_NOISE_SHAPES]
 
 
 def _residual_curves(Y: Array, design: Array, weights: Array, n_factors: int, folds: list[Array]) -> Array:

@@ -33,7 +33,8 @@ def fit_shared(problem: Problem, plan: Plan, rng: np.random.Generator, workers: 
         return Shared(problem)
     if not (candidates.moves or (plan.with_priors and plan.has_centre)):
         return Shared(problem)
-    task = partial(fit_gp, problem.runs, np.arange(len(problem.runs)), candidates, problem.spec, plan.settings, rng)
+    rows = plan.splitter.uncrowded(problem.runs, rng.spawn(1)[0]) if plan.has_centre else np.arange(len(problem.runs))
+    task = partial(fit_gp, problem.runs, rows, candidates, problem.spec, plan.settings, rng)
     runs, gp = workers.run([task], "Choosing the structure")[0]
     problem = replace(problem, runs=runs)
     if plan.members_search:

@@ -18,6 +18,8 @@ from .design import Design
 
 # Limits on the cost: points that sample the region, runs in one buffer, and levels that are hidden in turn.
 _REGION_POINTS, _MOST_HIDDEN, _MOST_LEVELS = 1000, 2000, 32
+# So many runs make a crowd, and the design is crowded if thinning those leaves under this share.
+_CROWD_PER_INPUT, _CROWDED = 4, 0.25
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,15 @@ class Splitter:
         """Every kind that the design calls for, each on up to `count` runs. The kindest comes first."""
         alone, by_level = self._alone(random_rows(search.runs, count, rng)), self._by_level(count, rng)
         if self.design.is_grid:
-            return [alone, *by_level] if self._has_holes(search.runs) or not by_level else by_level
-        return [alone, *self._buffered(search, count, rng), *by_level]
+            found = [alone, *by_level] if self._has_holes(search.runs) or not by_level else by_level
+        else:
+            found = [alone, *self._buffered(search, count, rng), *by_level]
+        return [*found, *_by_group(search.runs, count, rng)]
 
     def like_use(self, search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
         """The one kind that most resembles predicting across the region, and then any of whole levels besides."""
+        if by_group := _by_group(search.runs, count, rng):
+            return by_group
         if self.design.is_grid:
             return self.holdouts(search, count, rng)
         by_level, rows = self._by_level(count, rng), random_rows(search.runs, count, rng)
@@ -51,6 +57,24 @@ class Splitter:
         )
         return [apart or self._alone(rows), *by_level]
 
+    def uncrowded(self, runs: Runs, rng: np.random.Generator) -> Array:
+        """All the rows; or if most lie in crowds, as an optimiser's do, the others and a few from each crowd.
+
+        A crowd would otherwise set the parameters for the whole region, from the smoothness of one spot.
+        """
+        everything, some = np.arange(len(runs)), np.sort(random_rows(runs, self.settings.validation_runs, rng))
+        search = NeighbourSearch(runs.only(some), np.ones(len(runs.space.columns)))
+        radius = np.median(_region(search, np.arange(len(some)), rng)[1]) / 2
+        most = _CROWD_PER_INPUT * (len(runs.space.used) + 1)
+
+        def chance(rows: Array) -> Array:
+            others = search.tree.query_ball_point(search.points(runs.X[rows]), radius, return_length=True)
+            return np.minimum(most / (1 + (others - np.isin(rows, some)) * len(runs) / len(some)), 1)
+
+        if self.design.levels or chance(some[:: 1 + len(some) // 200]).mean() > _CROWDED:
+            return everything
+        return everything[rng.random(len(runs)) < chance(everything)]
+
     def _has_holes(self, runs: Runs) -> bool:
         """With categories, a grid's holes are what users mostly ask for."""
         counts = [level.max() + 1 for level in self.design.levels.values()]
@@ -62,11 +86,9 @@ class Splitter:
         groups = self.design.groups
         if self.design.is_grid or (groups == np.arange(len(groups))).all():
             return Holdout(rows)
-        order, (tried, group_of) = np.argsort(groups, kind="stable"), np.unique(groups[rows], return_inverse=True)
-        starts, ends = (np.searchsorted(groups[order], tried, side) for side in ("left", "right"))
-        if (ends - starts).max() > len(groups) / 2 or np.median(ends - starts) == 1:
-            return Holdout(rows)
-        return Holdout(rows, [order[start:end] for start, end in zip(starts, ends, strict=True)], group_of, "buffers")
+        holdout = _hiding(groups, rows, "buffers")
+        sizes = [len(group) for group in holdout.groups]
+        return Holdout(rows) if max(sizes) > len(groups) / 2 or np.median(sizes) == 1 else holdout
 
     def _by_level(self, count: int, rng: np.random.Generator) -> list[Holdout]:
         """Each run is tried once, along one of the inputs. Neither of an input's only two levels can be hidden."""
@@ -90,6 +112,19 @@ class Splitter:
             return []
         rows = rng.permutation(np.unique(nearest))[:count]
         return [holdout] if (holdout := _with_buffers(search, rows, rng.choice(wide, len(rows)))) else []
+
+
+def _by_group(runs: Runs, count: int, rng: np.random.Generator) -> list[Holdout]:
+    if (groups := runs.groups) is None or np.ptp(groups) == 0:
+        return []
+    return [_hiding(groups, random_rows(runs, count, rng), "groups")]
+
+
+def _hiding(labels: Array, rows: Array, kind: str) -> Holdout:
+    """Each of the rows, with all the runs that have its label."""
+    order, (tried, group_of) = np.argsort(labels, kind="stable"), np.unique(labels[rows], return_inverse=True)
+    starts, ends = (np.searchsorted(labels[order], tried, side) for side in ("left", "right"))
+    return Holdout(rows, [order[start:end] for start, end in zip(starts, ends, strict=True)], group_of, kind)
 
 
 def search_of(conditioner: Conditioner) -> NeighbourSearch:

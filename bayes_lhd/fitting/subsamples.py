@@ -32,6 +32,7 @@ def choose_subsamples(
             raise ValueError(f"block_on={options.block_on!r} names only inputs that are constant or copies of others.")
     if options.n_bins is None and n_folds:
         groups, blocked = np.arange(len(runs)) if design.is_grid else design.groups, block_on or runs.space.used
+        groups = runs.groups if runs.groups is not None and len(np.unique(runs.groups)) >= n_folds else groups
         drawn = leave_parts_out(runs.X, count, tuple(map(int, blocked)), options.sampler, rng, groups, n_folds)
     else:
         size = TARGET_SIZE if options.n_bins else max(TARGET_SIZE, 3 * runs.space.n_terms)

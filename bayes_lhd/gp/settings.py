@@ -56,6 +56,7 @@ class Settings:
     n_directions: int = 3  # also the most latent coordinates of a category
     grid_floor: float = 1e-3  # on a grid, parameters are estimated as if this much were noise
     most_misfit: float = 3.0  # a member's mean squared standardised residual on all the runs
+    outlier_gain: float = 10.0  # in log marginal likelihood, for runs to be set aside as outliers
     noise_gain: float = 10.0  # in log-likelihood, for the noise to vary with an input
 
     # Large data.
@@ -80,5 +81,6 @@ class Settings:
     interaction_sd: float = 1.0  # of a pair that no run varies together, beside the pair's own effects
     few_levels: int = 4  # between up to so many levels of an input, a prior with this length scale adds its variance
     level_lengthscale: float = 1 / 6
+    steepness_ratio: float = 1.5  # a curve's widths follow its steepness if errors are so much larger where it is steep
     tail_prior: Normal = (1.2, 0.6)
     largest_sd: tuple[float, float] = (0.5, 0.2)  # in ranges of y, without an output warp and with one

@@ -18,10 +18,11 @@ from ..fitting.own_warps import input_warps
 from ..fitting.states.curves import FittedSpline
 from ..fitting.structure_report import warp_curves
 from ..holdout import Holdout
+from ..normals import Normals
 from ..outputs.expansion import Expansion
-from ..predictive import Predictive
+from ..predictive import Predictive, predictive_of
 from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
-from .view import View, whole_runs
+from .view import View, groups_among, runs_of, whole_runs
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,7 @@ class CurveView(View[FittedSpline]):
 
     @property
     def runs(self) -> TrainingRuns:
-        n = len(self.state.X)
-        return TrainingRuns(self.state.X, self.state.series.Y, np.arange(n), n, self.state.run_labels)
+        return runs_of(self.state, self.state.series.Y)
 
     @property
     def members(self) -> None:
@@ -117,7 +117,7 @@ class CurveView(View[FittedSpline]):
 
     def refit(self, rows: Array) -> Emulator:
         X, Y = self.inputs.labelled(self.runs.X[rows]), self.runs.y[rows]
-        return as_emulator(self.unwindowed().fit(X, Y, self.state.series.t))
+        return as_emulator(self.unwindowed().fit(X, Y, self.state.series.t, **groups_among(self.runs, rows)))
 
 
 def _scores(
@@ -143,8 +143,8 @@ def _observed_curves(state: FittedSpline, X: Any, Y: Any, t: Any) -> Array:
     )
 
 
-def labelled_curves(parts: tuple[Array, Array], runs: Array, t: Array) -> Predictive:
-    return Predictive(*parts, dims=("run", "time"), coords={"run": runs, "time": t})
+def labelled_curves(normals: Normals, runs: Array, t: Array) -> Predictive:
+    return predictive_of(normals, {"run": runs, "time": t}, ("run", "time"))
 
 
 def require_room_for_curves(copies: float, points: Array, times: Array, remedy: str) -> None:

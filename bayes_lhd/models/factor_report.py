@@ -14,7 +14,7 @@ from ..fitting.states.outputs import FittedOutputs
 from ..fitting.structure_report import structure_in_words
 from ..outputs.expansion import Expansion
 from ..outputs.separate import Separate
-from .gp_summary import category_facts
+from .gp_summary import category_facts, range_and_group_facts
 from .summary import Summary
 
 
@@ -56,8 +56,12 @@ def summarise_outputs(state: FittedOutputs) -> Summary:
     }
     if isinstance(own, Separate):
         index, shares = fields.labels, {}
+        limited = ((name, gp.posterior.limits) for name, gp in zip(index.tolist(), state.gps, strict=True))
+        ranges = "; ".join(f"{name}: {limits.words}" for name, limits in limited if limits)
+        facts |= ({"output range": ranges} if ranges else {}) | range_and_group_facts(None, state.groups)
     else:
         assert isinstance(expansion := own.coefficients[0], Expansion)
+        facts |= range_and_group_facts(own.limits, state.groups)
         index = pd.RangeIndex(len(state.gps), name="factor")
         sizes = np.square(expansion.loadings)
         total = np.maximum(sizes.sum(axis=0) + own.noise[0], 1e-300)

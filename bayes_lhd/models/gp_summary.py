@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
+from ..data.categories import listed as listed_rows
 from ..data.inputs import Inputs
 from ..fitting.estimates import Estimates, selection_frequency, unidentified_terms
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.gp import Fitted
+from ..limits import Limits
 from .parameter_draws import parameter_draws
 from .summary import Summary
 
@@ -53,6 +55,11 @@ def category_facts(inputs: Inputs) -> dict[str, str]:
     return {name: words for name, words in facts.items() if words}
 
 
+def range_and_group_facts(limits: Limits | None, groups: Array | None) -> dict[str, str]:
+    facts = {"output range": limits.words} if limits else {}
+    return facts if groups is None else facts | {"groups": f"{len(np.unique(groups))}; predictions are for a new one"}
+
+
 def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -> dict[str, Any]:
     problem, posterior, space = state.problem, state.posterior, state.problem.runs.space
     sizes = [len(fit.subsample.index) for fit in state.members]
@@ -63,7 +70,7 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
 
     idle = [listed(mask) for mask in (*inert, inert[0] & inert[1])] if inert else ["too few runs to tell"] * 3
     facts = {
-        "runs": f"{len(problem.runs):,} of {space.n_inputs} input(s)",
+        "runs": f"{len(problem.all_rows):,} of {space.n_inputs} input(s)",
         **category_facts(problem.inputs),
         "subsamples": f"{len(sizes)}, each of {span} runs",
         **({"plan": "; ".join(state.plan)} if state.plan else {}),
@@ -89,6 +96,10 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
             else None
         )
         facts["noise"] = "known for each run" if varies is None else f"varies with {listed(varies)}"
+    runs = problem.runs.with_set_aside()
+    facts |= range_and_group_facts(posterior.limits, runs.groups)
+    if (aside := problem.runs.set_aside) and aside.are_outliers.any():
+        facts["outliers, set aside"] = f"row(s) {listed_rows(aside.rows[aside.are_outliers].tolist())}"
     if problem.n_merged:
         facts["repeated runs merged"] = problem.n_merged
     if state.left_out:

@@ -5,6 +5,8 @@ from typing import Any, Self
 
 from .._runtime.checks import generator
 from .._runtime.types import Array, Seed
+from ..data.labels import row_labels
+from ..data.output_range import is_automatic, limits_of
 from ..fitting.options import ModelOptions, SubsampleOptions
 from ..fitting.pipeline import fit_mixture
 from .regressor import GPRegressor
@@ -57,6 +59,10 @@ class LHDGP(GPRegressor):
     warp_output : {"auto", None, "log", "logit"}
         A warp takes its range onto itself, and the estimates are those on the warped scale. "auto" acts only where
         `kernel` is "auto", with `ard`, and there is no penalty, prior, trend function or NUTS.
+    output_range : "auto", None or (floor, ceiling)
+        Limits that no prediction passes, with None for an open end. A run on one says only that the GP lies beyond
+        it. "auto" finds a limit that several runs sit on exactly, or a floor of 0 that the output flattens against;
+        it acts only where `warp_output="auto"` would.
     categorical : list of positions or names, optional
         The inputs whose numbers are labels. Text, `category` and boolean columns are categories anyway.
     n_jobs : int or None, default -1
@@ -101,6 +107,7 @@ class LHDGP(GPRegressor):
         engine: str = "auto",
         warp_inputs: str | Mapping[int | str, str | None] | None = "auto",
         warp_output: str | None = "auto",
+        output_range: str | tuple[float | None, float | None] | None = "auto",
         categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
@@ -108,7 +115,7 @@ class LHDGP(GPRegressor):
     ) -> None:
         self.kernel, self.ard, self.trend, self.nugget, self.method = kernel, ard, trend, nugget, method
         self.n_subsamples, self.n_bins, self.block_on, self.sampler = n_subsamples, n_bins, block_on, sampler
-        self.n_neighbors, self.variance = n_neighbors, variance
+        self.n_neighbors, self.variance, self.output_range = n_neighbors, variance, output_range
         self.warp_inputs, self.warp_output, self.categorical = warp_inputs, warp_output, categorical
         self.penalty, self.alpha, self.one_step = penalty, alpha, one_step
         self.priors, self.inference, self.nuts_options, self.engine = priors, inference, nuts_options, engine
@@ -126,13 +133,30 @@ class LHDGP(GPRegressor):
         }
         return cls(n_bins=n_bins, n_subsamples=n_subsamples, **(preset | overrides))
 
-    def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
-        """Fit to X of shape (n_runs, n_inputs) and y of shape (n_runs,).
+    def fit(self, X: Any, y: Any, noise: Any = None, *, groups: Any = None) -> Self:
+        """Fit the emulator to the runs.
 
-        `noise` gives each run's known noise variance, in place of the nugget. Predictions then add none of their own.
+        Parameters
+        ----------
+        X : array or table of shape (n_runs, n_inputs)
+        y : array of shape (n_runs,)
+        noise : float or array of shape (n_runs,), optional
+            Each run's known noise variance, in place of the nugget. Predictions then add none of their own.
+        groups : labels of shape (n_runs,), optional
+            Runs with one label share something that new runs will not, such as a climate model. They are held out
+            together, each group's offset is learned, and predictions are for a new group.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, y = bl.datasets.piston.sample(48, random_state=0)
+        >>> gp = bl.LHDGP(output_range=(0, None), random_state=0).fit(X, y, groups=list("abcdef") * 8)
         """
         options, workers = self._options(SubsampleOptions), self._checked_workers()
-        problem = self._pose(X, y, noise, shrinks_slopes=options.automatic_neighbours)
+        problem = self._pose(X, y, noise, options.automatic_neighbours, groups)
         model, rng = self._options(ModelOptions), generator(self.random_state)
-        self._adopt(fit_mixture(problem, model, options, self._settings, rng, workers))
+        option = None if is_automatic(self.output_range) and not model.leaves_the_structure_open else self.output_range
+        labels = row_labels(X, len(problem.rows) + problem.n_merged)[problem.rows]
+        limits = limits_of(option, problem.runs.y, labels, "y")
+        self._adopt(fit_mixture(problem, model, options, self._settings, rng, workers, limits))
         return self

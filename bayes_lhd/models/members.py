@@ -15,7 +15,6 @@ from ..data.labels import row_labels
 from ..fitting.states.gp import Fitted, MemberFit
 from ..fitting.states.problem import Problem
 from ..gp.model.parameters import Parameters
-from ..normals import Normals
 from ..predictive import Predictive, predictive_of
 from ..storage.pickling import unpickled
 from .predicting import checked_points, mixture_at
@@ -125,9 +124,9 @@ class Member(Cached):
                 "predictive of their own. Use the model's predictive, or fit it again."
             )
         points = checked_points(state, state.inputs.check(X, "the model"))
-        means, variances, warp = mixture_at(state, points, noise, self._workers)
-        share = np.split(np.arange(len(means)), len(state.members))[self._number]
-        return predictive_of(Normals(means[share], variances[share], warp), {"point": row_labels(X, len(points))})
+        mixture = mixture_at(state, points, noise, self._workers)
+        share = mixture.mapped(lambda part: np.split(part, len(state.members))[self._number].copy())
+        return predictive_of(share, {"point": row_labels(X, len(points))})
 
     def _build(self, proper: Mapping[str, Any] | None = None) -> Any:
         fit = self._fit

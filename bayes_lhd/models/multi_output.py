@@ -1,6 +1,6 @@
 """The emulator of several named outputs, or of a map per run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.types import Array, Seed
 from ..data.field_values import learn_fields
+from ..data.groups import checked_groups
 from ..data.labels import as_table, row_labels
 from ..data.learning import learn_inputs
 from ..data.privacy import kept_row_labels
@@ -19,7 +20,7 @@ from ..patchwork import Patchwork
 from ..predictive import Predictive
 from . import factor_report
 from .outputs_view import OutputsView
-from .several_outputs import SeveralOutputs
+from .several_outputs import SeveralOutputs, r_squared
 from .summary import Summary
 
 
@@ -34,6 +35,8 @@ class MultiOutputEmulator(SeveralOutputs):
 
     Parameters
     ----------
+    output_range : "auto", None, (floor, ceiling), or a dict of those
+        As for `LHDGP`. Each named output or map has its own. A dict gives them by name, and the rest stay "auto".
     categorical, n_jobs, random_state, progressbar
         As for `LHDGP`.
 
@@ -50,27 +53,29 @@ class MultiOutputEmulator(SeveralOutputs):
     def __init__(
         self,
         *,
+        output_range: str | tuple[float | None, float | None] | Mapping[Any, Any] | None = "auto",
         categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
     ) -> None:
-        self.categorical = categorical
+        self.output_range, self.categorical = output_range, categorical
         self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
 
-    def fit(self, X: Any, Y: Any, t: None = None) -> Self:
+    def fit(self, X: Any, Y: Any, t: None = None, *, groups: Any = None) -> Self:
         """Fit to X (runs × inputs) and Y: an array with the runs first, a table, a dict by name, or xarray's.
 
         A cell that is NaN or masked in every run stays masked. Other NaN are gaps. `t` is there so that
-        `fit(*read_ensemble(...))` works, and must be None.
+        `fit(*read_ensemble(...))` works, and must be None. `groups` is as for `LHDGP`.
         """
         if t is not None:
             raise ValueError("These runs have times, so they are curves. Use SplineEmulator, or leave t out.")
         workers = self._checked_workers()
         inputs, matrix = learn_inputs(X, Y, self.categorical)
         fields, values = learn_fields(X, Y, len(matrix))
-        labels = kept_row_labels(X, len(matrix))
-        self._adopt(fit_outputs(inputs, matrix, labels, fields, values, self._settings, self.random_state, workers))
+        labels, codes = kept_row_labels(X, len(matrix)), checked_groups(X, groups, len(matrix))
+        option, settings, seed = self.output_range, self._settings, self.random_state
+        self._adopt(fit_outputs(inputs, matrix, labels, fields, values, codes, option, settings, seed, workers))
         return self
 
     def __emulator__(self) -> OutputsView:
@@ -129,18 +134,11 @@ class MultiOutputEmulator(SeveralOutputs):
 
         return mean_and_sd(self.__emulator__(), x, t, noise)
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R² on test runs: the mean over named outputs or variables, each map's taken over all its cells."""
         (view, points, _), fields = self._asked(X), self._learned.fields
-        observed = np.ma.masked_invalid(view.observed(X, y))
-        groups = np.arange(observed.shape[1]) if fields.are_named_values else fields.owners
-        errors, spread = (
-            np.bincount(groups, np.square(observed - own).filled(0).sum(axis=0))
-            for own in (view.predict(points), observed.mean(axis=0))
-        )
-        if not spread.any():
-            raise ValueError(f"R² needs at least two different test runs; got {len(observed)} that agree or are NaN.")
-        return float(1 - np.mean(errors[spread > 0] / spread[spread > 0]))
+        owners = np.arange(len(fields.labels)) if fields.are_named_values else fields.owners
+        return r_squared(X, view.observed(X, y), view.predict(points), owners, sample_weight)
 
     def loo(self, noise: bool = True) -> Predictive:
         """The predictive for each training run when it is left out whole, at the fitted parameters."""

@@ -23,7 +23,7 @@ from ..patchwork import Patchwork
 from ..predictive import Predictive, predictive_of
 from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
 from .estimator import seeded_clone
-from .view import View, whole_runs
+from .view import View, groups_among, runs_of, whole_runs
 
 _BLOCK_VALUES = 2**21
 # So many of a map's cells stand for all in its covariance.
@@ -44,8 +44,7 @@ class OutputsView(View[FittedOutputs]):
 
     @property
     def runs(self) -> TrainingRuns:
-        n = len(self.state.X)
-        return TrainingRuns(self.state.X, self.state.Y, np.arange(n), n, self.state.run_labels)
+        return runs_of(self.state, self.state.Y)
 
     def warps(self) -> list[WarpCurve]:
         """The first output's, or the first factor's."""
@@ -110,7 +109,7 @@ class OutputsView(View[FittedOutputs]):
         own = self.state.predictor
         if isinstance(own, Separate):
             return _side_by_side([own.outputs[k].normals(points, noise, self.workers) for k in places])
-        return Predictive(*own.at(points, places, noise, self.workers), dims=("run", "output"))
+        return predictive_of(own.at(points, places, noise, self.workers), dims=("run", "output"))
 
     def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
         own, places = self.state.predictor, self.places(None)
@@ -118,7 +117,7 @@ class OutputsView(View[FittedOutputs]):
         require_memory(4.0 * self._n_components * len(holdout.rows) * len(places), what, "Use diagnostics.check.")
         if isinstance(own, Separate):
             return _side_by_side([each.held_out(holdout, self.state.X, noise, self.workers) for each in own.outputs])
-        return Predictive(*own.held_out(holdout, places, noise, self.workers), dims=("run", "output"))
+        return predictive_of(own.held_out(holdout, places, noise, self.workers), dims=("run", "output"))
 
     def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
         points, places = self._asked(X, t, 5.0 * count)
@@ -155,12 +154,13 @@ class OutputsView(View[FittedOutputs]):
         if len(lost := fields.labels[np.isnan(Y).all(axis=0)]):
             raise ValueError(f"A fold has no run with output {lost[0]!r}. Use more folds, or mask that output.")
         X = self.inputs.labelled(self.runs.X[rows])
-        return as_emulator(seeded_clone(self.model, self.inputs).fit(X, fields.labelled(Y, np.arange(len(Y)))))
+        fresh, groups = seeded_clone(self.model, self.inputs), groups_among(self.runs, rows)
+        return as_emulator(fresh.fit(X, fields.labelled(Y, np.arange(len(Y))), **groups))
 
 
 def _side_by_side(each: list[Normals]) -> Predictive:
     """A single output needs no patchwork, and keeps its warp for whoever reads its normals."""
-    pieces = [predictive_of(Normals(own.means[..., None], own.variances[..., None], own.warp)) for own in each]
+    pieces = [predictive_of(own.mapped(lambda part: part[..., None])) for own in each]
     if len(pieces) == 1:
         return pieces[0]
     return Patchwork(pieces, list(np.arange(len(each))[:, None]), (len(each),), ("run", "output"), {})

@@ -11,6 +11,7 @@ from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, check_variances
 from ..data.fill_values import check_outputs
+from ..data.groups import checked_groups
 from ..data.labels import in_order_of, row_labels, target_name
 from ..data.learning import learn_inputs
 from ..fitting.estimates import Estimates, unidentified_terms
@@ -37,7 +38,7 @@ class GPRegressor(RegressorMixin, Estimator):
     def __emulator__(self) -> Emulator:
         return ValueView(self, self._learned, self._workers, self._with_state, self._points)
 
-    def _pose(self, X: Any, y: Any, noise: Any, shrinks_slopes: bool = False) -> Problem:
+    def _pose(self, X: Any, y: Any, noise: Any, shrinks_slopes: bool = False, groups: Any = None) -> Problem:
         options = self._options(ModelOptions)
         inputs, matrix = learn_inputs(X, y, self.categorical, options.has_own_function)
         if options.kernel != "auto":  # the user's own assumption
@@ -45,7 +46,8 @@ class GPRegressor(RegressorMixin, Estimator):
         values = check_response(in_order_of(X, y), len(matrix)).copy()
         variances = None if noise is None else check_variances(in_order_of(X, noise, "noise"), len(matrix))
         check_outputs(values, row_labels(X, len(matrix)), "y")
-        return pose(options, inputs, matrix, values, target_name(y), variances, shrinks_slopes)
+        codes = checked_groups(X, groups, len(matrix))
+        return pose(options, inputs, matrix, values, target_name(y), variances, shrinks_slopes, groups=codes)
 
     def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
         found = Estimates.of(state.problem.runs, [state.whole]) if state.whole else Estimates.of_state(state)
@@ -102,7 +104,7 @@ class GPRegressor(RegressorMixin, Estimator):
         points = self._points(X)
         normals = mixture_at(self._learned, points, noise, self._workers)
         if pooling == "normal":
-            normals = Normals(*np.mean(normals.moments(), axis=1, keepdims=True))
+            normals = Normals(*np.mean(normals.moments(), axis=1, keepdims=True))._replace(limits=normals.limits)
         return predictive_of(normals, {"point": row_labels(X, len(points))})
 
     def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True) -> Array:

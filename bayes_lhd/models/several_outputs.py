@@ -3,11 +3,29 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.utils import RegressorTags, Tags
 
 from .._runtime.types import Array
+from ..data.arrays import numbers
+from ..data.labels import in_order_of
 from .estimator import Estimator
 from .members import checked_priors
+
+
+def r_squared(X: Any, observed: Array, predicted: Array, owners: Array, sample_weight: Any) -> float:
+    """The mean over the `owners` of the columns. Gaps are skipped."""
+    given = np.ones(len(observed)) if sample_weight is None else in_order_of(X, sample_weight, "sample_weight")
+    weights, values = numbers(given, "sample_weight"), np.ma.masked_invalid(observed)
+    if weights.shape != (len(observed),) or (weights < 0).any():
+        raise ValueError(f"sample_weight must hold a weight of 0 or more for each of the {len(observed)} runs.")
+    errors, spread = (
+        np.bincount(owners, weights @ np.ma.filled(np.square(values - centre), 0))
+        for centre in (predicted, np.ma.average(values, axis=0, weights=weights))
+    )
+    if not spread.any():
+        raise ValueError(f"R² needs at least two different test runs; got {len(observed)} that agree or are NaN.")
+    return float(1 - np.mean(errors[spread > 0] / spread[spread > 0]))
 
 
 class SeveralOutputs(Estimator):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.types import Array, Seed
+from ..data.groups import checked_groups
 from ..data.labels import row_labels
 from ..data.learning import learn_inputs
 from ..data.privacy import kept_row_labels
@@ -18,12 +19,12 @@ from ..fitting.curves import fit_curves
 from ..fitting.own_warps import check_against_warps
 from ..fitting.states.curves import FittedSpline
 from ..holdout import Holdout
-from ..predictive import Predictive
+from ..predictive import Predictive, normals_of, predictive_of
 from ..protocol import Emulator, as_emulator
 from . import spline_report
 from .curve_view import CurveView, labelled_curves, require_room_for_curves
 from .estimator import seeded_clone
-from .several_outputs import SeveralOutputs
+from .several_outputs import SeveralOutputs, r_squared
 from .summary import Summary
 
 _BLOCK_VALUES = 2**21
@@ -46,6 +47,8 @@ class SplineEmulator(SeveralOutputs):
     b0, B0, range, noise : optional
         For "thesis": the prior mean of β, the diagonal of its covariance, r and σ². None is estimated.
     inference : {"map", "nuts"}
+    output_range : "auto", None or (floor, ceiling)
+        As for `LHDGP`, and the same at every time. A start that all the runs share is no floor.
     nuts_options, categorical, n_jobs, random_state, progressbar
         As for `LHDGP`.
 
@@ -75,13 +78,14 @@ class SplineEmulator(SeveralOutputs):
         noise: float | None = None,
         inference: str = "map",
         nuts_options: Mapping[str, Any] | None = None,
+        output_range: str | tuple[float | None, float | None] | None = "auto",
         categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
     ) -> None:
         self.knots, self.window, self.weights, self.form = knots, window, weights, form
-        self.b0, self.B0, self.range, self.noise = b0, B0, range, noise
+        self.b0, self.B0, self.range, self.noise, self.output_range = b0, B0, range, noise, output_range
         self.inference, self.nuts_options, self.categorical = inference, nuts_options, categorical
         self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
 
@@ -108,12 +112,29 @@ class SplineEmulator(SeveralOutputs):
             **overrides,
         )
 
-    def fit(self, X: Any, Y: Any, t: Any = None) -> Self:
-        """Fit to X (runs × inputs) and Y (runs × times, NaN for gaps). Labelled Y may bring its own times."""
+    def fit(self, X: Any, Y: Any, t: Any = None, *, groups: Any = None) -> Self:
+        """Fit the emulator to the runs.
+
+        Parameters
+        ----------
+        X : array or table of shape (n_runs, n_inputs)
+        Y : array or table of shape (n_runs, n_times), with NaN for gaps
+        t : array of shape (n_times,), optional
+            Labelled Y may bring its own.
+        groups : labels of shape (n_runs,), optional
+            As for `LHDGP`. A group's offset is a curve.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(30, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y, groups=list("abcde") * 6)
+        """
         options, workers = self._options(CurveOptions), self._checked_workers()
         inputs, matrix = learn_inputs(X, Y, self.categorical)
         labels, series = kept_row_labels(X, len(matrix)), Series.check(X, Y, t, len(matrix))
-        self._adopt(fit_curves(options, inputs, matrix, labels, series, self._settings, self.random_state, workers))
+        codes, seed = checked_groups(X, groups, len(matrix)), self.random_state
+        self._adopt(fit_curves(options, inputs, matrix, labels, series, codes, self._settings, seed, workers))
         return self
 
     def __emulator__(self) -> Emulator:
@@ -157,7 +178,7 @@ class SplineEmulator(SeveralOutputs):
         sd = np.empty(mean.shape)
         step = max(_BLOCK_VALUES // (len(times) * forecast.n_components), 256)
         for start in range(0, len(points), step):
-            block = Predictive(*forecast.at(points[start : start + step], times, True, self._workers))
+            block = predictive_of(forecast.at(points[start : start + step], times, True, self._workers))
             sd[start : start + step] = block.std()
         return mean, sd
 
@@ -189,17 +210,13 @@ class SplineEmulator(SeveralOutputs):
 
         return mean_and_sd(as_emulator(self), x, self._learned.times(None) if t is None else t, noise)
 
-    def score(self, X: Any, y: Any, t: Any = None) -> float:
+    def score(self, X: Any, y: Any, t: Any = None, sample_weight: Any = None) -> float:
         """R² over all the values of the test curves y: 1 is perfect, and 0 no better than their mean curve.
 
         Gaps are skipped, and window means are taken as in `fit`. Bare columns are read in the order that `fit` had.
         """
         observed = as_emulator(self).observed(X, y, t)[:, self._learned.shown]
-        curves = np.ma.masked_invalid(observed)
-        spread = np.square(curves - curves.mean(axis=0)).filled(0).sum()
-        if spread == 0:
-            raise ValueError(f"R² needs at least two different test curves; got {len(observed)} that agree or are NaN.")
-        return float(1 - np.square(curves - self.predict(X)).sum() / spread)
+        return r_squared(X, observed, self.predict(X), np.zeros(observed.shape[1], dtype=int), sample_weight)
 
     def coefficients(self, X: Any) -> Predictive:
         """The posterior of β(x), of shape (n_points, n_basis): (2.8) and the diagonal of (2.9)."""
@@ -217,9 +234,7 @@ class SplineEmulator(SeveralOutputs):
         require_noise_flag(noise)
         state = self._learned
         found = as_emulator(self).held_out(Holdout(np.arange(len(state.X))), noise)
-        return labelled_curves(
-            (found.means[..., state.shown], found.variances[..., state.shown]), state.run_labels, self.t_
-        )
+        return labelled_curves(normals_of(found).mapped(lambda part: part[..., state.shown]), state.run_labels, self.t_)
 
     def summary(self) -> Summary:
         """A DataFrame of the estimates. Its `attrs` hold the choices made."""

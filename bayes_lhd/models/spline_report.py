@@ -11,7 +11,7 @@ from ..fitting.states.curves import FittedSpline
 from ..fitting.structure_report import structure_in_words
 from ..outputs.expansion import Expansion
 from . import factor_report
-from .gp_summary import category_facts
+from .gp_summary import category_facts, range_and_group_facts
 from .summary import Summary
 
 
@@ -26,6 +26,7 @@ def summarise(state: FittedSpline) -> Summary:
         + (f", means of {state.window} steps" if state.window > 1 else ""),
         "basis functions": forecast.basis(series.t[:1]).shape[1],
         "runs with gaps": f"{missing.any(axis=1).sum()}, lacking {missing.sum():,} values",
+        **range_and_group_facts(forecast.limits, state.groups),
     }
     if state.thesis is None:
         return _of_default(state, facts)

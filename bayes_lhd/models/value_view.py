@@ -24,7 +24,7 @@ from ..outputs.separate import factored_gps
 from ..predictive import Predictive, predictive_of
 from ..protocol import Emulator, Members, Output, TrainingRuns, WarpCurve, as_emulator, refuse_places
 from .estimator import seeded_clone
-from .view import View
+from .view import View, groups_among
 
 
 @dataclass(frozen=True)
@@ -42,15 +42,15 @@ class ValueView(View[Fitted]):
     @property
     def runs(self) -> TrainingRuns:
         problem = self.state.problem
-        n_given = len(problem.rows) + problem.n_merged
-        runs, noise = problem.runs, problem.runs.noise
-        by_run = self._given_noise if noise and not (noise.profile or noise.new_weight) else None
-        return TrainingRuns(runs.X, runs.y, problem.rows, n_given, problem.rows, by_run)
+        runs, rows, aside = problem.runs.with_set_aside(), problem.all_rows, problem.runs.set_aside
+        by_run = self._given_noise if runs.noise and not (runs.noise.profile or runs.noise.new_weight) else None
+        outliers = len(problem.runs) + np.flatnonzero(aside.are_outliers if aside else [])
+        return TrainingRuns(runs.X, runs.y, rows, len(rows) + problem.n_merged, rows, by_run, runs.groups, outliers)
 
     @property
     def _given_noise(self) -> Array | None:
         """The variances that `fit` had."""
-        runs, nugget = self.state.problem.runs, self.state.problem.spec.nugget
+        runs, nugget = self.state.problem.runs.with_set_aside(), self.state.problem.spec.nugget
         if nugget is None or not isinstance(self.model.nugget, str):
             return None
         return runs.noise_of(slice(None)) * nugget * (runs.space.y_scale / runs.space.stretch(runs.y)) ** 2
@@ -112,7 +112,9 @@ class ValueView(View[Fitted]):
 
     def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
         posterior = self.state.posterior
-        return Splitter.of(posterior.runs).like_use(search_of(posterior.conditioner), count, rng)
+        search, runs = search_of(posterior.conditioner), posterior.runs.with_set_aside()
+        search = replace(search, runs=runs) if posterior.runs.set_aside else search
+        return Splitter.of(runs).like_use(search, count, rng)
 
     def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
         means, latent, nugget = self.state.posterior.held_out_parts(holdout, self.workers)
@@ -127,7 +129,9 @@ class ValueView(View[Fitted]):
         runs, given = self.runs, self._given_noise
         known = {} if given is None else {"noise": given[0] if runs.noise is None else given[rows]}
         fresh = seeded_clone(self.model, self.inputs)
-        return as_emulator(fresh.fit(self.inputs.labelled(runs.X[rows]), runs.y[rows], **known))
+        return as_emulator(
+            fresh.fit(self.inputs.labelled(runs.X[rows]), runs.y[rows], **known, **groups_among(runs, rows))
+        )
 
 
 @dataclass(frozen=True)

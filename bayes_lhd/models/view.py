@@ -14,6 +14,8 @@ from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
 from ..fitting.states.outputs import FittedOutputs
 from ..holdout import Holdout
+from ..outputs.separate import Separate
+from ..protocol import TrainingRuns
 
 State = TypeVar("State", Fitted, FittedSpline, FittedOutputs)
 
@@ -35,7 +37,28 @@ class View(Generic[State]):
         return self.inputs.matrix(X, type(self.model).__name__)
 
 
+def groups_among(runs: TrainingRuns, rows: Array) -> dict[str, Array]:
+    """For a refit, unless it has only one."""
+    return {} if runs.groups is None or np.ptp(runs.groups[rows]) == 0 else {"groups": runs.groups[rows]}
+
+
+def outlying_runs(state: FittedSpline | FittedOutputs) -> Array:
+    """For any of the GPs."""
+    predictor = state.forecast if isinstance(state, FittedSpline) else state.predictor
+    gps = predictor.outputs if isinstance(predictor, Separate) else getattr(predictor.coefficients[0], "factors", [])
+    found = np.zeros(len(state.X), dtype=bool)
+    for gp in gps:
+        if aside := gp.posterior.runs.set_aside:
+            found |= np.isin(gp.positions, len(gp.posterior.runs) + np.flatnonzero(aside.are_outliers))
+    return np.flatnonzero(found)
+
+
+def runs_of(state: FittedSpline | FittedOutputs, Y: Array) -> TrainingRuns:
+    n = len(state.X)
+    return TrainingRuns(state.X, Y, np.arange(n), n, state.run_labels, None, state.groups, outlying_runs(state))
+
+
 def whole_runs(state: FittedSpline | FittedOutputs, count: int, rng: np.random.Generator) -> list[Holdout]:
     """What to hold out, where several GPs share the runs."""
-    search = unit_search(state.X, state.columns, state.inputs.n_levels)
+    search = unit_search(state.X, state.columns, state.inputs.n_levels, state.groups)
     return Splitter.of(search.runs).like_use(search, count, rng)

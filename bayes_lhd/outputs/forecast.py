@@ -7,11 +7,18 @@ from typing import Protocol
 
 import numpy as np
 
+from .._runtime.differences import central_differences
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..factored import Factored
 from ..holdout import Holdout
+from ..limits import Limits
+from ..normals import Normals
 from .bases import OutputBasis
+from .expansion import Expansion
+from .widths import BeyondSeen, Steepness
+
+_BLOCK_VALUES = 2**21
 
 
 class Coefficients(Protocol):
@@ -60,7 +67,7 @@ class Forecast:
 
     `noise` is posteriors × times. Its correlation along time is `noise_shapes`ᵀ·`noise_shapes`, and white for what that
     leaves. `width` multiplies every variance at each time. In the first release's files, a training run's held-out
-    variance is less than a new run's, by `optimism`, which only files of format 2 set.
+    variance is less than a new run's, by `optimism`, which only files of format 2 set. `steepness` and `beyond_seen` then vary the widths by point, and any `limits` censor the result.
     """
 
     basis: OutputBasis
@@ -71,21 +78,69 @@ class Forecast:
     tails: Array
     noise_shapes: Array
     optimism: float = 1.0
+    limits: Limits | None = None
+    steepness: Steepness | None = None
+    beyond_seen: BeyondSeen | None = None
 
     @property
     def n_components(self) -> int:
         return len(self.coefficients) * len(self.tails)
 
-    def at(self, X: Array, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        """Means and variances: components × points × times."""
+    def at(self, X: Array, t: Array, noise: bool, workers: Workers) -> Normals:
+        """components × points × times."""
+        if expansion := self._varied:
+            return self._by_point(expansion, [factor.moments(X, workers) for factor in expansion.factors], t, noise)
         return self._mixture([c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
 
+    @property
+    def _varied(self) -> Expansion | None:
+        """The one posterior, where the widths vary by point."""
+        first = self.coefficients[0]
+        return first if (self.steepness or self.beyond_seen) and isinstance(first, Expansion) else None
+
+    def _by_point(
+        self, expansion: Expansion, parts: list[Array], t: Array, noise: bool, rows: Array | None = None
+    ) -> Normals:
+        found = self._mixture([expansion.combined(parts, len(parts[0][0]), self.basis(t), noise)], t, noise)
+        scores = np.transpose([part[0] for part in parts])
+        return found._replace(variances=found.variances * self._factor(t, scores, found.variances.mean(axis=0), rows))
+
+    def _factor(self, t: Array, scores: Array, variances: Array, rows: Array | None = None) -> Array:
+        """On the `variances`, points × times. Any `rows` are those of the runs that are held out."""
+        first, design, factor = self.coefficients[0], self.basis(t), np.ones(variances.shape)
+        shapes = first.loadings @ design.T
+        if self.steepness:
+            factor = self.steepness.factor(self.steepness.feature(scores, shapes, rows))
+        if self.beyond_seen:
+            places = np.minimum(np.searchsorted(self.t, t), len(self.t) - 1)
+            factor += self.beyond_seen.variance(design @ first.mean + scores @ shapes, places) / (variances + 1e-150)
+        return factor
+
+    def _sd_factor(self, X: Array, t: Array, noise: bool, workers: Workers) -> Array | float:
+        if not (expansion := self._varied):
+            return 1.0
+        parts = [factor.moments(X, workers) for factor in expansion.factors]
+        plain = self._mixture([expansion.combined(parts, len(X), self.basis(t), noise)], t, noise)
+        return np.sqrt(self._by_point(expansion, parts, t, noise).variances[0] / (plain.variances[0] + 1e-300))
+
     def mean(self, X: Array, t: Array, workers: Workers) -> Array:
-        return self._average(own.expected(X, self.basis(t), workers) for own in self.coefficients)
+        if not (limits := self._limits_at(t)):
+            return self._average(own.expected(X, self.basis(t), workers) for own in self.coefficients)
+        blocks = np.array_split(X, min(1 + len(X) * len(t) * self.n_components // _BLOCK_VALUES, len(X)))
+        return limits.clip(np.vstack([self.at(block, t, True, workers).moments()[0].mean(axis=0) for block in blocks]))
 
     def gradient(self, X: Array, t: Array, workers: Workers) -> Array:
         """points × times × inputs."""
+        if self.limits and isinstance(first := self.coefficients[0], Expansion) and first.factors:
+            steps = first.factors[0].posterior.runs.space.steps(X)
+            return central_differences(partial(self.mean, t=t, workers=workers), X, steps)
         return self._average(own.gradient(X, self.basis(t), workers) for own in self.coefficients)
+
+    def _limits_at(self, t: Array) -> Limits | None:
+        return self.limits and self.limits.at(t.astype(int))
+
+    def _censored(self, values: Array, t: Array) -> Array:
+        return limits.clip(values) if (limits := self._limits_at(t)) else values
 
     def _average(self, each: Iterable[Array]) -> Array:
         return reduce(np.add, each) / len(self.coefficients)
@@ -106,6 +161,8 @@ class Forecast:
             variances * np.maximum(1 - np.square(unit).sum(axis=0), 0),
             partial(scores, noise=noise, workers=workers),
             tails=self.tails,
+            limits=self._limits_at(t),
+            widths=partial(self._factor, t) if self._varied else None,
         )
 
     def _pooled_coefficients(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
@@ -119,19 +176,20 @@ class Forecast:
         offsets = np.stack(means, axis=1) - mean[:, None]
         return mean, (within + offsets.mT @ offsets) / len(means)
 
-    def held_out(self, holdout: Holdout, t: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        found = [c.held_out(holdout, self.basis(t), noise, workers) for c in self.coefficients]
-        means, variances = self._mixture(found, t, noise)
-        return means, variances / self.optimism
+    def held_out(self, holdout: Holdout, t: Array, noise: bool, workers: Workers) -> Normals:
+        if expansion := self._varied:
+            parts = [factor.held_out(holdout, workers) for factor in expansion.factors]
+            return self._by_point(expansion, parts, t, noise, holdout.rows)
+        found = self._mixture([c.held_out(holdout, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
+        return found._replace(variances=found.variances / self.optimism)
 
-    def _mixture(self, found: list[tuple[Array, Array]], t: Array, noise: bool) -> tuple[Array, Array]:
+    def _mixture(self, found: list[tuple[Array, Array]], t: Array, noise: bool) -> Normals:
         means, variances = (np.array(part) for part in zip(*found, strict=True))
         if noise:
             variances += np.array([np.interp(t, self.t, own) for own in self.noise])[:, None]
         variances *= np.interp(t, self.t, self.width)
-        return np.repeat(means, len(self.tails), axis=0), (variances[:, None] * self.tails[:, None, None]).reshape(
-            -1, *means.shape[1:]
-        )
+        variances = (variances[:, None] * self.tails[:, None, None]).reshape(-1, *means.shape[1:])
+        return Normals(np.repeat(means, len(self.tails), axis=0), variances, None, self._limits_at(t))
 
     def draws(self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         """count × points × times."""
@@ -141,8 +199,9 @@ class Forecast:
             posterior, mine = self.coefficients[number], chosen == number
             mean = posterior.moments(X, design, noise, workers)[0]
             errors = posterior.draws(X, design, int(mine.sum()), noise, rng, workers) - mean
-            result[mine] = mean + self._finished(errors, t, self.noise[number] if noise else None, rng)
-        return result
+            errors = self._finished(errors, t, self.noise[number] if noise else None, rng)
+            result[mine] = mean + errors * self._sd_factor(X, t, noise, workers)
+        return self._censored(result, t)
 
     def separate_draws(self, X: Array, t: Array, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
         """points × times, with each point's errors its own."""
@@ -150,8 +209,9 @@ class Forecast:
         for number in np.unique(chosen):
             mine = chosen == number
             mean, errors = self.coefficients[number].separate_draws(X[mine], self.basis(t), noise, rng, workers)
-            result[mine] = mean + self._finished(errors[:, None], t, self.noise[number] if noise else None, rng)[:, 0]
-        return result
+            errors = self._finished(errors[:, None], t, self.noise[number] if noise else None, rng)[:, 0]
+            result[mine] = mean + errors * self._sd_factor(X[mine], t, noise, workers)
+        return self._censored(result, t)
 
     def _finished(self, errors: Array, t: Array, noise: Array | None, rng: np.random.Generator) -> Array:
         if noise is not None:

@@ -23,7 +23,7 @@ from ..gp.estimate.sampling import Chains, SamplerSettings
 from ..gp.model.kernels import KERNELS, Kernel
 from ..gp.model.noise import Noise, NoiseProfile
 from ..gp.model.parameters import Parameters, Specification
-from ..gp.model.runs import Runs
+from ..gp.model.runs import Runs, SetAside
 from ..gp.model.space import Space
 from ..gp.model.structure import Structure
 from ..gp.predict.basis import Basis, GlobalConditioner
@@ -32,12 +32,24 @@ from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.posterior import Posterior
 from ..gp.predict.roots import DrawSettings
-from ..gp.predict.transforms import BetweenLevels, Interactions, Limit, NoiseDoubt, Scale, Tails, TrendDoubt
+from ..gp.predict.transforms import (
+    BetweenLevels,
+    GroupOffset,
+    Interactions,
+    Limit,
+    NearOutliers,
+    NoiseDoubt,
+    Scale,
+    Tails,
+    TrendDoubt,
+)
+from ..limits import Limits
 from ..outputs.bases import BSplines, Cells, TruncatedPowers
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.separable import Curves, GappyPosterior, Prior
 from ..outputs.separate import OwnGP, Separate
+from ..outputs.widths import BeyondSeen, Steepness
 from ..subsampling.subsamples import Subsample
 from ..warps import Warp
 from .legacy.grid_bound import GridBound
@@ -50,6 +62,7 @@ _CLASSES: dict[str, type] = {
     "BSplines": BSplines,
     "Basis": Basis,
     "BetweenLevels": BetweenLevels,
+    "BeyondSeen": BeyondSeen,
     "Cells": Cells,
     "Chains": Chains,
     "Coordinate": Coordinate,
@@ -69,9 +82,12 @@ _CLASSES: dict[str, type] = {
     "GappyPosterior": GappyPosterior,
     "GlobalConditioner": GlobalConditioner,
     "GridBound": GridBound,
+    "GroupOffset": GroupOffset,
     "Inputs": Inputs,
     "Kernel": Kernel,
     "Limit": Limit,
+    "Limits": Limits,
+    "NearOutliers": NearOutliers,
     "NoiseDoubt": NoiseDoubt,
     "LocalConditioner": LocalConditioner,
     "MemberFit": MemberFit,
@@ -90,9 +106,11 @@ _CLASSES: dict[str, type] = {
     "Scale": Scale,
     "Separate": Separate,
     "Series": Series,
+    "SetAside": SetAside,
     "Shape": Structure,
     "Space": Space,
     "Specification": Specification,
+    "Steepness": Steepness,
     "Stretch": Stretch,
     "Subsample": Subsample,
     "Tails": Tails,

@@ -54,6 +54,10 @@ def runs(record: Record, sizes: Sizes, where: str) -> None:
         warp["low"] <= values.min() and values.max() <= warp["high"] for values, warp in warped if warp and values.size
     )
     require(inside, where, "has values outside the range of their warp")
+    aside = record["set_aside"]
+    require(
+        not aside or (aside["groups"] is None) == (record["groups"] is None), where, "has groups for some runs only"
+    )
 
 
 def space(record: Record, sizes: Sizes, where: str) -> None:
@@ -69,8 +73,24 @@ def space(record: Record, sizes: Sizes, where: str) -> None:
     sizes.agree("terms", 0 if trend == "zero" else 1 + sizes["slopes"], f"{where}.trend")
 
 
+def _with_set_aside(runs: Record) -> int:
+    return len(runs["y"]) + (len(runs["set_aside"]["y"]) if runs["set_aside"] else 0)
+
+
+def _runs_of(posterior: Record) -> Record:
+    conditioner = posterior["conditioner"]
+    return (conditioner.fields.get("basis") or conditioner.fields.get("search") or conditioner)["runs"]
+
+
+def limits(record: Record, sizes: Sizes, where: str) -> None:
+    require(sizes["ends"] and (record["floor"] < record["ceiling"]).all(), where, "has a floor not below its ceiling")
+
+
 def problem(record: Record, sizes: Sizes, where: str) -> None:
-    sizes.agree("given runs", sizes["runs"] + record["n_merged"], f"{where}.n_merged")
+    given = _with_set_aside(record["runs"]) + record["n_merged"]
+    sizes.agree("given runs", given, f"{where}.n_merged")
+    aside = record["runs"]["set_aside"]
+    require(not aside or (aside["rows"] < given).all(), where, "sets a run aside that there is not")
     counts = [len(own) for own in record["inputs"]["levels"]]
     require(counts == record["runs"]["space"]["n_levels"].tolist(), where, "has levels that do not fit its runs")
 
@@ -122,6 +142,7 @@ def earlier_widths(record: Record, sizes: Sizes, where: str) -> None:
 def posterior(record: Record, sizes: Sizes, where: str) -> None:
     types = [step.type for step in record["calibration"]]
     require(len(set(types)) == len(types), where, "has a transform twice")
+    require(not record["limits"] or len(record["limits"]["floor"]) == 1, where, "has limits for several outputs")
     for bound in filter(None, (step.fields.get("grid_bound") for step in record["calibration"])):
         dense = record["conditioner"].type == "DenseConditioner"
         fits = dense and len(bound["levels"]) == len(set(record["conditioner"]["runs"]["space"]["columns"]))
@@ -152,12 +173,22 @@ def b_splines(record: Record, sizes: Sizes, where: str) -> None:
 
 
 def factor(record: Record, sizes: Sizes, where: str) -> None:
+    _positions(record, where)
     if record["warp"] is None:
         sizes.agree("curve inputs", sizes["inputs"], f"{where}.warp")
 
 
 def forecast(record: Record, sizes: Sizes, where: str) -> None:
     require(len(record["t"]) > 1 and len(record["tails"]), where, "has too few times, or no tails")
+    counts = (1, len(record["t"])) if record["basis"].type == "Cells" else (1,)
+    require(not record["limits"] or len(record["limits"]["floor"]) in counts, where, "has limits that do not fit it")
+    if steepness := record["steepness"]:
+        fits = len(steepness["sizes"]) == len(record["coefficients"][0].fields.get("factors", ()))
+        require(
+            fits and len(steepness["knots"]) and len(steepness["rows"]) > 2, where, "has a steepness that does not fit"
+        )
+    if seen := record["beyond_seen"]:
+        require((seen["low"] <= seen["high"]).all(), where, "has seen a range that is empty")
     shares = (record["noise_shapes"] ** 2).sum(axis=0)
     require((shares < 1 + 1e-6).all(), where, "has noise shapes that exceed the noise")
 
@@ -202,8 +233,12 @@ def fields(record: Record, sizes: Sizes, where: str) -> None:
 
 def own_gp(record: Record, sizes: Sizes, where: str) -> None:
     sizes.agree("curve inputs", sizes["inputs"], f"{where}.posterior")
-    rows = record["positions"]
-    require(((rows >= -1) & (rows < sizes["runs"])).all(), where, "has positions that are not among its runs")
+    _positions(record, where)
+
+
+def _positions(record: Record, where: str) -> None:
+    rows, count = record["positions"], _with_set_aside(_runs_of(record["posterior"]))
+    require(((rows >= -1) & (rows < count)).all(), where, "has positions that are not among its runs")
 
 
 def fitted_outputs(record: Record, sizes: Sizes, where: str) -> None:

@@ -89,8 +89,37 @@ NOISE = Layout(
     "Noise",
     {"weights": floats("runs", range="at least 0"), "profile": OrNull(NOISE_PROFILE), "new_weight": _NOT_NEGATIVE},
 )
+_GROUPS = "integers", ("runs",), "at least 0"
+SET_ASIDE = Layout(
+    "SetAside",
+    {
+        "X": floats("runs", "inputs"),
+        "y": floats("runs"),
+        "rows": ArrayOf("integers", ("runs",), "at least 0"),
+        "are_outliers": ArrayOf("flags", ("runs",)),
+        "noise": floats("runs", range="at least 0"),
+        "groups": OrNull(ArrayOf(*_GROUPS)),
+    },
+    owns=("runs",),
+)
 RUNS = Layout(
-    "Runs", {"X": floats("runs", "inputs"), "y": floats("runs"), "space": SPACE, "noise": OrNull(NOISE)}, rules.runs
+    "Runs",
+    {
+        "X": floats("runs", "inputs"),
+        "y": floats("runs"),
+        "space": SPACE,
+        "noise": OrNull(NOISE),
+        "groups": OrNull(ArrayOf(*_GROUPS)),
+        "offsets": OrNull(floats("runs")),
+        "set_aside": OrNull(SET_ASIDE),
+    },
+    rules.runs,
+)
+LIMITS = Layout(
+    "Limits",
+    {"floor": floats("ends", range="any"), "ceiling": floats("ends", range="any")},
+    rules.limits,
+    owns=("ends",),
 )
 SHAPE = Layout(
     "Shape",
@@ -250,6 +279,16 @@ BETWEEN_LEVELS = Layout(
 )
 LIMIT = Layout("Limit", {"sd": _POSITIVE})
 TREND_DOUBT = Layout("TrendDoubt", {"begins": _NOT_NEGATIVE, "rate": _NOT_NEGATIVE})
+GROUP_OFFSET = Layout("GroupOffset", {"variance": _POSITIVE})
+NEAR_OUTLIERS = Layout(
+    "NearOutliers",
+    {
+        "Z": floats("outliers", "columns"),
+        "variances": floats("outliers", range="at least 0"),
+        "radii": floats("outliers", range="positive"),
+    },
+    owns=("outliers",),
+)
 WIDTH_RULE = Layout(
     "WidthRule",
     {
@@ -307,7 +346,9 @@ EARLIER_WIDTHS = Layout(
     rules.earlier_widths,
 )
 _TRANSFORM = reduce(
-    Either, (INTERACTIONS, BETWEEN_LEVELS, TAILS, LIMIT, TREND_DOUBT, EARLIER_WIDTHS), Either(SCALE, NOISE_DOUBT)
+    Either,
+    (INTERACTIONS, BETWEEN_LEVELS, TAILS, LIMIT, TREND_DOUBT, GROUP_OFFSET, NEAR_OUTLIERS, EARLIER_WIDTHS),
+    Either(SCALE, NOISE_DOUBT),
 )
 POSTERIOR = Layout(
     "Posterior",
@@ -316,6 +357,7 @@ POSTERIOR = Layout(
         "calibration": ListOf(_TRANSFORM),
         "drawing": DRAW_SETTINGS,
         "pinned": OrNull(_POSITIVE),
+        "limits": OrNull(LIMITS),
     },
     rules.posterior,
 )
@@ -369,7 +411,7 @@ STRETCH = Layout(
 )
 FACTOR = Layout(
     "Factor",
-    {"posterior": POSTERIOR, "warp": OrNull(STRETCH), "positions": positions("curves", among="runs", range="any")},
+    {"posterior": POSTERIOR, "warp": OrNull(STRETCH), "positions": ArrayOf("integers", ("curves",), "at least 0")},
     rules.factor,
     owns=_GP_SIZES,
 )
@@ -401,6 +443,20 @@ CURVES = Layout(
     },
 )
 GAPPY_POSTERIOR = Layout("GappyPosterior", {"curves": CURVES, "prior": PRIOR})
+STEEPNESS = Layout(
+    "Steepness",
+    {
+        "rows": positions("neighbours", among="curves", range="any"),
+        "scores": floats("neighbours", "factors"),
+        "sizes": floats("factors", range="at least 0"),
+        "knots": floats("knots", range="increasing"),
+        "log_factors": floats("knots"),
+    },
+    owns=("neighbours", "factors", "knots"),
+)
+BEYOND_SEEN = Layout(
+    "BeyondSeen", {"low": floats("seen times", range="any"), "high": floats("seen times", range="any")}
+)
 FORECAST = Layout(
     "Forecast",
     {
@@ -412,6 +468,9 @@ FORECAST = Layout(
         "tails": floats(None, range="positive"),
         "noise_shapes": floats(None, "seen times"),
         "optimism": _POSITIVE,
+        "limits": OrNull(LIMITS),
+        "steepness": OrNull(STEEPNESS),
+        "beyond_seen": OrNull(BEYOND_SEEN),
     },
     rules.forecast,
 )
@@ -440,6 +499,7 @@ FITTED_SPLINE = Layout(
         "gps": ListOf(FITTED),
         "thesis": OrNull(THESIS_FIT),
         "as_given": Flag(),
+        "groups": OrNull(ArrayOf("integers", ("curves",), "at least 0")),
     },
     rules.fitted_spline,
 )
@@ -481,6 +541,7 @@ FITTED_OUTPUTS = Layout(
         "Y": floats("curves", "outputs", range="finite or NaN"),
         "predictor": Either(FORECAST, SEPARATE),
         "gps": ListOf(FITTED),
+        "groups": OrNull(ArrayOf("integers", ("curves",), "at least 0")),
     },
     rules.fitted_outputs,
 )

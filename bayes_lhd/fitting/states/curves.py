@@ -44,6 +44,7 @@ class FittedSpline:
     gps: list[Fitted]
     thesis: ThesisFit | None
     as_given: bool
+    groups: Array | None
 
     @property
     def shown(self) -> Array:

@@ -25,3 +25,4 @@ class FittedOutputs:
     Y: Array
     predictor: Forecast | Separate
     gps: list[Fitted]
+    groups: Array | None

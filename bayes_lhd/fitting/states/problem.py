@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..._runtime.types import Array
 from ...data.inputs import Inputs
 from ...gp.estimate.penalties import Penalty
@@ -33,6 +35,11 @@ class Problem:
     def correlation(self) -> Correlation:
         assert self.kernel is not None
         return self.kernel
+
+    @property
+    def all_rows(self) -> Array:
+        """With those of any runs that were set aside, last."""
+        return np.append(self.rows, aside.rows) if (aside := self.runs.set_aside) else self.rows
 
     @property
     def is_plain(self) -> bool:

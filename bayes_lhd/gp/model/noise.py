@@ -33,5 +33,5 @@ class Noise:
     def at(self, Z: Array) -> Array:
         return self.profile(Z) if self.profile else np.full(len(Z), self.new_weight)
 
-    def only(self, rows: Array) -> "Noise":
+    def only(self, rows: Array | slice) -> "Noise":
         return replace(self, weights=self.weights[rows])

@@ -1,6 +1,6 @@
 """The training runs, and what their layout can and cannot identify."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,23 +34,46 @@ class Scaled(NamedTuple):
 
 
 @dataclass(frozen=True)
+class SetAside:
+    """Runs that the GP is not given: outliers, and those that lie so far beyond a limit that they add nothing.
+
+    `rows` are the user's, and `noise` holds their weights on the nugget.
+    """
+
+    X: Array
+    y: Array
+    rows: Array
+    are_outliers: Array
+    noise: Array
+    groups: Array | None
+
+
+@dataclass(frozen=True)
 class Runs(Bulky):
-    """X and y in the user's units. Without `noise`, every run is equally noisy."""
+    """X and y in the user's units. Without `noise`, every run is equally noisy.
+
+    The GP models the scaled y less any `offsets`: each run's group's, and what takes a censored run beyond its limit.
+    """
 
     X: Array
     y: Array
     space: Space
     noise: Noise | None = None
+    groups: Array | None = None
+    offsets: Array | None = None
+    set_aside: SetAside | None = None
 
     def __len__(self) -> int:
         return len(self.y)
 
     @property
     def bulk(self) -> tuple[Array, ...]:
-        return self.X, self.y, *([self.noise.weights] if self.noise else [])
+        parts = self.X, self.y, self.noise and self.noise.weights, self.groups, self.offsets
+        return tuple(part for part in parts if isinstance(part, np.ndarray))
 
     def response(self, rows: Array | slice) -> Array:
-        return (self.space.warped(self.y[rows]) - self.space.y_shift) / self.space.y_scale
+        scaled = (self.space.warped(self.y[rows]) - self.space.y_shift) / self.space.y_scale
+        return scaled if self.offsets is None else scaled - self.offsets[rows]
 
     def log_jacobian(self, rows: Array | slice) -> float:
         """What turns a log density of the `response` into one of y."""
@@ -72,8 +95,17 @@ class Runs(Bulky):
         """The same for new runs."""
         return self.noise.at(self.space.scaled(X)) if self.noise else np.ones(len(X))
 
-    def only(self, rows: Array) -> "Runs":
-        return Runs(self.X[rows], self.y[rows], self.space, self.noise and self.noise.only(rows))
+    def only(self, rows: Array | slice) -> "Runs":
+        groups, offsets = (None if part is None else part[rows] for part in (self.groups, self.offsets))
+        return Runs(self.X[rows], self.y[rows], self.space, self.noise and self.noise.only(rows), groups, offsets)
+
+    def with_set_aside(self) -> "Runs":
+        """Those follow the others. They are as the user gave them, and not for fitting."""
+        if not (aside := self.set_aside):
+            return self
+        noise = self.noise and replace(self.noise, weights=np.append(self.noise.weights, aside.noise))
+        groups = None if self.groups is None or aside.groups is None else np.append(self.groups, aside.groups)
+        return Runs(np.vstack([self.X, aside.X]), np.append(self.y, aside.y), self.space, noise, groups)
 
     @property
     def too_few_for_slopes(self) -> bool:

@@ -1,14 +1,16 @@
 """Joint draws of the mixture, and their covariance."""
 
-from collections.abc import Iterable, Iterator
-from itertools import repeat
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from operator import methodcaller
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...warps import NODES, WEIGHTS, Warp
+from ...normals import Normals
+from ...warps import NODES, WEIGHTS
 from ..model.runs import first_of_same_point
 from .posterior import Posterior
 from .roots import Root
@@ -42,14 +44,12 @@ def _fields(
     posterior: Posterior, X: Array, chosen: Array, rng: np.random.Generator, workers: Workers
 ) -> Iterator[tuple[int, Array, Array]]:
     """(a component, some of the draws that chose it, their unit fields)."""
-    conditioner, settings, space = posterior.conditioner, posterior.drawing, posterior.runs.space
+    settings, space = posterior.drawing, posterior.runs.space
     Z = np.hstack([space.scaled(X), X[:, space.categories]])  # new levels differ only in their codes
     distinct, back = np.unique(first_of_same_point(Z, settings.same_point), return_inverse=True)
-    root: Root | None = None
-    shared, root_of = conditioner.shares_root(len(distinct), settings), posterior.roots(X[distinct], rng, workers)
+    root_of = posterior.roots(X[distinct], rng, workers)
     for component in np.unique(chosen):
-        if root is None or not shared:
-            root = root_of(int(component))
+        root = root_of(int(component))
         mine = np.flatnonzero(chosen == component)
         for part in np.array_split(mine, 1 + len(mine) * len(X) // _BLOCK_VALUES):
             yield component, part, root.draw(len(part), rng)[:, back]
@@ -57,34 +57,26 @@ def _fields(
 
 def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool, workers: Workers) -> Array:
     """The covariance of `joint_draws` at up to `exact_points`; without `between`, less the members' spread."""
-    conditioner, settings = posterior.conditioner, posterior.drawing
     means, latent, nugget = posterior.over_rows(posterior.parts, X, workers)
     sds, root_of = np.sqrt(latent), posterior.roots(X, np.random.default_rng(0), workers)
-    if warp := posterior.runs.space.output_warp:
-        shared = conditioner.shares_root(len(X), settings)
-        own = (root_of(c).correlation() for c in range(1 if shared else len(sds)))
-        correlations = repeat(next(own), len(sds)) if shared else own
-        return _warped_covariance(warp, means, latent, nugget * noise, correlations, between)
-    if conditioner.shares_root(len(X), settings):
-        total = root_of(0).correlation() * (sds.T @ sds)
-    else:
-        roots = map(root_of, range(len(sds)))
-        total = sum(root.correlation() * np.outer(sd, sd) for root, sd in zip(roots, sds, strict=True))
+    correlation_of: Callable[[Root], Array] = lru_cache(maxsize=1)(methodcaller("correlation"))  # type: ignore[assignment]
+    correlations = (correlation_of(root_of(component)) for component in range(len(sds)))
+    if not (normals := posterior.normals(means, latent + nugget * noise)).are_plain:
+        return _warped_covariance(normals, latent, correlations, between)
+    total = sum(correlation * np.outer(sd, sd) for correlation, sd in zip(correlations, sds, strict=True))
     offsets = (means - means.mean(axis=0)) * between
     return (total + offsets.T @ offsets + np.diag(nugget.sum(axis=0) * noise)) / len(means)
 
 
-def _warped_covariance(
-    warp: Warp, means: Array, latent: Array, nugget: Array, correlations: Iterable[Array], between: bool
-) -> Array:
+def _warped_covariance(normals: Normals, latent: Array, correlations: Iterable[Array], between: bool) -> Array:
     """By Mehler's formula: with each value a Hermite series in its own normal, terms of order k correlate by ρᵏ."""
-    sds = np.sqrt(latent + nugget)
-    centres, variances = warp.moments(means, latent + nugget)
+    means, sds = normals.means, np.sqrt(normals.variances)
+    centres, variances = normals.moments()
     hermite = hermevander(NODES, _ORDERS)[:, 1:] * WEIGHTS[:, None] / np.sqrt(np.cumprod(np.arange(1, _ORDERS + 1)))
     total = np.zeros((means.shape[1],) * 2)
     for c, correlation in enumerate(correlations):
         shares = np.sqrt(latent[c]) / np.maximum(sds[c], 1e-150)
-        series = hermite.T @ (warp.inverse(means[c] + NODES[:, None] * sds[c]) - centres[c])
+        series = hermite.T @ (normals.unwarped(means[c] + NODES[:, None] * sds[c]) - centres[c])
         own = np.zeros_like(total)
         for order in range(_ORDERS, 0, -1):
             term = series[order - 1] * shares**order

@@ -102,6 +102,11 @@ class Kriging:
         precision = np.einsum("nk,nk->n", influence, influence)
         return self.weights[rows] / precision, self._latent(rows, 1 / precision)
 
+    def precision(self) -> Array:
+        """Of its own runs, over 1/σ², with the trend integrated out."""
+        influence = self._influence(np.arange(len(self.factor)))
+        return influence @ influence.T
+
     def rounding(self, rows: Array) -> Array:
         """The mean's rounding error just beside some of its own runs, which the held-out formulas do not show."""
         Z, F, y, noise = self.data.at(rows)

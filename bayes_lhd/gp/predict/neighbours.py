@@ -60,7 +60,7 @@ class NeighbourSearch(Cached):
     def around(self, holdout: Holdout, k: int, workers: Workers) -> Near:
         """As `nearest` at the held-out runs, among those left. There are fewer than k only if too few are left."""
         k = min(k, len(self.runs) - max(map(len, holdout.groups), default=1))
-        if holdout.kind == "levels":
+        if holdout.is_by_label and len(holdout.groups) < _BLOCK:
             pieces = [(places, partial(self._among_the_rest, holdout.rows[places], group, k))
                       for group, places in holdout.by_group()]  # fmt: skip
         else:

@@ -11,13 +11,14 @@ from ..._runtime.differences import central_differences
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...holdout import Holdout
+from ...limits import Limits
 from ...normals import Normals
 from ..model.runs import Runs
 from .conditioner import Conditioner
 from .moments import Moments
 from .new_levels import Departures, RootWithNewLevels, StandIns, has_new_level, stand_ins
 from .roots import DrawSettings, Root
-from .transforms import Points, Transform
+from .transforms import GroupOffset, Points, Transform
 
 # Rounding can put a point on the box's edge this far outside.
 _EDGE = 1e-12
@@ -33,6 +34,7 @@ class Posterior:
     # Under an output warp the spread moves the mean. Where that is slight, the components are moved back within the
     # runs' box, so that the mean needs no variance there. They are free again this many ranges outside.
     pinned: float | None = None
+    limits: Limits | None = None
 
     @property
     def copies(self) -> int:
@@ -73,6 +75,8 @@ class Posterior:
             slopes = self.gradient(self._at_known_levels(X)).T
             slopes[new] = central_differences(self.mean, X[new], space.steps(X[new]))
             return slopes.T
+        if self.limits:
+            return central_differences(self.mean, X, space.steps(X)).T
         slopes = self.conditioner.slopes(X)
         slopes *= space.y_scale
         if space.output_warp:
@@ -93,7 +97,7 @@ class Posterior:
         return self.runs.space.output_at(mean)
 
     def _moved_by_spread(self, X: Array) -> Array:
-        if any(transform.moves_mean for transform in self.calibration):
+        if self.limits or any(transform.moves_mean for transform in self.calibration):
             return np.full(len(X), True)
         warped = self.runs.space.output_warp is not None
         return self._outside(X) > _EDGE if warped and self.pinned else np.full(len(X), warped)
@@ -103,10 +107,11 @@ class Posterior:
 
     def mean_and_std(self, X: Array) -> Array:
         means, variances = self.normals(*self.components(X, noise=True)).moments()
-        return np.array([means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))])
+        mean = self.limits.clip(means.mean(axis=0)) if self.limits else means.mean(axis=0)
+        return np.array([mean, np.sqrt(variances.mean(axis=0) + means.var(axis=0))])
 
     def normals(self, means: Array, variances: Array) -> Normals:
-        return Normals(means, variances, self.runs.space.output_warp)
+        return Normals(means, variances, self.runs.space.output_warp, self.limits)
 
     def components(self, X: Array, noise: bool) -> Array:
         """(means, variances), each components × points."""
@@ -143,15 +148,36 @@ class Posterior:
             own = (group.labels == label for label in np.unique(group.labels))
             departures += [Departures(group.rows[at], patterns[:, at]) for at in own]
 
+        shared = self.conditioner.shares_root(len(X), self.drawing)
+        offset = sum(step.variance for step in self.calibration if isinstance(step, GroupOffset))
+        shares = offset * self.runs.space.y_scale**2 / self.over_rows(self.parts, X, workers)[1] if offset else None
+
         @lru_cache(maxsize=1)
         def root(component: int) -> Root:
             found = self.conditioner.root(component, known, self.drawing, rng, workers)
             return RootWithNewLevels(found, departures, len(X)) if departures else found
 
-        return lambda component: root(component // self.copies)
+        def with_offset(component: int) -> Root:
+            found = root(0 if shared else component // self.copies)
+            if shares is None:
+                return found
+            return RootWithNewLevels(found, [Departures(np.arange(len(X)), np.sqrt(shares[[component]]))], len(X))
+
+        return with_offset
 
     def held_out_parts(self, holdout: Holdout, workers: Workers) -> Array:
-        return self.finished(self.conditioner.held_out(holdout, workers), self.runs.X[holdout.rows], held_out=True)
+        """Rows from the number of `runs` on are those that were set aside, which it never saw."""
+        runs, parts = self.runs, np.empty((3, self.n_components, len(holdout.rows)))
+        if (seen := holdout.rows < len(runs)).any():
+            hidden = holdout.at(np.flatnonzero(seen))
+            hidden = replace(hidden, groups=[group[group < len(runs)] for group in hidden.groups])
+            parts[..., seen] = self.finished(self.conditioner.held_out(hidden, workers), runs.X[hidden.rows], True)
+        if runs.set_aside and not seen.all():
+            parts[..., ~seen] = self.over_rows(self._unseen, runs.set_aside.X[holdout.rows[~seen] - len(runs)], workers)
+        return parts
+
+    def _unseen(self, X: Array) -> Array:
+        return self.finished(self.conditioner.moments(X), X, held_out=True)
 
     def without_tails(self) -> "Posterior":
         return replace(self, calibration=[transform.without_tails() for transform in self.calibration])

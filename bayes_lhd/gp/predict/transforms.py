@@ -199,6 +199,39 @@ class Limit(Transform):
 
 
 @dataclass(frozen=True)
+class GroupOffset(Transform):
+    """The `variance` of a new group's offset. In a joint draw, all the points belong to one new group."""
+
+    variance: float
+
+    def __call__(self, moments: Moments, points: Points) -> Moments:
+        return replace(moments, latent=moments.latent + self.variance)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        return {}
+
+
+@dataclass(frozen=True)
+class NearOutliers(Transform):
+    """An outlier may be a real spike. So the latent variance gains its squared error, within about its `radii`."""
+
+    Z: Array
+    variances: Array
+    radii: Array
+
+    def __call__(self, moments: Moments, points: Points) -> Moments:
+        if points.held_out:
+            return moments
+        closeness = np.exp(-cdist(points.space.scaled(points.X), self.Z, "sqeuclidean") / np.square(self.radii))
+        return replace(moments, latent=moments.latent + np.einsum("nk,k->n", closeness**2, self.variances))
+
+    @property
+    def facts(self) -> dict[str, str]:
+        return {}
+
+
+@dataclass(frozen=True)
 class TrendDoubt(Transform):
     """From `begins` ranges outside the runs the trend itself is in doubt, by `rate` sds of y for each further range."""
 

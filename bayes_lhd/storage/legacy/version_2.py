@@ -10,7 +10,10 @@ _ADDED: dict[str, dict[str, Any]] = {
     "Inputs": {"relations": (), "two_levels": (), "units": (), "row_keys": None},
     "DenseConditioner": {"fitted_to": ()},
     "Noise": {"new_weight": 0.0},
-    "FittedSpline": {"as_given": False},
+    "FittedSpline": {"as_given": False, "groups": None},
+    "FittedOutputs": {"groups": None},
+    "Runs": {"groups": None, "offsets": None, "set_aside": None},
+    "Forecast": {"limits": None, "steepness": None, "beyond_seen": None},
 }
 
 
@@ -18,7 +21,7 @@ def upgrade(root: Record) -> None:
     for record in records_in(root):
         if record.type == "Posterior":
             widths = Record("EarlierWidths", {name: record.fields.pop(name) for name in _WIDTHS})
-            record.fields["calibration"] = [widths]
+            record.fields |= {"calibration": [widths], "limits": None}
         elif record.type in _ADDED:
             record.fields |= _ADDED[record.type]
         elif record.type == "Fitted":

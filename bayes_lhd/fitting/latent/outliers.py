@@ -1,0 +1,79 @@
+"""Finding the few runs that contradict all the others, as a diverged solver's or a mistyped value does."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import gammaln
+
+from ..._runtime.types import Array
+from ...gp.model.runs import Runs
+from ..scales import with_output
+from .pilot import Pilot, PilotFitter
+
+_MOST_SHARE = 0.1
+# In sds: an error that makes the runs worth trimming, and one that a run must have after that.
+_SUSPECT, _WILD = 3.0, 8.0
+_NEIGHBOURS = 9
+_LEAST_RUNS = 20
+
+
+def find_outliers(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array) -> tuple[Array, Array]:
+    """Those among the `rows`, and their errors in the user's units. The pilots are fitted to the `sample`.
+
+    A real feature also has large errors, but so have its neighbours, or some structure explains it.
+    """
+    nothing = rows[:0], np.empty(0)
+    if len(sample) < _LEAST_RUNS or np.isinf(fitter.settings.outlier_gain) or np.ptp(runs.y[sample]) == 0:
+        return nothing
+    pilot = fitter.plain.fit(runs, sample)
+    if len(trimmed := _trimmed(pilot)) < len(sample) and np.ptp(runs.y[trimmed]) > 0:
+        pilot = fitter.plain.fit(scaled_to(runs, trimmed), trimmed)
+    suspects = _isolated(pilot, rows)
+    if not 0 < len(suspects) <= _MOST_SHARE * len(rows):
+        return nothing
+    tried, rest = suspects[: round(_MOST_SHARE * len(sample))], np.setdiff1d(sample, suspects)
+    whole, clean = fitter.fit(runs, np.union1d(rest, tried)), fitter.fit(scaled_to(runs, rest), rest)
+    # An outlier is uniform over twice the range, and their number has a flat prior.
+    n, count = len(rest) + len(tried), len(tried)
+    ways = gammaln(n + 1) - gammaln(count + 1) - gammaln(n - count + 1)
+    price = ways + count * np.log(2 * np.ptp(runs.y[rows]) / np.sqrt(2 * np.pi)) + fitter.settings.outlier_gain
+    if clean.log_marginal - price < whole.log_marginal:
+        return nothing
+    return suspects, runs.y[suspects] - clean.runs.space.output_at(clean.at(suspects, False)[0])
+
+
+def scaled_to(runs: Runs, rows: Array) -> Runs:
+    """One wild value may be nearly all of the output's sd."""
+    return replace(runs, space=with_output(runs.only(rows), runs.space.output_warp).space)
+
+
+def _trimmed(pilot: Pilot) -> Array:
+    """Its rows, less those with the worst leave-one-out errors if any is suspect. They are taken out one at a time."""
+    precision, weights = pilot.kriging.precision(), pilot.kriging.weights.copy()
+    kept = np.ones(len(weights), dtype=bool)
+    for _ in range(int(_MOST_SHARE * len(weights))):
+        scores = kept * np.square(weights) / np.maximum(precision.diagonal(), 1e-300)
+        if kept.all() and scores.max() < _SUSPECT**2 * scores.mean():
+            break
+        kept[at := scores.argmax()] = False
+        pull = precision[at] / precision[at, at]
+        weights, precision = weights - pull * weights[at], precision - np.outer(pull, precision[at])
+    return pilot.rows[kept]
+
+
+def _isolated(pilot: Pilot, rows: Array) -> Array:
+    """The runs whose errors are wild, both in predicted sds and beside those of the nearest runs."""
+    runs, errors = pilot.runs, np.zeros(len(pilot.runs))
+    others = np.setdiff1d(rows, pilot.rows, assume_unique=True)
+    if not len(others):
+        return others
+    errors[others] = runs.response(others) - pilot.at(others, False)[0]
+    errors[pilot.rows] = pilot.kriging.left_out(np.arange(len(pilot.rows)))[0]
+    large = others[np.abs(errors[others]) > _WILD * np.sqrt(np.square(errors[pilot.rows]).mean())]
+    if not len(large):
+        return large
+    wild = large[np.abs(errors[large]) > _WILD * np.sqrt(pilot.at(large)[1])]
+    tree = cKDTree(runs.space.scaled(runs.X[rows]) / pilot.gp.parameters.lengthscale, balanced_tree=False)
+    nearest = rows[tree.query(tree.data[np.searchsorted(rows, wild)], np.arange(2, _NEIGHBOURS + 2))[1]]
+    return wild[np.abs(errors[wild]) > _WILD * np.quantile(np.abs(errors[nearest]), 2 / 3, axis=1)]

@@ -1,0 +1,91 @@
+"""The pipeline's step: a problem whose runs a plain GP can describe, and what that leaves for the widths."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..._runtime.types import Array
+from ...gp.model.runs import Runs, SetAside
+from ...gp.predict.transforms import GroupOffset, NearOutliers, Transform
+from ...gp.settings import Settings
+from ...limits import Limits
+from ..design import Design
+from ..options import ModelOptions
+from ..plan import candidates_for
+from ..states.problem import Problem
+from .censoring import imputed
+from .offsets import group_offsets, has_offsets
+from .outliers import find_outliers, scaled_to
+from .pilot import PilotFitter
+
+_OUTLIER_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Latent:
+    """`errors` are the outliers', in the user's units. `offset_variance` is a new group's, in scaled ones."""
+
+    problem: Problem
+    limits: Limits | None
+    errors: Array = field(default_factory=lambda: np.empty(0))
+    offset_variance: float = 0.0
+
+    def transforms(self, runs: Runs) -> list[Transform]:
+        """An outlier may be a real spike, which would be narrower than the gap to the nearest run."""
+        found: list[Transform] = [GroupOffset(self.offset_variance)] if self.offset_variance else []
+        if runs.set_aside and len(self.errors):
+            aside, space = runs.set_aside, runs.space
+            Z, y = space.scaled(aside.X[aside.are_outliers]), aside.y[aside.are_outliers]
+            gaps = cKDTree(space.scaled(runs.X), balanced_tree=False).query(Z)[0]
+            sizes = np.abs(self.errors) * space.stretch(np.maximum(y, y - self.errors)) / space.y_scale
+            sizes = np.minimum(sizes, np.ptp(runs.response(slice(None))))
+            found.append(NearOutliers(Z, np.square(sizes), np.maximum(gaps / 4, 1e-9)))
+        return found
+
+
+def latent_problem(
+    problem: Problem,
+    design: Design,
+    model: ModelOptions,
+    limits: Limits | None,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Latent:
+    runs = problem.runs
+    candidates = candidates_for(design, problem, model, settings).without("noise", "latent")
+    fitter = PilotFitter(candidates, problem.spec, settings, has_offsets(runs))
+    sides = limits.sides(runs.y) if limits else np.zeros(len(runs), dtype=np.int8)
+    inside, outliers, errors = np.flatnonzero(sides == 0), np.empty(0, dtype=int), np.empty(0)
+
+    def sample(rows: Array, count: int) -> Array:
+        return np.sort(rng.choice(rows, min(len(rows), count), replace=False))
+
+    seeks_outliers = model.leaves_the_structure_open and problem.spec.nugget is None
+    for _ in range(_OUTLIER_ROUNDS * seeks_outliers):  # one may hide another
+        rows, sizes = find_outliers(fitter, runs, inside, sample(inside, settings.search_runs))
+        if not len(rows):
+            break
+        inside, outliers, errors = np.setdiff1d(inside, rows), np.append(outliers, rows), np.append(errors, sizes)
+        runs = scaled_to(runs, np.delete(np.arange(len(runs)), outliers))
+    errors = errors[np.argsort(outliers)]
+    kept, variance = np.ones(len(runs), dtype=bool), 0.0
+    kept[outliers] = False
+    censored, pilot, offsets = np.flatnonzero(sides), None, np.zeros(len(runs))
+    if len(censored) and np.ptp(runs.y[kept]) > 0:
+        rows = np.union1d(*(sample(part, settings.small_runs * 2 // 3) for part in (inside, censored)))
+        pilot, offsets, needed = imputed(fitter, runs, sides, rows, rng)
+        kept &= needed
+    if fitter.learns_offsets and np.ptp(runs.y[kept]) > 0:
+        pilot = pilot or fitter.fit(runs, sample(np.flatnonzero(kept), settings.small_runs))
+        by_group, variance = group_offsets(pilot, np.flatnonzero(kept))
+        offsets = offsets + by_group
+    if pilot:
+        scale = {name: getattr(pilot.runs.space, name) for name in ("output_warp", "y_shift", "y_scale")}
+        runs = replace(runs, space=replace(runs.space, **scale), offsets=offsets)
+    if not kept.all():
+        rest = runs.only(~kept)
+        are_outliers, noise = np.isin(np.flatnonzero(~kept), outliers), rest.noise_of(slice(None))
+        aside = SetAside(rest.X, rest.y, problem.rows[~kept], are_outliers, noise, rest.groups)
+        problem, runs = replace(problem, rows=problem.rows[kept]), replace(runs.only(kept), set_aside=aside)
+    return Latent(problem if runs is problem.runs else replace(problem, runs=runs), limits, errors, variance)
