@@ -34,6 +34,10 @@ def log_masses(warp: Warp | None, limits: Limits, means: Array, sds: Array) -> A
         return logsumexp(log_ndtr(np.array([floor - means, means - ceiling]) / sds), axis=1) - np.log(len(means))
 
 
+def on_limits(warp: Warp | None, limits: Limits, _: Array, means: Array, sds: Array) -> Array:
+    return np.exp(log_masses(warp, limits, means, sds)).sum(axis=0)
+
+
 def logpdf(warp: Warp | None, limits: Limits, y: Array, means: Array, sds: Array) -> Array:
     """On a limit it is a log probability."""
     cases = [y == limits.floor, y == limits.ceiling, limits.sides(y) != 0]

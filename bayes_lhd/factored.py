@@ -17,7 +17,8 @@ class Factored:
 
     `scores(X, probe)` gives m as points × factors, and M as points × factors × factors. X is a matrix, which is not
     checked, and may be a probe; see `differences`. `mixture` takes the same, and gives the whole predictive where there
-    is one place. `warps` pairs an input with a warp that some GP puts on it. From m and the variances, any `widths` give a factor on each of those; and any `limits` censor the result.
+    is one place. `warps` pairs an input with a warp that some GP puts on it. From m and the variances, any `widths`
+    give a factor on each of those; and any `limits` censor the result.
     """
 
     offset: Array

@@ -11,8 +11,8 @@ from ._runtime.types import Array
 class Holdout:
     """`rows[i]` is predicted without all of `groups[group_of[i]]`, or without itself alone if there are no groups.
 
-    `kind` is "runs", "buffers" for runs with those close to them, "levels" for whole levels of an input, or "groups"
-    for the user's.
+    `kind` is "runs", "buffers" for runs with those close to them, "levels" for whole levels of an input, "groups" for
+    the user's, or "settings" for runs that share the values of several inputs.
     """
 
     rows: Array
@@ -33,7 +33,7 @@ class Holdout:
 
     @property
     def is_by_label(self) -> bool:
-        return self.kind in ("levels", "groups")
+        return self.kind in ("levels", "groups", "settings")
 
     def n_units(self, n_runs: int) -> int:
         """How many independent errors there are. Runs that are hidden together err together."""

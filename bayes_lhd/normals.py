@@ -41,6 +41,8 @@ class Normals(NamedTuple):
     def evaluate(self, method: str, argument: Array) -> Array:
         """A function of `mixtures`, for components × points."""
         parts = argument, self.means, np.maximum(np.sqrt(self.variances), mixtures.TINY_SD)
+        if method == "on_limits" and not self.limits:
+            return np.zeros(self.means.shape[1:])
         with np.errstate(over="ignore", divide="ignore"):
             if self.limits:
                 return getattr(censored_mixtures, method)(self.warp, self.limits, *parts)

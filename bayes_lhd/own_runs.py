@@ -5,18 +5,20 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.spatial import cKDTree
 from sklearn.model_selection import GroupKFold, KFold
 
 from ._runtime.checks import require_count
 from ._runtime.types import Array
+from .data.groups import group_codes
 from .holdout import Holdout
 from .predictive import Predictive, normals_of, predictive_of
 from .protocol import Emulator
 
 # Up to this many runs, each has a real say in the parameters, so hiding it takes a refit.
 _REFIT_RUNS = 100
+# A group has such a say among many more, and so few groups are each hidden in turn.
+_GROUP_REFIT_RUNS, _FEW_GROUPS = 1000, 12
 _LEAST_RUNS = 10
 # For one value per run, and for curves, which take longer to fit.
 _FOLDS, _CURVE_FOLDS = 10, 5
@@ -28,7 +30,13 @@ _CHECKED_VALUES, _LEAST_MAPS = 3_000_000, 30
 _SAME_RUN = 1e-5
 # Coarser rounding shows where most test runs are this close: as a share of each range, and of the runs' spacing.
 _ROUNDED = (5e-3, 0.05)
-_METHODS = {"runs": "leave-one-out", "buffers": "each run hidden with those near it", "levels": "whole levels hidden"}
+_METHODS = {
+    "runs": "leave-one-out",
+    "buffers": "each run hidden with those near it",
+    "levels": "whole levels hidden",
+    "groups": "whole groups hidden",
+    "settings": "runs that share a setting hidden together",
+}
 
 # Some of `Emulator.runs`, and their predictive.
 Predicted = Iterator[tuple[Array, Predictive]]
@@ -57,7 +65,8 @@ def as_if_new(emulator: Emulator, rows: Array, rng: np.random.Generator) -> Pred
 def held_out_runs(emulator: Emulator, holdout: Holdout, rng: np.random.Generator) -> tuple[str, Predicted]:
     """The method in words, and the predictions."""
     n, method = len(emulator.runs.y), _METHODS[holdout.kind]
-    if _LEAST_RUNS <= n <= _REFIT_RUNS and emulator.refits_quickly:
+    most = _GROUP_REFIT_RUNS if holdout.kind in ("groups", "settings") else _REFIT_RUNS
+    if _LEAST_RUNS <= n <= most and emulator.refits_quickly:
         folds = _folds(holdout, n, _CURVE_FOLDS if emulator.output.axis else _FOLDS, rng)
         try:
             with warnings.catch_warnings():
@@ -76,9 +85,10 @@ def _folds(holdout: Holdout, n_runs: int, count: int, rng: np.random.Generator) 
     groups = holdout.by_group() or [(holdout.rows[[place]], np.array([place])) for place in range(len(holdout.rows))]
     folds, hidden = [], np.empty(0, dtype=int)
     places: list[int] = []
+    in_turn = holdout.kind == "levels" or (holdout.is_by_label and len(groups) <= _FEW_GROUPS)
     for number, at in enumerate(rng.permutation(len(groups)), 1):
         hidden, places = np.union1d(hidden, groups[at][0]), [*places, *groups[at][1]]
-        if len(hidden) >= n_runs / count or holdout.kind == "levels" or number == len(groups):
+        if len(hidden) >= n_runs / count or in_turn or number == len(groups):
             folds.append((np.delete(np.arange(n_runs), hidden), holdout.rows[places]))
             hidden, places = hidden[:0], []
     return folds
@@ -108,25 +118,30 @@ def _predictable(refitted: Emulator, emulator: Emulator, train: Array, test: Arr
     return test
 
 
-def by_folds(emulator: Emulator, folds: int | None, groups: Any, rng: np.random.Generator) -> tuple[str, Predicted]:
+def codes_of(emulator: Emulator, groups: Any) -> Array | None:
+    """For each of its runs: those of these groups, or else of its own."""
     runs = emulator.runs
-    labels = runs.positions
-    if groups is not None:
-        groups = emulator.inputs.by_run(groups, "groups") if np.size(groups) == runs.n_given else groups
-        if np.shape(groups) != (runs.n_given,) or pd.isna(np.asarray(groups)).any():
-            raise ValueError(
-                f"groups must hold a label for each of the {runs.n_given} runs, none missing; "
-                f"got shape {np.shape(groups)}."
-            )
-        labels = pd.factorize(np.asarray(groups))[0][runs.positions]
-    n_labels = len(np.unique(labels))
-    folds = max(min(5, n_labels), 2) if folds is None else folds
+    if groups is None:
+        return runs.groups
+    groups = emulator.inputs.by_run(groups, "groups") if np.size(groups) == runs.n_given else groups
+    return group_codes(groups, runs.n_given)[runs.positions]
+
+
+def by_folds(
+    emulator: Emulator, folds: int | None, codes: Array | None, rng: np.random.Generator
+) -> tuple[str, Predicted]:
+    X = emulator.runs.X
+    n_labels = len(X) if codes is None else len(np.unique(codes))
+    folds = (max(n_labels, 2) if n_labels <= _FEW_GROUPS else _FOLDS) if folds is None else folds
     require_count("folds", folds, 2)
     if folds > n_labels:
-        raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if groups is None else 'group(s)'}.")
-    splitter = (KFold if groups is None else GroupKFold)(folds, shuffle=True, random_state=int(rng.integers(2**32)))
-    split = splitter.split(runs.X, groups=None if groups is None else labels)
-    return f"{folds} {'folds' if groups is None else 'grouped folds'}", _refitted(emulator, split)
+        raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if codes is None else 'group(s)'}.")
+    if codes is None:
+        split = KFold(folds, shuffle=True, random_state=int(rng.integers(2**32))).split(X)
+        return f"{folds} folds", _refitted(emulator, split)
+    # Unshuffled, it balances the folds' sizes.
+    split = GroupKFold(folds).split(X, groups=rng.permutation(codes.max() + 1)[codes])
+    return f"{folds} grouped folds" + ", each group in turn" * (folds == n_labels), _refitted(emulator, split)
 
 
 def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:

@@ -179,6 +179,11 @@ def normals_of(predictive: Predictive) -> Normals:
     return Normals(predictive.means, predictive.variances)
 
 
+def chance_of_limits(predictive: Predictive) -> Array:
+    """At each point, that of sitting on a floor or a ceiling."""
+    return predictive._apply("on_limits", 0.0, "y")  # noqa: SLF001  (not for users)
+
+
 def predictive_of(
     normals: Normals, coords: Mapping[str, Any] | None = None, dims: Sequence[str] | None = None
 ) -> Predictive:

@@ -97,6 +97,16 @@ def _explaining_thread_limits() -> Iterator[None]:
         ) from error
 
 
+def _is_a_dask_task() -> bool:
+    """Then the cluster is busy with its like, and waiting for tasks of its own would hold the thread that they need."""
+    from distributed import get_worker
+
+    try:
+        return get_worker() is not None
+    except ValueError:
+        return False
+
+
 def _by_blocks(function: Callable[..., Array], block: int, *arrays: Array) -> Array:
     starts = range(0, len(arrays[0]), block)
     return np.concatenate([function(*(a[i : i + block] for a in arrays)) for i in starts], axis=-1)
@@ -119,10 +129,11 @@ class Workers:
     def stream(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[T]:
         """The tasks' results in order, each computed with one BLAS thread."""
         backend = get_active_backend(prefer="threads")[0]
+        on_dask = type(backend).__name__ == "DaskDistributedBackend"
         with one_blas_thread(), _sealed(tasks) as sealed, _explaining_thread_limits():
-            if len(tasks) == 1 or self.n_jobs == 1:
+            if len(tasks) == 1 or self.n_jobs == 1 or (on_dask and _is_a_dask_task()):
                 results: Any = (task() for task in tasks)
-            elif type(backend).__name__ == "DaskDistributedBackend":
+            elif on_dask:
                 from .cluster import on_cluster
 
                 results = on_cluster(backend.client, sealed)

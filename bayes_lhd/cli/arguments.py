@@ -52,6 +52,18 @@ def _number_or_auto(text: str) -> Any:
         return text
 
 
+def _output_range(text: str) -> tuple[str, Any]:
+    """The output's name, if it has one, and its range."""
+    name, _, limits = text.rpartition("=")
+    if limits in ("auto", "none"):
+        return name, None if limits == "none" else limits
+    try:
+        floor, ceiling = (None if end.lower() in ("", "none") else float(end) for end in _names(limits))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not auto, none, or FLOOR,CEILING, such as 0,1 or 0,") from None
+    return name, (floor, ceiling)
+
+
 def _common(parser: argparse.ArgumentParser, top: bool = False) -> None:
     # Suppressed defaults let these stand before or after the command.
     parser.add_argument("--seed", type=int, default=0 if top else argparse.SUPPRESS, help="random seed (default: 0)")
@@ -155,6 +167,16 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--categorical", type=_names, metavar="A,B", help="inputs whose numbers are labels; text always is"
     )
+    fit.add_argument(
+        "--groups", metavar="COLUMN", help="labels runs that share something which new runs will not, such as a GCM"
+    )
+    fit.add_argument(
+        "--output-range",
+        type=_output_range,
+        action="append",
+        metavar="FLOOR,CEILING",
+        help="either may be empty; NAME=0,1 is for one of several outputs; or none (default: auto)",
+    )
     fit.add_argument("--series", action="store_true", help="each run's output is a curve over time")
     fit.add_argument("--window", type=int, help="curves: average this many steps first")
     fit.add_argument("--kernel", help="exponential, matern12, matern32, matern52, matern72 or gaussian (default: auto)")
@@ -176,6 +198,7 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("--report", metavar="REPORT.html", help="write a self-contained page with the verdict and plots")
     check.add_argument("--target", action="append", metavar="A,B", help="the output(s), if named otherwise in TEST")
     check.add_argument("--folds", type=int, help="refit on this many folds")
+    check.add_argument("--groups", metavar="COLUMN", help="refit without each of its labels: of TEST, or of an input")
     _reading(check)
 
     project = command("project", "give the output's distribution when the inputs are uncertain")

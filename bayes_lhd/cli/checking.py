@@ -7,12 +7,14 @@ import pandas as pd
 
 from .. import diagnostics
 from .._runtime.files import replacing
+from .._runtime.types import Array
 from ..io.runs import SeveralOutputs
+from ..io.table import find_name
 from ..models.loading import load
 from ..protocol import Emulator, as_emulator
 from .outputs import writing
 from .paths import files_in
-from .reading import read_runs, refuse
+from .reading import read_groups, read_runs, refuse
 from .results import Result, announce, as_json
 
 
@@ -23,7 +25,8 @@ def check(arguments: Namespace) -> Result:
         refuse(arguments, ("target", "results"), "needs a TEST file")
     else:
         X, y = _test_runs(as_emulator(model), arguments)
-    report = diagnostics.check(model, X, y, folds=arguments.folds, random_state=arguments.seed)
+    groups = _groups(as_emulator(model), arguments, X) if arguments.groups else None
+    report = diagnostics.check(model, X, y, folds=arguments.folds, groups=groups, random_state=arguments.seed)
     if arguments.report:
         from .report.page import page
 
@@ -32,7 +35,24 @@ def check(arguments: Namespace) -> Result:
             stream.write(text.encode())
         announce(f"Wrote {arguments.report}")
     result = {"verdict": report.verdict, "passed": report.passed, "method": report.method, "runs": report.n_runs}
+    result |= {"outliers": list(report.outliers)} if report.outliers else {}
     return result | {"scores": as_json(report.scores), "coverage": as_json(report.coverage)}, repr(report)
+
+
+def _groups(emulator: Emulator, arguments: Namespace, X: pd.DataFrame | None) -> Array:
+    if X is None:
+        runs, names = emulator.runs, emulator.inputs.names
+        name = find_name(names, arguments.groups, "--groups: without a TEST file, the model", "input")
+        # A merged repeat's label is never read.
+        return (
+            pd.Series(runs.X[:, names.index(name)], runs.positions)
+            .reindex(range(runs.n_given), fill_value=runs.X[0, names.index(name)])
+            .to_numpy()
+        )
+    (name, axis), given = emulator.output, arguments.target
+    are_curves = axis is not None and axis.labels is None
+    targets = given or ([] if are_curves else _variables(emulator) if axis else [name])
+    return read_groups(arguments.test, arguments, targets, are_curves, X).to_numpy()
 
 
 def _test_runs(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any]:

@@ -2,6 +2,7 @@
 
 import time
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from ..models.spline import SplineEmulator
 from ..protocol import as_emulator
 from .outputs import writing
 from .paths import files_in, fingerprints
-from .reading import read_runs, refuse
+from .reading import read_groups, read_runs, refuse
 from .results import Result, announce, as_json
 
 _OF_ONE_VALUE = ("kernel", "trend", "nugget")
@@ -26,15 +27,22 @@ _OF_ONE_VALUE = ("kernel", "trend", "nugget")
 
 def fit(arguments: Namespace) -> Result:
     files = files_in(arguments.data, arguments.results)
-    runs = _without_folder_names(read_runs(arguments.data, arguments, arguments.target or [], arguments.series), files)
+    targets, groups = arguments.target or [], None
+    runs = read_runs(arguments.data, arguments, targets, arguments.series)
+    if arguments.groups:
+        groups = read_groups(arguments.data, arguments, targets, arguments.series, runs.X).to_numpy()
+        runs = runs if arguments.inputs else runs._replace(X=_without_column(runs.X, arguments.groups))
+    runs = _without_folder_names(runs, files)
     model, y = _suited_to(runs, arguments)
+    if arguments.output_range:
+        model.output_range = _output_range(dict(arguments.output_range), model)
     if arguments.categorical:
         model.categorical = [
             find_name(runs.X, name, "--categorical: the fit", "input") for name in arguments.categorical
         ]
     names = list(runs.X.columns)
     started = time.perf_counter()
-    record_data_files(model.fit(runs.X, y), fingerprints(files))
+    record_data_files(model.fit(runs.X, y, groups=groups), fingerprints(files))
     with writing(arguments, "output") as path:
         model.save(path)
     seconds = time.perf_counter() - started
@@ -48,6 +56,20 @@ def fit(arguments: Namespace) -> Result:
         "estimates": as_json(summary.set_axis([str(label) for label in summary.index])),
     }
     return result, f"Inputs: {', '.join(names)}\n\n{summary!r}\n\nSaved {arguments.output}"
+
+
+def _without_column(X: pd.DataFrame, name: str) -> pd.DataFrame:
+    with suppress(ValueError):  # it was taken for no input anyway
+        return X.drop(columns=find_name(X, name, "", "input"))
+    return X
+
+
+def _output_range(given: dict[str, Any], model: Any) -> Any:
+    if set(given) == {""}:
+        return given[""]
+    if "" in given or not isinstance(model, MultiOutputEmulator):
+        raise ValueError("--output-range takes one FLOOR,CEILING for all, or with several outputs NAME=FLOOR,CEILING.")
+    return given
 
 
 def _without_folder_names(runs: Ensemble, files: list[str]) -> Ensemble:

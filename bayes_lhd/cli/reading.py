@@ -1,6 +1,7 @@
 """From a command's files to runs, or to new points."""
 
 import re
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -75,6 +76,14 @@ def read_runs(
         missing=arguments.missing,
         **{name: getattr(options, name) for name in OPTION_NAMES},
     )
+
+
+def read_groups(path: str, arguments: Namespace, targets: list[str], are_curves: bool, X: pd.DataFrame) -> pd.Series:
+    """The column of --groups, for the runs of X. It is read as if it were the only input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # reading the runs has given them
+        alone = Namespace(**(vars(arguments) | {"inputs": [arguments.groups]}))
+        return read_runs(path, alone, targets, are_curves).X.iloc[:, 0].reindex(X.index)
 
 
 def _of_a_table(

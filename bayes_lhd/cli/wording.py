@@ -3,8 +3,8 @@
 import re
 
 _SAME = (
-    "calendar categorical dayfirst decimal delimiter draws encoding folds group header inputs kernel level missing "
-    "nugget results run sheet time trend window candidates"
+    "calendar categorical dayfirst decimal delimiter draws encoding folds groups group header inputs kernel level "
+    "missing nugget results run sheet time trend window candidates"
 )
 _FLAGS = {name: f"--{name}" for name in _SAME.split()} | {
     "missing_values": "--missing-values",
@@ -16,6 +16,8 @@ _FLAGS = {name: f"--{name}" for name in _SAME.split()} | {
 _NAME = "|".join(_FLAGS)
 # Each is applied in turn. What has no flag is left out, or said in plain words.
 _PHRASES = [
+    (r"\boutput_range\b", "--output-range"),
+    (r"^groups has\b", "--groups has"),
     (r"Set dayfirst\b", "Set --dayfirst or --no-dayfirst"),
     (r"pass that first, and this as results", "give that first, and this after --results"),
     (

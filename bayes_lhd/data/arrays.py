@@ -92,9 +92,21 @@ def check_variances(noise: Any, n_runs: int) -> Array:
     return values.ravel()
 
 
+def refuse_booleans(values: Any, what: str) -> None:
+    table = as_table(values)
+    dtypes = table.dtypes if isinstance(table, pd.DataFrame) else [getattr(table, "dtype", None)]
+    is_list = isinstance(table, list | tuple) and pd.api.types.infer_dtype(table) == "boolean"
+    if is_list or any(map(pd.api.types.is_bool_dtype, dtypes)):
+        raise ValueError(
+            f"{what} holds True and False, which are no quantity. If they mark runs that failed, drop those runs. "
+            "To emulate the share that is True, pass 0 and 1."
+        )
+
+
 def check_response(y: Any, n_runs: int) -> Array:
     if y is None:
         raise ValueError("This model requires y to be passed, but the target y is None.")
+    refuse_booleans(y, "y")
     values = numbers(as_table(y), "y")
     if values.ndim == 2 and values.shape[1] == 1:
         warn(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
-from .arrays import numbers
+from .arrays import numbers, refuse_booleans
 from .categories import listed
 from .fields import Coordinate, Fields, Variable
 from .fill_values import check_outputs
@@ -118,10 +118,10 @@ def _read(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fields, Arr
         dim = str(Y.columns.name or "output")
         names = [own.name or ("" if len(levels) == 1 else f"level_{k}") for k, own in enumerate(levels)]
         coordinates = [Coordinate.of(name, [dim], own) for name, own in zip(names, levels, strict=True)]
-        values = numbers(in_order_of(X, Y, "Y"), "Y", list(Y.columns), allow_nan=True)
+        values = _quantities(in_order_of(X, Y, "Y"), "Y", list(Y.columns))
         variable, kind = Variable(str(Y.attrs.get("name", "y")), [dim], values.shape[1:]), "table"
     else:
-        values, coordinates = numbers(Y, "Y", allow_nan=True), []
+        values, coordinates = _quantities(Y, "Y"), []
         if values.ndim < 2:
             raise ValueError(f"Y must be runs × outputs, but has shape {values.shape}. For one output, use LHDGP.")
         dims = ["output"] if values.ndim == 2 else [f"dim_{axis}" for axis in range(1, values.ndim)]
@@ -159,7 +159,7 @@ def _from_xarray(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fiel
         dims = known[name] if set(known.get(name, [run])) == set(dims) else dims
         values = own.transpose(run, *dims).to_numpy()
         variables.append(Variable(name, list(map(str, dims)), values.shape[1:], str(own.attrs.get("units", ""))))
-        parts.append(numbers(values.reshape(n_runs, -1), f"Y[{name!r}]" if is_dataset else "Y", allow_nan=True))
+        parts.append(_quantities(values.reshape(n_runs, -1), f"Y[{name!r}]" if is_dataset else "Y"))
     used = {dim for own in variables for dim in own.dims}
     coordinates = [
         Coordinate.of(name, own.dims, own.to_numpy()) for name, own in Y.coords.items() if used.issuperset(own.dims)
@@ -183,3 +183,8 @@ def _run_dim(X: Any, arrays: list[Any], sizes: dict[str, int], n_runs: int) -> s
             "if it has several, name the runs' one 'run'."
         )
     return found[0]
+
+
+def _quantities(values: Any, what: str, names: list[str] | None = None) -> Array:
+    refuse_booleans(values, what)
+    return numbers(values, what, names, allow_nan=True)

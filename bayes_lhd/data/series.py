@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
-from .arrays import numbers
+from .arrays import numbers, refuse_booleans
 from .labels import as_table, in_order_of
 from .times import TIME_NAMES, as_times
 
@@ -74,6 +74,7 @@ class Series:
             labels = None if _is_positional(Y.columns) else _numeric_labels(Y.columns)
             if labels is not None and (times is None or np.array_equal(np.sort(labels), np.sort(times))):
                 times = labels
+        refuse_booleans(Y, "Y")
         values = numbers(Y, "Y", allow_nan=True)
         if values.ndim != 2:
             raise ValueError(f"Y must be runs × times, but has shape {values.shape}. For one value per run, use LHDGP.")

@@ -21,11 +21,13 @@ from ..predictive import Predictive
 from ..protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
 from .chance import Chance
 from .joint import joint_figures
-from .report import Report, with_fault, with_outputs
-from .scores import pointwise
+from .report import Report, normal_scores, with_fault, with_outputs
+from .scores import last_values, pointwise
 
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
 _TABLE_COPIES = 50
+# The least correlation that is assumed within a group, whose errors may share their size if not their sign.
+_TOGETHER = 0.25
 
 
 def check(
@@ -53,7 +55,8 @@ def check(
     folds : int, optional
         Refit on this many folds, of X and y if given and otherwise of the training runs.
     groups : a label per run, optional
-        Runs with one label share a fold. `folds` is then 5 by default, or the number of groups if fewer.
+        Runs with one label share a fold: by default each of up to 12 groups in turn, or else 10 folds. A model that
+        was fitted with groups is checked with those.
     pooling : {"mixture", "normal"}
     """
     require_choice("pooling", pooling, ["mixture", "normal"])
@@ -69,12 +72,14 @@ def check(
     if not is_emulator(model):  # any other model that returns a Predictive
         return scorer.of_another_model(model, X, y)
     refitting = folds is not None or groups is not None
-    emulator = as_emulator(_fitted_anew(model, X, y, t) if refitting and X is not None else model)
+    emulator = as_emulator(_fitted_anew(model, X, y, t, groups) if refitting and X is not None else model)
     if emulator.output.axis is None:
         refuse_places(t)
     if refitting:
         _require_room(len(emulator.runs.y), emulator.runs.y[0].size)
-        report = scorer.of_own_runs(emulator, *own_runs.by_folds(emulator, folds, groups, scorer.rng))
+        codes = own_runs.codes_of(emulator, groups)
+        report = scorer.of_own_runs(emulator, *own_runs.by_folds(emulator, folds, codes, scorer.rng))
+        report = report if codes is None else scorer.counting(report, emulator, codes, "groups")
     else:
         report = scorer.cross_validated(emulator) if X is None else scorer.on_test_data(emulator, X, y, t)
     return with_outputs(report, emulator.output.axis)
@@ -91,11 +96,14 @@ def _require_room(n_runs: int, size: int) -> None:
     require_memory(_TABLE_COPIES * n_runs * size, f"Scoring {n_runs:,} runs × {size:,} values", "Check fewer runs.")
 
 
-def _fitted_anew(model: Any, X: Any, y: Any, t: Any) -> Any:
+def _fitted_anew(model: Any, X: Any, y: Any, t: Any, groups: Any) -> Any:
+    """With the groups only if it was fitted with some."""
+    grouped = groups is not None and model.__sklearn_is_fitted__() and as_emulator(model).runs.groups is not None
+    options = {"groups": groups} if grouped else {}
     if t is not None and has_fit_parameter(model, "t"):
-        return clone(model).fit(X, y, t=t)
+        return clone(model).fit(X, y, t=t, **options)
     refuse_places(t)
-    return clone(model).fit(X, y)
+    return clone(model).fit(X, y, **options)
 
 
 class _Scorer:
@@ -124,8 +132,8 @@ class _Scorer:
             points = points[differs] if differs.any() else points
         if points.empty:
             raise ValueError("There are no observed values to check: y is all NaN.")
-        last = points.groupby("run").last()  # with no joint distribution, each run gives its last value alone
-        distance = float(np.square((last["observed"] - last["mean"]) / last["std"]).sum())
+        last = last_values(points)  # with no joint distribution, each run gives its last value alone
+        distance = float(np.square(last["error"]).sum())
         along = output.axis.name if output.axis else "time"
         return reduce(with_fault, faults, Report(points, self.levels, method, output.name, distance, len(last), along))
 
@@ -188,13 +196,29 @@ class _Scorer:
         tables = [self.points(predictive, runs.y[rows], runs.positions[rows]) for rows, predictive in predicted]
         if not tables:
             raise ValueError("Each fold holds all the variation of some input, so no refit can predict it.")
-        return replace(self.report(emulator, tables, method), _own_runs=True)
+        outliers = runs.positions[runs.outliers]
+        report = self.report(emulator, [table[~table["run"].isin(outliers)] for table in tables], method)
+        return replace(report, _own_runs=True, outliers=tuple(np.sort(outliers).tolist()))
+
+    def counting(self, report: Report, emulator: Emulator, codes: Array, kind: str) -> Report:
+        """Runs with one of the `codes` count as one, as far as their errors move together."""
+        scores = normal_scores(report)
+        labels = pd.Series(codes, emulator.runs.positions)[scores.index]
+        n_groups, within = labels.nunique(), (scores - scores.groupby(labels).transform("mean")).var(ddof=0)
+        together = np.clip(1 - within * len(scores) / max(len(scores) - n_groups, 1) / max(scores.var(), 1e-300), 0, 1)
+        count = round(len(scores) / (1 + (len(scores) / n_groups - 1) * max(np.nan_to_num(together), _TOGETHER)))
+        basis = f"The errors in each of the {n_groups:,} {kind} move together, which leaves {count:,} trials."
+        return replace(report, _chance=Chance.if_independent(self.levels, count, basis), _groups=(n_groups, kind))
 
     def cross_validated(self, emulator: Emulator) -> Report:
         reports = []
         for holdout in own_runs.holdouts(emulator, self.rng):
             report = self.of_own_runs(emulator, *own_runs.held_out_runs(emulator, holdout, self.rng))
-            if holdout.groups:
+            if holdout.kind in ("groups", "settings"):
+                codes = np.zeros(len(emulator.runs.y), dtype=int)
+                codes[holdout.rows] = holdout.group_of
+                report = self.counting(report, emulator, codes, holdout.kind)
+            elif holdout.groups:
                 count = holdout.n_units(len(emulator.runs.y))
                 basis = f"Runs that are hidden together count once, which leaves {count:,}."
                 report = replace(report, _chance=Chance.if_independent(self.levels, count, basis))

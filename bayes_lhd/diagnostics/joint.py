@@ -9,6 +9,7 @@ from scipy import linalg
 
 from .._runtime.types import Array
 from .chance import Chance
+from .scores import last_values
 
 _RUNS = 500
 _CURVES = 150
@@ -34,7 +35,7 @@ def joint_figures(
     rng: np.random.Generator,
 ) -> Joint:
     """`draw(runs, count, times)` gives joint draws, and `covariance(runs)` theirs if it is known."""
-    last = points.groupby("run").last()
+    last = last_values(points)
     last = last.iloc[np.sort(rng.permutation(len(last))[: _CURVES if "time" in points else _RUNS])]
     runs, times = last.index.to_numpy(), None
     if "time" in points:
@@ -42,7 +43,7 @@ def joint_figures(
         times = times[np.unique(np.linspace(len(times) - 1, 0, _PLACES, endpoint=False).astype(int))]
     draws = draw(runs, _DRAWS, times).reshape(_DRAWS, len(runs), -1)
     whiten = _whitening(covariance(runs)) if covariance else np.eye(len(runs))
-    errors = ((last["observed"] - last["mean"]) / last["std"].clip(lower=1e-150)).to_numpy()
+    errors = last["error"].to_numpy()
     drawn = draws[..., -1] - draws[..., -1].mean(axis=0)
     distances = np.square(drawn / np.maximum(drawn.std(axis=0), 1e-150) @ whiten).mean(axis=1)
     chance = Chance.from_draws(levels, draws, distances, points["run"].nunique())

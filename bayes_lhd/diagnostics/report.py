@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..data.categories import listed
 from ..data.field_values import FEW_OUTPUTS
 from ..protocol import Axis
 from .chance import FALSE_ALARM, Chance, risk_of_each
+from .regions import regions
 from .scores import interval_scores
 
 # However many points there are, smaller faults than these are not worth a failure.
@@ -20,8 +22,8 @@ _BIAS_TOLERANCE = 0.15  # predictive sds
 _DISTANCE_TOLERANCE = 3.0  # times the expected Mahalanobis distance, either way
 # With fewer trials than this, 95% intervals that cover 80% pass more often than not.
 _ENOUGH = 30
-# With fewer test runs than this, so do those that cover 60%.
-_LEAST_TESTS = 6
+# With fewer test runs, or groups, than this, so do those that cover 60%.
+_LEAST_TESTS, _LEAST_GROUPS = 6, 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,6 +38,8 @@ class Report:
         Where the held-out values came from.
     mahalanobis : float
         Bastos & O'Hagan's distance over `mahalanobis_points` directions, whose number is its expected value.
+    outliers : tuple of int
+        Where the model's own runs were held out, the rows that it set aside as outliers. They are not scored.
     """
 
     points: pd.DataFrame
@@ -49,6 +53,8 @@ class Report:
     _own_runs: bool = False
     _other_faults: tuple[str, ...] = ()
     _outputs: pd.Index | None = None
+    _groups: tuple[int, str] | None = None
+    outliers: tuple[int, ...] = ()
 
     @property
     def n_runs(self) -> int:
@@ -69,6 +75,8 @@ class Report:
 
     @property
     def _too_few(self) -> bool:
+        if self._groups:
+            return self._groups[0] < _LEAST_GROUPS
         return self._allowed.n_independent < _ENOUGH if self._own_runs else self.n_runs < _LEAST_TESTS
 
     @cached_property
@@ -144,6 +152,7 @@ class Report:
                 direction = "narrow" if row.coverage < level else "wide"
                 faults.append(f"{100 * level:g}% intervals cover {row.coverage:.0%}: too {direction}")
         faults += self._faults_by_output
+        faults += self._faults_by_region
         low, high = self._distance_band
         if (self.mahalanobis < low and not self._too_few) or self.mahalanobis > high:
             size = "smaller" if self.mahalanobis < low else "larger"
@@ -155,13 +164,29 @@ class Report:
         """Among a few outputs, one that is far too narrow could hide behind the rest."""
         if self.by_output is None or not 1 < len(self.by_output) <= FEW_OUTPUTS:
             return []
-        level, count = self.levels[-1], max(self._allowed.n_independent, 2)
-        least = min(stats.binom.ppf(FALSE_ALARM / len(self.by_output), count, level) / count, level - _OUTPUT_TOLERANCE)
+        level, least = self.levels[-1], self._least_coverage(len(self.by_output), self.n_runs)
         return [
             f"For {name!r}, {100 * level:g}% intervals cover {share:.0%}: too narrow"
             for name, share in self.by_output[f"coverage_{level:g}"].items()
             if share < least
         ]
+
+    @property
+    def _faults_by_region(self) -> list[str]:
+        if not ("time" in self.points or (self.by_output is not None and len(self.by_output) > FEW_OUTPUTS)):
+            return []
+        level, parts = self.levels[-1], dict(regions(self.points, self.time_name))
+        covers = interval_scores(self.points, level)["coverage"]
+        return [
+            f"{words}, {100 * level:g}% intervals cover {covers[mask].mean():.0%}: too narrow"
+            for words, mask in parts.items()
+            if covers[mask].mean() < self._least_coverage(len(parts), self.points["run"][mask].nunique())
+        ]
+
+    def _least_coverage(self, n_parts: int, n_runs: int) -> float:
+        """What each of so many parts must reach."""
+        level, count = self.levels[-1], max(min(self._allowed.n_independent, n_runs), 2)
+        return min(stats.binom.ppf(FALSE_ALARM / n_parts, count, level) / count, level - _OUTPUT_TOLERANCE)
 
     @property
     def _bias_by_chance(self) -> float:
@@ -177,11 +202,25 @@ class Report:
 
     @property
     def verdict(self) -> str:
+        judged = " The runs rest on {:,} {}, which are all that it can judge by".format(*self._groups or (0, ""))
+        notes = [judged + ("." if self._too_few or self.faults else ", so this check is weak.")] * bool(
+            self._groups and self._groups[0] < _ENOUGH
+        )
+        if self.outliers:
+            notes.append(
+                f" Row(s) {listed(self.outliers)} contradict the runs around them, and were set aside as outliers."
+            )
+        return "".join([self._finding, *notes])
+
+    @property
+    def _finding(self) -> str:
         level, row = self.levels[-1], self.coverage.iloc[-1]
         found = f"{100 * level:g}% intervals cover {row.coverage:.0%}"
         if self.faults:
             unsaid = [] if any(fault.startswith(found) for fault in self.faults) else [found]
             return ". ".join([*self.faults, *unsaid]) + "."
+        if self._groups and self._groups[0] < _ENOUGH:
+            return f"{found}: too few {self._groups[1]} to tell." if self._too_few else f"{found}: no sign of a fault."
         if self._too_few:
             count = self._allowed.n_independent if self._own_runs else self.n_runs
             why = ", as runs that are hidden together count once" if count < self.n_runs else ""
@@ -217,6 +256,10 @@ class Report:
 
 def with_fault(report: Report, fault: str) -> Report:
     return replace(report, _other_faults=(*report._other_faults, fault))  # noqa: SLF001  (not for users)
+
+
+def normal_scores(report: Report) -> pd.Series:
+    return report._normal_scores  # noqa: SLF001  (not for users)
 
 
 def distance_band(report: Report) -> tuple[float, float]:

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from .._runtime.types import Array
-from ..predictive import Predictive
+from ..predictive import Predictive, chance_of_limits
+
+_SELDOM = 0.05
 
 
 def pointwise(predictive: Predictive, observed: Array, levels: Sequence[float]) -> pd.DataFrame:
@@ -15,6 +18,11 @@ def pointwise(predictive: Predictive, observed: Array, levels: Sequence[float]) 
     y = np.where(seen, observed, predictive.mean())
     columns = {"observed": y, "mean": predictive.mean(), "std": predictive.std(), "pit": predictive.cdf(y)}
     columns |= {"crps": predictive.crps(y), "logpdf": predictive.logpdf(y)}
+    if ((chance := chance_of_limits(predictive)) > 0).any():
+        # A value on a limit stands for all that would lie beyond, so its PIT is drawn from that share.
+        mass = np.where(chance > 0, columns["pit"] - predictive.cdf(np.nextafter(y, -np.inf)), 0)
+        columns["pit"] = columns["pit"] - mass * np.random.default_rng(0).random(y.shape)
+        columns |= {"chance_of_limit": chance, "on_limit": 1.0 * (mass > 1e-9)}
     for level in levels:
         columns[f"low_{level:g}"], columns[f"high_{level:g}"] = predictive.interval(level)
     where = np.nonzero(seen)
@@ -25,9 +33,27 @@ def pointwise(predictive: Predictive, observed: Array, levels: Sequence[float]) 
 
 
 def interval_scores(points: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Whether each interval covers, its width, and Gneiting & Raftery's interval score."""
+    """Whether each interval covers, its width, and Gneiting & Raftery's interval score.
+
+    Even a 50% interval holds every value on a floor, so there the PIT says whether it covers.
+    """
     low, high, y = points[f"low_{level:g}"], points[f"high_{level:g}"], points["observed"]
     miss = np.maximum(low - y, 0) + np.maximum(y - high, 0)
-    return pd.DataFrame(
-        {"coverage": miss == 0, "width": high - low, "interval_score": high - low + 2 * miss / (1 - level)}
+    covers = (
+        (miss == 0).mask(points["on_limit"] > 0, np.abs(2 * points["pit"] - 1) <= level)
+        if "on_limit" in points
+        else miss == 0
     )
+    return pd.DataFrame(
+        {"coverage": covers, "width": high - low, "interval_score": high - low + 2 * miss / (1 - level)}
+    )
+
+
+def last_values(points: pd.DataFrame) -> pd.DataFrame:
+    """Each run's, with its `error` in sds. Those that may sit on a limit are far from normal, and seldom used."""
+    last = points.groupby("run").last()
+    last["error"] = (last["observed"] - last["mean"]) / last["std"].clip(lower=1e-150)
+    if "on_limit" not in points:
+        return last
+    free = ~(last["chance_of_limit"] > _SELDOM)
+    return last[free] if free.any() else last.assign(error=ndtri(last["pit"].clip(1e-9, 1 - 1e-9)))

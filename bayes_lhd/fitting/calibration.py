@@ -125,7 +125,10 @@ class _Errors:
         runs, n = conditioner.runs, len(holdout.rows)
         weights = np.full(n, min(holdout.n_units(len(runs)) / n, 1))
         # A hidden level leaves a gap twice as wide as any in use, so it can show a fault, but not the lack of one.
-        errors, may_narrow = runs.response(holdout.rows) - moments.mean.mean(axis=0), holdout.kind != "levels"
+        errors, may_narrow = (
+            runs.response(holdout.rows) - moments.mean.mean(axis=0),
+            holdout.kind not in ("levels", "settings"),
+        )
         return cls(holdout.rows, moments, errors, weights, may_narrow, in_sample=conditioner.local is not None)
 
     def caution(self, settings: Settings) -> float:

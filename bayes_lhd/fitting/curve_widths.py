@@ -33,7 +33,7 @@ _MARGINS = np.array([1, 1, 1.08, 1.16, 1.25, 1.25])
 
 
 class Residuals(NamedTuple):
-    """Every run's `scores`, the factors' weighted sds, and what factors found without the runs at `rows` miss of them."""
+    """Every run's `scores`, the factors' weighted sds, and the cross-validated residuals of the runs at `rows`."""
 
     scores: Array
     sizes: Array
@@ -63,6 +63,7 @@ def calibrated(
     search: NeighbourSearch,
     Y: Array,
     residuals: Residuals,
+    units: Array,
     settings: Settings,
     rng: np.random.Generator,
     workers: Workers,
@@ -107,8 +108,8 @@ def calibrated(
     steepness = None
     if len(residuals.rows) > 2 * NEIGHBOURS:
         none = np.empty(0)
-        steepness = Steepness(residuals.rows, residuals.scores[residuals.rows], residuals.sizes, none, none)
-        feature = steepness.feature(predicted, shapes, rows)
+        steepness = Steepness(residuals.rows, residuals.scores[residuals.rows], residuals.sizes, units, none, none)
+        feature = steepness.feature(predicted, shapes, some, rows)
         if steepness := _fitted(steepness, feature, errors, variances, settings):
             errors = errors / np.sqrt(steepness.factor(feature))
     errors = rng.permutation(errors[~np.isnan(errors)])[:_CALIBRATION_VALUES]

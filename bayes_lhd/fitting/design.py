@@ -1,6 +1,7 @@
 """The facts of X, found once: its scales, its levels, and the runs that share a point."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -60,6 +61,15 @@ class Design:
             distinct = np.unique(points)
             is_grid = 2 * len(np.unique([level[distinct] for level in levels.values()], axis=1).T) > len(distinct)
         return cls(logs, levels, widest_gaps, groups, *_base_and_untried_pairs(runs), is_grid)
+
+    @property
+    def shared_settings(self) -> Array | None:
+        """Each run's, where several inputs change only together, as the features of a few forcings do."""
+        for first, second in combinations(self.levels.values(), 2):
+            count = int(first.max()) + 1
+            if 2 < count == second.max() + 1 == len(np.unique(first.astype(int) * count + second)):
+                return first
+        return None
 
     @property
     def is_one_at_a_time(self) -> bool:

@@ -61,15 +61,16 @@ class FactorFitter:
             errors = filled[whole][rows] - first.held_out(Holdout(rows), self.t, False, self.workers)[0][0]
             predicted = first.at(X[~whole], self.t, False, self.workers)[0][0]
             filled[~whole] = gaps.conditionally_filled(Y[~whole], predicted, errors, first.noise[0])
-        return self.fit_and_calibrate(X, Y, filled)
+        return self.fit_and_calibrate(X, Y, filled, np.ones(len(self.t)))
 
-    def fit_and_calibrate(self, X: Array, Y: Array, filled: Array) -> tuple[Forecast, list[Fitted]]:
+    def fit_and_calibrate(self, X: Array, Y: Array, filled: Array, units: Array) -> tuple[Forecast, list[Fitted]]:
+        """`units` make the places' values comparable."""
         forecast, gps, residuals = self.fit_filled(
             X, continued(filled, self.limits, self.weights) if self.limits else filled
         )
         search = unit_search(X, self.columns, self.inputs.n_levels, self.groups)
         forecast = replace(forecast, limits=self.limits, beyond_seen=beyond_seen(Y, filled) if gps else None)
-        return calibrated(forecast, search, Y, residuals, self.settings, self.rng, self.workers), gps
+        return calibrated(forecast, search, Y, residuals, units, self.settings, self.rng, self.workers), gps
 
     def _validation_rows(self, n: int) -> Array:
         return np.sort(self.rng.choice(n, min(n, VALIDATION_CURVES), replace=False))

@@ -65,9 +65,9 @@ def fit_outputs(
     else:
         rng, places = generator(random_state), np.arange(Y.shape[1], dtype=float)
         with one_blas_thread():
-            weights, basis = _weights(fields, Y), Cells(Y.shape[1])
+            (weights, units), basis = _weights(fields, Y), Cells(Y.shape[1])
             fitter = FactorFitter(inputs, columns, basis, places, weights, None, groups, limits, settings, rng, workers)
-            predictor, gps = fitter.fit_and_calibrate(X, Y, filled_from_patterns(Y, weights))
+            predictor, gps = fitter.fit_and_calibrate(X, Y, filled_from_patterns(Y, weights), units)
     return FittedOutputs(inputs, X, columns, labels, fields, Y, predictor, gps, groups)
 
 
@@ -86,18 +86,19 @@ def _check_coverage(fields: Fields, Y: Array, labels: Array) -> None:
         )
 
 
-def _weights(fields: Fields, Y: Array) -> Array:
-    """Each variable counts as much as any other.
+def _weights(fields: Fields, Y: Array) -> tuple[Array, Array]:
+    """Each variable counts as much as any other. Also, for each output, its variable's large sd.
 
     Within one, an output counts by its sd, as a time does; but by a limited factor, since its units may be its own.
     """
     sds = np.concatenate([np.nanstd(block, axis=0) for block in np.array_split(Y, 8, axis=1)])
-    weights, varying = np.ones(len(sds)), varies(Y)
+    weights, units, varying = np.ones(len(sds)), np.ones(len(sds)), varies(Y)
     for own in ((fields.owners == number) & varying for number in range(len(fields.variables))):
         if own.any():
-            shares = np.clip(sds[own] / np.quantile(sds[own], 0.99), LEAST_SHARE, 1)
+            units[own] = np.quantile(sds[own], 0.99)
+            shares = np.clip(sds[own] / units[own], LEAST_SHARE, 1)
             weights[own] = shares / shares.sum() / np.square(sds[own])
-    return weights
+    return weights, units
 
 
 def _each_alone(

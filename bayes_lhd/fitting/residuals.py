@@ -15,7 +15,8 @@ _BLOCK_CELLS = 4096
 def what_factors_miss(Y: Array, design: Array | None, weights: Array, n_factors: int) -> tuple[Array, ...]:
     """Each run's residuals, their variance at each place, and `Forecast.noise_shapes`.
 
-    A `design` of None is the identity, and spoils Y. Factors fit the runs that they came from too well, so each run is set against those of the others.
+    Factors fit the runs that they came from too well, so each run is set against those of the others. A `design` of
+    None is the identity, and spoils Y.
     """
     floor = RESOLUTION * Y.std(axis=0) * (design is not None or np.ptp(Y, axis=0) > 0)
     folds = np.array_split(np.arange(len(Y)), min(_FOLDS, len(Y)))

@@ -39,11 +39,11 @@ class Splitter:
             found = [alone, *by_level] if self._has_holes(search.runs) or not by_level else by_level
         else:
             found = [alone, *self._buffered(search, count, rng), *by_level]
-        return [*found, *_by_group(search.runs, count, rng)]
+        return [*found, *self._by_group(search.runs, count, rng)]
 
     def like_use(self, search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
         """The one kind that most resembles predicting across the region, and then any of whole levels besides."""
-        if by_group := _by_group(search.runs, count, rng):
+        if by_group := self._by_group(search.runs, count, rng):
             return by_group
         if self.design.is_grid:
             return self.holdouts(search, count, rng)
@@ -90,6 +90,10 @@ class Splitter:
         sizes = [len(group) for group in holdout.groups]
         return Holdout(rows) if max(sizes) > len(groups) / 2 or np.median(sizes) == 1 else holdout
 
+    def _by_group(self, runs: Runs, count: int, rng: np.random.Generator) -> list[Holdout]:
+        labels, kind = (self.design.shared_settings, "settings") if runs.groups is None else (runs.groups, "groups")
+        return [] if labels is None or np.ptp(labels) == 0 else [_hiding(labels, random_rows(runs, count, rng), kind)]
+
     def _by_level(self, count: int, rng: np.random.Generator) -> list[Holdout]:
         """Each run is tried once, along one of the inputs. Neither of an input's only two levels can be hidden."""
         levels = [level for level in self.design.levels.values() if level.max() > 1]
@@ -112,12 +116,6 @@ class Splitter:
             return []
         rows = rng.permutation(np.unique(nearest))[:count]
         return [holdout] if (holdout := _with_buffers(search, rows, rng.choice(wide, len(rows)))) else []
-
-
-def _by_group(runs: Runs, count: int, rng: np.random.Generator) -> list[Holdout]:
-    if (groups := runs.groups) is None or np.ptp(groups) == 0:
-        return []
-    return [_hiding(groups, random_rows(runs, count, rng), "groups")]
 
 
 def _hiding(labels: Array, rows: Array, kind: str) -> Holdout:

@@ -67,7 +67,8 @@ class Forecast:
 
     `noise` is posteriors × times. Its correlation along time is `noise_shapes`ᵀ·`noise_shapes`, and white for what that
     leaves. `width` multiplies every variance at each time. In the first release's files, a training run's held-out
-    variance is less than a new run's, by `optimism`, which only files of format 2 set. `steepness` and `beyond_seen` then vary the widths by point, and any `limits` censor the result.
+    variance is less than a new run's, by `optimism`, which only files of format 2 set. `steepness` and `beyond_seen`
+    then vary the widths by point, and any `limits` censor the result.
     """
 
     basis: OutputBasis
@@ -108,11 +109,10 @@ class Forecast:
     def _factor(self, t: Array, scores: Array, variances: Array, rows: Array | None = None) -> Array:
         """On the `variances`, points × times. Any `rows` are those of the runs that are held out."""
         first, design, factor = self.coefficients[0], self.basis(t), np.ones(variances.shape)
-        shapes = first.loadings @ design.T
+        shapes, places = first.loadings @ design.T, np.minimum(np.searchsorted(self.t, t), len(self.t) - 1)
         if self.steepness:
-            factor = self.steepness.factor(self.steepness.feature(scores, shapes, rows))
+            factor = self.steepness.factor(self.steepness.feature(scores, shapes, places, rows))
         if self.beyond_seen:
-            places = np.minimum(np.searchsorted(self.t, t), len(self.t) - 1)
             factor += self.beyond_seen.variance(design @ first.mean + scores @ shapes, places) / (variances + 1e-150)
         return factor
 

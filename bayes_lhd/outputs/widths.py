@@ -17,16 +17,17 @@ class Steepness:
     """Near a front a slight shift makes a large error, and the runs most like a prediction differ much from it there.
 
     `scores` are those of the runs at `rows`, and `sizes` weigh the factors in a distance. The log variance factor is
-    piecewise linear in the log of that squared difference over the variance between runs.
+    piecewise linear in the log of that squared difference, in each place's `units`.
     """
 
     rows: Array
     scores: Array
     sizes: Array
+    units: Array
     knots: Array
     log_factors: Array
 
-    def feature(self, scores: Array, shapes: Array, own_rows: Array | None = None) -> Array:
+    def feature(self, scores: Array, shapes: Array, places: Array, own_rows: Array | None = None) -> Array:
         """points × places. The weights fall to 0 at the first run beyond the nearest, so it has no jumps."""
         distances = cdist(scores * self.sizes, self.scores * self.sizes, "sqeuclidean")
         if own_rows is not None:
@@ -37,7 +38,7 @@ class Steepness:
         weights /= weights.sum(axis=1, keepdims=True)
         pairs = zip(weights.T, nearest.T, strict=False)
         spread = sum(weight[:, None] * np.square((self.scores[run] - scores) @ shapes) for weight, run in pairs)
-        return np.log(spread / (np.square(shapes).sum(axis=0) + 1e-300) + 1e-300)
+        return np.log(spread / np.square(self.units[places]) + 1e-300)
 
     def factor(self, feature: Array) -> Array:
         return np.exp(np.interp(feature, self.knots, self.log_factors))

@@ -449,6 +449,7 @@ STEEPNESS = Layout(
         "rows": positions("neighbours", among="curves", range="any"),
         "scores": floats("neighbours", "factors"),
         "sizes": floats("factors", range="at least 0"),
+        "units": floats("seen times", range="positive"),
         "knots": floats("knots", range="increasing"),
         "log_factors": floats("knots"),
     },

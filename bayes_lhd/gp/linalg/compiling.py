@@ -2,14 +2,15 @@
 
 import os
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import config, event
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -53,11 +54,28 @@ class _ForgivingCache(FunctionCache):
             os.unlink(self._cache_file._index_path)  # noqa: SLF001
 
 
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging a user's own code. In plain Python, these loops would take hours."""
+    with global_compiler_lock:
+        disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = disabled
+
+
 def _decorator(fastmath: set[str]) -> Callable[[Any], Any]:
     def decorate(function: Any) -> Any:
-        dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
-        with suppress(RuntimeError, OSError):  # no folder is writable, so compile in each process
+        with _jit_enabled():
+            dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+        dispatcher.compile = _jit_enabled()(dispatcher.compile)
+        try:
             dispatcher._cache = _ForgivingCache(function)  # noqa: SLF001  (what cache=True sets)
+        except (RuntimeError, OSError):
+            _CompileNotice.how_often = (
+                "in each process, since no folder can keep them. Set NUMBA_CACHE_DIR to a writable one"
+            )
         return dispatcher
 
     return decorate
@@ -71,9 +89,11 @@ compiled_sum = _decorator({"contract", "reassoc", "nsz"})
 class _CompileNotice(event.Listener):
     """Says why the first call in a new install is slow."""
 
+    how_often = "once per install (under a minute)"
+
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__code__.co_filename.startswith(os.path.dirname(__file__)):
-            _say_once("compiling its inner loops, once per install (under a minute).")
+            _say_once(f"compiling its inner loops, {self.how_often}.")
 
     def on_end(self, ended: Any) -> None:
         pass
