@@ -137,3 +137,32 @@ INPUTS = {
     tipping: 7,
     many_small: 30,
 }
+
+
+def tipping_time(X):
+    return 0.2 + 0.5 * X[:, [0]] + 0.15 * X[:, [1]] ** 2 + 0.1 * np.sin(4 * X[:, [2]])
+
+
+def tipping(X, t):
+    return (1 + X[:, [1]]) / (1 + np.exp((tipping_time(X) - t) / 0.02)) + (0.5 * X[:, [2]] - 0.2) * t
+
+
+def epidemic(X, t):
+    """The infected, in 100 days."""
+    susceptible, infected, curves = np.full(len(X), 1e5), 10 + 90 * X[:, 2], []
+    for _ in range(400):
+        curves.append(infected)
+        new = (0.3 + 0.5 * X[:, 0]) * susceptible * infected / 4e5
+        susceptible, infected = susceptible - new, infected + new - (0.1 + 0.1 * X[:, 1]) * infected / 4
+    return np.transpose(curves)[:, np.round(399 * t).astype(int)]
+
+
+def melting(X, t):
+    return np.maximum(1 + X[:, [1]] - t * (1 + 3 * X[:, [0]]) - t**2 * X[:, [2]], 0)
+
+
+def ringing(X, t):
+    return np.exp(-(1 + 3 * X[:, [0]]) * t) * np.cos((8 + 8 * X[:, [1]]) * t + X[:, [2]])
+
+
+CURVES = (tipping, epidemic, melting, ringing)

@@ -62,7 +62,9 @@ def rmse(a, b):
 
 
 def covered(predictive, y, level=0.95):
-    return np.abs(2 * predictive.cdf(y) - 1) <= level
+    """A value on a limit is covered if the interval reaches it."""
+    below = predictive.cdf(np.nextafter(np.asarray(y, dtype=float), -np.inf))
+    return (2 * predictive.cdf(y) - 1 >= -level) & (2 * below - 1 <= level)
 
 
 def rises_covered(emulator, X, Y, times=slice(None)):

@@ -39,6 +39,8 @@ from .splitter import random_rows, search_of
 # The intervals whose coverage is matched, and the tail weights that are tried.
 _LEVELS = np.array([0.4, 0.6, 0.8, 0.9, 0.95, 0.975])
 _TAIL_WEIGHTS = np.arange(13) / 4
+# An outlier counts as this many times the largest of the other errors.
+_MISSED = 2.0
 _SOME_RUNS, _LEAST_ERRORS = 128, 5
 
 
@@ -78,7 +80,9 @@ def calibrate(
 
 def _uncensored(holdout: Holdout, runs: Runs, limits: Limits | None) -> Holdout:
     """An imputed value is a prediction itself, so its error says nothing."""
-    seen = np.flatnonzero(limits.sides(runs.y[holdout.rows]) == 0) if limits else holdout.rows
+    seen = (
+        np.flatnonzero(limits.sides(runs.y[holdout.rows]) == 0) if limits and runs.offsets is not None else holdout.rows
+    )
     return holdout.at(seen) if _LEAST_ERRORS <= len(seen) < len(holdout.rows) else holdout
 
 
@@ -87,7 +91,7 @@ def _without_imputed(
 ) -> list["_Errors"]:
     """Imputed values came from the runs that are held out, and so give them away. Here the errors are those without."""
     runs = conditioner.runs
-    if not (limits and isinstance(conditioner, DenseConditioner) and conditioner.fitted_to):
+    if runs.offsets is None or not (limits and isinstance(conditioner, DenseConditioner) and conditioner.fitted_to):
         return []
     inside = np.flatnonzero(limits.sides(runs.y) == 0)
     if len(inside) == len(runs) or not np.isin(first.rows, inside).all():
@@ -118,6 +122,7 @@ class _Errors:
     weights: Array
     may_narrow: bool
     in_sample: bool
+    outlier_share: float
 
     @classmethod
     def of(cls, holdout: Holdout, conditioner: Conditioner, workers: Workers) -> "_Errors":
@@ -129,7 +134,8 @@ class _Errors:
             runs.response(holdout.rows) - moments.mean.mean(axis=0),
             holdout.kind not in ("levels", "settings"),
         )
-        return cls(holdout.rows, moments, errors, weights, may_narrow, in_sample=conditioner.local is not None)
+        share = np.count_nonzero(runs.set_aside.are_outliers) / len(runs) if runs.set_aside else 0.0
+        return cls(holdout.rows, moments, errors, weights, may_narrow, conditioner.local is not None, share)
 
     def caution(self, settings: Settings) -> float:
         """By how much the latent variance grows. A few errors can all be lucky, the more so if the fit saw them."""
@@ -141,7 +147,10 @@ class _Errors:
 
     def matched(self, scores: Array, settings: Settings) -> tuple[float, float]:
         """The log variance factor and the tail weight."""
-        log_scale, tail_weight = match_coverage(scores, self.weights, settings, self.may_narrow)
+        # New runs will be outliers as often, and no interval will hold those.
+        missed = np.full(round(self.outlier_share * len(scores)), _MISSED * np.abs(scores).max())
+        weights = np.append(self.weights, np.full(len(missed), self.weights.mean()))
+        log_scale, tail_weight = match_coverage(np.append(scores, missed), weights, settings, self.may_narrow)
         latent_share = np.median(self.moments.latent.mean(axis=0) / self.moments.within)
         return log_scale + float(np.log1p(self.caution(settings) * latent_share)), tail_weight
 

@@ -31,7 +31,7 @@ def fit_mixture(
     shared_rng, plan_rng, members_rng, conditioning_rng, calibration_rng, latent_rng = rng.spawn(6)
     with one_blas_thread():
         design = Design.of(problem.runs, settings)
-        latent = latent_problem(problem, design, model, limits, settings, latent_rng)
+        latent = latent_problem(problem, design, model, limits, settings, latent_rng, workers)
         if latent.problem is not problem:
             problem, design = latent.problem, Design.of(latent.problem.runs, settings)
         plan = make_plan(design, problem, model, options, settings, plan_rng, workers)

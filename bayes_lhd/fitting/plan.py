@@ -75,10 +75,12 @@ def make_plan(
         require_memory(copies * float(k) ** 2, f"Conditioning on {k:,} runs", "Lower n_neighbors, or leave it 'auto'.")
     with_priors = automatic and problem.is_plain
     candidates = candidates_for(design, problem, model, settings)
+    spare = max(n - len(problem.runs.space.used), 1)
+    n_folds = max(min(settings.n_folds * n // spare, options.n_subsamples), settings.n_folds)
     return Plan(
         settings=settings,
         splitter=Splitter(design, settings),
-        subsamples=choose_subsamples(options, problem, design, settings.n_folds if small else None, rng, workers),
+        subsamples=choose_subsamples(options, problem, design, n_folds if small else None, rng, workers),
         # The ANOVA kernel gains from far runs, and only the default's solvers allow for noise that varies.
         candidates=candidates.without(*["anova"] * (solver is Solver.NEIGHBOURS), *["noise"] * (not with_priors)),
         with_priors=with_priors,

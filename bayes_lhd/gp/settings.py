@@ -12,7 +12,7 @@ class Settings:
     # The plan. Up to `small_runs`, each member chooses its own structure. `exact_runs` can all be factorised.
     small_runs: int = 540
     exact_runs: int = 4096
-    n_folds: int = 5  # the parts that the members leave out in turn
+    n_folds: int = 5  # each member leaves out one in so many of the runs that the trend does not use up
     factor_members: int = 5  # for each factor of a curve or a map
     leading_factors: int = 6  # the rest are slight, and get only the `slight_moves`, on few runs
     slight_moves: tuple[str, ...] = ("log inputs", "anova", "warps")
@@ -45,7 +45,7 @@ class Settings:
     )
     search_runs: int = 250  # the search sees so many runs, and is then refined on up to `refining_runs`
     refining_runs: int = 1000
-    tolerance: float = 0.5  # in log posterior
+    tolerance: tuple[float, float] = (0.5, 1.5)  # in log posterior: a hundredth for each run, but within these
     most_steps: tuple[int, int] = (20, 8)  # of the optimiser, in the search and in refining
     output_gain: float = 3.0  # in log marginal likelihood, for an output warp: the members cannot hedge that
     near_miss: float = 4.0  # a move that lost less is tried again in refining
@@ -76,7 +76,7 @@ class Settings:
     shrinkage: float = 10.0  # the prior precision of that factor's steps and coefficients
     # With n errors, the latent variance grows by the square of this ÷ n: if no fit saw their runs, and if one did.
     caution: tuple[float, float] = (30.0, 90.0)
-    most_caution: tuple[float, float] = (10.0, 3.0)  # limits on that square, for single runs and for groups
+    most_caution: tuple[float, float] = (10.0, 1.0)  # limits on that square, for single runs and for groups
     noise_doubt: float = 1.0  # by how much the latent variance grows under noise, where members share a structure
     interaction_sd: float = 1.0  # of a pair that no run varies together, beside the pair's own effects
     few_levels: int = 4  # between up to so many levels of an input, a prior with this length scale adds its variance

@@ -134,6 +134,10 @@ def scale(record: Record, sizes: Sizes, where: str) -> None:
     sizes.agree("features", _SCALE_FEATURES, "the format")
 
 
+def near_outliers(record: Record, sizes: Sizes, where: str) -> None:
+    require(sizes["outliers"] and sizes["neighbours"], where, "has no outliers, or no runs around them")
+
+
 def earlier_widths(record: Record, sizes: Sizes, where: str) -> None:
     if record["gp_weight"] < 1:
         sizes.agree("terms", len(record["least_squares"]), f"{where}.least_squares")

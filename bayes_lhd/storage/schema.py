@@ -284,10 +284,11 @@ NEAR_OUTLIERS = Layout(
     "NearOutliers",
     {
         "Z": floats("outliers", "columns"),
-        "variances": floats("outliers", range="at least 0"),
-        "radii": floats("outliers", range="positive"),
+        "sizes": floats("outliers", range="at least 0"),
+        "neighbours": floats("neighbours", "columns"),
     },
-    owns=("outliers",),
+    rules.near_outliers,
+    owns=("outliers", "neighbours"),
 )
 WIDTH_RULE = Layout(
     "WidthRule",

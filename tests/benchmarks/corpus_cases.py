@@ -161,6 +161,45 @@ def other_functions(folder):
         yield Case("other functions", "120", function.__name__, HALVES[number % 2], *runs, quick=False)
 
 
+def few_strong_inputs(folder):
+    """Of 20 inputs, three act strongly and nonlinearly, and the rest weakly and linearly."""
+    for n in (50, 200):
+        for number, (name, function) in enumerate(list(_functions().items())[:12]):
+            rng = np.random.default_rng(number)
+            X = rng.random((n + 400, 20))
+            y = function(X[:, :3])
+            y = y + X[:, 3:] @ rng.normal(0, 0.2 * y.std(), 17)
+            yield Case("few strong inputs", str(n), name, HALVES[number % 2], X[:n], y[:n], X[n:], y[n:], quick=n == 50)
+
+
+def other_curves(folder):
+    times = np.linspace(0, 1, 100)
+    for number, function in enumerate(simulators.CURVES):
+        X = np.random.default_rng(number).random((260, 3))
+        Y = pd.DataFrame(function(X, times), columns=times)
+        yield Case(
+            "other curves", "60", function.__name__, HALVES[number % 2], X[:60], Y[:60], X[60:], Y[60:], quick=False
+        )
+    X, Y, new, truth = designs.pism_scenarios(folder)
+    for k in range(2):
+        rows = np.random.default_rng(k).permutation(len(X))[:60]
+        yield Case("other curves", "60", f"PISM {k}", HALVES[k], X.iloc[rows], Y.iloc[rows], new, truth, quick=False)
+
+
+def noisy_tables(folder):
+    """Log-normal and exponential inputs, with noise that is heavy-tailed or grows with the output."""
+    for number, name in enumerate(["wave", "growth", "hill", "kink"]):
+        rng = np.random.default_rng(number)
+        X = np.column_stack([rng.lognormal(0, 1, (10_000, 3)), rng.exponential(1, (10_000, 3))])
+        y = designs.smooth(name, X[:, [0, 1, 3]] / (1 + X[:, [0, 1, 3]]))
+        y = y + 0.1 * y.std() * X[:, 2] ** 0.5
+        noise = rng.standard_t(4, len(y)) if number < 2 else rng.normal(0, 0.5 + (y - y.min()) / np.ptp(y))
+        y = y + 0.3 * y.std() * noise
+        runs = X[:8000], y[:8000], X[8000:], y[8000:]
+        yield Case("noisy tables, skewed inputs", "8000", name, HALVES[number % 2], *runs, quick=False)
+
+
 def corpus(folder):
-    for family in (real_simulators, suite, other_functions, sea_level, awkward_designs):
+    families = (real_simulators, suite, other_functions, few_strong_inputs, noisy_tables, sea_level, other_curves)
+    for family in (*families, awkward_designs):
         yield from family(folder)

@@ -1,12 +1,14 @@
 """Finding the few runs that contradict all the others, as a diverged solver's or a mistyped value does."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import gammaln
 
 from ..._runtime.types import Array
+from ..._runtime.workers import Workers
 from ...gp.model.runs import Runs
 from ..scales import with_output
 from .pilot import Pilot, PilotFitter
@@ -16,9 +18,11 @@ _MOST_SHARE = 0.1
 _SUSPECT, _WILD = 3.0, 8.0
 _NEIGHBOURS = 9
 _LEAST_RUNS = 20
+# Wild runs that lie together are more likely a feature, so the others must gain this much each in log density.
+_ADJACENT_PRICE = 1.5
 
 
-def find_outliers(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array) -> tuple[Array, Array]:
+def find_outliers(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array, workers: Workers) -> tuple[Array, Array]:
     """Those among the `rows`, and their errors in the user's units. The pilots are fitted to the `sample`.
 
     A real feature also has large errors, but so have its neighbours, or some structure explains it.
@@ -29,16 +33,17 @@ def find_outliers(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array) -
     pilot = fitter.plain.fit(runs, sample)
     if len(trimmed := _trimmed(pilot)) < len(sample) and np.ptp(runs.y[trimmed]) > 0:
         pilot = fitter.plain.fit(scaled_to(runs, trimmed), trimmed)
-    suspects = _isolated(pilot, rows)
+    suspects, adjacent = _isolated(pilot, rows)
     if not 0 < len(suspects) <= _MOST_SHARE * len(rows):
         return nothing
     tried, rest = suspects[: round(_MOST_SHARE * len(sample))], np.setdiff1d(sample, suspects)
-    whole, clean = fitter.fit(runs, np.union1d(rest, tried)), fitter.fit(scaled_to(runs, rest), rest)
+    fits = [partial(fitter.fit, runs, np.union1d(rest, tried)), partial(fitter.fit, scaled_to(runs, rest), rest)]
+    whole, clean = workers.run(fits, "Looking for outliers")
     # An outlier is uniform over twice the range, and their number has a flat prior.
     n, count = len(rest) + len(tried), len(tried)
     ways = gammaln(n + 1) - gammaln(count + 1) - gammaln(n - count + 1)
     price = ways + count * np.log(2 * np.ptp(runs.y[rows]) / np.sqrt(2 * np.pi)) + fitter.settings.outlier_gain
-    if clean.log_marginal - price < whole.log_marginal:
+    if clean.log_marginal - price - adjacent * _ADJACENT_PRICE * n < whole.log_marginal:
         return nothing
     return suspects, runs.y[suspects] - clean.runs.space.output_at(clean.at(suspects, False)[0])
 
@@ -62,18 +67,19 @@ def _trimmed(pilot: Pilot) -> Array:
     return pilot.rows[kept]
 
 
-def _isolated(pilot: Pilot, rows: Array) -> Array:
-    """The runs whose errors are wild, both in predicted sds and beside those of the nearest runs."""
+def _isolated(pilot: Pilot, rows: Array) -> tuple[Array, bool]:
+    """The runs whose errors are wild, both in sds and beside those of the nearest runs; and whether most are adjacent."""
     runs, errors = pilot.runs, np.zeros(len(pilot.runs))
     others = np.setdiff1d(rows, pilot.rows, assume_unique=True)
     if not len(others):
-        return others
+        return others, False
     errors[others] = runs.response(others) - pilot.at(others, False)[0]
     errors[pilot.rows] = pilot.kriging.left_out(np.arange(len(pilot.rows)))[0]
     large = others[np.abs(errors[others]) > _WILD * np.sqrt(np.square(errors[pilot.rows]).mean())]
     if not len(large):
-        return large
+        return large, False
     wild = large[np.abs(errors[large]) > _WILD * np.sqrt(pilot.at(large)[1])]
     tree = cKDTree(runs.space.scaled(runs.X[rows]) / pilot.gp.parameters.lengthscale, balanced_tree=False)
     nearest = rows[tree.query(tree.data[np.searchsorted(rows, wild)], np.arange(2, _NEIGHBOURS + 2))[1]]
-    return wild[np.abs(errors[wild]) > _WILD * np.quantile(np.abs(errors[nearest]), 2 / 3, axis=1)]
+    isolated = np.abs(errors[wild]) > _WILD * np.quantile(np.abs(errors[nearest]), 2 / 3, axis=1)
+    return wild[isolated], 2 * np.isin(nearest[:, :2], wild).any(axis=1).sum() > len(wild)

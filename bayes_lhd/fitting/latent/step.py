@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..._runtime.types import Array
+from ..._runtime.workers import Workers
 from ...gp.model.runs import Runs, SetAside
 from ...gp.predict.transforms import GroupOffset, NearOutliers, Transform
 from ...gp.settings import Settings
@@ -19,7 +20,7 @@ from .offsets import group_offsets, has_offsets
 from .outliers import find_outliers, scaled_to
 from .pilot import PilotFitter
 
-_OUTLIER_ROUNDS = 3
+_OUTLIER_ROUNDS, _NEIGHBOURS_PER_INPUT, _LEAST_CENSORED = 3, 15, 3
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,15 @@ class Latent:
     offset_variance: float = 0.0
 
     def transforms(self, runs: Runs) -> list[Transform]:
-        """An outlier may be a real spike, which would be narrower than the gap to the nearest run."""
         found: list[Transform] = [GroupOffset(self.offset_variance)] if self.offset_variance else []
         if runs.set_aside and len(self.errors):
             aside, space = runs.set_aside, runs.space
             Z, y = space.scaled(aside.X[aside.are_outliers]), aside.y[aside.are_outliers]
-            gaps = cKDTree(space.scaled(runs.X), balanced_tree=False).query(Z)[0]
+            tree = cKDTree(space.scaled(runs.X), balanced_tree=False)
+            around = np.unique(tree.query(Z, min(_NEIGHBOURS_PER_INPUT * Z.shape[1], tree.n))[1])
             sizes = np.abs(self.errors) * space.stretch(np.maximum(y, y - self.errors)) / space.y_scale
             sizes = np.minimum(sizes, np.ptp(runs.response(slice(None))))
-            found.append(NearOutliers(Z, np.square(sizes), np.maximum(gaps / 4, 1e-9)))
+            found.append(NearOutliers(Z, sizes, tree.data[around]))
         return found
 
 
@@ -51,11 +52,13 @@ def latent_problem(
     limits: Limits | None,
     settings: Settings,
     rng: np.random.Generator,
+    workers: Workers,
 ) -> Latent:
     runs = problem.runs
     candidates = candidates_for(design, problem, model, settings).without("noise", "latent")
     fitter = PilotFitter(candidates, problem.spec, settings, has_offsets(runs))
     sides = limits.sides(runs.y) if limits else np.zeros(len(runs), dtype=np.int8)
+    sides = sides * _is_censored(sides, design, runs)
     inside, outliers, errors = np.flatnonzero(sides == 0), np.empty(0, dtype=int), np.empty(0)
 
     def sample(rows: Array, count: int) -> Array:
@@ -63,7 +66,7 @@ def latent_problem(
 
     seeks_outliers = model.leaves_the_structure_open and problem.spec.nugget is None
     for _ in range(_OUTLIER_ROUNDS * seeks_outliers):  # one may hide another
-        rows, sizes = find_outliers(fitter, runs, inside, sample(inside, settings.search_runs))
+        rows, sizes = find_outliers(fitter, runs, inside, sample(inside, settings.search_runs), workers)
         if not len(rows):
             break
         inside, outliers, errors = np.setdiff1d(inside, rows), np.append(outliers, rows), np.append(errors, sizes)
@@ -89,3 +92,11 @@ def latent_problem(
         aside = SetAside(rest.X, rest.y, problem.rows[~kept], are_outliers, noise, rest.groups)
         problem, runs = replace(problem, rows=problem.rows[kept]), replace(runs.only(kept), set_aside=aside)
     return Latent(problem if runs is problem.runs else replace(problem, runs=runs), limits, errors, variance)
+
+
+def _is_censored(sides: Array, design: Design, runs: Runs) -> bool:
+    """Not if the runs on a limit are very few, or are just those at some levels, as where an input switches it off."""
+    unexplained = sides != 0
+    for level in (*design.levels.values(), *runs.X[:, runs.space.categories].T.astype(int)):
+        unexplained &= np.bincount(level, sides == 0)[level] > 0
+    return bool(np.count_nonzero(sides) >= _LEAST_CENSORED and unexplained.any())

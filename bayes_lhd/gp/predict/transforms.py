@@ -214,17 +214,20 @@ class GroupOffset(Transform):
 
 @dataclass(frozen=True)
 class NearOutliers(Transform):
-    """An outlier may be a real spike. So the latent variance gains its squared error, within about its `radii`."""
+    """An outlier may be a real spike, or the start of a runaway. So where it is nearer than any of the `neighbours`
+    are, the latent sd gains up to the `sizes` of its error.
+    """
 
     Z: Array
-    variances: Array
-    radii: Array
+    sizes: Array
+    neighbours: Array
 
     def __call__(self, moments: Moments, points: Points) -> Moments:
         if points.held_out:
             return moments
-        closeness = np.exp(-cdist(points.space.scaled(points.X), self.Z, "sqeuclidean") / np.square(self.radii))
-        return replace(moments, latent=moments.latent + np.einsum("nk,k->n", closeness**2, self.variances))
+        Z = points.space.scaled(points.X)
+        closeness = np.maximum(1 - cdist(Z, self.Z) / (cdist(Z, self.neighbours).min(axis=1)[:, None] + 1e-12), 0)
+        return replace(moments, latent=moments.latent + np.square(closeness * self.sizes).max(axis=1))
 
     @property
     def facts(self) -> dict[str, str]:
