@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_lhd as bl
+from tests import simulators
 from tests.support import correlation, real_ensemble
 
 # Each takes the mean `a` of the odd inputs and `b` of the even ones, and the whole point `x`.
@@ -320,3 +321,17 @@ def pism_speed(data):
     Y, test = runs.filter(regex=r"^c\d+$"), runs["id"] // 10 % 5 == 2
     X = runs.drop(columns=["id", *Y.columns])
     return X[~test], Y[~test], X[test], Y[test]
+
+
+GROUP_EFFECTS = ("offset", "slope", "factor", "own input")
+
+
+def in_groups(effect, n_groups, size, rng):
+    """(X, y, labels). With "own input", the second input is the same throughout a group."""
+    labels = np.repeat(np.arange(n_groups), size)
+    X, (offset, slope) = rng.random((len(labels), 3)), rng.normal(size=(2, n_groups))[:, labels]
+    if effect == "own input":
+        X[:, 1] = rng.random(n_groups)[labels]
+    y = simulators.rolling(X)
+    by_effect = {"slope": y + 0.3 * offset + 0.8 * slope * X[:, 0], "factor": (y + 2) * np.exp(0.3 * offset)}
+    return X, by_effect.get(effect, y + 0.4 * offset), labels

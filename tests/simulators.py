@@ -166,3 +166,28 @@ def ringing(X, t):
 
 
 CURVES = (tipping, epidemic, melting, ringing)
+
+
+def rolling(X):
+    return np.sin(5 * X[:, 0]) + 2 * (X[:, 1] - 0.3) ** 2 + X[:, 0] * X[:, 2]
+
+
+def floored(X):
+    return 10 * np.maximum(rolling(X) - 0.8, 0)
+
+
+_EAST, _NORTH = (part.ravel() for part in np.meshgrid(np.linspace(0, 1, 16), np.linspace(0, 1, 12)))
+
+
+def distance_to_front(X):
+    return _EAST - 0.2 - 0.5 * X[:, [0]] - 0.2 * X[:, [1]] * np.sin(3 * _NORTH)
+
+
+def moving_front(X):
+    return np.tanh(distance_to_front(X) / 0.02) * (1 + 0.5 * X[:, [2]]) + _NORTH * X[:, [1]]
+
+
+def ice_cap(X):
+    return (1 + X[:, [1]]) * np.maximum(
+        0.2 + 0.25 * X[:, [0]] - np.hypot(_EAST - 0.4 - 0.2 * X[:, [2]], _NORTH - 0.5), 0
+    )

@@ -76,7 +76,7 @@ class Settings:
     shrinkage: float = 10.0  # the prior precision of that factor's steps and coefficients
     # With n errors, the latent variance grows by the square of this ÷ n: if no fit saw their runs, and if one did.
     caution: tuple[float, float] = (30.0, 90.0)
-    most_caution: tuple[float, float] = (10.0, 1.0)  # limits on that square, for single runs and for groups
+    most_caution: tuple[float, float] = (10.0, 1.5)  # limits on that square, for single runs and for groups
     noise_doubt: float = 1.0  # by how much the latent variance grows under noise, where members share a structure
     interaction_sd: float = 1.0  # of a pair that no run varies together, beside the pair's own effects
     few_levels: int = 4  # between up to so many levels of an input, a prior with this length scale adds its variance

@@ -41,6 +41,8 @@ RULES = {
     "untried interactions": (Settings(interaction_sd=0), "designs:one at a time:"),
     "a prior between levels": (Settings(few_levels=0), "designs:four levels:"),
     "heavy tails": (Settings(tail_prior=(0, 1e-6)), "sea level:values:"),
+    "setting outliers aside": (Settings(outlier_gain=np.inf), "simulators:50:"),
+    "widths that follow the steepness": (Settings(steepness_ratio=np.inf), "other curves:"),
     "the limit on the sd": (Settings(largest_sd=(1e3, 1e3)), "suite, noisy:30:"),
 }
 

@@ -107,6 +107,19 @@ def cross():
     return X, wave(X)
 
 
+def censored():
+    """With a floor and an outlier."""
+    X, y = square(60, 0.002)
+    return X, np.maximum(y + 0.005 * (np.arange(60) % 4), 0) + 3 * (np.arange(60) == 2)
+
+
+def front():
+    """A step at a time that varies, in curves of which the highest end early."""
+    X, t = square(24)[0], np.linspace(0, 1, 20)
+    Y = np.tanh(30 * (t - 0.2 - 0.6 * X[:, :1])) * (0.5 + 0.4 * X[:, 1:]) + 2 * X[:, 1:] * t
+    return X, np.where(Y > 2.2, np.nan, Y), t
+
+
 def shares():
     X, y = square(25)
     return X + np.array([0, 0.1]), 1 / (1 + np.exp(-y))
@@ -138,6 +151,8 @@ SINCE = {"learned_noise": 2, "known_noise": 2, "grid": 2, "shaped": 2, "own_warp
 SINCE |= dict.fromkeys(("categories", "thesis_categories", "outputs", "maps", "pinned"), 2) | {
     "one_at_a_time": 3,
     "four_levels": 3,
+    "censored_groups": 3,
+    "front": 3,
 }
 KINDS |= {
     "categories": lambda: bl.LHDGP(n_subsamples=2, categorical=[2, 3, 4], random_state=0).fit(*with_categories()),
@@ -155,6 +170,8 @@ KINDS |= {
     "own_warps": lambda: bl.ExactGP(kernel="matern52", warp_inputs={1: "log"}, warp_output="logit").fit(*shares()),
     "one_at_a_time": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*cross()),
     "four_levels": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*on_grid("front", 4, 6)[:2]),
+    "censored_groups": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*censored(), groups=np.arange(60) % 4),
+    "front": lambda: bl.SplineEmulator(output_range=(-1, None)).fit(*front(), groups=np.arange(24) % 6),
     "pinned": lambda: bl.LHDGP(n_subsamples=2, warp_output="log", kernel="matern32", random_state=0).fit(*skewed(560)),
 }
 # These hold rules of earlier defaults, which no fit makes any more.

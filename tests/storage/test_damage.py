@@ -34,6 +34,8 @@ OPTIONAL = {"Inputs.row_keys",
     "DenseConditioner.rows", "LocalConditioner.centre", "Kernel.shape", "EarlierWidths.widest",
     "Space.output_warp", "Factor.warp", "Posterior.pinned", "Fitted.estimate", "NeighbourSearch.axes", "Basis.fitted",
     "EarlierWidths.grid_bound", "Posterior.widest", "Posterior.grid_bound", "MemberFit.kernel",
+    "Runs.groups", "Runs.offsets", "Runs.set_aside", "SetAside.groups", "Posterior.limits", "Forecast.limits",
+    "Forecast.steepness", "Forecast.beyond_seen", "FittedSpline.groups", "FittedOutputs.groups",
 }  # fmt: skip
 
 
