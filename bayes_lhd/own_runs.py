@@ -20,8 +20,8 @@ _REFIT_RUNS = 100
 # A group has such a say among many more, and so few groups are each hidden in turn.
 _GROUP_REFIT_RUNS, _FEW_GROUPS = 1000, 12
 _LEAST_RUNS = 10
-# For one value per run, and for curves, which take longer to fit.
-_FOLDS, _CURVE_FOLDS = 10, 5
+# For one value per run; and for curves or many groups, which take longer to fit.
+_FOLDS, _COSTLY_FOLDS = 10, 5
 _BLOCK_VALUES = 200_000
 _CHECKED_RUNS = 5000
 # Of large maps, fewer runs are hidden: enough for so many values, but no fewer than this.
@@ -67,7 +67,7 @@ def held_out_runs(emulator: Emulator, holdout: Holdout, rng: np.random.Generator
     n, method = len(emulator.runs.y), _METHODS[holdout.kind]
     most = _GROUP_REFIT_RUNS if holdout.kind in ("groups", "settings") else _REFIT_RUNS
     if _LEAST_RUNS <= n <= most and emulator.refits_quickly:
-        folds = _folds(holdout, n, _CURVE_FOLDS if emulator.output.axis else _FOLDS, rng)
+        folds = _folds(holdout, n, _COSTLY_FOLDS if emulator.output.axis else _FOLDS, rng)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the fit has given them, or they concern only what a fold lacks
@@ -132,7 +132,7 @@ def by_folds(
 ) -> tuple[str, Predicted]:
     X = emulator.runs.X
     n_labels = len(X) if codes is None else len(np.unique(codes))
-    folds = (max(n_labels, 2) if n_labels <= _FEW_GROUPS else _FOLDS) if folds is None else folds
+    folds = (max(n_labels, 2) if n_labels <= _FEW_GROUPS else _COSTLY_FOLDS) if folds is None else folds
     require_count("folds", folds, 2)
     if folds > n_labels:
         raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if codes is None else 'group(s)'}.")

@@ -143,7 +143,7 @@ def tipping_time(X):
     return 0.2 + 0.5 * X[:, [0]] + 0.15 * X[:, [1]] ** 2 + 0.1 * np.sin(4 * X[:, [2]])
 
 
-def tipping(X, t):
+def collapsing(X, t):
     return (1 + X[:, [1]]) / (1 + np.exp((tipping_time(X) - t) / 0.02)) + (0.5 * X[:, [2]] - 0.2) * t
 
 
@@ -165,7 +165,7 @@ def ringing(X, t):
     return np.exp(-(1 + 3 * X[:, [0]]) * t) * np.cos((8 + 8 * X[:, [1]]) * t + X[:, [2]])
 
 
-CURVES = (tipping, epidemic, melting, ringing)
+CURVES = (collapsing, epidemic, melting, ringing)
 
 
 def rolling(X):

@@ -42,6 +42,8 @@ def check(arguments: Namespace) -> Result:
 def _groups(emulator: Emulator, arguments: Namespace, X: pd.DataFrame | None) -> Array:
     if X is None:
         runs, names = emulator.runs, emulator.inputs.names
+        if runs.groups is not None:
+            raise ValueError("The model was fitted with groups, and is checked with those. Leave --groups out.")
         name = find_name(names, arguments.groups, "--groups: without a TEST file, the model", "input")
         # A merged repeat's label is never read.
         return (

@@ -29,6 +29,8 @@ def fit(arguments: Namespace) -> Result:
     files = files_in(arguments.data, arguments.results)
     targets, groups = arguments.target or [], None
     runs = read_runs(arguments.data, arguments, targets, arguments.series)
+    if arguments.group and arguments.group.casefold() in runs.X.columns.str.casefold():
+        raise ValueError(f"--group picks a netCDF group, but {arguments.group!r} is a column. Did you mean --groups?")
     if arguments.groups:
         groups = read_groups(arguments.data, arguments, targets, arguments.series, runs.X).to_numpy()
         runs = runs if arguments.inputs else runs._replace(X=_without_column(runs.X, arguments.groups))

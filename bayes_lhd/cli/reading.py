@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.arrays import refuse_booleans
 from ..data.categories import listed
 from ..data.times import as_times
 from ..io.cells import is_id_name, may_name_an_id, number_text
@@ -80,6 +81,8 @@ def read_runs(
 
 def read_groups(path: str, arguments: Namespace, targets: list[str], are_curves: bool, X: pd.DataFrame) -> pd.Series:
     """The column of --groups, for the runs of X. It is read as if it were the only input."""
+    if arguments.groups.casefold() in [name.casefold() for name in _split(targets)]:
+        raise ValueError(f"--groups must name a column of labels, but {arguments.groups!r} is the target.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # reading the runs has given them
         alone = Namespace(**(vars(arguments) | {"inputs": [arguments.groups]}))
@@ -104,6 +107,7 @@ def _of_a_table(
         raise ValueError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")
     table = _as_inputs(table.use(names + outputs), names, emulator)
     table.require_numbers(outputs)
+    refuse_booleans(table.frame[outputs], f"{table.source}: the target")
     refuse_fill_values(table, read_options(arguments))
     whole = table.with_frame(table.frame[names]) if arguments.missing == "keep" else table
     kept = table.frame.loc[without_missing(whole, arguments.missing.replace("keep", "error"), in_use=True).frame.index]

@@ -94,9 +94,13 @@ def check_variances(noise: Any, n_runs: int) -> Array:
 
 def refuse_booleans(values: Any, what: str) -> None:
     table = as_table(values)
-    dtypes = table.dtypes if isinstance(table, pd.DataFrame) else [getattr(table, "dtype", None)]
-    is_list = isinstance(table, list | tuple) and pd.api.types.infer_dtype(table) == "boolean"
-    if is_list or any(map(pd.api.types.is_bool_dtype, dtypes)):
+    columns = (
+        [column for _, column in table.select_dtypes(exclude="number").items()]
+        if isinstance(table, pd.DataFrame)
+        else [table]
+    )
+    listed = (column for column in columns if isinstance(column, list | tuple | np.ndarray | pd.Series))
+    if any(pd.api.types.infer_dtype(column) == "boolean" for column in listed if getattr(column, "ndim", 1)):
         raise ValueError(
             f"{what} holds True and False, which are no quantity. If they mark runs that failed, drop those runs. "
             "To emulate the share that is True, pass 0 and 1."

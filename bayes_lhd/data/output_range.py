@@ -12,7 +12,7 @@ from .categories import listed
 from .fields import Fields
 
 _LEAST_TIES = 3
-# An output flattens against 0 if a quarter of the runs lie under this share of the largest.
+# An output flattens against 0 if a quarter of the runs lie under this share of the 95% quantile.
 _FLAT = 0.1
 # Of a curve or a map, this share of the places must show a limit. One that varies under this share as much as the
 # widest has no say, since just after a shared start the runs differ by little more than rounding.
@@ -84,7 +84,11 @@ def _floor(Y: Array, may_flatten: bool) -> float:
     columns = [column[~np.isnan(column)] for column in Y[:, places[:: 1 + len(places) // _SOME_PLACES]].T]
     if columns and np.mean([_piles_up(column, least) for column in columns]) >= _SHARE:
         return least
-    flat = [np.quantile(column, 0.25) < _FLAT * column.max() for column in columns if may_flatten and least >= 0]
+    flat = [
+        np.quantile(column, 0.25) < _FLAT * np.quantile(column, 0.95)
+        for column in columns
+        if may_flatten and least >= 0
+    ]
     return 0.0 if flat and np.mean(flat) >= _SHARE else -np.inf
 
 

@@ -55,7 +55,7 @@ def check(
     folds : int, optional
         Refit on this many folds, of X and y if given and otherwise of the training runs.
     groups : a label per run, optional
-        Runs with one label share a fold: by default each of up to 12 groups in turn, or else 10 folds. A model that
+        Runs with one label share a fold: by default each of up to 12 groups in turn, or else 5 folds. A model that
         was fitted with groups is checked with those.
     pooling : {"mixture", "normal"}
     """
@@ -114,7 +114,7 @@ class _Scorer:
         if self.pooling == "normal":
             pooled = (part.mean(axis=0, keepdims=True) for part in (predictive.means, predictive.variances))
             predictive = Predictive(*pooled, dims=predictive.dims, coords=predictive.coords)
-        table = pointwise(predictive, observed, self.levels)
+        table = pointwise(predictive, observed, self.levels, self.rng)
         return table.assign(run=runs[table["run"]])
 
     def report(self, emulator: Emulator | None, tables: list[pd.DataFrame], method: str) -> Report:

@@ -208,7 +208,8 @@ class Report:
         )
         if self.outliers:
             notes.append(
-                f" Row(s) {listed(self.outliers)} contradict the runs around them, and were set aside as outliers."
+                f" Row(s) {listed(self.outliers)}, counting from 0, contradict the runs around them, "
+                "and were set aside as outliers."
             )
         return "".join([self._finding, *notes])
 

@@ -12,7 +12,9 @@ from ..predictive import Predictive, chance_of_limits
 _SELDOM = 0.05
 
 
-def pointwise(predictive: Predictive, observed: Array, levels: Sequence[float]) -> pd.DataFrame:
+def pointwise(
+    predictive: Predictive, observed: Array, levels: Sequence[float], rng: np.random.Generator
+) -> pd.DataFrame:
     """A row per observed value, with the position of its `run` and, for curves, its `time`."""
     seen = ~np.isnan(observed)
     y = np.where(seen, observed, predictive.mean())
@@ -21,7 +23,7 @@ def pointwise(predictive: Predictive, observed: Array, levels: Sequence[float]) 
     if ((chance := chance_of_limits(predictive)) > 0).any():
         # A value on a limit stands for all that would lie beyond, so its PIT is drawn from that share.
         mass = np.where(chance > 0, columns["pit"] - predictive.cdf(np.nextafter(y, -np.inf)), 0)
-        columns["pit"] = columns["pit"] - mass * np.random.default_rng(0).random(y.shape)
+        columns["pit"] = columns["pit"] - mass * rng.random(y.shape)
         columns |= {"chance_of_limit": chance, "on_limit": 1.0 * (mass > 1e-9)}
     for level in levels:
         columns[f"low_{level:g}"], columns[f"high_{level:g}"] = predictive.interval(level)

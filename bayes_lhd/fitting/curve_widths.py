@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from .._runtime.types import Array
@@ -39,6 +40,7 @@ class Residuals(NamedTuple):
     sizes: Array
     rows: Array
     values: Array
+    are_outliers: Array
 
 
 def beyond_seen(Y: Array, filled: Array) -> BeyondSeen | None:
@@ -72,6 +74,7 @@ def calibrated(
     splitter, expansion = Splitter(Design.of(search.runs, settings), settings), forecast.coefficients[0]
     assert isinstance(expansion, Expansion)
     holdout = splitter.like_use(search, VALIDATION_CURVES, rng)[0]
+    holdout = holdout.at(np.flatnonzero(~residuals.are_outliers[holdout.rows]))
     rows, n_units = holdout.rows, holdout.n_units(len(Y))
     parts = [factor.held_out(holdout, workers) for factor in expansion.factors]
 
@@ -82,8 +85,8 @@ def calibrated(
         design, values = forecast.basis(forecast.t[places]), Y[:, places]
         means, variances = expansion.combined(parts, len(rows), design, True)
         misses = values[rows] - means
-        if len(residuals.rows) == len(Y):  # the factors came from these runs, and fit them better than a new one
-            unseen = residuals.values[np.ix_(np.argsort(residuals.rows)[rows], places)]
+        if len(Y) <= VALIDATION_CURVES:  # the factors came from these runs, and fit them better than a new one
+            unseen = residuals.values[np.ix_(pd.Index(residuals.rows).get_indexer(rows), places)]
             misses = np.where(
                 np.isnan(misses), np.nan, (residuals.scores[rows] - predicted) @ expansion.shapes(design) + unseen
             )

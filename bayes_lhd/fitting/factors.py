@@ -81,6 +81,7 @@ class FactorFitter:
         scores, rows = rotation.scores[:, :most].T, self._validation_rows(len(X))
         gps: list[Fitted] = []
         factors: list[Factor] = []
+        outliers = np.zeros(len(X), dtype=bool)
         error, seed = 0.0, int(self.rng.integers(2**32))  # one seed, so that every factor leaves out the same runs
         while len(gps) < len(scores) and rotation.sizes[len(gps) :].sum() > self.settings.factor_tolerance * error:
             batch = range(len(gps), min(len(gps) + _BATCH, len(scores)))
@@ -88,14 +89,19 @@ class FactorFitter:
             gps += self.workers.run(jobs, "Fitting coefficients") if not self.nuts else [job() for job in jobs]
             for k in batch:
                 factors.append(Factor(gps[k].posterior, None, positions_in(gps[k].problem, X)))
+                outliers |= gps[k].posterior.runs.are_outliers(factors[k].positions)
                 misses = scores[k][rows] - factors[k].held_out(Holdout(rows), self.workers)[0]
-                error += rotation.sizes[k] * np.square(misses).mean()
-        rows = self.rng.permutation(rows)
+                error += rotation.sizes[k] * np.square(misses[~outliers[rows]]).mean()
+        rows = self.rng.permutation(rows[~outliers[rows]])
         rows = rows if self.groups is None else rows[np.argsort(self.groups[rows], kind="stable")]  # into few folds
         residuals, missed, patterns = what_factors_miss(Y[rows], design, self.weights, len(gps))
         expansion = Expansion(rotation.mean, rotation.loadings[: len(gps)], factors, nugget_is_noise=True)
         forecast = Forecast(self.basis, self.t, [expansion], missed[None], np.ones(len(self.t)), np.ones(1), patterns)
-        return forecast, gps, Residuals(scores[: len(gps)].T, np.sqrt(rotation.sizes[: len(gps)]), rows, residuals)
+        return (
+            forecast,
+            gps,
+            Residuals(scores[: len(gps)].T, np.sqrt(rotation.sizes[: len(gps)]), rows, residuals, outliers),
+        )
 
     def _pose(self, X: Array, score: Array) -> tuple[Problem, ModelOptions]:
         sampled: dict[str, Any] = {"inference": "nuts", "nuts_options": asdict(self.nuts)} if self.nuts else {}
@@ -108,7 +114,9 @@ class FactorFitter:
         if self.nuts and self.groups is None and len(problem.runs) <= settings.refining_runs:
             return fit_exact(problem, options, 0, seed + number, self.workers)
         if number >= settings.leading_factors:
-            settings = replace(settings, moves=settings.slight_moves, refining_runs=settings.search_runs)
+            settings = replace(
+                settings, moves=settings.slight_moves, refining_runs=settings.search_runs, outlier_gain=np.inf
+            )
         members = SubsampleOptions(n_subsamples=members_per_factor(len(problem.runs), settings))
         return fit_mixture(problem, options, members, settings, generator(seed), self.workers if self.nuts else SERIAL)
 

@@ -45,7 +45,7 @@ class Settings:
     )
     search_runs: int = 250  # the search sees so many runs, and is then refined on up to `refining_runs`
     refining_runs: int = 1000
-    tolerance: tuple[float, float] = (0.5, 1.5)  # in log posterior: a hundredth for each run, but within these
+    tolerance: float = 0.5  # in log posterior
     most_steps: tuple[int, int] = (20, 8)  # of the optimiser, in the search and in refining
     output_gain: float = 3.0  # in log marginal likelihood, for an output warp: the members cannot hedge that
     near_miss: float = 4.0  # a move that lost less is tried again in refining

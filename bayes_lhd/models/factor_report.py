@@ -14,8 +14,9 @@ from ..fitting.states.outputs import FittedOutputs
 from ..fitting.structure_report import structure_in_words
 from ..outputs.expansion import Expansion
 from ..outputs.separate import Separate
-from .gp_summary import category_facts, range_and_group_facts
+from .gp_summary import category_facts, run_facts
 from .summary import Summary
+from .view import outlying_runs
 
 
 def estimates_row(gp: Fitted, found: dict[str, Array]) -> dict[str, Any]:
@@ -58,10 +59,10 @@ def summarise_outputs(state: FittedOutputs) -> Summary:
         index, shares = fields.labels, {}
         limited = ((name, gp.posterior.limits) for name, gp in zip(index.tolist(), state.gps, strict=True))
         ranges = "; ".join(f"{name}: {limits.words}" for name, limits in limited if limits)
-        facts |= ({"output range": ranges} if ranges else {}) | range_and_group_facts(None, state.groups)
+        facts |= ({"output range": ranges} if ranges else {}) | run_facts(None, state.groups, outlying_runs(state))
     else:
         assert isinstance(expansion := own.coefficients[0], Expansion)
-        facts |= range_and_group_facts(own.limits, state.groups)
+        facts |= run_facts(own.limits, state.groups, outlying_runs(state))
         index = pd.RangeIndex(len(state.gps), name="factor")
         sizes = np.square(expansion.loadings)
         total = np.maximum(sizes.sum(axis=0) + own.noise[0], 1e-300)

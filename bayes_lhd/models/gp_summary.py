@@ -55,9 +55,13 @@ def category_facts(inputs: Inputs) -> dict[str, str]:
     return {name: words for name, words in facts.items() if words}
 
 
-def range_and_group_facts(limits: Limits | None, groups: Array | None) -> dict[str, str]:
-    facts = {"output range": limits.words} if limits else {}
-    return facts if groups is None else facts | {"groups": f"{len(np.unique(groups))}; predictions are for a new one"}
+def run_facts(limits: Limits | None, groups: Array | None, outliers: Array) -> dict[str, str]:
+    facts = {
+        "output range": limits.words if limits else "",
+        "groups": "" if groups is None else f"{len(np.unique(groups))}; predictions are for a new one",
+        "outliers, set aside": f"row(s) {listed_rows(outliers.tolist())}, counting from 0" if len(outliers) else "",
+    }
+    return {name: words for name, words in facts.items() if words}
 
 
 def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -> dict[str, Any]:
@@ -96,10 +100,8 @@ def _facts(state: Fitted, inert: tuple[Array, Array] | None, words: list[str]) -
             else None
         )
         facts["noise"] = "known for each run" if varies is None else f"varies with {listed(varies)}"
-    runs = problem.runs.with_set_aside()
-    facts |= range_and_group_facts(posterior.limits, runs.groups)
-    if (aside := problem.runs.set_aside) and aside.are_outliers.any():
-        facts["outliers, set aside"] = f"row(s) {listed_rows(aside.rows[aside.are_outliers].tolist())}"
+    outliers = problem.all_rows[problem.runs.are_outliers(np.arange(len(problem.all_rows)))]
+    facts |= run_facts(posterior.limits, problem.runs.with_set_aside().groups, outliers)
     if problem.n_merged:
         facts["repeated runs merged"] = problem.n_merged
     if state.left_out:

@@ -11,8 +11,9 @@ from ..fitting.states.curves import FittedSpline
 from ..fitting.structure_report import structure_in_words
 from ..outputs.expansion import Expansion
 from . import factor_report
-from .gp_summary import category_facts, range_and_group_facts
+from .gp_summary import category_facts, run_facts
 from .summary import Summary
+from .view import outlying_runs
 
 
 def summarise(state: FittedSpline) -> Summary:
@@ -26,7 +27,7 @@ def summarise(state: FittedSpline) -> Summary:
         + (f", means of {state.window} steps" if state.window > 1 else ""),
         "basis functions": forecast.basis(series.t[:1]).shape[1],
         "runs with gaps": f"{missing.any(axis=1).sum()}, lacking {missing.sum():,} values",
-        **range_and_group_facts(forecast.limits, state.groups),
+        **run_facts(forecast.limits, state.groups, outlying_runs(state)),
     }
     if state.thesis is None:
         return _of_default(state, facts)

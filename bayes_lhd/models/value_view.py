@@ -42,9 +42,9 @@ class ValueView(View[Fitted]):
     @property
     def runs(self) -> TrainingRuns:
         problem = self.state.problem
-        runs, rows, aside = problem.runs.with_set_aside(), problem.all_rows, problem.runs.set_aside
+        runs, rows = problem.runs.with_set_aside(), problem.all_rows
         by_run = self._given_noise if runs.noise and not (runs.noise.profile or runs.noise.new_weight) else None
-        outliers = len(problem.runs) + np.flatnonzero(aside.are_outliers if aside else [])
+        outliers = np.flatnonzero(problem.runs.are_outliers(np.arange(len(rows))))
         return TrainingRuns(runs.X, runs.y, rows, len(rows) + problem.n_merged, rows, by_run, runs.groups, outliers)
 
     @property

@@ -46,11 +46,7 @@ def outlying_runs(state: FittedSpline | FittedOutputs) -> Array:
     """For any of the GPs."""
     predictor = state.forecast if isinstance(state, FittedSpline) else state.predictor
     gps = predictor.outputs if isinstance(predictor, Separate) else getattr(predictor.coefficients[0], "factors", [])
-    found = np.zeros(len(state.X), dtype=bool)
-    for gp in gps:
-        if aside := gp.posterior.runs.set_aside:
-            found |= np.isin(gp.positions, len(gp.posterior.runs) + np.flatnonzero(aside.are_outliers))
-    return np.flatnonzero(found)
+    return np.flatnonzero(np.any([gp.posterior.runs.are_outliers(gp.positions) for gp in gps], axis=0))
 
 
 def runs_of(state: FittedSpline | FittedOutputs, Y: Array) -> TrainingRuns:

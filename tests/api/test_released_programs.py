@@ -303,3 +303,16 @@ def test_reading_failed_runs_groups_and_several_outputs(tmp_path):
     assert table["lift"].isna().tolist() == [False, False, True, False]
     runs = bl.read_ensemble(tmp_path / "runs.csv", value=["lift", "drag"])
     assert bl.MultiOutputEmulator().fit(runs.X, runs.Y, t=runs.t).outputs_.tolist() == ["lift", "drag"]
+
+
+def test_groups_limits_and_outliers():
+    gp = bl.LHDGP(output_range=(-2, None), n_subsamples=2, **QUIET).fit(X, y, groups=np.arange(60) % 3)
+    assert gp.predictive(NEW).ppf(0.0).min() == -2 and bl.diagnostics.check(gp).outliers == ()
+    for model, t in (
+        (bl.SplineEmulator(output_range=None), TIMES[-2:]),
+        (bl.MultiOutputEmulator(output_range="auto"), None),
+    ):
+        model.fit(RUNS, CURVES[:, -2:], t, groups=np.arange(16) % 4)
+        weights = np.arange(16) % 2
+        halved = model.score(RUNS[1::2], CURVES[1::2, -2:])
+        assert model.score(RUNS, CURVES[:, -2:], sample_weight=weights) == pytest.approx(halved)

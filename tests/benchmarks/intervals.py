@@ -1,13 +1,15 @@
 """Intervals on small and irregular designs, and their checks: `python -m tests.benchmarks.intervals [name ...]`."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import bayes_lhd as bl
-from tests import designs
+from bayes_lhd.gp.settings import Settings
+from tests import designs, simulators
 from tests.benchmarks.measuring import data, geometric_mean, row, run, table
 from tests.support import covered, decades_covered, rmse
 
@@ -106,6 +108,42 @@ def curves():
         row(f"Greenland in 2100 alone, 8 draws of {n}", coverage.mean(), coverage.min(), width.max(), "")
 
 
+def _new_groups(effect, seed):
+    rng = np.random.default_rng(seed)
+    (X, y, labels), (new, truth, _) = (designs.in_groups(effect, *sizes, rng) for sizes in ((12, 8), (200, 2)))
+    gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False)
+    return [figures(gp.fit(X, y, groups=given).predictive(new), y, truth)[:2] for given in (labels, None)]
+
+
+def groups():
+    header = "a group's effect", "95% coverage", "lowest", "without `groups`", "CRPS ÷ that without"
+    table("New groups, from 20 ensembles of 12 groups of 8 runs", *header)
+    for effect in designs.GROUP_EFFECTS:
+        (coverage, without), crps = side_by_side(_new_groups, [(effect, seed) for seed in range(20)]).T
+        row(effect, coverage.mean(), coverage.min(), without.mean(), geometric_mean(crps[0] / crps[1]))
+
+
+def _near_a_front(is_map, n, seed):
+    X, new = np.split(np.random.default_rng(seed).random((n + 200, 3)), [n])
+    t = None if is_map else np.linspace(0, 1, 100)
+    Y, truth = (simulators.moving_front(at) if is_map else simulators.collapsing(at, t) for at in (X, new))
+    near = np.abs(simulators.distance_to_front(new) if is_map else t - simulators.tipping_time(new)) < 0.04
+    model, found = (bl.MultiOutputEmulator if is_map else bl.SplineEmulator)(n_jobs=1, progressbar=False), []
+    for model._settings in (Settings(), Settings(steepness_ratio=np.inf)):
+        inside = covered(predictive := model.fit(X, Y, t).predictive(new), truth)
+        found.append([inside[near].mean(), inside.mean(), predictive.crps(truth).mean()])
+    return found
+
+
+def fronts():
+    header = "case", "runs", "95% coverage near it", "with even widths", "in all", "CRPS ÷ that of even widths"
+    table("Within 0.04 of a step, 4 ensembles each", *header)
+    for is_map, n in product((False, True), (30, 60, 150)):
+        near, overall, crps = side_by_side(_near_a_front, [(is_map, n, seed) for seed in range(4)]).T
+        name = "a map's front" if is_map else "curves that tip"
+        row(name, n, *near.mean(axis=1), overall[0].mean(), geometric_mean(crps[0] / crps[1]))
+
+
 def _slope_scores(n, seed):
     gp = bl.LHDGP(random_state=seed, n_jobs=1, progressbar=False, variance="model").fit(
         *designs.sloped_gp(n, seed, 0.3)
@@ -134,4 +172,4 @@ def verdicts():
 
 
 if __name__ == "__main__":
-    run([grids, additive_grids, large_grids, curves, standard_errors, verdicts])
+    run([grids, additive_grids, large_grids, curves, groups, fronts, standard_errors, verdicts])

@@ -1,6 +1,7 @@
 """Speed and memory, each as a ratio within one run: `python -m tests.benchmarks.speed [name ...]`."""
 
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -34,6 +35,8 @@ from tests.benchmarks.measuring import (
     yardstick,
 )
 from tests.support import curve_values, linear
+
+RELEASE_COMMIT = "1de12eb"
 
 
 def warm_up():
@@ -103,6 +106,35 @@ def fits():
         with warnings.catch_warnings(action="ignore"):
             seconds = [timed(partial(bl.LHDGP(random_state=0).fit, own.X, own.y))[0] for own in cases]
         row(f"a typical fit of {size:,} runs", with_yardsticks(geometric_mean(seconds), (before + yardstick()) / 2), "")
+
+
+_TIMED_FITS = """
+import pickle, sys, time, warnings
+import bayes_lhd as bl
+warnings.simplefilter("ignore")
+cases = pickle.load(sys.stdin.buffer)
+for X, y in cases * 2:
+    started = time.perf_counter()
+    bl.LHDGP(random_state=0, progressbar=False).fit(X, y)
+    print(time.perf_counter() - started)
+"""
+
+
+def against_release():
+    """Every second real simulator, by the last release's code from the history. The first pass compiles."""
+    with tempfile.TemporaryDirectory() as release:
+        subprocess.run(f"git archive {RELEASE_COMMIT} bayes_lhd | tar -x -C {release}", shell=True, check=True)
+        for size in (50, 200):
+            cases = pickle.dumps([(own.X, own.y) for own in chosen_cases(only=[f"simulators:{size}:"])[::2]])
+            command, seconds = [sys.executable, "-c", _TIMED_FITS], []
+            for folder in (".", release):
+                printed = subprocess.run(command, input=cases, cwd=folder, capture_output=True, check=True).stdout
+                seconds.append(geometric_mean(np.reshape(printed.split(), (2, -1))[1].astype(float)))
+            row(
+                f"a typical fit of {size} runs ÷ release 0.1.0's",
+                f"{seconds[0] / seconds[1]:.2f} ({seconds[0]:.2f} s)",
+                "≤ 0.5",
+            )
 
 
 def large():
@@ -229,6 +261,7 @@ if __name__ == "__main__":
             published,
             importing,
             fits,
+            against_release,
             large,
             means,
             more_points,

@@ -57,10 +57,12 @@ def test_with_few_runs_each_run_is_left_out_equally_often(gp):
 
 def test_a_member_does_not_learn_from_the_runs_that_it_leaves_out():
     X, y = square(40, 0.05)
-    first = bl.LHDGP(random_state=0, warp_output=None).fit(X, y).members_[0]
+    gp = bl.LHDGP(random_state=0, warp_output=None)
+    gp._settings = Settings(outlier_gain=np.inf)  # the shuffled runs would be set aside
+    first = gp.fit(X, y).members_[0]
     rest = np.setdiff1d(range(40), first.index)
     y[rest] = y[rest[::-1]]
-    again = bl.LHDGP(random_state=0, warp_output=None).fit(X, y).members_[0]
+    again = gp.fit(X, y).members_[0]
     np.testing.assert_array_equal(again.index, first.index)
     np.testing.assert_allclose(again.lengthscale, first.lengthscale, rtol=1e-3)
 

@@ -72,3 +72,17 @@ def test_a_lapack_with_64_bit_integers_is_refused():
     lapack_with(ctypes.c_int32)
     with pytest.raises(ImportError, match="64-bit integers.*Install"):
         lapack_with(ctypes.c_int64)
+
+
+def test_the_loops_are_compiled_even_where_the_user_turns_numba_off(fresh_loop, monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    assert (loop := fresh_loop())(2) == 4 and loop.signatures and numba.config.DISABLE_JIT
+
+
+@pytest.mark.slow
+def test_a_fit_without_jit_or_a_folder_for_the_cache_works_and_says_what_to_set():
+    program = "from numba.core import caching; caching.CacheImpl._locator_classes = []; import bayes_lhd as bl; "
+    program += "X, y = bl.datasets.piston.sample(20, 0); print(bl.ExactGP(kernel='matern52').fit(X, y).score(X, y))"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, check=True)
+    assert float(done.stdout) > 0.99 and b"Set NUMBA_CACHE_DIR" in done.stderr

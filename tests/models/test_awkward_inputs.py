@@ -7,7 +7,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import bayes_lhd as bl
 from bayes_lhd.gp.estimate import mle
@@ -254,3 +257,28 @@ def test_nearly_equal_points_get_nearly_equal_draws(case, gap):
     many[-1] = many[0] + gap
     drawn = model.sample(many, 20, 0, noise=False).reshape(20, len(many), -1)[..., -1]
     assert np.std(drawn[:, 0] - drawn[:, -1]) < 0.02 * drawn[:, 0].std()
+
+
+def test_a_boolean_output_is_refused_and_several_columns_name_both_models():
+    points = np.random.default_rng(0).random((20, 3))
+    flags = points > 0.5
+    for given in (
+        flags[:, 0],
+        flags[:, 0].astype(object),
+        flags[:, 0].tolist(),
+        pd.Series(flags[:, 0], dtype="boolean"),
+    ):
+        with pytest.raises(ValueError, match="True and False, which are no quantity"):
+            bl.LHDGP().fit(points, given)
+    for model, t in ((bl.SplineEmulator(), [1, 2, 3]), (bl.MultiOutputEmulator(), None)):
+        with pytest.raises(ValueError, match="True and False"):
+            model.fit(points, flags, t)
+    with pytest.raises(ValueError, match="MultiOutputEmulator.*SplineEmulator"):
+        bl.LHDGP().fit(points, pd.DataFrame(points, columns=list("abc")))
+
+
+def test_several_outputs_are_scored_in_a_pipeline_that_routes_metadata():
+    points = np.random.default_rng(0).random((20, 2))
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(StandardScaler(), bl.MultiOutputEmulator()).fit(points, points**2)
+        assert pipeline.score(points, points**2) > 0.99

@@ -168,7 +168,10 @@ class TestMaps:
         Y, weights = np.random.default_rng(0).normal(size=(12, 40)), np.linspace(1, 3, 40)
         dense, quick = Rotation.of(Y, np.eye(40), weights), Rotation.of_cells(Y, weights, 3)
         np.testing.assert_allclose(quick.scores @ quick.loadings, dense.scores[:, :3] @ dense.loadings[:3], atol=1e-9)
-        (one, shapes), (other, theirs) = (what_factors_miss(Y.copy(), own, weights, 3) for own in (None, np.eye(40)))
+        (misses, one, shapes), (dense_misses, other, theirs) = (
+            what_factors_miss(Y.copy(), own, weights, 3) for own in (None, np.eye(40))
+        )
+        np.testing.assert_allclose(misses, dense_misses, atol=1e-8)
         np.testing.assert_allclose(one, other)
         np.testing.assert_allclose(shapes.T @ shapes, theirs.T @ theirs, atol=1e-8)
 

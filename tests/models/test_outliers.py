@@ -31,7 +31,7 @@ def test_a_wild_curve_is_named_too():
     curves[7] += 2 * t
     spline = bl.SplineEmulator().fit(X[:60], curves, t)
     assert rmse(spline.predict(NEW), rolling(NEW)[:, None] * t) < 1e-2
-    assert bl.diagnostics.check(spline).outliers == (7,)
+    assert bl.diagnostics.check(spline).outliers == (7,) and np.median(spline.predictive(NEW).std()) < 1e-2
 
 
 @pytest.mark.parametrize(
@@ -67,3 +67,16 @@ def test_a_crowd_of_further_runs_does_not_spoil_the_rest_of_the_region():
     few, many = (bl.LHDGP(random_state=0).fit(runs, function(runs)).predictive(NEW) for runs in (X[:60], crowded))
     assert many.crps(function(NEW)).mean() < 1.25 * few.crps(function(NEW)).mean()
     assert covered(many, function(NEW)).mean() > 0.9
+
+
+def test_a_few_runs_beyond_a_step_in_a_corner_are_kept():
+    beyond = X[:, 0] + X[:, 1] > np.sort(X[:, 0] + X[:, 1])[-4]
+    assert bl.LHDGP(n_subsamples=2, random_state=0).fit(X, rolling(X) + 10 * beyond).n_neighbors_ == len(X)
+
+
+def test_scattered_zeros_far_from_the_other_values_are_outliers_and_so_are_runs_of_known_noise():
+    y = rolling(X) + 4
+    y[ROWS] = 0
+    for known in ({}, {"noise": 1e-6}):
+        gp = bl.LHDGP(n_subsamples=2, random_state=0).fit(X, y, **known)
+        assert np.median(np.abs(gp.predict(NEW) - rolling(NEW) - 4)) < 1e-2

@@ -61,7 +61,9 @@ def test_a_sum_of_terms_is_found_to_be_one():
 
 def test_a_threshold_is_placed():
     X, y, new, truth = designs.uniform(lambda X: np.maximum(X[:, 0] - 0.37, 0) * np.exp(X[:, 1]), 80, 2)
-    gp, plain = (bl.LHDGP(kernel=kernel, random_state=0).fit(X, y) for kernel in ("auto", "matern52"))
+    gp, plain = (
+        bl.LHDGP(kernel=kernel, output_range=None, random_state=0).fit(X, y) for kernel in ("auto", "matern52")
+    )
     assert gp.predictive(new).crps(truth).mean() < 0.5 * plain.predictive(new).crps(truth).mean()
     assert "x0 stretched around 0.3" in words(gp)
 

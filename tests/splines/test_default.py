@@ -100,7 +100,7 @@ def test_the_score_skips_gaps_and_takes_window_means():
     means = np.column_stack([wrong[:, start : start + 4].mean(axis=1) for start in range(0, len(t), 4)])
     errors, spread = means - windowed.predict(NEW), means - np.nanmean(means, axis=0)
     assert windowed.score(NEW, wrong) == pytest.approx(1 - np.nansum(errors**2) / np.nansum(spread**2))
-    with pytest.raises(ValueError, match="two different test curves"):
+    with pytest.raises(ValueError, match="two different test runs"):
         windowed.score(NEW[:1], truth[:1])
 
 

@@ -14,12 +14,12 @@ NEAR = np.abs(TIMES - simulators.tipping_time(NEW)) < 0.05
 
 @pytest.fixture(scope="module")
 def tipping():
-    return bl.SplineEmulator().fit(X, simulators.tipping(X, TIMES), TIMES)
+    return bl.SplineEmulator().fit(X, simulators.collapsing(X, TIMES), TIMES)
 
 
 @pytest.mark.slow
 def test_intervals_hold_near_a_tipping_point(tipping):
-    inside = covered(tipping.predictive(NEW), simulators.tipping(NEW, TIMES))
+    inside = covered(tipping.predictive(NEW), simulators.collapsing(NEW, TIMES))
     assert inside[NEAR].mean() > 0.85 and 0.92 < inside.mean() < 0.99
 
 
@@ -41,7 +41,7 @@ def test_intervals_hold_near_a_moving_front():
 
 
 def test_check_says_where_the_coverage_falls_short():
-    rng, mean = np.random.default_rng(0), simulators.tipping(NEW, TIMES)
+    rng, mean = np.random.default_rng(0), simulators.collapsing(NEW, TIMES)
     predictive = bl.Predictive(
         mean[None], np.full((1, *mean.shape), 1e-4), dims=("run", "time"), coords={"time": TIMES}
     )

@@ -4,11 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import linprog
 from scipy.spatial import cKDTree
 from scipy.special import gammaln
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
+from ...gp.model.parameters import Specification
 from ...gp.model.runs import Runs
 from ..scales import with_output
 from .pilot import Pilot, PilotFitter
@@ -17,7 +19,7 @@ _MOST_SHARE = 0.1
 # In sds: an error that makes the runs worth trimming, and one that a run must have after that.
 _SUSPECT, _WILD = 3.0, 8.0
 _NEIGHBOURS = 9
-_LEAST_RUNS = 20
+_LEAST_RUNS, _CHANCE_TRIALS = 20, 20
 # Wild runs that lie together are more likely a feature, so the others must gain this much each in log density.
 _ADJACENT_PRICE = 1.5
 
@@ -32,24 +34,44 @@ def find_outliers(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array, w
         return nothing
     pilot = fitter.plain.fit(runs, sample)
     if len(trimmed := _trimmed(pilot)) < len(sample) and np.ptp(runs.y[trimmed]) > 0:
-        pilot = fitter.plain.fit(scaled_to(runs, trimmed), trimmed)
+        pilot = fitter.plain.fit(scaled_to(runs, trimmed, fitter.spec), trimmed)
     suspects, adjacent = _isolated(pilot, rows)
-    if not 0 < len(suspects) <= _MOST_SHARE * len(rows):
+    if not 0 < len(suspects) <= _MOST_SHARE * len(rows) or (len(suspects) > 2 and adjacent == 1):
         return nothing
     tried, rest = suspects[: round(_MOST_SHARE * len(sample))], np.setdiff1d(sample, suspects)
-    fits = [partial(fitter.fit, runs, np.union1d(rest, tried)), partial(fitter.fit, scaled_to(runs, rest), rest)]
+    fits = [
+        partial(fitter.fit, runs, np.union1d(rest, tried)),
+        partial(fitter.fit, scaled_to(runs, rest, fitter.spec), rest),
+    ]
     whole, clean = workers.run(fits, "Looking for outliers")
     # An outlier is uniform over twice the range, and their number has a flat prior.
     n, count = len(rest) + len(tried), len(tried)
     ways = gammaln(n + 1) - gammaln(count + 1) - gammaln(n - count + 1)
     price = ways + count * np.log(2 * np.ptp(runs.y[rows]) / np.sqrt(2 * np.pi)) + fitter.settings.outlier_gain
-    if clean.log_marginal - price - adjacent * _ADJACENT_PRICE * n < whole.log_marginal:
+    if clean.log_marginal - price - (adjacent > 0.5) * _ADJACENT_PRICE * n < whole.log_marginal:
         return nothing
     return suspects, runs.y[suspects] - clean.runs.space.output_at(clean.at(suspects, False)[0])
 
 
-def scaled_to(runs: Runs, rows: Array) -> Runs:
-    """One wild value may be nearly all of the output's sd."""
+def _are_cut_off(runs: Runs, suspects: Array, rest: Array) -> bool:
+    """Whether a plane parts them from the rest, as at a step near an edge, and seldom parts as many other runs."""
+    if not 1 < (count := len(suspects)) < len(rest):
+        return False
+    points = np.column_stack([runs.space.scaled(runs.X[np.append(suspects, rest)]), np.ones(count + len(rest))])
+
+    def separable(chosen: Array) -> bool:
+        signs = np.where(np.isin(np.arange(len(points)), chosen), -1, 1)[:, None]
+        return linprog(np.zeros(points.shape[1]), signs * points, -np.ones(len(points)), bounds=(None, None)).success
+
+    rng = np.random.default_rng(0)
+    by_chance = (separable(rng.choice(len(points), count, replace=False)) for _ in range(_CHANCE_TRIALS))
+    return separable(np.arange(count)) and sum(by_chance) < _CHANCE_TRIALS / 4
+
+
+def scaled_to(runs: Runs, rows: Array, spec: Specification) -> Runs:
+    """One wild value may be nearly all of the output's sd. But a given noise is in the present scale."""
+    if spec.nugget is not None:
+        return runs
     return replace(runs, space=with_output(runs.only(rows), runs.space.output_warp).space)
 
 
@@ -67,19 +89,22 @@ def _trimmed(pilot: Pilot) -> Array:
     return pilot.rows[kept]
 
 
-def _isolated(pilot: Pilot, rows: Array) -> tuple[Array, bool]:
-    """The runs whose errors are wild, both in sds and beside those of the nearest runs; and whether most are adjacent."""
+def _isolated(pilot: Pilot, rows: Array) -> tuple[Array, float]:
+    """The runs whose errors are wild, in sds and beside those of the nearest runs; and the share next to another."""
     runs, errors = pilot.runs, np.zeros(len(pilot.runs))
     others = np.setdiff1d(rows, pilot.rows, assume_unique=True)
     if not len(others):
-        return others, False
+        return others, 0.0
     errors[others] = runs.response(others) - pilot.at(others, False)[0]
     errors[pilot.rows] = pilot.kriging.left_out(np.arange(len(pilot.rows)))[0]
     large = others[np.abs(errors[others]) > _WILD * np.sqrt(np.square(errors[pilot.rows]).mean())]
     if not len(large):
-        return large, False
+        return large, 0.0
     wild = large[np.abs(errors[large]) > _WILD * np.sqrt(pilot.at(large)[1])]
     tree = cKDTree(runs.space.scaled(runs.X[rows]) / pilot.gp.parameters.lengthscale, balanced_tree=False)
     nearest = rows[tree.query(tree.data[np.searchsorted(rows, wild)], np.arange(2, _NEIGHBOURS + 2))[1]]
     isolated = np.abs(errors[wild]) > _WILD * np.quantile(np.abs(errors[nearest]), 2 / 3, axis=1)
-    return wild[isolated], 2 * np.isin(nearest[:, :2], wild).any(axis=1).sum() > len(wild)
+    for side in (errors[wild] > 0, errors[wild] < 0):
+        if (isolated & side).any() and _are_cut_off(runs, wild[side], pilot.rows):
+            isolated &= ~side
+    return wild[isolated], np.isin(nearest[:, :2], wild).any(axis=1).sum() / max(len(wild), 1)

@@ -21,6 +21,7 @@ from .outliers import find_outliers, scaled_to
 from .pilot import PilotFitter
 
 _OUTLIER_ROUNDS, _NEIGHBOURS_PER_INPUT, _LEAST_CENSORED = 3, 15, 3
+_LARGEST_SPIKE = 10  # in ranges of the other runs
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Latent:
             tree = cKDTree(space.scaled(runs.X), balanced_tree=False)
             around = np.unique(tree.query(Z, min(_NEIGHBOURS_PER_INPUT * Z.shape[1], tree.n))[1])
             sizes = np.abs(self.errors) * space.stretch(np.maximum(y, y - self.errors)) / space.y_scale
-            sizes = np.minimum(sizes, np.ptp(runs.response(slice(None))))
+            sizes = np.minimum(sizes, _LARGEST_SPIKE * np.ptp(runs.response(slice(None))))
             found.append(NearOutliers(Z, sizes, tree.data[around]))
         return found
 
@@ -59,28 +60,26 @@ def latent_problem(
     fitter = PilotFitter(candidates, problem.spec, settings, has_offsets(runs))
     sides = limits.sides(runs.y) if limits else np.zeros(len(runs), dtype=np.int8)
     sides = sides * _is_censored(sides, design, runs)
-    inside, outliers, errors = np.flatnonzero(sides == 0), np.empty(0, dtype=int), np.empty(0)
+    outliers, errors, kept, variance = np.empty(0, dtype=int), np.empty(0), np.ones(len(runs), dtype=bool), 0.0
 
-    def sample(rows: Array, count: int) -> Array:
-        return np.sort(rng.choice(rows, min(len(rows), count), replace=False))
+    def sample(mask: Array, count: int) -> Array:
+        return np.sort(rng.choice(np.flatnonzero(mask), min(np.count_nonzero(mask), count), replace=False))
 
-    seeks_outliers = model.leaves_the_structure_open and problem.spec.nugget is None
-    for _ in range(_OUTLIER_ROUNDS * seeks_outliers):  # one may hide another
-        rows, sizes = find_outliers(fitter, runs, inside, sample(inside, settings.search_runs), workers)
+    tried = (sides == 0) | _stand_apart(runs.y, sides)
+    for _ in range(_OUTLIER_ROUNDS * (model.leaves_the_structure_open and model.nugget != 0)):  # one may hide another
+        rows, sizes = find_outliers(fitter, runs, np.flatnonzero(tried), sample(tried, settings.search_runs), workers)
         if not len(rows):
             break
-        inside, outliers, errors = np.setdiff1d(inside, rows), np.append(outliers, rows), np.append(errors, sizes)
-        runs = scaled_to(runs, np.delete(np.arange(len(runs)), outliers))
-    errors = errors[np.argsort(outliers)]
-    kept, variance = np.ones(len(runs), dtype=bool), 0.0
-    kept[outliers] = False
-    censored, pilot, offsets = np.flatnonzero(sides), None, np.zeros(len(runs))
-    if len(censored) and np.ptp(runs.y[kept]) > 0:
-        rows = np.union1d(*(sample(part, settings.small_runs * 2 // 3) for part in (inside, censored)))
+        kept[rows], tried[rows], sides[rows] = False, False, 0
+        outliers, errors = np.append(outliers, rows), np.append(errors, sizes)
+        runs = scaled_to(runs, np.flatnonzero(kept), problem.spec)
+    errors, pilot, offsets = errors[np.argsort(outliers)], None, np.zeros(len(runs))
+    if sides.any() and np.ptp(runs.y[kept]) > 0:
+        rows = np.union1d(*(sample(kept & part, settings.small_runs * 2 // 3) for part in (sides == 0, sides != 0)))
         pilot, offsets, needed = imputed(fitter, runs, sides, rows, rng)
         kept &= needed
     if fitter.learns_offsets and np.ptp(runs.y[kept]) > 0:
-        pilot = pilot or fitter.fit(runs, sample(np.flatnonzero(kept), settings.small_runs))
+        pilot = pilot or fitter.fit(runs, sample(kept, settings.small_runs))
         by_group, variance = group_offsets(pilot, np.flatnonzero(kept))
         offsets = offsets + by_group
     if pilot:
@@ -100,3 +99,11 @@ def _is_censored(sides: Array, design: Design, runs: Runs) -> bool:
     for level in (*design.levels.values(), *runs.X[:, runs.space.categories].T.astype(int)):
         unexplained &= np.bincount(level, sides == 0)[level] > 0
     return bool(np.count_nonzero(sides) >= _LEAST_CENSORED and unexplained.any())
+
+
+def _stand_apart(y: Array, sides: Array) -> bool:
+    """Whether the runs on a limit are few, and far from every other value, as failed runs that wrote 0 are."""
+    inside = y[sides == 0]
+    if not 0 < np.count_nonzero(sides) < len(inside) / 9:
+        return False
+    return bool(np.abs(y[sides != 0] - np.clip(y[sides != 0], inside.min(), inside.max())).min() > np.ptp(inside) / 10)

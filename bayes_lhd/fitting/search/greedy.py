@@ -53,8 +53,7 @@ class Search:
         self.best = best
 
     def _optimum(self, objective: Objective, starts: list[GP], wanted: float = -np.inf) -> Optimum | None:
-        tolerance = float(np.clip(objective.blocks.size / 100, *objective.settings.tolerance))
-        return objective.optimum(starts, tolerance, self.most_steps, wanted) if starts else None
+        return objective.optimum(starts, objective.settings.tolerance, self.most_steps, wanted) if starts else None
 
     def run(self, names: tuple[str, ...]) -> "Search":
         for name in names:

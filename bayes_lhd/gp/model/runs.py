@@ -99,6 +99,10 @@ class Runs(Bulky):
         groups, offsets = (None if part is None else part[rows] for part in (self.groups, self.offsets))
         return Runs(self.X[rows], self.y[rows], self.space, self.noise and self.noise.only(rows), groups, offsets)
 
+    def are_outliers(self, rows: Array) -> Array:
+        """Rows count on into those that were set aside."""
+        return np.isin(rows, len(self) + np.flatnonzero(self.set_aside.are_outliers if self.set_aside else []))
+
     def with_set_aside(self) -> "Runs":
         """Those follow the others. They are as the user gave them, and not for fitting."""
         if not (aside := self.set_aside):
