@@ -3,6 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import diagnostics
@@ -45,12 +46,10 @@ def _groups(emulator: Emulator, arguments: Namespace, X: pd.DataFrame | None) ->
         if runs.groups is not None:
             raise ValueError("The model was fitted with groups, and is checked with those. Leave --groups out.")
         name = find_name(names, arguments.groups, "--groups: without a TEST file, the model", "input")
-        # A merged repeat's label is never read.
-        return (
-            pd.Series(runs.X[:, names.index(name)], runs.positions)
-            .reindex(range(runs.n_given), fill_value=runs.X[0, names.index(name)])
-            .to_numpy()
-        )
+        values = runs.X[:, names.index(name)]
+        labels = np.full(runs.n_given, values[0])  # a merged repeat's is never read
+        labels[runs.positions] = values
+        return labels
     (name, axis), given = emulator.output, arguments.target
     are_curves = axis is not None and axis.labels is None
     targets = given or ([] if are_curves else _variables(emulator) if axis else [name])

@@ -202,10 +202,11 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        judged = " The runs rest on {:,} {}, which are all that it can judge by".format(*self._groups or (0, ""))
-        notes = [judged + ("." if self._too_few or self.faults else ", so this check is weak.")] * bool(
-            self._groups and self._groups[0] < _ENOUGH
-        )
+        notes = []
+        if self._groups and self._groups[0] < _ENOUGH:
+            count, kind = self._groups
+            weak = ", so this check is weak" if self.passed else ""
+            notes.append(f" The runs rest on {count} {kind}, which are all that it can judge by{weak}.")
         if self.outliers:
             notes.append(
                 f" Row(s) {listed(self.outliers)}, counting from 0, contradict the runs around them, "

@@ -1,24 +1,17 @@
 """Learning from held-out errors how wide the mixture should be, and how heavy its tails."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
 
-from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..censored_mixtures import warped_ends
 from ..gp.estimate.variances import fit_log_variance
 from ..gp.model.runs import Runs
 from ..gp.model.space import pilot_rows
 from ..gp.predict.conditioner import Conditioner
-from ..gp.predict.dense import DenseConditioner
-from ..gp.predict.moments import Moments
 from ..gp.predict.posterior import Posterior
 from ..gp.predict.transforms import (
-    N_TAILS,
     BetweenLevels,
     Interactions,
     Limit,
@@ -26,22 +19,16 @@ from ..gp.predict.transforms import (
     Scale,
     Tails,
     TrendDoubt,
-    tail_factors,
     variance_features,
 )
 from ..gp.settings import Settings
-from ..holdout import Holdout
 from ..limits import Limits
+from .errors import Errors, uncensored, without_imputed
 from .latent.step import Latent
 from .plan import Plan
 from .splitter import random_rows, search_of
 
-# The intervals whose coverage is matched, and the tail weights that are tried.
-_LEVELS = np.array([0.4, 0.6, 0.8, 0.9, 0.95, 0.975])
-_TAIL_WEIGHTS = np.arange(13) / 4
-# An outlier counts as this many times the largest of the other errors.
-_MISSED = 2.0
-_SOME_RUNS, _LEAST_ERRORS = 128, 5
+_SOME_RUNS = 128
 
 
 def calibrate(
@@ -53,8 +40,8 @@ def calibrate(
         posterior = replace(posterior, calibration=[Tails(0.0)])
     elif plan.calibrates:
         holdouts = plan.splitter.holdouts(search_of(conditioner), settings.validation_runs, rng)
-        errors = [_Errors.of(_uncensored(holdout, runs, latent.limits), conditioner, workers) for holdout in holdouts]
-        errors += _without_imputed(errors[0], conditioner, latent.limits, workers)
+        errors = [Errors.of(uncensored(holdout, runs, latent.limits), conditioner, workers) for holdout in holdouts]
+        errors += without_imputed(errors[0], conditioner, latent.limits, workers)
         scale, tails = _scale_and_tails(errors, plan)
         share = settings.largest_sd[runs.space.output_warp is not None]
         share *= len(runs.space.used) if plan.splitter.design.is_one_at_a_time else 1  # their effects may add up
@@ -78,30 +65,6 @@ def calibrate(
     return posterior, list(dict.fromkeys(holdout.words for holdout in holdouts))
 
 
-def _uncensored(holdout: Holdout, runs: Runs, limits: Limits | None) -> Holdout:
-    """An imputed value is a prediction itself, so its error says nothing."""
-    seen = (
-        np.flatnonzero(limits.sides(runs.y[holdout.rows]) == 0) if limits and runs.offsets is not None else holdout.rows
-    )
-    return holdout.at(seen) if _LEAST_ERRORS <= len(seen) < len(holdout.rows) else holdout
-
-
-def _without_imputed(
-    first: "_Errors", conditioner: Conditioner, limits: Limits | None, workers: Workers
-) -> list["_Errors"]:
-    """Imputed values came from the runs that are held out, and so give them away. Here the errors are those without."""
-    runs = conditioner.runs
-    if runs.offsets is None or not (limits and isinstance(conditioner, DenseConditioner) and conditioner.fitted_to):
-        return []
-    inside = np.flatnonzero(limits.sides(runs.y) == 0)
-    if len(inside) == len(runs) or not np.isin(first.rows, inside).all():
-        return []
-    fitted_to = [np.flatnonzero(np.isin(inside, rows)) for rows in conditioner.fitted_to]
-    alone = replace(conditioner, runs=runs.only(inside), fitted_to=fitted_to)
-    means = alone.held_out(Holdout(np.searchsorted(inside, first.rows)), workers).mean
-    return [replace(first, errors=runs.response(first.rows) - means.mean(axis=0))]
-
-
 def _binding(limits: Limits | None, runs: Runs) -> Limits | None:
     """Less those that the output's warp keeps to by itself."""
     if not (limits and runs.space.output_warp):
@@ -112,50 +75,7 @@ def _binding(limits: Limits | None, runs: Runs) -> Limits | None:
     )
 
 
-@dataclass(frozen=True)
-class _Errors:
-    """Those of one kind of holdout. Runs that are hidden together err together, so they have `weights` below 1."""
-
-    rows: Array
-    moments: Moments
-    errors: Array
-    weights: Array
-    may_narrow: bool
-    in_sample: bool
-    outlier_share: float
-
-    @classmethod
-    def of(cls, holdout: Holdout, conditioner: Conditioner, workers: Workers) -> "_Errors":
-        moments = conditioner.held_out(holdout, workers)
-        runs, n = conditioner.runs, len(holdout.rows)
-        weights = np.full(n, min(holdout.n_units(len(runs)) / n, 1))
-        # A hidden level leaves a gap twice as wide as any in use, so it can show a fault, but not the lack of one.
-        errors, may_narrow = (
-            runs.response(holdout.rows) - moments.mean.mean(axis=0),
-            holdout.kind not in ("levels", "settings"),
-        )
-        share = np.count_nonzero(runs.set_aside.are_outliers) / len(runs) if runs.set_aside else 0.0
-        return cls(holdout.rows, moments, errors, weights, may_narrow, conditioner.local is not None, share)
-
-    def caution(self, settings: Settings) -> float:
-        """By how much the latent variance grows. A few errors can all be lucky, the more so if the fit saw them."""
-        growth = (settings.caution[self.in_sample] / self.weights.sum()) ** 2
-        return min(float(growth), settings.most_caution[int(self.weights.min() < 1)])
-
-    def scores(self, spread: float) -> Array:
-        return self.errors / np.sqrt(self.moments.within + spread**2 * self.moments.mean.var(axis=0))
-
-    def matched(self, scores: Array, settings: Settings) -> tuple[float, float]:
-        """The log variance factor and the tail weight."""
-        # New runs will be outliers as often, and no interval will hold those.
-        missed = np.full(round(self.outlier_share * len(scores)), _MISSED * np.abs(scores).max())
-        weights = np.append(self.weights, np.full(len(missed), self.weights.mean()))
-        log_scale, tail_weight = match_coverage(np.append(scores, missed), weights, settings, self.may_narrow)
-        latent_share = np.median(self.moments.latent.mean(axis=0) / self.moments.within)
-        return log_scale + float(np.log1p(self.caution(settings) * latent_share)), tail_weight
-
-
-def _scale_and_tails(errors: list[_Errors], plan: Plan) -> tuple[Scale, Tails]:
+def _scale_and_tails(errors: list[Errors], plan: Plan) -> tuple[Scale, Tails]:
     """From the kindest holdout. How its errors vary by point says little of harder ones, so it counts only alone."""
     (first, *harder), settings, spread = errors, plan.settings, 1.0
     if plan.has_centre:  # it errs far less than each member does, whose full spread would give a flat top
@@ -175,7 +95,7 @@ def _scale_and_tails(errors: list[_Errors], plan: Plan) -> tuple[Scale, Tails]:
     return _with_harder(scale, harder, replace(settings, tail_prior=(tail_weight, 1e-6))), Tails(tail_weight)
 
 
-def _with_harder(scale: Scale, harder: list[_Errors], settings: Settings) -> Scale:
+def _with_harder(scale: Scale, harder: list[Errors], settings: Settings) -> Scale:
     """They may widen at the variances that they saw, and they rule beyond those that the kindest one did.
 
     Nothing narrows further than they allow.
@@ -221,29 +141,6 @@ def _between_levels(conditioner: Conditioner, plan: Plan, rng: np.random.Generat
         variances.append(np.polyfit(levels[-1], means.T, 1, full=True)[1] / len(firsts))
     scaled = runs.space.scaled(anchors)
     return [BetweenLevels(list(few), levels, scaled, np.array(variances), settings.level_lengthscale)]
-
-
-@cache
-def _half_widths(tail_weight: float) -> Array:
-    sds = np.sqrt(tail_factors(tail_weight, N_TAILS))
-    return np.array([brentq(lambda half, p=p: 2 * ndtr(half / sds).mean() - 1 - p, 0, 100) for p in _LEVELS])
-
-
-def match_coverage(scores: Array, weights: Array, settings: Settings, may_narrow: bool) -> tuple[float, float]:
-    """The log variance factor and the tail weight under which standardised errors are covered as intervals claim."""
-    order, n = np.argsort(np.abs(scores)), weights.sum()
-    # An interval through the j-th of n errors covers a new one with chance j/(n + 1).
-    ranks = np.cumsum(weights[order]) / (n + weights.mean())
-    logs = np.log(np.maximum(np.interp(_LEVELS, ranks, np.abs(scores[order])), 1e-6))
-    normal = ndtri((1 + _LEVELS) / 2)
-    precision = n * normal**2 * np.exp(-(normal**2)) / (2 * np.pi * _LEVELS * (1 - _LEVELS))
-    misses = logs - np.log([_half_widths(weight) for weight in _TAIL_WEIGHTS])
-    shifts, (mean, sd) = misses @ precision / precision.sum(), settings.tail_prior
-    best = int(np.argmin(np.square(misses - shifts[:, None]) @ precision + np.square((_TAIL_WEIGHTS - mean) / sd)))
-    # Where no tail fits every level, the 95% interval must still hold, to within a standard error.
-    shift = max(shifts[best], misses[best, -2] - precision[-2] ** -0.5)
-    narrowing = -2 * (shift + np.log(_half_widths(_TAIL_WEIGHTS[best])[-2] / normal[-2]))
-    return float(2 * shift + (0 if may_narrow else max(narrowing, 0))), float(_TAIL_WEIGHTS[best])
 
 
 def _with_pinned_mean(posterior: Posterior, settings: Settings, rng: np.random.Generator) -> Posterior:

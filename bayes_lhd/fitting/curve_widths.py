@@ -18,8 +18,8 @@ from ..outputs.bases import Cells
 from ..outputs.expansion import Expansion
 from ..outputs.forecast import Forecast
 from ..outputs.widths import NEIGHBOURS, BeyondSeen, Steepness
-from .calibration import match_coverage
 from .design import Design
+from .errors import match_coverage
 from .residuals import RESOLUTION
 from .splitter import Splitter
 

@@ -81,6 +81,6 @@ class Settings:
     interaction_sd: float = 1.0  # of a pair that no run varies together, beside the pair's own effects
     few_levels: int = 4  # between up to so many levels of an input, a prior with this length scale adds its variance
     level_lengthscale: float = 1 / 6
-    steepness_ratio: float = 1.5  # a curve's widths follow its steepness if errors are so much larger where it is steep
+    steepness_ratio: float = 1.2  # a curve's widths follow its steepness if errors are so much larger where it is steep
     tail_prior: Normal = (1.2, 0.6)
     largest_sd: tuple[float, float] = (0.5, 0.2)  # in ranges of y, without an output warp and with one

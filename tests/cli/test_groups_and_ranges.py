@@ -19,7 +19,7 @@ def table(run):
 def test_groups_are_no_input_and_check_uses_them(run, table):
     fitted = json.loads(run("fit runs.csv --target melt --groups gcm --output-range 0.3, -o m --json")[1])
     assert fitted["inputs"] == list("abc") and fitted["summary"]["output range"] == "a floor of 0.3"
-    same = bl.LHDGP(output_range=(0.3, None), random_state=0).fit(table[list("abc")], table.melt, groups=table.GCM)
+    same = bl.LHDGP(output_range=(0.3, None), random_state=0).fit(table[list("abc")], table["melt"], groups=table.GCM)
     np.testing.assert_allclose(bl.load("m").predict(table), same.predict(table), atol=1e-3)
     assert "whole groups hidden" in json.loads(run("check m --json")[1])["method"]
     assert "checked with those" in run("check m --groups GCM")[2]
@@ -37,7 +37,7 @@ def test_curves_and_named_outputs_take_them_too(run, table):
         "fit two.csv --target melt,share --groups GCM --output-range share=0,1 --output-range melt=none -o m --json"
     )
     assert json.loads(run(command)[1])["summary"]["output range"] == "share: a floor of 0 and a ceiling of 1"
-    table.drop(columns="melt").assign(**{str(2000 + t): t * table.melt for t in range(4)}).to_csv(
+    table.drop(columns="melt").assign(**{str(2000 + t): t * table["melt"] for t in range(4)}).to_csv(
         "wide.csv", index=False
     )
     summary = json.loads(run("fit wide.csv --series --groups GCM --output-range=-1, -o m --json")[1])["summary"]
@@ -59,6 +59,6 @@ def test_curves_and_named_outputs_take_them_too(run, table):
     ],
 )
 def test_a_mistake_is_named(run, table, flags, message):
-    table.assign(site="x", wet=table.melt > 1).to_csv("runs.csv", index=False)
+    table.assign(site="x", wet=table["melt"] > 1).to_csv("runs.csv", index=False)
     status, _, said = run(f"fit runs.csv {'' if 'target' in flags else '--target melt'} {flags} -o m")
     assert status == 2 and message in said

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from bayes_lhd.fitting.calibration import match_coverage
+from bayes_lhd.fitting.errors import match_coverage
 from bayes_lhd.gp.estimate.variances import fit_log_variance
 from bayes_lhd.gp.predict.transforms import N_TAILS, tail_factors
 from bayes_lhd.gp.settings import Settings

@@ -79,6 +79,10 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
 @pytest.mark.slow
 def test_fits_that_are_themselves_tasks_do_not_wait_for_the_threads_that_they_hold():
     gp = bl.LHDGP(kernel="matern52", n_subsamples=2, random_state=0)
-    with LocalCluster(processes=False, **OPTIONS) as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+    with (
+        LocalCluster(processes=False, protocol="tcp", **OPTIONS) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
         scores = cross_val_score(gp, *square(60), cv=3, n_jobs=-1)
     np.testing.assert_allclose(scores, cross_val_score(gp, *square(60), cv=3))

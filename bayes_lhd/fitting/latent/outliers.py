@@ -13,9 +13,9 @@ from ..._runtime.workers import Workers
 from ...gp.model.parameters import Specification
 from ...gp.model.runs import Runs
 from ..scales import with_output
-from .pilot import Pilot, PilotFitter
+from .pilot import Pilot, PilotFitter, sample_of
 
-_MOST_SHARE = 0.1
+_MOST_SHARE, _ROUNDS = 0.1, 3
 # In sds: an error that makes the runs worth trimming, and one that a run must have after that.
 _SUSPECT, _WILD = 3.0, 8.0
 _NEIGHBOURS = 9
@@ -24,8 +24,24 @@ _LEAST_RUNS, _CHANCE_TRIALS = 20, 20
 _ADJACENT_PRICE = 1.5
 
 
-def find_outliers(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array, workers: Workers) -> tuple[Array, Array]:
-    """Those among the `rows`, and their errors in the user's units. The pilots are fitted to the `sample`.
+def outlier_errors(
+    fitter: PilotFitter, runs: Runs, tried: Array, rng: np.random.Generator, workers: Workers
+) -> tuple[Runs, Array]:
+    """The runs, scaled without the outliers; and their errors in the user's units, with 0 for every other run."""
+    errors = np.zeros(len(runs))
+    for _ in range(_ROUNDS):  # one outlier may hide another
+        rest = tried & (errors == 0)
+        sample = sample_of(rest, fitter.settings.search_runs, rng)
+        rows, sizes = _find(fitter, runs, np.flatnonzero(rest), sample, workers)
+        if not 0 < len(rows) <= _MOST_SHARE * len(runs) - np.count_nonzero(errors):
+            break
+        errors[rows] = sizes
+        runs = _scaled_to(runs, np.flatnonzero(errors == 0), fitter.spec)
+    return runs, errors
+
+
+def _find(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array, workers: Workers) -> tuple[Array, Array]:
+    """The outliers among the `rows`, and their errors. The pilots are fitted to the `sample`.
 
     A real feature also has large errors, but so have its neighbours, or some structure explains it.
     """
@@ -34,14 +50,14 @@ def find_outliers(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array, w
         return nothing
     pilot = fitter.plain.fit(runs, sample)
     if len(trimmed := _trimmed(pilot)) < len(sample) and np.ptp(runs.y[trimmed]) > 0:
-        pilot = fitter.plain.fit(scaled_to(runs, trimmed, fitter.spec), trimmed)
+        pilot = fitter.plain.fit(_scaled_to(runs, trimmed, fitter.spec), trimmed)
     suspects, adjacent = _isolated(pilot, rows)
     if not 0 < len(suspects) <= _MOST_SHARE * len(rows) or (len(suspects) > 2 and adjacent == 1):
         return nothing
     tried, rest = suspects[: round(_MOST_SHARE * len(sample))], np.setdiff1d(sample, suspects)
     fits = [
         partial(fitter.fit, runs, np.union1d(rest, tried)),
-        partial(fitter.fit, scaled_to(runs, rest, fitter.spec), rest),
+        partial(fitter.fit, _scaled_to(runs, rest, fitter.spec), rest),
     ]
     whole, clean = workers.run(fits, "Looking for outliers")
     # An outlier is uniform over twice the range, and their number has a flat prior.
@@ -68,7 +84,7 @@ def _are_cut_off(runs: Runs, suspects: Array, rest: Array) -> bool:
     return separable(np.arange(count)) and sum(by_chance) < _CHANCE_TRIALS / 4
 
 
-def scaled_to(runs: Runs, rows: Array, spec: Specification) -> Runs:
+def _scaled_to(runs: Runs, rows: Array, spec: Specification) -> Runs:
     """One wild value may be nearly all of the output's sd. But a given noise is in the present scale."""
     if spec.nugget is not None:
         return runs

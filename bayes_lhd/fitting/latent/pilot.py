@@ -16,6 +16,11 @@ from ..search.greedy import Candidates, search_on
 _BLOCK = 4096
 
 
+def sample_of(mask: Array, count: int, rng: np.random.Generator) -> Array:
+    rows = np.flatnonzero(mask)
+    return np.sort(rng.choice(rows, min(len(rows), count), replace=False))
+
+
 @dataclass(frozen=True)
 class _WithIntercepts(Runs):
     """The `known` groups' indicators take the place of the slopes, so the trend's prior variance is the offsets'."""

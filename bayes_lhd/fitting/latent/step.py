@@ -17,10 +17,10 @@ from ..plan import candidates_for
 from ..states.problem import Problem
 from .censoring import imputed
 from .offsets import group_offsets, has_offsets
-from .outliers import find_outliers, scaled_to
-from .pilot import PilotFitter
+from .outliers import outlier_errors
+from .pilot import PilotFitter, sample_of
 
-_OUTLIER_ROUNDS, _NEIGHBOURS_PER_INPUT, _LEAST_CENSORED = 3, 15, 3
+_NEIGHBOURS_PER_INPUT, _LEAST_CENSORED = 15, 3
 _LARGEST_SPIKE = 10  # in ranges of the other runs
 
 
@@ -60,37 +60,32 @@ def latent_problem(
     fitter = PilotFitter(candidates, problem.spec, settings, has_offsets(runs))
     sides = limits.sides(runs.y) if limits else np.zeros(len(runs), dtype=np.int8)
     sides = sides * _is_censored(sides, design, runs)
-    outliers, errors, kept, variance = np.empty(0, dtype=int), np.empty(0), np.ones(len(runs), dtype=bool), 0.0
-
-    def sample(mask: Array, count: int) -> Array:
-        return np.sort(rng.choice(np.flatnonzero(mask), min(np.count_nonzero(mask), count), replace=False))
-
-    tried = (sides == 0) | _stand_apart(runs.y, sides)
-    for _ in range(_OUTLIER_ROUNDS * (model.leaves_the_structure_open and model.nugget != 0)):  # one may hide another
-        rows, sizes = find_outliers(fitter, runs, np.flatnonzero(tried), sample(tried, settings.search_runs), workers)
-        if not len(rows):
-            break
-        kept[rows], tried[rows], sides[rows] = False, False, 0
-        outliers, errors = np.append(outliers, rows), np.append(errors, sizes)
-        runs = scaled_to(runs, np.flatnonzero(kept), problem.spec)
-    errors, pilot, offsets = errors[np.argsort(outliers)], None, np.zeros(len(runs))
-    if sides.any() and np.ptp(runs.y[kept]) > 0:
-        rows = np.union1d(*(sample(kept & part, settings.small_runs * 2 // 3) for part in (sides == 0, sides != 0)))
-        pilot, offsets, needed = imputed(fitter, runs, sides, rows, rng)
+    errors = np.zeros(len(runs))
+    if model.leaves_the_structure_open and model.nugget != 0:
+        runs, errors = outlier_errors(fitter, runs, (sides == 0) | _stand_apart(runs.y, sides), rng, workers)
+    kept, pilot, offsets, variance = errors == 0, None, np.zeros(len(runs)), 0.0
+    if (sides := sides * kept).any() and np.ptp(runs.y[kept]) > 0:
+        parts = (sample_of(kept & part, settings.small_runs * 2 // 3, rng) for part in (sides == 0, sides != 0))
+        pilot, offsets, needed = imputed(fitter, runs, sides, np.union1d(*parts), rng)
         kept &= needed
     if fitter.learns_offsets and np.ptp(runs.y[kept]) > 0:
-        pilot = pilot or fitter.fit(runs, sample(kept, settings.small_runs))
+        pilot = pilot or fitter.fit(runs, sample_of(kept, settings.small_runs, rng))
         by_group, variance = group_offsets(pilot, np.flatnonzero(kept))
         offsets = offsets + by_group
     if pilot:
         scale = {name: getattr(pilot.runs.space, name) for name in ("output_warp", "y_shift", "y_scale")}
         runs = replace(runs, space=replace(runs.space, **scale), offsets=offsets)
-    if not kept.all():
-        rest = runs.only(~kept)
-        are_outliers, noise = np.isin(np.flatnonzero(~kept), outliers), rest.noise_of(slice(None))
-        aside = SetAside(rest.X, rest.y, problem.rows[~kept], are_outliers, noise, rest.groups)
-        problem, runs = replace(problem, rows=problem.rows[kept]), replace(runs.only(kept), set_aside=aside)
-    return Latent(problem if runs is problem.runs else replace(problem, runs=runs), limits, errors, variance)
+    if runs is not problem.runs or not kept.all():
+        problem = _with_only(replace(problem, runs=runs), kept, errors != 0)
+    return Latent(problem, limits, errors[errors != 0], variance)
+
+
+def _with_only(problem: Problem, kept: Array, are_outliers: Array) -> Problem:
+    if kept.all():
+        return problem
+    rest, rows = problem.runs.only(~kept), problem.rows
+    aside = SetAside(rest.X, rest.y, rows[~kept], are_outliers[~kept], rest.noise_of(slice(None)), rest.groups)
+    return replace(problem, rows=rows[kept], runs=replace(problem.runs.only(kept), set_aside=aside))
 
 
 def _is_censored(sides: Array, design: Design, runs: Runs) -> bool:
