@@ -121,7 +121,6 @@ def calibrated(
         errors, np.full(len(errors), n_errors / len(errors)), settings, not holdout.is_by_label
     )
     tails = tail_factors(tail_weight, N_TAILS)[:, 0]
-    steepness = steepness and replace(steepness, log_factors=steepness.log_factors + 2 * np.log(_MARGINS))
     return replace(forecast, noise=noise, width=np.exp(log_scale) * scale**2, tails=tails, steepness=steepness)
 
 
@@ -138,7 +137,8 @@ def _fitted(
     widths = np.maximum.accumulate([np.quantile(sizes[stratum], 0.95) for stratum in strata])
     if not (widths[-1] > settings.steepness_ratio * widths[0] and (np.diff(knots) > 0).all()):
         return None
-    steepness = replace(steepness, knots=knots, log_factors=2 * np.log(np.maximum(widths / widths[-1], _NARROWEST)))
+    log_factors = 2 * np.log(_MARGINS * np.maximum(widths / widths[-1], _NARROWEST))
+    steepness = replace(steepness, knots=knots, log_factors=log_factors)
     level = np.average(steepness.factor(feature), weights=variances)
     return replace(steepness, log_factors=steepness.log_factors - np.log(level))
 

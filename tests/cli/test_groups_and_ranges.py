@@ -31,6 +31,7 @@ def test_check_takes_groups_from_an_input_or_a_test_file(run, table):
         assert json.loads(run(f"check m {test} --groups GCM --json")[1])["method"].startswith("4 grouped folds")
 
 
+@pytest.mark.slow
 def test_curves_and_named_outputs_take_them_too(run, table):
     table.assign(share=table.a * table.b).to_csv("two.csv", index=False)
     command = (

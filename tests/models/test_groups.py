@@ -37,6 +37,7 @@ def test_members_leave_whole_groups_out_and_keep_their_pymc_models(gp):
     assert member.model.compile_logp(jacobian=False)(member.map_point) == pytest.approx(member.log_likelihood, abs=0.05)
 
 
+@pytest.mark.slow
 def test_check_hides_each_of_the_models_groups_in_turn_also_after_loading(gp, tmp_path):
     gp.save(tmp_path / "model")
     assert b"GCM" not in (tmp_path / "model").read_bytes()
@@ -53,6 +54,7 @@ def test_check_takes_unequal_groups_in_turn():
     assert bl.diagnostics.check(plain, groups=labels).method == "6 grouped folds, each group in turn"
 
 
+@pytest.mark.slow
 def test_check_sees_that_many_runs_rest_on_a_few_settings():
     rng = np.random.default_rng(0)
     paths, path = rng.random((7, 3)), np.arange(105) % 7
@@ -62,6 +64,7 @@ def test_check_sees_that_many_runs_rest_on_a_few_settings():
     assert "7 settings, which are all that it can judge by" in report.verdict and not report.passed
 
 
+@pytest.mark.slow
 def test_curves_and_outputs_allow_for_a_new_group():
     t, rng = np.linspace(2000, 2100, 8), np.random.default_rng(2)
     drift = (t - 2000) / 100

@@ -54,6 +54,7 @@ def test_to_pytensor_has_the_censored_moments(gp, melting):
         np.testing.assert_allclose([mean.eval(), sd.eval()], model.predict(NEW[:6], return_std=True), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_check_scores_every_run_and_does_not_take_a_floor_for_too_wide_intervals():
     rng = np.random.default_rng(0)
     points = rng.random((900, 3))
@@ -114,6 +115,7 @@ def test_a_series_on_its_floor_calibrates_to_the_inputs_that_reach_it(melting):
     assert fit.weights @ (values < 0.15) > 0.97 and fit.weights @ (values == 0) > 0.7
 
 
+@pytest.mark.slow
 def test_a_map_with_a_moving_margin():
     maps = bl.MultiOutputEmulator().fit(X[:40], simulators.ice_cap(X[:40]))
     predictive, truth = maps.predictive(NEW[:60]), simulators.ice_cap(NEW[:60])

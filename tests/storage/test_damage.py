@@ -180,7 +180,9 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
         "Relation.coefficients",
         "Inputs.row_keys",
     }
-    assert accepted <= free | {"FittedSpline.run_labels"}
+    free |= {"Runs.groups", "SetAside.groups", "FittedSpline.groups", "NearOutliers.neighbours"}
+    open_ends = {"Limits.ceiling", "BeyondSeen.high"}
+    assert accepted <= free | open_ends | {"FittedSpline.run_labels"}
 
 
 @pytest.mark.parametrize(
