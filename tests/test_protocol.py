@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 import bayes_lhd as bl
 from bayes_lhd.data.learning import learn_inputs
-from bayes_lhd.holdout import Holdout
-from bayes_lhd.protocol import Emulator, Output, TrainingRuns, as_emulator, refuse_places
+from bayes_lhd.emulator.protocol import Emulator, Output, TrainingRuns, as_emulator, refuse_places
+from bayes_lhd.subsampling.holdout import Holdout
 from tests.support import linear
 
 

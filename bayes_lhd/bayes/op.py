@@ -14,7 +14,7 @@ from .._runtime.caching import Cached
 from .._runtime.differences import PROBE_STEP
 from .._runtime.types import Array
 from .._runtime.workers import one_blas_thread
-from ..warps import Warp
+from ..predictive.warps import Warp
 from . import compat
 
 # A sampler asks for a point's value and then its slopes, and a Gibbs step comes back to an earlier point.

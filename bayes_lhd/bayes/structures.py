@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..gp.model.structure import Structure, asinh_curves
-from ..warps import Warp
+from ..predictive.warps import Warp
 
 
 class OnWarpedInputs(pm.gp.cov.Covariance):

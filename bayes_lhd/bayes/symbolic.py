@@ -12,14 +12,15 @@ from pytensor.graph.basic import Variable
 from .._runtime.checks import require_noise_flag
 from .._runtime.types import Array
 from ..data.categories import listed, matched_names
+from ..data.inputs import Inputs
 from ..data.labels import as_table, column_names
-from ..factored import Factored
-from ..protocol import Emulator, InputAxes
+from ..emulator.protocol import Emulator
+from ..predictive.factored import Factored
 from .op import EmulatorValues, Probed
 
 
 def applied(
-    function: Callable[[Array, bool], Array], size: int, axes: InputAxes, factored: Factored, X: Any, free: list[int]
+    function: Callable[[Array, bool], Array], size: int, axes: Inputs, factored: Factored, X: Any, free: list[int]
 ) -> Any:
     """`function`, as `Probed` takes it, at a symbolic matrix. It has slopes by the `free` inputs."""
     spans = np.where(axes.high > axes.low, axes.high - axes.low, np.maximum(np.abs(axes.low), 1.0))
@@ -66,7 +67,7 @@ def _holds_symbols(entry: Any) -> bool:
     return isinstance(entry, list | tuple) and any(isinstance(own, Variable) for own in entry)
 
 
-def _whole(x: Any, axes: InputAxes) -> Any:
+def _whole(x: Any, axes: Inputs) -> Any:
     count = len(axes.names)
     x = x[None] if x.ndim == 0 and count == 1 else x
     if x.ndim not in (1, 2) or x.type.shape[-1] not in (None, count):
@@ -77,7 +78,7 @@ def _whole(x: Any, axes: InputAxes) -> Any:
     return pt.specify_shape(x, (*[None] * (x.ndim - 1), count))
 
 
-def _entries(x: Any, axes: InputAxes) -> list[Any]:
+def _entries(x: Any, axes: Inputs) -> list[Any]:
     """One for each input."""
     count = len(axes.names)
     if isinstance(x, Variable):
@@ -98,7 +99,7 @@ def _entries(x: Any, axes: InputAxes) -> list[Any]:
     return entries
 
 
-def _by_name(x: Mapping[Any, Any], axes: InputAxes) -> list[Any]:
+def _by_name(x: Mapping[Any, Any], axes: Inputs) -> list[Any]:
     """As in a table, other names are left aside, so that one dict serves several emulators."""
     names = [key for key in x if isinstance(key, str)]
     found = {j: names[at] for j, at in matched_names(axes.names, names).items()}
@@ -123,7 +124,7 @@ def _fixed(emulator: Emulator, given: dict[int, Any]) -> Array:
     return points
 
 
-def _coded(label: Any, axes: InputAxes, column: int) -> Any:
+def _coded(label: Any, axes: Inputs, column: int) -> Any:
     """NaN for a label that no run has."""
     levels = axes.categories[column]
     if column in axes.ids:

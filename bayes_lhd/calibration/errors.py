@@ -11,7 +11,7 @@ from .._runtime.types import Array
 from ..data.arrays import numbers
 from ..data.labels import as_table
 from ..data.observations import is_labelled
-from ..protocol import Emulator
+from ..emulator.protocol import Emulator
 
 # A covariance may be this far from symmetric or from positive, as a share of its diagonal, by rounding.
 _ASYMMETRY, ROUNDING = 1e-6, 1e-9

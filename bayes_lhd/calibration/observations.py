@@ -13,8 +13,8 @@ from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.field_values import varies
 from ..data.fill_values import fill_values, is_fill_value
-from ..factored import Factored
-from ..protocol import Emulator, as_emulator
+from ..emulator.protocol import Emulator, as_emulator
+from ..predictive.factored import Factored
 from .errors import ROUNDING, Layout, total_error
 from .one_value import OneValue
 from .several_values import SeveralValues

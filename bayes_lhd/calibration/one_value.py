@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from .. import censored_mixtures, mixtures, warped_mixtures
 from .._runtime.types import Array
-from ..factored import Factored
-from ..normals import Normals
-from ..predictive import normals_of, predictive_of
-from ..protocol import Emulator
-from ..warps import IDENTITY, Warp
+from ..emulator.protocol import Emulator
+from ..predictive import censored_mixtures, mixtures, warped_mixtures
+from ..predictive.distribution import normals_of, predictive_of
+from ..predictive.factored import Factored
+from ..predictive.normals import Normals
+from ..predictive.warps import IDENTITY, Warp
 
 _ERRORS = np.linspace(-8, 8, 17)
 _BLOCK = 1000

@@ -16,7 +16,7 @@ from ..data.units import require_same_units, units_of_columns
 from ..distributions.derived import Derived
 from ..distributions.joint import Distribution, take_as_uniform
 from ..distributions.marginals import Discrete, Marginal, marginal_of, over_the_runs
-from ..protocol import Emulator, InputAxes
+from ..emulator.protocol import Emulator
 
 # A column that no emulator uses, with more labels than this, only names the draws.
 _MOST_LABELS = 100
@@ -183,7 +183,7 @@ def distinct(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
     return found
 
 
-def _plain(axes: InputAxes) -> Inputs:
+def _plain(axes: Inputs) -> Inputs:
     assert isinstance(axes, Inputs)
     return axes
 

@@ -12,8 +12,8 @@ import pandas as pd
 from .._runtime.checks import generator, require_count
 from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution
-from ..patchwork import pooled_over_points
-from ..protocol import as_emulator
+from ..emulator.protocol import as_emulator
+from ..predictive.patchwork import pooled_over_points
 from .matching import kept_by
 from .study import Draws, Study
 

@@ -9,8 +9,8 @@ from scipy.special import ndtri_exp
 from scipy.stats import chi2
 
 from .._runtime.types import Array
-from ..factored import Factored
-from ..protocol import Emulator
+from ..emulator.protocol import Emulator
+from ..predictive.factored import Factored
 from .errors import ROUNDING
 
 _BLOCK_VALUES = 2**22

@@ -13,7 +13,7 @@ from .._runtime.checks import generator, require_count, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
 from ..data.labels import in_order_of
-from ..protocol import Emulator
+from ..emulator.protocol import Emulator
 from .observations import IMPLAUSIBLE, Observation, observe
 from .priors import Prior
 from .result import Calibration, calibration_of, evidence_of, refuse_additions

@@ -9,10 +9,10 @@ import pandas as pd
 from .. import diagnostics
 from .._runtime.files import replacing
 from .._runtime.types import Array
+from ..emulator.protocol import Emulator, as_emulator
 from ..io.runs import SeveralOutputs
 from ..io.table import find_name
 from ..models.loading import load
-from ..protocol import Emulator, as_emulator
 from .outputs import writing
 from .paths import files_in
 from .reading import read_groups, read_runs, refuse

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..emulator.protocol import as_emulator
 from ..io.ensembles import Ensemble
 from ..io.runs import at_rows
 from ..io.table import find_name
@@ -16,7 +17,6 @@ from ..models.estimator import record_data_files
 from ..models.lhdgp import LHDGP
 from ..models.multi_output import MultiOutputEmulator
 from ..models.spline import SplineEmulator
-from ..protocol import as_emulator
 from .outputs import writing
 from .paths import files_in, fingerprints
 from .reading import read_groups, read_runs, refuse

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import require_level, warn
+from ..emulator.protocol import Emulator, as_emulator
 from ..models.loading import load
-from ..protocol import Emulator, as_emulator
 from .reading import places_asked, read_points
 from .results import Result, delivered
 

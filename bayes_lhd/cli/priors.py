@@ -10,10 +10,10 @@ import numpy as np
 from scipy import stats
 
 from .._runtime.checks import is_number
+from ..data.inputs import Inputs
 from ..io.containers import read_content
 from ..io.decoding import as_utf8
 from ..io.table import find_name
-from ..protocol import InputAxes
 
 
 def _normal(mean: float, sd: float, low: float = -np.inf, high: float = np.inf) -> Any:
@@ -37,7 +37,7 @@ def is_toml(path: str) -> bool:
     return Path(path).suffix.lower() == ".toml"
 
 
-def read_priors(path: str, known: InputAxes) -> dict[str, Any]:
+def read_priors(path: str, known: Inputs) -> dict[str, Any]:
     """As the library's `inputs`."""
     try:
         given = tomllib.loads(as_utf8(read_content(path).data, None, path).decode())

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .. import design, projection, sensitivity
 from ..distributions.derived import Derived
+from ..emulator.protocol import Emulator, as_emulator
 from ..models.loading import load
-from ..protocol import Emulator, as_emulator
 from .predicting import place_labels
 from .priors import is_toml, read_priors
 from .reading import input_names, places_asked, read_points

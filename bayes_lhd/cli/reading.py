@@ -11,6 +11,7 @@ import pandas as pd
 from ..data.arrays import refuse_booleans
 from ..data.categories import listed
 from ..data.times import as_times
+from ..emulator.protocol import Emulator
 from ..io.cells import is_id_name, may_name_an_id, number_text
 from ..io.choosing import default_inputs, require_inputs
 from ..io.containers import read_content
@@ -24,7 +25,6 @@ from ..io.run_variables import has_fields
 from ..io.sources import dataset_of, table_of
 from ..io.table import UNNAMED_INDEX, Table, counts_rows, with_units
 from ..io.tables import load_table
-from ..protocol import Emulator
 from .paths import files_in
 from .results import announce
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime.checks import is_number
 from .._runtime.types import Array
-from ..limits import Limits
+from ..predictive.limits import Limits
 from .categories import listed
 from .fields import Fields
 

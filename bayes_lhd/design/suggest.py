@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.checks import generator, require_count
 from .._runtime.types import Seed
 from ..distributions.joint import Bounds, Distribution
-from ..protocol import as_emulator
+from ..emulator.protocol import as_emulator
 
 _FEWEST_CANDIDATES = 1024
 _MOST_CANDIDATES = 2000

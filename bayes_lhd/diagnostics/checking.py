@@ -11,14 +11,14 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from .. import own_runs
 from .._runtime.checks import generator, require_choice, require_level, warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, numbers
 from ..data.labels import in_order_of, row_labels
-from ..predictive import Predictive
-from ..protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
+from ..emulator import cross_validation
+from ..emulator.protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
+from ..predictive.distribution import Predictive
 from .chance import Chance
 from .joint import joint_figures
 from .report import Report, normal_scores, with_fault, with_outputs
@@ -77,8 +77,8 @@ def check(
         refuse_places(t)
     if refitting:
         _require_room(len(emulator.runs.y), emulator.runs.y[0].size)
-        codes = own_runs.codes_of(emulator, groups)
-        report = scorer.of_own_runs(emulator, *own_runs.by_folds(emulator, folds, codes, scorer.rng))
+        codes = cross_validation.codes_of(emulator, groups)
+        report = scorer.of_own_runs(emulator, *cross_validation.by_folds(emulator, folds, codes, scorer.rng))
         report = report if codes is None else scorer.counting(report, emulator, codes, "groups")
     else:
         report = scorer.cross_validated(emulator) if X is None else scorer.on_test_data(emulator, X, y, t)
@@ -164,14 +164,14 @@ class _Scorer:
 
     def on_test_data(self, emulator: Emulator, X: Any, y: Any, t: Any) -> Report:
         inputs, observed = emulator.points(X), emulator.observed(X, y, t)
-        new = np.flatnonzero(own_runs.among_the_runs(emulator, inputs, observed) < 0)
+        new = np.flatnonzero(cross_validation.among_the_runs(emulator, inputs, observed) < 0)
         if len(new) == 0:
             warn("The test runs are training runs, which prove nothing. The model's runs are held out instead.")
             return self.cross_validated(emulator)
         if len(new) < len(inputs):
             warn(f"{len(inputs) - len(new):,} of the {len(inputs):,} test runs are training runs, and are not scored.")
         _require_room(len(new), observed[0].size)
-        parts = (new[places] for places in own_runs.blocks(len(new), observed[0].size))
+        parts = (new[places] for places in cross_validation.blocks(len(new), observed[0].size))
         tables = [self.points(emulator.predictive(inputs[rows]), observed[rows], rows) for rows in parts]
 
         def draw(runs: Array, count: int, times: Array | None) -> Array:
@@ -191,7 +191,7 @@ class _Scorer:
             report = with_fault(report, "The model's noise was given run by run, so test runs are taken to have none")
         return report
 
-    def of_own_runs(self, emulator: Emulator, method: str, predicted: own_runs.Predicted) -> Report:
+    def of_own_runs(self, emulator: Emulator, method: str, predicted: cross_validation.Predicted) -> Report:
         runs = emulator.runs
         tables = [self.points(predictive, runs.y[rows], runs.positions[rows]) for rows, predictive in predicted]
         if not tables:
@@ -212,8 +212,8 @@ class _Scorer:
 
     def cross_validated(self, emulator: Emulator) -> Report:
         reports = []
-        for holdout in own_runs.holdouts(emulator, self.rng):
-            report = self.of_own_runs(emulator, *own_runs.held_out_runs(emulator, holdout, self.rng))
+        for holdout in cross_validation.holdouts(emulator, self.rng):
+            report = self.of_own_runs(emulator, *cross_validation.held_out_runs(emulator, holdout, self.rng))
             if holdout.kind in ("groups", "settings"):
                 codes = np.zeros(len(emulator.runs.y), dtype=int)
                 codes[holdout.rows] = holdout.group_of

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.validation import has_fit_parameter
 
-from ..protocol import as_emulator, is_emulator
+from ..emulator.protocol import as_emulator, is_emulator
 from .checking import check
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..data.categories import listed
 from ..data.field_values import FEW_OUTPUTS
-from ..protocol import Axis
+from ..emulator.protocol import Axis
 from .chance import FALSE_ALARM, Chance, risk_of_each
 from .regions import regions
 from .scores import interval_scores

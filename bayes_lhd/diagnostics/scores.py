@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._runtime.types import Array
-from ..predictive import Predictive, chance_of_limits
+from ..predictive.distribution import Predictive, chance_of_limits
 
 _SELDOM = 0.05
 

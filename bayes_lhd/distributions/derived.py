@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime.types import Array
+from ..data.inputs import Inputs
 from ..data.relations import Relation
-from ..protocol import InputAxes
 
 
 @dataclass(frozen=True)
@@ -18,22 +18,23 @@ class Derived:
     limits: tuple[tuple[int, float, float], ...] = ()
 
     @classmethod
-    def of(cls, axes: InputAxes, given: Collection[int]) -> "Derived":
+    def of(cls, axes: Inputs, given: Collection[int]) -> "Derived":
         """Where a relation's column is `given` and a source is not, that source follows.
 
         Several inputs that each span their own range can carry another beyond its own, as shares of a whole do.
         """
         relations: tuple[Relation, ...] = ()
-        for own in axes.relations:
+        for relation in axes.relations:
             taken = {*given, *axes.categories, *(j for each in relations for j in (each.column, *each.sources))}
-            if own.column in given:
-                own = next((own.solved_for(j) for j in own.sources[::-1] if j not in taken), None)
-            relations += (own,) if own and own.sources else ()
+            solved: Relation | None = relation
+            if relation.column in given:
+                solved = next((relation.solved_for(j) for j in relation.sources[::-1] if j not in taken), None)
+            relations += (solved,) if solved and solved.sources else ()
         limited = (own.column for own in relations if len(own.sources) > 1 and not set(own.sources) & set(given))
         return cls(relations, tuple((j, axes.low[j], axes.high[j]) for j in limited))
 
     @classmethod
-    def among(cls, axes: InputAxes, draws: Array) -> "Derived":
+    def among(cls, axes: Inputs, draws: Array) -> "Derived":
         """The relations that draws keep to."""
         known = all((draws[:, j] < len(own)).all() for j, own in axes.categories.items())
         return cls(tuple(own for own in axes.relations if known and own.sources and not own.is_broken(draws).any()))

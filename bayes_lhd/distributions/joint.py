@@ -11,9 +11,10 @@ from scipy.stats import qmc
 from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.categories import matched_names
+from ..data.inputs import Inputs
 from ..data.labels import as_table, column_names
 from ..data.units import require_same_units, units_of_columns
-from ..protocol import Emulator, InputAxes
+from ..emulator.protocol import Emulator
 from .dependence import dependence, in_words
 from .derived import Derived
 from .marginals import Discrete, Marginal, marginal_of, over_the_runs
@@ -37,7 +38,7 @@ class Distribution:
     `axes` can label every point.
     """
 
-    axes: InputAxes
+    axes: Inputs
     marginals: list[Marginal]
     draws: Array | None = None
     weights: Array = field(default_factory=lambda: np.empty(0))
@@ -46,7 +47,7 @@ class Distribution:
 
     @classmethod
     def of(
-        cls, emulator: Emulator, inputs: Any, bounds: Bounds, rng: np.random.Generator, axes: InputAxes | None = None
+        cls, emulator: Emulator, inputs: Any, bounds: Bounds, rng: np.random.Generator, axes: Inputs | None = None
     ) -> "Distribution":
         """`axes` may add further inputs after the emulator's own."""
         axes = axes or emulator.inputs
@@ -136,7 +137,7 @@ def _checked(bounds: Bounds) -> Mapping[Any, Any]:
     return bounds or {}
 
 
-def _by_position(axes: InputAxes, given: Mapping[Any, Any], what: str) -> dict[int, Any]:
+def _by_position(axes: Inputs, given: Mapping[Any, Any], what: str) -> dict[int, Any]:
     try:
         found = {axes.position(name): value for name, value in given.items()}
     except ValueError as error:
@@ -156,7 +157,7 @@ def take_as_uniform(absent: list[str], unused: list[str], remedy: str = "") -> N
     warn(f"The draws lack the input(s) {absent}, which are taken as uniform over the runs' range or levels.{remedy}")
 
 
-def _completed(table: Any, axes: InputAxes, rng: np.random.Generator) -> tuple[Any, list[int]]:
+def _completed(table: Any, axes: Inputs, rng: np.random.Generator) -> tuple[Any, list[int]]:
     """With uniform draws of the inputs that a named table lacks, and the positions of those that it has.
 
     One that has none of them is left to be refused.

@@ -11,8 +11,8 @@ from scipy import stats
 from .._runtime.checks import is_number
 from .._runtime.types import Array
 from ..data.arrays import numbers
+from ..data.inputs import Inputs
 from ..data.labels import as_table
-from ..protocol import InputAxes
 
 _PYMC_DRAWS = 2**15
 # Probabilities such as three of 0.33 may miss 1 by this much.
@@ -76,7 +76,7 @@ class ByQuantiles:
         return found if len(found) <= count else np.linspace(found[0], found[-1], count)
 
 
-def over_the_runs(inputs: InputAxes, column: int, ends: Any = None) -> Marginal:
+def over_the_runs(inputs: Inputs, column: int, ends: Any = None) -> Marginal:
     """Uniform over the runs' range or levels, or over as much of them as `bounds` gives."""
     both = (inputs.low[column], inputs.high[column]) if column in inputs.two_levels else ()
     if within := [own for own in both if ends is None or _within(own, ends)]:
@@ -94,14 +94,14 @@ def _within(label: Any, ends: Any) -> bool:
     return not isinstance(label, str) and bool(ends[0] <= label <= ends[1])
 
 
-def marginal_of(given: Any, inputs: InputAxes, column: int, rng: np.random.Generator) -> Marginal:
+def marginal_of(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:
     try:
         return _read(as_table(given), inputs, column, rng)
     except (TypeError, ValueError) as error:
         raise ValueError(f"inputs[{inputs.names[column]!r}]: {error}") from None
 
 
-def _read(given: Any, inputs: InputAxes, column: int, rng: np.random.Generator) -> Marginal:
+def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:
     if type(given).__module__.startswith("pytensor"):
         return replace(Discrete.of(inputs.values(column, _drawn_by_pymc(given, rng))), source=given)
     if isinstance(given, stats.rv_continuous | stats.rv_discrete) and type(given).__module__.endswith("_distns"):

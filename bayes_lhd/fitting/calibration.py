@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._runtime.workers import Workers
-from ..censored_mixtures import warped_ends
 from ..gp.estimate.variances import fit_log_variance
 from ..gp.model.runs import Runs
 from ..gp.model.space import pilot_rows
@@ -22,7 +21,8 @@ from ..gp.predict.transforms import (
     variance_features,
 )
 from ..gp.settings import Settings
-from ..limits import Limits
+from ..predictive.censored_mixtures import warped_ends
+from ..predictive.limits import Limits
 from .errors import Errors, uncensored, without_imputed
 from .latent.step import Latent
 from .plan import Plan

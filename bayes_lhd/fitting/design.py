@@ -9,7 +9,7 @@ from .._runtime.types import Array
 from ..gp.model.runs import Runs, first_of_same_point
 from ..gp.model.space import pilot_rows
 from ..gp.settings import Settings
-from ..warps import Warp
+from ..predictive.warps import Warp
 from .scales import log_input, with_inputs
 
 # Values that span less than a decade have no use for a logarithm.

@@ -18,8 +18,8 @@ from ..gp.predict.transforms import (
     tail_factors,
 )
 from ..gp.settings import Settings
-from ..holdout import Holdout
-from ..limits import Limits
+from ..predictive.limits import Limits
+from ..subsampling.holdout import Holdout
 
 # The intervals whose coverage is matched, and the tail weights that are tried.
 _LEVELS = np.array([0.4, 0.6, 0.8, 0.9, 0.95, 0.975])

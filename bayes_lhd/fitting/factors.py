@@ -13,14 +13,14 @@ from ..data.inputs import Inputs
 from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.runs import Runs
 from ..gp.settings import Settings
-from ..holdout import Holdout
-from ..limits import Limits
 from ..outputs import gaps
 from ..outputs.bases import BSplines, Cells
 from ..outputs.censoring import continued
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.rotation import Rotation
+from ..predictive.limits import Limits
+from ..subsampling.holdout import Holdout
 from .curve_widths import VALIDATION_CURVES, Residuals, beyond_seen, calibrated, unit_search
 from .exact import fit_exact
 from .options import ModelOptions, SubsampleOptions

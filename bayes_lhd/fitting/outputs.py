@@ -17,12 +17,12 @@ from ..data.fields import Fields
 from ..data.inputs import Inputs
 from ..data.output_range import limits_of_fields
 from ..gp.settings import Settings
-from ..holdout import Holdout
-from ..limits import Limits
 from ..outputs.bases import Cells
 from ..outputs.forecast import Forecast
 from ..outputs.gaps import filled_from_patterns
 from ..outputs.separate import OwnGP, Separate, symmetric_root
+from ..predictive.limits import Limits
+from ..subsampling.holdout import Holdout
 from .curve_widths import VALIDATION_CURVES
 from .factors import FactorFitter, positions_in
 from .options import ModelOptions, SubsampleOptions

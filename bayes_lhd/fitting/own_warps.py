@@ -8,7 +8,7 @@ from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.inputs import FAR, Inputs
 from ..gp.model.space import Space
-from ..warps import Warp
+from ..predictive.warps import Warp
 from .options import ModelOptions
 from .scales import named_warp
 from .states.gp import Fitted

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._runtime.workers import Workers, one_blas_thread
 from ..gp.settings import Settings
-from ..limits import Limits
+from ..predictive.limits import Limits
 from .calibration import calibrate
 from .conditioning import condition
 from .design import Design

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime.types import Array
 from ..gp.model.runs import Runs
-from ..warps import Warp
+from ..predictive.warps import Warp
 
 # A learned output warp goes straight on from this many ranges beyond the runs, so that its tails stay finite.
 _REACH = 2.0

@@ -13,7 +13,7 @@ from ..gp.model.runs import Runs
 from ..gp.predict.conditioner import Conditioner
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.settings import Settings
-from ..holdout import Holdout
+from ..subsampling.holdout import Holdout
 from .design import Design
 
 # Limits on the cost: points that sample the region, runs in one buffer, and levels that are hidden in turn.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._runtime.types import Array
+from ..emulator.protocol import WarpCurve
 from ..gp.model.kernels import Kernel
 from ..gp.model.structure import Structure
 from ..gp.predict.posterior import Posterior
-from ..protocol import WarpCurve
 from .states.gp import Fitted
 
 _POINTS = 401

@@ -13,15 +13,15 @@ from ..data.fill_values import check_outputs
 from ..data.labels import as_table, row_labels
 from ..data.observations import located_in_time
 from ..data.series import Series, window_means
-from ..factored import Factored
+from ..emulator.protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
 from ..fitting.own_warps import input_warps
 from ..fitting.states.curves import FittedSpline
 from ..fitting.structure_report import warp_curves
-from ..holdout import Holdout
-from ..normals import Normals
 from ..outputs.expansion import Expansion
-from ..predictive import Predictive, predictive_of
-from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
+from ..predictive.distribution import Predictive, predictive_of
+from ..predictive.factored import Factored
+from ..predictive.normals import Normals
+from ..subsampling.holdout import Holdout
 from .view import View, groups_among, runs_of, whole_runs
 
 

@@ -15,10 +15,10 @@ from .._runtime.checks import require_flag
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..data.inputs import Inputs
+from ..emulator.protocol import Emulator
 from ..fitting.curve_options import CurveOptions
 from ..fitting.options import ModelOptions, SubsampleOptions
 from ..gp.settings import Settings
-from ..protocol import Emulator
 from ..storage.model_files import DataFiles, SavedModel, write_model
 from ..storage.pickling import unpickled
 

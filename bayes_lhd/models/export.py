@@ -10,6 +10,7 @@ from scipy.stats import norm
 from .._runtime.checks import require_count
 from .._runtime.types import Array
 from ..bayes.groups import Variables, assembled, dataset, plain_labels
+from ..emulator.protocol import Emulator
 from ..fitting.estimates import RUNAWAY, Estimates, unidentified_terms
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.curves import FittedSpline
@@ -17,7 +18,6 @@ from ..fitting.states.gp import Fitted
 from ..fitting.states.outputs import FittedOutputs
 from ..gp.estimate.sampling import Chains
 from ..outputs.separate import Separate
-from ..protocol import Emulator
 from . import factor_report
 from .parameter_draws import parameter_draws
 from .predicted_groups import predicted_groups

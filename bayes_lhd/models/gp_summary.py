@@ -12,7 +12,7 @@ from ..data.inputs import Inputs
 from ..fitting.estimates import Estimates, selection_frequency, unidentified_terms
 from ..fitting.standard_errors import StandardErrors
 from ..fitting.states.gp import Fitted
-from ..limits import Limits
+from ..predictive.limits import Limits
 from .parameter_draws import parameter_draws
 from .summary import Summary
 

@@ -15,7 +15,7 @@ from ..data.labels import row_labels
 from ..fitting.states.gp import Fitted, MemberFit
 from ..fitting.states.problem import Problem
 from ..gp.model.parameters import Parameters
-from ..predictive import Predictive, predictive_of
+from ..predictive.distribution import Predictive, predictive_of
 from ..storage.pickling import unpickled
 from .predicting import checked_points, mixture_at
 

@@ -15,9 +15,9 @@ from ..data.learning import learn_inputs
 from ..data.privacy import kept_row_labels
 from ..fitting.outputs import fit_outputs
 from ..fitting.states.outputs import FittedOutputs
-from ..holdout import Holdout
-from ..patchwork import Patchwork
-from ..predictive import Predictive
+from ..predictive.distribution import Predictive
+from ..predictive.patchwork import Patchwork
+from ..subsampling.holdout import Holdout
 from . import factor_report
 from .outputs_view import OutputsView
 from .several_outputs import SeveralOutputs, r_squared

@@ -11,17 +11,17 @@ from .._runtime.types import Array
 from ..data.field_values import check_each_variable, observed_fields, varies
 from ..data.labels import as_table, row_labels
 from ..data.observations import located_in_fields
-from ..factored import Factored
+from ..emulator.protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
 from ..fitting.own_warps import check_against_warps, input_warps
 from ..fitting.states.outputs import FittedOutputs
 from ..fitting.structure_report import warp_curves
 from ..gp.predict.draws import joint_covariance
-from ..holdout import Holdout
-from ..normals import Normals
 from ..outputs.separate import Separate
-from ..patchwork import Patchwork
-from ..predictive import Predictive, predictive_of
-from ..protocol import Axis, Emulator, Output, TrainingRuns, WarpCurve, as_emulator
+from ..predictive.distribution import Predictive, predictive_of
+from ..predictive.factored import Factored
+from ..predictive.normals import Normals
+from ..predictive.patchwork import Patchwork
+from ..subsampling.holdout import Holdout
 from .estimator import seeded_clone
 from .view import View, groups_among, runs_of, whole_runs
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import own_runs
 from .._runtime.types import Array
 from ..bayes.groups import dataset, plain_labels
 from ..data.field_values import varies
 from ..data.labels import row_labels
-from ..predictive import Predictive
-from ..protocol import Emulator
+from ..emulator import cross_validation
+from ..emulator.protocol import Emulator
+from ..predictive.distribution import Predictive
 
 # ArviZ fits a tail to the draws' log-likelihoods, and fails if they are all equal.
 _DITHER = 1e-6
@@ -64,8 +64,8 @@ def _scored(
 ) -> Array:
     """The log density of each observed value. A training run is first hidden, also for its `samples`."""
     y, runs = np.nan_to_num(observed), emulator.runs
-    found, rows = predictive.logpdf(y), own_runs.among_the_runs(emulator, points, observed)
-    for hidden, own in own_runs.as_if_new(emulator, rows[rows >= 0], rng) if (rows >= 0).any() else ():
+    found, rows = predictive.logpdf(y), cross_validation.among_the_runs(emulator, points, observed)
+    for hidden, own in cross_validation.as_if_new(emulator, rows[rows >= 0], rng) if (rows >= 0).any() else ():
         places = pd.Index(hidden).get_indexer(rows)
         if (mine := places >= 0).any():
             found[mine] = own.logpdf(np.nan_to_num(runs.y[hidden]))[places[mine]]

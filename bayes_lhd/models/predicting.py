@@ -8,7 +8,7 @@ from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..fitting.own_warps import check_against_warps
 from ..fitting.states.gp import Fitted
-from ..normals import Normals
+from ..predictive.normals import Normals
 
 
 def checked_points(state: Fitted, points: Array) -> Array:

@@ -14,6 +14,7 @@ from ..data.fill_values import check_outputs
 from ..data.groups import checked_groups
 from ..data.labels import in_order_of, row_labels, target_name
 from ..data.learning import learn_inputs
+from ..emulator.protocol import Emulator, as_emulator
 from ..fitting.estimates import Estimates, unidentified_terms
 from ..fitting.options import ModelOptions
 from ..fitting.posing import pose
@@ -23,9 +24,8 @@ from ..fitting.states.gp import Fitted
 from ..fitting.states.problem import Problem
 from ..fitting.structure_report import structure_in_words
 from ..gp.predict.draws import joint_draws
-from ..normals import Normals
-from ..predictive import Predictive, predictive_of
-from ..protocol import Emulator, as_emulator
+from ..predictive.distribution import Predictive, predictive_of
+from ..predictive.normals import Normals
 from .estimator import Estimator
 from .gp_summary import summarise_gp
 from .members import Member

@@ -14,13 +14,13 @@ from ..data.learning import learn_inputs
 from ..data.privacy import kept_row_labels
 from ..data.series import Series
 from ..data.times import as_times
+from ..emulator.protocol import Emulator, as_emulator
 from ..fitting.curve_options import CurveOptions
 from ..fitting.curves import fit_curves
 from ..fitting.own_warps import check_against_warps
 from ..fitting.states.curves import FittedSpline
-from ..holdout import Holdout
-from ..predictive import Predictive, normals_of, predictive_of
-from ..protocol import Emulator, as_emulator
+from ..predictive.distribution import Predictive, normals_of, predictive_of
+from ..subsampling.holdout import Holdout
 from . import spline_report
 from .curve_view import CurveView, labelled_curves, require_room_for_curves
 from .estimator import seeded_clone

@@ -11,7 +11,7 @@ from ..data.arrays import check_response
 from ..data.fill_values import check_outputs
 from ..data.labels import as_table, in_order_of, row_labels
 from ..data.observations import one_value
-from ..factored import Factored
+from ..emulator.protocol import Emulator, Members, Output, TrainingRuns, WarpCurve, as_emulator, refuse_places
 from ..fitting.estimates import Estimates, selection_frequency
 from ..fitting.own_warps import input_warps
 from ..fitting.plug_in import plug_in
@@ -19,10 +19,10 @@ from ..fitting.splitter import Splitter, search_of
 from ..fitting.states.gp import Fitted
 from ..fitting.structure_report import warp_curves
 from ..gp.predict.draws import joint_covariance
-from ..holdout import Holdout
 from ..outputs.separate import factored_gps
-from ..predictive import Predictive, predictive_of
-from ..protocol import Emulator, Members, Output, TrainingRuns, WarpCurve, as_emulator, refuse_places
+from ..predictive.distribution import Predictive, predictive_of
+from ..predictive.factored import Factored
+from ..subsampling.holdout import Holdout
 from .estimator import seeded_clone
 from .view import View, groups_among
 

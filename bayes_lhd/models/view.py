@@ -8,14 +8,14 @@ import numpy as np
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..data.inputs import Inputs
+from ..emulator.protocol import TrainingRuns
 from ..fitting.curve_widths import unit_search
 from ..fitting.splitter import Splitter
 from ..fitting.states.curves import FittedSpline
 from ..fitting.states.gp import Fitted
 from ..fitting.states.outputs import FittedOutputs
-from ..holdout import Holdout
 from ..outputs.separate import Separate
-from ..protocol import TrainingRuns
+from ..subsampling.holdout import Holdout
 
 State = TypeVar("State", Fitted, FittedSpline, FittedOutputs)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime.types import Array
-from ..limits import Limits
+from ..predictive.limits import Limits
 from .rotation import leading_directions
 
 RANKS = (1, 2, 3, 4, 6, 8)

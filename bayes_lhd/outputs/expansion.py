@@ -9,7 +9,7 @@ from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..gp.predict.draws import joint_covariance, joint_draws
 from ..gp.predict.posterior import Posterior
-from ..holdout import Holdout
+from ..subsampling.holdout import Holdout
 
 
 class Stretch(Protocol):

@@ -10,10 +10,10 @@ import numpy as np
 from .._runtime.differences import central_differences
 from .._runtime.types import Array
 from .._runtime.workers import Workers
-from ..factored import Factored
-from ..holdout import Holdout
-from ..limits import Limits
-from ..normals import Normals
+from ..predictive.factored import Factored
+from ..predictive.limits import Limits
+from ..predictive.normals import Normals
+from ..subsampling.holdout import Holdout
 from .bases import OutputBasis
 from .expansion import Expansion
 from .widths import BeyondSeen, Steepness

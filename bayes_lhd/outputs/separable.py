@@ -17,7 +17,7 @@ from ..gp.model.sites import Sites
 from ..gp.model.space import Space
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
-from ..holdout import Holdout
+from ..subsampling.holdout import Holdout
 from .expansion import Expansion, Factor
 from .forecast import Coefficients
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
-from ..factored import Factored
 from ..gp.predict.draws import unit_fields
 from ..gp.predict.posterior import Posterior
-from ..holdout import Holdout
-from ..normals import Normals
+from ..predictive.factored import Factored
+from ..predictive.normals import Normals
+from ..subsampling.holdout import Holdout
 
 
 @dataclass(frozen=True)

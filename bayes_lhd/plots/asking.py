@@ -8,8 +8,9 @@ import pandas as pd
 from .._runtime.types import Array
 from ..calibration.result import Calibration, require_evidence
 from ..calibration.study import Draws, Study
+from ..data.inputs import Inputs
 from ..distributions.derived import Derived
-from ..protocol import Axis, Emulator, InputAxes, Members, as_emulator, is_emulator
+from ..emulator.protocol import Axis, Emulator, Members, as_emulator, is_emulator
 from .style import text
 
 
@@ -63,7 +64,7 @@ def slice_through(emulator: Emulator, at: dict[Any, float] | None, varied: dict[
     return Derived.of(known, {*varied, *map(known.position, at or {})}).filled(points)
 
 
-def across(known: InputAxes, position: int, count: int) -> tuple[Array, Array]:
+def across(known: Inputs, position: int, count: int) -> tuple[Array, Array]:
     """Values across an input, and where each is drawn. A category has its levels, in their labels' order."""
     if position in known.categories:
         codes = np.array(known.shown_codes(position), dtype=float)
@@ -72,11 +73,11 @@ def across(known: InputAxes, position: int, count: int) -> tuple[Array, Array]:
     return values, values
 
 
-def as_shown(known: InputAxes, position: int, values: Array) -> Array:
+def as_shown(known: Inputs, position: int, values: Array) -> Array:
     return np.argsort(known.shown_codes(position))[values.astype(int)] if position in known.categories else values
 
 
-def label_levels(axis: Any, known: InputAxes, position: int) -> None:
+def label_levels(axis: Any, known: Inputs, position: int) -> None:
     if levels := known.categories.get(position):
         names = [text(levels[code]) for code in known.shown_codes(position)]
         crowded = axis.axis_name == "x" and sum(map(len, names)) > 40

@@ -9,7 +9,7 @@ from matplotlib.colors import TwoSlopeNorm
 
 from .._runtime.checks import require_choice
 from ..diagnostics import Report, check
-from ..protocol import as_emulator
+from ..emulator.protocol import as_emulator
 from .asking import one_point, slice_through
 from .style import COLOUR_MAP, axes, text
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..predictive import normals_of
+from ..predictive.distribution import normals_of
 from .asking import as_shown, label_levels, one_point, with_members
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, text
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from .._runtime.checks import require_level
 from ..calibration import Calibration
 from ..calibration.result import evidence_of
-from ..projection import Projection
+from ..projection.propagation import Projection
 from .asking import with_curves
 from .observed import STAGES, fan, mark
 from .style import BLUE, GREY, SKY, VERMILION, axes, legend, text

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from .._runtime.types import Array
-from ..holdout import Holdout
-from ..protocol import Emulator
+from ..emulator.protocol import Emulator
+from ..subsampling.holdout import Holdout
 from .asking import across, as_shown, label_levels, one_point, slice_through, with_curves
 from .style import BLUE, COLOUR_MAP, GREY, axes, legend, line_style, text
 

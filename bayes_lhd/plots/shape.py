@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..protocol import as_emulator
+from ..emulator.protocol import as_emulator
 from .style import PALE, axes, legend, line_style, text
 
 

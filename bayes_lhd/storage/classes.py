@@ -43,15 +43,15 @@ from ..gp.predict.transforms import (
     Tails,
     TrendDoubt,
 )
-from ..limits import Limits
 from ..outputs.bases import BSplines, Cells, TruncatedPowers
 from ..outputs.expansion import Expansion, Factor
 from ..outputs.forecast import Forecast
 from ..outputs.separable import Curves, GappyPosterior, Prior
 from ..outputs.separate import OwnGP, Separate
 from ..outputs.widths import BeyondSeen, Steepness
+from ..predictive.limits import Limits
+from ..predictive.warps import Warp
 from ..subsampling.subsamples import Subsample
-from ..warps import Warp
 from .legacy.grid_bound import GridBound
 from .legacy.stretches import Stretch
 from .legacy.widths import EarlierWidths, Extrapolation, WidthRule

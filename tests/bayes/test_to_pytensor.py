@@ -12,7 +12,7 @@ import pytest
 
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import worst_r_hat_and_ess
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests.models.saved_models import FILES, FOLDER, own_code, points
 from tests.support import square
 

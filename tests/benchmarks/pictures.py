@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bayes_lhd as bl
+from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.plots.style import BLUE, GREY, SKY, VERMILION, axes
-from bayes_lhd.protocol import as_emulator
 from tests.benchmarks.measuring import run
 from tests.designs import grid
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import softmax
 
 import bayes_lhd as bl
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests.models.saved_models import FOLDER
 from tests.support import curve_values, curves
 

@@ -5,7 +5,7 @@ from scipy.special import logsumexp
 
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import IS_ARVIZ_1, az
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests.models.saved_models import FOLDER
 from tests.support import curves, named_square, square
 

@@ -10,7 +10,7 @@ import pytest
 import bayes_lhd as bl
 from bayes_lhd._runtime.workers import SERIAL
 from bayes_lhd.gp.settings import Settings
-from bayes_lhd.holdout import Holdout
+from bayes_lhd.subsampling.holdout import Holdout
 from tests.models.saved_models import FOLDER, own_code, points
 from tests.support import square
 

@@ -10,7 +10,7 @@ from bayes_lhd.gp.model.parameters import Parameters
 from bayes_lhd.gp.model.runs import Runs
 from bayes_lhd.gp.model.space import Space
 from bayes_lhd.gp.predict.basis import Basis
-from bayes_lhd.holdout import Holdout
+from bayes_lhd.subsampling.holdout import Holdout
 from tests.support import square
 
 

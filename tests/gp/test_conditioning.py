@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
+from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.gp.predict.local_kriging import krige
 from bayes_lhd.gp.predict.neighbourhoods import Near, Neighbourhood
 from bayes_lhd.gp.predict.roots import DrawSettings
-from bayes_lhd.holdout import Holdout
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.subsampling.holdout import Holdout
 from tests.support import KERNELS, bumpy, dense_prediction, square
 
 

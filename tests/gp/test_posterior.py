@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
+from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.noise import Noise
 from bayes_lhd.gp.model.parameters import Parameters
 from bayes_lhd.gp.model.runs import Runs, Scaled
 from bayes_lhd.gp.model.space import Space
 from bayes_lhd.gp.predict.kriging import Kriging
-from bayes_lhd.holdout import Holdout
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.subsampling.holdout import Holdout
 from tests.designs import crowded, grid
 from tests.support import bumpy, correlation, dense_prediction, linear, square, wave
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_lhd as bl
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.storage.schema import VERSION
 from tests.designs import on_grid
 from tests.storage.schema_text import as_text

@@ -13,9 +13,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import bayes_lhd as bl
+from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.gp.estimate import mle
 from bayes_lhd.gp.linalg import loops
-from bayes_lhd.protocol import as_emulator
 from tests.support import rmse, square, wave
 
 TIMES = np.linspace(0, 1, 6)

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests import designs
 from tests.support import correlation, covered, rmse
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
+from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.sites import Sites
 from bayes_lhd.gp.model.structure import Structure
 from bayes_lhd.gp.predict.neighbourhoods import faded
-from bayes_lhd.protocol import as_emulator
 from tests.models.saved_models import FILES, FOLDER, keeping_relations, own_code
 from tests.support import named_square
 

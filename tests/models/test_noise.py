@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests.designs import growing_noise, mostly_noise, three_that_matter, uniform
 from tests.support import bumpy, correlation, covered, linear, rmse, square, wave
 

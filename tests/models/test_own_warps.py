@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 import bayes_lhd as bl
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests.support import square
 
 U, LATENT = square(40, 0.05)

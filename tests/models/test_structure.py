@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_lhd as bl
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests import designs, simulators
 from tests.support import covered, rmse
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import bayes_lhd as bl
 from bayes_lhd import plots
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from tests.support import named_square
 
 

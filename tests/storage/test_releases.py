@@ -11,7 +11,7 @@ import pytest
 from sklearn.base import clone
 
 import bayes_lhd as bl
-from bayes_lhd.protocol import as_emulator
+from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.storage.legacy.first_pickles import RETIRED_MODULES
 from tests.models.saved_models import (
     FILES,

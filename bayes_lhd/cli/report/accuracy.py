@@ -7,7 +7,7 @@ from ... import plots
 from ...data.field_values import FEW_OUTPUTS
 from ...diagnostics import Report
 from ...diagnostics.report import distance_band
-from ...protocol import Emulator
+from ...emulator.protocol import Emulator
 from . import html
 
 _MOST_MAPS = 3

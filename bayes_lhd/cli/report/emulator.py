@@ -8,7 +8,7 @@ import pandas as pd
 
 from ... import plots, sensitivity
 from ...distributions.joint import Distribution
-from ...protocol import Emulator, as_emulator
+from ...emulator.protocol import Emulator, as_emulator
 from . import html
 
 _KERNELS = {"matern12": "Matérn 1/2", "matern32": "Matérn 3/2", "matern52": "Matérn 5/2", "matern72": "Matérn 7/2"}

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..._runtime.version import __version__
 from ...diagnostics import Report
+from ...emulator.protocol import as_emulator
 from ...models.estimator import data_files_of
-from ...protocol import as_emulator
 from ..paths import fingerprints, without_folders
 from . import html
 from .accuracy import accuracy, intervals

@@ -13,7 +13,7 @@ from ...gp.model.runs import Runs
 from ...gp.predict.basis import Basis
 from ...gp.predict.local_kriging import block_size, krige
 from ...gp.predict.neighbourhoods import FADING, Near, Neighbourhood
-from ...holdout import Holdout
+from ...subsampling.holdout import Holdout
 
 # Squared errors would let a few held-out runs decide; absolute ones would ignore the worst.
 _POWER = 1.5

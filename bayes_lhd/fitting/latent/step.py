@@ -10,7 +10,7 @@ from ..._runtime.workers import Workers
 from ...gp.model.runs import Runs, SetAside
 from ...gp.predict.transforms import GroupOffset, NearOutliers, Transform
 from ...gp.settings import Settings
-from ...limits import Limits
+from ...predictive.limits import Limits
 from ..design import Design
 from ..options import ModelOptions
 from ..plan import candidates_for

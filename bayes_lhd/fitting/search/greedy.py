@@ -13,9 +13,9 @@ from ...gp.model.runs import Runs
 from ...gp.predict.basis import Basis
 from ...gp.predict.kriging import Kriging
 from ...gp.settings import Settings
-from ...normals import Normals
-from ...predictive import predictive_of
-from ...warps import Warp
+from ...predictive.distribution import predictive_of
+from ...predictive.normals import Normals
+from ...predictive.warps import Warp
 from ..scales import asinh_output, log_output, with_inputs, with_output
 from . import moves
 from .noise import noise_profile

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._runtime.differences import STEP, central_differences
 from ..._runtime.types import Array
-from ...warps import Warp
+from ...predictive.warps import Warp
 from .parameters import Parameters
 
 TRENDS = ("linear", "constant", "zero", "quadratic")

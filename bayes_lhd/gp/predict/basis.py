@@ -10,7 +10,7 @@ from ..._runtime.caching import Cached
 from ..._runtime.differences import as_changes, from_changes
 from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL, Workers
-from ...holdout import Holdout
+from ...subsampling.holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Runs

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...holdout import Holdout
+from ...subsampling.holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Runs

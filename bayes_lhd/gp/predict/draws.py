@@ -9,8 +9,8 @@ from numpy.polynomial.hermite_e import hermevander
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...normals import Normals
-from ...warps import NODES, WEIGHTS
+from ...predictive.normals import Normals
+from ...predictive.warps import NODES, WEIGHTS
 from ..model.runs import first_of_same_point
 from .posterior import Posterior
 from .roots import Root

@@ -9,7 +9,7 @@ from scipy.linalg import cholesky, lapack
 
 from ..._runtime.differences import as_changes
 from ..._runtime.types import Array
-from ...holdout import Holdout
+from ...subsampling.holdout import Holdout
 from ..linalg.native import solve_in_place
 from ..linalg.probes import kriging_changes
 from ..model.factors import factorise, shrunk_trend, solved

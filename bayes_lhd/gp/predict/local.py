@@ -9,7 +9,7 @@ from ..._runtime.caching import Cached
 from ..._runtime.differences import central_differences
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...holdout import Holdout
+from ...subsampling.holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs

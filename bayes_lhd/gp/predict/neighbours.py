@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ..._runtime.caching import Cached
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...holdout import Holdout
+from ...subsampling.holdout import Holdout
 from ..model.parameters import Parameters
 from ..model.runs import Runs
 from .neighbourhoods import Near

@@ -10,9 +10,9 @@ import numpy as np
 from ..._runtime.differences import central_differences
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...holdout import Holdout
-from ...limits import Limits
-from ...normals import Normals
+from ...predictive.limits import Limits
+from ...predictive.normals import Normals
+from ...subsampling.holdout import Holdout
 from ..model.runs import Runs
 from .conditioner import Conditioner
 from .moments import Moments

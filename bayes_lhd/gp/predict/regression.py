@@ -10,7 +10,7 @@ from scipy.linalg import cholesky
 from ..._runtime.differences import as_changes
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...holdout import Holdout
+from ...subsampling.holdout import Holdout
 from ..linalg.probes import backward, forward
 from ..model.factors import factorise, solved
 from ..model.kernels import Correlation

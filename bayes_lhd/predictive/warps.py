@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit
 
-from ._runtime.caching import Cached
-from ._runtime.types import Array
+from .._runtime.caching import Cached
+from .._runtime.types import Array
 
 NODES, _WEIGHTS = hermegauss(24)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()

@@ -4,15 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._runtime.types import Array
+from .._runtime.types import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Each holds one value, or one for each place along a result's last axis. An open end is infinite.
-
-    Pickles name this class by its module's path, so it may not move.
-    """
+    """Each holds one value, or one for each place along a result's last axis. An open end is infinite."""
 
     floor: Array
     ceiling: Array

@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 from bayes_lhd.calibration.one_value import log_likelihood
-from bayes_lhd.normals import Normals
-from bayes_lhd.predictive import predictive_of
-from bayes_lhd.warps import Warp
+from bayes_lhd.predictive.distribution import predictive_of
+from bayes_lhd.predictive.normals import Normals
+from bayes_lhd.predictive.warps import Warp
 
 WARPS = {
     "log": Warp("log", 0.1, 0.9, 0.0, 1e12),

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._runtime.checks import generator, require_count, require_level
-from ._runtime.memory import require_memory
-from ._runtime.types import Array, Seed
+from .._runtime.checks import generator, require_count, require_level
+from .._runtime.memory import require_memory
+from .._runtime.types import Array, Seed
 from .normals import Normals
 
 if TYPE_CHECKING:
@@ -168,7 +168,7 @@ class Predictive:
 
 
 class WarpedPredictive(Predictive):
-    """Pickles name this class, `Normals` and `Warp` by their modules' paths, so none of them may move."""
+    """One whose `normals` are warped or censored."""
 
     normals: Normals
 

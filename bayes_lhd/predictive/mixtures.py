@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import erf, logsumexp, ndtr, ndtri
 
-from ._runtime.types import Array
+from .._runtime.types import Array
 
 # A component with no variance is a point mass; this sd keeps its z-scores finite.
 TINY_SD = 1e-150

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._runtime.checks import generator, require_count, require_noise_flag
-from ._runtime.memory import require_memory
-from ._runtime.types import Array, Seed
-from .data.arrays import numbers
-from .distributions.joint import Distribution
-from .predictive import checked_levels
-from .protocol import as_emulator
+from .._runtime.checks import generator, require_count, require_noise_flag
+from .._runtime.memory import require_memory
+from .._runtime.types import Array, Seed
+from ..data.arrays import numbers
+from ..distributions.joint import Distribution
+from ..emulator.protocol import as_emulator
+from ..predictive.distribution import checked_levels
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._runtime.types import Array
+from .._runtime.types import Array
 from .limits import Limits
 from .normals import Normals
 from .warps import Warp

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ._runtime.types import Array
+from .._runtime.types import Array
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import log_ndtr, logsumexp, ndtr
 
+from .._runtime.types import Array
 from . import mixtures, warped_mixtures
-from ._runtime.types import Array
 from .limits import Limits
 from .warps import IDENTITY, Warp
 

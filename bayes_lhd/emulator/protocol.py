@@ -3,73 +3,16 @@
 A model answers through `__emulator__()`, which keeps these names out of its public interface.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from ._runtime.types import Array
-from .factored import Factored
-from .holdout import Holdout
-from .predictive import Predictive
-
-
-class InputAxes(Protocol):
-    @property
-    def names(self) -> list[str]: ...
-
-    @property
-    def named(self) -> bool:
-        """False where the names are made up."""
-
-    @property
-    def low(self) -> Array: ...
-
-    @property
-    def high(self) -> Array: ...
-
-    @property
-    def categories(self) -> dict[int, list[Any]]:
-        """By input, the labels. A matrix holds positions among them, and beyond them for a new level."""
-
-    @property
-    def ids(self) -> list[int]: ...
-
-    @property
-    def relations(self) -> Sequence[Any]:
-        """Those that tie an input to others in the runs, or hold it constant."""
-
-    @property
-    def units(self) -> Sequence[tuple[str, str]]: ...
-
-    @property
-    def two_levels(self) -> Sequence[int]:
-        """The numbers that the runs have only at the ends of their ranges."""
-
-    def supported(self, matrix: Array) -> Array:
-        """Masks the points that keep to the relations and to those levels."""
-
-    def check_output_units(self, y: Any) -> None: ...
-
-    def by_run(self, values: Any, name: str) -> Any:
-        """A value for each run, in the runs' order where both have labels."""
-
-    def position(self, name: int | str) -> int: ...
-
-    def describe(self, column: int) -> str: ...
-
-    def shown_codes(self, column: int) -> list[int]:
-        """A category's codes, in the order that its labels are shown."""
-
-    def values(self, column: int, given: Any) -> Array:
-        """A list of one input's values, as a matrix holds them."""
-
-    def labelled(self, matrix: Array) -> Any:
-        """Points as the user gave theirs."""
-
-    def widened(self, X: Any, model: str) -> tuple["InputAxes", Array]:
-        """Axes that can also label any new levels of X, and X as a matrix."""
+from .._runtime.types import Array
+from ..data.inputs import Inputs
+from ..predictive.distribution import Predictive
+from ..predictive.factored import Factored
+from ..subsampling.holdout import Holdout
 
 
 class Axis(NamedTuple):
@@ -149,7 +92,7 @@ class Emulator(Protocol):
     """
 
     @property
-    def inputs(self) -> InputAxes: ...
+    def inputs(self) -> Inputs: ...
 
     @property
     def output(self) -> Output: ...

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr
 
+from .._runtime.types import Array
 from . import mixtures
-from ._runtime.types import Array
 from .warps import Warp
 
 _PANELS = 40

@@ -8,16 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._runtime.checks import generator
-from ._runtime.types import Array, Seed
-from .predictive import Predictive, normals_of, predictive_of
+from .._runtime.checks import generator
+from .._runtime.types import Array, Seed
+from .distribution import Predictive, normals_of, predictive_of
 
 
 class Patchwork(Predictive):
-    """Piece k is points × the flattened cells `places[k]`. Every result is NaN in a cell that no piece has.
-
-    Pickles name this class by its module's path, so it may not move.
-    """
+    """Piece k is points × the flattened cells `places[k]`. Every result is NaN in a cell that no piece has."""
 
     def __init__(
         self,

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ._runtime.checks import generator, require_count, require_level
-from ._runtime.types import Array, Seed
-from .distributions.joint import Bounds, Distribution, unit_points
-from .protocol import Emulator, as_emulator
-
-__all__ = ["main_effects", "sobol"]
+from .._runtime.checks import generator, require_count, require_level
+from .._runtime.types import Array, Seed
+from ..distributions.joint import Bounds, Distribution, unit_points
+from ..emulator.protocol import Emulator, as_emulator
 
 _SOBOL_EVALUATIONS, _BACKGROUND = 24_000, 64
 _DEFAULT_TIMES, _MOST_OUTPUTS = 20, 100
@@ -50,7 +48,7 @@ def _is_sure(emulator: Emulator, points: Array, t: Any) -> bool:
 
 def _columns(name: str, estimates: Array, spread: Array, level: float) -> dict[str, Array]:
     """The mean over draws, and ArviZ's highest-density interval."""
-    from .bayes.compat import highest_density
+    from ..bayes.compat import highest_density
 
     low, high = highest_density(spread.reshape(len(spread), -1), level)
     prefix = "" if name == "mean" else f"{name}_"

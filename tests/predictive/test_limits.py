@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from bayes_lhd.calibration.one_value import log_likelihood
-from bayes_lhd.limits import Limits
-from bayes_lhd.normals import Normals
-from bayes_lhd.predictive import predictive_of
-from bayes_lhd.warps import Warp
+from bayes_lhd.predictive.distribution import predictive_of
+from bayes_lhd.predictive.limits import Limits
+from bayes_lhd.predictive.normals import Normals
+from bayes_lhd.predictive.warps import Warp
 
 MEANS, SDS = np.array([[-0.3, 0.5, 2.5, -40], [0.4, 0.6, 1.4, -50]]), np.array([[0.5, 0.01, 1, 1], [0.2, 0.02, 0.4, 2]])
 WARPS = [None, Warp("asinh", 0.0, 2.0, -4.0, 6.0, 0.3, 0.4)]

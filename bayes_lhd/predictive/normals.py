@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.types import Array
 from . import censored_mixtures, mixtures, warped_mixtures
-from ._runtime.types import Array
 from .limits import Limits
 from .warps import Warp
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 from sklearn.model_selection import GroupKFold, KFold
 
-from ._runtime.checks import require_count
-from ._runtime.types import Array
-from .data.groups import group_codes
-from .holdout import Holdout
-from .predictive import Predictive, normals_of, predictive_of
+from .._runtime.checks import require_count
+from .._runtime.types import Array
+from ..data.groups import group_codes
+from ..predictive.distribution import Predictive, normals_of, predictive_of
+from ..subsampling.holdout import Holdout
 from .protocol import Emulator
 
 # Up to this many runs, each has a real say in the parameters, so hiding it takes a refit.

@@ -1,0 +1,1 @@
+"""What may be asked of any fitted model, and its cross-validation."""
