@@ -4,7 +4,6 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._runtime.version import __version__ as __version__
-from .storage.legacy import first_pickles as _first_pickles
 
 if _TYPE_CHECKING:
     from . import datasets, design, diagnostics, plots, sensitivity
@@ -62,6 +61,3 @@ if not _TYPE_CHECKING:
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
-
-
-_first_pickles.install()

@@ -47,7 +47,9 @@ def _skip_scikit_learns(app: Any, what: str, name: str, member: Any, skip: bool,
 
 def _escape_formulas(app: Any, what: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
     """Docstrings are written for `help`, where |x| and *shape are no markup."""
-    lines[:] = [re.sub(r"`[^`]*`|\*\*options|([*|])", lambda own: "\\" * bool(own[1]) + own[0], line) for line in lines]
+    lines[:] = [
+        re.sub(r"`[^`]*`|\*\*options|([*|])", lambda match: "\\" * bool(match[1]) + match[0], line) for line in lines
+    ]
 
 
 def setup(app: Any) -> None:

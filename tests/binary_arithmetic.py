@@ -16,7 +16,7 @@ from pytensor.graph.rewriting.basic import WalkingGraphRewriter, node_rewriter
 def _two_at_a_time(fgraph, node):
     if len(node.inputs) <= 2:
         return None
-    operands = [pt.cast(own, node.outputs[0].dtype) for own in node.inputs]
+    operands = [pt.cast(operand, node.outputs[0].dtype) for operand in node.inputs]
     return [reduce(operator.add if node.op == pt.add else operator.mul, operands)]
 
 

@@ -13,7 +13,7 @@ def test_importing_and_the_default_fit_are_quiet_and_need_no_pymc():
 import sys, bayes_lhd as bl
 gp = bl.LHDGP().fit(*bl.datasets.piston.sample(60, 0))
 gp.summary()
-assert not {"pymc", "pytensor", "arviz", "matplotlib"} & set(sys.modules)
+assert not {"pymc", "pytensor", "arviz", "matplotlib", "bayes_lhd.storage.legacy"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-W", "error", "-c", program], check=True)
 
@@ -41,5 +41,4 @@ def test_every_library_that_is_imported_is_declared_with_a_lowest_version():
     declared = {re.match(r"([\w-]+)(\[\w+\])?>=", requirement)[1] for requirement in requirements}
     libraries = {module.split(".")[0] for module in imported_modules()} - set(sys.stdlib_module_names)
     spelt = {"sklearn": "scikit-learn", "dateutil": "python-dateutil", "arviz_stats": "arviz-stats"}
-    # IPython is imported only inside a running notebook.
-    assert {spelt.get(name, name) for name in libraries} - declared == {"IPython"}
+    assert {spelt.get(name, name) for name in libraries} <= declared

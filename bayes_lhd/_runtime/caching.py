@@ -1,16 +1,7 @@
-"""What need not be sent to a worker with each task."""
+"""What need not be pickled, or sent to a worker."""
 
 from dataclasses import fields
 from typing import Any
-
-from .types import Array
-
-
-class Bulky:
-    @property
-    def bulk(self) -> tuple[Array, ...]:
-        """Its large arrays, which never change."""
-        raise NotImplementedError
 
 
 class Cached:

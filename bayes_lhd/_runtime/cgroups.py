@@ -14,15 +14,15 @@ def cgroup_limit(process: Path = Path("/proc/self")) -> int | None:
 
 def _groups(process: Path) -> Iterator[tuple[Path, str]]:
     """Each group's folder, with the name of its limit's file."""
-    own = {}
+    paths = {}
     for line in _read(process / "cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):
-            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+            paths["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
     for line in _read(process / "mountinfo").splitlines():
         mount, _, system = (part.split() for part in line.partition(" - "))
-        if system and system[0] in own and (system[0] == "cgroup2" or "memory" in system[-1].split(",")):
-            root, top, group = mount[3], Path(mount[4]), own[system[0]]
+        if system and system[0] in paths and (system[0] == "cgroup2" or "memory" in system[-1].split(",")):
+            root, top, group = mount[3], Path(mount[4]), paths[system[0]]
             # In a container, the mount may show only a part of the tree.
             below = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
             yield from ((top / folder, _LIMIT_FILES[system[0]]) for folder in (below, *below.parents))

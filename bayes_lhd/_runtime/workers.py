@@ -1,25 +1,29 @@
 """Running independent tasks on threads, or on whichever joblib back end the caller has chosen."""
 
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
 
+import cloudpickle
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
 from .checks import is_integer
-from .progress import track
 from .types import Array
 
 T = TypeVar("T")
 _REMOTE_TASKS_PER_WORKER = 4
+# Only work that lasts this many seconds gets a progress bar.
+PATIENCE = 1.5
 
 
 class _SharedLimit:
@@ -27,7 +31,7 @@ class _SharedLimit:
 
     lock = threading.Lock()
     holders = 0
-    found: tuple[int, ...] = ()
+    counts: tuple[int, ...] = ()
 
 
 @cache
@@ -40,18 +44,18 @@ def one_blas_thread() -> Iterator[None]:
     """The controller's own `limit` describes every library first, which a sampler's step cannot afford."""
     with _SharedLimit.lock:
         if _SharedLimit.holders == 0:
-            _SharedLimit.found = tuple(own.get_num_threads() for own in _blas_libraries())
+            _SharedLimit.counts = tuple(library.get_num_threads() for library in _blas_libraries())
         _SharedLimit.holders += 1
-        for own in _blas_libraries():  # some keep a limit per thread
-            own.set_num_threads(1)
+        for library in _blas_libraries():  # some keep a limit per thread
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _SharedLimit.lock:
             _SharedLimit.holders -= 1
             if _SharedLimit.holders == 0:
-                for own, count in zip(_blas_libraries(), _SharedLimit.found, strict=True):
-                    own.set_num_threads(count)
+                for library, count in zip(_blas_libraries(), _SharedLimit.counts, strict=True):
+                    library.set_num_threads(count)
 
 
 class _Sealed:
@@ -107,6 +111,23 @@ def _is_a_dask_task() -> bool:
         return False
 
 
+def _on_dask(client: Any, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+    """The tasks share their runs, so they travel as one pickle. Scattered, it would be lost with a worker that dies."""
+    import dask
+
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": sys.maxsize}):
+        bundle = client.submit(bytes, cloudpickle.dumps(tasks, protocol=4), pure=False)
+    futures = client.map(_run_from_bundle, range(len(tasks)), bundle=bundle, pure=False)
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        client.cancel([bundle, *futures])
+
+
+def _run_from_bundle(number: int, bundle: bytes) -> Any:
+    return cloudpickle.loads(bundle)[number]()
+
+
 def _by_blocks(function: Callable[..., Array], block: int, *arrays: Array) -> Array:
     starts = range(0, len(arrays[0]), block)
     return np.concatenate([function(*(a[i : i + block] for a in arrays)) for i in starts], axis=-1)
@@ -134,9 +155,7 @@ class Workers:
             if len(tasks) == 1 or self.n_jobs == 1 or (on_dask and _is_a_dask_task()):
                 results: Any = (task() for task in tasks)
             elif on_dask:
-                from .cluster import on_cluster
-
-                results = on_cluster(backend.client, sealed)
+                results = _on_dask(backend.client, sealed)
             else:
                 streams = backend.supports_return_generator
                 pool = Parallel(
@@ -146,7 +165,11 @@ class Workers:
                     return_as="generator" if streams else "list",
                 )
                 results = pool(delayed(task)() for task in sealed)
-            yield from track(results, len(tasks), label, self.progressbar)
+            yield from self.with_progress(results, len(tasks), label)
+
+    def with_progress(self, results: Iterable[T], total: int, label: str) -> Iterable[T]:
+        is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        return tqdm(results, label, total, leave=False, delay=PATIENCE) if self.progressbar and is_watched else results
 
     def run(self, tasks: Sequence[Callable[[], T]], label: str) -> list[T]:
         return list(self.stream(tasks, label))

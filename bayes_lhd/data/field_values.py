@@ -37,18 +37,18 @@ def learn_fields(X: Any, Y: Any, n_runs: int) -> tuple[Fields, Array]:
     return replace(fields, kept=kept), values.compress(kept, axis=1)
 
 
-def observed_fields(fitted: Fields, X: Any, Y: Any, n_runs: int) -> Array:
+def observed_fields(fitted: Fields, X: Any, Y: Any, n_runs: int, allow_masked: bool = False) -> Array:
     """Test outputs as runs × the fitted outputs. Labels are matched, and bare arrays read in the fitted order."""
     given, values = _read(X, Y, n_runs, fitted)
     if "array" in (given.kind, fitted.kind) or "masked" in (given.kind, fitted.kind):
-        shapes = [own.shape for own in given.variables], [own.shape for own in fitted.variables]
+        shapes = [variable.shape for variable in given.variables], [variable.shape for variable in fitted.variables]
         if shapes[0] != shapes[1] and (len(shapes[0][0]) > 1 or values.shape[1] != len(fitted.kept)):
             raise ValueError(
                 f"Y has cells of shape {shapes[0][0]}, but the model's are {', '.join(map(str, shapes[1]))}."
             )
     else:
         values = values[:, _matched(fitted, _snapped(given, fitted))]
-    if (stray := ~np.isnan(values[:, ~fitted.kept]).all(axis=0)).any():
+    if not allow_masked and (stray := ~np.isnan(values[:, ~fitted.kept]).all(axis=0)).any():
         raise ValueError(
             f"Y has values in cell(s) that the model masks: {listed(fitted.all_labels[~fitted.kept][stray])}."
         )
@@ -61,7 +61,7 @@ def check_each_variable(fields: Fields, Y: Array, labels: Array) -> None:
         each = zip(fields.labels.tolist(), Y.T[:, :, None], strict=True)
     else:
         parts = [Y] if len(fields.variables) == 1 else [Y[:, fields.owners == k] for k in range(len(fields.variables))]
-        each = zip([own.name for own in fields.variables], parts, strict=True)
+        each = zip([variable.name for variable in fields.variables], parts, strict=True)
     for name, values in each:
         check_outputs(values, labels, f"Output {name!r}")
 
@@ -73,11 +73,12 @@ def varies(Y: Array) -> Array:
 
 def _snapped(given: Fields, fitted: Fields) -> Fields:
     """With coordinates that differ from the model's only by rounding made equal to them."""
-    known, coordinates = {own.name: own.values for own in fitted.coordinates}, []
-    for own in given.coordinates:
-        if own.values.dtype.kind == "f" and len(own.dims) == 1:
-            own = replace(own, stored=nearest_known(own.values, known.get(own.name, np.empty(0))))
-        coordinates.append(own)
+    known, coordinates = {coordinate.name: coordinate.values for coordinate in fitted.coordinates}, []
+    for coordinate in given.coordinates:
+        if coordinate.values.dtype.kind == "f" and len(coordinate.dims) == 1:
+            nearest = nearest_known(coordinate.values, known.get(coordinate.name, np.empty(0)))
+            coordinate = replace(coordinate, stored=nearest)
+        coordinates.append(coordinate)
     return replace(given, coordinates=coordinates)
 
 
@@ -116,8 +117,8 @@ def _read(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fields, Arr
     if isinstance(Y, pd.DataFrame):
         levels = [Y.columns.get_level_values(level) for level in range(Y.columns.nlevels)]
         dim = str(Y.columns.name or "output")
-        names = [own.name or ("" if len(levels) == 1 else f"level_{k}") for k, own in enumerate(levels)]
-        coordinates = [Coordinate.of(name, [dim], own) for name, own in zip(names, levels, strict=True)]
+        names = [level.name or ("" if len(levels) == 1 else f"level_{k}") for k, level in enumerate(levels)]
+        coordinates = [Coordinate.of(name, [dim], level) for name, level in zip(names, levels, strict=True)]
         values = _quantities(in_order_of(X, Y, "Y"), "Y", list(Y.columns))
         variable, kind = Variable(str(Y.attrs.get("name", "y")), [dim], values.shape[1:]), "table"
     else:
@@ -139,30 +140,38 @@ def _from_dict(Y: Mapping[Any, Any]) -> Any:
 
     return xr.Dataset(
         {
-            name: own if hasattr(own, "dims") else (["run", *(f"{name}_{k}" for k in range(1, np.ndim(own)))], own)
-            for name, own in Y.items()
+            name: values
+            if hasattr(values, "dims")
+            else (["run", *(f"{name}_{k}" for k in range(1, np.ndim(values)))], values)
+            for name, values in Y.items()
         }
     )
 
 
 def _from_xarray(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fields, Array]:
     is_dataset = hasattr(Y, "data_vars")
-    arrays = {str(name): own for name, own in (Y.data_vars if is_dataset else {Y.name or "y": Y}).items()}
+    arrays = {str(name): array for name, array in (Y.data_vars if is_dataset else {Y.name or "y": Y}).items()}
     run = _run_dim(X, list(arrays.values()), dict(Y.sizes), n_runs)
-    if lacking := [name for name, own in arrays.items() if run not in own.dims]:
+    if lacking := [name for name, array in arrays.items() if run not in array.dims]:
         raise ValueError(f"Y's variable(s) {lacking} do not lie along the runs' dimension {run!r}. Drop them.")
     order = in_order_of(X, pd.Series(np.arange(n_runs), Y.indexes.get(run)), "Y").to_numpy()
-    known = {own.name if is_dataset else next(iter(arrays)): own.dims for own in like.variables} if like else {}
+    known = (
+        {variable.name if is_dataset else next(iter(arrays)): variable.dims for variable in like.variables}
+        if like
+        else {}
+    )
     variables, parts = [], []
-    for name, own in arrays.items():
-        dims = [dim for dim in own.dims if dim != run]
+    for name, array in arrays.items():
+        dims = [dim for dim in array.dims if dim != run]
         dims = known[name] if set(known.get(name, [run])) == set(dims) else dims
-        values = own.transpose(run, *dims).to_numpy()
-        variables.append(Variable(name, list(map(str, dims)), values.shape[1:], str(own.attrs.get("units", ""))))
+        values = array.transpose(run, *dims).to_numpy()
+        variables.append(Variable(name, list(map(str, dims)), values.shape[1:], str(array.attrs.get("units", ""))))
         parts.append(_quantities(values.reshape(n_runs, -1), f"Y[{name!r}]" if is_dataset else "Y"))
-    used = {dim for own in variables for dim in own.dims}
+    used = {dim for variable in variables for dim in variable.dims}
     coordinates = [
-        Coordinate.of(name, own.dims, own.to_numpy()) for name, own in Y.coords.items() if used.issuperset(own.dims)
+        Coordinate.of(name, coord.dims, coord.to_numpy())
+        for name, coord in Y.coords.items()
+        if used.issuperset(coord.dims)
     ]
     values = parts[0] if len(parts) == 1 else np.hstack(parts)
     fields = Fields(
@@ -173,16 +182,16 @@ def _from_xarray(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fiel
 
 def _run_dim(X: Any, arrays: list[Any], sizes: dict[str, int], n_runs: int) -> str:
     """By X's name for it, by its own name, or as the only dimension of that length."""
-    own = getattr(getattr(as_table(X), "index", None), "name", None)
+    index_name = getattr(getattr(as_table(X), "index", None), "name", None)
     fitting = [dim for dim, size in sizes.items() if size == n_runs]
-    named = [dim for dim in sizes if dim == own] or [dim for dim in sizes if str(dim).lower() in _RUN_DIMS]
-    found = [dim for dim in named if dim in fitting] or (fitting if not named else [])
-    if not arrays or len(found) != 1:
+    named = [dim for dim in sizes if dim == index_name] or [dim for dim in sizes if str(dim).lower() in _RUN_DIMS]
+    candidates = [dim for dim in named if dim in fitting] or (fitting if not named else [])
+    if not arrays or len(candidates) != 1:
         raise ValueError(
             f"X has {n_runs} runs, and Y's dimensions are {sizes}. Y needs one of that length; "
             "if it has several, name the runs' one 'run'."
         )
-    return found[0]
+    return candidates[0]
 
 
 def _quantities(values: Any, what: str, names: list[str] | None = None) -> Array:

@@ -66,32 +66,37 @@ class Fields(Cached):
 
     @property
     def name(self) -> str:
-        own = self.variables[0]
-        return "output" if len(self.variables) > 1 else f"{own.name} ({own.units})" if own.units else own.name
+        first = self.variables[0]
+        return "output" if len(self.variables) > 1 else f"{first.name} ({first.units})" if first.units else first.name
 
     @property
     def are_named_values(self) -> bool:
         """Whether each output may be a quantity of its own."""
         return self.kind == "table" or all(
-            len(own.dims) == (self.kind in ("array", "masked")) for own in self.variables
+            len(variable.dims) == (self.kind in ("array", "masked")) for variable in self.variables
         )
 
     @cached_property
     def owners(self) -> Array:
         """Each output's variable."""
-        return np.repeat(np.arange(len(self.variables)), [own.size for own in self.variables])[self.kept]
+        return np.repeat(np.arange(len(self.variables)), [variable.size for variable in self.variables])[self.kept]
 
     @cached_property
     def all_labels(self) -> pd.Index:
         if self.kind == "table":
-            names = [own.name or None for own in self.coordinates]
-            return _simplest(pd.MultiIndex.from_arrays([own.values for own in self.coordinates], names=names))
-        grids = [self._grid(own) for own in self.variables]
+            names = [level.name or None for level in self.coordinates]
+            return _simplest(pd.MultiIndex.from_arrays([level.values for level in self.coordinates], names=names))
+        grids = [self._grid(variable) for variable in self.variables]
         if len(grids) == 1 and self.variables[0].dims:
             return _simplest(pd.MultiIndex.from_frame(grids[0]))
         table = pd.concat([grid.astype(object) for grid in grids], ignore_index=True)
         table = table.where(table.notna(), "")
-        table.insert(0, "output", [own.name for own in self.variables for _ in range(own.size)], allow_duplicates=True)
+        table.insert(
+            0,
+            "output",
+            [variable.name for variable in self.variables for _ in range(variable.size)],
+            allow_duplicates=True,
+        )
         return _simplest(pd.MultiIndex.from_frame(table))
 
     @cached_property
@@ -99,7 +104,10 @@ class Fields(Cached):
         return self.all_labels[self.kept]
 
     def along(self, dim: str, size: int) -> Array:
-        return next((own.values for own in self.coordinates if [own.name] == own.dims == [dim]), np.arange(size))
+        return next(
+            (coordinate.values for coordinate in self.coordinates if [coordinate.name] == coordinate.dims == [dim]),
+            np.arange(size),
+        )
 
     def _grid(self, variable: Variable) -> pd.DataFrame:
         places = np.unravel_index(np.arange(variable.size), variable.shape) if variable.shape else ()
@@ -111,20 +119,20 @@ class Fields(Cached):
         if t is None:
             return np.arange(len(self.labels))
         keys = list(t) if np.iterable(t) and not isinstance(t, str | tuple) else [t]
-        names = [own.name for own in self.variables] if self.kind != "table" else []
-        found, unknown = [], []
+        names = [variable.name for variable in self.variables] if self.kind != "table" else []
+        positions, unknown = [], []
         for key in keys:
             if isinstance(key, str) and key in names:
-                found += np.flatnonzero(self.owners == names.index(key)).tolist()
+                positions += np.flatnonzero(self.owners == names.index(key)).tolist()
             elif key in self._positions:
-                found.append(self._positions[key])
+                positions.append(self._positions[key])
             else:
                 unknown.append(key)
-        if unknown or not found:
+        if unknown or not positions:
             raise ValueError(
                 f"The model lacks or masks the output(s) {listed(unknown or keys)}. It has {listed(self.labels)}."
             )
-        return np.array(found)
+        return np.array(positions)
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
@@ -134,17 +142,20 @@ class Fields(Cached):
         """From the outputs along the last axis to all the cells, with NaN for masked ones."""
         if self.kept.all():
             return values
-        found = np.full((*values.shape[:-1], len(self.kept)), np.nan)
-        found[..., self.kept] = values
-        return found
+        cells = np.full((*values.shape[:-1], len(self.kept)), np.nan)
+        cells[..., self.kept] = values
+        return cells
 
     def labelled(self, values: Array, runs: Any, before: str | None = None, after: pd.Index | None = None) -> Any:
         """runs × outputs, as the user gave theirs. There may be an axis `before` those, or one `after`."""
         cells = self.unmasked(values if after is None else np.moveaxis(values, -1, 0))
         if self.kind == "table" and cells.ndim == 2:
             return pd.DataFrame(cells, runs, self.all_labels)
-        parts = np.split(cells, np.cumsum([own.size for own in self.variables])[:-1], axis=-1)
-        parts = [part.reshape(*part.shape[:-1], *own.shape) for part, own in zip(parts, self.variables, strict=True)]
+        parts = np.split(cells, np.cumsum([variable.size for variable in self.variables])[:-1], axis=-1)
+        parts = [
+            part.reshape(*part.shape[:-1], *variable.shape)
+            for part, variable in zip(parts, self.variables, strict=True)
+        ]
         parts = parts if after is None else [np.moveaxis(part, 0, -1) for part in parts]
         if self.kind in ("array", "masked"):
             return np.ma.masked_invalid(parts[0], copy=False) if self.kind == "masked" else parts[0]
@@ -152,8 +163,12 @@ class Fields(Cached):
 
         first, last = [before] if before else [], [] if after is None else [after.name]
         arrays = {
-            own.name: ([*first, self.run_dim, *own.dims, *last], part, {"units": own.units} if own.units else {})
-            for part, own in zip(parts, self.variables, strict=True)
+            variable.name: (
+                [*first, self.run_dim, *variable.dims, *last],
+                part,
+                {"units": variable.units} if variable.units else {},
+            )
+            for part, variable in zip(parts, self.variables, strict=True)
         }
         coords = self.coords | {self.run_dim: np.asarray(runs)} | dict.fromkeys(last, after)
         data = xr.Dataset(arrays, coords)
@@ -162,12 +177,14 @@ class Fields(Cached):
     @property
     def coords(self) -> dict[str, Any]:
         """As xarray takes them."""
-        sizes = {dim: size for own in self.variables for dim, size in zip(own.dims, own.shape, strict=True)}
+        sizes = {
+            dim: size for variable in self.variables for dim, size in zip(variable.dims, variable.shape, strict=True)
+        }
         return {
-            own.name or own.dims[0]: own.values
-            if [own.name or own.dims[0]] == own.dims
-            else (own.dims, own.values.reshape([sizes[dim] for dim in own.dims]))
-            for own in self.coordinates
+            coord.name or coord.dims[0]: coord.values
+            if [coord.name or coord.dims[0]] == coord.dims
+            else (coord.dims, coord.values.reshape([sizes[dim] for dim in coord.dims]))
+            for coord in self.coordinates
         }
 
 

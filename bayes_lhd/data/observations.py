@@ -1,10 +1,7 @@
-"""Observed values of one run, and where they lie along a model's output.
-
-Each function gives the values, flattened as the user laid them out and with NaN for gaps, and then their places.
-"""
+"""Observed values of one run, and where they lie along a model's output."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,17 +15,24 @@ from .labels import as_table
 from .times import as_times
 
 
+class Located(NamedTuple):
+    """The values, flattened as the user laid them out and with NaN for gaps, and their places."""
+
+    values: Array
+    places: Array
+
+
 def is_labelled(y: Any) -> bool:
     """Whether its values say where they belong. A Series that only counts its rows does not."""
     if isinstance(y, pd.Series | pd.DataFrame):
-        return not all(own.equals(pd.RangeIndex(len(own))) for own in y.axes)
+        return not all(axis.equals(pd.RangeIndex(len(axis))) for axis in y.axes)
     return isinstance(y, Mapping) or bool(getattr(y, "indexes", None))
 
 
 def one_value(y: Any) -> Array:
-    if np.size(y) != 1 or isinstance(y, bool | str | Mapping) or not np.isfinite(found := _flat(y)).all():
+    if np.size(y) != 1 or isinstance(y, bool | str | Mapping) or not np.isfinite(value := _flat(y)).all():
         raise ValueError(f"value must be a finite number, since this model has one output; got {y!r}.")
-    return found
+    return value
 
 
 def _flat(y: Any) -> Array:
@@ -42,26 +46,26 @@ def _one_row(y: Any) -> Any:
     return y.iloc[0] if len(y) == 1 else y.iloc[:, 0]
 
 
-def located_in_time(y: Any, t: Any, fitted: Array) -> tuple[Array, Array]:
+def located_in_time(y: Any, t: Any, fitted: Array) -> Located:
     """The times are not checked against the fitted range, since a gap may lie anywhere."""
     y = _one_row(pd.Series(y) if isinstance(y, Mapping) else as_table(y))
     if np.ndim(y) > 1 and np.size(y) not in np.shape(y):
         raise ValueError(f"value must be one series, but has shape {np.shape(y)}.")
     values = _flat(y)
     if t is None and is_labelled(y):
-        return values, as_times(y.index, "The index of value, which is read as its times,")
+        return Located(values, as_times(y.index, "The index of value, which is read as its times,"))
     if t is None:
         if len(values) != len(fitted):
             raise ValueError(f"This model needs t, the time of each of the {len(values):,} value(s).")
-        return values, fitted
+        return Located(values, fitted)
     times = as_times(t)
-    if is_labelled(y) and (own := _index_as_times(y.index)) is not None and np.isin(times, own).all():
+    if is_labelled(y) and (indexed := _index_as_times(y.index)) is not None and np.isin(times, indexed).all():
         if len(times) != len(values):
             raise ValueError(f"value has {len(values):,} times and t has {len(times):,}. Select them in value instead.")
-        return values, own
+        return Located(values, indexed)
     if len(times) != len(values):
         raise ValueError(f"There are {len(values):,} value(s), but t has {len(times):,} time(s).")
-    return values, times
+    return Located(values, times)
 
 
 def _index_as_times(index: pd.Index) -> Array | None:
@@ -71,9 +75,9 @@ def _index_as_times(index: pd.Index) -> Array | None:
         return None
 
 
-def located_in_fields(fields: Fields, y: Any, t: Any) -> tuple[Array, Array]:
+def located_in_fields(fields: Fields, y: Any, t: Any) -> Located:
     """A place is a position among the outputs, or NaN in a cell that the model masks."""
-    names, y = [own.name for own in fields.variables], y if _is_a_map(fields, y) else _one_row(y)
+    names, y = [variable.name for variable in fields.variables], y if _is_a_map(fields, y) else _one_row(y)
     if fields.kind != "table" and isinstance(t, str) and t in names and np.ndim(y) > 0:
         y, t = {t: y}, None
     if t is not None:
@@ -81,26 +85,26 @@ def located_in_fields(fields: Fields, y: Any, t: Any) -> tuple[Array, Array]:
         if len(values) != len(places):
             raise ValueError(f"There are {len(values):,} value(s), but t names {len(places):,} output(s).")
         if is_labelled(y) and len(values) > 1:
-            own = located_in_fields(fields, y, None)[1]
-            if set(own) != set(places):
+            labelled = located_in_fields(fields, y, None).places
+            if set(labelled) != set(places):
                 raise ValueError("value has labels of its own, which are not those in t. Leave t out.")
-            return values, own
-        return values, places
+            return Located(values, labelled)
+        return Located(values, places)
     if not is_labelled(y) and np.shape(y) == (len(fields.labels),):
-        return _flat(y), np.arange(len(fields.labels), dtype=float)
+        return Located(_flat(y), np.arange(len(fields.labels), dtype=float))
     values, cells = _cells(fields, y)
-    return values, np.where(fields.kept, np.cumsum(fields.kept) - 1, np.nan)[cells]
+    return Located(values, np.where(fields.kept, np.cumsum(fields.kept) - 1, np.nan)[cells])
 
 
 def _is_a_map(fields: Fields, y: Any) -> bool:
-    return isinstance(y, pd.DataFrame) and all(len(own.dims) == 2 for own in fields.variables)
+    return isinstance(y, pd.DataFrame) and all(len(variable.dims) == 2 for variable in fields.variables)
 
 
 def _cells(fields: Fields, y: Any) -> tuple[Array, Array]:
-    names = [own.name for own in fields.variables]
+    names = [variable.name for variable in fields.variables]
     y = as_table(y) if fields.kind == "table" and np.ndim(y) == 1 else y
     if isinstance(y, Mapping) and fields.kind != "table" and set(y) <= set(names):
-        starts = np.cumsum([0, *(own.size for own in fields.variables)])
+        starts = np.cumsum([0, *(variable.size for variable in fields.variables)])
         cells = [starts[k] + _within(fields, fields.variables[k], y[names[k]]) for k in map(names.index, y)]
         return np.concatenate([_flat(y[name]) for name in y]), np.concatenate(cells)
     if isinstance(y, Mapping) or (isinstance(y, pd.Series) and is_labelled(y)):
@@ -125,9 +129,9 @@ def _within(fields: Fields, variable: Variable, y: Any) -> Array:
     if isinstance(y, pd.DataFrame) and is_labelled(y) and len(variable.dims) == 2:
         import xarray as xr
 
-        names = [own.name for own in y.axes]
+        names = [axis.name for axis in y.axes]
         dims = names if set(names) == set(variable.dims) else variable.dims
-        y = xr.DataArray(y.to_numpy(), [(dim, own.to_numpy()) for dim, own in zip(dims, y.axes, strict=True)])
+        y = xr.DataArray(y.to_numpy(), [(dim, axis.to_numpy()) for dim, axis in zip(dims, y.axes, strict=True)])
     if not hasattr(y, "dims") or fields.kind in ("array", "masked"):
         if np.shape(y) != variable.shape:
             raise ValueError(f"value has shape {np.shape(y)}, but the model's outputs have {variable.shape}.")

@@ -46,8 +46,8 @@ def limits_of_fields(option: Any, fields: Fields, Y: Array, labels: Array, apart
     rest, ends = "auto" if isinstance(option, Mapping) else option, np.empty((2, Y.shape[1]))
     for owner in np.unique(owners).tolist():
         name = fields.labels[[owner]].tolist()[0] if each else fields.variables[owner].name
-        found = _ends(named.get(owner, rest), Y[:, owners == owner], labels, f"Output {name!r}")
-        ends[:, owners == owner] = np.array(found)[:, None]
+        pair = _ends(named.get(owner, rest), Y[:, owners == owner], labels, f"Output {name!r}")
+        ends[:, owners == owner] = np.array(pair)[:, None]
     return Limits.of(*ends)
 
 

@@ -11,7 +11,8 @@ from sklearn.model_selection import GroupKFold, KFold
 from .._runtime.checks import require_count
 from .._runtime.types import Array
 from ..data.groups import group_codes
-from ..predictive.distribution import Predictive, normals_of, predictive_of
+from ..predictive.distribution import Predictive
+from ..predictive.patchwork import with_known_noise
 from ..subsampling.holdout import Holdout
 from .protocol import Emulator
 
@@ -71,11 +72,11 @@ def held_out_runs(emulator: Emulator, holdout: Holdout, rng: np.random.Generator
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the fit has given them, or they concern only what a fold lacks
-                found = list(_refitted(emulator, folds))
+                predicted = list(_refitted(emulator, folds))
         except ValueError as error:
             method += f", at the fitted parameters, since a refit failed ({error})"
         else:
-            return f"refits on {len(folds)} folds" + ("" if holdout.kind == "runs" else f", {method}"), iter(found)
+            return f"refits on {len(folds)} folds" + ("" if holdout.kind == "runs" else f", {method}"), iter(predicted)
     parts = (holdout.at(places) for places in blocks(len(holdout.rows), emulator.runs.y[0].size))
     return method, ((part.rows, emulator.held_out(part)) for part in parts)
 
@@ -102,10 +103,10 @@ def _refitted(emulator: Emulator, folds: Any) -> Predicted:
             refitted = emulator.refit(train)
             if not len(test := _predictable(refitted, emulator, train, test)):
                 continue
-            found = refitted.predictive(refitted.points(emulator.inputs.labelled(runs.X[test])))
+            predictive = refitted.predictive(refitted.points(emulator.inputs.labelled(runs.X[test])))
         if runs.noise is not None:
-            found = predictive_of(normals_of(found).with_noise(runs.noise[test], runs.y[test]))
-        yield test, found
+            predictive = with_known_noise(predictive, runs.noise[test], runs.y[test])
+        yield test, predictive
 
 
 def _predictable(refitted: Emulator, emulator: Emulator, train: Array, test: Array) -> Array:
@@ -153,9 +154,9 @@ def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
     def described(X: Array, y: Array) -> Array:
         return np.column_stack([X, np.ma.masked_invalid(y.reshape(len(y), -1)).mean(axis=1).filled(0)])
 
-    own = described(emulator.runs.X, emulator.runs.y)
-    low, span = own.min(axis=0), np.where(np.ptp(own, axis=0) > 0, np.ptp(own, axis=0), 1)
-    tree = cKDTree((own - low) / span, balanced_tree=False)
+    training = described(emulator.runs.X, emulator.runs.y)
+    low, span = training.min(axis=0), np.where(np.ptp(training, axis=0) > 0, np.ptp(training, axis=0), 1)
+    tree = cKDTree((training - low) / span, balanced_tree=False)
     spacing = np.median(tree.query(tree.data[:: 1 + tree.n // 100], [2], p=np.inf)[0])
     rounding = max(min(_ROUNDED[0], _ROUNDED[1] * spacing), _SAME_RUN)
     apart, rows = tree.query((described(points, observed) - low) / span, p=np.inf, distance_upper_bound=rounding)

@@ -6,29 +6,15 @@ A model answers through `__emulator__()`, which keeps these names out of its pub
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-import pandas as pd
 
 from .._runtime.types import Array
 from ..data.inputs import Inputs
+from ..data.layouts import Axis as Axis
+from ..data.layouts import ValueLayout
+from ..data.observations import Located
 from ..predictive.distribution import Predictive
 from ..predictive.factored import Factored
 from ..subsampling.holdout import Holdout
-
-
-class Axis(NamedTuple):
-    """Times, unless there are `labels`. Then the `values` are positions among those outputs or cells."""
-
-    name: str
-    values: Array
-    labels: pd.Index | None = None
-
-    @property
-    def key(self) -> str:
-        """What a table calls it."""
-        return "time" if self.labels is None else "output"
-
-    def index(self, places: Array) -> pd.Index:  # type: ignore[override]
-        return pd.Index(places, name="time") if self.labels is None else self.labels[places.astype(int)]
 
 
 class Output(NamedTuple):
@@ -114,7 +100,7 @@ class Emulator(Protocol):
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
         """Test outputs, in the order of X and at the places of `output`."""
 
-    def located(self, y: Any, t: Any = None) -> tuple[Array, Array]:
+    def located(self, y: Any, t: Any = None) -> Located:
         """One run's values at some places, flattened as they are given, and those places. NaN marks a masked cell."""
 
     def check(self, points: Array) -> None:
@@ -164,5 +150,4 @@ def as_emulator(model: Any) -> Emulator:
 
 def refuse_places(t: Any) -> None:
     """For an output with no axis."""
-    if t is not None:
-        raise ValueError("t applies only to a SplineEmulator, or to a MultiOutputEmulator's outputs.")
+    ValueLayout("y").places(t)

@@ -7,7 +7,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._runtime.checks import warn
 from .._runtime.memory import require_memory
-from .._runtime.progress import track
 from .._runtime.workers import Workers, one_blas_thread
 from ..gp.estimate.mle import MANY_RUNS, Estimate
 from ..gp.model.kernels import Kernel
@@ -108,4 +107,4 @@ def _by_pymc(
         )
 
     with one_blas_thread():
-        return list(track(map(fit, subsamples), len(subsamples), "Fitting subsamples", workers.progressbar))
+        return list(workers.with_progress(map(fit, subsamples), len(subsamples), "Fitting subsamples"))

@@ -9,6 +9,7 @@ from .._runtime.checks import warn
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from ..bayes.own_kernel import UserKernel
+from ..data.ensemble import SAME_VARIANCE, Ensemble
 from ..data.inputs import Inputs
 from ..gp.model.kernels import KERNELS
 from ..gp.model.noise import Noise
@@ -28,37 +29,28 @@ _SAME_OUTPUT = 1e-5
 def pose(
     options: ModelOptions,
     inputs: Inputs,
-    X: Array,
-    y: Array,
+    columns: Array,
+    ensemble: Ensemble,
     target: str,
-    noise: Array | None = None,
+    *,
     shrinks_slopes: bool = False,
-    columns: Array | None = None,
-    groups: Array | None = None,
 ) -> Problem:
-    """`noise` holds known variances. With `shrinks_slopes`, the default's priors allow more trend terms than runs.
+    """For one value per run, and the informative `columns`.
 
-    `columns` are the informative inputs, if those are known already.
+    With `shrinks_slopes`, the default's priors allow more trend terms than runs.
     """
-    if len(X) < 3:
-        raise ValueError(f"Too few runs: got {len(X)} sample(s), and a GP needs at least 3.")
+    X, y, noise = ensemble.X, ensemble.Y, ensemble.noise
     if options.trend == "quadratic":
         n_terms = X.shape[1] ** 2 / 2
         require_memory(4 * n_terms * max(n_terms, min(len(X), 20_000)), "A quadratic trend", "Use trend='linear'.")
     own_kernel = callable(options.kernel)
-    if options.has_own_function and (named := [inputs.names[j] for j in inputs.categories]):
-        raise ValueError(
-            f"A kernel or trend function takes numbers, but {named} hold labels. "
-            "Code them as numbers yourself, or use a built-in kernel and trend."
-        )
-    columns = informative_columns(X, inputs, keep_all=own_kernel) if columns is None else columns
     flipped = tuple(j for j in inputs.categories if inputs.shown_codes(j) == [1, 0])
     space = replace(Space.of(X, y, columns, options.trend, options.ard, inputs.n_levels), flipped=flipped)
     space = with_own_warps(space, options, inputs, X, y)
     if noise is not None:
         check_noise_against_warp(space, y, noise)
     given, weights = _known_noise(options, noise, space.stretch(y))
-    runs = Runs(X, y, space, weights, groups)
+    runs = Runs(X, y, space, weights, ensemble.groups)
     rows = _without_repeats(first_of_same_run(runs), y, given)
     runs = runs if len(rows) == len(X) else runs.only(rows)
     _check_trend(runs, inputs, shrinks_slopes and not (options.reasons_for_pymc or options.penalty))
@@ -90,7 +82,7 @@ def _known_noise(options: ModelOptions, variances: Array | None, stretch: Array)
 
 
 def _are_equal(variances: Array) -> bool:
-    return bool(np.ptp(variances) <= 1e-6 * variances.max())
+    return bool(np.ptp(variances) <= SAME_VARIANCE * variances.max())
 
 
 def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Array:
@@ -117,6 +109,16 @@ def first_of_same_run(runs: Runs) -> Array:
         return first
     decades = log_scales(runs)
     return first_of_same_point(with_inputs(runs, decades).space.scaled(runs.X)) if decades else first
+
+
+def positions_in(problem: Problem, X: Array) -> Array:
+    """Each run's row among the problem's, where repeats may be merged and some runs set aside."""
+    rows, positions = problem.all_rows, np.empty(len(X), dtype=int)
+    positions[rows] = np.arange(len(rows))
+    if problem.n_merged:
+        merged = np.setdiff1d(np.arange(len(X)), rows)
+        positions[merged] = positions[first_of_same_run(Runs(X, X[:, 0], problem.runs.space))[merged]]
+    return positions
 
 
 def _without_repeats(first: Array, y: Array, nugget: Any) -> Array:

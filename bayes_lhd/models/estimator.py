@@ -1,8 +1,7 @@
-"""What every model shares: its fitted state, saving, pickling and its display."""
+"""What every model shares: its fit, its fitted state, saving, pickling and its display."""
 
 import os
 from collections.abc import Callable
-from copy import copy
 from dataclasses import fields
 from inspect import signature
 from typing import Any, Self, TypeVar
@@ -12,25 +11,19 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from .._runtime.checks import require_flag
-from .._runtime.types import Array
+from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers
-from ..data.inputs import Inputs
+from ..data.layouts import Layout
 from ..emulator.protocol import Emulator
-from ..fitting.curve_options import CurveOptions
-from ..fitting.options import ModelOptions, SubsampleOptions
+from ..fitting.emulator import fit_emulator
+from ..fitting.output_models.task import OutputModel
+from ..fitting.states.emulator import FittedEmulator
 from ..gp.settings import Settings
 from ..storage.model_files import DataFiles, SavedModel, write_model
-from ..storage.pickling import unpickled
+from ..storage.pickling import Pickled, unpickled
+from .emulator import BasisEmulator
 
-Options = TypeVar("Options", ModelOptions, SubsampleOptions, CurveOptions)
-
-
-def seeded_clone(model: Any, inputs: Inputs) -> Any:
-    """An unfitted copy for a refit, which must give the same answer each time that it is asked."""
-    fresh = clone(model)
-    fresh.random_state = 0 if fresh.random_state is None else fresh.random_state
-    fresh.categorical = list(inputs.categories) or None
-    return fresh
+Options = TypeVar("Options")
 
 
 def record_data_files(model: Any, files: DataFiles) -> None:
@@ -44,31 +37,60 @@ def data_files_of(model: Any) -> DataFiles:
 
 
 class Estimator(BaseEstimator):
-    """Subclasses keep all that they learn in `_state`. Every other learned attribute is derived from it."""
+    """All that a fit learns is in `_state`, and every other learned attribute is derived from it."""
 
     categorical: Any
     n_jobs: int | None
+    random_state: Seed
     progressbar: bool
     # The name in a saved file, which a user's subclass inherits.
     _saved_as: str
     _settings = Settings()
 
+    def _fit(
+        self,
+        X: Any,
+        Y: Any,
+        read_layout: Callable[[Any, Any, int], tuple[Layout, Array]],
+        model: OutputModel,
+        *,
+        groups: Any = None,
+        noise: Any = None,
+    ) -> Self:
+        require_flag("progressbar", self.progressbar)
+        state = fit_emulator(
+            X,
+            Y,
+            read_layout=read_layout,
+            model=model,
+            groups=groups,
+            noise=noise,
+            output_range=getattr(self, "output_range", None),
+            categorical=self.categorical,
+            settings=self._settings,
+            random_state=self.random_state,
+            workers=Workers(self.n_jobs, self.progressbar),
+        )
+        self._adopt(state)
+        return self
+
+    def _options(self, kind: Callable[..., Options]) -> Options:
+        """A dataclass of some of the constructor's options, which checks them."""
+        return kind(**{field.name: getattr(self, field.name) for field in fields(kind)})  # type: ignore[arg-type]
+
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)
 
-    def __emulator__(self) -> Emulator:
-        raise NotImplementedError
-
     @property
-    def _learned(self) -> Any:
+    def _learned(self) -> FittedEmulator:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._state
 
-    def _learned_attributes(self, state: Any) -> dict[str, Any]:
+    def _learned_attributes(self, state: FittedEmulator) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _adopt(self, state: Any) -> None:
+    def _adopt(self, state: FittedEmulator) -> None:
         """Take on a fitted state, new or loaded."""
         learned = self._learned_attributes(state) | {"n_features_in_": len(state.inputs.names)}
         if state.inputs.named:
@@ -79,48 +101,65 @@ class Estimator(BaseEstimator):
         self._cache: dict[Any, Any] = {}
         self.__dict__.update(learned)
 
-    def _with_state(self, state: Any) -> Self:
-        other = copy(self)
-        Estimator._adopt(other, state)
-        return other
-
-    def _once(self, work: Callable[[Any], Any]) -> Any:
-        """work(state), kept until the next fit."""
-        state = self._learned
+    def _once(self, work: Callable[[Any], Any], argument: Any) -> Any:
+        """work(argument), kept until the next fit."""
         if work not in self._cache:
-            self._cache[work] = work(state)
+            self._cache[work] = work(argument)
         return self._cache[work]
 
-    def _options(self, kind: type[Options]) -> Options:
-        return kind(**{field.name: getattr(self, field.name) for field in fields(kind)})
+    def _emulator_of(self, state: FittedEmulator, takes_codes: bool = False) -> BasisEmulator:
+        return BasisEmulator(
+            state=state,
+            workers=Workers(self.n_jobs, self.progressbar),
+            model_name=type(self).__name__,
+            unfitted=self._unfitted,
+            takes_codes=takes_codes,
+        )
 
     @property
-    def _workers(self) -> Workers:
-        return Workers(self.n_jobs, self.progressbar)
+    def _emulator(self) -> BasisEmulator:
+        """For points as the user gives them."""
+        return self._emulator_of(self._learned)
 
-    def _checked_workers(self) -> Workers:
-        require_flag("progressbar", self.progressbar)
-        return self._workers
+    def __emulator__(self) -> Emulator:
+        return self._emulator_of(self._learned, takes_codes=True)
 
-    def _points(self, X: Any) -> Array:
-        return self._learned.inputs.check(X, type(self).__name__)
+    def _unfitted(self) -> Self:
+        """A copy for a refit, which must give the same answer each time that it is asked."""
+        fresh = clone(self)
+        fresh.random_state = 0 if fresh.random_state is None else fresh.random_state
+        fresh.categorical = list(self._learned.inputs.categories) or None
+        return fresh
 
     def _saved_options(self) -> dict[str, Any]:
         return self.get_params(deep=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to one self-contained file, atomically. `bayes_lhd.load` opens it."""
+        """Write the fitted model to one self-contained file, atomically. `bayes_lhd.load` opens it.
+
+        Parameters
+        ----------
+        path : str or path
+            By custom it ends in ".blhd". The file holds the training runs.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.LHDGP().fit(*bl.datasets.piston.sample(20, random_state=0)).save("piston.blhd")
+        """
         state = self._learned
         write_model(path, SavedModel(self._saved_as, self._saved_options(), state, data_files_of(self)))
 
     def __getstate__(self) -> dict[str, Any]:
-        """The options and the state, which `storage.pickling` writes in the saved format."""
+        """The options, and the state in the saved format."""
         derived = vars(self).get("_derived", ())
-        return {name: value for name, value in super().__getstate__().items() if name not in derived}
+        kept = {name: value for name, value in super().__getstate__().items() if name not in derived}
+        return kept | ({"_state": Pickled(self._state)} if self.__sklearn_is_fitted__() else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        options = signature(type(self)).parameters.items()  # an earlier release's pickle lacks the later ones
-        super().__setstate__({name: own.default for name, own in options if own.default is not own.empty} | state)
+        options = signature(type(self)).parameters.values()  # an earlier release's pickle lacks the later ones
+        defaults = {option.name: option.default for option in options if option.default is not option.empty}
+        super().__setstate__(defaults | state)
         if self.__sklearn_is_fitted__():
             self._adopt(unpickled(self._state))
 

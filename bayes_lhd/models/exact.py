@@ -6,9 +6,10 @@ from typing import Any, Self
 
 from .._runtime.checks import require_count
 from .._runtime.types import Array, Seed
-from ..fitting.exact import fit_exact
+from ..data.layouts import ValueLayout
 from ..fitting.options import ModelOptions
-from ..fitting.states.gp import Fitted
+from ..fitting.output_models.separate import SeparateGPs
+from ..fitting.states.emulator import FittedEmulator
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
 from .members import Member
@@ -18,14 +19,19 @@ from .regressor import GPRegressor
 class ExactGP(GPRegressor):
     """One GP fitted to all the runs, with plug-in intervals. It costs n³ in time and n² in memory.
 
-    It takes the model options of `LHDGP`, and offers the same methods. It is the textbook GP, so it learns a structure
-    only if `warp_inputs` or `warp_output` is set to "auto".
+    It is the textbook GP, so it learns a structure only if `warp_inputs` or `warp_output` is set to "auto".
 
     Parameters
     ----------
+    kernel, ard, trend, nugget, method, penalty, alpha, one_step, priors, inference, nuts_options, engine
+        As for `LHDGP`.
     n_bootstrap : int, default 0
         With B > 0, the regular bootstrap: the runs are resampled B times with replacement, a GP is fitted to
         the distinct runs of each resample, and predictions are their mixture.
+    warp_inputs, warp_output : default None
+        As for `LHDGP`.
+    categorical, n_jobs, random_state, progressbar
+        As for `LHDGP`.
 
     Attributes
     ----------
@@ -33,6 +39,15 @@ class ExactGP(GPRegressor):
         The fit to all the runs, which `beta_`, `lengthscale_`, `sigma2_` and `nugget_` repeat.
     members_ : list of Member
         The bootstrap fits, or just `member_`.
+    selected_, kernel_, n_neighbors_
+        As for `LHDGP`.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> gp = bl.ExactGP(kernel="matern52").fit(*bl.datasets.piston.sample(30, random_state=0))
+    >>> len(gp.member_.index)
+    30
     """
 
     _saved_as = "ExactGP"
@@ -68,26 +83,37 @@ class ExactGP(GPRegressor):
         self.n_jobs, self.progressbar = n_jobs, progressbar
 
     def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
-        """Fit to X of shape (n_runs, n_inputs) and y of shape (n_runs,).
+        """Fit the GP to the runs.
 
-        `noise` gives each run's known noise variance, in place of the nugget. Predictions then add none of their own.
+        Parameters
+        ----------
+        X : array or table of shape (n_runs, n_inputs)
+        y : array of shape (n_runs,)
+        noise : float or array of shape (n_runs,), optional
+            As for `LHDGP.fit`.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, y = bl.datasets.piston.sample(30, random_state=0)
+        >>> round(bl.ExactGP(kernel="matern52").fit(X, y, noise=1e-4).nugget_, 6)
+        0.0001
         """
         require_count("n_bootstrap", self.n_bootstrap, 0)
         if self.n_bootstrap and self.inference == "nuts":
             raise ValueError("n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty.")
-        workers = self._checked_workers()
-        problem, options = self._pose(X, y, noise), self._options(ModelOptions)
-        self._adopt(fit_exact(problem, options, self.n_bootstrap, self.random_state, workers))
-        return self
+        model = SeparateGPs(self._options(ModelOptions), None, self.n_bootstrap)
+        return self._fit(X, y, ValueLayout.read, model, noise=noise)
 
-    def _learned_attributes(self, state: Fitted) -> dict[str, Any]:
-        learned = super()._learned_attributes(state)
-        assert state.whole is not None
-        conditioner = DenseConditioner(state.problem.runs, state.problem.correlation, [state.whole.estimate.parameters])
-        whole = replace(state, members=[state.whole], posterior=Posterior(conditioner))
-        only_member = state.members[0] is state.whole
-        return learned | {
-            "member_": learned["members_"][0]
-            if only_member
-            else Member(state.problem, state.whole, whole, 0, self._workers)
-        }
+    def _learned_attributes(self, state: FittedEmulator) -> dict[str, Any]:
+        learned, gp = super()._learned_attributes(state), state.gps[0]
+        assert gp.whole is not None
+        if gp.members[0] is gp.whole:
+            return learned | {"member_": learned["members_"][0]}
+        conditioner = DenseConditioner(gp.problem.runs, gp.problem.correlation, [gp.whole.estimate.parameters])
+        whole = state.with_gp(replace(gp, members=[gp.whole], posterior=Posterior(conditioner)))
+        return learned | {"member_": Member(replace(self._emulator_of(whole), unfitted=None), 0)}

@@ -3,12 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
-from .._runtime.checks import generator
 from .._runtime.types import Array, Seed
-from ..data.labels import row_labels
-from ..data.output_range import is_automatic, limits_of
+from ..data.layouts import ValueLayout
 from ..fitting.options import ModelOptions, SubsampleOptions
-from ..fitting.pipeline import fit_mixture
+from ..fitting.output_models.separate import SeparateGPs
 from .regressor import GPRegressor
 
 
@@ -27,39 +25,43 @@ class LHDGP(GPRegressor):
         additive the output is, and any combinations of inputs that it follows. `summary` says what was found.
     ard : bool, default True
         One length scale per input, or a single one in the inputs' own units.
-    trend : "linear", "constant", "zero", "quadratic" or a function of X
-        A function returns runs × terms. An intercept is added unless its first column is all ones.
-    nugget : "auto" or float
-        The noise variance, in y's units squared. 0 interpolates.
+    trend : {"linear", "constant", "zero", "quadratic"} or function, default "linear"
+        A function takes X as an array, and returns runs × terms. An intercept is added unless its first column
+        is all ones.
+    nugget : "auto" or float, default "auto"
+        The noise variance, in y's units squared; under an output warp, on the warped scale. 0 interpolates.
     n_subsamples : int, default 10
         The papers' U.
     n_bins : int, optional
-        The papers' m. By default, subsamples hold a few hundred runs.
+        The papers' m, the bins per blocked input. By default it is chosen with the subsamples' size.
     block_on : list of positions or names, or "all", optional
         The inputs to cut into blocks. By default they are drawn anew for each subsample.
-    sampler : {"lhd", "maximin", "random_blocks", "random"}
-    n_neighbors : "auto" or int
+    sampler : {"lhd", "maximin", "random_blocks", "random"}, default "lhd"
+        How the blocks of a subsample are picked; "random" picks single runs.
+    n_neighbors : "auto" or int, default "auto"
         How many of the nearest runs a prediction conditions on. With 0, each member uses its own subsample.
-    variance : {"calibrated", "model"}
-    method : {"ml", "reml"}
-    penalty : {None, "scad", "mcp", "lasso", "adaptive_lasso"}
+    variance : {"calibrated", "model"}, default "calibrated"
+        Whether held-out errors set the widths, or the GP's own variance does.
+    method : {"ml", "reml"}, default "ml"
+    penalty : {None, "scad", "mcp", "lasso", "adaptive_lasso"}, default None
         Selects trend terms.
-    alpha : "bic" or float
+    alpha : "bic" or float, default "bic"
         The penalty's λ, for terms and y scaled to sd 1.
     one_step : bool, default True
         The one-step estimate, or the full penalised MLE.
     priors : dict, optional
         PyMC distributions for "beta", "lengthscale", "sigma2" or "nugget", in the user's units.
-    inference : {"map", "nuts"}
+    inference : {"map", "nuts"}, default "map"
     nuts_options : dict, optional
         "draws", "tune", "chains" and "target_accept", for each member.
-    engine : {"auto", "profile", "pymc"}
-    warp_inputs : "auto", None or dict
+    engine : {"auto", "profile", "pymc"}, default "auto"
+        The package's own profile likelihood, or PyMC. "auto" takes PyMC only for priors, NUTS or a kernel function.
+    warp_inputs : "auto", None or dict, default "auto"
         A dict takes an input's name or position to "log", or to None for no warp. Those it leaves out stay "auto".
-    warp_output : {"auto", None, "log", "logit"}
+    warp_output : {"auto", None, "log", "logit"}, default "auto"
         A warp takes its range onto itself, and the estimates are those on the warped scale. "auto" acts only where
         `kernel` is "auto", with `ard`, and there is no penalty, prior, trend function or NUTS.
-    output_range : "auto", None or (floor, ceiling)
+    output_range : "auto", None or (floor, ceiling), default "auto"
         Limits that no prediction passes, with None for an open end. A run on one says only that the GP lies beyond
         it. "auto" finds a limit that several runs sit on exactly, or a floor of 0 that the output flattens against;
         it acts only where `warp_output="auto"` would.
@@ -74,12 +76,24 @@ class LHDGP(GPRegressor):
     Attributes
     ----------
     members_ : list of Member
-    beta_, lengthscale_, sigma2_, nugget_
-        The estimates that predict, in the user's units. `beta_` has the intercept first.
-    selected_ : array of bool
+    beta_ : ndarray of shape (n_terms,)
+        The trend's coefficients, intercept first. Like the next three, it is the estimate that predicts, in the user's
+        units.
+    lengthscale_ : ndarray of shape (n_inputs,)
+    sigma2_, nugget_ : float
+    selected_ : ndarray of bool, of shape (n_terms - 1,)
         The trend terms after the intercept that the pooled fit keeps.
-    kernel_, n_neighbors_
-        The choices made.
+    kernel_ : str or function
+    n_neighbors_ : int
+        How many runs a prediction is given.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> gp = bl.LHDGP(random_state=0).fit(*bl.datasets.piston.sample(50, random_state=0))
+    >>> X_new, y_new = bl.datasets.piston.sample(200, random_state=1)
+    >>> gp.score(X_new, y_new) > 0.9
+    True
     """
 
     _saved_as = "LHDGP"
@@ -123,7 +137,29 @@ class LHDGP(GPRegressor):
 
     @classmethod
     def published(cls, n_bins: int, n_subsamples: int = 10, **overrides: Any) -> Self:
-        """He & Hung's method: each member conditions on its own subsample, with their kernel and no nugget."""
+        """He & Hung's method: each member conditions on its own subsample, with their kernel and no nugget.
+
+        Parameters
+        ----------
+        n_bins : int
+            Their m.
+        n_subsamples : int, default 10
+            Their U.
+        **overrides
+            Any other options. The presets are `kernel="exponential"`, `nugget=0`, `block_on="all"`, `n_neighbors=0`
+            and `variance="model"`.
+
+        Returns
+        -------
+        LHDGP
+            Not yet fitted.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.LHDGP.published(4, penalty="scad").kernel
+        'exponential'
+        """
         preset: dict[str, Any] = {
             "kernel": "exponential",
             "nugget": 0,
@@ -141,10 +177,15 @@ class LHDGP(GPRegressor):
         X : array or table of shape (n_runs, n_inputs)
         y : array of shape (n_runs,)
         noise : float or array of shape (n_runs,), optional
-            Each run's known noise variance, in place of the nugget. Predictions then add none of their own.
+            Known noise variances, in place of the nugget. One that all the runs share is a new run's too. Where they
+            differ, predictions hold no noise.
         groups : labels of shape (n_runs,), optional
             Runs with one label share something that new runs will not, such as a climate model. They are held out
             together, each group's offset is learned, and predictions are for a new group.
+
+        Returns
+        -------
+        self
 
         Examples
         --------
@@ -152,11 +193,5 @@ class LHDGP(GPRegressor):
         >>> X, y = bl.datasets.piston.sample(48, random_state=0)
         >>> gp = bl.LHDGP(output_range=(0, None), random_state=0).fit(X, y, groups=list("abcdef") * 8)
         """
-        options, workers = self._options(SubsampleOptions), self._checked_workers()
-        problem = self._pose(X, y, noise, options.automatic_neighbours, groups)
-        model, rng = self._options(ModelOptions), generator(self.random_state)
-        option = None if is_automatic(self.output_range) and not model.leaves_the_structure_open else self.output_range
-        labels = row_labels(X, len(problem.rows) + problem.n_merged)[problem.rows]
-        limits = limits_of(option, problem.runs.y, labels, "y")
-        self._adopt(fit_mixture(problem, model, options, self._settings, rng, workers, limits))
-        return self
+        model = SeparateGPs(self._options(ModelOptions), self._options(SubsampleOptions))
+        return self._fit(X, y, ValueLayout.read, model, groups=groups, noise=noise)

@@ -25,9 +25,27 @@ def load(
     """Open a model written by `model.save`. No code in the file is run.
 
     A file holds no code either, so a model fitted with your own `kernel`, `trend` or `priors` needs them again.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from this release or any earlier one.
+    kernel, trend, priors : optional
+        Those that the model was fitted with.
+
+    Returns
+    -------
+    LHDGP, ExactGP, SplineEmulator or MultiOutputEmulator
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> bl.LHDGP().fit(*bl.datasets.piston.sample(20, random_state=0)).save("piston.blhd")
+    >>> bl.load("piston.blhd").n_features_in_
+    7
     """
-    own = {"kernel": kernel, "trend": trend, "priors": priors}
-    saved = read_model(path, {name: value for name, value in own.items() if value is not None})
+    code = {"kernel": kernel, "trend": trend, "priors": priors}
+    saved = read_model(path, {name: value for name, value in code.items() if value is not None})
     try:
         model = _MODELS[saved.model](**saved.options)
     except TypeError as error:

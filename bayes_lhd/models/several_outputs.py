@@ -1,6 +1,6 @@
 """What the estimators of curves and of several outputs share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..data.arrays import numbers
 from ..data.labels import in_order_of
 from .estimator import Estimator
 from .members import checked_priors
+from .reports import several_gps
+from .reports.table import Summary
 
 
 def r_squared(X: Any, observed: Array, predicted: Array, owners: Array, sample_weight: Any) -> float:
@@ -29,10 +31,6 @@ def r_squared(X: Any, observed: Array, predicted: Array, owners: Array, sample_w
 
 
 class SeveralOutputs(Estimator):
-    # Static functions of the state. The first also takes any priors, and gives a model and the estimates as its point.
-    _pymc_model: Callable[..., tuple[Any, dict[str, Array]]]
-    _log_likelihood: Callable[..., float]
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
@@ -41,19 +39,50 @@ class SeveralOutputs(Estimator):
 
     @property
     def model(self) -> Any:
-        """The `pm.Model`, built on first use. By default it nests each of the GPs, as `factor0::` and so on."""
-        return self._once(self._pymc_model)[0]
-
-    def proper_model(self, priors: Mapping[str, Any] | None = None) -> Any:
-        """A new `model` that can be sampled, as a member's."""
-        return self._pymc_model(self._learned, checked_priors(priors))[0]
+        return self._once(several_gps.pymc_model, self._learned)[0]
 
     @property
     def map_point(self) -> dict[str, Array]:
-        """The estimates as a point of `model`."""
-        return self._once(self._pymc_model)[1]
+        return self._once(several_gps.pymc_model, self._learned)[1]
 
     @property
     def log_likelihood(self) -> float:
-        """The log-likelihood of `model` at `map_point`."""
-        return self._log_likelihood(self._learned)
+        return several_gps.log_likelihood(self._learned)
+
+    def proper_model(self, priors: Mapping[str, Any] | None = None) -> Any:
+        """A new `model` that can be sampled.
+
+        Parameters
+        ----------
+        priors : dict, optional
+            PyMC distributions by parameter. The others get weakly informative ones.
+
+        Returns
+        -------
+        pm.Model
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> ice = bl.SplineEmulator().fit(*bl.datasets.toy_ice_sheet(12, 0))
+        >>> "factor0::lengthscale" in ice.proper_model().named_vars
+        True
+        """
+        return several_gps.pymc_model(self._learned, checked_priors(priors))[0]
+
+    def summary(self) -> Summary:
+        """The estimates, and the choices that the fit made.
+
+        Returns
+        -------
+        DataFrame
+            A row for each GP, which models an output or a factor; or for each parameter of the thesis's model. Its
+            `attrs` hold the choices.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.SplineEmulator().fit(*bl.datasets.toy_ice_sheet(12, 0)).summary().index.name
+        'factor'
+        """
+        return several_gps.summarise(self._learned, self._saved_as)

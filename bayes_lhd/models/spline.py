@@ -1,33 +1,24 @@
 """The spline emulator for time series."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime.checks import generator, require_count, require_noise_flag
+from .._runtime.checks import generator
 from .._runtime.types import Array, Seed
-from ..data.groups import checked_groups
 from ..data.labels import row_labels
-from ..data.learning import learn_inputs
-from ..data.privacy import kept_row_labels
-from ..data.series import Series
+from ..data.layouts import CurveLayout
 from ..data.times import as_times
-from ..emulator.protocol import Emulator, as_emulator
-from ..fitting.curve_options import CurveOptions
-from ..fitting.curves import fit_curves
-from ..fitting.own_warps import check_against_warps
-from ..fitting.states.curves import FittedSpline
+from ..fitting.output_models.splines import SplineModel
+from ..fitting.states.emulator import FittedEmulator
+from ..outputs.forecast import Forecast
 from ..predictive.distribution import Predictive, normals_of, predictive_of
 from ..subsampling.holdout import Holdout
-from . import spline_report
-from .curve_view import CurveView, labelled_curves, require_room_for_curves
-from .estimator import seeded_clone
 from .several_outputs import SeveralOutputs, r_squared
-from .summary import Summary
-
-_BLOCK_VALUES = 2**21
 
 
 class SplineEmulator(SeveralOutputs):
@@ -35,19 +26,19 @@ class SplineEmulator(SeveralOutputs):
 
     Parameters
     ----------
-    knots : "auto" or list of times
+    knots : "auto" or list of times, default "auto"
         The interior knots.
     window : int, default 1
         Average this many consecutive steps first. The last window may be shorter.
-    weights : "auto" or array of shape (n_times,)
+    weights : "auto" or array of shape (n_times,), default "auto"
         How much each time's squared error counts. "auto" is 1/sd between the runs.
-    form : {"rotated", "thesis"}
+    form : {"rotated", "thesis"}, default "rotated"
         "rotated" uses B-splines, and a GP of its own for each uncorrelated combination of coefficients.
         "thesis" is (2.3)-(2.10) of He (2019); see `published`.
     b0, B0, range, noise : optional
         For "thesis": the prior mean of β, the diagonal of its covariance, r and σ². None is estimated.
-    inference : {"map", "nuts"}
-    output_range : "auto", None or (floor, ceiling)
+    inference : {"map", "nuts"}, default "map"
+    output_range : "auto", None or (floor, ceiling), default "auto"
         As for `LHDGP`, and the same at every time. A start that all the runs share is no floor.
     nuts_options, categorical, n_jobs, random_state, progressbar
         As for `LHDGP`.
@@ -59,11 +50,23 @@ class SplineEmulator(SeveralOutputs):
     knots_ : array
     b0_, B0_, range_, noise_
         For "thesis", as given or estimated.
+    model : pm.Model
+        Built on first use. It is the thesis's, or nests each GP's first member, as `factor0::` and so on. Its priors
+        are flat, so it is for maximising. To sample, use `proper_model`.
+    map_point : dict
+        The estimates as a point of `model`.
+    log_likelihood : float
+        Of `model` at `map_point`.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> bl.SplineEmulator().fit(X[:15], Y[:15]).predict(X[15:], t=[2050, 2100]).shape
+    (5, 2)
     """
 
     _saved_as = "SplineEmulator"
-    _pymc_model = staticmethod(spline_report.pymc_model)
-    _log_likelihood = staticmethod(spline_report.log_likelihood)
 
     def __init__(
         self,
@@ -100,51 +103,68 @@ class SplineEmulator(SeveralOutputs):
         noise: float | None = None,
         **overrides: Any,
     ) -> Self:
-        """The thesis's model: truncated powers of standardised time, and Cov β = ρ(|x − x′|)·diag(B0)."""
-        overrides.setdefault("form", "thesis")
-        return cls(
-            knots=knots,
-            window=window,
-            b0=b0,
-            B0=B0,
-            range=range,
-            noise=noise,
-            **overrides,
-        )
+        """The thesis's model: truncated powers of standardised time, and Cov β = ρ(|x − x′|)·diag(B0).
 
-    def fit(self, X: Any, Y: Any, t: Any = None, *, groups: Any = None) -> Self:
+        Parameters
+        ----------
+        knots : list of times
+        window : int, default 19
+        b0, B0 : arrays of shape (4 + n_knots,), optional
+        range, noise : float, optional
+            These four are estimated where they are None.
+        **overrides
+            Any other options. The preset is `form="thesis"`.
+
+        Returns
+        -------
+        SplineEmulator
+            Not yet fitted.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.SplineEmulator.published([2100], window=5).form
+        'thesis'
+        """
+        options: dict[str, Any] = {"form": "thesis"} | overrides
+        return cls(knots=knots, window=window, b0=b0, B0=B0, range=range, noise=noise, **options)
+
+    def fit(self, X: Any, Y: Any, t: Any = None, *, groups: Any = None, noise: Any = None) -> Self:
         """Fit the emulator to the runs.
 
         Parameters
         ----------
         X : array or table of shape (n_runs, n_inputs)
-        Y : array or table of shape (n_runs, n_times), with NaN for gaps
+        Y : array or table of shape (n_runs, n_times)
+            NaN marks a gap.
         t : array of shape (n_times,), optional
-            Labelled Y may bring its own.
+            It may be left out only where Y is labelled with its times.
         groups : labels of shape (n_runs,), optional
-            As for `LHDGP`. A group's offset is a curve.
+            As for `LHDGP.fit`. A group's offset is a curve.
+        noise : float, or array of shape (n_runs,) or (n_runs, n_times), optional
+            As for `LHDGP.fit`. The noise is independent between times.
+
+        Returns
+        -------
+        self
 
         Examples
         --------
         >>> import bayes_lhd as bl
-        >>> X, Y = bl.datasets.toy_ice_sheet(30, 0)
-        >>> ice = bl.SplineEmulator().fit(X, Y, groups=list("abcde") * 6)
+        >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y, groups=list("abcde") * 4)
         """
-        options, workers = self._options(CurveOptions), self._checked_workers()
-        inputs, matrix = learn_inputs(X, Y, self.categorical)
-        labels, series = kept_row_labels(X, len(matrix)), Series.check(X, Y, t, len(matrix))
-        codes, seed = checked_groups(X, groups, len(matrix)), self.random_state
-        self._adopt(fit_curves(options, inputs, matrix, labels, series, codes, self._settings, seed, workers))
-        return self
+        model = self._options(SplineModel)
+        return self._fit(
+            X, Y, partial(CurveLayout.read, t=t, window=int(self.window)), model, groups=groups, noise=noise
+        )
 
-    def __emulator__(self) -> Emulator:
-        return CurveView(self, self._learned, self._workers, self._unwindowed, self._with_state, self._points)
-
-    def _learned_attributes(self, state: FittedSpline) -> dict[str, Any]:
+    def _learned_attributes(self, state: FittedEmulator) -> dict[str, Any]:
+        layout, forecast = cast(CurveLayout, state.layout), cast(Forecast, state.predictor)
         learned = {
-            "t_": state.times(None),
-            "y_": state.series.Y[:, state.shown],
-            "knots_": state.forecast.basis.knots.copy(),
+            "t_": layout.t[layout.shown],
+            "y_": state.runs.Y[:, layout.shown],
+            "knots_": forecast.basis.knots.copy(),
         }
         prior = vars(state.thesis.prior) if state.thesis else {}
         return learned | {f"{name}_": value for name, value in prior.items()}
@@ -155,95 +175,285 @@ class SplineEmulator(SeveralOutputs):
             options["knots"] = as_times(self.knots).tolist()
         return options
 
-    def _unwindowed(self) -> Self:
-        state = self._learned
-        fresh = seeded_clone(self, state.inputs).set_params(window=1)
+    def _unfitted(self) -> Self:
+        """For curves whose window means are already taken."""
+        fresh = super()._unfitted().set_params(window=1)
         if not isinstance(self.weights, str):
-            fresh.weights = self._options(CurveOptions).checked_weights(state.raw_t, state.series)
+            fresh.weights = self._options(SplineModel).checked_weights(self._layout, self._learned.runs.Y)
         return fresh
 
-    def _points(self, X: Any) -> Array:
-        points, state = super()._points(X), self._learned
-        check_against_warps(state.gps, points)
-        return state.informative(points)
+    @property
+    def _layout(self) -> CurveLayout:
+        return cast(CurveLayout, self._learned.layout)
+
+    def _times(self, t: Any) -> Any:
+        return self._layout.t[self._layout.shown] if t is None else t
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
-        """The mean, of shape (n_points, n_times), and with `return_std` also the sd, noise included."""
-        points, times = self._points(X), self._learned.times(t)
-        require_room_for_curves(2, points, times, "Pass fewer points or times.")
-        forecast = self._learned.forecast
-        mean = forecast.mean(points, times, self._workers)
-        if not return_std:
-            return mean
-        sd = np.empty(mean.shape)
-        step = max(_BLOCK_VALUES // (len(times) * forecast.n_components), 256)
-        for start in range(0, len(points), step):
-            block = predictive_of(forecast.at(points[start : start + step], times, True, self._workers))
-            sd[start : start + step] = block.std()
-        return mean, sd
+        """The mean curve at each point.
+
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs)
+        t : array of shape (n_times,), optional
+            Any times in the fitted range; `t_` by default.
+        return_std : bool, default False
+
+        Returns
+        -------
+        mean : ndarray of shape (n_points, n_times)
+        sd : ndarray of shape (n_points, n_times)
+            With `return_std`. It is that of a new run, noise included.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> mean, sd = ice.predict(X[:3], t=[2050, 2100], return_std=True)
+        >>> sd.shape
+        (3, 2)
+        """
+        return self._emulator.predict(X, self._times(t), return_std)
 
     def gradient(self, X: Any, t: Any = None) -> Array:
-        """The slope of `predict` by each input, of shape (n_points, n_times, n_inputs). An ignored input's is 0."""
-        points, state = self._points(X), self._learned
-        times = state.times(t)
-        require_room_for_curves(2 * points.shape[1], points, times, "Pass fewer points or times.")
-        return state.forecast.gradient(points, times, self._workers)[..., : len(state.inputs.names)]
+        """The gradient of `predict` by the inputs.
+
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs)
+        t : array of shape (n_times,), optional
+            Any times in the fitted range; `t_` by default.
+
+        Returns
+        -------
+        ndarray of shape (n_points, n_times, n_inputs)
+            A category's or an ignored input's is 0.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> ice.gradient(X[:3], t=2100).shape == (3, 1, X.shape[1])
+        True
+        """
+        return self._emulator.gradient(X, self._times(t))
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
-        """The predictive, of shape (n_points, n_times), at any times in the fitted range; `t_` by default."""
-        require_noise_flag(noise)
-        points, times, forecast = self._points(X), self._learned.times(t), self._learned.forecast
-        require_room_for_curves(4 * forecast.n_components, points, times, "Use predict, or pass fewer points or times.")
-        return labelled_curves(forecast.at(points, times, noise, self._workers), row_labels(X, len(points)), times)
+        """The predictive distribution at each point and time.
+
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs)
+        t : array of shape (n_times,), optional
+            Any times in the fitted range; `t_` by default.
+        noise : bool, default True
+            Whether to describe a new run, or the underlying function.
+
+        Returns
+        -------
+        Predictive
+            Of shape (n_points, n_times).
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> ice.predictive(X[:3], t=2100).dims
+        ('run', 'time')
+        """
+        return self._emulator.predictive(X, self._times(t), noise)
 
     def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True, t: Any = None) -> Array:
-        """Whole trajectories, joint over points and times, of shape (draws, n_points, n_times)."""
-        require_count("draws", draws)
-        require_noise_flag(noise)
-        points, times = self._points(X), self._learned.times(t)
-        require_room_for_curves(4.0 * draws, points, times, "Lower draws, or pass fewer points or times.")
-        return self._learned.forecast.draws(points, times, draws, noise, generator(random_state), self._workers)
+        """Whole trajectories, joint over the points and the times.
+
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs)
+        draws : int, default 1
+        random_state : int or Generator, optional
+        noise : bool, default True
+            Whether to describe a new run, or the underlying function.
+        t : array of shape (n_times,), optional
+            Any times in the fitted range; `t_` by default.
+
+        Returns
+        -------
+        ndarray of shape (draws, n_points, n_times)
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> ice.sample(X[:3], draws=100, t=[2050, 2100]).shape
+        (100, 3, 2)
+        """
+        return self._emulator.draws(X, draws, generator(random_state), self._times(t), noise)
 
     def to_pytensor(self, x: Any, t: Any = None, *, noise: bool = True) -> tuple[Any, Any]:
-        """As `LHDGP.to_pytensor`, with a last axis for the times unless `t` is a single one."""
+        """The mean and the sd of `predict` as PyTensor variables with gradients, for use in a PyMC model.
+
+        Parameters
+        ----------
+        x : vector, matrix, list or dict
+            As for `LHDGP.to_pytensor`.
+        t : array of shape (n_times,), optional
+            Any times in the fitted range; `t_` by default.
+        noise : bool, default True
+            Whether to describe a new run, or the underlying function.
+
+        Returns
+        -------
+        mean, sd : TensorVariable
+            As for `LHDGP.to_pytensor`, with a last axis for the times unless `t` is a single one.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> import pytensor.tensor as pt
+        >>> mean, sd = ice.to_pytensor(pt.vector("x"), t=[2050, 2100])
+        >>> mean.ndim
+        1
+        """
         from ..bayes.symbolic import mean_and_sd
 
-        return mean_and_sd(as_emulator(self), x, self._learned.times(None) if t is None else t, noise)
+        return mean_and_sd(self.__emulator__(), x, self._times(t), noise)
 
     def score(self, X: Any, y: Any, t: Any = None, sample_weight: Any = None) -> float:
-        """R² over all the values of the test curves y: 1 is perfect, and 0 no better than their mean curve.
+        """R² over all the values of the test curves: 1 is perfect, and 0 no better than their mean curve.
 
-        Gaps are skipped, and window means are taken as in `fit`. Bare columns are read in the order that `fit` had.
+        Parameters
+        ----------
+        X : array or table of shape (n_runs, n_inputs)
+        y : array or table of shape (n_runs, n_times)
+            Gaps are skipped, and window means are taken as in `fit`. Bare columns are read in the order that `fit` had.
+        t : array of shape (n_times,), optional
+            The times of y.
+        sample_weight : array of shape (n_runs,), optional
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> ice.score(*bl.datasets.toy_ice_sheet(20, 1)) > 0
+        True
         """
-        observed = as_emulator(self).observed(X, y, t)[:, self._learned.shown]
-        return r_squared(X, observed, self.predict(X), np.zeros(observed.shape[1], dtype=int), sample_weight)
+        observed, predicted = self._emulator.observed(X, y, t), self._emulator.predict(X)
+        return r_squared(X, observed, predicted, np.zeros(observed.shape[1], dtype=int), sample_weight)
 
     def coefficients(self, X: Any) -> Predictive:
-        """The posterior of β(x), of shape (n_points, n_basis): (2.8) and the diagonal of (2.9)."""
-        points, identity = self._points(X), np.eye(self.basis().shape[1])
-        found = [c.moments(points, identity, False, self._workers) for c in self._learned.forecast.coefficients]
-        means, variances = zip(*found, strict=True)
-        return Predictive(means, variances, dims=("run", "basis"), coords={"run": row_labels(X, len(points))})
+        """The posterior of β(x): the thesis's (2.8), and the diagonal of (2.9).
+
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs)
+
+        Returns
+        -------
+        Predictive
+            Of shape (n_points, n_basis).
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> ice.coefficients(X[:3]).dims
+        ('run', 'basis')
+        """
+        request, identity = replace(self._emulator.request(X), noise=False), np.eye(self.basis().shape[1])
+        posteriors = cast(Forecast, self._learned.predictor).coefficients
+        means, variances = zip(*(posterior.moments(request, identity) for posterior in posteriors), strict=True)
+        return Predictive(means, variances, dims=("run", "basis"), coords={"run": row_labels(X, len(request.X))})
 
     def basis(self, t: Any = None) -> Array:
-        """f(t), of shape (n_times, n_basis)."""
-        return self._learned.forecast.basis(self._learned.times(t))
+        """The basis functions f(t).
+
+        Parameters
+        ----------
+        t : array of shape (n_times,), optional
+            Any times in the fitted range; `t_` by default.
+
+        Returns
+        -------
+        ndarray of shape (n_times, n_basis)
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> import numpy as np
+        >>> np.allclose(ice.coefficients(X).mean() @ ice.basis().T, ice.predict(X), atol=0.1)
+        True
+        """
+        return cast(Forecast, self._learned.predictor).basis(self._layout.places(self._times(t)))
 
     def loo(self, noise: bool = True) -> Predictive:
-        """The predictive for each training run when it is left out whole, at the fitted parameters."""
-        require_noise_flag(noise)
-        state = self._learned
-        found = as_emulator(self).held_out(Holdout(np.arange(len(state.X))), noise)
-        return labelled_curves(normals_of(found).mapped(lambda part: part[..., state.shown]), state.run_labels, self.t_)
+        """The predictive for each training run when it is left out whole, at the fitted parameters.
 
-    def summary(self) -> Summary:
-        """A DataFrame of the estimates. Its `attrs` hold the choices made."""
-        return spline_report.summarise(self._learned)
+        Parameters
+        ----------
+        noise : bool, default True
+            Whether to describe a new run, or the underlying function.
+
+        Returns
+        -------
+        Predictive
+            Of the shape of `y_`.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> ice.loo().shape == ice.y_.shape
+        True
+        """
+        held_out, shown = (
+            self._emulator.held_out(Holdout(np.arange(len(self._learned.runs))), noise),
+            self._layout.shown,
+        )
+        normals = normals_of(held_out).mapped(lambda part: part[..., shown])
+        return predictive_of(normals, held_out.coords | {"time": self._times(None)}, held_out.dims)
 
     def to_inference_data(
         self, X: Any = None, Y: Any = None, t: Any = None, *, draws: int = 200, random_state: Seed = 0
     ) -> Any:
-        """The fit, and its predictions at X, for ArviZ. See `LHDGP.to_inference_data`."""
-        from .export import spline_inference_data
+        """The fit, and its predictions at X, for ArviZ.
 
-        return spline_inference_data(as_emulator(self), self._learned, X, Y, t, draws, generator(random_state))
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs), optional
+        Y : array or table of shape (n_points, n_times), optional
+        t : array of shape (n_times,), optional
+            The times of Y, or without Y those to predict at.
+        draws : int, default 200
+        random_state : int or Generator, default 0
+
+        Returns
+        -------
+        InferenceData, or a DataTree under ArviZ 1
+            As for `LHDGP.to_inference_data`. The values lie along one `point` axis, with `run` and `time` coordinates.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(12, 0)
+        >>> ice = bl.SplineEmulator().fit(X, Y)
+        >>> ice.to_inference_data(X[:3], t=[2050, 2100])["posterior_predictive"].sizes["point"]
+        6
+        """
+        from .reports.export import inference_data
+
+        return inference_data(self._emulator, X, Y, t, draws=draws, rng=generator(random_state))

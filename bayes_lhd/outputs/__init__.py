@@ -1,1 +1,1 @@
-"""Outputs that are a basis × GPs. Arrays in, arrays out."""
+"""A run's output as a basis × GPs. Arrays in, arrays out."""

@@ -1,65 +1,52 @@
 """A basis's coefficients as a sum of independent GPs."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..gp.predict.draws import joint_covariance, joint_draws
-from ..gp.predict.posterior import Posterior
 from ..subsampling.holdout import Holdout
+from .output_gp import OutputGP, Pooled, pooled_parts
+from .predictor import Request
 
 
-class Stretch(Protocol):
-    """A map of the inputs that comes before the GP. Only models from the first release have one."""
+class Coefficients(Protocol):
+    """A posterior of β(x). Moments are those of design·β(x), each points × rows of `design`, which may be sparse."""
 
     @property
-    def span(self) -> Array: ...
+    def mean(self) -> Array: ...
 
-    def __call__(self, X: Array) -> Array: ...
+    @property
+    def loadings(self) -> Array: ...
 
-    def by_inputs(self, X: Array, slopes: Array) -> Array: ...
+    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """β(x) is `mean` + s·`loadings`, and these are the mean and the covariance of s at each point."""
 
-    def words(self, names: list[str]) -> list[str]: ...
+    def moments(self, request: Request, design: Any) -> tuple[Array, Array]:
+        """The mean and the variance."""
 
+    def expected(self, request: Request, design: Any) -> Array:
+        """The mean alone."""
 
-@dataclass(frozen=True)
-class Factor:
-    """One GP. `positions` maps each run to its row among the GP's runs, where repeats may be merged."""
+    def gradient(self, request: Request, design: Any) -> Array:
+        """Of that, with a last axis for the inputs."""
 
-    posterior: Posterior
-    warp: Stretch | None
-    positions: Array
+    def held_out(self, request: Request, design: Any, holdout: Holdout) -> tuple[Array, Array]:
+        """The moments at some runs, each left out whole."""
 
-    def inputs(self, X: Array) -> Array:
-        return self.warp(X) if self.warp else X
+    def covariance(self, request: Request, design: Any) -> Array:
+        """Between points, without noise, and averaged over the rows of `design`."""
 
-    def moments(self, X: Array, workers: Workers) -> Array:
-        return self.posterior.over_rows(self._pooled_at, self.inputs(X), workers)
+    def draws(self, request: Request, design: Any, count: int, rng: np.random.Generator) -> Array:
+        """Joint draws, with a first axis for them."""
 
-    def probed(self, X: Array, workers: Workers) -> Array:
-        return pooled_parts(self.posterior.parts(self.inputs(X), True))
+    def separate_draws(self, request: Request, design: Any, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The mean, and at each point a departure from it that is independent of the other points'."""
 
-    def mean(self, X: Array, workers: Workers) -> Array:
-        return self.posterior.over_rows(self.posterior.mean, self.inputs(X), workers, with_variance=False)
-
-    def gradient(self, X: Array, workers: Workers) -> Array:
-        slopes = self.posterior.over_rows(self.posterior.gradient, self.inputs(X), workers, with_variance=False).T
-        return self.warp.by_inputs(X, slopes) if self.warp else slopes
-
-    def held_out(self, holdout: Holdout, workers: Workers) -> Array:
-        return pooled_parts(self.posterior.held_out_parts(holdout.renumbered(self.positions), workers))
-
-    def _pooled_at(self, X: Array) -> Array:
-        return pooled_parts(self.posterior.parts(X))
-
-
-def pooled_parts(parts: Array) -> Array:
-    """(mean, latent variance, nugget) of the GP's mixture."""
-    means, latent, nugget = parts
-    return np.array([means.mean(axis=0), latent.mean(axis=0) + means.var(axis=0), nugget.mean(axis=0)])
+    def without_tails(self) -> "Coefficients": ...
 
 
 @dataclass(frozen=True)
@@ -72,58 +59,60 @@ class Expansion:
 
     mean: Array
     loadings: Array
-    factors: list[Factor]
+    factors: list[OutputGP]
     nugget_is_noise: bool
 
-    def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        return self.combined([factor.moments(X, workers) for factor in self.factors], len(X), design, noise)
-
-    def shapes(self, design: Array) -> Array:
-        """factors × the rows of `design`, which may be sparse."""
+    def shapes(self, design: Any) -> Array:
+        """factors × the rows of `design`."""
         return self.loadings @ design.T
 
+    def factors_at(self, X: Array, workers: Workers, probe: bool = False) -> Pooled:
+        return Pooled.stacked([factor.pooled(X, workers, probe) for factor in self.factors], len(X))
+
+    def factors_held_out(self, holdout: Holdout, workers: Workers) -> Pooled:
+        moments = [pooled_parts(factor.held_out(holdout, workers)) for factor in self.factors]
+        return Pooled.stacked(moments, len(holdout.rows))
+
+    def _variances(self, factors: Pooled, noise: bool) -> Array:
+        return factors.latent + factors.nugget * (noise and self.nugget_is_noise)
+
+    def combined(self, factors: Pooled, design: Any, noise: bool) -> tuple[Array, Array]:
+        shapes = self.shapes(design)
+        return design @ self.mean + factors.mean @ shapes, self._variances(factors, noise) @ np.square(shapes)
+
+    def moments(self, request: Request, design: Any) -> tuple[Array, Array]:
+        return self.combined(self.factors_at(request.X, request.workers), design, request.noise)
+
+    def held_out(self, request: Request, design: Any, holdout: Holdout) -> tuple[Array, Array]:
+        return self.combined(self.factors_held_out(holdout, request.workers), design, request.noise)
+
     def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        found = [(own.probed if probe else own.moments)(X, workers) for own in self.factors]
-        mean, latent, nugget = np.reshape(found, (-1, 3, len(X))).transpose(1, 2, 0)
-        return mean, (latent + nugget * (noise and self.nugget_is_noise))[:, None] * np.eye(len(self.factors))
+        factors = self.factors_at(X, workers, probe)
+        return factors.mean, self._variances(factors, noise)[:, None] * np.eye(len(self.factors))
 
-    def expected(self, X: Array, design: Array, workers: Workers) -> Array:
-        scores = np.reshape([own.mean(X, workers) for own in self.factors], (-1, len(X)))
-        return design @ self.mean + scores.T @ self.shapes(design)
+    def expected(self, request: Request, design: Any) -> Array:
+        means = [factor.mean(request.X, request.workers) for factor in self.factors]
+        return design @ self.mean + np.reshape(means, (-1, len(request.X))).T @ self.shapes(design)
 
-    def gradient(self, X: Array, design: Array, workers: Workers) -> Array:
-        slopes = np.reshape([own.gradient(X, workers) for own in self.factors], (-1, *X.shape))
-        return self.shapes(design).T @ slopes.transpose(1, 0, 2)
+    def gradient(self, request: Request, design: Any) -> Array:
+        gradients = [factor.gradient(request.X, request.workers) for factor in self.factors]
+        return self.shapes(design).T @ np.reshape(gradients, (-1, *request.X.shape)).transpose(1, 0, 2)
 
-    def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        found = [factor.held_out(holdout, workers) for factor in self.factors]
-        return self.combined(found, len(holdout.rows), design, noise)
-
-    def combined(self, found: list[Array], n: int, design: Array, noise: bool) -> tuple[Array, Array]:
-        mean, latent, nugget = np.reshape(found, (-1, 3, n)).transpose(1, 2, 0)
-        shapes, variance = self.shapes(design), latent + nugget * (noise and self.nugget_is_noise)
-        return design @ self.mean + mean @ shapes, variance @ np.square(shapes)
-
-    def without_tails(self) -> "Expansion":
-        return replace(self, factors=[replace(own, posterior=own.posterior.without_tails()) for own in self.factors])
-
-    def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
-        total = np.zeros((len(X), len(X)))
+    def covariance(self, request: Request, design: Any) -> Array:
+        total = np.zeros((len(request.X), len(request.X)))
         for factor, size in zip(self.factors, np.square(self.shapes(design)).mean(axis=1), strict=True):
-            total += size * joint_covariance(factor.posterior, factor.inputs(X), False, True, workers)
+            total += size * joint_covariance(factor.posterior, factor.inputs(request.X), False, True, request.workers)
         return total
 
-    def draws(
-        self, X: Array, design: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers
-    ) -> Array:
-        noisy = noise and self.nugget_is_noise
-        scores = [joint_draws(own.posterior, own.inputs(X), count, noisy, rng, workers) for own in self.factors]
+    def draws(self, request: Request, design: Any, count: int, rng: np.random.Generator) -> Array:
+        X, noisy = request.X, request.noise and self.nugget_is_noise
+        scores = [joint_draws(gp.posterior, gp.inputs(X), count, noisy, rng, request.workers) for gp in self.factors]
         return design @ self.mean + np.moveaxis(np.reshape(scores, (-1, count, len(X))), 0, -1) @ self.shapes(design)
 
-    def separate_draws(
-        self, X: Array, design: Array, noise: bool, rng: np.random.Generator, workers: Workers
-    ) -> tuple[Array, Array]:
-        found = np.reshape([own.moments(X, workers) for own in self.factors], (-1, 3, len(X)))
-        mean, latent, nugget = found.transpose(1, 2, 0)
-        errors = np.sqrt(latent + nugget * (noise and self.nugget_is_noise)) * rng.standard_normal(mean.shape)
-        return design @ self.mean + mean @ self.shapes(design), errors @ self.shapes(design)
+    def separate_draws(self, request: Request, design: Any, rng: np.random.Generator) -> tuple[Array, Array]:
+        factors, shapes = self.factors_at(request.X, request.workers), self.shapes(design)
+        errors = np.sqrt(self._variances(factors, request.noise)) * rng.standard_normal(factors.mean.shape)
+        return design @ self.mean + factors.mean @ shapes, errors @ shapes
+
+    def without_tails(self) -> "Expansion":
+        return replace(self, factors=[factor.without_tails() for factor in self.factors])

@@ -1,11 +1,11 @@
-"""From the coefficients' posterior to curves, with the noise and the calibrated width at each time."""
+"""From the posterior of a basis's coefficients to curves or maps, with the noise and the calibrated widths."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from .._runtime.differences import central_differences
 from .._runtime.types import Array
@@ -15,60 +15,22 @@ from ..predictive.limits import Limits
 from ..predictive.normals import Normals
 from ..subsampling.holdout import Holdout
 from .bases import OutputBasis
-from .expansion import Expansion
+from .expansion import Coefficients, Expansion
+from .output_gp import OutputGP, Pooled
+from .predictor import Request
 from .widths import BeyondSeen, Steepness
 
 _BLOCK_VALUES = 2**21
-
-
-class Coefficients(Protocol):
-    """A posterior of β(x). Moments are those of design·β(x), each points × rows of `design`."""
-
-    @property
-    def mean(self) -> Array: ...
-
-    @property
-    def loadings(self) -> Array: ...
-
-    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        """β(x) is `mean` + s·`loadings`, and these are the mean and the covariance of s at each point."""
-
-    def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        """The mean and the variance."""
-
-    def expected(self, X: Array, design: Array, workers: Workers) -> Array:
-        """The mean alone."""
-
-    def gradient(self, X: Array, design: Array, workers: Workers) -> Array:
-        """Of that, with a last axis for the inputs."""
-
-    def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        """The same at some runs, each left out whole."""
-
-    def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
-        """Between points, averaged over the rows of `design`."""
-
-    def draws(
-        self, X: Array, design: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers
-    ) -> Array:
-        """Joint draws, with a first axis for them."""
-
-    def separate_draws(
-        self, X: Array, design: Array, noise: bool, rng: np.random.Generator, workers: Workers
-    ) -> tuple[Array, Array]:
-        """The mean, and at each point a departure from it that is independent of the other points'."""
-
-    def without_tails(self) -> "Coefficients": ...
 
 
 @dataclass(frozen=True)
 class Forecast:
     """The mixture has a component for each of the `coefficients` posteriors and each of the `tails` factors.
 
-    `noise` is posteriors × times. Its correlation along time is `noise_shapes`ᵀ·`noise_shapes`, and white for what that
-    leaves. `width` multiplies every variance at each time. In the first release's files, a training run's held-out
-    variance is less than a new run's, by `optimism`, which only files of format 2 set. `steepness` and `beyond_seen`
-    then vary the widths by point, and any `limits` censor the result.
+    `t` holds the places that were fitted, and `noise` is posteriors × places. Its correlation is
+    `noise_shapes`ᵀ·`noise_shapes`, and white for what that leaves. `width` multiplies every variance at each place.
+    `steepness` and `beyond_seen` then vary the widths by point, and any `limits` censor the result. A held-out run's
+    variance is less than a new run's by `optimism`, which no fit sets, but a loaded model may have.
     """
 
     basis: OutputBasis
@@ -87,11 +49,59 @@ class Forecast:
     def n_components(self) -> int:
         return len(self.coefficients) * len(self.tails)
 
-    def at(self, X: Array, t: Array, noise: bool, workers: Workers) -> Normals:
-        """components × points × times."""
+    @property
+    def gps(self) -> list[OutputGP]:
+        return first.factors if isinstance(first := self.coefficients[0], Expansion) else []
+
+    def mean(self, request: Request) -> Array:
+        if not (limits := self._limits_at(request.places)):
+            design = self.basis(request.places)
+            return self._average(posterior.expected(request, design) for posterior in self.coefficients)
+        return limits.clip(np.vstack([block.pooled()[0] for block in self._in_blocks(request)]))
+
+    def mean_and_sd(self, request: Request) -> tuple[Array, Array]:
+        return self.mean(request), np.vstack([np.sqrt(block.pooled()[1]) for block in self._in_blocks(request)])
+
+    def _in_blocks(self, request: Request) -> Iterable[Normals]:
+        """The mixture at a few points at a time, so that memory stays level."""
+        step = max(_BLOCK_VALUES // (len(request.places) * self.n_components), 8)
+        return (self.mixture(request.at(slice(start, start + step)))[0] for start in range(0, len(request.X), step))
+
+    def gradient(self, request: Request) -> Array:
+        if self.limits and self.gps:
+            steps = self.gps[0].posterior.runs.space.steps(request.X)
+            return central_differences(lambda X: self.mean(replace(request, X=X)), request.X, steps)
+        design = self.basis(request.places)
+        return self._average(posterior.gradient(request, design) for posterior in self.coefficients)
+
+    def _average(self, results: Iterable[Array]) -> Array:
+        return reduce(np.add, results) / len(self.coefficients)
+
+    def mixture(self, request: Request) -> list[Normals]:
         if expansion := self._varied:
-            return self._by_point(expansion, [factor.moments(X, workers) for factor in expansion.factors], t, noise)
-        return self._mixture([c.moments(X, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
+            return [self._by_point(expansion, expansion.factors_at(request.X, request.workers), request)]
+        design = self.basis(request.places)
+        return [self._normals([posterior.moments(request, design) for posterior in self.coefficients], request)]
+
+    def held_out(self, request: Request, holdout: Holdout, run_noise: Array | None) -> list[Normals]:
+        design = self.basis(request.places)
+        if expansion := self._varied:
+            factors = expansion.factors_held_out(holdout, request.workers)
+            normals = self._by_point(expansion, factors, request, holdout.rows)
+        else:
+            moments = [posterior.held_out(request, design, holdout) for posterior in self.coefficients]
+            normals = self._normals(moments, request)
+        known = run_noise if run_noise is not None and request.noise else 0
+        return [normals._replace(variances=normals.variances / self.optimism + known)]
+
+    def _normals(self, moments: list[tuple[Array, Array]], request: Request) -> Normals:
+        """From each posterior's mean and variance."""
+        (means, variances), t = (np.array(part) for part in zip(*moments, strict=True)), request.places
+        if request.noise:
+            variances += np.array([np.interp(t, self.t, noise) for noise in self.noise])[:, None]
+        variances *= np.interp(t, self.t, self.width)
+        variances = (variances[:, None] * self.tails[:, None, None]).reshape(-1, *means.shape[1:])
+        return Normals(np.repeat(means, len(self.tails), axis=0), variances, None, self._limits_at(t))
 
     @property
     def _varied(self) -> Expansion | None:
@@ -99,42 +109,32 @@ class Forecast:
         first = self.coefficients[0]
         return first if (self.steepness or self.beyond_seen) and isinstance(first, Expansion) else None
 
-    def _by_point(
-        self, expansion: Expansion, parts: list[Array], t: Array, noise: bool, rows: Array | None = None
-    ) -> Normals:
-        found = self._mixture([expansion.combined(parts, len(parts[0][0]), self.basis(t), noise)], t, noise)
-        scores = np.transpose([part[0] for part in parts])
-        return found._replace(variances=found.variances * self._factor(t, scores, found.variances.mean(axis=0), rows))
+    def _even(self, expansion: Expansion, factors: Pooled, request: Request) -> Normals:
+        return self._normals([expansion.combined(factors, self.basis(request.places), request.noise)], request)
 
-    def _factor(self, t: Array, scores: Array, variances: Array, rows: Array | None = None) -> Array:
-        """On the `variances`, points × times. Any `rows` are those of the runs that are held out."""
-        first, design, factor = self.coefficients[0], self.basis(t), np.ones(variances.shape)
-        shapes, places = first.loadings @ design.T, np.minimum(np.searchsorted(self.t, t), len(self.t) - 1)
+    def _by_point(self, expansion: Expansion, factors: Pooled, request: Request, rows: Array | None = None) -> Normals:
+        even = self._even(expansion, factors, request)
+        inflation = self._inflation(request.places, factors.mean, even.variances.mean(axis=0), rows)
+        return even._replace(variances=even.variances * inflation)
+
+    def _inflation(self, t: Array, scores: Array, variances: Array, rows: Array | None = None) -> Array:
+        """Of the `variances`, points × places. Any `rows` are those of the runs that are held out."""
+        first, design, inflation = self.coefficients[0], self.basis(t), np.ones(variances.shape)
+        shapes, columns = first.loadings @ design.T, np.minimum(np.searchsorted(self.t, t), len(self.t) - 1)
         if self.steepness:
-            factor = self.steepness.factor(self.steepness.feature(scores, shapes, places, rows))
+            inflation = self.steepness.factor(self.steepness.feature(scores, shapes, columns, rows))
         if self.beyond_seen:
-            factor += self.beyond_seen.variance(design @ first.mean + scores @ shapes, places) / (variances + 1e-150)
-        return factor
+            inflation += self.beyond_seen.variance(design @ first.mean + scores @ shapes, columns) / (
+                variances + 1e-150
+            )
+        return inflation
 
-    def _sd_factor(self, X: Array, t: Array, noise: bool, workers: Workers) -> Array | float:
+    def _sd_inflation(self, request: Request) -> Array | float:
         if not (expansion := self._varied):
             return 1.0
-        parts = [factor.moments(X, workers) for factor in expansion.factors]
-        plain = self._mixture([expansion.combined(parts, len(X), self.basis(t), noise)], t, noise)
-        return np.sqrt(self._by_point(expansion, parts, t, noise).variances[0] / (plain.variances[0] + 1e-300))
-
-    def mean(self, X: Array, t: Array, workers: Workers) -> Array:
-        if not (limits := self._limits_at(t)):
-            return self._average(own.expected(X, self.basis(t), workers) for own in self.coefficients)
-        blocks = np.array_split(X, min(1 + len(X) * len(t) * self.n_components // _BLOCK_VALUES, len(X)))
-        return limits.clip(np.vstack([self.at(block, t, True, workers).moments()[0].mean(axis=0) for block in blocks]))
-
-    def gradient(self, X: Array, t: Array, workers: Workers) -> Array:
-        """points × times × inputs."""
-        if self.limits and isinstance(first := self.coefficients[0], Expansion) and first.factors:
-            steps = first.factors[0].posterior.runs.space.steps(X)
-            return central_differences(partial(self.mean, t=t, workers=workers), X, steps)
-        return self._average(own.gradient(X, self.basis(t), workers) for own in self.coefficients)
+        factors = expansion.factors_at(request.X, request.workers)
+        variances = self._even(expansion, factors, request).variances.mean(axis=0)
+        return np.sqrt(self._inflation(request.places, factors.mean, variances))
 
     def _limits_at(self, t: Array) -> Limits | None:
         return self.limits and self.limits.at(t.astype(int))
@@ -142,90 +142,82 @@ class Forecast:
     def _censored(self, values: Array, t: Array) -> Array:
         return limits.clip(values) if (limits := self._limits_at(t)) else values
 
-    def _average(self, each: Iterable[Array]) -> Array:
-        return reduce(np.add, each) / len(self.coefficients)
-
-    def factored(self, t: Array, noise: bool, workers: Workers) -> Factored:
-        design, first = self.basis(t), self.coefficients[0]
-        if len(self.coefficients) == 1:
-            offset, shapes, scores = design @ first.mean, first.loadings @ design.T, first.scores
-        else:
-            offset, shapes, scores = np.zeros(len(t)), design.T, self._pooled_coefficients
-        widths = np.interp(t, self.t, self.width) * self.tails.mean()
-        variances, unit = noise * widths * np.interp(t, self.t, self.noise.mean(axis=0)), self._noise_shapes(t)
-        return Factored(
-            offset,
-            shapes,
-            shapes * np.sqrt(widths),
-            unit * np.sqrt(variances),
-            variances * np.maximum(1 - np.square(unit).sum(axis=0), 0),
-            partial(scores, noise=noise, workers=workers),
-            tails=self.tails,
-            limits=self._limits_at(t),
-            widths=partial(self._factor, t) if self._varied else None,
-        )
-
-    def _pooled_coefficients(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        """The mean and the covariance of β itself, since each posterior has its own loadings."""
-        means, within = [], 0.0
-        for own in self.coefficients:
-            scores, covariance = own.scores(X, probe, noise, workers)
-            means.append(own.mean + scores @ own.loadings)
-            within += own.loadings.T @ covariance @ own.loadings
-        mean = np.mean(means, axis=0)
-        offsets = np.stack(means, axis=1) - mean[:, None]
-        return mean, (within + offsets.mT @ offsets) / len(means)
-
-    def held_out(self, holdout: Holdout, t: Array, noise: bool, workers: Workers) -> Normals:
-        if expansion := self._varied:
-            parts = [factor.held_out(holdout, workers) for factor in expansion.factors]
-            return self._by_point(expansion, parts, t, noise, holdout.rows)
-        found = self._mixture([c.held_out(holdout, self.basis(t), noise, workers) for c in self.coefficients], t, noise)
-        return found._replace(variances=found.variances / self.optimism)
-
-    def _mixture(self, found: list[tuple[Array, Array]], t: Array, noise: bool) -> Normals:
-        means, variances = (np.array(part) for part in zip(*found, strict=True))
-        if noise:
-            variances += np.array([np.interp(t, self.t, own) for own in self.noise])[:, None]
-        variances *= np.interp(t, self.t, self.width)
-        variances = (variances[:, None] * self.tails[:, None, None]).reshape(-1, *means.shape[1:])
-        return Normals(np.repeat(means, len(self.tails), axis=0), variances, None, self._limits_at(t))
-
-    def draws(self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
-        """count × points × times."""
-        design, result = self.basis(t), np.empty((count, len(X), len(t)))
+    def draws(self, request: Request, count: int, rng: np.random.Generator) -> Array:
+        request.require_room_for_draws(count, 5.0 * count)
+        design, draws = self.basis(request.places), np.empty((count, len(request.X), len(request.places)))
         chosen = rng.integers(len(self.coefficients), size=count)
         for number in np.unique(chosen):
-            posterior, mine = self.coefficients[number], chosen == number
-            mean = posterior.moments(X, design, noise, workers)[0]
-            errors = posterior.draws(X, design, int(mine.sum()), noise, rng, workers) - mean
-            errors = self._finished(errors, t, self.noise[number] if noise else None, rng)
-            result[mine] = mean + errors * self._sd_factor(X, t, noise, workers)
-        return self._censored(result, t)
+            posterior, rows = self.coefficients[number], chosen == number
+            mean = posterior.moments(request, design)[0]
+            errors = posterior.draws(request, design, int(rows.sum()), rng) - mean
+            draws[rows] = mean + self._calibrated(errors, request, number, rng) * self._sd_inflation(request)
+        return self._censored(draws, request.places)
 
-    def separate_draws(self, X: Array, t: Array, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
-        """points × times, with each point's errors its own."""
-        result, chosen = np.empty((len(X), len(t))), rng.integers(len(self.coefficients), size=len(X))
+    def separate_draws(self, request: Request, rng: np.random.Generator) -> Array:
+        draws = np.empty((len(request.X), len(request.places)))
+        chosen = rng.integers(len(self.coefficients), size=len(draws))
         for number in np.unique(chosen):
-            mine = chosen == number
-            mean, errors = self.coefficients[number].separate_draws(X[mine], self.basis(t), noise, rng, workers)
-            errors = self._finished(errors[:, None], t, self.noise[number] if noise else None, rng)[:, 0]
-            result[mine] = mean + errors * self._sd_factor(X[mine], t, noise, workers)
-        return self._censored(result, t)
+            part = request.at(rows := chosen == number)
+            mean, errors = self.coefficients[number].separate_draws(part, self.basis(part.places), rng)
+            draws[rows] = mean + self._calibrated(errors[:, None], part, number, rng)[:, 0] * self._sd_inflation(part)
+        return self._censored(draws, request.places)
 
-    def _finished(self, errors: Array, t: Array, noise: Array | None, rng: np.random.Generator) -> Array:
-        if noise is not None:
-            errors += np.sqrt(np.interp(t, self.t, noise)) * self._unit_noise(t, errors.shape, rng)
+    def _calibrated(self, errors: Array, request: Request, number: int, rng: np.random.Generator) -> Array:
+        """Draws of one posterior's errors, with its noise, the widths and the tails."""
+        t = request.places
+        if request.noise:
+            errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * self._unit_noise(t, errors.shape, rng)
         errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
         return errors
 
     def _noise_shapes(self, t: Array) -> Array:
-        return np.reshape([np.interp(t, self.t, own) for own in self.noise_shapes], (-1, len(t)))
+        return np.reshape([np.interp(t, self.t, shape) for shape in self.noise_shapes], (-1, len(t)))
 
     def _unit_noise(self, t: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         shapes = self._noise_shapes(t)
         white = np.sqrt(np.maximum(1 - np.square(shapes).sum(axis=0), 0)) * rng.standard_normal(shape)
         return white + rng.standard_normal((*shape[:-1], len(shapes))) @ shapes
 
+    def covariance(self, request: Request, weights: Array, between_members: bool) -> Array:
+        """The first posterior's, before the widths are calibrated. This mixture has no members to spread."""
+        design = sparse.diags_array(np.sqrt(weights * len(weights))) @ self.basis(request.places)
+        latent = self.coefficients[0].covariance(request, design)
+        if not request.noise:
+            return latent
+        noisy, plain = (self.mixture(replace(request, noise=noise))[0].pooled()[1] for noise in (True, False))
+        return latent + np.diag((noisy - plain) @ weights)
+
+    def factored(self, places: Array, noise: bool, workers: Workers) -> Factored:
+        design, first = self.basis(places), self.coefficients[0]
+        if len(self.coefficients) == 1:
+            offset, shapes, scores = design @ first.mean, first.loadings @ design.T, first.scores
+        else:
+            offset, shapes, scores = np.zeros(len(places)), design.T, self._pooled_coefficients
+        widths, unit = np.interp(places, self.t, self.width) * self.tails.mean(), self._noise_shapes(places)
+        variances = noise * widths * np.interp(places, self.t, self.noise.mean(axis=0))
+        return Factored(
+            offset=offset,
+            shapes=shapes,
+            errors=shapes * np.sqrt(widths),
+            noise_shapes=unit * np.sqrt(variances),
+            white=variances * np.maximum(1 - np.square(unit).sum(axis=0), 0),
+            scores=partial(scores, noise=noise, workers=workers),
+            tails=self.tails,
+            limits=self._limits_at(places),
+            widths=partial(self._inflation, places) if self._varied else None,
+        )
+
+    def _pooled_coefficients(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """The mean and the covariance of β itself, since each posterior has its own loadings."""
+        means, within = [], 0.0
+        for posterior in self.coefficients:
+            scores, covariance = posterior.scores(X, probe, noise, workers)
+            means.append(posterior.mean + scores @ posterior.loadings)
+            within += posterior.loadings.T @ covariance @ posterior.loadings
+        mean = np.mean(means, axis=0)
+        offsets = np.stack(means, axis=1) - mean[:, None]
+        return mean, (within + offsets.mT @ offsets) / len(means)
+
     def without_tails(self) -> "Forecast":
-        return replace(self, tails=np.ones(1), coefficients=[own.without_tails() for own in self.coefficients])
+        coefficients = [posterior.without_tails() for posterior in self.coefficients]
+        return replace(self, tails=np.ones(1), coefficients=coefficients)

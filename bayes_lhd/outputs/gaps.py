@@ -36,14 +36,14 @@ def filled_from_patterns(Y: Array, weights: Array) -> Array:
     filled = Y.copy()
     filled[rows, cells] = np.nanmean(Y, axis=0)[cells]
     for count in _PATTERNS:
-        found = Rotation.of_cells(filled, weights, min(count, max(len(Y) // 4, 1)))
+        rotation = Rotation.of_cells(filled, weights, min(count, max(len(Y) // 4, 1)))
         for row in np.unique(rows):
             gaps = np.isnan(Y[row])
-            weighted = found.loadings[:, ~gaps] * weights[~gaps]
-            ridge = found.sizes[len(weighted) :].sum() / np.sqrt(len(weights)) + 1e-12 * found.sizes.sum()
-            system = weighted @ found.loadings[:, ~gaps].T + ridge * np.eye(len(weighted))
-            scores = np.linalg.solve(system, weighted @ (Y[row] - found.mean)[~gaps])
-            filled[row, gaps] = found.mean[gaps] + scores @ found.loadings[:, gaps]
+            weighted = rotation.loadings[:, ~gaps] * weights[~gaps]
+            ridge = rotation.sizes[len(weighted) :].sum() / np.sqrt(len(weights)) + 1e-12 * rotation.sizes.sum()
+            system = weighted @ rotation.loadings[:, ~gaps].T + ridge * np.eye(len(weighted))
+            scores = np.linalg.solve(system, weighted @ (Y[row] - rotation.mean)[~gaps])
+            filled[row, gaps] = rotation.mean[gaps] + scores @ rotation.loadings[:, gaps]
     return filled
 
 

@@ -18,8 +18,9 @@ from ..gp.model.space import Space
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.posterior import Posterior
 from ..subsampling.holdout import Holdout
-from .expansion import Expansion, Factor
-from .forecast import Coefficients
+from .expansion import Coefficients, Expansion
+from .output_gp import OutputGP
+from .predictor import Request
 
 KERNEL = KERNELS["matern32"]
 
@@ -104,9 +105,9 @@ class Curves(Cached):
         """A start from the runs' own least-squares fits."""
         _, G, z, squares, freedom = self.reduced
         b0, size = np.linalg.lstsq(G, z)[0], float(np.nanvar(self.Y)) or 1.0
-        own = np.where(np.isnan(self.Y), self.design @ b0, self.Y) @ np.linalg.pinv(self.design).T
+        coefficients = np.where(np.isnan(self.Y), self.design @ b0, self.Y) @ np.linalg.pinv(self.design).T
         noise = max(squares / freedom if freedom else 1e-3 * size, 1e-10 * size)
-        return Prior(b0, own.var(axis=0) + 1e-6 * size, float(np.linalg.norm(np.ptp(self.X, axis=0))), noise)
+        return Prior(b0, coefficients.var(axis=0) + 1e-6 * size, float(np.linalg.norm(np.ptp(self.X, axis=0))), noise)
 
     def posterior(self, prior: Prior) -> Coefficients:
         return self._kronecker(prior) if self.complete else GappyPosterior(self, prior)
@@ -125,7 +126,7 @@ class Curves(Cached):
                 np.empty(0), np.full(d, np.sqrt(3) * prior.range), 1.0, max(prior.noise / size**2 - JITTER, 0)
             )
             conditioner = DenseConditioner(Runs(self.X, response, space), KERNEL, [parameters])
-            factors.append(Factor(Posterior(conditioner), None, np.arange(n)))
+            factors.append(OutputGP(Posterior(conditioner), np.arange(n)))
         return Expansion(prior.b0, directions * np.sqrt(prior.B0), factors, nugget_is_noise=False)
 
 
@@ -143,17 +144,17 @@ class GappyPosterior(Cached):
     @cached_property
     def _weights(self) -> Array:
         """runs × basis functions: b(x) is b0 plus x's correlations with the runs times these."""
-        (run, G, z), found = self.curves.reduced[:3], np.zeros((len(self.curves.X), len(self.prior.B0)))
-        np.add.at(found, run, cho_solve((self._root, True), z - G @ self.prior.b0)[:, None] * G * self.prior.B0)
-        return found
+        (run, G, z), weights = self.curves.reduced[:3], np.zeros((len(self.curves.X), len(self.prior.B0)))
+        np.add.at(weights, run, cho_solve((self._root, True), z - G @ self.prior.b0)[:, None] * G * self.prior.B0)
+        return weights
 
-    def expected(self, X: Array, design: Array, workers: Workers) -> Array:
-        return (self.prior.b0 + self.prior.correlation(X, self.curves.X) @ self._weights) @ design.T
+    def expected(self, request: Request, design: Array) -> Array:
+        return (self.prior.b0 + self.prior.correlation(request.X, self.curves.X) @ self._weights) @ design.T
 
-    def gradient(self, X: Array, design: Array, workers: Workers) -> Array:
-        runs = self.curves.X
+    def gradient(self, request: Request, design: Array) -> Array:
+        X, runs = request.X, self.curves.X
         sites = Sites(KERNEL, runs - runs[0], np.full(X.shape[1], np.sqrt(3) * self.prior.range))
-        return design @ np.stack([sites.slopes(X - runs[0], own) for own in self._weights.T], axis=1)
+        return design @ np.stack([sites.slopes(X - runs[0], weights) for weights in self._weights.T], axis=1)
 
     def _at(self, X: Array, keep: Array | None = None) -> tuple[Array, Array]:
         """b(x), and the whitened S(x) of (2.9) as points × data × basis functions."""
@@ -183,39 +184,34 @@ class GappyPosterior(Cached):
         B = np.diag(self.prior.B0) - white.transpose(0, 2, 1) @ white
         return np.array([b @ design.T, np.maximum(((design @ B) * design).sum(axis=-1), 0)])
 
-    def moments(self, X: Array, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        mean, variance = np.concatenate(
-            [self._projected(X[i : i + 256], design) for i in range(0, len(X), 256)], axis=1
-        )
+    def moments(self, request: Request, design: Array) -> tuple[Array, Array]:
+        blocks = (request.X[start : start + 256] for start in range(0, len(request.X), 256))
+        mean, variance = np.concatenate([self._projected(block, design) for block in blocks], axis=1)
         return mean, variance
 
-    def held_out(self, holdout: Holdout, design: Array, noise: bool, workers: Workers) -> tuple[Array, Array]:
+    def held_out(self, request: Request, design: Array, holdout: Holdout) -> tuple[Array, Array]:
         run = self.curves.reduced[0]
         pairs = zip(self.curves.X[holdout.rows], holdout.hidden(), strict=True)
-        found = [self._projected(point[None], design, ~np.isin(run, hidden)) for point, hidden in pairs]
-        mean, variance = np.concatenate(found, axis=1)
+        moments = [self._projected(point[None], design, ~np.isin(run, hidden)) for point, hidden in pairs]
+        mean, variance = np.concatenate(moments, axis=1)
         return mean, variance
 
     def without_tails(self) -> "GappyPosterior":
         return self
 
-    def covariance(self, X: Array, design: Array, workers: Workers) -> Array:
+    def covariance(self, request: Request, design: Array) -> Array:
+        X = request.X
         flat = (self._at(X)[1] @ np.linalg.qr(design, mode="r").T).reshape(len(X), -1)
         return (self.prior.correlation(X, X) * (np.square(design) @ self.prior.B0).sum() - flat @ flat.T) / len(design)
 
-    def separate_draws(
-        self, X: Array, design: Array, noise: bool, rng: np.random.Generator, workers: Workers
-    ) -> tuple[Array, Array]:
-        mean = self.expected(X, design, workers)
-        return mean, np.vstack([self.draws(point[None], design, 1, noise, rng, workers)[0] for point in X]) - mean
+    def separate_draws(self, request: Request, design: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        mean, points = self.expected(request, design), (request.at(np.array([row])) for row in range(len(request.X)))
+        return mean, np.vstack([self.draws(point, design, 1, rng)[0] for point in points]) - mean
 
-    def draws(
-        self, X: Array, design: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers
-    ) -> Array:
+    def draws(self, request: Request, design: Array, count: int, rng: np.random.Generator) -> Array:
+        X = request.X
         require_memory(
-            5.0 * (len(X) * len(self.prior.B0)) ** 2,
-            f"A joint draw at {len(X):,} points",
-            "Use fewer points.",
+            5.0 * (len(X) * len(self.prior.B0)) ** 2, f"A joint draw at {len(X):,} points", "Use fewer points."
         )
         b, white = self._at(X)
         flat = white.transpose(1, 0, 2).reshape(white.shape[1], -1)

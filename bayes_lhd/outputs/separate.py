@@ -1,120 +1,176 @@
-"""A few outputs, each with a GP of its own, whose errors are correlated."""
+"""The identity for a basis: one value, or a few outputs, each with a GP of its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.workers import Workers
-from ..gp.predict.draws import unit_fields
+from ..gp.predict.draws import joint_covariance, joint_draws, unit_fields
 from ..gp.predict.posterior import Posterior
 from ..predictive.factored import Factored
 from ..predictive.normals import Normals
 from ..subsampling.holdout import Holdout
+from .output_gp import OutputGP
+from .predictor import Request
+
+# Beside the draws themselves, a joint draw holds about so many values for each point.
+_DRAW_OVERHEAD = 300
 
 
 @dataclass(frozen=True)
-class OwnGP:
-    """`positions` maps each run to its row among the GP's runs, or to −1 where the run lacks this output."""
-
+class Single:
     posterior: Posterior
-    positions: Array
 
-    def normals(self, X: Array, noise: bool, workers: Workers) -> Normals:
-        own = self.posterior
-        return own.normals(*own.over_rows(partial(own.components, noise=noise), X, workers))
+    @cached_property
+    def gp(self) -> OutputGP:
+        return OutputGP(self.posterior, np.arange(len(self.posterior.runs.with_set_aside())))
 
-    def held_out(self, holdout: Holdout, X: Array, noise: bool, workers: Workers) -> Normals:
-        """X holds all the runs."""
-        own, seen = self.posterior, self.positions[holdout.rows] >= 0
-        parts = np.empty((3, own.n_components, len(seen)))
-        if seen.any():
-            hidden = holdout.at(np.flatnonzero(seen)).renumbered(self.positions)
-            parts[..., seen] = own.held_out_parts(replace(hidden, groups=[g[g >= 0] for g in hidden.groups]), workers)
-        if not seen.all():
-            parts[..., ~seen] = own.over_rows(own.parts, X[holdout.rows[~seen]], workers)
-        return own.normals(parts[0], parts[1] + noise * parts[2])
+    @property
+    def n_components(self) -> int:
+        return self.posterior.n_components
+
+    @property
+    def gps(self) -> list[OutputGP]:
+        return [self.gp]
+
+    def mean(self, request: Request) -> Array:
+        return self.gp.mean(request.X, request.workers)
+
+    def mean_and_sd(self, request: Request) -> tuple[Array, Array]:
+        mean, sd = self.gp.mean_and_sd(request.X, request.workers)
+        return mean, sd
+
+    def gradient(self, request: Request) -> Array:
+        return self.gp.gradient(request.X, request.workers)
+
+    def mixture(self, request: Request) -> list[Normals]:
+        return [self.gp.mixture(request.X, request.noise, request.workers)]
+
+    def held_out(self, request: Request, holdout: Holdout, run_noise: Array | None) -> list[Normals]:
+        return [self.gp.normals(self.gp.held_out(holdout, request.workers), request.noise)]
+
+    def draws(self, request: Request, count: int, rng: np.random.Generator) -> Array:
+        request.require_room_for_draws(count, count + _DRAW_OVERHEAD)
+        return joint_draws(self.posterior, request.X, count, request.noise, rng, request.workers)
+
+    def separate_draws(self, request: Request, rng: np.random.Generator) -> Array:
+        return self.mixture(request)[0].draws(1, rng)[0]
+
+    def covariance(self, request: Request, weights: None, between_members: bool) -> Array:
+        return joint_covariance(self.posterior, request.X, request.noise, between_members, request.workers)
+
+    def factored(self, places: None, noise: bool, workers: Workers) -> Factored:
+        return _factored(self.gps, np.ones((1, 1)), noise, workers)
+
+    def without_tails(self) -> "Single":
+        return Single(self.posterior.without_tails())
 
 
 @dataclass(frozen=True)
 class Separate:
-    """`mixing`·`mixing`ᵀ is the correlation between the outputs' errors. `t` holds positions among the outputs."""
+    """`mixing`·`mixing`ᵀ is the correlation between the outputs' errors. Places are positions among the `gps`."""
 
-    outputs: list[OwnGP]
+    gps: list[OutputGP]
     mixing: Array
 
-    def mean(self, X: Array, t: Array, workers: Workers) -> Array:
-        chosen = (self.outputs[k].posterior for k in t)
-        return np.column_stack([own.over_rows(own.mean, X, workers, with_variance=False) for own in chosen])
+    @property
+    def n_components(self) -> int:
+        return self.gps[0].posterior.n_components
 
-    def gradient(self, X: Array, t: Array, workers: Workers) -> Array:
-        chosen = (self.outputs[k].posterior for k in t)
-        return np.stack([own.over_rows(own.gradient, X, workers, with_variance=False).T for own in chosen], axis=1)
+    def _at(self, places: Array) -> list[OutputGP]:
+        return [self.gps[k] for k in places]
 
-    def factored(self, t: Array, noise: bool, workers: Workers) -> Factored:
-        posteriors = [self.outputs[k].posterior for k in t]
-        return factored_gps(posteriors, self.mixing[t] @ self.mixing[t].T, noise, workers)
+    def _correlation(self, places: Array) -> Array:
+        return self.mixing[places] @ self.mixing[places].T
 
-    def draws(self, X: Array, t: Array, count: int, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
-        """count × points × outputs. A draw takes the same place in every output's mixture, so tails come together."""
-        places, posteriors = rng.random(count), [self.outputs[k].posterior for k in t]
-        chosen = [(places * own.n_components).astype(int) for own in posteriors]
-        fields = np.array([unit_fields(own, X, at, rng, workers) for own, at in zip(posteriors, chosen, strict=True)])
-        return self._finished(X, t, [at[:, None] for at in chosen], fields, noise, rng, workers)
+    def mean(self, request: Request) -> Array:
+        return np.column_stack([gp.mean(request.X, request.workers) for gp in self._at(request.places)])
 
-    def separate_draws(self, X: Array, t: Array, noise: bool, rng: np.random.Generator, workers: Workers) -> Array:
-        places = rng.random((1, len(X)))
-        chosen = [(places * self.outputs[k].posterior.n_components).astype(int) for k in t]
-        return self._finished(X, t, chosen, rng.standard_normal((len(t), 1, len(X))), noise, rng, workers)[0]
+    def mean_and_sd(self, request: Request) -> tuple[Array, Array]:
+        mean, sd = np.stack([gp.mean_and_sd(request.X, request.workers) for gp in self._at(request.places)], axis=-1)
+        return mean, sd
 
-    def _finished(
-        self,
-        X: Array,
-        t: Array,
-        chosen: list[Array],
-        fields: Array,
-        noise: bool,
-        rng: np.random.Generator,
-        workers: Workers,
-    ) -> Array:
-        root, found = symmetric_root(self.mixing[t] @ self.mixing[t].T), []
-        fields, white = (np.tensordot(root, own, 1) for own in (fields, rng.standard_normal(fields.shape)))
-        for k, at, field, own_white in zip(t, chosen, fields, white, strict=True):
-            own = self.outputs[k].posterior
-            mean, latent, nugget = own.over_rows(own.parts, X, workers)[:, at, np.arange(len(X))]
-            found.append(
-                own.normals(mean, latent).unwarped(mean + latent**0.5 * field + noise * nugget**0.5 * own_white)
-            )
-        return np.stack(found, axis=-1)
+    def gradient(self, request: Request) -> Array:
+        return np.stack([gp.gradient(request.X, request.workers) for gp in self._at(request.places)], axis=1)
+
+    def mixture(self, request: Request) -> list[Normals]:
+        return [_as_column(gp.mixture(request.X, request.noise, request.workers)) for gp in self._at(request.places)]
+
+    def held_out(self, request: Request, holdout: Holdout, run_noise: Array | None) -> list[Normals]:
+        return [
+            _as_column(gp.normals(gp.held_out(holdout, request.workers, request.X), request.noise))
+            for gp in self._at(request.places)
+        ]
+
+    def draws(self, request: Request, count: int, rng: np.random.Generator) -> Array:
+        """A draw takes the same quantile of every output's components, so that tails come together."""
+        request.require_room_for_draws(count, 5.0 * count)
+        quantiles, posteriors = rng.random(count), [gp.posterior for gp in self._at(request.places)]
+        chosen = [(quantiles * posterior.n_components).astype(int) for posterior in posteriors]
+        pairs = zip(posteriors, chosen, strict=True)
+        fields = np.array([unit_fields(posterior, request.X, at, rng, request.workers) for posterior, at in pairs])
+        return self._correlated(request, [at[:, None] for at in chosen], fields, rng)
+
+    def separate_draws(self, request: Request, rng: np.random.Generator) -> Array:
+        quantiles = rng.random((1, len(request.X)))
+        chosen = [(quantiles * gp.posterior.n_components).astype(int) for gp in self._at(request.places)]
+        return self._correlated(request, chosen, rng.standard_normal((len(chosen), 1, len(request.X))), rng)[0]
+
+    def _correlated(self, request: Request, chosen: list[Array], fields: Array, rng: np.random.Generator) -> Array:
+        """From each output's chosen components, and its independent fields of variance 1."""
+        root, draws, X = symmetric_root(self._correlation(request.places)), [], request.X
+        fields, whites = (np.tensordot(root, part, 1) for part in (fields, rng.standard_normal(fields.shape)))
+        for gp, at, field, white in zip(self._at(request.places), chosen, fields, whites, strict=True):
+            posterior = gp.posterior
+            mean, latent, nugget = posterior.over_rows(posterior.parts, X, request.workers)[:, at, np.arange(len(X))]
+            warped = mean + latent**0.5 * field + request.noise * nugget**0.5 * white
+            draws.append(posterior.normals(mean, latent).unwarped(warped))
+        return np.stack(draws, axis=-1)
+
+    def covariance(self, request: Request, weights: Array, between_members: bool) -> Array:
+        parts = (Single(gp.posterior).covariance(request, None, between_members) for gp in self._at(request.places))
+        return np.asarray(sum(weight * part for weight, part in zip(weights, parts, strict=True)))
+
+    def factored(self, places: Array, noise: bool, workers: Workers) -> Factored:
+        return _factored(self._at(places), self._correlation(places), noise, workers)
 
     def without_tails(self) -> "Separate":
-        return replace(self, outputs=[replace(own, posterior=own.posterior.without_tails()) for own in self.outputs])
+        return replace(self, gps=[gp.without_tails() for gp in self.gps])
 
 
-def factored_gps(posteriors: list[Posterior], correlation: Array, noise: bool, workers: Workers) -> Factored:
+def _as_column(normals: Normals) -> Normals:
+    return normals.mapped(lambda part: part[..., None])
+
+
+def _factored(gps: list[OutputGP], correlation: Array, noise: bool, workers: Workers) -> Factored:
     """Each GP is a factor and a place."""
-    mixtures = [partial(_mixture, own, noise, workers) for own in posteriors]
-    zeros, identity = np.zeros(len(posteriors)), np.eye(len(posteriors))
+    mixtures = [partial(_mixture, gp, noise, workers) for gp in gps]
+    zeros, identity = np.zeros(len(gps)), np.eye(len(gps))
     return Factored(
-        zeros, identity, identity, identity[:0], zeros, partial(_scores, mixtures, correlation), mixtures[0]
+        offset=zeros,
+        shapes=identity,
+        errors=identity,
+        noise_shapes=identity[:0],
+        white=zeros,
+        scores=partial(_scores, mixtures, correlation),
+        mixture=mixtures[0],
     )
 
 
-def _mixture(posterior: Posterior, noise: bool, workers: Workers, X: Array, probe: bool) -> Normals:
-    means, latent, nugget = posterior.parts(X, True) if probe else posterior.over_rows(posterior.parts, X, workers)
-    return posterior.normals(means, latent + noise * nugget)
+def _mixture(gp: OutputGP, noise: bool, workers: Workers, X: Array, probe: bool) -> Normals:
+    return gp.mixture(X, noise, workers, probe)
 
 
 def _scores(
     mixtures: Sequence[Callable[[Array, bool], Normals]], correlation: Array, X: Array, probe: bool
 ) -> tuple[Array, Array]:
     mean, sd = np.empty((2, len(X), len(mixtures)))
-    for k, own in enumerate(mixtures):
-        means, variances = own(X, probe).moments()
-        mean[:, k] = means.mean(axis=0)
-        sd[:, k] = np.sqrt((variances + np.square(means - mean[:, k])).mean(axis=0))
+    for k, mixture in enumerate(mixtures):
+        mean[:, k], variance = mixture(X, probe).pooled()
+        sd[:, k] = np.sqrt(variance)
     return mean, sd[:, None] * correlation * sd[:, :, None]
 
 

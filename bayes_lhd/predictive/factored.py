@@ -40,8 +40,7 @@ class Factored:
     def spread_out(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
         if not self.limits:
             return self._uncensored(scores, covariance)
-        means, variances = self._with_tails(*self._uncensored(scores, covariance)).moments()
-        return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+        return self._with_tails(*self._uncensored(scores, covariance)).pooled()
 
     def _uncensored(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
         variance = (covariance @ self.errors * self.errors).sum(axis=1)

@@ -28,6 +28,17 @@ class Normals(NamedTuple):
             return censored_mixtures.moments(self.warp, self.limits, self.means, self.variances)
         return self.warp.moments(self.means, self.variances) if self.warp else (self.means, self.variances)
 
+    def pooled(self) -> tuple[Array, Array]:
+        """The whole mixture's mean and variance."""
+        means, variances = self.moments()
+        return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Independent between the points."""
+        chosen = rng.integers(len(self.means), size=(count, *self.means.shape[1:]))
+        means, variances = (np.take_along_axis(part, chosen, axis=0) for part in (self.means, self.variances))
+        return self.unwarped(means + np.sqrt(variances) * rng.standard_normal(chosen.shape))
+
     def unwarped(self, values: Array) -> Array:
         values = self.warp.inverse(values) if self.warp else values
         return self.limits.clip(values) if self.limits else values

@@ -40,13 +40,13 @@ class Patchwork(Predictive):
 
     def joined(self, work: Callable[[Predictive, Array], Array]) -> Array:
         """`work` takes a piece and its places, and may put further axes first."""
-        found = None
+        joined = None
         for piece, places in zip(self.pieces, self.places, strict=True):
-            own = work(piece, places)
-            found = np.full((*own.shape[:-1], int(np.prod(self._shape[1:]))), np.nan) if found is None else found
-            found[..., places] = own
-        assert found is not None
-        return found.reshape(*found.shape[:-2], *self._shape)
+            part = work(piece, places)
+            joined = np.full((*part.shape[:-1], int(np.prod(self._shape[1:]))), np.nan) if joined is None else joined
+            joined[..., places] = part
+        assert joined is not None
+        return joined.reshape(*joined.shape[:-2], *self._shape)
 
     def by_component(self, work: Callable[[Predictive, Array], Array]) -> Array:
         """A piece with fewer components than the others repeats some."""
@@ -86,11 +86,13 @@ class Patchwork(Predictive):
     def _places(self, dim: str, given: pd.Index, name: str) -> Array | slice:
         if dim not in self._coords:
             return slice(None)
-        own = pd.Index(self._coords[dim])
-        if own.dtype.kind == given.dtype.kind == "f":
-            own, given = own.astype(np.float32), given.astype(np.float32)
-        if not given.is_unique or ((places := given.get_indexer(own)) < 0).any():
-            raise ValueError(f"{name} has other labels along {dim!r}: it lacks {own.difference(given)[:5].tolist()}.")
+        labels = pd.Index(self._coords[dim])
+        if labels.dtype.kind == given.dtype.kind == "f":
+            labels, given = labels.astype(np.float32), given.astype(np.float32)
+        if not given.is_unique or ((places := given.get_indexer(labels)) < 0).any():
+            raise ValueError(
+                f"{name} has other labels along {dim!r}: it lacks {labels.difference(given)[:5].tolist()}."
+            )
         return places
 
     def _apply(self, method: str, argument: ArrayLike, name: str) -> Array:
@@ -113,8 +115,19 @@ def pooled_over_points(predictive: Predictive) -> Predictive:
     pooled = (normals_of(piece) for piece in predictive.pieces)
     pieces = [
         predictive_of(
-            own._replace(means=own.means.reshape(-1, 1, len(at)), variances=own.variances.reshape(-1, 1, len(at)))
+            normals._replace(
+                means=normals.means.reshape(-1, 1, len(at)), variances=normals.variances.reshape(-1, 1, len(at))
+            )
         )
-        for own, at in zip(pooled, predictive.places, strict=True)
+        for normals, at in zip(pooled, predictive.places, strict=True)
     ]
+    return Patchwork(pieces, predictive.places, predictive.shape[1:], predictive.dims, {})
+
+
+def with_known_noise(predictive: Predictive, variances: Array, y: Array) -> Predictive:
+    """Of runs that gave y. A patchwork's cells lie along one axis."""
+    if not isinstance(predictive, Patchwork):
+        return predictive_of(normals_of(predictive).with_noise(variances, y))
+    pairs = zip(predictive.pieces, predictive.places, strict=True)
+    pieces = [with_known_noise(piece, variances[:, at], np.nan_to_num(y[:, at])) for piece, at in pairs]
     return Patchwork(pieces, predictive.places, predictive.shape[1:], predictive.dims, {})

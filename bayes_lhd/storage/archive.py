@@ -13,7 +13,7 @@ from .._runtime.checks import is_integer
 from .._runtime.files import PathLike
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
-from .schema import VERSION
+from .records import VERSION
 
 FORMAT = "bayes_lhd model"
 _MANIFEST = "manifest.json"

@@ -1,4 +1,4 @@
-"""Which class each record becomes. A class may be moved or renamed with a change to this file alone."""
+"""Between a state's objects and its records. A record's type and fields have the names of its class and attributes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,13 +9,13 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..bayes.own_kernel import UserKernel
+from ..data.ensemble import Ensemble
 from ..data.fields import Coordinate, Fields, Variable
 from ..data.inputs import Inputs
+from ..data.layouts import CurveLayout, FieldLayout, ValueLayout
 from ..data.relations import Relation
-from ..data.series import Series
-from ..fitting.states.curves import FittedSpline, ThesisFit
+from ..fitting.states.emulator import FittedEmulator, ThesisFit
 from ..fitting.states.gp import Fitted, MemberFit
-from ..fitting.states.outputs import FittedOutputs
 from ..fitting.states.problem import Problem
 from ..gp.estimate.mle import Estimate
 from ..gp.estimate.penalties import Penalty
@@ -44,110 +44,43 @@ from ..gp.predict.transforms import (
     TrendDoubt,
 )
 from ..outputs.bases import BSplines, Cells, TruncatedPowers
-from ..outputs.expansion import Expansion, Factor
+from ..outputs.expansion import Expansion
 from ..outputs.forecast import Forecast
+from ..outputs.output_gp import OutputGP
 from ..outputs.separable import Curves, GappyPosterior, Prior
-from ..outputs.separate import OwnGP, Separate
+from ..outputs.separate import Separate, Single
 from ..outputs.widths import BeyondSeen, Steepness
 from ..predictive.limits import Limits
 from ..predictive.warps import Warp
 from ..subsampling.subsamples import Subsample
-from .legacy.grid_bound import GridBound
-from .legacy.stretches import Stretch
-from .legacy.widths import EarlierWidths, Extrapolation, WidthRule
+from .legacy import migrations
 from .records import DamageError, Record, Supplied
-from .schema import LAYOUTS
+from .schema import RECORDS
 
-_CLASSES: dict[str, type] = {
-    "BSplines": BSplines,
-    "Basis": Basis,
-    "BetweenLevels": BetweenLevels,
-    "BeyondSeen": BeyondSeen,
-    "Cells": Cells,
-    "Chains": Chains,
-    "Coordinate": Coordinate,
-    "Curves": Curves,
-    "DenseConditioner": DenseConditioner,
-    "DrawSettings": DrawSettings,
-    "EarlierWidths": EarlierWidths,
-    "Estimate": Estimate,
-    "Expansion": Expansion,
-    "Extrapolation": Extrapolation,
-    "Factor": Factor,
-    "Fields": Fields,
-    "Fitted": Fitted,
-    "FittedOutputs": FittedOutputs,
-    "FittedSpline": FittedSpline,
-    "Forecast": Forecast,
-    "GappyPosterior": GappyPosterior,
-    "GlobalConditioner": GlobalConditioner,
-    "GridBound": GridBound,
-    "GroupOffset": GroupOffset,
-    "Inputs": Inputs,
-    "Kernel": Kernel,
-    "Limit": Limit,
-    "Limits": Limits,
-    "NearOutliers": NearOutliers,
-    "NoiseDoubt": NoiseDoubt,
-    "LocalConditioner": LocalConditioner,
-    "MemberFit": MemberFit,
-    "NeighbourSearch": NeighbourSearch,
-    "Noise": Noise,
-    "NoiseProfile": NoiseProfile,
-    "OwnGP": OwnGP,
-    "Parameters": Parameters,
-    "Penalty": Penalty,
-    "Posterior": Posterior,
-    "Prior": Prior,
-    "Problem": Problem,
-    "Relation": Relation,
-    "Runs": Runs,
-    "SamplerSettings": SamplerSettings,
-    "Scale": Scale,
-    "Separate": Separate,
-    "Series": Series,
-    "SetAside": SetAside,
-    "Shape": Structure,
-    "Space": Space,
-    "Specification": Specification,
-    "Steepness": Steepness,
-    "Stretch": Stretch,
-    "Subsample": Subsample,
-    "Tails": Tails,
-    "ThesisFit": ThesisFit,
-    "Interactions": Interactions,
-    "TrendDoubt": TrendDoubt,
-    "TruncatedPowers": TruncatedPowers,
-    "UserKernel": UserKernel,
-    "Variable": Variable,
-    "Warp": Warp,
-    "WidthRule": WidthRule,
-}
-# (record, field): the class's attribute, where that has another name.
-_ATTRIBUTES: dict[tuple[str, str], str] = {
-    ("Kernel", "shape"): "structure",
-    ("Shape", "bent"): "warped_inputs",
-    ("Shape", "shares"): "anova_weights",
-    ("Shape", "scatters"): "latent_sds",
-}
+_SAVED: tuple[type, ...] = (
+    *(Inputs, Relation, Ensemble, ValueLayout, CurveLayout, FieldLayout, Fields, Variable, Coordinate),
+    *(Problem, Runs, SetAside, Space, Warp, Noise, NoiseProfile, Kernel, UserKernel, Structure, Specification, Penalty),
+    *(Fitted, MemberFit, Subsample, Estimate, Parameters, SamplerSettings, Chains),
+    *(Posterior, DenseConditioner, LocalConditioner, GlobalConditioner, NeighbourSearch, Basis, DrawSettings, Limits),
+    *(Scale, NoiseDoubt, Tails, Interactions, BetweenLevels, Limit, TrendDoubt, GroupOffset, NearOutliers),
+    *(FittedEmulator, OutputGP, Single, Separate, Forecast, Expansion, Steepness, BeyondSeen),
+    *(BSplines, TruncatedPowers, Cells, ThesisFit, Prior, Curves, GappyPosterior),
+    *migrations.CLASSES,
+)
+CLASSES = {kind.__name__: kind for kind in _SAVED}
 # (record, field): the argument of `load` that brings it, where it is the user's own code.
-_OWN_CODE = {("UserKernel", "function"): "kernel", ("Space", "trend"): "trend", ("Problem", "priors"): "priors"}
-
-
-def _attribute(type_: str, field: str) -> str:
-    return _ATTRIBUTES.get((type_, field), field)
+_USER_CODE = {("UserKernel", "function"): "kernel", ("Space", "trend"): "trend", ("Problem", "priors"): "priors"}
 
 
 class Flattener:
-    """Objects to plain data. The user's code that it meets on the way gathers in `own`."""
+    """Objects to plain data. The user's code that it meets on the way gathers in `user_code`."""
 
     def __init__(self) -> None:
-        self.own: dict[str, Any] = {}
-        self._types = {kind: name for name, kind in _CLASSES.items()}
+        self.user_code: dict[str, Any] = {}
         self._seen: dict[int, tuple[Any, Any]] = {}
 
     def flatten(self, value: Any) -> Any:
-        if isinstance(value, Record) or type(value) in self._types:
+        if isinstance(value, Record) or type(value) in _SAVED:
             if id(value) not in self._seen:
                 self._seen[id(value)] = value, self._record(value)
             return self._seen[id(value)][1]
@@ -177,32 +110,32 @@ class Flattener:
         if isinstance(value, Record):  # from an old pickle, with objects still inside
             type_, fields = value.type, value.fields
         else:
-            type_ = self._types[type(value)]
-            fields = {field: getattr(value, _attribute(type_, field)) for field in LAYOUTS[type_].fields}
+            type_ = type(value).__name__
+            fields = {field: getattr(value, field) for field in RECORDS[type_].model_fields}
         return Record(type_, {field: self._field(type_, field, item) for field, item in fields.items()})
 
     def _field(self, type_: str, field: str, value: Any) -> Any:
-        name = _OWN_CODE.get((type_, field))
+        name = _USER_CODE.get((type_, field))
         if name is None or value is None or isinstance(value, str):
             return self.flatten(value)
-        self.own[name] = value
+        self.user_code[name] = value
         return Supplied(name)
 
 
 class Builder:
     """Plain data that conforms to the schema, to objects. Only the classes above are ever built."""
 
-    def __init__(self, own: Mapping[str, Any]) -> None:
-        self._own = own
+    def __init__(self, user_code: Mapping[str, Any]) -> None:
+        self._user_code = user_code
         self._built: dict[int, Any] = {}
 
     def build(self, value: Any) -> Any:
         if isinstance(value, list | tuple):
             return type(value)(self.build(item) for item in value)
         if isinstance(value, Supplied):
-            if value.name not in self._own:
+            if value.name not in self._user_code:
                 raise DamageError(f"it uses the user's {value.name}, but does not ask for it")
-            return self._own[value.name]
+            return self._user_code[value.name]
         if not isinstance(value, Record):
             return value
         if id(value) not in self._built:
@@ -210,8 +143,8 @@ class Builder:
         return self._built[id(value)]
 
     def _object(self, record: Record) -> Any:
+        fields = {field: self.build(item) for field, item in record.fields.items()}
         if record.type == "Kernel":
-            kernel = KERNELS[record["name"]]
-            return replace(kernel, structure=self.build(record["shape"])) if record["shape"] else kernel
-        fields = {_attribute(record.type, field): self.build(item) for field, item in record.fields.items()}
-        return _CLASSES[record.type](**fields)
+            kernel = KERNELS[fields["name"]]
+            return replace(kernel, structure=fields["structure"]) if fields["structure"] else kernel
+        return CLASSES[record.type](**fields)

@@ -1,52 +1,63 @@
-"""A state is pickled as the bytes of the saved format, so a pickle opens in every later release too.
+"""A model's state is pickled as the bytes of the saved format, so a pickle opens in every later release too.
 
 Pickles name `restore` by this module's path, so neither may change.
 """
 
-import copyreg
 import io
+import sys
+from dataclasses import dataclass
+from importlib.machinery import ModuleSpec
 from typing import Any
 
-from ..fitting.states.curves import FittedSpline
-from ..fitting.states.gp import Fitted, MemberFit
-from ..fitting.states.outputs import FittedOutputs
-from ..fitting.states.problem import Problem
+from ..fitting.states.emulator import FittedEmulator
 from .archive import read_archive
-from .classes import Flattener
-from .migrations import migrate
-from .packing import Packer, Unpacker, blaming, built
-from .records import Record
-from .schema import LAYOUTS
+from .records import blaming
 
 _SOURCE = "The pickled model"
 
 
-def _reduce(state: Any) -> tuple[Any, ...]:
-    if isinstance(state, Problem) and state.kernel is None:  # still being fitted, and on its way to a worker
-        return Problem, tuple(vars(state).values())
-    packer, stream = Packer(state), io.BytesIO()
-    packer.write(stream, {})
-    return restore, (stream.getvalue(), packer.own)
+@dataclass(frozen=True)
+class Pickled:
+    """It unpickles as its state."""
+
+    state: FittedEmulator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .packing import Packer
+
+        packer, stream = Packer(self.state), io.BytesIO()
+        packer.write(stream, {})
+        return restore, (stream.getvalue(), packer.user_code)
 
 
-def restore(archive: bytes, own: dict[str, Any]) -> Any:
+def restore(archive: bytes, user_code: dict[str, Any]) -> FittedEmulator:
+    from .packing import Unpacker, built
+
     manifest, arrays = read_archive(io.BytesIO(archive), _SOURCE)
     with blaming(_SOURCE):
-        root = Unpacker(manifest, arrays).root
-        return built(root, LAYOUTS[root.type], own)
+        return built(Unpacker(manifest, arrays).root, user_code)
 
 
-def unpickled(state: Any) -> Any:
-    """The state itself. Only the first release's pickles leave it as records, to be migrated here."""
-    if not isinstance(state, Record):
-        return state
+def unpickled(state: Any) -> FittedEmulator:
+    """A shallow copy leaves it `Pickled`, and the first release's pickles leave it as records."""
+    if isinstance(state, FittedEmulator | Pickled):
+        return state.state if isinstance(state, Pickled) else state
+    from .packing import from_first_pickle
+
     with blaming(_SOURCE):
-        flattener = Flattener()
-        root = flattener.flatten(state)
-        migrate(root, 1)
-        return built(root, LAYOUTS[root.type], flattener.own)
+        return from_first_pickle(state)
 
 
-# What an estimator or a member holds.
-for _kind in (Fitted, FittedSpline, FittedOutputs, Problem, MemberFit):
-    copyreg.pickle(_kind, _reduce)
+class _RetiredModules:
+    """Python asks it last, so only about a module that the package does not have, as an old pickle may name."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if not name.startswith("bayes_lhd."):
+            return None
+        from .legacy.first_pickles import stand_in
+
+        return stand_in(name)
+
+
+sys.meta_path.append(_RetiredModules)

@@ -14,7 +14,7 @@ import pandas as pd
 
 import bayes_lhd as bl
 from bayes_lhd.emulator.protocol import as_emulator
-from bayes_lhd.storage.schema import VERSION
+from bayes_lhd.storage.records import VERSION
 from tests.designs import on_grid
 from tests.storage.schema_text import as_text
 from tests.support import curves, named_square, square, wave
@@ -183,15 +183,15 @@ PICKLED = {kind for _, kind in FILES} - {"priors"}
 
 
 def points(model):
-    found = np.linspace(0.2, 0.8, 3 * model.n_features_in_).reshape(3, -1)
-    found[:, model.categorical or []] = [[0], [1], [0]]
-    return keeping_relations(model, found)
+    X = np.linspace(0.2, 0.8, 3 * model.n_features_in_).reshape(3, -1)
+    X[:, model.categorical or []] = [[0], [1], [0]]
+    return keeping_relations(model, X)
 
 
-def keeping_relations(model, found):
+def keeping_relations(model, X):
     for relation in as_emulator(model).inputs.relations:
-        found[:, relation.column] = relation.implied(found)
-    return found
+        X[:, relation.column] = relation.implied(X)
+    return X
 
 
 def points_outside(model):
@@ -202,8 +202,8 @@ def points_outside(model):
 
 def predictions(model, where=points):
     predictive = model.predictive(where(model))
-    found = np.array([predictive.mean(), predictive.std(), *predictive.interval(0.9)])
-    return found[..., ~np.isnan(found[0, 0])] if isinstance(model, bl.MultiOutputEmulator) else found
+    results = np.array([predictive.mean(), predictive.std(), *predictive.interval(0.9)])
+    return results[..., ~np.isnan(results[0, 0])] if isinstance(model, bl.MultiOutputEmulator) else results
 
 
 def draws(model):

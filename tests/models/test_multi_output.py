@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from bayes_lhd.fitting.residuals import what_factors_miss
 
 import bayes_lhd as bl
-from bayes_lhd.fitting.residuals import what_factors_miss
 from bayes_lhd.outputs.rotation import Rotation
 from tests import designs
 from tests.support import covered, rmse

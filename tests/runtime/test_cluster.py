@@ -1,6 +1,4 @@
-import gc
 import os
-from unittest.mock import patch
 
 import joblib
 import numpy as np
@@ -9,25 +7,12 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from sklearn.model_selection import cross_val_score
 
 import bayes_lhd as bl
-from bayes_lhd._runtime import chunks
 from bayes_lhd._runtime.workers import Workers
 from tests.models.saved_models import FOLDER
 from tests.runtime.test_workers import fitted_and_predicted
 from tests.support import square
 
 OPTIONS = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-
-
-def test_a_task_leaves_the_runs_behind_and_a_worker_builds_its_tree_once():
-    search = bl.load(FOLDER / "v2_ridge.blhd")._state.posterior.conditioner.search
-    content, needs = chunks.packed(lambda: (id(search.tree), search.runs))
-    assert len(content) < 5000 and sum(own.nbytes for own in needs.values()) == 4200 * 3 * 8
-    assert chunks.answer(content, list(needs)) is None
-    chunks.hold(needs, set())
-    first, second = (chunks.unpacked(chunks.answer(content, list(needs)), needs) for _ in range(2))
-    assert first[0] == second[0] != id(search.tree) and first[1].X is search.runs.X
-    chunks.hold({}, set(needs))
-    assert chunks.answer(content, list(needs)) is None
 
 
 @pytest.mark.slow
@@ -43,9 +28,6 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
                 (tmp_path / "died").touch()
                 os._exit(1)
 
-    def held():
-        return len(chunks._arrays)
-
     def curves():
         X, Y = bl.datasets.toy_ice_sheet(30, 0)
         return bl.SplineEmulator(n_jobs=2, random_state=0).fit(X, Y).predict(X + 0.01 * X.std(), return_std=True)
@@ -59,17 +41,9 @@ def test_a_dask_cluster_gives_the_same_result_even_when_a_worker_dies(tmp_path):
         Client(cluster) as client,
         joblib.parallel_config(backend="dask"),
     ):
-        with patch.object(client, "run", wraps=client.run) as run:
-            for _ in range(3):
-                np.testing.assert_array_equal(ridge.predict(new, return_std=True), alone)
-        assert sum(own.nbytes for call in run.call_args_list for own in call.args[1].values()) == 24 * 4200
-        client.run(chunks.hold, {}, chunks.live_keys())  # as if each worker had been restarted
         np.testing.assert_array_equal(ridge.predict(new, return_std=True), alone)
-        del ridge, run
-        gc.collect()
         with pytest.raises(ZeroDivisionError):
             Workers(2).run([lambda: 1 / 0] * 2, "")
-        assert set(client.run(held).values()) == {0}
         np.testing.assert_array_equal(curves(), expected_curves)
         client.register_plugin(DiesOnce())
         np.testing.assert_array_equal(fitted_and_predicted(), expected)

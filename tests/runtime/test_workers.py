@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 import threading
 import time
 from functools import partial
@@ -10,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayes_lhd as bl
-from bayes_lhd._runtime import progress
+from bayes_lhd._runtime import workers
 from bayes_lhd._runtime.workers import Workers
 from tests.support import square
 
@@ -55,12 +56,11 @@ def test_n_jobs_none_is_one_worker_unless_joblib_is_told_otherwise():
 
 
 def test_long_work_shows_a_bar_in_a_terminal_unless_told_not_to(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0)
-    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm"}.items():
-        monkeypatch.setenv(name, value)
-    for enabled in (True, False):
+    monkeypatch.setattr(workers, "PATIENCE", 0)
+    for is_terminal, enabled in ((True, True), (True, False), (False, True)):
+        monkeypatch.setattr(sys.stderr, "isatty", partial(bool, is_terminal))
         Workers(1, enabled).run([partial(time.sleep, 0.01)] * 3, "Fitting subsamples")
-        assert ("Fitting subsamples" in capsys.readouterr().err) is enabled
+        assert ("Fitting subsamples" in capsys.readouterr().err) is (is_terminal and enabled)
 
 
 def fitted_and_predicted():

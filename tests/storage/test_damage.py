@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_lhd as bl
-from bayes_lhd.storage.schema import VERSION
+from bayes_lhd.storage.records import VERSION
 from tests.models.saved_models import FILES, FOLDER, draws, own_code, predictions
 from tests.storage.editing import SavedFile
 
@@ -35,7 +35,7 @@ OPTIONAL = {"Inputs.row_keys",
     "Space.output_warp", "Factor.warp", "Posterior.pinned", "Fitted.estimate", "NeighbourSearch.axes", "Basis.fitted",
     "EarlierWidths.grid_bound", "Posterior.widest", "Posterior.grid_bound", "MemberFit.kernel",
     "Runs.groups", "Runs.offsets", "Runs.set_aside", "SetAside.groups", "Posterior.limits", "Forecast.limits",
-    "Forecast.steepness", "Forecast.beyond_seen", "FittedSpline.groups", "FittedOutputs.groups",
+    "Forecast.steepness", "Forecast.beyond_seen", "Ensemble.groups", "Ensemble.noise", "Kernel.structure",
 }  # fmt: skip
 
 
@@ -127,15 +127,15 @@ def cases():
 @cache
 def new_types():
     """By file, the records that no earlier one has in that form: in that model, and with those fields in use."""
-    seen, found = set(), {}
+    seen, types = set(), {}
     for version, kind in sorted(FILES, key=lambda file: not is_quick(*file)):
         saved = SavedFile(FOLDER / f"v{version}_{kind}.blhd")
         forms = {
             (type_, version, saved.manifest["model"], *(saved.form_of(value) for value in fields.values()))
             for type_, fields in saved.one_record_of_each_type()
         }
-        found[version, kind], seen = {form[0] for form in forms - seen}, seen | forms
-    return found
+        types[version, kind], seen = {form[0] for form in forms - seen}, seen | forms
+    return types
 
 
 def records_to_spoil(saved, version, kind):
@@ -171,18 +171,14 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
                     saved.arrays.pop()
                 fields[name] = value
     # No other field says how long these are, and any number is a label.
-    free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "FittedSpline.columns"}
-    free |= {"Shape.directions", "Shape.outputs", "Shape.scatters", "Basis.rows", "Basis.fitted"}
-    free |= {
-        "FittedOutputs.columns",
-        "FittedOutputs.run_labels",
-        "Coordinate.stored",
-        "Relation.coefficients",
-        "Inputs.row_keys",
-    }
-    free |= {"Runs.groups", "SetAside.groups", "FittedSpline.groups", "NearOutliers.neighbours"}
+    free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "Basis.rows", "Basis.fitted"}
+    free |= {f"{root}.columns" for root in ("FittedEmulator", "FittedSpline", "FittedOutputs")}
+    free |= {f"{record}.{name}" for record in ("Structure", "Shape") for name in ("directions", "outputs")}
+    free |= {"Structure.latent_sds", "Shape.scatters", "Coordinate.stored", "Relation.coefficients", "Inputs.row_keys"}
+    free |= {"Runs.groups", "SetAside.groups", "Ensemble.groups", "NearOutliers.neighbours"}
+    labels = {"Ensemble.labels", "FittedSpline.run_labels", "FittedOutputs.run_labels"}
     open_ends = {"Limits.ceiling", "BeyondSeen.high"}
-    assert accepted <= free | open_ends | {"FittedSpline.run_labels"}
+    assert accepted <= free | labels | open_ends
 
 
 @pytest.mark.parametrize(
@@ -207,5 +203,5 @@ def test_the_error_names_the_fields_that_disagree(tmp_path):
     number = saved.fields("Runs")[0]["y"]["array"]
     saved.arrays[number] = saved.arrays[number][:-1]
     saved.write(tmp_path / "model")
-    with pytest.raises(ValueError, match=r"runs\.y implies 39 runs, but state\.problem\.runs\.X implies 40"):
+    with pytest.raises(ValueError, match=r"state\.gps\.0\.problem\.runs\.y implies 39 runs, but X implies 40"):
         bl.load(tmp_path / "model")

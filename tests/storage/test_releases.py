@@ -23,24 +23,23 @@ from tests.models.saved_models import (
     predictions,
     scattered_results,
 )
-from tests.support import square
 
 
 def assert_as_recorded(model, path):
     expected = json.loads(path.with_suffix(".further.json").read_text())
     expected["inside"] = json.loads(path.with_suffix(".json").read_text())
     expected |= json.loads(path.with_suffix(".scattered.json").read_text())
-    for name, found in (further_results(model) | scattered_results(model) | {"inside": predictions(model)}).items():
-        np.testing.assert_allclose(found, expected[name], rtol=1e-5, atol=1e-6, err_msg=name)
+    for name, results in (further_results(model) | scattered_results(model) | {"inside": predictions(model)}).items():
+        np.testing.assert_allclose(results, expected[name], rtol=1e-5, atol=1e-6, err_msg=name)
 
 
 @pytest.mark.parametrize(("version", "kind"), FILES)
 def test_files_of_every_release_open_whole(version, kind, tmp_path):
-    path, own = FOLDER / f"v{version}_{kind}.blhd", own_code(kind)
-    model = bl.load(path, **own)
+    path, code = FOLDER / f"v{version}_{kind}.blhd", own_code(kind)
+    model = bl.load(path, **code)
     assert_as_recorded(model, path)
     model.save(tmp_path / "again")
-    for copy in (bl.load(tmp_path / "again", **own), pickle.loads(pickle.dumps(model))):
+    for copy in (bl.load(tmp_path / "again", **code), pickle.loads(pickle.dumps(model))):
         np.testing.assert_array_equal(draws(copy), draws(model))
         assert repr(copy.summary()) == repr(model.summary()) and repr(clone(copy)) == repr(model)
     emulator = as_emulator(model)
@@ -67,21 +66,6 @@ def test_a_first_pickle_opens_in_a_process_that_has_imported_nothing():
     program = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).predict([[0.5] * 3]).shape)"
     done = subprocess.run([sys.executable, "-c", program, FOLDER / "v1_spline.pickle"], capture_output=True, text=True)
     assert done.stdout.strip() == "(1, 8)", done.stderr
-
-
-def test_the_other_objects_that_users_pickled_open_too(weights_alone):
-    old = pickle.loads((FOLDER / "v1_other_objects.pickle").read_bytes())
-    for things in (old, pickle.loads(pickle.dumps(old))):
-        model, X = things["model"], square(40, seed=1)[0]
-        assert model.note == "kept by the user" and isinstance(model.random_state, np.random.Generator)
-        np.testing.assert_allclose(things["predictive"].to_xarray()["mean"], model.predict(X), atol=1e-7)
-        np.testing.assert_allclose(things["calibration"].weights, bl.calibrate(model, X, 0.5, 0.3).weights, atol=1e-7)
-        assert things["calibration"].project(model, prior=True).shape == (1, 3)
-        assert things["member"].lengthscale.shape == (2,) and len(things["member"].index) == 20
-        assert things["unfitted"].get_params() == bl.LHDGP(kernel="gaussian").get_params()
-        assert (
-            isinstance(things["subsamples"][0], bl.design.Subsample) and len(things["blocks"].rows([0, 1, 2, 3])) == 40
-        )
 
 
 @pytest.mark.parametrize("n_runs", [60, 600])

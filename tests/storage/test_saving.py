@@ -57,18 +57,18 @@ def test_any_options_survive(tmp_path_factory, options):
 def test_the_users_own_code_is_passed_again(tmp_path):
     import pymc as pm
 
-    own = {
+    code = {
         "kernel": lambda ls: pm.gp.cov.Matern32(2, ls=ls),
         "trend": np.square,
         "priors": {"sigma2": pm.HalfNormal.dist(2)},
     }
-    model = bl.ExactGP(**own).fit(*square(25, 0.1))
+    model = bl.ExactGP(**code).fit(*square(25, 0.1))
     model.save(path := tmp_path / "model")
-    np.testing.assert_array_equal(predictions(bl.load(path, **own)), predictions(model))
+    np.testing.assert_array_equal(predictions(bl.load(path, **code)), predictions(model))
     with pytest.raises(ValueError, match="your own kernel and priors"):
         bl.load(path, trend=np.square)
     with pytest.raises(ValueError, match="not the one"):
-        bl.load(path, **(own | {"trend": np.sqrt}))
+        bl.load(path, **(code | {"trend": np.sqrt}))
 
 
 def test_a_failed_save_leaves_the_old_file_whole(gp, tmp_path, monkeypatch):
@@ -83,11 +83,11 @@ def test_a_failed_save_leaves_the_old_file_whole(gp, tmp_path, monkeypatch):
 
 
 def test_a_pickle_holds_the_saved_format_and_names_no_inner_class(gp, ice):
-    for thing in (gp, ice, gp.members_):
-        content = pickle.dumps(thing)
+    for model in (gp, ice):
+        content = pickle.dumps(model)
         texts = {text for _, text, _ in pickletools.genops(content) if isinstance(text, str)}
         modules = {text.removeprefix("bayes_lhd.") for text in texts if text.startswith("bayes_lhd.")}
-        assert modules <= {"models.lhdgp", "models.spline", "models.members", "storage.pickling"}
+        assert modules <= {"models.lhdgp", "models.spline", "storage.pickling"}
         assert b"format_version" in content
 
 

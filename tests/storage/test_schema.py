@@ -6,50 +6,34 @@ import pytest
 
 import bayes_lhd as bl
 from bayes_lhd.storage import classes, schema
+from bayes_lhd.storage.records import VERSION
 from tests.models.saved_models import FOLDER, KINDS, points, points_outside
 from tests.storage.editing import SavedFile
 from tests.storage.schema_text import as_text
 
 
 def test_the_schema_is_the_one_pinned_for_its_version():
-    pinned = (FOLDER / f"v{schema.VERSION}_schema.txt").read_text()
+    pinned = (FOLDER / f"v{VERSION}_schema.txt").read_text()
     assert as_text() == pinned, "the format changed: see docs/format.md"
 
 
 def test_the_format_page_gives_the_version():
-    assert f"version is {schema.VERSION}." in Path(__file__).parents[2].joinpath("docs/format.md").read_text("utf-8")
+    assert f"version is {VERSION}." in Path(__file__).parents[2].joinpath("docs/format.md").read_text("utf-8")
 
 
 def test_every_field_of_every_state_is_saved():
-    assert set(classes._CLASSES) == set(schema.LAYOUTS)
-    for name, layout in schema.LAYOUTS.items():
+    assert set(classes.CLASSES) == set(schema.RECORDS)
+    for name, record in schema.RECORDS.items():
         if name != "Kernel":  # its name stands for its formula
-            held = {field.name for field in dataclasses.fields(classes._CLASSES[name])}
-            assert {classes._attribute(name, field) for field in layout.fields} == held, name
+            held = {field.name for field in dataclasses.fields(classes.CLASSES[name])}
+            assert set(record.model_fields) == held, name
 
 
 def test_the_kept_files_hold_every_kind_of_record():
-    files = [SavedFile(FOLDER / f"v{schema.VERSION}_{kind}.blhd") for kind in KINDS]
+    files = [SavedFile(FOLDER / f"v{VERSION}_{kind}.blhd") for kind in KINDS]
     held = {record["type"] for saved in files for record in saved.manifest["records"]}
     migrated_only = {"Stretch", "EarlierWidths", "WidthRule", "Extrapolation", "GridBound"}
-    assert held == set(schema.LAYOUTS) - migrated_only
-
-
-def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_path):
-    @dataclasses.dataclass
-    class Renamed:
-        isotropic_or_not: bool
-        nugget: float
-        reml: bool
-        widths: tuple
-
-    monkeypatch.setitem(classes._CLASSES, "Specification", Renamed)
-    monkeypatch.setitem(classes._ATTRIBUTES, ("Specification", "ard"), "isotropic_or_not")
-    model = bl.load(FOLDER / "v1_lhdgp.blhd")
-    model.save(tmp_path / "model")
-    assert model._state.problem.spec.isotropic_or_not is True
-    expected = {"ard": True, "nugget": None, "reml": False, "widths": {"tuple": []}}
-    assert SavedFile(tmp_path / "model").fields("Specification") == [expected]
+    assert held == set(schema.RECORDS) - migrated_only
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside")
@@ -80,7 +64,7 @@ def test_a_class_can_be_renamed_without_changing_the_format(monkeypatch, tmp_pat
     ids=str,
 )
 def test_predictions_take_each_constant_from_the_file(kind, record, changes, tmp_path):
-    version = 2 if record in ("Extrapolation", "WidthRule") or kind == "ridge" else schema.VERSION
+    version = 2 if record in ("Extrapolation", "WidthRule") or kind == "ridge" else VERSION
     saved, results = SavedFile(FOLDER / f"v{version}_{kind}.blhd"), []
     for applied in (dict(list(changes.items())[:-1]), changes):
         for name, value in applied.items():

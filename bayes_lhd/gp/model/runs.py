@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.caching import Bulky
 from ..._runtime.types import Array
 from .noise import Noise
 from .space import Space, pilot_rows
@@ -49,7 +48,7 @@ class SetAside:
 
 
 @dataclass(frozen=True)
-class Runs(Bulky):
+class Runs:
     """X and y in the user's units. Without `noise`, every run is equally noisy.
 
     The GP models the scaled y less any `offsets`: each run's group's, and what takes a censored run beyond its limit.
@@ -65,11 +64,6 @@ class Runs(Bulky):
 
     def __len__(self) -> int:
         return len(self.y)
-
-    @property
-    def bulk(self) -> tuple[Array, ...]:
-        parts = self.X, self.y, self.noise and self.noise.weights, self.groups, self.offsets
-        return tuple(part for part in parts if isinstance(part, np.ndarray))
 
     def response(self, rows: Array | slice) -> Array:
         scaled = (self.space.warped(self.y[rows]) - self.space.y_shift) / self.space.y_scale

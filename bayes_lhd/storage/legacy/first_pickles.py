@@ -1,10 +1,9 @@
 """The first release's pickles name its classes by their modules. Those modules are gone, so they are made on demand.
 
-No real module may take one of these paths again. Nothing heavy is imported here, since the package imports this.
+No real module may take one of these paths again.
 """
 
-import sys
-from importlib import import_module
+from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -29,10 +28,11 @@ _RECORDS = {
     "gp.widths": ["WidthRule"],
     "models.fitted": ["Fitted"],
     "models.inputs": ["Inputs"],
-    "models.member": ["MemberFit"],
+    "models.member": ["Member", "MemberFit"],
     "models.problem": ["Problem"],
     "models.series": ["Series"],
     "models.spline_fit": ["FittedSpline", "ThesisFit"],
+    "design.subsampling": ["Subsample"],
     "splines": [],
     "splines.bases": ["BSplines", "TruncatedPowers"],
     "splines.expansion": ["Expansion", "Factor"],
@@ -40,19 +40,13 @@ _RECORDS = {
     "splines.separable": ["Curves", "GappyPosterior", "Prior"],
     "splines.warps": ["Warp"],
 }
-# Users hold these themselves, so they unpickle as the present classes.
-_MOVED = {
-    "design.blocks": {"Blocks": "subsampling.blocks"},
-    "design.subsampling": {"Subsample": "subsampling.subsamples"},
-    "models.member": {"Member": "models.members"},
-}
 # Cached values that were pickled along with the fields, and the numbers that a kernel's name stands for.
 _NOT_FIELDS = {
     "Kernel": {"distance", "stretch", "polynomial", "slope", "shape"},
     "Runs": {"term_spread"},
     "Space": {"term_inputs", "term_positions", "beta_map"},
 }
-RETIRED_MODULES = {_PACKAGE + path for path in (*_RECORDS, *_MOVED)}
+RETIRED_MODULES = {_PACKAGE + path for path in _RECORDS}
 
 
 class _Unpickled(Record):
@@ -61,21 +55,11 @@ class _Unpickled(Record):
         self.fields = {name: value for name, value in state.items() if name not in _NOT_FIELDS.get(self.type, ())}
 
 
-class _Finder:
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        loader: Any = self
-        return ModuleSpec(name, loader, is_package=name.endswith(".splines")) if name in RETIRED_MODULES else None
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
+class _StandIn(Loader):
     def exec_module(self, module: ModuleType) -> None:
-        path = module.__name__.removeprefix(_PACKAGE)
-        for name in _RECORDS.get(path, []):
+        for name in _RECORDS[module.__name__.removeprefix(_PACKAGE)]:
             setattr(module, name, type(name, (_Unpickled,), {"__module__": module.__name__}))
-        for name, home in _MOVED.get(path, {}).items():
-            setattr(module, name, getattr(import_module(_PACKAGE + home), name))
 
 
-def install() -> None:
-    sys.meta_path.append(_Finder())
+def stand_in(name: str) -> ModuleSpec | None:
+    return ModuleSpec(name, _StandIn(), is_package=name.endswith(".splines")) if name in RETIRED_MODULES else None

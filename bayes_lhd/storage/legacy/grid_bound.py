@@ -46,17 +46,17 @@ class GridBound(Cached):
         """
         unrun, hidden, guesses = self._terms(grid_coordinates(space, X))
         allowed = unrun + noise + np.maximum(hidden.sum(axis=0), guesses.max(axis=0))
-        required = guesses[[len(own) == 2 for own in self.levels]].max(axis=0, initial=0)
+        required = guesses[[len(levels) == 2 for levels in self.levels]].max(axis=0, initial=0)
         return np.clip(allowed / np.maximum(latent, 1e-300), self.least, 1), required
 
     @cached_property
     def _doubts(self) -> list[Array]:
         """For each input's cells, from 0 to 1. Both ends of a wide one lean on their close neighbours."""
         widths = map(np.diff, self.levels)
-        return [np.clip((own / np.median(own) - 1) / self.wide, len(own) == 1, 1) for own in widths]
+        return [np.clip((cells / np.median(cells) - 1) / self.wide, len(cells) == 1, 1) for cells in widths]
 
     def _terms(self, coordinates: Array) -> tuple[Array, Array, Array]:
-        counts = [len(own) for own in self.levels]
+        counts = [len(levels) for levels in self.levels]
         cells, across, hidden, guesses = np.empty((4, *coordinates.shape))
         for k, (levels, values) in enumerate(zip(self.levels, coordinates, strict=True)):
             cells[k] = cell = np.searchsorted(levels[1:-1], values)

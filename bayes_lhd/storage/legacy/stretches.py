@@ -24,18 +24,18 @@ class Stretch:
         return [f"{name} {strength:+g}" for name, strength in zip(names, self.strengths, strict=True) if strength]
 
     def __call__(self, X: Array) -> Array:
-        return _bend((X[:, self.columns] - self.low) / self.span, self.strengths)
+        return _stretched((X[:, self.columns] - self.low) / self.span, self.strengths)
 
-    def by_inputs(self, X: Array, slopes: Array) -> Array:
-        """Slopes by the stretched inputs at X, as slopes by X."""
+    def by_inputs(self, X: Array, by_stretched: Array) -> Array:
+        """The gradient at X, from that by the stretched inputs."""
         inside, growth = np.clip((X[:, self.columns] - self.low) / self.span, 0, 1), np.expm1(self.strengths)
-        found = np.zeros(X.shape)
-        found[:, self.columns] = slopes * exprel(self.strengths) / (1 + growth * inside) / self.span
-        return found
+        gradient = np.zeros(X.shape)
+        gradient[:, self.columns] = by_stretched * exprel(self.strengths) / (1 + growth * inside) / self.span
+        return gradient
 
 
-def _bend(unit: Array, strengths: Array) -> Array:
+def _stretched(unit: Array, strengths: Array) -> Array:
     safe = np.where(strengths == 0, 1.0, strengths)
     inside, growth = np.clip(unit, 0, 1), np.expm1(safe)
-    bent = (np.log1p(growth * inside) + (unit - inside) * growth / (1 + growth * inside)) / safe
-    return np.where(strengths == 0, unit, bent)
+    warped = (np.log1p(growth * inside) + (unit - inside) * growth / (1 + growth * inside)) / safe
+    return np.where(strengths == 0, unit, warped)

@@ -55,23 +55,23 @@ def upgrade(root: Record) -> None:
             record.fields |= {"ruled_by": "distance", "widest": None, "pinned": None, "grid_bound": None}
         elif record.type == "Fitted":
             count, record.fields["estimate"] = record.fields.pop("n_left_out"), None
-            require(is_integer(count), "n_left_out", "is not a whole number")
+            require(is_integer(count), "n_left_out is not a whole number")
             record.fields["left_out"] = _left_out(record) if count else []
-            require(len(record["left_out"]) == count, "n_left_out", "does not fit the mixture's components")
+            require(len(record["left_out"]) == count, "n_left_out does not fit the mixture's components")
 
 
 def _left_out(fitted: Record) -> list[int]:
     """The members that no component of the mixture came from."""
     members = fitted["members"]
     components = np.array([_row(p) for p in fitted["posterior"]["conditioner"]["components"]])
-    own = [fit["draws"] if fit["chains"] else np.array([_row(fit["estimate"]["parameters"])]) for fit in members]
-    unused = [number for number, rows in enumerate(own) if not (rows[0] == components).all(axis=1).any()]
+    by_member = [fit["draws"] if fit["chains"] else np.array([_row(fit["estimate"]["parameters"])]) for fit in members]
+    unused = [number for number, rows in enumerate(by_member) if not (rows[0] == components).all(axis=1).any()]
     if len(unused) < len(members):
         return unused
     # The components were moved to lie around a fit to all the runs, and drawn together, so match their pattern.
     n_terms, n_runs = len(fitted["selected"]), len(fitted["problem"]["rows"])
     shrinkage = np.sqrt(np.mean([len(fit["subsample"]["index"]) for fit in members]) / n_runs)
-    before, after = _departures(np.vstack(own), n_terms), _departures(components, n_terms) / shrinkage
+    before, after = _departures(np.vstack(by_member), n_terms), _departures(components, n_terms) / shrinkage
     before[:, n_terms:] = np.clip(before[:, n_terms:], -1, 1)
     used = linear_sum_assignment(np.abs(before[:, None] - after).sum(axis=-1))[0]
     return np.setdiff1d(np.arange(len(members)), used).tolist()

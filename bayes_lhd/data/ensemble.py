@@ -1,0 +1,36 @@
+"""The runs that an emulator is fitted to, checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._runtime.types import Array
+
+# Variances within this share of one another are the same.
+SAME_VARIANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Y has a value or a row for each run, with NaN for gaps. `groups` holds codes, and `noise` known variances."""
+
+    X: Array
+    Y: Array
+    labels: Array
+    groups: Array | None = None
+    noise: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def only(self, rows: Array) -> "Ensemble":
+        groups, noise = (None if part is None else part[rows] for part in (self.groups, self.noise))
+        return Ensemble(self.X[rows], self.Y[rows], self.labels[rows], groups, noise)
+
+    @property
+    def noise_by_run(self) -> Array | None:
+        """The known variances that a new run is predicted without. Where all the runs share theirs, it has that too."""
+        if self.noise is None:
+            return None
+        varies = np.ptp(self.noise, axis=0) > SAME_VARIANCE * self.noise.max(axis=0)
+        return self.noise * varies if varies.any() else None

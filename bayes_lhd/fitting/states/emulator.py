@@ -1,0 +1,82 @@
+"""Everything that a fitted emulator has learned, whatever its output."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._runtime.caching import Cached
+from ..._runtime.types import Array
+from ...data.ensemble import Ensemble
+from ...data.inputs import Inputs
+from ...data.layouts import Layout
+from ...gp.estimate.sampling import Chains
+from ...outputs.predictor import Predictor
+from ...outputs.separable import Prior
+from ...outputs.separate import Single
+from .gp import Fitted
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class ThesisFit:
+    """`free` names what was estimated; `drawn` holds the NUTS draws."""
+
+    prior: Prior
+    free: list[str]
+    converged: bool
+    drawn: list[Prior] = field(default_factory=list)
+    chains: Chains | None = None
+
+
+@dataclass(frozen=True)
+class FittedEmulator(Cached):
+    """`columns` are the informative inputs, and `gps` the fits behind the predictor's.
+
+    The `ensemble` is what was fitted. It is None for one value, whose GP holds the runs: there may be millions.
+    """
+
+    inputs: Inputs
+    columns: Array
+    layout: Layout
+    ensemble: Ensemble | None
+    predictor: Predictor
+    gps: list[Fitted]
+    thesis: ThesisFit | None = None
+
+    @cached_property
+    def runs(self) -> Ensemble:
+        return _runs_of(self.gps[0].problem) if self.ensemble is None else self.ensemble
+
+    @property
+    def outliers(self) -> Array:
+        """The rows of `runs` that any of the GPs set aside as such."""
+        return np.flatnonzero(np.any([gp.outliers for gp in self.predictor.gps], axis=0))
+
+    def with_gp(self, gp: Fitted) -> "FittedEmulator":
+        """For one value."""
+        return replace(self, predictor=Single(gp.posterior), gps=[gp])
+
+    def coordinates(self, X: Array) -> Array:
+        """A checked matrix, as the predictor takes it."""
+        return thesis_coordinates(X, self.columns, self.inputs) if self.thesis else X
+
+
+def _runs_of(problem: Problem) -> Ensemble:
+    """Less merged repeats, with any set aside last, and labelled by their rows. A fixed nugget is known noise."""
+    runs, noise = problem.runs.with_set_aside(), None
+    if problem.spec.nugget is not None and not runs.has_learned_noise:
+        stretch = runs.space.stretch(runs.y) if runs.noise else 1.0
+        noise = runs.noise_of(slice(None)) * problem.spec.nugget * (runs.space.y_scale / stretch) ** 2
+    return Ensemble(runs.X, runs.y, problem.all_rows, runs.groups, noise)
+
+
+def thesis_coordinates(X: Array, columns: Array, inputs: Inputs) -> Array:
+    """The thesis measures plain distances, which a copy of a column would stretch, so the others are zeroed.
+
+    Each category moves to further columns, where its levels are 1 apart.
+    """
+    is_number = np.isin(np.arange(X.shape[1]), np.setdiff1d(columns, list(inputs.categories)))
+    counts = {j: len(levels) for j, levels in inputs.categories.items() if j in columns}
+    corners = [np.eye(count + 1)[np.minimum(X[:, j], count).astype(int)] / np.sqrt(2) for j, count in counts.items()]
+    return np.hstack([np.where(is_number, X, 0.0), *corners])

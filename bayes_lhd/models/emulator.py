@@ -1,0 +1,226 @@
+"""The one emulator behind every model: a layout, and GPs under an output basis. `Emulator` describes its methods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from .._runtime.checks import require_count, require_noise_flag
+from .._runtime.types import Array
+from .._runtime.workers import Workers
+from ..data.inputs import Inputs
+from ..data.labels import row_labels
+from ..data.observations import Located
+from ..emulator.protocol import Emulator, Output, TrainingRuns, WarpCurve, as_emulator
+from ..fitting.estimates import Estimates, selection_frequency
+from ..fitting.output_models.widths import unit_search
+from ..fitting.own_warps import check_against_warps, input_warps
+from ..fitting.plug_in import plug_in
+from ..fitting.splitter import Splitter, search_of
+from ..fitting.states.emulator import FittedEmulator
+from ..fitting.states.gp import Fitted
+from ..fitting.structure_report import warp_curves
+from ..outputs.predictor import Request
+from ..outputs.separate import Single
+from ..predictive.distribution import Predictive, predictive_of
+from ..predictive.factored import Factored
+from ..predictive.normals import Normals
+from ..predictive.patchwork import Patchwork
+from ..subsampling.holdout import Holdout
+
+_FEWER = "Use predict, or ask for fewer points at a time."
+_WARP_POINTS = 201
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasisEmulator:
+    """`model_name` is for messages, and `unfitted` gives an estimator for a refit.
+
+    With `takes_codes`, a bare array holds codes for categories, as a checked matrix does; otherwise their labels.
+    """
+
+    state: FittedEmulator
+    workers: Workers
+    model_name: str
+    unfitted: Callable[[], Any] | None = None
+    takes_codes: bool = True
+
+    def __emulator__(self) -> Self:
+        return self
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.state.inputs
+
+    @property
+    def output(self) -> Output:
+        return Output(self.state.layout.name, self.state.layout.axis)
+
+    @cached_property
+    def runs(self) -> TrainingRuns:
+        state, runs = self.state, self.state.runs
+        merged = 0 if state.ensemble else state.gps[0].problem.n_merged
+        return TrainingRuns(
+            X=runs.X,
+            y=runs.Y,
+            positions=np.arange(len(runs)) if state.ensemble else runs.labels,
+            n_given=len(runs) + merged,
+            labels=runs.labels,
+            noise=runs.noise_by_run,
+            groups=runs.groups,
+            outliers=state.outliers,
+        )
+
+    @property
+    def members(self) -> "_Members | None":
+        return None if self.output.axis else _Members(self, self.state.gps[0])
+
+    def warps(self) -> list[WarpCurve]:
+        """The first GP's."""
+        state, inputs = self.state, self.inputs
+        if not state.gps:
+            return []
+        if (input_map := state.predictor.gps[0].input_map) is None:
+            return warp_curves(state.gps[0])
+        X = np.linspace(inputs.low, inputs.high, _WARP_POINTS)
+        pairs = zip(state.columns, input_map(X).T, strict=True)
+        return [WarpCurve(inputs.names[j], X[:, j], warped, False) for j, warped in pairs]
+
+    def points(self, X: Any) -> Array:
+        return self.inputs.matrix(X, self.model_name)
+
+    def places(self, t: Any) -> Any:
+        return self.state.layout.places(t)
+
+    def observed(self, X: Any, y: Any, t: Any = None) -> Array:
+        self.inputs.check_output_units(y)
+        return self.state.layout.observed(X, y, t)
+
+    def located(self, y: Any, t: Any = None) -> Located:
+        return self.state.layout.located(y, t)
+
+    def check(self, points: Array) -> None:
+        self.request(points)
+
+    def request(self, X: Any, t: Any = None, noise: bool = True) -> Request:
+        """What the predictor is asked, checked."""
+        require_noise_flag(noise)
+        points = self.inputs.check(self.inputs.as_given(X) if self.takes_codes else X, self.model_name)
+        check_against_warps(self.state.gps, points)
+        return Request(self.state.coordinates(points), self.places(t), self.workers, bool(noise))
+
+    def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
+        request, predictor = self.request(X, t), self.state.predictor
+        request.require_room(4 if return_std else 2, "Ask for fewer points at a time.")
+        return predictor.mean_and_sd(request) if return_std else predictor.mean(request)
+
+    def gradient(self, X: Any, t: Any = None) -> Array:
+        request, n_inputs = self.request(X, t), len(self.inputs.names)
+        request.require_room(2 * n_inputs, "Ask for fewer points at a time.")
+        return self.state.predictor.gradient(request)[..., :n_inputs]
+
+    def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
+        request, predictor = self.request(X, t, noise), self.state.predictor
+        self._require_room_for_mixture(request, _FEWER)
+        return self._labelled(predictor.mixture(request), row_labels(X, len(request.X)), request.places)
+
+    def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
+        require_noise_flag(noise)
+        runs, rows = self.runs, holdout.rows
+        request = Request(runs.X[rows], self.places(None), self.workers, bool(noise))
+        self._require_room_for_mixture(request, "Check fewer runs at a time.")
+        mixture = self.state.predictor.held_out(request, holdout, None if runs.noise is None else runs.noise[rows])
+        return self._labelled(mixture, runs.labels[rows], request.places)
+
+    def _require_room_for_mixture(self, request: Request, remedy: str) -> None:
+        request.require_room((4 if self.output.axis else 3) * self.state.predictor.n_components, remedy, "A mixture")
+
+    def _labelled(self, mixture: list[Normals], runs: Array, places: Any) -> Predictive:
+        """A single piece needs no patchwork, and keeps its warp for whoever reads its normals."""
+        axes = self.state.layout.coords(runs, places)
+        coords = {dim: labels for dim, labels in axes.items() if labels is not None}
+        if len(mixture) == 1:
+            return predictive_of(mixture[0], coords, tuple(axes))
+        columns = list(np.arange(len(mixture))[:, None])
+        return Patchwork(list(map(predictive_of, mixture)), columns, (len(mixture),), tuple(axes), coords)
+
+    def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        require_count("draws", count)
+        return self.state.predictor.draws(self.request(X, t, noise), count, rng)
+
+    def separate_draws(self, points: Array, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
+        request = self.request(points, t, noise)
+        request.require_room(5, "Ask for fewer points at a time.")
+        return self.state.predictor.separate_draws(request, rng)
+
+    def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
+        places, weights = self.state.layout.weighted_places(self.runs.y)
+        request = Request(self.state.coordinates(points), places, self.workers, noise)
+        return self.state.predictor.covariance(request, weights, between_members)
+
+    def factored(self, t: Any = None, noise: bool = True) -> Factored:
+        factored = self.state.predictor.factored(self.places(t), noise, self.workers)
+        return replace(
+            factored, scores=partial(_scores, self.state, factored.scores), warps=input_warps(self.state.gps)
+        )
+
+    def without_tails(self) -> Self:
+        return replace(self, state=replace(self.state, predictor=self.state.predictor.without_tails()))
+
+    def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
+        """One GP has a metric of its own. Several share the runs, and go by the inputs' ranges."""
+        if isinstance(predictor := self.state.predictor, Single):
+            search, runs = search_of(predictor.posterior.conditioner), predictor.posterior.runs.with_set_aside()
+            search = replace(search, runs=runs) if predictor.posterior.runs.set_aside else search
+        else:
+            search = unit_search(self.state.runs, self.state.columns, self.inputs)
+            runs = search.runs
+        return Splitter.of(runs).like_use(search, count, rng)
+
+    @property
+    def refits_quickly(self) -> bool:
+        sampled = self.state.thesis is not None and self.state.thesis.chains is not None
+        return self.unfitted is not None and not sampled and not any(gp.problem.uses_pymc for gp in self.state.gps)
+
+    def refit(self, rows: Array) -> Emulator:
+        assert self.unfitted is not None
+        runs, layout, model = self.state.runs.only(rows), self.state.layout, self.unfitted()
+        Y, known = layout.labelled(runs.Y), {}
+        if runs.groups is not None and np.ptp(runs.groups) > 0:
+            known["groups"] = runs.groups
+        if runs.noise is not None and isinstance(getattr(model, "nugget", "auto"), str):  # or that option gave it
+            known["noise"] = layout.labelled(runs.noise)
+        return as_emulator(model.fit(self.inputs.labelled(runs.X), Y, **known))
+
+
+def _scores(
+    state: FittedEmulator, scores: Callable[[Array, bool], tuple[Array, Array]], X: Array, probe: bool
+) -> tuple[Array, Array]:
+    return scores(state.coordinates(X), probe)
+
+
+@dataclass(frozen=True)
+class _Members:
+    emulator: BasisEmulator
+    gp: Fitted
+
+    @property
+    def term_names(self) -> list[str]:
+        return self.gp.problem.runs.space.term_names(self.gp.inputs.names)
+
+    @property
+    def count(self) -> int:
+        return len(self.gp.members) * self.gp.members_predict
+
+    def estimates(self) -> dict[str, Array]:
+        estimates = Estimates.of(self.gp.problem.runs, self.gp.kept)
+        return {name: estimates.own(name) for name in estimates.values}
+
+    def selection_frequency(self) -> Array | None:
+        return selection_frequency(self.gp) if self.gp.problem.penalty else None
+
+    def plug_in(self) -> Emulator:
+        """It has no refit, which would give the mixture again."""
+        return replace(self.emulator, state=self.emulator.state.with_gp(plug_in(self.gp)), unfitted=None)

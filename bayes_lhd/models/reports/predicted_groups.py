@@ -1,0 +1,75 @@
+"""A model's predictions as ArviZ's groups."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._runtime.types import Array
+from ...bayes.groups import dataset, plain_labels
+from ...data.field_values import varies
+from ...data.labels import row_labels
+from ...emulator import cross_validation
+from ...emulator.protocol import Emulator
+from ...predictive.distribution import Predictive
+
+# ArviZ fits a tail to the draws' log-likelihoods, and fails if they are all equal.
+_DITHER = 1e-6
+
+
+def predicted_groups(
+    emulator: Emulator, X: Any, *, t: Any, draws: int, rng: np.random.Generator, observed: Array | None
+) -> dict[str, xr.Dataset]:
+    """The `draws` are of the whole mixture, and so is the log-likelihood in every draw.
+
+    The mixture's components are no posterior sample that importance weights could leave a run out of. As it is,
+    `az.loo` gives the sum of the held-out log densities.
+
+    Curves are laid along one `point` axis with `run` and `time` coordinates, less any gaps, because ArviZ's PIT
+    functions take neither two axes nor NaN.
+    """
+    axes, points = emulator.inputs.widened(X, "the model")
+    start = copy.deepcopy(rng)  # so that runs are hidden as `check` hides them under the same seed
+    predictive, samples = emulator.predictive(points, t), emulator.draws(points, draws, rng, t)
+    log_density = None if observed is None else _scored(emulator, points, predictive, observed, samples, start)[None]
+    axis, labels = emulator.output.axis, dict(predictive.coords)
+    dims = predictive.dims if axis is None else ("run", axis.key)
+    run_dim, labels[dims[0]] = dims[0], row_labels(X, len(points))
+    if axis and axis.labels is not None:
+        labels[axis.key] = plain_labels(axis.labels)
+    kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
+    coords: dict[str, Any] = {"point": np.arange(kept.sum())}
+    coords |= {dim: ("point", labels[dim][at]) for dim, at in zip(dims, np.nonzero(kept), strict=True)}
+    name = emulator.output.name.replace("/", "_")  # netCDF reserves the slash
+    name = "y" if name in (*coords, "chain", "draw") else name
+    numeric = [j for j in range(points.shape[1]) if j not in axes.categories]
+    inputs: dict[str, Any] = {"X": ((run_dim, "input"), points[:, numeric])}
+    for j, levels in axes.categories.items():
+        inputs[f"X_{axes.names[j]}".replace("/", "_")] = run_dim, np.array(levels)[points[:, j].astype(int)]
+    groups = {
+        "posterior_predictive": dataset({name: (("point",), samples[:, kept])}, coords, 1),
+        "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": [axes.names[j] for j in numeric]}),
+    }
+    if observed is not None and log_density is not None:
+        log_density = log_density[:, kept] + _DITHER * rng.permutation(np.arange(draws) / draws - 0.5)[:, None]
+        groups["observed_data"] = xr.Dataset({name: ("point", observed[kept])}, coords)
+        groups["log_likelihood"] = dataset({name: (("point",), log_density)}, coords, 1)
+    return groups
+
+
+def _scored(
+    emulator: Emulator, points: Array, predictive: Predictive, observed: Array, samples: Array, rng: np.random.Generator
+) -> Array:
+    """The log density of each observed value. A training run is first hidden, also for its `samples`."""
+    y, runs = np.nan_to_num(observed), emulator.runs
+    log_density, rows = predictive.logpdf(y), cross_validation.among_the_runs(emulator, points, observed)
+    for hidden, held_out in cross_validation.as_if_new(emulator, rows[rows >= 0], rng) if (rows >= 0).any() else ():
+        places = pd.Index(hidden).get_indexer(rows)
+        if (among := places >= 0).any():
+            log_density[among] = held_out.logpdf(np.nan_to_num(runs.y[hidden]))[places[among]]
+            samples[:, among] = held_out.rvs(len(samples), rng)[:, places[among]]
+    if emulator.output.axis:  # where all the runs agree, as at a common start, there is nothing to predict
+        log_density[~varies(runs.y) & (y == np.nanmax(runs.y, axis=0))] = 0
+    return log_density

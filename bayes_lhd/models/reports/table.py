@@ -1,0 +1,51 @@
+"""The table that `summary()` returns, and the facts that every model states in it."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._runtime.types import Array
+from ...data.categories import listed
+from ...data.inputs import Inputs
+
+
+class Summary(pd.DataFrame):
+    """A DataFrame that prints the facts in its `attrs` above itself."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, facts: dict[str, Any]) -> "Summary":
+        summary = cls(table)
+        summary.attrs = facts
+        return summary
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.attrs), default=0)
+        facts = [f"{name:<{width}}  {value}" for name, value in self.attrs.items()]
+        return "\n".join([*facts, "", self.to_string(float_format="{:.4g}".format, na_rep="", max_rows=120)])
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align:left">'
+        facts = "".join(
+            f"<tr>{cell}<b>{escape(name)}</b></td>{cell}{escape(str(value))}</td></tr>"
+            for name, value in self.attrs.items()
+        )
+        return f"<table>{facts}</table>" + self.to_html(float_format="{:.4g}".format, na_rep="", max_rows=120)
+
+
+def category_facts(inputs: Inputs) -> dict[str, str]:
+    counts = [
+        f"{inputs.names[j]} ({len(levels)} levels)" for j, levels in inputs.categories.items() if j not in inputs.ids
+    ]
+    facts = {"categories": ", ".join(counts), "ids, ignored": ", ".join(inputs.names[j] for j in inputs.ids)}
+    return {name: words for name, words in facts.items() if words}
+
+
+def run_facts(output_range: str, groups: Array | None, outliers: Array) -> dict[str, str]:
+    facts = {
+        "output range": output_range,
+        "groups": "" if groups is None else f"{len(np.unique(groups))}; predictions are for a new one",
+        "outliers, set aside": f"row(s) {listed(outliers.tolist())}, counting from 0" if len(outliers) else "",
+    }
+    return {name: words for name, words in facts.items() if words}

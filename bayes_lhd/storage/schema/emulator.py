@@ -1,0 +1,203 @@
+"""The records of an emulator: its basis, its predictor, and the root."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from numpy import ndarray
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from ..records import require
+from .base import Schema, Sizes, array, counts, floats, positions
+from .data import Ensemble, FieldLayout, Inputs, Layout, ValueLayout
+from .gp_model import Chains
+from .gp_posterior import GP_SIZES, Fitted, Limits, Posterior
+
+
+class OutputBasis(Schema, abstract=True):
+    pass
+
+
+class TruncatedPowers(OutputBasis):
+    knots: Annotated[ndarray, floats(None, range="increasing")]
+    centre: float
+    scale: PositiveFloat
+
+    def check(self, sizes: Sizes) -> None:
+        sizes.agree("basis functions", len(self.knots) + 4, "knots")
+
+
+class BSplines(OutputBasis):
+    knots: Annotated[ndarray, floats(None, range="increasing")]
+    first: float
+    last: float
+    degree: PositiveInt
+
+    def check(self, sizes: Sizes) -> None:
+        ends = [self.first, *self.knots, self.last]
+        require(ends[0] < ends[1] and ends[-2] < ends[-1], "has knots outside its range")
+        sizes.agree("basis functions", len(self.knots) + self.degree + 1, "knots")
+
+
+class Cells(OutputBasis):
+    count: Annotated[PositiveInt, counts("basis functions"), counts("places"), counts("fitted places")]
+
+
+class InputMap(Schema, abstract=True):
+    columns: Annotated[ndarray, positions("inputs", among="coordinates")]
+
+
+class OutputGP(Schema):
+    scope = GP_SIZES
+    posterior: Posterior
+    input_map: InputMap | None
+    positions: Annotated[ndarray, array("integers", "ensemble runs")]
+
+    def check(self, sizes: Sizes) -> None:
+        count = self.posterior.conditioner.given_runs().n_with_set_aside
+        require(((self.positions >= -1) & (self.positions < count)).all(), "has positions that are not among its runs")
+        if self.input_map is None:
+            sizes.agree("coordinates", sizes["inputs"], "posterior")
+
+
+class Coefficients(Schema, abstract=True):
+    pass
+
+
+class Expansion(Coefficients):
+    scope = ("factors",)
+    mean: Annotated[ndarray, floats("basis functions")]
+    loadings: Annotated[ndarray, floats("factors", "basis functions")]
+    factors: Annotated[Sequence[OutputGP], counts("factors")]
+    nugget_is_noise: bool
+
+    def check(self, sizes: Sizes) -> None:
+        require(all((factor.positions >= 0).all() for factor in self.factors), "has a factor that lacks a run")
+
+
+class Prior(Schema):
+    b0: Annotated[ndarray, floats("basis functions")]
+    B0: Annotated[ndarray, floats("basis functions", range="at least 0")]
+    range: PositiveFloat
+    noise: PositiveFloat
+
+
+class Curves(Schema):
+    X: Annotated[ndarray, floats("ensemble runs", "coordinates")]
+    Y: Annotated[ndarray, floats("ensemble runs", "places", range="finite or NaN")]
+    design: Annotated[ndarray, floats("places", "basis functions")]
+
+
+class GappyPosterior(Coefficients):
+    curves: Curves
+    prior: Prior
+
+
+class Steepness(Schema):
+    scope = ("neighbours", "factors", "knots")
+    rows: Annotated[ndarray, positions("neighbours", among="ensemble runs", range="any")]
+    scores: Annotated[ndarray, floats("neighbours", "factors")]
+    sizes: Annotated[ndarray, floats("factors", range="at least 0")]
+    units: Annotated[ndarray, floats("fitted places", range="positive")]
+    knots: Annotated[ndarray, floats("knots", range="increasing")]
+    log_factors: Annotated[ndarray, floats("knots")]
+
+    def check(self, sizes: Sizes) -> None:
+        require(len(self.knots) and len(self.rows) > 2, "has too few knots or runs")
+
+
+class BeyondSeen(Schema):
+    low: Annotated[ndarray, floats("fitted places", range="any")]
+    high: Annotated[ndarray, floats("fitted places", range="any")]
+
+    def check(self, sizes: Sizes) -> None:
+        require((self.low <= self.high).all(), "has seen a range that is empty")
+
+
+class Predictor(Schema, abstract=True):
+    def posteriors(self) -> list[Posterior]:
+        raise NotImplementedError
+
+
+class Single(Predictor):
+    scope = GP_SIZES
+    posterior: Posterior
+
+    def posteriors(self) -> list[Posterior]:
+        return [self.posterior]
+
+    def check(self, sizes: Sizes) -> None:
+        sizes.agree("coordinates", sizes["inputs"], "posterior")
+
+
+class Separate(Predictor):
+    gps: Annotated[Sequence[OutputGP], Field(min_length=1), counts("places")]
+    mixing: Annotated[ndarray, floats("places", "places")]
+
+    def posteriors(self) -> list[Posterior]:
+        return [gp.posterior for gp in self.gps]
+
+
+class Forecast(Predictor):
+    basis: OutputBasis
+    t: Annotated[ndarray, floats("fitted places", range="increasing")]
+    coefficients: Annotated[Sequence[Coefficients], Field(min_length=1), counts("posteriors")]
+    noise: Annotated[ndarray, floats("posteriors", "fitted places", range="at least 0")]
+    width: Annotated[ndarray, floats("fitted places", range="at least 0")]
+    tails: Annotated[ndarray, floats(None, range="positive")]
+    noise_shapes: Annotated[ndarray, floats(None, "fitted places")]
+    optimism: PositiveFloat
+    limits: Limits | None
+    steepness: Steepness | None
+    beyond_seen: BeyondSeen | None
+
+    def posteriors(self) -> list[Posterior]:
+        return [factor.posterior for factor in getattr(self.coefficients[0], "factors", ())]
+
+    def check(self, sizes: Sizes) -> None:
+        require(len(self.t) > 1 and len(self.tails), "has too few places, or no tails")
+        n_limits = (1, len(self.t)) if isinstance(self.basis, Cells) else (1,)
+        require(not self.limits or len(self.limits.floor) in n_limits, "has limits that do not fit it")
+        require(
+            not self.steepness or len(self.steepness.sizes) == len(self.posteriors()), "has other factors' steepness"
+        )
+        require(((self.noise_shapes**2).sum(axis=0) < 1 + 1e-6).all(), "has noise shapes that exceed the noise")
+
+
+class ThesisFit(Schema):
+    prior: Prior
+    free: Sequence[Literal["b0", "B0", "range", "noise"]]
+    converged: bool
+    drawn: Sequence[Prior]
+    chains: Chains | None
+
+    def check(self, sizes: Sizes) -> None:
+        n_draws = self.chains.diverging.size if self.chains else 0
+        require(len(self.drawn) == n_draws, "has draws that do not fit its chains")
+
+
+class FittedEmulator(Schema):
+    inputs: Inputs
+    columns: Annotated[ndarray, positions(None, among="inputs")]
+    layout: Layout
+    ensemble: Ensemble | None
+    gps: Sequence[Fitted]
+    predictor: Predictor
+    thesis: ThesisFit | None
+
+    def check(self, sizes: Sizes) -> None:
+        predictor, is_value = self.predictor, isinstance(self.layout, ValueLayout)
+        by_cells = isinstance(predictor, Separate) or isinstance(getattr(predictor, "basis", None), Cells)
+        fits = is_value == isinstance(predictor, Single) == (self.ensemble is None)
+        require(fits and by_cells == isinstance(self.layout, FieldLayout), "has parts that do not fit its layout")
+        levels = self.inputs.levels if self.thesis else []
+        further = sum(len(labels) + 1 for j, labels in enumerate(levels) if labels and j in self.columns)
+        sizes.agree("coordinates", len(self.inputs.names) + further, "inputs")
+        if self.thesis:
+            require(not (is_value or by_cells or self.gps), "has the thesis's model without its curves")
+            return
+        is_expansion = not isinstance(predictor, Forecast) or isinstance(predictor.coefficients[0], Expansion)
+        require(is_expansion and len(predictor.posteriors()) == len(self.gps), "lacks the fit of a GP")
+        for gp, posterior in zip(self.gps, predictor.posteriors(), strict=True):
+            n_inputs = posterior.conditioner.given_runs().space.n_inputs
+            require(n_inputs == len(gp.problem.inputs.names), "has a GP whose inputs are not those of its fit")
+            require(is_value or gp.whole or gp.plan or len(gp.members) > 1, "has an exact GP that lacks its fit")
