@@ -99,8 +99,8 @@ def part_of_psuice(folder, region, column, count):
     """So many levels of each input, at one time. The other runs are the new points."""
     X, Y, _ = real_ensemble(folder, region)
     X, y = X.to_numpy(), Y.to_numpy()[:, column]
-    chosen = (own[np.linspace(0, len(own) - 1, count).round().astype(int)] for own in map(np.unique, X.T))
-    kept = np.all([np.isin(values, own) for values, own in zip(X.T, chosen, strict=True)], axis=0)
+    chosen = (levels[np.linspace(0, len(levels) - 1, count).round().astype(int)] for levels in map(np.unique, X.T))
+    kept = np.all([np.isin(values, levels) for values, levels in zip(X.T, chosen, strict=True)], axis=0)
     return X[kept], y[kept], X[~kept], y[~kept]
 
 
@@ -265,7 +265,7 @@ def with_levels(n, n_levels, seed, new=False):
         np.arange(n) % n_levels, n_levels + rng.integers(40, size=400) if new else rng.integers(n_levels, size=400)
     )
     y = np.sin(3 * X["a"] + phases[level]) + X["b"] * np.cos(2 * X["a"])
-    X["model"] = [f"m{own}" for own in level]
+    X["model"] = [f"m{code}" for code in level]
     return X[:n], y[:n], X[n:], y[n:]
 
 

@@ -40,7 +40,7 @@ def _names(text: str) -> list[str]:
 
 def _numbers(text: str) -> list[float]:
     try:
-        return [float(own) for own in _names(text)]
+        return [float(word) for word in _names(text)]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers, such as 0.05,0.5,0.95") from None
 

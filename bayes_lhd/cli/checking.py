@@ -67,11 +67,11 @@ def _test_runs(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, 
         return _curves(emulator, arguments)
     names = _variables(emulator)
     X, Y, _ = read_runs(arguments.test, arguments, given or names, False, emulator)
-    found = list(Y) if hasattr(Y, "keys") else []
-    if found and len(found) != len(names):
-        raise ValueError(f"--target must name the model's outputs {names[:30]}, in that order; got {found[:30]}.")
-    renamed = dict(zip(found, axis.labels if isinstance(Y, pd.DataFrame) else names, strict=False))
-    return X, Y.rename(columns=renamed) if isinstance(Y, pd.DataFrame) else Y.rename(renamed) if found else Y
+    test_names = list(Y) if hasattr(Y, "keys") else []
+    if test_names and len(test_names) != len(names):
+        raise ValueError(f"--target must name the model's outputs {names[:30]}, in that order; got {test_names[:30]}.")
+    renamed = dict(zip(test_names, axis.labels if isinstance(Y, pd.DataFrame) else names, strict=False))
+    return X, Y.rename(columns=renamed) if isinstance(Y, pd.DataFrame) else Y.rename(renamed) if test_names else Y
 
 
 def _curves(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any]:
@@ -89,5 +89,5 @@ def _variables(emulator: Emulator) -> list[str]:
     name, axis = emulator.output
     assert axis is not None and axis.labels is not None
     if axis.labels.names[0] == "output" or axis.labels.inferred_type == "string":
-        return [str(own) for own in axis.labels.unique(0)]
-    return [str(own) for own in axis.labels] if axis.labels.names == [None] else [name.rpartition(" (")[0] or name]
+        return [str(label) for label in axis.labels.unique(0)]
+    return [str(label) for label in axis.labels] if axis.labels.names == [None] else [name.rpartition(" (")[0] or name]

@@ -54,9 +54,9 @@ def demo(arguments: Namespace) -> Result:
     plots.loo_bands(emulator, ax=right).set_title("Toy ice sheet, runs left out")
     save_figure(figure, arguments, "output")
     lines = [
-        f"{name}: {found['runs']:,} runs fitted in {found['fit_seconds']:.1f} s, {found['test_runs']:,} predicted in "
-        f"{found['predict_seconds']:.1f} s. RMSE {found['rmse']:.3g}; 95% coverage {found['coverage']:.1%}."
-        for name, found in (("Robot arm", arm), ("Toy ice sheet", ice))
+        f"{name}: {scores['runs']:,} runs fitted in {scores['fit_seconds']:.1f} s, {scores['test_runs']:,} predicted in "
+        f"{scores['predict_seconds']:.1f} s. RMSE {scores['rmse']:.3g}; 95% coverage {scores['coverage']:.1%}."
+        for name, scores in (("Robot arm", arm), ("Toy ice sheet", ice))
     ]
     return {"robot_arm": arm, "toy_ice_sheet": ice, "figure": arguments.output}, "\n".join(
         [*lines, f"Saved {arguments.output}"]

@@ -77,7 +77,9 @@ def _output_range(given: dict[str, Any], model: Any) -> Any:
 def _without_folder_names(runs: Ensemble, files: list[str]) -> Ensemble:
     """Runs that are named after their folders are numbered instead, since a model saves its runs' labels."""
     folders = "\n".join({str(Path(file).parent) for file in files}).casefold()
-    if not all(isinstance(own, str) and not own.isdigit() and own.casefold() in folders for own in runs.X.index):
+    if not all(
+        isinstance(label, str) and not label.isdigit() and label.casefold() in folders for label in runs.X.index
+    ):
         return runs
     numbers = pd.RangeIndex(len(runs.X), name=runs.X.index.name)
     return Ensemble(runs.X.set_axis(numbers), at_rows(runs.Y, np.arange(len(numbers)), numbers), runs.t)
@@ -93,7 +95,7 @@ def _suited_to(runs: Ensemble, arguments: Namespace) -> tuple[Any, Any]:
     if isinstance(Y, pd.DataFrame) and arguments.series:
         raise ValueError(f"--series needs a curve per run, but each has one value of {list(Y.columns)}. Set --time.")
     if isinstance(Y, pd.DataFrame) and Y.shape[1] == 1:
-        options = {name: own for name in _OF_ONE_VALUE if (own := getattr(arguments, name)) is not None}
+        options = {name: value for name in _OF_ONE_VALUE if (value := getattr(arguments, name)) is not None}
         return LHDGP(random_state=seed, **options), Y.iloc[:, 0]
     refuse(arguments, _OF_ONE_VALUE, "does not apply to several outputs or maps")
     return MultiOutputEmulator(random_state=seed), Y

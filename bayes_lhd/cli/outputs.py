@@ -83,7 +83,7 @@ def _require_unread(path: str, target: Path, arguments: Namespace) -> None:
     given = vars(arguments)
     # The --inputs of `fit` are columns.
     single = ["model", "new", "candidates"] + ["inputs"] * (arguments.command != "fit")
-    sources = files_in(*map(given.get, ("data", "test", "results"))) + [own for own in map(given.get, single) if own]
+    sources = files_in(*map(given.get, ("data", "test", "results"))) + [file for file in map(given.get, single) if file]
     for source in sources:
         if _are_one_file(target, Path(source).expanduser()):
             alias = "" if source == path else f" ({source})"

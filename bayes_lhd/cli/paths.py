@@ -10,7 +10,7 @@ from ..io.run_files import files_of
 
 def files_in(*given: Any) -> list[str]:
     """Every file that some paths, lists and patterns stand for."""
-    paths = [own for each in given if each for own in ([each] if isinstance(each, str) else each)]
+    paths = [path for argument in given if argument for path in ([argument] if isinstance(argument, str) else argument)]
     return [file for path in paths for file in files_of(path) or [path]]
 
 

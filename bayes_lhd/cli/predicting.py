@@ -33,12 +33,12 @@ def predict(arguments: Namespace) -> Result:
         warn(f"{arguments.new}: {(~whole).sum():,} row(s) lack an input, and get no prediction.")
     figures = np.full((len(_FIGURES), len(X), len(labels)), np.nan)
     if whole.any():
-        found = emulator.predictive(X[whole], t)
+        predictive = emulator.predictive(X[whole], t)
         figures[:, whole] = np.reshape(
-            [found.mean(), found.std(), *found.interval(arguments.level)], (4, -1, len(labels))
+            [predictive.mean(), predictive.std(), *predictive.interval(arguments.level)], (4, -1, len(labels))
         )
     given = pd.concat([ids, X], axis=1).rename(columns={name: f"input_{name}" for name in (*labels, *_FIGURES)})
     parts = given.iloc[np.repeat(range(len(X)), len(labels))], labels.iloc[np.tile(range(len(labels)), len(X))]
-    table = pd.concat([own.reset_index(drop=True) for own in parts], axis=1)
-    table = table.assign(**{name: own.ravel() for name, own in zip(_FIGURES, figures, strict=True)})
+    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    table = table.assign(**{name: values.ravel() for name, values in zip(_FIGURES, figures, strict=True)})
     return delivered(table, arguments, "predictions", list(labels))

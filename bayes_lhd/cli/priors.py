@@ -45,16 +45,16 @@ def read_priors(path: str, known: Inputs) -> dict[str, Any]:
         raise ValueError(f"{path} is not valid TOML: {error}. Put text, and names with spaces, in quotes.") from None
     if list(given) == ["inputs"] and "inputs" not in known.names and isinstance(given["inputs"], dict):
         given = given["inputs"]
-    found = {}
-    for key, own in given.items():
+    priors = {}
+    for key, entry in given.items():
         name = find_name(known.names, key, f"{path}: the model", "input")
-        if name in found:
+        if name in priors:
             raise ValueError(f"{path} gives the input {name!r} twice.")
         try:
-            found[name] = _entry(own, known.categories.get(known.position(name)))
+            priors[name] = _entry(entry, known.categories.get(known.position(name)))
         except ValueError as error:
             raise ValueError(f"{path}, input {key!r}: {error}") from None
-    return found
+    return priors
 
 
 def _entry(given: Any, levels: list[Any] | None) -> Any:
@@ -73,17 +73,19 @@ def _entry(given: Any, levels: list[Any] | None) -> Any:
 
 def _undotted(given: dict[str, Any]) -> dict[str, Any]:
     """TOML reads the bare key 0.5 as a table named 0."""
-    found: dict[str, Any] = {}
-    for key, own in given.items():
-        found |= (
-            {f"{key}.{rest}": each for rest, each in _undotted(own).items()} if isinstance(own, dict) else {key: own}
+    flat: dict[str, Any] = {}
+    for key, value in given.items():
+        flat |= (
+            {f"{key}.{rest}": chance for rest, chance in _undotted(value).items()}
+            if isinstance(value, dict)
+            else {key: value}
         )
-    return found
+    return flat
 
 
 def _distribution(given: dict[str, Any]) -> Any:
     name = str(given.pop("distribution", "uniform")).lower().replace("-", "")
-    if odd := {key: own for key, own in given.items() if not (is_number(own) or own in (np.inf, -np.inf))}:
+    if odd := {key: value for key, value in given.items() if not (is_number(value) or value in (np.inf, -np.inf))}:
         raise ValueError(f"a distribution's parameters must be numbers; got {odd}.")
     scipys = getattr(stats, name, None)
     scipys = scipys if isinstance(scipys, stats.rv_continuous | stats.rv_discrete) else None
@@ -91,12 +93,12 @@ def _distribution(given: dict[str, Any]) -> Any:
         raise ValueError(f"{name!r} is not one of {list(_DISTRIBUTIONS)}, nor one of scipy.stats.")
     for make in filter(None, (_DISTRIBUTIONS.get(name), scipys)):
         try:
-            found = make(**given)
+            distribution = make(**given)
         except TypeError:
             continue
-        if not np.isfinite(found.median()):
+        if not np.isfinite(distribution.median()):
             raise ValueError(f"{given} are not valid parameters of a {name} distribution.")
-        return found
+        return distribution
     ours = _DISTRIBUTIONS.get(name)
     shapes = (getattr(scipys, "shapes", None) or "").replace(",", "").split()
     wanted = list(signature(ours).parameters) if ours else [*shapes, "loc", "scale"]

@@ -36,7 +36,7 @@ def read_options(arguments: Namespace, emulator: Emulator | None = None) -> Read
         return options
     known = emulator.inputs
     return replace(
-        options, categorical=[known.names[j] for j, own in known.categories.items() if isinstance(own[0], str)]
+        options, categorical=[known.names[j] for j, levels in known.categories.items() if isinstance(levels[0], str)]
     )
 
 
@@ -52,8 +52,8 @@ def input_names(emulator: Emulator) -> list[str]:
 
 def _split(targets: list[str], table: Table | None = None) -> list[str]:
     """A column's own name may hold a comma."""
-    each = ([own] if table and table.has(own) else own.split(",") for own in targets)
-    return [name.strip() for own in each for name in own]
+    lists = ([target] if table and table.has(target) else target.split(",") for target in targets)
+    return [name.strip() for names in lists for name in names]
 
 
 def read_runs(
@@ -93,7 +93,7 @@ def _of_a_table(
     table: Table, arguments: Namespace, targets: list[str], inputs: list[str] | None, emulator: Emulator | None
 ) -> Ensemble:
     """Runs are labelled by their lines, so that a later warning can point to one."""
-    outputs, named = ([table.find(name) for name in own] for own in (_split(targets, table), arguments.run or []))
+    outputs, named = ([table.find(name) for name in asked] for asked in (_split(targets, table), arguments.run or []))
     if not outputs:
         raise ValueError(
             f"Name the output with --target, or use --series for curves. {table.source} has {table.names[:30]}."
@@ -126,7 +126,9 @@ def _as_inputs(table: Table, names: list[str], emulator: Emulator | None) -> Tab
         by_value = {id_key(level): level for level in levels if isinstance(level, str) and number_text(level)}
         if len(by_value) == len(levels) and j not in known.ids:
             column = table.frame[name := table.find(known.names[j])]
-            relabelled[name] = column.map({own: by_value.get(id_key(own), own) for own in column.dropna().unique()})
+            relabelled[name] = column.map(
+                {label: by_value.get(id_key(label), label) for label in column.dropna().unique()}
+            )
     return table.with_frame(table.frame.assign(**relabelled))
 
 
@@ -138,7 +140,7 @@ def read_points(path: str, arguments: Namespace, emulator: Emulator) -> tuple[pd
     table = _as_inputs(whole.use(names), names, emulator)
     refuse_fill_values(table, options)
     points = without_missing(table, arguments.missing, in_use=True).frame
-    ids = [name for name, own in whole.frame.items() if name not in names and _names_rows(name, own)]
+    ids = [name for name, column in whole.frame.items() if name not in names and _names_rows(name, column)]
     if unused := [name for name in whole.names if name not in names + ids]:
         announce(f"{path}: the column(s) {listed(unused)} are no inputs of the model, and are not used")
     labels = whole.frame.loc[points.index, ids].rename(columns={UNNAMED_INDEX: "index"})
@@ -177,14 +179,16 @@ def places_asked(arguments: Namespace, emulator: Emulator) -> Any:
         refuse(arguments, ("times",), "needs a model of curves")
     if axis is None or axis.labels is None:
         refuse(arguments, ("outputs",), "needs a model of several outputs or maps")
-        return arguments.times and [_time(own, arguments) for own in arguments.times]
+        return arguments.times and [_time(text, arguments) for text in arguments.times]
     if arguments.outputs is None:
         return None
-    parts = ([own for own in (label if isinstance(label, tuple) else [label]) if own != ""] for label in axis.labels)
-    known = {":".join(map(_cell_key, own)): label for own, label in zip(parts, axis.labels, strict=True)}
+    parts = ([part for part in (label if isinstance(label, tuple) else [label]) if part != ""] for label in axis.labels)
+    known = {
+        ":".join(map(_cell_key, coordinates)): label for coordinates, label in zip(parts, axis.labels, strict=True)
+    }
     keys = [
-        _cell_key(own) if _cell_key(own) in known else ":".join(map(_cell_key, own.split(":")))
-        for own in arguments.outputs
+        _cell_key(text) if _cell_key(text) in known else ":".join(map(_cell_key, text.split(":")))
+        for text in arguments.outputs
     ]
     variables = axis.labels.unique(0) if axis.labels.names[0] == "output" else ()
     pairs = list(zip(keys, arguments.outputs, strict=True))

@@ -61,7 +61,7 @@ def holds_labels(column: pd.Series, text_only: bool) -> bool:
 
 def first_quantity(labels: Sequence[Any]) -> int | None:
     """The position of the first, if most of them are numbers with something attached."""
-    nearly = [isinstance(own, str) and bool(_NEARLY_A_NUMBER.fullmatch(own)) for own in labels[:200]]
+    nearly = [isinstance(label, str) and bool(_NEARLY_A_NUMBER.fullmatch(label)) for label in labels[:200]]
     return nearly.index(True) if sum(nearly) > 0.8 * len(nearly) else None
 
 
@@ -110,11 +110,11 @@ def folded(label: Label) -> str:
 def matched_names(wanted: Sequence[str], names: Sequence[str]) -> dict[int, int]:
     """By position in each. Another letter case, or stray spaces, still name the same column, if only one."""
     keys = [folded(name) for name in names]
-    found = {j: names.index(name) for j, name in enumerate(wanted) if name in names}
+    positions = {j: names.index(name) for j, name in enumerate(wanted) if name in names}
     for j, key in enumerate(map(folded, wanted)):
-        if j not in found and keys.count(key) == 1 and keys.index(key) not in found.values():
-            found[j] = keys.index(key)
-    return dict(sorted(found.items()))
+        if j not in positions and keys.count(key) == 1 and keys.index(key) not in positions.values():
+            positions[j] = keys.index(key)
+    return dict(sorted(positions.items()))
 
 
 def in_order(levels: list[Label]) -> list[int]:

@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime.types import Array
 
 _HUGE = [*(10.0**power for power in (*range(20, 39), 99)), 9e33, 9.999e20, 9.96921e36, 3.4028235e38]
-_CODES = [sign * own for sign in (-1, 1) for own in (*(10.0**digits - 1 for digits in range(2, 9)), *_HUGE)]
+_CODES = [sign * code for sign in (-1, 1) for code in (*(10.0**digits - 1 for digits in range(2, 9)), *_HUGE)]
 _CODES += [-99.9, -99.99, -999.9, -999.99, -999.25, -9999.9, -9999.99, -9.99e8, -32768, -32767, -(2**31)]
 # Just below and just above each, since single precision rounds them.
 _BOUNDS = np.sort(np.outer(_CODES, [1 - 1e-7, 1 + 1e-7]).ravel())
@@ -35,16 +35,16 @@ def fill_values(values: Array) -> Array | None:
     below = (values < low - (high - low) / 2) | ((values < 0) & (low >= 0))
     varied = len(np.unique(rest[:10_000])) >= _FEW_VALUES
     above = values > (high + 2 * (high - low) if varied else 200 * max(-low, high))
-    found = marked & np.where(np.abs(values) < _HUGE[0] / 2, below | above, np.abs(values) > 1e8 * max(-low, high))
-    return found if found.any() else None
+    is_fill = marked & np.where(np.abs(values) < _HUGE[0] / 2, below | above, np.abs(values) > 1e8 * max(-low, high))
+    return is_fill if is_fill.any() else None
 
 
 def refuse_fill_values(values: Array, labels: Array, what: str, remedy: str = "Drop those runs") -> None:
     """`values` has the runs first, and may hold NaN."""
     table = values.reshape(len(values), -1)
-    if (found := fill_values(table)) is not None:
-        rows, rest = np.flatnonzero(found.any(axis=1)), table[~found & ~np.isnan(table)]
-        named = ", ".join(f"row {labels[row]} ({table[row, found[row]][0]:g})" for row in rows[:_NAMED])
+    if (is_fill := fill_values(table)) is not None:
+        rows, rest = np.flatnonzero(is_fill.any(axis=1)), table[~is_fill & ~np.isnan(table)]
+        named = ", ".join(f"row {labels[row]} ({table[row, is_fill[row]][0]:g})" for row in rows[:_NAMED])
         raise ValueError(
             f"{what} has a fill value, the mark of a failed run or a missing value, in {len(rows):,} row(s): {named}"
             f"{', …' if len(rows) > _NAMED else ''}. Its other values lie from {rest.min():.4g} to {rest.max():.4g}. "

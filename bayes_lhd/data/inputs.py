@@ -53,12 +53,12 @@ class Inputs:
 
     @property
     def categories(self) -> dict[int, list[Label]]:
-        return {j: own for j, own in enumerate(self.levels) if own}
+        return {j: labels for j, labels in enumerate(self.levels) if labels}
 
     @property
     def n_levels(self) -> Array:
         """0 for a number."""
-        return np.array([len(own) for own in self.levels] or [0] * len(self.names))
+        return np.array([len(labels) for labels in self.levels] or [0] * len(self.names))
 
     def position(self, name: int | str) -> int:
         if isinstance(name, str) and name in self.names:
@@ -94,9 +94,11 @@ class Inputs:
         if not self.categories:
             return pd.DataFrame(matrix, columns=self.names) if self.named else matrix
         columns = dict(enumerate(matrix.T))
-        for j, own in self.categories.items():
+        for j, levels in self.categories.items():
             codes = matrix[:, j].astype(int)
-            columns[j] = pd.Series([*own, *map(NewLevel, range(len(own), codes.max(initial=0) + 1))]).to_numpy()[codes]
+            columns[j] = pd.Series([*levels, *map(NewLevel, range(len(levels), codes.max(initial=0) + 1))]).to_numpy()[
+                codes
+            ]
         table = pd.DataFrame(columns)
         return table.set_axis(self.names, axis=1) if self.named else table.to_numpy()
 
@@ -144,26 +146,26 @@ class Inputs:
         names = column_names(X)
         if not self.named or names is None:
             return X, names
-        found = matched_names(self.names, names)
-        if missing := [name for j, name in enumerate(self.names) if j not in found and j not in self.ids]:
+        positions = matched_names(self.names, names)
+        if missing := [name for j, name in enumerate(self.names) if j not in positions and j not in self.ids]:
             raise ValueError(f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}.")
         # Any column will do for an absent id.
-        return pd.DataFrame(X).iloc[:, [found.get(j, 0) for j in range(len(self.names))]], self.names
+        return pd.DataFrame(X).iloc[:, [positions.get(j, 0) for j in range(len(self.names))]], self.names
 
     def _coded(self, column: int, values: pd.Series) -> tuple[Array, list[Label]]:
         rows, labels = factorised(values, self.describe(column))
-        own = self.levels[column]
-        codes = codes_among(labels, own)
+        levels = self.levels[column]
+        codes = codes_among(labels, levels)
         new = [label for label, code in zip(labels, codes, strict=True) if code is None]
-        kinds, keys = {isinstance(level, str) for level in own}, {folded(level) for level in own}
+        kinds, keys = {isinstance(level, str) for level in levels}, {folded(level) for level in levels}
         if wrong := [label for label in new if isinstance(label, str) not in kinds or folded(label) in keys]:
             raise ValueError(f"{self._lacks(column, wrong)} Give the labels as the runs had them.")
-        if new and len(own) == 1:
+        if new and len(levels) == 1:
             raise ValueError(f"{self._lacks(column, new)} One level says nothing of others. Add runs at them.")
         if new:
             warn(f"{self._lacks(column, new)} Predictions there average its levels, with wider intervals.")
-        later = iter(range(len(own), len(own) + len(new)))
-        return np.array([next(later) if code is None else code for code in codes], dtype=float)[rows], [*own, *new]
+        later = iter(range(len(levels), len(levels) + len(new)))
+        return np.array([next(later) if code is None else code for code in codes], dtype=float)[rows], [*levels, *new]
 
     def _breaks(self, relation: Relation, matrix: Array) -> Array:
         """For each point. At a new level of a source, the relation is not known."""
@@ -176,7 +178,7 @@ class Inputs:
 
     def supported(self, matrix: Array) -> Array:
         """Masks the points that the runs can speak of."""
-        broken = [self._breaks(own, matrix) for own in self.relations]
+        broken = [self._breaks(relation, matrix) for relation in self.relations]
         between = [self._between_levels(j, matrix) for j in self.two_levels]
         return ~np.any([np.zeros(len(matrix)), *broken, *between], axis=0)
 

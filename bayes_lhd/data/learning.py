@@ -49,12 +49,12 @@ def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = Fals
     ids = sorted(ids + _idle_locations(matrix, levels, ids, _bare(names, matrix))) if levels else ids
     for j in ids:
         matrix[:, j], levels[j] = 0, [ID_LABEL] if isinstance(levels[j][0], str) else levels[j][:1]
-    found = _bare(names, matrix)
+    unlabelled = _bare(names, matrix)
     by_input = [levels.get(j, []) for j in range(matrix.shape[1])] if levels else []
-    inputs = replace(found, levels=by_input, ids=ids, units=units, row_keys=row_keys(given))
-    for j in np.flatnonzero(is_fill_value(found.low) | is_fill_value(found.high)).tolist():
-        refuse_fill_values(matrix[:, j], row_labels(given, len(matrix)), f"Input {found.describe(j)}")
-    relations = find_relations(matrix, found.low, found.high, inputs.n_levels, ids)
+    inputs = replace(unlabelled, levels=by_input, ids=ids, units=units, row_keys=row_keys(given))
+    for j in np.flatnonzero(is_fill_value(unlabelled.low) | is_fill_value(unlabelled.high)).tolist():
+        refuse_fill_values(matrix[:, j], row_labels(given, len(matrix)), f"Input {unlabelled.describe(j)}")
+    relations = find_relations(matrix, unlabelled.low, unlabelled.high, inputs.n_levels, ids)
     return replace(inputs, relations=relations, two_levels=_with_two_levels(matrix, inputs)), matrix
 
 
@@ -87,8 +87,8 @@ def _asked(categorical: Any, inputs: Inputs) -> list[int]:
 
 def _idle_locations(matrix: Array, levels: dict[int, list[Label]], ids: list[int], inputs: Inputs) -> list[int]:
     """Columns of paths or addresses that are constant or relabel an earlier one, which the fit would ignore."""
-    found = []
-    for j in (j for j, own in levels.items() if j not in ids and holds_locations(own)):
+    redundant = []
+    for j in (j for j, labels in levels.items() if j not in ids and holds_locations(labels)):
         # With over two levels, a category says more than a number that sorts the runs alike.
         earlier = (i for i in range(j) if i not in ids and (i in levels or len(levels[j]) == 2))
         original = next((i for i in earlier if np.array_equal(pd.factorize(matrix[:, i])[0], matrix[:, j])), None)
@@ -98,8 +98,8 @@ def _idle_locations(matrix: Array, levels: dict[int, list[Label]], ids: list[int
             warn(f"Column {inputs.describe(j)} relabels column {inputs.describe(original)}, and is ignored.")
         else:
             continue
-        found.append(j)
-    return found
+        redundant.append(j)
+    return redundant
 
 
 def looks_like_ids(n_levels: int, n_runs: int) -> bool:

@@ -40,8 +40,8 @@ class Relation:
     by_level: bool = False
 
     def implied(self, X: Array) -> Array:
-        found = self._implied(X)
-        return np.exp(found) if self.log_column else found
+        values = self._implied(X)
+        return np.exp(values) if self.log_column else values
 
     def _implied(self, X: Array) -> Array:
         if self.by_level:
@@ -70,9 +70,9 @@ class Relation:
         coefficients[at, 1] = -1
         coefficients *= -rate
         coefficients[at, 0] += self.centre[at]
-        own = np.arange(len(self.sources)) == at
+        is_swapped = np.arange(len(self.sources)) == at
         sources = [self.column if i == source else i for i in self.sources]
-        centre, span = np.where(own, 0, self.centre), np.where(own, 1, self.span)
+        centre, span = np.where(is_swapped, 0, self.centre), np.where(is_swapped, 1, self.span)
         return Relation(
             source, sources, centre, span, coefficients, abs(rate) * self.tolerance, self.log_sources, self.log_column
         )
@@ -87,7 +87,7 @@ def find_relations(X: Array, low: Array, high: Array, n_levels: Array, ids: list
     """In the order in which they can be worked out. Of two inputs that determine each other, the later one follows."""
     size, none = np.maximum(np.abs(low), np.abs(high)), np.empty(0)
     varies = high - low > 8 * np.finfo(float).eps * size
-    found = [
+    relations = [
         Relation(j, [], none, none, np.array([[low[j]]]), float(_CONSTANT_ROUNDING * size[j]))
         for j in np.flatnonzero(~varies).tolist()
         if j not in ids
@@ -105,11 +105,13 @@ def find_relations(X: Array, low: Array, high: Array, n_levels: Array, ids: list
             for sources, degree, log_column, log_sources in suspects.get(j, [])
             if not n_levels[j] and (kept := [i for i in sources if i != j and i in free])
         )
-        if relation := next((own for own in chain(nested, fitted) if own and not own.is_broken(X).any()), None):
-            found.insert(0, relation := _most_natural(relation, pilot, n_levels))
+        if relation := next(
+            (candidate for candidate in chain(nested, fitted) if candidate and not candidate.is_broken(X).any()), None
+        ):
+            relations.insert(0, relation := _most_natural(relation, pilot, n_levels))
             free.remove(relation.column)
         waiting = [i for i in waiting if i != (relation.column if relation else j)]
-    return sorted(found, key=lambda own: bool(own.sources))
+    return sorted(relations, key=lambda known: bool(known.sources))
 
 
 def _most_natural(relation: Relation, X: Array, n_levels: Array) -> Relation:
@@ -118,8 +120,8 @@ def _most_natural(relation: Relation, X: Array, n_levels: Array) -> Relation:
         return relation
     points = np.random.default_rng(0).permuted(np.resize(X, (_PILOT_RUNS, X.shape[1])), axis=0)
 
-    def share_within(own: Relation) -> float:
-        implied, values = own.implied(points), X[:, own.column]
+    def share_within(candidate: Relation) -> float:
+        implied, values = candidate.implied(points), X[:, candidate.column]
         return float(np.mean((implied >= values.min()) & (implied <= values.max())))
 
     others = filter(None, (relation.solved_for(i) for i in relation.sources if not n_levels[i]))
@@ -128,7 +130,7 @@ def _most_natural(relation: Relation, X: Array, n_levels: Array) -> Relation:
 
 def _suspects(X: Array, numbers: list[int], positive: Array) -> dict[int, list[tuple[list[int], int, bool, bool]]]:
     """By input, the sources, degrees and log scales that nearly give it, the simplest first."""
-    found: dict[int, list[tuple[list[int], int, bool, bool]]] = {}
+    candidates: dict[int, list[tuple[list[int], int, bool, bool]]] = {}
     for degree, log_column, log_sources in (
         (1, False, False),
         (1, True, True),
@@ -139,9 +141,9 @@ def _suspects(X: Array, numbers: list[int], positive: Array) -> dict[int, list[t
         if not (columns and sources):
             continue
         targets, Z = _unit(_on_scale(X[:, columns], log_column)), _unit(_on_scale(X[:, sources], log_sources))
-        for j, own in _near_misses(targets, columns, Z, sources, degree, together=log_column == log_sources):
-            found.setdefault(j, []).append((own, degree, log_column, log_sources))
-    return found
+        for j, involved in _near_misses(targets, columns, Z, sources, degree, together=log_column == log_sources):
+            candidates.setdefault(j, []).append((involved, degree, log_column, log_sources))
+    return candidates
 
 
 def _near_misses(
@@ -171,7 +173,7 @@ def _fitted(
     terms = legvander(_unit(values), degree).reshape(len(X), -1)
     inverse, allowed = np.linalg.pinv(terms, rcond=1e-8), _ROUNDING * np.ptp(y)
     coefficients = (inverse @ y).reshape(len(sources), -1)
-    involved = [i for i, own in zip(sources, coefficients, strict=True) if np.abs(own[1:]).sum() > allowed / 2]
+    involved = [i for i, row in zip(sources, coefficients, strict=True) if np.abs(row[1:]).sum() > allowed / 2]
     if len(involved) < len(sources):
         return _fitted(X, column, involved, degree, log_column, log_sources) if involved else None
     misses = np.abs(y - terms @ coefficients.ravel())
@@ -188,13 +190,13 @@ def _fitted(
 
 def _nesting(X: Array, column: int, source: int, n_levels: Array) -> Relation | None:
     """A mere relabelling always counts. Otherwise so many runs must agree that it cannot be chance."""
-    codes, own = X[:, source].astype(int), X[:, column]
+    codes, values = X[:, source].astype(int), X[:, column]
     table = np.zeros((1, n_levels[source]))
-    table[0, codes] = own
-    if (table[0, codes] != own).any():
+    table[0, codes] = values
+    if (table[0, codes] != values).any():
         return None
-    chance = np.square(np.unique(own, return_counts=True)[1] / len(X)).sum() ** (len(X) - n_levels[source])
+    chance = np.square(np.unique(values, return_counts=True)[1] / len(X)).sum() ** (len(X) - n_levels[source])
     if chance > _CHANCE and n_levels[source] != n_levels[column]:
         return None
-    tolerance = 0.0 if n_levels[column] else float(_ROUNDING * np.ptp(own))
+    tolerance = 0.0 if n_levels[column] else float(_ROUNDING * np.ptp(values))
     return Relation(column, [source], np.zeros(1), np.ones(1), table, tolerance, by_level=True)

@@ -35,7 +35,7 @@ _FACTOR = re.compile(r"(/?)\s*([^\s/*·.^\d()+-]+|\d+)(?:(?:\^|\*\*)?\(?([-+]?\d
 def units_of_columns(data: Any) -> dict[str, str]:
     """By name, of a table's columns or a Dataset's variables."""
     if hasattr(data, "data_vars"):
-        return {str(name): str(own.attrs["units"]) for name, own in data.items() if "units" in own.attrs}
+        return {str(name): str(variable.attrs["units"]) for name, variable in data.items() if "units" in variable.attrs}
     stated = getattr(data, "attrs", {}).get("units")
     names = getattr(data, "columns", [getattr(data, "name", None)])
     return units_among(names, stated) if isinstance(stated, Mapping) else {}
@@ -48,20 +48,20 @@ def units_among(names: Iterable[Any], stated: Mapping[str, str]) -> dict[str, st
 
 
 def units_of_outputs(data: Any) -> dict[str, str]:
-    found, stated = units_of_columns(data), getattr(data, "attrs", {}).get("units")
+    by_column, stated = units_of_columns(data), getattr(data, "attrs", {}).get("units")
     if isinstance(stated, str):
         return {THE_OUTPUT: stated}
     count = len(data.data_vars if hasattr(data, "data_vars") else getattr(data, "columns", [None]))
-    return found | dict(zip([THE_OUTPUT] * (count == 1), found.values(), strict=False))
+    return by_column | dict(zip([THE_OUTPUT] * (count == 1), by_column.values(), strict=False))
 
 
 def _as_powers(unit: str) -> dict[str, int]:
     """So that m/s, m s-1 and metres per second are one unit."""
     text = unit.translate(str.maketrans("²³⁻¹μ", "23-1µ")).replace(" per ", "/").replace("deg C", "degC")
-    text = re.sub(r"/\s*\((.*?)\)", lambda found: "/" + "/".join(re.split(r"[\s*·.]+", found[1])), text)
+    text = re.sub(r"/\s*\((.*?)\)", lambda match: "/" + "/".join(re.split(r"[\s*·.]+", match[1])), text)
     powers = Counter[str]()
     for slash, word, power in _FACTOR.findall(text):
-        prefix = next((own for own in _PREFIXES if word.startswith(own)), "")
+        prefix = next((start for start in _PREFIXES if word.startswith(start)), "")
         word = word.removeprefix(prefix)
         word = next((short for short, long in _SPELLINGS.items() if re.fullmatch(long, word)), word)
         powers[_PREFIXES.get(prefix, "") + word] += int(power or 1) * (-1 if slash else 1)
@@ -77,8 +77,8 @@ def require_same_units(known: Iterable[tuple[str, str]], given: Mapping[str, str
     """`ours` and `theirs` say where the `known` and the `given` ones are stated."""
     stated = units_among(given, dict(known))
     for name, unit in given.items():
-        if (own := stated.get(name)) and unit and differ(own, unit):
+        if (known_unit := stated.get(name)) and unit and differ(known_unit, unit):
             raise ValueError(
-                f"{repr(name) if name else 'The output'} is in {unit!r} in {theirs}, but in {own!r} in {ours}. "
-                f"Convert it, and give its unit as {own!r}: in the file, or in attrs['units']."
+                f"{repr(name) if name else 'The output'} is in {unit!r} in {theirs}, but in {known_unit!r} in {ours}. "
+                f"Convert it, and give its unit as {known_unit!r}: in the file, or in attrs['units']."
             )

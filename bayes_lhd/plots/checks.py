@@ -27,8 +27,8 @@ def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes |
     inside = points["observed"].between(low, high)
     name = report.output
     if report.by_output is not None and 1 < len(report.by_output) <= FEW_OUTPUTS:  # which may have any units
-        each, name = points.groupby("output", observed=True)["observed"], "outputs, each standardised"
-        centre, sd = each.transform("mean"), each.transform("std").where(lambda own: own > 0, 1)
+        by_output, name = points.groupby("output", observed=True)["observed"], "outputs, each standardised"
+        centre, sd = by_output.transform("mean"), by_output.transform("std").where(lambda sds: sds > 0, 1)
         low, high = (low - centre) / sd, (high - centre) / sd
         points = points[["observed", "mean"]].sub(centre, axis=0).div(sd, axis=0)
     ax = axes(ax, f"actual {name}", f"predicted {name}")

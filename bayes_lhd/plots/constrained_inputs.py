@@ -34,12 +34,14 @@ class _Shown:
     @property
     def ticks(self) -> tuple[Array, list[str]]:
         if self.few:
-            labels = [f"{own:g}" if isinstance(own, float) else text(own) for own in self.few.labels]
+            labels = [f"{label:g}" if isinstance(label, float) else text(label) for label in self.few.labels]
             return (np.arange(self.bins) + 0.5) / self.bins, labels
         return np.array([0.0, 1.0]), [f"{end:.6g}" for end in self.ends]
 
     def heights(self) -> Array:
-        return np.array([np.histogram(at, self.bins, (0, 1), weights=own)[0] for at, own in (self.before, self.after)])
+        return np.array(
+            [np.histogram(at, self.bins, (0, 1), weights=weights)[0] for at, weights in (self.before, self.after)]
+        )
 
     @property
     def change(self) -> float:
@@ -48,19 +50,21 @@ class _Shown:
 
 def _shown(calibration: Calibration, plot: str, names: Sequence[int | str] | int | str | None) -> list[_Shown]:
     study, draws = evidence(calibration, plot)
-    prior, found = study.prior, []
+    prior, marginals = study.prior, []
     asked = range(len(prior.axes.names)) if names is None else [names] if isinstance(names, int | str) else names
     for column in map(prior.axes.position, asked):
-        few, pairs = prior.few_values(column), [(own.points[:, column], own.weights) for own in (prior, draws)]
+        few, pairs = prior.few_values(column), [(stage.points[:, column], stage.weights) for stage in (prior, draws)]
         if few and len(few.values) == 1 and names is None:
             continue
-        ends = [np.quantile(values, [0.001, 0.999], weights=own, method="inverted_cdf") for values, own in pairs]
+        ends = [
+            np.quantile(values, [0.001, 0.999], weights=weights, method="inverted_cdf") for values, weights in pairs
+        ]
         low, high = _rounded(float(np.min(ends)), float(np.max(ends)))
-        before, after = ((_across(values, few, low, high), own) for values, own in pairs)
-        found.append(_Shown(prior.axes.names[column], before, after, (low, high), few))
-    if not found:
+        before, after = ((_across(values, few, low, high), weights) for values, weights in pairs)
+        marginals.append(_Shown(prior.axes.names[column], before, after, (low, high), few))
+    if not marginals:
         raise ValueError(f"plots.{plot} has nothing to show: every input is fixed.")
-    return found
+    return marginals
 
 
 def _rounded(low: float, high: float) -> tuple[float, float]:
@@ -83,10 +87,10 @@ def posterior(
     if len(shown) == 1:
         return _alone(shown[0], ax)
     ax = axes(ax, "each input on its own scale", "", size=(6, max(4, 0.6 * len(shown) + 1)))
-    for row, own in enumerate(shown):
-        heights = own.heights()
-        _outlines(ax, np.linspace(0, 1, own.bins + 1), 0.62 * heights / heights.max() - row, -row, row == 0)
-        for place, label in zip(*own.ticks, strict=True):
+    for row, marginal in enumerate(shown):
+        heights = marginal.heights()
+        _outlines(ax, np.linspace(0, 1, marginal.bins + 1), 0.62 * heights / heights.max() - row, -row, row == 0)
+        for place, label in zip(*marginal.ticks, strict=True):
             ax.annotate(label, (place, -row), (0, -2), textcoords="offset points", ha="center", va="top", size=7)
     ax.set_yticks(0.25 - np.arange(len(shown)), [text(own.name) for own in shown])
     ax.set(xticks=[], ylim=(0.6 - len(shown), 0.7))
@@ -100,13 +104,13 @@ def _outlines(ax: Axes, edges: Array, heights: Array, base: float, labelled: boo
     ax.stairs(heights[0], edges, baseline=base, color=GREY, linestyle="--", label=f"{hidden}prior")
 
 
-def _alone(own: _Shown, ax: Axes | None) -> Axes:
-    ax = axes(ax, own.name, "probability" if own.few else "density")
-    low, high = (0.0, 1.0) if own.few else own.ends
-    edges = np.linspace(low, high, own.bins + 1)
-    _outlines(ax, edges, own.heights() / (1 if own.few else edges[1] - edges[0]), 0, True)
-    if own.few:
-        ax.set_xticks(*own.ticks)
+def _alone(marginal: _Shown, ax: Axes | None) -> Axes:
+    ax = axes(ax, marginal.name, "probability" if marginal.few else "density")
+    low, high = (0.0, 1.0) if marginal.few else marginal.ends
+    edges = np.linspace(low, high, marginal.bins + 1)
+    _outlines(ax, edges, marginal.heights() / (1 if marginal.few else edges[1] - edges[0]), 0, True)
+    if marginal.few:
+        ax.set_xticks(*marginal.ticks)
     return legend(ax)
 
 
@@ -119,30 +123,30 @@ def pairs(calibration: Calibration, inputs: Sequence[int | str] | None = None, *
     if len(shown) < 2:
         raise ValueError("plots.pairs needs two inputs that are not fixed. For one, use plots.posterior.")
     if inputs is None:
-        chosen = np.sort(np.argsort([-own.change for own in shown])[:_MOST_PAIRED])
+        chosen = np.sort(np.argsort([-marginal.change for marginal in shown])[:_MOST_PAIRED])
         shown = [shown[k] for k in chosen]
     ax, side = axes(ax, "", "", size=(6, 5.5)), 0.86
     for (column, first), (row, second) in combinations(enumerate(shown), 2):
         (across, weights), both = first.after, (first, second)
-        bins = [own.bins for own in both]
+        bins = [marginal.bins for marginal in both]
         mass = np.histogram2d(across, second.after[0], bins, [(0, 1)] * 2, weights=weights)[0]
-        mass = gaussian_filter(mass, [0 if own.few else 1 for own in both])
+        mass = gaussian_filter(mass, [0 if marginal.few else 1 for marginal in both])
         x, y = (start + np.linspace(0, side, count + 1) for start, count in zip((column, -row), bins, strict=True))
         ax.pcolormesh(x, y, mass.T, cmap="Blues", vmin=0, rasterized=True)
         ax.plot(x[[0, -1, -1, 0, 0]], y[[0, 0, -1, -1, 0]], color=PALE, linewidth=0.8)
-    for axis, own, starts in (
+    for axis, panels, starts in (
         (ax.xaxis, shown[:-1], range(len(shown))),
         (ax.yaxis, shown[1:], range(-1, -len(shown), -1)),
     ):
-        placed = list(zip(starts, own, strict=False))
-        axis.set_ticks([start + side / 2 for start, _ in placed], [text(each.name) for each in own])
-        places = np.concatenate([start + side * np.clip(each.ticks[0], 0.06, 0.94) for start, each in placed])
+        placed = list(zip(starts, panels, strict=False))
+        axis.set_ticks([start + side / 2 for start, _ in placed], [text(marginal.name) for marginal in panels])
+        places = np.concatenate([start + side * np.clip(marginal.ticks[0], 0.06, 0.94) for start, marginal in placed])
         axis.remove_overlapping_locs = False
-        axis.set_ticks(places, [label for each in own for label in each.ticks[1]], minor=True, size=7)
+        axis.set_ticks(places, [label for marginal in panels for label in marginal.ticks[1]], minor=True, size=7)
     ax.tick_params(which="both", length=0)
     ax.tick_params(axis="x", which="minor", labelrotation=90)
-    for name, own in (("x", shown[:-1]), ("y", shown[1:])):
-        longest = max(len(label) for each in own for label in each.ticks[1])
+    for name, panels in (("x", shown[:-1]), ("y", shown[1:])):
+        longest = max(len(label) for marginal in panels for label in marginal.ticks[1])
         ax.tick_params(axis=name, which="major", pad=8 + 4.5 * longest)  # type: ignore[arg-type]
     ax.spines[:].set_visible(False)
     return ax

@@ -75,5 +75,7 @@ def _as_grid(values: pd.Series | None, variable: str | None) -> pd.DataFrame:
             f"plots.output_map needs outputs along two dimensions, and these have {values.index.nlevels}. "
             "Fit a run × y × x array, or a table whose columns are a MultiIndex of (y, x)."
         )
-    rows, columns = (own.sort_values() for own in values.index.levels)  # with any that are wholly masked
+    rows, columns = (
+        coordinates.sort_values() for coordinates in values.index.levels
+    )  # with any that are wholly masked
     return values.unstack().reindex(index=rows, columns=columns)

@@ -80,10 +80,10 @@ def _rows(ax: Axes, names: list[str]) -> None:
 def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = None) -> Axes:
     """Each subsample's estimate of "lengthscale" (over the input's range), "beta", "sigma2" or "nugget"."""
     emulator, members = with_members(model, "estimates")
-    found, known = members.estimates(), emulator.inputs
-    if parameter not in found:
-        raise ValueError(f"parameter must be one of {list(found)}; got {parameter!r}.")
-    values, names, label = found[parameter].reshape(len(found[parameter]), -1), [parameter], "estimate"
+    by_parameter, known = members.estimates(), emulator.inputs
+    if parameter not in by_parameter:
+        raise ValueError(f"parameter must be one of {list(by_parameter)}; got {parameter!r}.")
+    values, names, label = by_parameter[parameter].reshape(len(by_parameter[parameter]), -1), [parameter], "estimate"
     if parameter == "lengthscale":
         used = np.flatnonzero(np.isfinite(values[0]) & (known.high > known.low))
         values, names, label = (

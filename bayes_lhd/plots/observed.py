@@ -28,33 +28,45 @@ def observations(
     require_level(level)
     study, draws = evidence(calibration, "observations")
     count, rng = len(study.names), generator(0)
-    known = {name: own for own in study.observations for name in own.column_names}
+    known = {name: observed for observed in study.observations for name in observed.column_names}
     known |= dict(zip(study.names, study.observations, strict=True))
     if which not in known and not (is_integer(which) and -count <= int(which) < count):
         raise ValueError(f"which must be one of {list(known)}, or a position among {count}; got {which!r}.")
-    own = known[which] if isinstance(which, str) else study.observations[which]
-    shown = np.arange(len(own.places))[:: 1 + len(own.places) // _MOST_CELLS]
-    t, outputs = None if own.t is None else own.t[shown], []
+    observation = known[which] if isinstance(which, str) else study.observations[which]
+    shown = np.arange(len(observation.places))[:: 1 + len(observation.places) // _MOST_CELLS]
+    t, outputs = None if observation.t is None else observation.t[shown], []
     for stage in (study.prior, draws):
-        points = study.prior.points_of(own.emulator, stage.points[evenly_drawn(stage.weights, _DRAWS, rng)])
-        outputs.append(own.emulator.separate_draws(points, rng, t).reshape(_DRAWS, -1))
-    if own.t is None or len(own.t) == 1:
-        return _histograms(own, outputs, level, ax)
+        points = study.prior.points_of(observation.emulator, stage.points[evenly_drawn(stage.weights, _DRAWS, rng)])
+        outputs.append(observation.emulator.separate_draws(points, rng, t).reshape(_DRAWS, -1))
+    if observation.t is None or len(observation.t) == 1:
+        return _histograms(observation, outputs, level, ax)
     ends = np.quantile(outputs, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=1).transpose(1, 0, 2)
-    if own.t.name == "time":
-        return _fans(own, own.places[shown], ends, level, ax)
-    return _rows(own, ends, level, ax) if own.is_apart else _cells(own, shown, ends[1], level, ax)
+    if observation.t.name == "time":
+        return _fans(observation, observation.places[shown], ends, level, ax)
+    return (
+        _rows(observation, ends, level, ax) if observation.is_apart else _cells(observation, shown, ends[1], level, ax)
+    )
 
 
-def _bars(own: Observation, level: float) -> tuple[Array, Array]:
+def _bars(observation: Observation, level: float) -> tuple[Array, Array]:
     """Their middles, and half their lengths."""
-    return (own.low + own.high) / 2, (own.high - own.low) / 2 + ndtri((1 + level) / 2) * own.sds
+    return (observation.low + observation.high) / 2, (observation.high - observation.low) / 2 + ndtri(
+        (1 + level) / 2
+    ) * observation.sds
 
 
-def mark(ax: Axes, own: Observation, level: float, labelled: bool = True) -> None:
+def mark(ax: Axes, observation: Observation, level: float, labelled: bool = True) -> None:
     """On axes of time."""
     label = f"observed, {100 * level:g}%" if labelled else None
-    ax.errorbar(own.places, *_bars(own, level), fmt="o", color=VERMILION, markersize=3, linewidth=0.8, label=label)
+    ax.errorbar(
+        observation.places,
+        *_bars(observation, level),
+        fmt="o",
+        color=VERMILION,
+        markersize=3,
+        linewidth=0.8,
+        label=label,
+    )
 
 
 def fan(ax: Axes, times: Array, ends: Array, level: float, stage: tuple[str, str, str]) -> None:
@@ -65,49 +77,49 @@ def fan(ax: Axes, times: Array, ends: Array, level: float, stage: tuple[str, str
         formatter.set_useOffset(False)
 
 
-def _fans(own: Observation, times: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
-    name, axis = own.emulator.output
+def _fans(observation: Observation, times: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
+    name, axis = observation.emulator.output
     ax, order = axes(ax, axis and axis.name, name), np.argsort(times)
-    for each, stage in zip(ends, STAGES, strict=True):
-        fan(ax, times[order], each[:, order], level, stage)
-    mark(ax, own, level)
+    for quantiles, stage in zip(ends, STAGES, strict=True):
+        fan(ax, times[order], quantiles[:, order], level, stage)
+    mark(ax, observation, level)
     return legend(ax, loc="best")
 
 
-def _histograms(own: Observation, outputs: list[Array], level: float, ax: Axes | None) -> Axes:
-    ax, span = axes(ax, own.name, "density"), tuple(np.quantile(outputs, [0.002, 0.998]))
+def _histograms(observation: Observation, outputs: list[Array], level: float, ax: Axes | None) -> Axes:
+    ax, span = axes(ax, observation.name, "density"), tuple(np.quantile(outputs, [0.002, 0.998]))
     ax.hist(
         outputs[0][:, 0], 30, range=span, density=True, histtype="step", color=GREY, linestyle="--", label=STAGES[0][0]
     )
     ax.hist(outputs[1][:, 0], 30, range=span, density=True, color=BLUE, alpha=0.6, label=STAGES[1][0])
-    reach = ndtri((1 + level) / 2) * own.sds[0]
-    ends = np.array([own.low[0] - reach, own.high[0] + reach])
+    reach = ndtri((1 + level) / 2) * observation.sds[0]
+    ends = np.array([observation.low[0] - reach, observation.high[0] + reach])
     ends = np.where(np.isfinite(ends), ends, span)
     ax.axvspan(*ends, color=VERMILION, alpha=0.15, linewidth=0, zorder=0, label=f"observed, {100 * level:g}%")
-    if own.low[0] == own.high[0]:
-        ax.axvline(own.low[0], color=VERMILION)
+    if observation.low[0] == observation.high[0]:
+        ax.axvline(observation.low[0], color=VERMILION)
     return legend(ax)
 
 
-def _rows(own: Observation, ends: Array, level: float, ax: Axes | None) -> Axes:
-    (middle, half), rows = _bars(own, level), np.arange(len(own.places))
+def _rows(observation: Observation, ends: Array, level: float, ax: Axes | None) -> Axes:
+    (middle, half), rows = _bars(observation, level), np.arange(len(observation.places))
     low, high = np.minimum(ends.min(axis=(0, 1)), middle - half), np.maximum(ends.max(axis=(0, 1)), middle + half)
     ax, span = axes(ax, "each output on its own scale", ""), np.where(high > low, high - low, 1)
-    for each, (label, colour, _), shift in zip((ends - low) / span, STAGES, (-0.2, 0), strict=True):
-        ax.hlines(rows + shift, each[0], each[2], colour, linewidth=6, label=f"{label}, {100 * level:g}%")
+    for quantiles, (label, colour, _), shift in zip((ends - low) / span, STAGES, (-0.2, 0), strict=True):
+        ax.hlines(rows + shift, quantiles[0], quantiles[2], colour, linewidth=6, label=f"{label}, {100 * level:g}%")
     places = (middle - low) / span
     ax.errorbar(places, rows + 0.2, xerr=half / span, fmt="o", color=VERMILION, markersize=4, label="observed")
     digits = np.clip(2 + np.log10(np.abs(middle) / np.where(half > 0, half, span) + 1), 3, 10).astype(int)
-    labels = zip(own.column_names, middle, digits, strict=True)
+    labels = zip(observation.column_names, middle, digits, strict=True)
     ax.set_yticks(rows, [f"{text(name)} = {value:.{count}g}" for name, value, count in labels])
     ax.set(xticks=[], ylim=(len(rows) - 0.5, -0.5))
     return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def _cells(own: Observation, shown: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
-    ax, seen = axes(ax, f"observed {own.name}", f"calibrated {own.name}"), own.low[shown]
+def _cells(observation: Observation, shown: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
+    ax, seen = axes(ax, f"observed {observation.name}", f"calibrated {observation.name}"), observation.low[shown]
     ax.vlines(seen, ends[0], ends[2], color=BLUE, alpha=0.4, linewidth=0.8, label=f"calibrated, {100 * level:g}%")
-    half = _bars(own, level)[1][shown]
+    half = _bars(observation, level)[1][shown]
     ax.hlines(
         ends[1], seen - half, seen + half, VERMILION, alpha=0.3, linewidth=0.8, label=f"observed, {100 * level:g}%"
     )

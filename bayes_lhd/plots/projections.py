@@ -33,41 +33,43 @@ def projection(
     require_level(level)
     if isinstance(calibration, Calibration):
         return _before_and_after(calibration, emulator, t, level, ax)
-    if not isinstance(found := calibration, Projection):
-        raise ValueError(f"plots.projection needs the result of calibrate or project; got {type(found).__name__}.")
+    if not isinstance(projected := calibration, Projection):
+        raise ValueError(f"plots.projection needs the result of calibrate or project; got {type(projected).__name__}.")
     if emulator is not None or t is not None:
         raise ValueError("The result of project has its own emulator and times. Pass it alone.")
-    ends = {own: found.quantiles([(1 - own) / 2, (1 + own) / 2]) for own in sorted({level, 0.5}, reverse=True)}
-    if len(found.index) == 1:
-        return _histogram(found, level, ends[level], ax)
-    return (_fan if found.index.name == "time" else _intervals)(found, ends, ax)
+    ends = {mass: projected.quantiles([(1 - mass) / 2, (1 + mass) / 2]) for mass in sorted({level, 0.5}, reverse=True)}
+    if len(projected.index) == 1:
+        return _histogram(projected, level, ends[level], ax)
+    return (_fan if projected.index.name == "time" else _intervals)(projected, ends, ax)
 
 
-def _fan(found: Projection, ends: dict[float, pd.DataFrame], ax: Axes | None) -> Axes:
-    ax, times = axes(ax, found.time_name, found.output), found.index
+def _fan(projected: Projection, ends: dict[float, pd.DataFrame], ax: Axes | None) -> Axes:
+    ax, times = axes(ax, projected.time_name, projected.output), projected.index
     for (level, table), colour in zip(ends.items(), (SKY, BLUE), strict=False):
         ax.fill_between(times, *table.to_numpy().T, color=colour, alpha=0.35, linewidth=0, label=f"{100 * level:g}%")
-    ax.plot(times, found.quantiles(0.5), color="black", label="median")
-    ax.plot(times, found.draws[:_SHOWN_DRAWS].T, color=GREY, linewidth=0.5)[0].set_label("single draws")
+    ax.plot(times, projected.quantiles(0.5), color="black", label="median")
+    ax.plot(times, projected.draws[:_SHOWN_DRAWS].T, color=GREY, linewidth=0.5)[0].set_label("single draws")
     return legend(ax, loc="best")
 
 
-def _histogram(found: Projection, level: float, ends: pd.DataFrame, ax: Axes | None) -> Axes:
-    (row,), is_time = found.index, found.index.name == "time"
-    ax = axes(ax, f"{found.output} at {row:g}" if is_time else row, "density")
-    ax.hist(found.draws.ravel(), 50, range=tuple(np.quantile(found.draws, [0.001, 0.999])), density=True, color=SKY)
-    ax.axvline(np.median(found.draws), color="black", label="median")
+def _histogram(projected: Projection, level: float, ends: pd.DataFrame, ax: Axes | None) -> Axes:
+    (row,), is_time = projected.index, projected.index.name == "time"
+    ax = axes(ax, f"{projected.output} at {row:g}" if is_time else row, "density")
+    ax.hist(
+        projected.draws.ravel(), 50, range=tuple(np.quantile(projected.draws, [0.001, 0.999])), density=True, color=SKY
+    )
+    ax.axvline(np.median(projected.draws), color="black", label="median")
     lines = [ax.axvline(end, color=VERMILION, linestyle="--") for end in ends.iloc[0]]
     lines[0].set_label(f"{100 * level:g}%")
     return legend(ax)
 
 
-def _intervals(found: Projection, ends: dict[float, pd.DataFrame], ax: Axes | None) -> Axes:
-    if len(found.index) > _MOST_ROWS:
-        raise ValueError(f"The projection has {len(found.index):,} outputs. Pick a few with project(..., t=).")
+def _intervals(projected: Projection, ends: dict[float, pd.DataFrame], ax: Axes | None) -> Axes:
+    if len(projected.index) > _MOST_ROWS:
+        raise ValueError(f"The projection has {len(projected.index):,} outputs. Pick a few with project(..., t=).")
     # Outputs may have any units, so each row has its own scale, and its numbers beside it.
-    ax, rows = axes(ax, "each output on its own scale", ""), np.arange(len(found.index))
-    (low, high), median = next(iter(ends.values())).to_numpy().T, found.quantiles(0.5).to_numpy()[:, 0]
+    ax, rows = axes(ax, "each output on its own scale", ""), np.arange(len(projected.index))
+    (low, high), median = next(iter(ends.values())).to_numpy().T, projected.quantiles(0.5).to_numpy()[:, 0]
     span = np.where(high > low, high - low, 1)
     for (level, table), colour in zip(ends.items(), (SKY, BLUE), strict=False):
         ax.hlines(rows, *((table.to_numpy().T - low) / span), color=colour, linewidth=8, label=f"{100 * level:g}%")
@@ -76,13 +78,13 @@ def _intervals(found: Projection, ends: dict[float, pd.DataFrame], ax: Axes | No
         for row, value, place in zip(rows, values, (values - low) / span, strict=True):
             ax.annotate(f"{value:.3g}", (place, row), shift, textcoords="offset points", ha="center", size="small")
     ax.set(xticks=[], xlim=(-0.2, 1.2))
-    ax.set_yticks(rows, [text(name) for name in found.index])
+    ax.set_yticks(rows, [text(name) for name in projected.index])
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
 def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float, ax: Axes | None) -> Axes:
-    seen = found[0].observations if (found := evidence_of(calibration)) else []
+    seen = evidence[0].observations if (evidence := evidence_of(calibration)) else []
     model = seen[-1].model if model is None and seen else model
     emulator, axis = with_curves(model, "projection")
     ax = axes(ax, axis.name, emulator.output.name)
@@ -90,9 +92,9 @@ def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float
     for prior, stage in zip((True, False), STAGES, strict=True):
         ends = calibration.project(model, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
         fan(ax, ends.index.to_numpy(), ends.to_numpy().T, level, stage)
-    same = [own for own in seen if np.array_equal(own.emulator.runs.y, emulator.runs.y, equal_nan=True)]
+    same = [other for other in seen if np.array_equal(other.emulator.runs.y, emulator.runs.y, equal_nan=True)]
     shown = ax.get_xlim()
-    for own in (own for own in same if np.isfinite([own.low, own.high]).all()):
-        mark(ax, own, level, own is same[0])
+    for observation in (other for other in same if np.isfinite([other.low, other.high]).all()):
+        mark(ax, observation, level, observation is same[0])
     ax.set_xlim(shown)
     return legend(ax, loc="upper left")

@@ -52,13 +52,13 @@ def quantile(warp: Warp | None, limits: Limits, q: Array, means: Array, sds: Arr
 def crps(warp: Warp | None, limits: Limits, y: Array, means: Array, sds: Array) -> Array:
     floor, ceiling = (np.broadcast_to(end, y.shape) for end in warped_ends(warp, limits))
     low, high = (means - _REACH * sds).min(axis=0), (means + _REACH * sds).max(axis=0)
-    found = np.abs(y - np.where(high <= floor, limits.floor, limits.ceiling))
+    scores = np.abs(y - np.where(high <= floor, limits.floor, limits.ceiling))
     free = (floor <= low) & (high <= ceiling) & (warp is None)
-    found[free] = mixtures.crps(y[free], means[:, free], sds[:, free])
+    scores[free] = mixtures.crps(y[free], means[:, free], sds[:, free])
     if (cut := ~free & (floor < high) & (low < ceiling)).any():
         ends = floor[cut], ceiling[cut]
-        found[cut] = warped_mixtures.crps(warp or IDENTITY, y[cut], means[:, cut], sds[:, cut], ends)
-    return found
+        scores[cut] = warped_mixtures.crps(warp or IDENTITY, y[cut], means[:, cut], sds[:, cut], ends)
+    return scores
 
 
 def _density(z: Array) -> Array:

@@ -189,9 +189,9 @@ def predictive_of(
 ) -> Predictive:
     if normals.are_plain:
         return Predictive(normals.means, normals.variances, dims=dims, coords=coords)
-    found = WarpedPredictive(*normals.moments(), dims=dims, coords=coords)
-    found.normals = normals
-    return found
+    predictive = WarpedPredictive(*normals.moments(), dims=dims, coords=coords)
+    predictive.normals = normals
+    return predictive
 
 
 def checked_levels(given: ArrayLike, name: str) -> Array:

@@ -38,9 +38,9 @@ class Limits:
     @property
     def words(self) -> str:
         ends = (("floor", self.floor), ("ceiling", self.ceiling))
-        found = ((name, np.unique(values[np.isfinite(values)]), np.isinf(values).any()) for name, values in ends)
+        finite_ends = ((name, np.unique(values[np.isfinite(values)]), np.isinf(values).any()) for name, values in ends)
         return " and ".join(
             f"a {name} of {' or '.join(f'{value:g}' for value in values)}" + " for some outputs" * bool(partly)
-            for name, values, partly in found
+            for name, values, partly in finite_ends
             if len(values)
         )

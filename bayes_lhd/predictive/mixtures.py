@@ -24,8 +24,11 @@ def quantile(q: Array, means: Array, sds: Array) -> Array:
     # Mirror upper quantiles, because the lower tail has the floating-point precision.
     sign = np.where(q > 0.5, -1.0, 1.0)
     q, means = np.minimum(q, 1 - q), means * sign
-    each = means + sds * ndtri(q)
-    low, high = each.min(axis=0), each.max(axis=0)  # the mixture's quantile lies between its components'
+    by_component = means + sds * ndtri(q)
+    low, high = (
+        by_component.min(axis=0),
+        by_component.max(axis=0),
+    )  # the mixture's quantile lies between its components'
     result = low.copy()
     open_ = np.flatnonzero(low < high)
 
@@ -33,10 +36,10 @@ def quantile(q: Array, means: Array, sds: Array) -> Array:
         return ndtr((x - means[:, at]) / sds[:, at]).mean(axis=0) - q[at]
 
     if len(open_):
-        found = find_root(excess, (low[open_], high[open_]), args=(open_,))
+        root = find_root(excess, (low[open_], high[open_]), args=(open_,))
         # Rounding can leave both ends on one side of the root, which is then at one of them.
-        nearer_end = np.where(found.f_bracket[0] >= 0, low[open_], high[open_])
-        result[open_] = np.where(np.isfinite(found.x), found.x, nearer_end)
+        nearer_end = np.where(root.f_bracket[0] >= 0, low[open_], high[open_])
+        result[open_] = np.where(np.isfinite(root.x), root.x, nearer_end)
     return result * sign
 
 

@@ -91,14 +91,14 @@ class Warp(Cached):
 
     def drift(self, means: Array, variances: Array) -> Array:
         """How far to lower a mixture's normals, components × points, for its mean to be that of `means` taken back."""
-        centre, found, moving = means.mean(axis=0), np.zeros(means.shape[1]), np.arange(means.shape[1])
+        centre, shift, moving = means.mean(axis=0), np.zeros(means.shape[1]), np.arange(means.shape[1])
         for _ in range(_DRIFT_STEPS):
-            now = self.moments(means[:, moving] - found[moving], variances[:, moving])[0].mean(axis=0)
+            now = self.moments(means[:, moving] - shift[moving], variances[:, moving])[0].mean(axis=0)
             step = self.forward(now) - centre[moving]
-            found[moving] += step
+            shift[moving] += step
             if not len(moving := moving[np.abs(step) > 1e-7 * (self.high - self.low)]):
                 break
-        return found
+        return shift
 
     def moments(self, means: Array, variances: Array) -> tuple[Array, Array]:
         """The mean and variance of normals on the warped scale, once they are taken back."""
@@ -106,7 +106,7 @@ class Warp(Cached):
         first, second = np.zeros((2, *means.shape))
         step = max(_BLOCK_VALUES // max(means.size, 1), 1)
         for start in range(0, len(NODES), step):
-            nodes, weights = (own[start : start + step].reshape(-1, *[1] * means.ndim) for own in (NODES, WEIGHTS))
+            nodes, weights = (rule[start : start + step].reshape(-1, *[1] * means.ndim) for rule in (NODES, WEIGHTS))
             offsets = self.inverse(means + nodes * sds) - medians
             weighted = weights * offsets
             for total, terms in ((first, weighted), (second, weighted * offsets)):

@@ -52,10 +52,10 @@ def rules():
     table("The default, and the default without one rule", *header)
     scored = cache(lambda family, settings: scores(chosen_cases(only=[family]), settings))
     for rule, (settings, family) in RULES.items():
-        both, name = [scored(family, own) for own in (Settings(), settings)], family.removeprefix("designs:")
+        both, name = [scored(family, variant) for variant in (Settings(), settings)], family.removeprefix("designs:")
         cost = geometric_mean(ratio(both[1].score, both[0].score))
-        counts = ((own.coverage < 0.85).sum() for own in both)
-        row(rule, name.strip(":").replace(":", " at "), cost, *(own.coverage.mean() for own in both), *counts)
+        counts = ((results.coverage < 0.85).sum() for results in both)
+        row(rule, name.strip(":").replace(":", " at "), cost, *(results.coverage.mean() for results in both), *counts)
 
 
 def gaps():
@@ -65,8 +65,8 @@ def gaps():
     X, y, new, truth = case("heaton")
     heaton = Case("", "", "", "", X, y, new[::10], truth[::10])
     for rule, change in changes.items():
-        found = score(heaton, Settings(**change))
-        row(rule, found["score"], found["coverage"])
+        result = score(heaton, Settings(**change))
+        row(rule, result["score"], result["coverage"])
 
 
 def runaways():
@@ -88,8 +88,8 @@ def runaways():
                 state = bl.LHDGP.published(m, block_on=block_on, random_state=seed).fit(X, y)._state
             for limit in limits:
                 with patch.object(estimates, "RUNAWAY", limit):
-                    found = estimates.Estimates.of(state.problem.runs, state.kept).mean("lengthscale")
-                errors.append(np.square(np.log(found / lengthscale)).mean())
+                    estimated = estimates.Estimates.of(state.problem.runs, state.kept).mean("lengthscale")
+                errors.append(np.square(np.log(estimated / lengthscale)).mean())
         row(name, *np.sqrt(np.reshape(errors, (-1, len(limits))).mean(axis=0)))
 
 

@@ -32,16 +32,16 @@ def large():
     table("Lowest to highest over the seeds", "case", "RMSE", "target", "50%", "90%", "95%")
     for name, target in TARGETS.items():
         X, y, new, truth = case(name)
-        found = []
+        by_seed = []
         for seed in SEEDS:
             predictive = bl.LHDGP(random_state=seed).fit(X, y).predictive(new)
-            found.append(
+            by_seed.append(
                 [
                     rmse(predictive.mean(), truth),
                     *(covered(predictive, truth, level).mean() for level in (0.5, 0.9, 0.95)),
                 ]
             )
-        error, *coverage = zip(np.min(found, axis=0), np.max(found, axis=0), strict=True)
+        error, *coverage = zip(np.min(by_seed, axis=0), np.max(by_seed, axis=0), strict=True)
         row(
             name,
             "{:.3g} to {:.3g}".format(*error),
@@ -78,14 +78,14 @@ def thresholds():
     cases = [case(name, 5000, 1000) for name in SIMULATORS] + [case("kin40k"), case("ccpp")]
     cases += [uniform(function, 5000, d) for function, d in list(INPUTS.items())[::4]]
     table("CRPS with one more run ÷ without", "runs", "cases", "typical", "best", "worst")
-    for n, own in (
+    for n, chosen in (
         (Settings().small_runs, list(_simulators_of_1000_runs())),
         *((n, cases) for n in (Settings().small_runs, 2000, Settings().exact_runs)),
     ):
-        pairs = [(X[:size], y[:size], new[:1000], truth[:1000]) for X, y, new, truth in own for size in (n, n + 1)]
+        pairs = [(X[:size], y[:size], new[:1000], truth[:1000]) for X, y, new, truth in chosen for size in (n, n + 1)]
         below, above = side_by_side(_crps, pairs).reshape(-1, 2).T
         ratios = ratio(above, below)
-        row(n, "mixed" if own is cases else "real simulators", geometric_mean(ratios), ratios.min(), ratios.max())
+        row(n, "mixed" if chosen is cases else "real simulators", geometric_mean(ratios), ratios.min(), ratios.max())
 
 
 def hypercube():
@@ -94,8 +94,8 @@ def hypercube():
     models = {"default": {}, "members alone": {"kernel": "matern52", "n_neighbors": 64}}
     table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "model", *rivals)
     for name, model in product(SIMULATORS, models):
-        options = [own | models[model] | {"random_state": seed} for own in rivals.values() for seed in SEEDS]
-        errors = side_by_side(_error, [(*case(name, 20_000, 2000), own) for own in options])
+        options = [sampling | models[model] | {"random_state": seed} for sampling in rivals.values() for seed in SEEDS]
+        errors = side_by_side(_error, [(*case(name, 20_000, 2000), setting) for setting in options])
         row(name, model, *map(geometric_mean, errors.reshape(len(rivals), -1)))
 
 
@@ -110,12 +110,12 @@ def small(sizes=(50, 200, 2000)):
     )
     new, truth = bl.datasets.borehole.sample(1000, 2)
     for n in sizes:
-        found = []
+        by_design = []
         for seed in range(20 if n < 1000 else 3):
             X, y = bl.datasets.borehole.sample(n, 100 + seed)
             both = [model.fit(X, y).predictive(new) for model in (bl.LHDGP(random_state=seed), bl.ExactGP())]
-            found.append([*(rmse(p.mean(), truth) for p in both), *(covered(p, truth).mean() for p in both)])
-        row(n, *np.mean(found, axis=0))
+            by_design.append([*(rmse(p.mean(), truth) for p in both), *(covered(p, truth).mean() for p in both)])
+        row(n, *np.mean(by_design, axis=0))
 
 
 def pca_with_gps(X, Y, new, n_components=6):

@@ -41,8 +41,8 @@ def scores(cases, settings=None):
     return pd.DataFrame(Parallel(-1, batch_size=1)(delayed(score)(case, settings) for case in cases))
 
 
-def ratio(ours, theirs):
-    return np.maximum(ours, LEAST_SCORE) / np.maximum(theirs, LEAST_SCORE)
+def ratio(ours, reference):
+    return np.maximum(ours, LEAST_SCORE) / np.maximum(reference, LEAST_SCORE)
 
 
 def report(results):

@@ -61,8 +61,8 @@ def _grids(sizes, peer):
     table(f"Grids, {len(designs.SMOOTH)} smooth functions each", *header)
     for d, levels in sizes.items():
         coverage, crps, width = side_by_side(default, grid_cases(d, levels)).T
-        theirs = side_by_side(peer, grid_cases(d, levels)).T if peer else None
-        beside = (geometric_mean(crps / theirs[1]), theirs[0].mean()) if peer else ("", "")
+        peer_scores = side_by_side(peer, grid_cases(d, levels)).T if peer else None
+        beside = (geometric_mean(crps / peer_scores[1]), peer_scores[0].mean()) if peer else ("", "")
         row(d, ", ".join(map(str, levels)), coverage.mean(), coverage.min(), width.max(), *beside)
 
 
@@ -87,8 +87,8 @@ def curve_figures(X, Y, new, truth, rises=decades_covered):
     emulator = bl.SplineEmulator(n_jobs=1, progressbar=False).fit(X, Y)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*far outside")
-        found = figures(emulator.predictive(new, t=emulator.t_[1:]), Y.iloc[:, 1:], truth.iloc[:, 1:])
-        return *found, rises(emulator, new, truth)
+        pointwise = figures(emulator.predictive(new, t=emulator.t_[1:]), Y.iloc[:, 1:], truth.iloc[:, 1:])
+        return *pointwise, rises(emulator, new, truth)
 
 
 def curves():
@@ -128,11 +128,11 @@ def _near_a_front(is_map, n, seed):
     t = None if is_map else np.linspace(0, 1, 100)
     Y, truth = (simulators.moving_front(at) if is_map else simulators.collapsing(at, t) for at in (X, new))
     near = np.abs(simulators.distance_to_front(new) if is_map else t - simulators.tipping_time(new)) < 0.04
-    model, found = (bl.MultiOutputEmulator if is_map else bl.SplineEmulator)(n_jobs=1, progressbar=False), []
+    model, by_setting = (bl.MultiOutputEmulator if is_map else bl.SplineEmulator)(n_jobs=1, progressbar=False), []
     for model._settings in (Settings(), Settings(steepness_ratio=np.inf)):
         inside = covered(predictive := model.fit(X, Y, t).predictive(new), truth)
-        found.append([inside[near].mean(), inside.mean(), predictive.crps(truth).mean()])
-    return found
+        by_setting.append([inside[near].mean(), inside.mean(), predictive.crps(truth).mean()])
+    return by_setting
 
 
 def fronts():

@@ -31,8 +31,8 @@ def by_gpboost(X, y, new):
     model.fit(y=y)
     if approximation:
         model.set_prediction_data(num_neighbors_pred=_WIDE)
-    found = model.predict(gp_coords_pred=new, predict_var=True)
-    return found["mu"], np.sqrt(found["var"])
+    prediction = model.predict(gp_coords_pred=new, predict_var=True)
+    return prediction["mu"], np.sqrt(prediction["var"])
 
 
 def by_muygps(X, y, new):
@@ -53,16 +53,16 @@ def by_muygps(X, y, new):
     crosswise, pairwise, targets, near = model.make_train_tensors(*batch, X, y)
     search = {"loss_fn": lool_fn, "random_state": 0, "init_points": 5, "n_iter": 30}
     model = Bayes_optimize(model, targets, near, crosswise, pairwise, **search).optimize_scale(pairwise, near)
-    wide, found = NN_Wrapper(X, min(_WIDE, len(X)), nn_method="exact", algorithm="ball_tree"), []
+    wide, moments = NN_Wrapper(X, min(_WIDE, len(X)), nn_method="exact", algorithm="ball_tree"), []
     for points in np.array_split(new, 1 + len(new) // 10):
         crosswise, pairwise, near = model.make_predict_tensors(
             np.arange(len(points)), wide.get_nns(points)[0], points, X, y
         )
         within, across = model.kernel(pairwise), model.kernel(crosswise)
-        found.append(
+        moments.append(
             [model.posterior_mean(within, across, near), np.abs(model.posterior_variance(within, across)) ** 0.5]
         )
-    return np.hstack(found)
+    return np.hstack(moments)
 
 
 def _by_gpytorch(X, y, new, variational):
@@ -72,7 +72,7 @@ def _by_gpytorch(X, y, new, variational):
     torch.manual_seed(0)
     precision = torch.float32 if variational else torch.float64
     (X, y, new), noise = (
-        (torch.as_tensor(own, dtype=precision) for own in (X, y, new)),
+        (torch.as_tensor(values, dtype=precision) for values in (X, y, new)),
         gpytorch.likelihoods.GaussianLikelihood(),
     )
 
@@ -104,8 +104,8 @@ def _by_gpytorch(X, y, new, variational):
         optimiser.step()
     both.eval()
     with torch.no_grad(), gpytorch.settings.fast_pred_var():
-        found = [noise(model(points)) for points in new.split(1024)]
-        return np.hstack([[own.mean.numpy(), own.stddev.numpy()] for own in found])
+        normals = [noise(model(points)) for points in new.split(1024)]
+        return np.hstack([[normal.mean.numpy(), normal.stddev.numpy()] for normal in normals])
 
 
 def by_exact_gpytorch(X, y, new):

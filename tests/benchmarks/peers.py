@@ -44,12 +44,12 @@ def measure(method, name):
     return seconds, rmse(errors, 0), float(np.mean(np.abs(errors) <= 1.96 * y.std() * sd))
 
 
-def draw(found, path):
+def draw(results, path):
     """`found` holds the seconds and the RMSE, by case and method."""
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     for name, ax in zip(CASES, figure.subplots(1, len(CASES)), strict=True):
         for number, method in enumerate(METHODS):
-            point = found.get((name, method), [[], []])
+            point = results.get((name, method), [[], []])
             ax.plot(*point, "o^sDvPX"[number], color=line_style(number)["color"], label=method)
         ax.set(xscale="log", yscale="log", xlabel="seconds", ylabel="RMSE", title=name)
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -63,7 +63,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=float, default=900, help="seconds after which a method is stopped")
     parser.add_argument("--figure", default="docs/images/peers.png")
-    arguments, found = parser.parse_args(), {}
+    arguments, results = parser.parse_args(), {}
     table("Fit, then mean and sd at the test points", "case", "method", "seconds", "RMSE", "±1.96 sd covers")
     for name in CASES:
         for method in METHODS:
@@ -73,8 +73,8 @@ def main():
                 row(name, method, f"stopped at {arguments.limit:g}", "", "")
             else:
                 row(name, method, *figures)
-                found[name, method] = figures[:2]
-    draw(found, arguments.figure)
+                results[name, method] = figures[:2]
+    draw(results, arguments.figure)
 
 
 if __name__ == "__main__":

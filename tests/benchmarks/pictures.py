@@ -47,8 +47,8 @@ def members():
     gp = bl.LHDGP.published(6, kernel="matern52", nugget="auto", random_state=0).fit(X, y)
     figure, left, middle, right = _panels(3)
     bl.plots.blocks(gp, ax=left).axhline(0.6, color=BLUE)
-    found = gp.predictive(line, noise=False)
-    _band(middle, bl.Predictive(found.means[:1], found.variances[:1]), simulator(line), "a")
+    predictive = gp.predictive(line, noise=False)
+    _band(middle, bl.Predictive(predictive.means[:1], predictive.variances[:1]), simulator(line), "a")
     middle.set_title("That member, along the blue line")
     _legend(middle)
     bl.plots.mixture(gp, [0.3, 0.6], ax=right).set_title("All ten, at a = 0.3")
@@ -83,11 +83,11 @@ def warp():
     figure, left, middle, right = _panels(3)
     for ax, title, kernel in ((left, "One length scale", "matern52"), (middle, "With a learned structure", "auto")):
         gp = bl.LHDGP(kernel=kernel, random_state=0).fit(pd.DataFrame({"x": x}), simulator(x))
-        found, truth = gp.predictive(pd.DataFrame({"x": ALONG})), simulator(ALONG)
+        predictive, truth = gp.predictive(pd.DataFrame({"x": ALONG})), simulator(ALONG)
         axes(ax, "x", "prediction − simulator").fill_between(
-            ALONG, *(np.array(found.interval(0.95)) - truth), color=SKY, alpha=0.4, lw=0, label="95% interval"
+            ALONG, *(np.array(predictive.interval(0.95)) - truth), color=SKY, alpha=0.4, lw=0, label="95% interval"
         )
-        ax.plot(ALONG, found.mean() - truth, color=BLUE, label="mean")
+        ax.plot(ALONG, predictive.mean() - truth, color=BLUE, label="mean")
         ax.set_title(title)
     middle.set_ylim(left.get_ylim())
     _legend(left)

@@ -11,11 +11,11 @@ from tests.benchmarks.measuring import data, in_new_process, row, run, table, ti
 from tests.support import covered, rmse
 
 
-def _scores(found, truth):
+def _scores(predictive, truth):
     """(errors, whether each is covered). Curves all start at 0, which is not scored."""
     truth = np.asarray(truth)
     varies = np.ptp(truth, axis=0) > 0 if truth.ndim > 1 else slice(None)
-    return (found.mean() - truth).ravel(), covered(found, truth)[..., varies].ravel()
+    return (predictive.mean() - truth).ravel(), covered(predictive, truth)[..., varies].ravel()
 
 
 def _fold(X, y, new, truth):
@@ -53,8 +53,8 @@ def pism():
 def fit_large_maps():
     X = np.random.default_rng(0).random((300, 3))
     Y = np.empty((300, 100_000))
-    for own, (a, b, c) in zip(Y, X, strict=True):
-        own[:] = np.tanh(8 * (np.linspace(0, 1, len(own)) - a)) * (1 + b) + c**2
+    for cells, (a, b, c) in zip(Y, X, strict=True):
+        cells[:] = np.tanh(8 * (np.linspace(0, 1, len(cells)) - a)) * (1 + b) + c**2
     return timed(lambda: bl.MultiOutputEmulator().fit(X, Y.reshape(300, 250, 400)).predict(X[:30], return_std=True))[0]
 
 

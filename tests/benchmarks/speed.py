@@ -63,8 +63,8 @@ def find_map():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         pm.find_MAP(model=gp.members_[0].model, progressbar=False)
-        theirs = timed(lambda: [pm.find_MAP(model=member.model, progressbar=False) for member in gp.members_])[0]
-    row("a warm loop of `pm.find_MAP` ÷ fitting the same 10 subsamples", theirs / ours, "≥ 50")
+        pymc_seconds = timed(lambda: [pm.find_MAP(model=member.model, progressbar=False) for member in gp.members_])[0]
+    row("a warm loop of `pm.find_MAP` ÷ fitting the same 10 subsamples", pymc_seconds / ours, "≥ 50")
 
 
 def published():
@@ -78,8 +78,11 @@ def importing():
     def seconds(statement):
         return fastest(lambda: subprocess.run([sys.executable, "-W", "error", "-c", statement], check=True))
 
-    theirs = seconds("import sklearn.gaussian_process")
-    bare, loaded = seconds("import bayes_lhd") / theirs, seconds("from bayes_lhd import LHDGP") / theirs
+    sklearn_seconds = seconds("import sklearn.gaussian_process")
+    bare, loaded = (
+        seconds("import bayes_lhd") / sklearn_seconds,
+        seconds("from bayes_lhd import LHDGP") / sklearn_seconds,
+    )
     row(
         "`import bayes_lhd` ÷ `sklearn.gaussian_process` (with `LHDGP`)",
         f"{bare:.2f} ({loaded:.2f})",
@@ -95,7 +98,7 @@ def fit_and_predict(name, n, n_test):
     predicting = timed(lambda: gp.predict(new, return_std=True))[0]
     unit = (before + yardstick()) / 2
     return "{}; prediction alone, {}".format(
-        *(with_yardsticks(own, unit) for own in (fitting + predicting, predicting))
+        *(with_yardsticks(duration, unit) for duration in (fitting + predicting, predicting))
     )
 
 
@@ -104,7 +107,7 @@ def fits():
     for family, size in (("simulators", 50), ("simulators", 200), ("suite", 1000)):
         cases, before = chosen_cases(only=[f"{family}:{size}:"])[::4], yardstick()
         with warnings.catch_warnings(action="ignore"):
-            seconds = [timed(partial(bl.LHDGP(random_state=0).fit, own.X, own.y))[0] for own in cases]
+            seconds = [timed(partial(bl.LHDGP(random_state=0).fit, problem.X, problem.y))[0] for problem in cases]
         row(f"a typical fit of {size:,} runs", with_yardsticks(geometric_mean(seconds), (before + yardstick()) / 2), "")
 
 
@@ -125,7 +128,9 @@ def against_release():
     with tempfile.TemporaryDirectory() as release:
         subprocess.run(f"git archive {RELEASE_COMMIT} bayes_lhd | tar -x -C {release}", shell=True, check=True)
         for size in (50, 200):
-            cases = pickle.dumps([(own.X, own.y) for own in chosen_cases(only=[f"simulators:{size}:"])[::2]])
+            cases = pickle.dumps(
+                [(problem.X, problem.y) for problem in chosen_cases(only=[f"simulators:{size}:"])[::2]]
+            )
             command, seconds = [sys.executable, "-c", _TIMED_FITS], []
             for folder in (".", release):
                 printed = subprocess.run(command, input=cases, cwd=folder, capture_output=True, check=True).stdout
@@ -163,10 +168,10 @@ def means():
 
 def more_points():
     X, y, new, _ = case("piston", 20_000, 20_000)
-    gp, found = bl.LHDGP(random_state=0).fit(X, y), []
+    gp, costs = bl.LHDGP(random_state=0).fit(X, y), []
     for points in (new[:2000], new):
         tracemalloc.start()
-        found.append(
+        costs.append(
             [
                 timed(lambda points=points: gp.predict(points, return_std=True))[0],
                 tracemalloc.get_traced_memory()[1],
@@ -175,7 +180,7 @@ def more_points():
         tracemalloc.stop()
     row(
         "ten times the test points: time (peak memory)",
-        "{:.1f} ({:.2f})".format(*np.divide(*found[::-1])),
+        "{:.1f} ({:.2f})".format(*np.divide(*costs[::-1])),
         "≤ 11",
     )
 

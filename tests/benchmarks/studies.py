@@ -82,11 +82,11 @@ def borehole_coverage(seed, quick):
 def nearest_neighbour_gp(X, y, new, k=100):
     """A stand-in for laGP: an isotropic Gaussian-kernel GP fitted anew to each point's nearest runs."""
     model = bl.ExactGP(kernel="gaussian", ard=False, trend="constant", n_jobs=1)
-    found = [
+    moments = [
         model.fit(X[near], y[near]).predict(point[None], return_std=True)
         for point, near in zip(new, cKDTree(X).query(new, k)[1], strict=True)
     ]
-    mean, sd = np.hstack(found)
+    mean, sd = np.hstack(moments)
     return bl.Predictive([mean], [sd**2])
 
 
@@ -216,10 +216,10 @@ def replicate(study, replicates, quick):
     """(means, standard errors), a row per method."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*too few for")  # the papers' own settings
-        found = pd.concat([pd.DataFrame(dict(study(seed, quick))).T for seed in range(replicates)]).groupby(
+        by_method = pd.concat([pd.DataFrame(dict(study(seed, quick))).T for seed in range(replicates)]).groupby(
             level=0, sort=False
         )
-    return found.mean(), found.sem()
+    return by_method.mean(), by_method.sem()
 
 
 def main():

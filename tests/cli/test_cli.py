@@ -87,22 +87,24 @@ def test_help_and_version_import_nothing_heavy(run):
 def test_categories_go_from_the_file_to_the_predictions(run):
     X, y, new, truth = with_levels(40, 4, 0)
     X, new = (
-        own.replace({"m0": "=Ä"}).assign(grid=np.array(["1.1", "1.10", "2"])[own.index // 4 % 3])
-        for own in (X, new[:8])
+        frame.replace({"m0": "=Ä"}).assign(grid=np.array(["1.1", "1.10", "2"])[frame.index // 4 % 3])
+        for frame in (X, new[:8])
     )
     X.assign(y=y).to_csv("levels.csv", index=False)
     new.to_csv("new.csv", index=False)
     assert "model (4 levels), grid (3 levels)" in run("fit levels.csv --target y --categorical GRID -o levels.blhd")[1]
     assert run("predict levels.blhd new.csv -o out.csv")[0] == 0
-    found = pd.read_csv("out.csv", encoding="utf-8-sig")
-    assert found["model"].tolist() == new["model"].replace({"=Ä": "'=Ä"}).tolist()
-    np.testing.assert_allclose(found["mean"], truth[:8], atol=0.1)
+    predictions = pd.read_csv("out.csv", encoding="utf-8-sig")
+    assert predictions["model"].tolist() == new["model"].replace({"=Ä": "'=Ä"}).tolist()
+    np.testing.assert_allclose(predictions["mean"], truth[:8], atol=0.1)
 
 
 def test_a_model_of_several_outputs_predicts_and_is_checked(run, outputs):
     model, new, truth = outputs
     model.save("outputs.blhd")
     new.join(truth)[:40].to_csv("new.csv", index=False)
-    found = pd.read_csv(io.StringIO(run("predict outputs.blhd new.csv")[1]))
-    np.testing.assert_allclose(found.query("output == 'load'")["mean"], model.predict(new[:40])["load"], rtol=1e-5)
+    predictions = pd.read_csv(io.StringIO(run("predict outputs.blhd new.csv")[1]))
+    np.testing.assert_allclose(
+        predictions.query("output == 'load'")["mean"], model.predict(new[:40])["load"], rtol=1e-5
+    )
     assert "gap" in run("check outputs.blhd new.csv --report report.html")[1]

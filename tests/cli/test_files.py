@@ -37,9 +37,9 @@ def new(run, gp):
 )
 def test_the_suffix_sets_the_format_and_ids_are_kept(run, gp, new, suffix, start):
     assert run(f"predict m new.csv -o p.{suffix}")[0] == 0 and Path(f"p.{suffix}").read_bytes().startswith(start)
-    found = bl.read_table(f"p.{suffix}")
-    assert found["case"].str.lstrip("'").tolist() == new["case"].tolist()
-    np.testing.assert_allclose(found["mean"], gp.predict(new))
+    predictions = bl.read_table(f"p.{suffix}")
+    assert predictions["case"].str.lstrip("'").tolist() == new["case"].tolist()
+    np.testing.assert_allclose(predictions["mean"], gp.predict(new))
 
 
 @pytest.mark.parametrize("name", ["-", "/dev/stdout"])
@@ -85,9 +85,9 @@ def test_maps_go_from_netcdf_to_netcdf(run):
         X, Y = bl.datasets.toy_ice_maps(count, seed)
         Y[:, 10:30:7, 10:20:5].to_dataset(name="speed").assign(X.to_xarray()).to_netcdf(f"{name}.nc")
     assert run("fit runs.nc --target speed -o m")[0] == run("predict m test.nc -o p.nc")[0] == 0
-    with xr.open_dataset("p.nc") as found:
-        assert found["mean"].dims == ("point", "y", "x") and found[X.columns[0]].dims == ("point",)
-        np.testing.assert_allclose(found["mean"], bl.load("m").predict(X))
+    with xr.open_dataset("p.nc") as predictions:
+        assert predictions["mean"].dims == ("point", "y", "x") and predictions[X.columns[0]].dims == ("point",)
+        np.testing.assert_allclose(predictions["mean"], bl.load("m").predict(X))
     assert run("project m --draws 64 -o q.nc")[0] == 0 and bl.read_table("q.nc").shape == (6, 7)
     assert json.loads(run("check m test.nc --json")[1])["runs"] == 8
 
@@ -107,7 +107,10 @@ def test_every_option_that_a_reader_names_becomes_a_flag():
     package = Path(bl.__file__).parent
     source = " ".join(path.read_text(encoding="utf-8") for path in package.glob("io/*.py"))
     advice = set(re.findall(r"\b[Ss]et [a-z_]+\b(?: to '\w+')?", source))
-    assert len(advice) > 10 and [own for own in advice if not re.match(r"[Ss]et --[a-z-]+", with_flags(own))] == []
+    assert (
+        len(advice) > 10
+        and [message for message in advice if not re.match(r"[Ss]et --[a-z-]+", with_flags(message))] == []
+    )
 
 
 @pytest.mark.parametrize(

@@ -67,11 +67,11 @@ def test_no_text_of_an_ignored_column_is_saved(model, y, tmp_path):
     table = used.assign(
         street=[f"{k} secret Road" for k in X.index],
         owner="secret@example.org",
-        mesh_file=[rf"C:\secret\{own}.msh" for own in used["mesh"]],
+        mesh_file=[rf"C:\secret\{mesh}.msh" for mesh in used["mesh"]],
     )
     with pytest.warns(UserWarning) as caught:
         model.fit(table, y.set_axis(table.index)).save(tmp_path / "m")
-    told = " ".join(str(own.message) for own in caught)
+    told = " ".join(str(warning.message) for warning in caught)
     assert "'street' has 12 labels" in told and "'owner' is constant" in told and "'mesh_file' relabels" in told
     assert not leaks((tmp_path / "m").read_bytes()) and not leaks(pickle.dumps(model))
     np.testing.assert_allclose(bl.load(tmp_path / "m").predict(table), model.predict(used))

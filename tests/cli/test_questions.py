@@ -31,10 +31,10 @@ def ask(run, levelled):
 
 
 def test_each_command_gives_what_the_library_does(ask, levelled):
-    gp, found = levelled[0], ask("project m --quantiles 0.1,0.9 --above 1.2 --plot p.png").iloc[0]
+    gp, answer = levelled[0], ask("project m --quantiles 0.1,0.9 --above 1.2 --plot p.png").iloc[0]
     expected = bl.project(gp, INPUTS)
-    np.testing.assert_allclose(found[["10%", "90%"]].astype(float), expected.quantiles([0.1, 0.9]).iloc[0])
-    assert found["P(>1.2)"] == expected.exceedance(1.2).iloc[0] and Path("p.png").read_bytes().startswith(b"\x89PNG")
+    np.testing.assert_allclose(answer[["10%", "90%"]].astype(float), expected.quantiles([0.1, 0.9]).iloc[0])
+    assert answer["P(>1.2)"] == expected.exceedance(1.2).iloc[0] and Path("p.png").read_bytes().startswith(b"\x89PNG")
     pd.testing.assert_frame_equal(ask("suggest m -n 3"), bl.design.suggest(gp, 3, inputs=INPUTS, random_state=0))
 
 

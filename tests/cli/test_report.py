@@ -45,8 +45,8 @@ def test_a_distance_outside_its_band_never_passes(run, gp):
     mean, sd = gp.predict(X, return_std=True)
     X.assign(y=mean + sd * np.append(np.random.default_rng(1).normal(size=59), 60)).to_csv("t.csv", index=False)
     assert run("check m t.csv --target y --report r.html")[0] == 0
-    found = re.search(r"distance of ([\d,.]+)\. .*? passes between [\d,.]+ and ([\d,.]+)\.", text := words("r.html"))
-    distance, most = (float(own.replace(",", "")) for own in found.groups())
+    match = re.search(r"distance of ([\d,.]+)\. .*? passes between [\d,.]+ and ([\d,.]+)\.", text := words("r.html"))
+    distance, most = (float(number.replace(",", "")) for number in match.groups())
     assert distance > most and "Failed." in text and "Passed" not in text
 
 

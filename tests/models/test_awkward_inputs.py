@@ -41,9 +41,9 @@ def fit(name, X, y, **options):
 
 
 def predict(model, X):
-    found = np.array(model.predict(X, return_std=True))
-    assert np.isfinite(found).all() and (found[1] >= 0).all()
-    return found[..., -1] if found.ndim == 3 else found
+    moments = np.array(model.predict(X, return_std=True))
+    assert np.isfinite(moments).all() and (moments[1] >= 0).all()
+    return moments[..., -1] if moments.ndim == 3 else moments
 
 
 @cache
@@ -51,8 +51,8 @@ def plain(name, n):
     return fit(name, *square(n))
 
 
-def assert_like_plain(case, found):
-    np.testing.assert_allclose(found, predict(plain(*case), NEW), atol=2e-4)
+def assert_like_plain(case, moments):
+    np.testing.assert_allclose(moments, predict(plain(*case), NEW), atol=2e-4)
 
 
 def test_a_constant_y_is_predicted(case):
@@ -244,11 +244,11 @@ def test_a_result_does_not_depend_on_its_batch(case):
 def test_a_million_points_take_little_more_than_their_results(name):
     model, many = fit(name, *square(20, 0.1)), square(1_000_000, seed=2)[0]
     tracemalloc.start()
-    found = model.predict(many, return_std=True)
+    moments = model.predict(many, return_std=True)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * found[0].nbytes + 2e8
-    np.testing.assert_allclose(found[0][-5:], model.predict(many[-5:]), atol=1e-9)
+    assert peak < 2 * moments[0].nbytes + 2e8
+    np.testing.assert_allclose(moments[0][-5:], model.predict(many[-5:]), atol=1e-9)
 
 
 @pytest.mark.parametrize("gap", [1e-9, 1e-5])

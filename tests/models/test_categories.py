@@ -36,16 +36,16 @@ def test_it_is_accurate_and_a_category_is_one_input(levelled):
 @pytest.mark.parametrize(
     ("spell", "options"),
     [
-        (lambda own: own.map({"m0": "z", "m1": "Ärger", "m2": "a", "m3": "K 9"}), {}),
-        (lambda own: pd.Categorical(own, ["m3", "unused", "m1", "m0", "m2"]), {}),
-        (lambda own: own.map({"m0": 7, "m1": -1, "m2": 300, "m3": 0}), {"categorical": ["model"]}),
+        (lambda column: column.map({"m0": "z", "m1": "Ärger", "m2": "a", "m3": "K 9"}), {}),
+        (lambda column: pd.Categorical(column, ["m3", "unused", "m1", "m0", "m2"]), {}),
+        (lambda column: column.map({"m0": 7, "m1": -1, "m2": 300, "m3": 0}), {"categorical": ["model"]}),
     ],
     ids=["renamed", "reordered", "coded"],
 )
 def test_spelling_and_order_never_change_the_result(levelled, spell, options):
     other = bl.LHDGP(random_state=0, **options).fit(X.assign(model=spell(X["model"])), Y)
-    found = other.predict(NEW.assign(model=spell(NEW["model"])), return_std=True)
-    np.testing.assert_array_equal(found, levelled[0].predict(NEW, return_std=True))
+    moments = other.predict(NEW.assign(model=spell(NEW["model"])), return_std=True)
+    np.testing.assert_array_equal(moments, levelled[0].predict(NEW, return_std=True))
 
 
 def test_a_spelled_out_gp_has_one_length_scale_on_the_indicators():
@@ -93,12 +93,12 @@ def test_the_papers_method_blocks_on_a_category():
 class TestNewLevels:
     def test_it_is_the_average_of_the_levels_and_wider(self, levelled):
         gp, new = levelled[0], NEW[:20]
-        each = np.array([gp.predict(unseen(new, f"m{k}")) for k in range(4)])
+        by_level = np.array([gp.predict(unseen(new, f"m{k}")) for k in range(4)])
         with pytest.warns(UserWarning, match=r"No run has the level\(s\) \['other'\] of input 'model'"):
             (mean, sd), alone, slopes = gp.predict(unseen(new), True), gp.predict(unseen(new)), gp.gradient(unseen(new))
-        np.testing.assert_allclose([mean, alone], [each.mean(axis=0)] * 2, atol=0.02)
+        np.testing.assert_allclose([mean, alone], [by_level.mean(axis=0)] * 2, atol=0.02)
         np.testing.assert_allclose(slopes, np.mean([gp.gradient(unseen(new, f"m{k}")) for k in range(4)], 0), atol=0.1)
-        assert (sd > each.std(axis=0)).all()
+        assert (sd > by_level.std(axis=0)).all()
 
     @pytest.mark.filterwarnings("ignore:No run has")
     def test_draws_move_together_within_one_new_level_only(self, levelled):
@@ -183,15 +183,15 @@ def test_a_check_by_refits_keeps_each_runs_level():
     """A fold sees the levels in another order, and so numbers them otherwise."""
     table = X.assign(model=X["model"].str[1].astype(int)).to_numpy()
     gp = quick(categorical=[2]).fit(table, Y)
-    found = bl.diagnostics.check(gp, groups=np.minimum(np.arange(48) // 5, 4)).points["mean"]
-    np.testing.assert_allclose(found[:5], quick().fit(X[5:], Y[5:]).predict(X[:5]))
+    held_out = bl.diagnostics.check(gp, groups=np.minimum(np.arange(48) // 5, 4)).points["mean"]
+    np.testing.assert_allclose(held_out[:5], quick().fit(X[5:], Y[5:]).predict(X[:5]))
 
 
 def test_a_members_model_has_its_likelihood(levelled):
     member = levelled[0].members_[0]
     assert member.model.coords["input"] == ("a", "b", "model")
-    found = member.model.compile_logp(jacobian=False)(member.map_point)
-    assert found == pytest.approx(member.log_likelihood, abs=0.5)
+    logp = member.model.compile_logp(jacobian=False)(member.map_point)
+    assert logp == pytest.approx(member.log_likelihood, abs=0.5)
 
 
 def test_levels_that_are_alike_share_what_they_show():

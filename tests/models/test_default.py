@@ -22,7 +22,10 @@ def split(function, n, d, seed, n_test=1500):
 
 
 def errors_by_kernel(X, y, new, truth):
-    return [rmse(bl.LHDGP(random_state=0, **own).fit(X, y).predict(new), truth) for own in ({}, {"kernel": "matern52"})]
+    return [
+        rmse(bl.LHDGP(random_state=0, **options).fit(X, y).predict(new), truth)
+        for options in ({}, {"kernel": "matern52"})
+    ]
 
 
 def test_the_kernel_suits_an_analytic_function():
@@ -31,11 +34,11 @@ def test_the_kernel_suits_an_analytic_function():
 
 
 def test_the_kernel_suits_a_rough_function():
-    found = []
+    errors = []
     for seed in range(2):
         X, y = bl.datasets.gp_on_grid(2, beta=(0, 1, 1), n_test=600, random_state=seed)[2:]
-        found.append(errors_by_kernel(X[:200], y[:200], X[200:], y[200:]))
-    automatic, fixed = np.mean(found, axis=0)
+        errors.append(errors_by_kernel(X[:200], y[:200], X[200:], y[200:]))
+    automatic, fixed = np.mean(errors, axis=0)
     assert automatic < 0.93 * fixed
 
 

@@ -38,9 +38,9 @@ def test_the_gradient_is_the_slope_of_predict(version, kind):
 
     # Neighbourhoods need a short step, and a smooth GP's rounding a long one.
     expected = differences(predict, X, 1e-6 if kind in ("ridge", "lhdgp_large") else 1e-4)
-    found = getattr(emulator, "gradient", None)  # several outputs, along one axis
-    found = found(X) if found else model.gradient(emulator.inputs.labelled(X))
-    np.testing.assert_allclose(found, expected, atol=2e-4 * np.abs(expected).max())
+    gradient = getattr(emulator, "gradient", None)  # several outputs, along one axis
+    gradient = gradient(X) if gradient else model.gradient(emulator.inputs.labelled(X))
+    np.testing.assert_allclose(gradient, expected, atol=2e-4 * np.abs(expected).max())
     np.testing.assert_allclose(predict(X), emulator.predictive(X).mean(), rtol=1e-8, atol=1e-10)
 
 

@@ -20,16 +20,16 @@ def gate():
 
 def test_a_leap_widens_only_its_own_cells(gate):
     gp, new, truth = gate
-    found = gp.predictive(new)
+    predictive = gp.predictive(new)
     steep, flat = (new[:, 0] < 0.3) & (new[:, 2] > 0.7), (new[:, 0] > 0.7) & (new[:, 2] < 0.3)
-    assert found.std()[flat].mean() < 0.5 * found.std()[steep].mean()
-    assert covered(found, truth).mean() > 0.9 and found.crps(truth).mean() < 0.042
+    assert predictive.std()[flat].mean() < 0.5 * predictive.std()[steep].mean()
+    assert covered(predictive, truth).mean() > 0.9 and predictive.crps(truth).mean() < 0.042
 
 
 def test_the_sd_does_not_jump_at_a_level(gate):
     points = np.array([0.5, 0.4, 0.8]) + np.zeros((2, 3, 3))
     points[:, range(3), range(3)] = 2 / 3 + np.array([[-1e-9], [1e-9]])
-    np.testing.assert_allclose(*(gate[0].predictive(own).std() for own in points), rtol=1e-4)
+    np.testing.assert_allclose(*(gate[0].predictive(side).std() for side in points), rtol=1e-4)
 
 
 @pytest.mark.slow

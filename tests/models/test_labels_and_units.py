@@ -41,7 +41,9 @@ def test_the_same_row_numbers_in_another_order_are_refused_everywhere():
 @pytest.mark.parametrize("labels", [ORDER, [f"run {k}" for k in ORDER]])
 def test_groups_are_matched_by_their_labels(labels):
     gp, groups = exact().fit(X.set_axis(labels), Y.set_axis(labels)), GROUPS.set_axis(labels)
-    first, second = (bl.diagnostics.check(gp, groups=own).scores for own in (groups.to_numpy(), groups.sample(frac=1)))
+    first, second = (
+        bl.diagnostics.check(gp, groups=labels).scores for labels in (groups.to_numpy(), groups.sample(frac=1))
+    )
     pd.testing.assert_series_equal(first, second)
 
 
@@ -68,7 +70,9 @@ def written(path, units, table=None):
 
 
 def test_units_must_agree_wherever_two_meet(tmp_path):
-    runs, far, heavy = (bl.read_table(written(tmp_path / "t", own)) for own in ("m,kg,N", "km,kg,N", "metres,kg,kN"))
+    runs, far, heavy = (
+        bl.read_table(written(tmp_path / "t", units)) for units in ("m,kg,N", "km,kg,N", "metres,kg,kN")
+    )
     exact().fit(runs[["speed", "load"]], runs["drag"]).save(tmp_path / "model")
     gp = bl.load(tmp_path / "model")
     for ask in (gp.predict, lambda table: bl.project(gp, table), lambda table: bl.calibrate(gp, table, 1, 9)):
@@ -121,7 +125,7 @@ def ensemble(tmp_path, design, results=None):
         ([None, *["Budd", "Coulomb"] * 14, "Budd"], "line 2, column 'more': the label is missing"),
         (["on", None] * 15, "the label is missing"),
         (range(1, 31), "count the rows"),
-        ([None, *(f"{own:.3f} kg" for own in Y[1:] ** 2)], "not a (plain )?number"),
+        ([None, *(f"{mass:.3f} kg" for mass in Y[1:] ** 2)], "not a (plain )?number"),
         (pd.date_range("2001-01-13", periods=30, freq="YS")[ORDER], "cannot be a date"),
     ],
 )
@@ -138,7 +142,7 @@ def test_notes_and_a_log_of_times_are_dropped(tmp_path):
 
 def test_quantities_as_text_are_no_id():
     with pytest.raises(ValueError, match="'mass' has text such as '0.637 kg'"):
-        exact().fit(X.assign(mass=[f"{own:.3f} kg" for own in X["speed"]]), Y)
+        exact().fit(X.assign(mass=[f"{mass:.3f} kg" for mass in X["speed"]]), Y)
     with pytest.raises(ValueError, match="'flow' has text such as 'Re=0'"):
         exact().fit(X.assign(flow=[f"Re={k // 2}" for k in range(30)]), Y)
     assert exact().fit(X.assign(mesh=["1 km", "2 km"] * 15), Y).n_features_in_ == 3

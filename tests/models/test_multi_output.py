@@ -43,13 +43,15 @@ class TestNamedOutputs:
 
     def test_draws_err_together_as_the_outputs_do(self):
         rng = np.random.default_rng(0)
-        X, shared, own = rng.random((80, 1)), *rng.normal(0, 0.1, (2, 80))
-        model = fit(X, {"up": X[:, 0] + shared, "down": 1e6 * (X[:, 0] ** 2 - shared), "apart": X[:, 0] + own})
+        X, shared, independent = rng.random((80, 1)), *rng.normal(0, 0.1, (2, 80))
+        model = fit(X, {"up": X[:, 0] + shared, "down": 1e6 * (X[:, 0] ** 2 - shared), "apart": X[:, 0] + independent})
         drawn = model.sample([[0.5]], 4000, 0)
         assert drawn.dims == ("draw", "run", "output") and drawn["output"].values.tolist() == ["up", "down", "apart"]
-        for found in (drawn.values[:, 0], bl.project(model, {0: 0.5}).draws):
-            np.testing.assert_allclose(np.corrcoef(found.T)[0, 1:], [-1, np.corrcoef(shared, own)[0, 1]], atol=0.08)
-            np.testing.assert_allclose(found.std(axis=0), model.predictive([[0.5]]).std()[0], rtol=0.06)
+        for draws in (drawn.values[:, 0], bl.project(model, {0: 0.5}).draws):
+            np.testing.assert_allclose(
+                np.corrcoef(draws.T)[0, 1:], [-1, np.corrcoef(shared, independent)[0, 1]], atol=0.08
+            )
+            np.testing.assert_allclose(draws.std(axis=0), model.predictive([[0.5]]).std()[0], rtol=0.06)
 
     def test_a_gap_costs_only_its_own_output_that_run(self):
         Y = pd.DataFrame(
@@ -74,10 +76,10 @@ class TestNamedOutputs:
 
     def test_a_predictive_matches_values_by_their_labels(self, outputs, maps):
         for (model, new, truth), turn in ((outputs, lambda Y: Y.iloc[:, ::-1]), (maps, lambda Y: Y[:, ::-1].T)):
-            found = model.predictive(new[:4])
-            np.testing.assert_array_equal(found.cdf(turn(truth[:4])), found.cdf(np.asarray(truth[:4])))
+            predictive = model.predictive(new[:4])
+            np.testing.assert_array_equal(predictive.cdf(turn(truth[:4])), predictive.cdf(np.asarray(truth[:4])))
         with pytest.raises(ValueError, match="labels along 'x'"):
-            found.crps(truth[:4].assign_coords(x=truth.x + 7))
+            predictive.crps(truth[:4].assign_coords(x=truth.x + 7))
 
     def test_questions_pick_outputs_by_name(self, outputs):
         model, new, truth = outputs
@@ -135,13 +137,13 @@ class TestMaps:
 
     def test_masked_arrays_and_datasets_come_back_as_such(self):
         mask = np.broadcast_to(np.eye(6, 7, dtype=bool), CELLS.shape)
-        found = fit(X, np.ma.array(CELLS, mask=mask)).predict(X)
-        assert (found.mask == mask).all() and np.abs(found - CELLS).max() < 0.02
+        predicted = fit(X, np.ma.array(CELLS, mask=mask)).predict(X)
+        assert (predicted.mask == mask).all() and np.abs(predicted - CELLS).max() < 0.02
         data = xr.Dataset({"h": (("y", "member", "x"), CELLS.transpose(1, 0, 2)), "v": ("member", 1e-6 * X[:, 0])})
         model = fit(X, data.assign_coords(lat=(("y", "x"), CELLS[0])))
-        found = model.predict(X)
-        assert found["h"].dims == ("member", "y", "x") and (found["lat"] == CELLS[0]).all()
-        np.testing.assert_allclose(found["v"], data["v"], atol=1e-8)
+        predicted = model.predict(X)
+        assert predicted["h"].dims == ("member", "y", "x") and (predicted["lat"] == CELLS[0]).all()
+        np.testing.assert_allclose(predicted["v"], data["v"], atol=1e-8)
         assert bl.project(model, t="h", draws=4).draws.shape == (4, 42)
 
     def test_gaps_are_filled_from_the_patterns(self):
@@ -168,12 +170,12 @@ class TestMaps:
         Y, weights = np.random.default_rng(0).normal(size=(12, 40)), np.linspace(1, 3, 40)
         dense, quick = Rotation.of(Y, np.eye(40), weights), Rotation.of_cells(Y, weights, 3)
         np.testing.assert_allclose(quick.scores @ quick.loadings, dense.scores[:, :3] @ dense.loadings[:3], atol=1e-9)
-        (misses, one, shapes), (dense_misses, other, theirs) = (
-            what_factors_miss(Y.copy(), own, weights, 3) for own in (None, np.eye(40))
+        (misses, one, shapes), (dense_misses, other, dense_shapes) = (
+            what_factors_miss(Y.copy(), basis, weights, 3) for basis in (None, np.eye(40))
         )
         np.testing.assert_allclose(misses, dense_misses, atol=1e-8)
         np.testing.assert_allclose(one, other)
-        np.testing.assert_allclose(shapes.T @ shapes, theirs.T @ theirs, atol=1e-8)
+        np.testing.assert_allclose(shapes.T @ shapes, dense_shapes.T @ dense_shapes, atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +216,7 @@ def test_large_maps_take_a_few_copies_of_themselves():
     inputs = np.random.default_rng(0).random((300, 2))
     Y = np.sin(inputs[:, :1] * np.linspace(0, 2, 100_000)) + inputs[:, 1:]
     tracemalloc.start()
-    found = fit(inputs, Y.reshape(300, 250, 400)).predict(inputs[:20], return_std=True)[0]
+    mean = fit(inputs, Y.reshape(300, 250, 400)).predict(inputs[:20], return_std=True)[0]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak + Y.nbytes < 1.6e9 and np.abs(found.reshape(20, -1) - Y[:20]).max() < 1e-3
+    assert peak + Y.nbytes < 1.6e9 and np.abs(mean.reshape(20, -1) - Y[:20]).max() < 1e-3

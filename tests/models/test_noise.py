@@ -52,11 +52,11 @@ def test_known_noise_enters_the_textbook_formulas_and_the_pymc_model(n_neighbors
     options = {"kernel": "matern32", "n_subsamples": 1, "variance": "model", "random_state": 0}
     gp = bl.LHDGP(n_neighbors=n_neighbors, **options).fit(X, y, noise=variances)
     member = gp.members_[0]
-    for point, found in zip(new, gp.predict(new), strict=True):
+    for point, mean in zip(new, gp.predict(new), strict=True):
         near = np.argsort(np.square((X - point) / member.lengthscale).sum(axis=1))[:n_neighbors]
         K, k = (member.sigma2 * correlation("matern32", A, X[near], member.lengthscale) for A in (X[near], point[None]))
         kriged = k @ np.linalg.solve(K + np.diag(variances[near]), y[near] - linear(X[near]) @ member.beta)
-        assert found == pytest.approx((linear(point[None]) @ member.beta + kriged)[0])
+        assert mean == pytest.approx((linear(point[None]) @ member.beta + kriged)[0])
     assert member.model.compile_logp(jacobian=False)(member.map_point) == pytest.approx(member.log_likelihood)
 
 
@@ -64,8 +64,8 @@ def test_known_noise_follows_row_labels_and_survives_refits():
     X, y, variances, new, _ = two_qualities(40)
     table, labels = pd.DataFrame(X, np.arange(40) + 100), np.arange(40) + 100
     plain, labelled = (
-        bl.ExactGP(kernel="gaussian").fit(table, y, noise=own)
-        for own in (variances, pd.Series(variances, labels)[::-1])
+        bl.ExactGP(kernel="gaussian").fit(table, y, noise=noise)
+        for noise in (variances, pd.Series(variances, labels)[::-1])
     )
     np.testing.assert_array_equal(plain.predict(new), labelled.predict(new))
     points = bl.diagnostics.check(plain).points

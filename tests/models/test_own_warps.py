@@ -27,16 +27,18 @@ def logged():
 @pytest.mark.parametrize("noise", [None, 0.005 * (1 + U[:, 0])])
 def test_named_warps_are_a_fit_to_the_warped_numbers(kind, back, forth, noise):
     y, slope = back(LATENT), (back(LATENT + 1e-6) - back(LATENT - 1e-6)) / 2e-6
-    own = bl.ExactGP(kernel="matern52", warp_inputs={"k": "log"}, warp_output=kind)
-    own.fit(decades(U), y, None if noise is None else noise * slope**2)
+    warped = bl.ExactGP(kernel="matern52", warp_inputs={"k": "log"}, warp_output=kind)
+    warped.fit(decades(U), y, None if noise is None else noise * slope**2)
     by_hand = bl.ExactGP(kernel="matern52").fit(U, LATENT, noise)
     levels = [0.05, 0.5, 0.9]
-    found = forth(own.predictive(decades(NEW)).quantiles(levels))
-    np.testing.assert_allclose(found, by_hand.predictive(NEW).quantiles(levels), atol=2e-3)
-    assert own.member_.log_likelihood == pytest.approx(by_hand.member_.log_likelihood - np.log(slope).sum(), abs=1e-3)
-    assert own.summary().attrs["shape"] == f"k on a log scale; y on a {kind} scale"
+    quantiles = forth(warped.predictive(decades(NEW)).quantiles(levels))
+    np.testing.assert_allclose(quantiles, by_hand.predictive(NEW).quantiles(levels), atol=2e-3)
+    assert warped.member_.log_likelihood == pytest.approx(
+        by_hand.member_.log_likelihood - np.log(slope).sum(), abs=1e-3
+    )
+    assert warped.summary().attrs["shape"] == f"k on a log scale; y on a {kind} scale"
     if noise is not None:
-        np.testing.assert_allclose(as_emulator(own).runs.noise, noise * slope**2)
+        np.testing.assert_allclose(as_emulator(warped).runs.noise, noise * slope**2)
 
 
 def test_every_way_to_predict_agrees_under_a_warp(logged):
@@ -57,8 +59,8 @@ def test_the_questions_can_be_asked_under_a_warp(logged, weights_alone):
     report = bl.diagnostics.check(logged, X, y)
     assert report.scores["crps"] == pytest.approx(logged.predictive(X).crps(y).mean())
     assert report.coverage.loc[0.95, "coverage"] > 0.85
-    each = logged.to_inference_data(X, y, draws=5)["log_likelihood"]["y"].to_numpy()[0]
-    np.testing.assert_allclose(np.exp(each).mean(axis=0), np.exp(logged.predictive(X).logpdf(y)))
+    log_likelihoods = logged.to_inference_data(X, y, draws=5)["log_likelihood"]["y"].to_numpy()[0]
+    np.testing.assert_allclose(np.exp(log_likelihoods).mean(axis=0), np.exp(logged.predictive(X).logpdf(y)))
     calibration = bl.calibrate(logged, X, 2.0, 0.2)
     assert calibration.weights @ y == pytest.approx(2.0, abs=0.1)
     pooled = logged.predictive(X).cdf(calibration.project(logged, [0.3], prior=True).iloc[0, 0]).mean()

@@ -97,13 +97,13 @@ def test_whichever_input_is_left_out_follows_the_others(order):
 
     X, draws = flows(60, 0), flows(2000, 1)
     gp = bl.ExactGP(kernel="gaussian").fit(X, X["Re"] / 1000 + X["v"])
-    for found in (
+    for points in (
         bl.project(gp, {"Re": 2000, "v": stats.uniform(1.2, 0.4)}, draws=16).inputs,
         bl.project(gp, draws[["Re", "D"]], draws=16).inputs,
         bl.calibrate(gp, draws[["v", "D"]], 3.5, 0.3).inputs,
         bl.calibrate(gp, draws, 3.5, 0.01).inputs,
     ):
-        np.testing.assert_allclose(found["Re"], 1000 * found["v"] * found["D"], rtol=1e-6)
+        np.testing.assert_allclose(points["Re"], 1000 * points["v"] * points["D"], rtol=1e-6)
     for inputs in (None, draws):
         assert bl.sensitivity.sobol(gp, 64, inputs=inputs).loc["Re", "total"] == pytest.approx(0, abs=1e-3)
     assert bl.plots.heatmap(gp, ["v", "Re"], ax=Figure().subplots()).has_data()

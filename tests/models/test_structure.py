@@ -30,8 +30,8 @@ def test_an_input_over_six_decades_is_logged():
     assert rmse(gp.predict(new), truth) < 4e-5 and words(gp).startswith("k on a log scale")
     below = np.array([[-0.6, 0.5, 0.5]])
     with pytest.warns(UserWarning, match="far outside the runs in input 'k', fitted on a log scale"):
-        found = gp.predictive(pd.DataFrame({"k": [10 ** (6 * below[0, 0] - 9), 0], "a": 0.5, "b": 0.5}))
-    assert covered(found, designs.three_that_matter(below)).all() and found.std()[1] > y.std()
+        predictive = gp.predictive(pd.DataFrame({"k": [10 ** (6 * below[0, 0] - 9), 0], "a": 0.5, "b": 0.5}))
+    assert covered(predictive, designs.three_that_matter(below)).all() and predictive.std()[1] > y.std()
     member = gp.members_[0]
     assert member.model.compile_logp(jacobian=False)(member.map_point) == pytest.approx(member.log_likelihood, abs=0.5)
 

@@ -53,14 +53,16 @@ def test_one_component_under_a_logarithm_is_log_normal():
 
 @each_warp
 def test_a_warped_mixture_agrees_with_its_own_density(warp):
-    found = pickle.loads(pickle.dumps(predictive_of(Normals(MEANS, VARIANCES, warp))))
+    predictive = pickle.loads(pickle.dumps(predictive_of(Normals(MEANS, VARIANCES, warp))))
     for point, y in ((0, 0.3), (1, 0.2), (1, 0.65)):
-        mass, mean, square = (integral(lambda x, k=k: x**k * np.exp(found.logpdf(x)), found, point) for k in range(3))
-        crps = integral(lambda x, y=y: np.square(found.cdf(x) - (x >= y)), found, point, y)
-        mine = [1, found.mean()[point], found.var()[point], found.crps(y)[point]]
-        np.testing.assert_allclose(mine, [mass, mean, square - mean**2, crps], rtol=1e-3)
-    np.testing.assert_allclose(found.cdf(found.quantiles([0.01, 0.6])), [[0.01] * 2, [0.6] * 2])
-    assert stats.kstest(found.cdf(found.rvs(3000, 0)).ravel(), "uniform").pvalue > 1e-3
+        mass, mean, square = (
+            integral(lambda x, k=k: x**k * np.exp(predictive.logpdf(x)), predictive, point) for k in range(3)
+        )
+        crps = integral(lambda x, y=y: np.square(predictive.cdf(x) - (x >= y)), predictive, point, y)
+        computed = [1, predictive.mean()[point], predictive.var()[point], predictive.crps(y)[point]]
+        np.testing.assert_allclose(computed, [mass, mean, square - mean**2, crps], rtol=1e-3)
+    np.testing.assert_allclose(predictive.cdf(predictive.quantiles([0.01, 0.6])), [[0.01] * 2, [0.6] * 2])
+    assert stats.kstest(predictive.cdf(predictive.rvs(3000, 0)).ravel(), "uniform").pvalue > 1e-3
 
 
 @each_warp
@@ -69,7 +71,7 @@ def test_a_warped_mixture_agrees_with_its_own_density(warp):
 )
 def test_an_observation_with_an_error_under_a_warp(warp, low, high, sd):
     normals = Normals(MEANS, VARIANCES, warp)
-    found, edges = predictive_of(normals), low + sd * np.array([-5, 0, 5])
+    predictive, edges = predictive_of(normals), low + sd * np.array([-5, 0, 5])
 
     def weighted(x):
         seen = (
@@ -77,8 +79,8 @@ def test_an_observation_with_an_error_under_a_warp(warp, low, high, sd):
             if low == high
             else np.diff(stats.norm.cdf([low - x, high - x], 0, sd), axis=0)[0]
         )
-        return seen * np.exp(found.logpdf(x))
+        return seen * np.exp(predictive.logpdf(x))
 
-    expected = [integral(weighted, found, point, *edges[(edges > 0.05) & (edges < 0.95)]) for point in range(2)]
+    expected = [integral(weighted, predictive, point, *edges[(edges > 0.05) & (edges < 0.95)]) for point in range(2)]
     np.testing.assert_allclose(np.exp(log_likelihood(normals, low, high, sd)), expected, rtol=2e-3)
-    np.testing.assert_allclose(np.exp(log_likelihood(normals, -1, 0.5, 0)), found.cdf(0.5) - found.cdf(-1))
+    np.testing.assert_allclose(np.exp(log_likelihood(normals, -1, 0.5, 0)), predictive.cdf(0.5) - predictive.cdf(-1))

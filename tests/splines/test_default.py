@@ -86,8 +86,8 @@ def test_it_works_in_scikit_learns_cross_validation():
     ]
     assert min(expected) > 0.99
     for values, params in ((pd.DataFrame(Y, columns=t), None), (Y[:, order], {"t": t[order]})):
-        found = cross_val_score(bl.SplineEmulator(), X, values, cv=2, params=params, error_score="raise")
-        np.testing.assert_allclose(found, expected, rtol=1e-9)
+        scores = cross_val_score(bl.SplineEmulator(), X, values, cv=2, params=params, error_score="raise")
+        np.testing.assert_allclose(scores, expected, rtol=1e-9)
     search = GridSearchCV(bl.SplineEmulator(), {"knots": [[]]}, cv=2, scoring="neg_root_mean_squared_error")
     assert -0.05 < search.fit(X, Y, t=t).best_score_ < 0
 
@@ -109,8 +109,8 @@ def test_bare_curves_go_in_and_come_out_in_the_order_of_the_fit(tmp_path):
     emulator, truth = bl.load(tmp_path / "model"), curve_values(NEW, t[::-1])
     np.testing.assert_array_equal(emulator.t_, t[::-1])
     np.testing.assert_array_equal(emulator.y_, Y[:, ::-1])
-    for found in (emulator.predict(NEW), emulator.predictive(NEW).mean(), emulator.sample(NEW, 20, 0).mean(axis=0)):
-        assert rmse(found, truth) < 0.01
+    for mean in (emulator.predict(NEW), emulator.predictive(NEW).mean(), emulator.sample(NEW, 20, 0).mean(axis=0)):
+        assert rmse(mean, truth) < 0.01
     assert rmse(emulator.loo().mean(), Y[:, ::-1]) < 0.01 and emulator.score(NEW, truth) > 0.999
     assert bl.diagnostics.check(emulator, NEW, truth).scores["rmse"] < 0.01
     np.testing.assert_allclose(

@@ -23,9 +23,9 @@ def thesis(data):
 
 def test_table_2_3_1(data, thesis):
     table = pd.read_csv(data / "thesis/table_2_3_1.csv")
-    found = thesis.coefficients(table[["CLIFVMAX"]])
+    coefficients = thesis.coefficients(table[["CLIFVMAX"]])
     np.testing.assert_allclose(
-        [found.mean(), found.std()], [table.filter(like="beta"), table.filter(like="paren")], atol=0.03
+        [coefficients.mean(), coefficients.std()], [table.filter(like="beta"), table.filter(like="paren")], atol=0.03
     )
 
 
@@ -35,8 +35,8 @@ def test_table_2_3_2(data, thesis):
         thesis.loo(),
         np.searchsorted(thesis.t_, [2054, 2092, 2491]),
     )
-    for found, column in ((thesis.y_, "actual"), (held_out.mean(), "predicted"), (held_out.var(), "paren")):
-        np.testing.assert_allclose(found[:, at], table.filter(like=column), atol=0.006)
+    for values, column in ((thesis.y_, "actual"), (held_out.mean(), "predicted"), (held_out.var(), "paren")):
+        np.testing.assert_allclose(values[:, at], table.filter(like=column), atol=0.006)
 
 
 def test_residuals_and_coverage(data, thesis):
@@ -59,8 +59,8 @@ def dense(X, Y, t, new, settings=SETTINGS):
 
     A = rho(X[run], X[run]) * (G @ B0 @ G.T) + settings["noise"] * np.eye(len(G))
     S = [weights[:, None] * (G @ B0) for weights in rho(new, X[run])]
-    b = np.array([b0 + own.T @ np.linalg.solve(A, Y[run, time] - G @ b0) for own in S])
-    B = np.array([B0 - own.T @ np.linalg.solve(A, own) for own in S])
+    b = np.array([b0 + cross.T @ np.linalg.solve(A, Y[run, time] - G @ b0) for cross in S])
+    B = np.array([B0 - cross.T @ np.linalg.solve(A, cross) for cross in S])
     return F, b, B, stats.multivariate_normal(G @ b0, A).logpdf(Y[run, time])
 
 

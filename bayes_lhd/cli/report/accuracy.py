@@ -30,7 +30,7 @@ def _groups(report: Report) -> dict[str, pd.DataFrame]:
     if labels is None or not (labels.names[0] == "output" or (labels.nlevels == 1 and len(labels) <= FEW_OUTPUTS)):
         return {}
     names = labels.get_level_values(0)[report.points["output"].cat.codes]
-    return {str(name): own for name, own in report.points.groupby(np.asarray(names), sort=False)}
+    return {str(name): points for name, points in report.points.groupby(np.asarray(names), sort=False)}
 
 
 def map_variables(labels: pd.Index | None) -> list[str | None]:
@@ -62,7 +62,7 @@ def accuracy(emulator: Emulator, report: Report) -> list[str]:
     parts = [html.heading("Accuracy"), html.facts(rows)]
     if len(groups) > 1:
         header = "Output", "Typical error (RMS)", "Relative to its spread", f"Inside the {level:.0%} interval"
-        parts.append(html.table(header, (_output_row(name, own, level) for name, own in groups.items())))
+        parts.append(html.table(header, (_output_row(name, points, level) for name, points in groups.items())))
     shown = [
         html.figure(plots.predicted_vs_actual, report, "Predictions of held-out runs. They should lie on the diagonal.")
     ]
@@ -89,11 +89,11 @@ def intervals(report: Report) -> list[str]:
     rows = (
         [
             f"{level:.0%}",
-            f"{own.coverage:.0%}",
-            f"{own.band_low:.0%} and {own.band_high:.0%}",
-            *[f"{own.width:.3g}"] * one_scale,
+            f"{row.coverage:.0%}",
+            f"{row.band_low:.0%} and {row.band_high:.0%}",
+            *[f"{row.width:.3g}"] * one_scale,
         ]
-        for level, own in report.coverage.iterrows()
+        for level, row in report.coverage.iterrows()
     )
     joint = (
         f"Taken together, the errors have a Mahalanobis distance of {report.mahalanobis:,.1f}. About "

@@ -25,7 +25,7 @@ def _option(name: str, value: Any) -> list[str]:
     flag = name.replace("_", "-")
     if isinstance(value, bool):
         return [f"--{flag}" if value else f"--no-{flag}"]
-    values = [str(own) for own in (value if isinstance(value, list) else [value])]
+    values = [str(item) for item in (value if isinstance(value, list) else [value])]
     if name in _PATHS:
         return [f"--{flag}", *map(without_folders, values)]
-    return [word for own in (values if name == "target" else [",".join(values)]) for word in (f"--{flag}", own)]
+    return [word for text in (values if name == "target" else [",".join(values)]) for word in (f"--{flag}", text)]

@@ -25,7 +25,7 @@ def _output(emulator: Emulator) -> str:
     if axis.labels is None:
         return f"{name}, {span}; a curve at {len(axis.values):,} times from {axis.values[0]:g} to {axis.values[-1]:g}"
     if axis.labels.names[0] == "output" or axis.labels.inferred_type == "string":
-        return _some([str(own) for own in axis.labels.unique(0)])
+        return _some([str(label) for label in axis.labels.unique(0)])
     return f"{name}, {span}; {len(axis.values):,} cells"
 
 
@@ -43,11 +43,13 @@ def description(model: Any) -> list[str]:
     if by_pattern:
         kind = f"The output is split into {len(summary)} uncorrelated pattern(s), with a Gaussian process for each"
         shapes = [
-            f"Pattern {k + 1} ({summary['share'][k]:.0%} of the variance): {own}" for k, own in words[:2].items() if own
+            f"Pattern {k + 1} ({summary['share'][k]:.0%} of the variance): {text}"
+            for k, text in words[:2].items()
+            if text
         ]
     else:
         kind = "A Gaussian process" + " for each output" * ("shape" in summary)
-        shapes = [f"{name}: {own}" if name != "" else own for name, own in words.items() if own][:_MOST_SHAPES]
+        shapes = [f"{name}: {text}" if name != "" else text for name, text in words.items() if text][:_MOST_SHAPES]
     rows = {
         "Output": _output(emulator),
         "Training runs": f"{emulator.runs.n_given:,}",
@@ -55,7 +57,7 @@ def description(model: Any) -> list[str]:
         "Correlation function": ", ".join(_KERNELS.get(name, name.capitalize()) for name, _ in kernels.most_common()),
         "Learned shape": "\n".join(shapes) or "None: the inputs and the output are used on their own scales",
     }
-    if np.ndim(nugget := getattr(model, "nugget_", ())) == 0 and not any(own.is_output for own in emulator.warps()):
+    if np.ndim(nugget := getattr(model, "nugget_", ())) == 0 and not any(warp.is_output for warp in emulator.warps()):
         rows["Noise"] = facts.get("noise") or f"standard deviation {np.sqrt(nugget):.2g}"
     return [html.heading("The emulator"), html.facts(rows)]
 
@@ -67,7 +69,7 @@ def _values(emulator: Emulator, column: int) -> str:
     if levels := known.categories.get(column):
         return f"{len(levels)} levels: {_some([str(levels[code]) for code in known.shown_codes(column)])}"
     if len(values) <= _FEW_VALUES:
-        return f"{len(values)} value(s): {', '.join(f'{own:.4g}' for own in values)}"
+        return f"{len(values)} value(s): {', '.join(f'{value:.4g}' for value in values)}"
     digits = int(np.clip(3 + np.log10(np.abs(values).max() / np.ptp(values)), 4, 12))
     return f"{values[0]:.{digits}g} to {values[-1]:.{digits}g}"
 
@@ -87,11 +89,11 @@ def _indices(emulator: Emulator, seed: int) -> tuple[pd.DataFrame, pd.DataFrame,
             f" They are averaged over {len(t)} {'outputs' if named else 'times' if axis.labels is None else 'cells'}"
         )
         words += "." if named else ", by the variance there."
-    found = sensitivity.sobol(emulator, _BASE_POINTS, t=t, draws=_DRAWS, random_state=seed)
+    indices = sensitivity.sobol(emulator, _BASE_POINTS, t=t, draws=_DRAWS, random_state=seed)
     if t is None:
-        return found, found, words
-    mean = np.average(found.to_numpy().reshape(len(t), -1, found.shape[1]), axis=0, weights=shares)
-    return found, pd.DataFrame(mean, pd.Index(emulator.inputs.names, name="input"), found.columns), words
+        return indices, indices, words
+    mean = np.average(indices.to_numpy().reshape(len(t), -1, indices.shape[1]), axis=0, weights=shares)
+    return indices, pd.DataFrame(mean, pd.Index(emulator.inputs.names, name="input"), indices.columns), words
 
 
 def inputs(emulator: Emulator, seed: int) -> list[str]:

@@ -73,5 +73,5 @@ def figure(plot: Callable[..., Any], source: Any, caption: str, height: float = 
     return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
-def figures(each: Iterable[str]) -> str:
-    return f'<div class="figures">{"".join(each)}</div>'
+def figures(elements: Iterable[str]) -> str:
+    return f'<div class="figures">{"".join(elements)}</div>'
