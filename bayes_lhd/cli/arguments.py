@@ -64,24 +64,20 @@ def _output_range(text: str) -> tuple[str, Any]:
     return name, (floor, ceiling)
 
 
-def _common(parser: argparse.ArgumentParser, top: bool = False) -> None:
+def _add_common_flags(parser: argparse.ArgumentParser, top: bool = False) -> None:
     # Suppressed defaults let these stand before or after the command.
-    parser.add_argument("--seed", type=int, default=0 if top else argparse.SUPPRESS, help="random seed (default: 0)")
-    parser.add_argument(
-        "--json",
-        action="store_true",
-        default=False if top else argparse.SUPPRESS,
-        help="print the result as JSON",
-    )
+    seed, off = (0, False) if top else (argparse.SUPPRESS, argparse.SUPPRESS)
+    parser.add_argument("--seed", type=int, default=seed, help="random seed (default: 0)")
+    parser.add_argument("--json", action="store_true", default=off, help="print the result as JSON")
     parser.add_argument(
         "--force",
         action="store_true",
-        default=False if top else argparse.SUPPRESS,
+        default=off,
         help="replace a file that is not an unchanged earlier result; never one that the command reads",
     )
 
 
-def _reading(parser: argparse.ArgumentParser, ensembles: bool = True) -> None:
+def _add_reading_flags(parser: argparse.ArgumentParser, ensembles: bool = True) -> None:
     group = parser.add_argument_group("reading files (usually found from the file)")
     group.add_argument(
         "--missing",
@@ -115,19 +111,19 @@ def _reading(parser: argparse.ArgumentParser, ensembles: bool = True) -> None:
         group.add_argument("--time", metavar="NAME", help="curves: the time's column")
 
 
-def _places(parser: argparse.ArgumentParser, default: str) -> None:
+def _add_place_flags(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument("--times", type=_names, metavar="T1,T2", help=f"of curves (default: {default})")
     parser.add_argument("--outputs", type=_names, metavar="A,B", help="some named outputs, or a map's cells as Y:X")
 
 
-def _asking(parser: argparse.ArgumentParser, figure: bool = True) -> None:
+def _add_question_flags(parser: argparse.ArgumentParser, figure: bool = True) -> None:
     parser.epilog, parser.formatter_class = _INPUTS_FILE, argparse.RawDescriptionHelpFormatter
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument("--inputs", metavar="FILE", help="their distributions, as below; or a table of draws")
     parser.add_argument("-o", "--output", metavar="OUT", help=_TABLE_OUTPUT)
     if figure:
         parser.add_argument("--plot", metavar="FIGURE", help="also draw it, as .png, .pdf or .svg")
-    _reading(parser, ensembles=False)
+    _add_reading_flags(parser, ensembles=False)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -138,12 +134,12 @@ def build_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"bayes-lhd {__version__}")
-    _common(parser, top=True)
+    _add_common_flags(parser, top=True)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=purpose[0].upper() + purpose[1:] + ".")
-        _common(added)
+        _add_common_flags(added)
         return added
 
     demo = command("demo", "fit two built-in examples, and save a figure")
@@ -182,15 +178,15 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--kernel", help="exponential, matern12, matern32, matern52, matern72 or gaussian (default: auto)")
     fit.add_argument("--trend", help="linear (default), constant, zero or quadratic")
     fit.add_argument("--nugget", type=_number_or_auto, help="noise variance; 0 interpolates (default: auto)")
-    _reading(fit)
+    _add_reading_flags(fit)
 
     predict = command("predict", "predict at new inputs")
     predict.add_argument("model", metavar="MODEL")
     predict.add_argument("new", metavar="NEW", help="a table with the model's inputs")
     predict.add_argument("-o", "--output", metavar="OUT", help=_TABLE_OUTPUT)
     predict.add_argument("--level", type=float, default=0.95, help="of the interval (default: %(default)s)")
-    _places(predict, "the fitted times")
-    _reading(predict, ensembles=False)
+    _add_place_flags(predict, "the fitted times")
+    _add_reading_flags(predict, ensembles=False)
 
     check = command("check", "say whether the model's intervals can be trusted")
     check.add_argument("model", metavar="MODEL")
@@ -199,11 +195,11 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("--target", action="append", metavar="A,B", help="the output(s), if named otherwise in TEST")
     check.add_argument("--folds", type=int, help="refit on this many folds")
     check.add_argument("--groups", metavar="COLUMN", help="refit without each of its labels: of TEST, or of an input")
-    _reading(check)
+    _add_reading_flags(check)
 
     project = command("project", "give the output's distribution when the inputs are uncertain")
-    _asking(project)
-    _places(project, "the fitted times")
+    _add_question_flags(project)
+    _add_place_flags(project, "the fitted times")
     project.add_argument(
         "--quantiles", type=_numbers, default=[0.05, 0.5, 0.95], metavar="P,Q", help="default: 0.05,0.5,0.95"
     )
@@ -211,12 +207,19 @@ def build_parser() -> argparse.ArgumentParser:
     project.add_argument("--draws", type=int, default=4096, help="default: %(default)s")
 
     sobol = command("sobol", "say which inputs matter, by their shares of the output's variance")
-    _asking(sobol)
-    _places(sobol, "20 across their range")
+    _add_question_flags(sobol)
+    _add_place_flags(sobol, "20 across their range")
     sobol.add_argument("--level", type=float, default=0.9, help="of the intervals (default: %(default)s)")
 
     suggest = command("suggest", "choose the inputs to run next")
-    _asking(suggest, figure=False)
+    _add_question_flags(suggest, figure=False)
     suggest.add_argument("-n", "--runs", type=int, default=10, help="how many (default: %(default)s)")
     suggest.add_argument("--candidates", metavar="FILE", help="a table of inputs to choose from")
     return parser
+
+
+def refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    """Flags that were given where they do not apply."""
+    for name in names:
+        if getattr(arguments, name, None) is not None:
+            raise ValueError(f"--{name} {reason}.")

@@ -13,9 +13,11 @@ from ..emulator.protocol import Emulator, as_emulator
 from ..io.runs import SeveralOutputs
 from ..io.table import find_name
 from ..models.loading import load
+from .arguments import refuse
 from .outputs import writing
 from .paths import files_in
-from .reading import read_groups, read_runs, refuse
+from .places import output_names
+from .reading import read_groups, read_runs
 from .results import Result, announce, as_json
 
 
@@ -53,41 +55,43 @@ def _groups(emulator: Emulator, arguments: Namespace, X: pd.DataFrame | None) ->
     (name, axis), given = emulator.output, arguments.target
     are_curves = axis is not None and axis.labels is None
     targets = given or ([] if are_curves else _variables(emulator) if axis else [name])
-    return read_groups(arguments.test, arguments, targets, are_curves, X).to_numpy()
+    return read_groups(arguments.test, arguments, targets, are_curves=are_curves, X=X).to_numpy()
 
 
 def _test_runs(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any]:
     (name, axis), given = emulator.output, arguments.target
     if axis is None:
-        X, Y, _ = read_runs(arguments.test, arguments, given or [name], False, emulator)
+        X, Y, _ = read_runs(arguments.test, arguments, given or [name], are_curves=False, emulator=emulator)
         if not (isinstance(Y, pd.DataFrame) and Y.shape[1] == 1):
             raise ValueError(f"The model has one value per run, {name!r}, but {arguments.test} gives more.")
         return X, Y.iloc[:, 0]
     if axis.labels is None:
         return _curves(emulator, arguments)
     names = _variables(emulator)
-    X, Y, _ = read_runs(arguments.test, arguments, given or names, False, emulator)
+    X, Y, _ = read_runs(arguments.test, arguments, given or names, are_curves=False, emulator=emulator)
     test_names = list(Y) if hasattr(Y, "keys") else []
     if test_names and len(test_names) != len(names):
         raise ValueError(f"--target must name the model's outputs {names[:30]}, in that order; got {test_names[:30]}.")
     renamed = dict(zip(test_names, axis.labels if isinstance(Y, pd.DataFrame) else names, strict=False))
-    return X, Y.rename(columns=renamed) if isinstance(Y, pd.DataFrame) else Y.rename(renamed) if test_names else Y
+    if isinstance(Y, pd.DataFrame):
+        return X, Y.rename(columns=renamed)
+    return X, Y.rename(renamed) if renamed else Y
 
 
 def _curves(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any]:
     """A file of several outputs is asked for the model's own, by the name that it was fitted with."""
     try:
-        return read_runs(arguments.test, arguments, arguments.target or [], True, emulator)[:2]
+        return read_runs(arguments.test, arguments, arguments.target or [], are_curves=True, emulator=emulator)[:2]
     except SeveralOutputs as error:
         if arguments.target or emulator.output.name not in error.names:
             raise
-    return read_runs(arguments.test, arguments, [emulator.output.name], True, emulator)[:2]
+    return read_runs(arguments.test, arguments, [emulator.output.name], are_curves=True, emulator=emulator)[:2]
 
 
 def _variables(emulator: Emulator) -> list[str]:
     """The columns or variables that hold a model's several outputs."""
     name, axis = emulator.output
     assert axis is not None and axis.labels is not None
-    if axis.labels.names[0] == "output" or axis.labels.inferred_type == "string":
-        return [str(label) for label in axis.labels.unique(0)]
+    if names := output_names(axis):
+        return names
     return [str(label) for label in axis.labels] if axis.labels.names == [None] else [name.rpartition(" (")[0] or name]

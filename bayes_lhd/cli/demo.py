@@ -53,11 +53,12 @@ def demo(arguments: Namespace) -> Result:
     plots.coverage(report, ax=middle).set_title("Its intervals on new runs")
     plots.loo_bands(emulator, ax=right).set_title("Toy ice sheet, runs left out")
     save_figure(figure, arguments, "output")
-    lines = [
-        f"{name}: {scores['runs']:,} runs fitted in {scores['fit_seconds']:.1f} s, {scores['test_runs']:,} predicted in "
-        f"{scores['predict_seconds']:.1f} s. RMSE {scores['rmse']:.3g}; 95% coverage {scores['coverage']:.1%}."
-        for name, scores in (("Robot arm", arm), ("Toy ice sheet", ice))
-    ]
-    return {"robot_arm": arm, "toy_ice_sheet": ice, "figure": arguments.output}, "\n".join(
-        [*lines, f"Saved {arguments.output}"]
-    )
+    lines = _in_words("Robot arm", arm), _in_words("Toy ice sheet", ice), f"Saved {arguments.output}"
+    return {"robot_arm": arm, "toy_ice_sheet": ice, "figure": arguments.output}, "\n".join(lines)
+
+
+def _in_words(name: str, scores: dict[str, float]) -> str:
+    return (
+        "{name}: {runs:,} runs fitted in {fit_seconds:.1f} s, {test_runs:,} predicted in {predict_seconds:.1f} s. "
+        "RMSE {rmse:.3g}; 95% coverage {coverage:.1%}."
+    ).format(name=name, **scores)

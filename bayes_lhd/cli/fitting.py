@@ -17,9 +17,10 @@ from ..models.estimator import record_data_files
 from ..models.lhdgp import LHDGP
 from ..models.multi_output import MultiOutputEmulator
 from ..models.spline import SplineEmulator
+from .arguments import refuse
 from .outputs import writing
 from .paths import files_in, fingerprints
-from .reading import read_groups, read_runs, refuse
+from .reading import read_groups, read_runs
 from .results import Result, announce, as_json
 
 _OF_ONE_VALUE = ("kernel", "trend", "nugget")
@@ -28,11 +29,11 @@ _OF_ONE_VALUE = ("kernel", "trend", "nugget")
 def fit(arguments: Namespace) -> Result:
     files = files_in(arguments.data, arguments.results)
     targets, groups = arguments.target or [], None
-    runs = read_runs(arguments.data, arguments, targets, arguments.series)
+    runs = read_runs(arguments.data, arguments, targets, are_curves=arguments.series)
     if arguments.group and arguments.group.casefold() in runs.X.columns.str.casefold():
         raise ValueError(f"--group picks a netCDF group, but {arguments.group!r} is a column. Did you mean --groups?")
     if arguments.groups:
-        groups = read_groups(arguments.data, arguments, targets, arguments.series, runs.X).to_numpy()
+        groups = read_groups(arguments.data, arguments, targets, are_curves=arguments.series, X=runs.X).to_numpy()
         runs = runs if arguments.inputs else runs._replace(X=_without_column(runs.X, arguments.groups))
     runs = _without_folder_names(runs, files)
     model, y = _suited_to(runs, arguments)
@@ -49,11 +50,11 @@ def fit(arguments: Namespace) -> Result:
         model.save(path)
     seconds = time.perf_counter() - started
     announce(f"Fitted {len(runs.X):,} runs in {seconds:.1f} s, with {len(names)} input(s): {', '.join(names)}")
-    summary, known = model.summary(), as_emulator(model).inputs
+    summary = model.summary()
     result = {
         "model": arguments.output,
         "inputs": names,
-        "categories": [names[j] for j in known.categories],
+        "categories": [names[j] for j in as_emulator(model).inputs.categories],
         "summary": summary.attrs,
         "estimates": as_json(summary.set_axis([str(label) for label in summary.index])),
     }

@@ -1,16 +1,25 @@
-"""The files that a command writes, none of which may cost the user a file of their own."""
+"""The files that a command writes, none of which may cost the user a file of their own.
 
+An earlier result is known by its receipt: what wrote it, and its SHA-256. No look at a table or a figure can tell whose
+it is, and a mark inside it would survive the user's edits. Receipts lie beside the results, where writing is sure to be
+allowed and they move with the folder; one file each, so that parallel jobs share nothing.
+"""
+
+import shutil
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from hashlib import sha256
+from os import fsencode
 from pathlib import Path
 
-from .._runtime.files import require_writable
+from .._runtime.checks import warn
+from .._runtime.files import replacing, require_writable
 from ..io.writing import STANDARD_OUTPUT, require_table_path
 from ..models.loading import load
-from . import receipts
-from .paths import files_in
+from .paths import digest_of, files_in
 
+_RECEIPTS = ".bayes-lhd"
 # Each command's options that name an output, and what it holds.
 _OUTPUTS = {
     "demo": {"output": "figure"},
@@ -49,7 +58,7 @@ def writing(arguments: Namespace, option: str) -> Iterator[str]:
     yield (path := getattr(arguments, option))
     kind, target = _OUTPUTS[arguments.command][option], Path(path).expanduser().resolve()
     if kind != "model" and path not in STANDARD_OUTPUT and target.is_file():
-        receipts.keep(target, f"{arguments.command} {kind}")
+        _keep_receipt(target, f"{arguments.command} {kind}")
 
 
 def figure_format(path: str) -> str:
@@ -101,7 +110,7 @@ def _require_replaceable(arguments: Namespace, option: str) -> None:
     if kind == "model":
         fault = None if _is_model(target) else "is not a model that this command could have saved"
     else:
-        fault = receipts.mismatch(target, f"{arguments.command} {kind}")
+        fault = _receipt_mismatch(target, f"{arguments.command} {kind}")
     if fault:
         raise FileExistsError(f"{path} exists, and {fault}. Choose another output, or add --force to replace it.")
 
@@ -113,3 +122,32 @@ def _is_model(target: Path) -> bool:
     except (ValueError, OSError):
         return False
     return True
+
+
+def _receipt_of(result: Path) -> Path:
+    """Not under the result's own name, which a search for *.csv would find."""
+    return result.with_name(_RECEIPTS) / sha256(fsencode(result.name)).hexdigest()[:32]
+
+
+def _keep_receipt(result: Path, kind: str) -> None:
+    receipt = _receipt_of(result)
+    try:
+        with suppress(FileExistsError):
+            receipt.parent.mkdir()
+            with suppress(OSError):  # for all who share the results' folder, where the file system has modes
+                shutil.copymode(result.parent, receipt.parent)
+        with replacing(receipt) as stream:
+            stream.write(f"{kind} {digest_of(result)}\n".encode())
+    except OSError:
+        warn(f"Cannot keep a receipt in {receipt.parent}, so replacing {result.name} will need --force.")
+
+
+def _receipt_mismatch(result: Path, kind: str) -> str | None:
+    """Why this file is not just as a result of this kind was left, or None if it is."""
+    try:
+        written_as, _, digest = _receipt_of(result).read_text("ascii").strip().rpartition(" ")
+    except (OSError, UnicodeError):
+        return f"is not known to be an earlier {kind}"
+    if digest != digest_of(result):
+        return "has changed since bayes-lhd wrote it"
+    return None if written_as == kind else f"is a {written_as}, not a {kind}"

@@ -37,21 +37,21 @@ def is_toml(path: str) -> bool:
     return Path(path).suffix.lower() == ".toml"
 
 
-def read_priors(path: str, known: Inputs) -> dict[str, Any]:
+def read_priors(path: str, inputs: Inputs) -> dict[str, Any]:
     """As the library's `inputs`."""
     try:
         given = tomllib.loads(as_utf8(read_content(path).data, None, path).decode())
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}. Put text, and names with spaces, in quotes.") from None
-    if list(given) == ["inputs"] and "inputs" not in known.names and isinstance(given["inputs"], dict):
+    if list(given) == ["inputs"] and "inputs" not in inputs.names and isinstance(given["inputs"], dict):
         given = given["inputs"]
     priors = {}
     for key, entry in given.items():
-        name = find_name(known.names, key, f"{path}: the model", "input")
+        name = find_name(inputs.names, key, f"{path}: the model", "input")
         if name in priors:
             raise ValueError(f"{path} gives the input {name!r} twice.")
         try:
-            priors[name] = _entry(entry, known.categories.get(known.position(name)))
+            priors[name] = _entry(entry, inputs.categories.get(inputs.position(name)))
         except ValueError as error:
             raise ValueError(f"{path}, input {key!r}: {error}") from None
     return priors
@@ -87,11 +87,11 @@ def _distribution(given: dict[str, Any]) -> Any:
     name = str(given.pop("distribution", "uniform")).lower().replace("-", "")
     if odd := {key: value for key, value in given.items() if not (is_number(value) or value in (np.inf, -np.inf))}:
         raise ValueError(f"a distribution's parameters must be numbers; got {odd}.")
-    scipys = getattr(stats, name, None)
-    scipys = scipys if isinstance(scipys, stats.rv_continuous | stats.rv_discrete) else None
-    if name not in _DISTRIBUTIONS and scipys is None:
+    in_scipy = getattr(stats, name, None)
+    in_scipy = in_scipy if isinstance(in_scipy, stats.rv_continuous | stats.rv_discrete) else None
+    if name not in _DISTRIBUTIONS and in_scipy is None:
         raise ValueError(f"{name!r} is not one of {list(_DISTRIBUTIONS)}, nor one of scipy.stats.")
-    for make in filter(None, (_DISTRIBUTIONS.get(name), scipys)):
+    for make in filter(None, (_DISTRIBUTIONS.get(name), in_scipy)):
         try:
             distribution = make(**given)
         except TypeError:
@@ -99,7 +99,7 @@ def _distribution(given: dict[str, Any]) -> Any:
         if not np.isfinite(distribution.median()):
             raise ValueError(f"{given} are not valid parameters of a {name} distribution.")
         return distribution
-    ours = _DISTRIBUTIONS.get(name)
-    shapes = (getattr(scipys, "shapes", None) or "").replace(",", "").split()
-    wanted = list(signature(ours).parameters) if ours else [*shapes, "loc", "scale"]
+    built_in = _DISTRIBUTIONS.get(name)
+    shapes = (getattr(in_scipy, "shapes", None) or "").replace(",", "").split()
+    wanted = list(signature(built_in).parameters) if built_in else [*shapes, "loc", "scale"]
     raise ValueError(f"a {name} distribution takes {', '.join(wanted)}; got {', '.join(given) or 'none'}.")

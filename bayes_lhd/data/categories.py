@@ -30,7 +30,7 @@ class NewLevel:
     code: int
 
 
-def as_frame(X: Any, by_request: bool) -> pd.DataFrame | None:
+def as_frame(X: Any, *, by_request: bool) -> pd.DataFrame | None:
     """X by columns, or None if it is no table, or can hold no labels."""
     if isinstance(X, pd.DataFrame):
         return X

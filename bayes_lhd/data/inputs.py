@@ -114,7 +114,7 @@ class Inputs:
         """The inputs with any new levels of X after their own, and `matrix`."""
         require_same_units(self.units, units_of_columns(X), "the runs", "these points")
         X, names = self._in_order(as_table(X))
-        table = as_frame(X, True) if self.categories else None
+        table = as_frame(X, by_request=True) if self.categories else None
         levels = list(self.levels)
         if table is not None and table.shape[1] == len(self.names):
             codes = {j: np.zeros(len(table)) for j in self.ids}
@@ -177,7 +177,7 @@ class Inputs:
         return np.abs(matrix[:, column] - (low + high) / 2) < (0.5 - _BETWEEN) * (high - low)
 
     def supported(self, matrix: Array) -> Array:
-        """Masks the points that the runs can speak of."""
+        """Masks the points that break no relation, and lie between no two levels."""
         broken = [self._breaks(relation, matrix) for relation in self.relations]
         between = [self._between_levels(j, matrix) for j in self.two_levels]
         return ~np.any([np.zeros(len(matrix)), *broken, *between], axis=0)
@@ -209,7 +209,7 @@ class Inputs:
         return repr(self.levels[column][int(value)]) if value < len(self.levels[column]) else "a new level"
 
     def check(self, X: Any, model: str) -> Array:
-        """As `matrix`, for points that the runs can speak of, and with a warning about those far outside them."""
+        """As `matrix`, for `supported` points, and with a warning about those far outside them."""
         matrix = self.matrix(X, model)
         self._require_support(matrix)
         margin = np.maximum(FAR * (self.high - self.low), 1e-12 * np.abs(self.high))

@@ -1,4 +1,4 @@
-"""The training inputs at the door: their names, ranges and categories."""
+"""From the training X to `Inputs`: names, ranges, categories, ids and relations."""
 
 from dataclasses import replace
 from typing import Any
@@ -31,7 +31,7 @@ def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = Fals
     """Also returns X as a matrix of the model's own. With `text_only`, no other type makes a column a category."""
     units = list((units_of_outputs(y) | units_of_columns(X)).items())
     X = given = as_table(X)
-    names, table = column_names(X), as_frame(X, categorical is not None)
+    names, table = column_names(X), as_frame(X, by_request=categorical is not None)
     levels: dict[int, list[Label]] = {}
     ids: list[int] = []
     if table is not None and table.size:
@@ -46,15 +46,15 @@ def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = Fals
                     ids.append(j)
         X = with_columns(table, codes) if codes else X
     matrix = check_matrix(X, names).copy()
-    ids = sorted(ids + _idle_locations(matrix, levels, ids, _bare(names, matrix))) if levels else ids
+    ids = sorted(ids + _redundant_locations(matrix, levels, ids, _bare(names, matrix))) if levels else ids
     for j in ids:
         matrix[:, j], levels[j] = 0, [ID_LABEL] if isinstance(levels[j][0], str) else levels[j][:1]
-    unlabelled = _bare(names, matrix)
+    bare = _bare(names, matrix)
     by_input = [levels.get(j, []) for j in range(matrix.shape[1])] if levels else []
-    inputs = replace(unlabelled, levels=by_input, ids=ids, units=units, row_keys=row_keys(given))
-    for j in np.flatnonzero(is_fill_value(unlabelled.low) | is_fill_value(unlabelled.high)).tolist():
-        refuse_fill_values(matrix[:, j], row_labels(given, len(matrix)), f"Input {unlabelled.describe(j)}")
-    relations = find_relations(matrix, unlabelled.low, unlabelled.high, inputs.n_levels, ids)
+    inputs = replace(bare, levels=by_input, ids=ids, units=units, row_keys=row_keys(given))
+    for j in np.flatnonzero(is_fill_value(bare.low) | is_fill_value(bare.high)).tolist():
+        refuse_fill_values(matrix[:, j], row_labels(given, len(matrix)), f"Input {bare.describe(j)}")
+    relations = find_relations(matrix, bare.low, bare.high, inputs.n_levels, ids)
     return replace(inputs, relations=relations, two_levels=_with_two_levels(matrix, inputs)), matrix
 
 
@@ -85,7 +85,7 @@ def _asked(categorical: Any, inputs: Inputs) -> list[int]:
         raise ValueError(f"In categorical, {error}") from None
 
 
-def _idle_locations(matrix: Array, levels: dict[int, list[Label]], ids: list[int], inputs: Inputs) -> list[int]:
+def _redundant_locations(matrix: Array, levels: dict[int, list[Label]], ids: list[int], inputs: Inputs) -> list[int]:
     """Columns of paths or addresses that are constant or relabel an earlier one, which the fit would ignore."""
     redundant = []
     for j in (j for j, labels in levels.items() if j not in ids and holds_locations(labels)):

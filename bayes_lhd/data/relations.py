@@ -4,8 +4,9 @@ Where a point breaks such a relation, no run says which of the inputs the output
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -55,11 +56,11 @@ class Relation:
 
     def is_broken(self, X: Array) -> Array:
         """For each point. A curve is known only within the runs' range, and a nesting only at their levels."""
-        misses = np.abs(_on_scale(X[:, self.column], self.log_column) - self._implied(X))
+        residuals = np.abs(_on_scale(X[:, self.column], self.log_column) - self._implied(X))
         if self.by_level:
-            return (misses > self.tolerance) & (X[:, self.sources[0]] < self.coefficients.shape[1])
+            return (residuals > self.tolerance) & (X[:, self.sources[0]] < self.coefficients.shape[1])
         reach = np.abs(self._scaled(X)).max(axis=1, initial=1)
-        return ~(misses <= self.tolerance * reach) & ((reach <= 1) | (self.coefficients.shape[1] <= 2))
+        return ~(residuals <= self.tolerance * reach) & ((reach <= 1) | (self.coefficients.shape[1] <= 2))
 
     def solved_for(self, source: int) -> "Relation | None":
         """The same relation, with that source as its column; or None if it is not linear."""
@@ -72,10 +73,28 @@ class Relation:
         coefficients[at, 0] += self.centre[at]
         is_swapped = np.arange(len(self.sources)) == at
         sources = [self.column if i == source else i for i in self.sources]
-        centre, span = np.where(is_swapped, 0, self.centre), np.where(is_swapped, 1, self.span)
         return Relation(
-            source, sources, centre, span, coefficients, abs(rate) * self.tolerance, self.log_sources, self.log_column
+            source,
+            sources,
+            centre=np.where(is_swapped, 0, self.centre),
+            span=np.where(is_swapped, 1, self.span),
+            coefficients=coefficients,
+            tolerance=abs(rate) * self.tolerance,
+            log_column=self.log_sources,
+            log_sources=self.log_column,
         )
+
+
+class _Form(NamedTuple):
+    """A polynomial's degree, and which side is on a log scale."""
+
+    degree: int
+    log_column: bool = False
+    log_sources: bool = False
+
+
+# The simplest first: linear, a power law, logarithmic, and polynomial.
+_FORMS = (_Form(1), _Form(1, log_column=True, log_sources=True), _Form(1, log_sources=True), _Form(_DEGREE))
 
 
 def _on_scale(values: Array, log: bool) -> Array:
@@ -85,24 +104,24 @@ def _on_scale(values: Array, log: bool) -> Array:
 
 def find_relations(X: Array, low: Array, high: Array, n_levels: Array, ids: list[int]) -> list[Relation]:
     """In the order in which they can be worked out. Of two inputs that determine each other, the later one follows."""
-    size, none = np.maximum(np.abs(low), np.abs(high)), np.empty(0)
+    size = np.maximum(np.abs(low), np.abs(high))
     varies = high - low > 8 * np.finfo(float).eps * size
     relations = [
-        Relation(j, [], none, none, np.array([[low[j]]]), float(_CONSTANT_ROUNDING * size[j]))
+        _constant(j, low[j], float(_CONSTANT_ROUNDING * size[j]))
         for j in np.flatnonzero(~varies).tolist()
         if j not in ids
     ]
     pilot = X if len(X) <= _PILOT_RUNS else X[np.random.default_rng(0).integers(len(X), size=_PILOT_RUNS)]
     free = np.flatnonzero(varies & (np.ptp(pilot, axis=0) > 0)).tolist()
     numbers = [j for j in free if n_levels[j] <= 2]
-    suspects = _suspects(pilot, numbers, low > 0)
+    candidates = _candidates(pilot, numbers, low > 0)
     waiting = list(free)
     while waiting:
         j = waiting[-1]
         nested = (_nesting(pilot, j, i, n_levels) for i in free if i != j and n_levels[i])
         fitted = (
-            _fitted(pilot, j, kept, degree, log_column, log_sources)
-            for sources, degree, log_column, log_sources in suspects.get(j, [])
+            _fitted(pilot, j, kept, form)
+            for sources, form in candidates.get(j, [])
             if not n_levels[j] and (kept := [i for i in sources if i != j and i in free])
         )
         if relation := next(
@@ -111,7 +130,12 @@ def find_relations(X: Array, low: Array, high: Array, n_levels: Array, ids: list
             relations.insert(0, relation := _most_natural(relation, pilot, n_levels))
             free.remove(relation.column)
         waiting = [i for i in waiting if i != (relation.column if relation else j)]
-    return sorted(relations, key=lambda known: bool(known.sources))
+    return sorted(relations, key=lambda relation: bool(relation.sources))
+
+
+def _constant(column: int, value: float, tolerance: float) -> Relation:
+    empty = np.empty(0)
+    return Relation(column, [], centre=empty, span=empty, coefficients=np.array([[value]]), tolerance=tolerance)
 
 
 def _most_natural(relation: Relation, X: Array, n_levels: Array) -> Relation:
@@ -128,33 +152,27 @@ def _most_natural(relation: Relation, X: Array, n_levels: Array) -> Relation:
     return max([relation, *others], key=share_within)
 
 
-def _suspects(X: Array, numbers: list[int], positive: Array) -> dict[int, list[tuple[list[int], int, bool, bool]]]:
-    """By input, the sources, degrees and log scales that nearly give it, the simplest first."""
-    candidates: dict[int, list[tuple[list[int], int, bool, bool]]] = {}
-    for degree, log_column, log_sources in (
-        (1, False, False),
-        (1, True, True),
-        (1, False, True),
-        (_DEGREE, False, False),
-    ):
-        columns, sources = ([j for j in numbers if positive[j] or not log] for log in (log_column, log_sources))
-        if not (columns and sources):
-            continue
-        targets, Z = _unit(_on_scale(X[:, columns], log_column)), _unit(_on_scale(X[:, sources], log_sources))
-        for j, involved in _near_misses(targets, columns, Z, sources, degree, together=log_column == log_sources):
-            candidates.setdefault(j, []).append((involved, degree, log_column, log_sources))
+def _candidates(X: Array, numbers: list[int], positive: Array) -> dict[int, list[tuple[list[int], _Form]]]:
+    """By input, the sources and forms that nearly give it, the simplest first."""
+    candidates: dict[int, list[tuple[list[int], _Form]]] = {}
+    for form in _FORMS:
+        for column, sources in _near_fits(X, numbers, positive, form):
+            candidates.setdefault(column, []).append((sources, form))
     return candidates
 
 
-def _near_misses(
-    targets: Array, columns: list[int], Z: Array, sources: list[int], degree: int, together: bool
-) -> Iterator[tuple[int, list[int]]]:
-    """From one source at a time; and linearly from all, where those are the targets and may act `together`."""
+def _near_fits(X: Array, numbers: list[int], positive: Array, form: _Form) -> Iterator[tuple[int, list[int]]]:
+    """From one source at a time; and linearly from all of them, where both sides are on one scale."""
+    degree, log_column, log_sources = form
+    columns, sources = ([j for j in numbers if positive[j] or not log] for log in (log_column, log_sources))
+    if not (columns and sources):
+        return
+    targets, Z = _unit(_on_scale(X[:, columns], log_column)), _unit(_on_scale(X[:, sources], log_sources))
     limit = len(Z) * (2 * _ROUNDING) ** 2
     explained = np.square(np.linalg.qr(legvander(Z.T, degree))[0].transpose(0, 2, 1) @ targets).sum(axis=1)
     for source, target in np.argwhere(np.square(targets).sum(axis=0) - explained < limit):
         yield columns[target], [sources[source]]
-    if together and degree == 1 and len(Z) > len(sources) + _SPARE_POINTS:
+    if log_column == log_sources and degree == 1 and len(Z) > len(sources) + _SPARE_POINTS:
         centred = Z - Z.mean(axis=0)
         precision = np.linalg.inv(centred.T @ centred + 1e-4 * limit * np.eye(len(sources)))
         yield from ((columns[target], sources) for target in np.flatnonzero(precision.diagonal() * limit > 1))
@@ -164,10 +182,9 @@ def _unit(values: Array) -> Array:
     return 2 * (values - values.min(axis=0)) / np.maximum(np.ptp(values, axis=0), 1e-300) - 1
 
 
-def _fitted(
-    X: Array, column: int, sources: list[int], degree: int, log_column: bool, log_sources: bool
-) -> Relation | None:
+def _fitted(X: Array, column: int, sources: list[int], form: _Form) -> Relation | None:
     """It must give each distinct point from the others, unless it is a copy in other units."""
+    degree, log_column, log_sources = form
     X = X[np.unique(X[:, sources], axis=0, return_index=True)[1]]
     values, y = _on_scale(X[:, sources], log_sources), _on_scale(X[:, column], log_column)
     terms = legvander(_unit(values), degree).reshape(len(X), -1)
@@ -175,17 +192,25 @@ def _fitted(
     coefficients = (inverse @ y).reshape(len(sources), -1)
     involved = [i for i, row in zip(sources, coefficients, strict=True) if np.abs(row[1:]).sum() > allowed / 2]
     if len(involved) < len(sources):
-        return _fitted(X, column, involved, degree, log_column, log_sources) if involved else None
-    misses = np.abs(y - terms @ coefficients.ravel())
-    if not (len(sources) == degree == 1 and not log_sources and misses.max() < 1e-6 * np.ptp(y)):
+        return _fitted(X, column, involved, form) if involved else None
+    residuals = np.abs(y - terms @ coefficients.ravel())
+    if not (len(sources) == degree == 1 and not log_sources and residuals.max() < 1e-6 * np.ptp(y)):
         unexplained = 1 - np.einsum("nk,kn->n", terms, inverse)
         if len(X) < 1 + degree * len(sources) + _SPARE_POINTS or unexplained.min() < 1e-6:
             return None
-        if (misses := misses / unexplained).max() > 2 * allowed:
+        if (residuals := residuals / unexplained).max() > 2 * allowed:
             return None
     low, span = values.min(axis=0), np.ptp(values, axis=0) / 2
-    relation = Relation(column, sources, low + span, span, coefficients, float(max(allowed, 3 * misses.max())))
-    return replace(relation, log_column=log_column, log_sources=log_sources)
+    return Relation(
+        column,
+        sources,
+        centre=low + span,
+        span=span,
+        coefficients=coefficients,
+        tolerance=float(max(allowed, 3 * residuals.max())),
+        log_column=log_column,
+        log_sources=log_sources,
+    )
 
 
 def _nesting(X: Array, column: int, source: int, n_levels: Array) -> Relation | None:
@@ -199,4 +224,6 @@ def _nesting(X: Array, column: int, source: int, n_levels: Array) -> Relation | 
     if chance > _CHANCE and n_levels[source] != n_levels[column]:
         return None
     tolerance = 0.0 if n_levels[column] else float(_ROUNDING * np.ptp(values))
-    return Relation(column, [source], np.zeros(1), np.ones(1), table, tolerance, by_level=True)
+    return Relation(
+        column, [source], centre=np.zeros(1), span=np.ones(1), coefficients=table, tolerance=tolerance, by_level=True
+    )

@@ -1,14 +1,27 @@
-"""Figures. Each function draws on `ax`, or on new axes, and returns the axes."""
+"""Figures. Each function draws on `ax`, or on new axes, and returns the axes.
+
+=====================================================  ===============================================================
+of                                                     functions
+=====================================================  ===============================================================
+a report, or a model with test data                    `predicted_vs_actual`, `coverage`, `pit`, `coverage_by_time`
+the members                                            `blocks`, `mixture`, `estimates`, `selection`
+the inputs' effects                                    `main_effects`, `sobol`, `heatmap`, `warps`
+curves                                                 `coefficients`, `cumulative_basis`, `loo_bands`, `residuals`
+maps                                                   `output_map`
+the result of `project`, or `calibrate` with curves    `projection`
+the result of `calibrate`                              `posterior`, `pairs`, `observations`
+=====================================================  ===============================================================
+"""
 
 from .checks import coverage, coverage_by_time, pit, predicted_vs_actual
-from .constrained_inputs import pairs, posterior
+from .curves import coefficients, cumulative_basis, loo_bands, residuals
 from .effects import heatmap, main_effects, sobol
 from .maps import output_map
 from .members import blocks, estimates, mixture, selection
 from .observed import observations
+from .posteriors import pairs, posterior
 from .projections import projection
-from .series import coefficients, cumulative_basis, loo_bands, residuals
-from .shape import warps
+from .warping import warps
 
 __all__ = [
     "blocks",

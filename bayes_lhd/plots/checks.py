@@ -19,10 +19,8 @@ def _report(source: Any, X: Any, y: Any) -> Report:
 def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """Predictions with their widest checked interval against the observations, for at most 1,500 points."""
     report = _report(source, X, y)
-    points, level = (
-        report.points.sample(min(len(report.points), _MOST_POINTS), random_state=0),
-        report.levels[-1],
-    )
+    points = report.points.sample(min(len(report.points), _MOST_POINTS), random_state=0)
+    level = report.levels[-1]
     low, high = points[f"low_{level:g}"], points[f"high_{level:g}"]
     inside = points["observed"].between(low, high)
     name = report.output

@@ -10,7 +10,8 @@ from matplotlib.colors import TwoSlopeNorm
 from .._runtime.checks import require_choice
 from ..diagnostics import Report, check
 from ..emulator.protocol import as_emulator
-from .asking import one_point, slice_through
+from .arguments import one_point
+from .asking import slice_through
 from .style import COLOUR_MAP, axes, text
 
 _CHECKED = ("coverage", "rmse")
@@ -31,17 +32,14 @@ def output_map(
     if show in _CHECKED:
         report = source if is_report else check(source)
         level, name = report.levels[-1], variable or report.output
-        grid = _as_grid(
-            None if report.by_output is None else report.by_output[show + f"_{level:g}" * (show != "rmse")], variable
-        )
+        column = "rmse" if show == "rmse" else f"coverage_{level:g}"
+        grid = _as_grid(None if report.by_output is None else report.by_output[column], variable)
         label = f"RMSE of {name}" if show == "rmse" else f"coverage of {100 * level:g}% intervals"
         style = style if show == "rmse" else {"cmap": "RdBu", "norm": _around(level)}
     else:
         emulator = as_emulator(source)
-        (name, axis), point = (
-            emulator.output,
-            slice_through(emulator, None, {}) if x is None else one_point(emulator, x),
-        )
+        name, axis = emulator.output
+        point = slice_through(emulator, None, {}) if x is None else one_point(emulator, x)
         values = emulator.predict(point, return_std=True)[show == "std"][0]
         grid = _as_grid(None if axis is None or axis.labels is None else pd.Series(values, axis.labels), variable)
         label = f"{'sd of' if show == 'std' else 'mean'} {variable or name}"

@@ -6,70 +6,74 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..predictive.distribution import normals_of
-from .asking import as_shown, label_levels, one_point, with_members
-from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, text
+from .._runtime.types import Array
+from ..predictive.distribution import Predictive, normals_of
+from .arguments import one_point, with_members
+from .asking import as_shown, label_levels
+from .style import BLUE, GREEN, GREY, ORANGE, PALE, SKY, VERMILION, axes, legend, text
 
 _MOST_RUNS = 5000
+# The probability that a drawn density leaves out on each side.
+_TAIL = 0.0005
 _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
 
 
 def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
-    """The runs, the blocks' edges and one member's subsample, in two inputs (by default, two blocked ones)."""
     emulator = with_members(model, "blocks")[0]
-    (X, y, positions, *_), known, chosen = emulator.runs, emulator.inputs, model.members_[member]
-    shown = (
-        [known.position(name) for name in inputs]
-        if inputs
-        else list(dict.fromkeys([*chosen.block_on, *range(X.shape[1])]))[:2]
-    )
-    pair = np.column_stack([*(as_shown(known, j, X[:, j]) for j in shown), y])[
-        :, :2
-    ]  # with one input, the output is the second axis
-    ax = axes(ax, known.names[shown[0]], known.names[shown[1]] if len(shown) > 1 else emulator.output.name)
-    ax.plot(
-        *pair[np.random.default_rng(0).permutation(len(X))[:_MOST_RUNS]].T,
-        ".",
-        color="#BBBBBB",
-        markersize=3,
-        label="runs",
-    )
-    ax.plot(
-        *pair[np.isin(positions, chosen.index)].T,
-        ".",
-        color=VERMILION,
-        markersize=5,
-        label=f"subsample {member}",
-    )
+    runs, space, subsample = emulator.runs, emulator.inputs, model.members_[member]
+    blocked_first = list(dict.fromkeys([*subsample.block_on, *range(len(space.names))]))
+    shown = [space.position(name) for name in inputs] if inputs else blocked_first[:2]
+    # With one input, the output is the second axis.
+    points = np.column_stack([*(as_shown(space, j, runs.X[:, j]) for j in shown), runs.y])[:, :2]
+    ax = axes(ax, space.names[shown[0]], space.names[shown[1]] if len(shown) > 1 else emulator.output.name)
+    thinned = np.random.default_rng(0).permutation(len(points))[:_MOST_RUNS]
+    ax.plot(*points[thinned].T, ".", color="#BBBBBB", markersize=3, label="runs")
+    in_subsample = np.isin(runs.positions, subsample.index)
+    ax.plot(*points[in_subsample].T, ".", color=VERMILION, markersize=5, label=f"subsample {member}")
     for position, line, axis in zip(shown, (ax.axvline, ax.axhline), (ax.xaxis, ax.yaxis), strict=False):
-        label_levels(axis, known, position)
-        for edge in (
-            np.linspace(known.low[position], known.high[position], chosen.n_bins + 1)
-            if position in chosen.block_on and position not in known.categories
-            else ()
-        ):
-            line(edge, color=GREY, linewidth=0.6)
+        label_levels(axis, space, position)
+        if position in subsample.block_on and position not in space.categories:
+            for edge in np.linspace(space.low[position], space.high[position], subsample.n_bins + 1):
+                line(edge, color=GREY, linewidth=0.6)
     return legend(ax, **_ABOVE, markerscale=2)
 
 
 def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The members' predictive densities at one point x, their mixture, and the normal approximation."""
     emulator, members = with_members(model, "mixture")
     point = emulator.inputs.labelled(one_point(emulator, x))
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
-    grid = np.linspace(mixed.ppf(0.0005)[0], mixed.ppf(0.9995)[0], 400)
-    ax = axes(ax, emulator.output.name, "density")
-    densities = np.exp(normals_of(mixed).log_densities(grid)).reshape(members.count or len(mixed.means), -1, len(grid))
-    ax.plot(grid, densities.mean(axis=1).T, color=SKY, linewidth=0.7)[0].set_label(
-        "members" if members.count else "components"
-    )
-    ax.plot(grid, np.exp(mixed.logpdf(grid)), color=BLUE, linewidth=2.2, label="mixture")
-    ax.plot(grid, np.exp(normal.logpdf(grid)), color=VERMILION, linestyle="--", label="normal approximation")
+    ax, grid = axes(ax, emulator.output.name, "density"), _density_grid(mixed)
+    if len(grid):
+        density, by_component = np.exp(mixed.logpdf(grid)), np.exp(normals_of(mixed).log_densities(grid))
+        by_member = by_component.reshape(members.count or len(mixed.means), -1, len(grid)).mean(axis=1)
+        ax.plot(grid, by_member.T, color=SKY, linewidth=0.7)[0].set_label("members" if members.count else "components")
+        ax.plot(grid, density, color=BLUE, linewidth=2.2, label="mixture")
+        ax.plot(grid, np.exp(normal.logpdf(grid)), color=VERMILION, linestyle="--", label="normal approximation")
+        ax.set_ylim(0, min(ax.get_ylim()[1], 4 * density.max()))
+    else:
+        ax.set_yticks([])
+    _point_masses(ax, mixed)
     if actual is not None:
         ax.axvline(actual, color="black", linestyle=":", label="actual")
-    ax.set_ylim(0, min(ax.get_ylim()[1], 4 * np.exp(mixed.logpdf(grid)).max()))
     ax.locator_params(axis="x", nbins=5)
     return legend(ax)
+
+
+def _density_grid(predictive: Predictive) -> Array:
+    """Without the limits, on which `logpdf` is a probability. Empty where the prediction sits on one for certain."""
+    grid = np.linspace(predictive.ppf(_TAIL)[0], predictive.ppf(1 - _TAIL)[0], 400)
+    limits = normals_of(predictive).limits
+    return grid[limits.sides(grid) == 0] if limits else grid
+
+
+def _point_masses(ax: Axes, predictive: Predictive) -> None:
+    """A probability has no place on an axis of density, so its bar takes that share of the axes' height."""
+    if not (limits := normals_of(predictive).limits):
+        return
+    for name, limit, colour in (("floor", limits.floor[0], GREEN), ("ceiling", limits.ceiling[0], ORANGE)):
+        if np.isfinite(limit) and (probability := np.exp(predictive.logpdf(limit)[0])) >= _TAIL:
+            label = f"probability of the {name}: {probability:.1%}"
+            ax.axvline(limit, ymax=probability, color=colour, linewidth=6, solid_capstyle="butt", label=label)
 
 
 def _rows(ax: Axes, names: list[str]) -> None:
@@ -80,17 +84,16 @@ def _rows(ax: Axes, names: list[str]) -> None:
 def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = None) -> Axes:
     """Each subsample's estimate of "lengthscale" (over the input's range), "beta", "sigma2" or "nugget"."""
     emulator, members = with_members(model, "estimates")
-    by_parameter, known = members.estimates(), emulator.inputs
+    by_parameter, inputs = members.estimates(), emulator.inputs
     if parameter not in by_parameter:
         raise ValueError(f"parameter must be one of {list(by_parameter)}; got {parameter!r}.")
-    values, names, label = by_parameter[parameter].reshape(len(by_parameter[parameter]), -1), [parameter], "estimate"
+    values = by_parameter[parameter].reshape(len(by_parameter[parameter]), -1)
+    names, label = [parameter], "estimate"
     if parameter == "lengthscale":
-        used = np.flatnonzero(np.isfinite(values[0]) & (known.high > known.low))
-        values, names, label = (
-            values[:, used] / np.where(np.isin(used, list(known.categories)), 1, (known.high - known.low)[used]),
-            [known.names[j] for j in used],
-            "length scale ÷ the input's range",
-        )
+        used = np.flatnonzero(np.isfinite(values[0]) & (inputs.high > inputs.low))
+        ranges = np.where(inputs.n_levels > 0, 1, inputs.high - inputs.low)
+        values = values[:, used] / ranges[used]
+        names, label = [inputs.names[j] for j in used], "length scale ÷ the input's range"
     elif parameter == "beta":
         names, label = members.term_names, "trend coefficient"
     ax, rows = axes(ax, label, ""), np.arange(len(names))

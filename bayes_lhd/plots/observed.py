@@ -1,5 +1,7 @@
 """Figures of an observation beside the emulator's output, before and after a calibration."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
@@ -10,11 +12,19 @@ from .._runtime.types import Array
 from ..calibration import Calibration
 from ..calibration.observations import Observation
 from ..distributions.joint import evenly_drawn
-from .asking import evidence
+from .arguments import evidence
 from .style import BLUE, GREY, VERMILION, axes, legend, text
 
 _DRAWS, _MOST_CELLS = 1000, 400
-STAGES = ("before calibration", GREY, "--"), ("after calibration", BLUE, "-")
+
+
+class Stage(NamedTuple):
+    label: str
+    colour: str
+    line: str
+
+
+STAGES = BEFORE, AFTER = Stage("before calibration", GREY, "--"), Stage("after calibration", BLUE, "-")
 
 
 def observations(
@@ -28,11 +38,11 @@ def observations(
     require_level(level)
     study, draws = evidence(calibration, "observations")
     count, rng = len(study.names), generator(0)
-    known = {name: observed for observed in study.observations for name in observed.column_names}
-    known |= dict(zip(study.names, study.observations, strict=True))
-    if which not in known and not (is_integer(which) and -count <= int(which) < count):
-        raise ValueError(f"which must be one of {list(known)}, or a position among {count}; got {which!r}.")
-    observation = known[which] if isinstance(which, str) else study.observations[which]
+    by_name = {name: observed for observed in study.observations for name in observed.column_names}
+    by_name |= dict(zip(study.names, study.observations, strict=True))
+    if which not in by_name and not (is_integer(which) and -count <= int(which) < count):
+        raise ValueError(f"which must be one of {list(by_name)}, or a position among {count}; got {which!r}.")
+    observation = by_name[which] if isinstance(which, str) else study.observations[which]
     shown = np.arange(len(observation.places))[:: 1 + len(observation.places) // _MOST_CELLS]
     t, outputs = None if observation.t is None else observation.t[shown], []
     for stage in (study.prior, draws):
@@ -69,7 +79,7 @@ def mark(ax: Axes, observation: Observation, level: float, labelled: bool = True
     )
 
 
-def fan(ax: Axes, times: Array, ends: Array, level: float, stage: tuple[str, str, str]) -> None:
+def fan(ax: Axes, times: Array, ends: Array, level: float, stage: Stage) -> None:
     label, colour, line = stage
     ax.fill_between(times, ends[0], ends[2], color=colour, alpha=0.25, linewidth=0, label=f"{label}, {100 * level:g}%")
     ax.plot(times, ends[1], color=colour, linestyle=line)
@@ -89,9 +99,9 @@ def _fans(observation: Observation, times: Array, ends: Array, level: float, ax:
 def _histograms(observation: Observation, outputs: list[Array], level: float, ax: Axes | None) -> Axes:
     ax, span = axes(ax, observation.name, "density"), tuple(np.quantile(outputs, [0.002, 0.998]))
     ax.hist(
-        outputs[0][:, 0], 30, range=span, density=True, histtype="step", color=GREY, linestyle="--", label=STAGES[0][0]
+        outputs[0][:, 0], 30, range=span, density=True, histtype="step", color=GREY, linestyle="--", label=BEFORE.label
     )
-    ax.hist(outputs[1][:, 0], 30, range=span, density=True, color=BLUE, alpha=0.6, label=STAGES[1][0])
+    ax.hist(outputs[1][:, 0], 30, range=span, density=True, color=BLUE, alpha=0.6, label=AFTER.label)
     reach = ndtri((1 + level) / 2) * observation.sds[0]
     ends = np.array([observation.low[0] - reach, observation.high[0] + reach])
     ends = np.where(np.isfinite(ends), ends, span)
@@ -105,8 +115,15 @@ def _rows(observation: Observation, ends: Array, level: float, ax: Axes | None) 
     (middle, half), rows = _bars(observation, level), np.arange(len(observation.places))
     low, high = np.minimum(ends.min(axis=(0, 1)), middle - half), np.maximum(ends.max(axis=(0, 1)), middle + half)
     ax, span = axes(ax, "each output on its own scale", ""), np.where(high > low, high - low, 1)
-    for quantiles, (label, colour, _), shift in zip((ends - low) / span, STAGES, (-0.2, 0), strict=True):
-        ax.hlines(rows + shift, quantiles[0], quantiles[2], colour, linewidth=6, label=f"{label}, {100 * level:g}%")
+    for quantiles, stage, shift in zip((ends - low) / span, STAGES, (-0.2, 0), strict=True):
+        ax.hlines(
+            rows + shift,
+            quantiles[0],
+            quantiles[2],
+            stage.colour,
+            linewidth=6,
+            label=f"{stage.label}, {100 * level:g}%",
+        )
     places = (middle - low) / span
     ax.errorbar(places, rows + 0.2, xerr=half / span, fmt="o", color=VERMILION, markersize=4, label="observed")
     digits = np.clip(2 + np.log10(np.abs(middle) / np.where(half > 0, half, span) + 1), 3, 10).astype(int)

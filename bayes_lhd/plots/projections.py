@@ -10,7 +10,7 @@ from .._runtime.checks import require_level
 from ..calibration import Calibration
 from ..calibration.result import evidence_of
 from ..projection.propagation import Projection
-from .asking import with_curves
+from .arguments import with_curves
 from .observed import STAGES, fan, mark
 from .style import BLUE, GREY, SKY, VERMILION, axes, legend, text
 
@@ -84,17 +84,17 @@ def _intervals(projected: Projection, ends: dict[float, pd.DataFrame], ax: Axes 
 
 
 def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float, ax: Axes | None) -> Axes:
-    seen = evidence[0].observations if (evidence := evidence_of(calibration)) else []
-    model = seen[-1].model if model is None and seen else model
+    observations = evidence[0].observations if (evidence := evidence_of(calibration)) else []
+    model = observations[-1].model if model is None and observations else model
     emulator, axis = with_curves(model, "projection")
     ax = axes(ax, axis.name, emulator.output.name)
     times = np.linspace(axis.values[0], axis.values[-1], 60) if t is None else t
     for prior, stage in zip((True, False), STAGES, strict=True):
         ends = calibration.project(model, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
         fan(ax, ends.index.to_numpy(), ends.to_numpy().T, level, stage)
-    same = [other for other in seen if np.array_equal(other.emulator.runs.y, emulator.runs.y, equal_nan=True)]
+    same = [other for other in observations if np.array_equal(other.emulator.runs.y, emulator.runs.y, equal_nan=True)]
     shown = ax.get_xlim()
     for observation in (other for other in same if np.isfinite([other.low, other.high]).all()):
-        mark(ax, observation, level, observation is same[0])
+        mark(ax, observation, level, labelled=observation is same[0])
     ax.set_xlim(shown)
     return legend(ax, loc="upper left")

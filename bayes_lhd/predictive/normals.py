@@ -56,5 +56,5 @@ class Normals(NamedTuple):
         return self._replace(variances=self.variances + variances * np.square(slope))
 
     def log_densities(self, y: Array) -> Array:
-        """Each component's own. y broadcasts against the components × points."""
+        """By component. y broadcasts against the components × points."""
         return self.mapped(lambda part: part[None]).evaluate("logpdf", y)

@@ -39,8 +39,7 @@ class Warp(Cached):
             return maths.arcsinh((x - np.float64(self.centre)) / np.float64(self.width))
         return maths.log(x) if self.kind == "log" else maths.log(x) - maths.log1p(-x)
 
-    def _run(self, x: Any) -> Any:
-        """1 ÷ the curve's slope."""
+    def _inverse_slope(self, x: Any) -> Any:
         if self.kind == "asinh":
             return np.hypot(x - self.centre, self.width)
         return x if self.kind == "log" else x * (1 - x)
@@ -57,10 +56,12 @@ class Warp(Cached):
     @cached_property
     def _scale(self) -> np.float64:
         rise = self._curve(self.high) - self._curve(self.low)
-        return np.float64((self.high - self.low) / rise if rise > 0 else self._run(self.low))
+        return np.float64((self.high - self.low) / rise if rise > 0 else self._inverse_slope(self.low))
 
     def allows(self, x: Array) -> Array:
-        return ((x > self.least) | (self._run(self.least) > 0)) & ((x < self.most) | (self._run(self.most) > 0))
+        return ((x > self.least) | (self._inverse_slope(self.least) > 0)) & (
+            (x < self.most) | (self._inverse_slope(self.most) > 0)
+        )
 
     def forward(self, x: Any, maths: Any = np) -> Any:
         """∓∞ where x is not allowed. `maths` is NumPy or PyTensor."""
@@ -68,8 +69,8 @@ class Warp(Cached):
         with np.errstate(divide="ignore"):
             curve = self._curve(maths.clip(x, least, most), maths) - self._origin
         for end, beyond in ((least, maths.minimum), (most, maths.maximum)):
-            if self._run(end) > 0:
-                curve = curve + beyond(x - end, 0) / self._run(end)
+            if self._inverse_slope(end) > 0:
+                curve = curve + beyond(x - end, 0) / self._inverse_slope(end)
         return np.float64(self.low) + self._scale * curve
 
     def inverse(self, warped: Array) -> Array:
@@ -81,13 +82,13 @@ class Warp(Cached):
             x = np.exp(inside) if self.kind == "log" else expit(inside)
         for end, at, beyond in zip((self.least, self.most), ends, (np.minimum, np.maximum), strict=True):
             if math.isfinite(at) and np.any(curve != inside):
-                x = x + beyond(curve - at, 0) * self._run(end)
+                x = x + beyond(curve - at, 0) * self._inverse_slope(end)
         return x
 
     def derivative(self, x: Array) -> Array:
         """Of `forward`, where x is allowed."""
         with np.errstate(divide="ignore", over="ignore"):  # a value can round to the end of the domain
-            return self._scale / self._run(np.clip(x, self.least, self.most))
+            return self._scale / self._inverse_slope(np.clip(x, self.least, self.most))
 
     def drift(self, means: Array, variances: Array) -> Array:
         """How far to lower a mixture's normals, components × points, for its mean to be that of `means` taken back."""

@@ -9,7 +9,7 @@ import pytest
 
 import bayes_lhd as bl
 from bayes_lhd.cli.arguments import build_parser
-from bayes_lhd.cli.report.command import command_line
+from bayes_lhd.cli.report.page import command_line
 from bayes_lhd.data.privacy import kept_row_labels
 from tests.support import named_square
 

@@ -24,7 +24,7 @@ def _share(value: float) -> str:
     return f"{float(f'{100 * value:.2g}'):g}%" if np.isfinite(value) else "undefined, since the runs do not differ"
 
 
-def _groups(report: Report) -> dict[str, pd.DataFrame]:
+def _points_by_output(report: Report) -> dict[str, pd.DataFrame]:
     """The points of each named output or variable, which may have units of its own."""
     labels = None if report.by_output is None else report.by_output.index
     if labels is None or not (labels.names[0] == "output" or (labels.nlevels == 1 and len(labels) <= FEW_OUTPUTS)):
@@ -43,14 +43,14 @@ def map_variables(labels: pd.Index | None) -> list[str | None]:
 
 
 def accuracy(emulator: Emulator, report: Report) -> list[str]:
-    scores, groups, level = report.scores, _groups(report), report.levels[-1]
+    scores, by_output, level = report.scores, _points_by_output(report), report.levels[-1]
     how = (
         "test runs that the fit never saw"
         if report.method == "test data"
         else f"training runs, held out by {report.method}"
     )
     rows = {"Checked on": f"{report.n_runs:,} {how}"}
-    if len(groups) < 2:
+    if len(by_output) < 2:
         relative = _share(_relative_error(report.points))
         rows |= {
             "Typical error (root mean square)": f"{scores.rmse:.3g}",
@@ -60,9 +60,9 @@ def accuracy(emulator: Emulator, report: Report) -> list[str]:
         }
     rows["Bias"] = f"{scores.bias:+.2f} predicted standard deviations"
     parts = [html.heading("Accuracy"), html.facts(rows)]
-    if len(groups) > 1:
+    if len(by_output) > 1:
         header = "Output", "Typical error (RMS)", "Relative to its spread", f"Inside the {level:.0%} interval"
-        parts.append(html.table(header, (_output_row(name, points, level) for name, points in groups.items())))
+        parts.append(html.table(header, (_output_row(name, points, level) for name, points in by_output.items())))
     shown = [
         html.figure(plots.predicted_vs_actual, report, "Predictions of held-out runs. They should lie on the diagonal.")
     ]
@@ -84,7 +84,7 @@ def _output_row(name: str, points: pd.DataFrame, level: float) -> list[str]:
 
 def intervals(report: Report) -> list[str]:
     low, high = distance_band(report)
-    one_scale = len(_groups(report)) < 2
+    one_scale = len(_points_by_output(report)) < 2
     header = ["Stated coverage", "Actual coverage", "Passes between", *["Mean width"] * one_scale]
     rows = (
         [

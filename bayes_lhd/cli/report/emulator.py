@@ -1,7 +1,7 @@
 """The sections on the emulator and its inputs."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,11 @@ import pandas as pd
 from ... import plots, sensitivity
 from ...distributions.joint import Distribution
 from ...emulator.protocol import Emulator, as_emulator
+from ..places import output_names
 from . import html
 
 _KERNELS = {"matern12": "Matérn 1/2", "matern32": "Matérn 3/2", "matern52": "Matérn 5/2", "matern72": "Matérn 7/2"}
-_MOST_LEVELS, _FEW_VALUES, _MOST_SHAPES, _MOST_BARS = 12, 8, 8, 15
+_MOST_LEVELS, _FEW_VALUES, _MOST_STRUCTURES, _MOST_BARS = 12, 8, 8, 15
 # Sobol indices rest on so many base points and draws, at up to so many times or outputs.
 _BASE_POINTS, _DRAWS, _PLACES = 512, 10, 12
 
@@ -24,8 +25,8 @@ def _output(emulator: Emulator) -> str:
         return f"{name}, {span}"
     if axis.labels is None:
         return f"{name}, {span}; a curve at {len(axis.values):,} times from {axis.values[0]:g} to {axis.values[-1]:g}"
-    if axis.labels.names[0] == "output" or axis.labels.inferred_type == "string":
-        return _some([str(label) for label in axis.labels.unique(0)])
+    if names := output_names(axis):
+        return _some(names)
     return f"{name}, {span}; {len(axis.values):,} cells"
 
 
@@ -42,20 +43,22 @@ def description(model: Any) -> list[str]:
     words = summary.get("shape", summary.get("warps", pd.Series({"": facts.get("shape", "")})))
     if by_pattern:
         kind = f"The output is split into {len(summary)} uncorrelated pattern(s), with a Gaussian process for each"
-        shapes = [
+        structures = [
             f"Pattern {k + 1} ({summary['share'][k]:.0%} of the variance): {text}"
             for k, text in words[:2].items()
             if text
         ]
     else:
         kind = "A Gaussian process" + " for each output" * ("shape" in summary)
-        shapes = [f"{name}: {text}" if name != "" else text for name, text in words.items() if text][:_MOST_SHAPES]
+        structures = [f"{name}: {text}" if name != "" else text for name, text in words.items() if text][
+            :_MOST_STRUCTURES
+        ]
     rows = {
         "Output": _output(emulator),
         "Training runs": f"{emulator.runs.n_given:,}",
         "Method": f"{kind} ({type(model).__name__})",
         "Correlation function": ", ".join(_KERNELS.get(name, name.capitalize()) for name, _ in kernels.most_common()),
-        "Learned shape": "\n".join(shapes) or "None: the inputs and the output are used on their own scales",
+        "Learned structure": "\n".join(structures) or "None: the inputs and the output are used on their own scales",
     }
     if np.ndim(nugget := getattr(model, "nugget_", ())) == 0 and not any(warp.is_output for warp in emulator.warps()):
         rows["Noise"] = facts.get("noise") or f"standard deviation {np.sqrt(nugget):.2g}"
@@ -63,23 +66,28 @@ def description(model: Any) -> list[str]:
 
 
 def _values(emulator: Emulator, column: int) -> str:
-    known, values = emulator.inputs, np.unique(emulator.runs.X[:, column])
-    if column in known.ids:
+    inputs, values = emulator.inputs, np.unique(emulator.runs.X[:, column])
+    if column in inputs.ids:
         return "an id, which is ignored"
-    if levels := known.categories.get(column):
-        return f"{len(levels)} levels: {_some([str(levels[code]) for code in known.shown_codes(column)])}"
+    if levels := inputs.categories.get(column):
+        return f"{len(levels)} levels: {_some([str(levels[code]) for code in inputs.shown_codes(column)])}"
     if len(values) <= _FEW_VALUES:
         return f"{len(values)} value(s): {', '.join(f'{value:.4g}' for value in values)}"
     digits = int(np.clip(3 + np.log10(np.abs(values).max() / np.ptp(values)), 4, 12))
     return f"{values[0]:.{digits}g} to {values[-1]:.{digits}g}"
 
 
-def _indices(emulator: Emulator, seed: int) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """The Sobol indices by place, their mean over the places, and words for how that was taken."""
+class _SobolIndices(NamedTuple):
+    by_place: pd.DataFrame
+    mean: pd.DataFrame
+    how_averaged: str
+
+
+def _indices(emulator: Emulator, seed: int) -> _SobolIndices:
     axis, y, t, words = emulator.output.axis, emulator.runs.y, None, ""
     if axis is not None:
         variances = np.nanvar(y, axis=0)
-        named = axis.labels is not None and (axis.labels.names[0] == "output" or axis.labels.inferred_type == "string")
+        named = bool(output_names(axis))
         weights = (variances > 0) * 1.0 if named or axis.labels is None else variances
         places = np.searchsorted(np.cumsum(weights), (np.arange(_PLACES) + 0.5) / _PLACES * weights.sum())
         places, counts = np.unique(places, return_counts=True)
@@ -91,9 +99,10 @@ def _indices(emulator: Emulator, seed: int) -> tuple[pd.DataFrame, pd.DataFrame,
         words += "." if named else ", by the variance there."
     indices = sensitivity.sobol(emulator, _BASE_POINTS, t=t, draws=_DRAWS, random_state=seed)
     if t is None:
-        return indices, indices, words
+        return _SobolIndices(indices, indices, words)
     mean = np.average(indices.to_numpy().reshape(len(t), -1, indices.shape[1]), axis=0, weights=shares)
-    return indices, pd.DataFrame(mean, pd.Index(emulator.inputs.names, name="input"), indices.columns), words
+    by_input = pd.DataFrame(mean, pd.Index(emulator.inputs.names, name="input"), indices.columns)
+    return _SobolIndices(indices, by_input, words)
 
 
 def inputs(emulator: Emulator, seed: int) -> list[str]:
@@ -108,7 +117,7 @@ def inputs(emulator: Emulator, seed: int) -> list[str]:
         return without_shares
     if not Distribution.of(emulator, None, None, rng := np.random.default_rng(seed)).stays_within_the_runs(rng):
         return [*without_shares, html.paragraph("The inputs depend on one another, so they have no Sobol indices.")]
-    by_place, mean, words = _indices(emulator, seed)
+    by_place, mean, how_averaged = _indices(emulator, seed)
     order, shares = np.argsort(-mean["total"].to_numpy(), kind="stable").tolist(), mean.clip(0, 1)
     header = "Input", "Range or levels in the runs", "Share alone", "With interactions"
     rows = (
@@ -116,11 +125,13 @@ def inputs(emulator: Emulator, seed: int) -> list[str]:
     )
     lead = (
         "The shares are first-order and total Sobol indices: the parts of the output's variance that each input "
-        f"explains, if the inputs are independent, and uniform over these ranges or levels.{words}"
+        f"explains, if the inputs are independent, and uniform over these ranges or levels.{how_averaged}"
     )
     chief = mean.iloc[order[:_MOST_BARS]]
     shown = [
-        html.figure(plots.sobol, chief, "Which inputs matter. The lines are 90% intervals.", max(3.4, 0.3 * len(chief)))
+        html.figure(
+            plots.sobol, chief, "Which inputs matter. The lines are 90% intervals.", height=max(3.4, 0.3 * len(chief))
+        )
     ]
     if by_place.index.names[0] == "time":
         over_time = by_place[by_place.index.isin(chief.index[:7], level="input")]

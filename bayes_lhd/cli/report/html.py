@@ -65,7 +65,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return f"<table><thead><tr>{''.join(_cell('th', name) for name in header)}</tr></thead>{lines}</table>"
 
 
-def figure(plot: Callable[..., Any], source: Any, caption: str, height: float = 3.4, **options: Any) -> str:
+def figure(plot: Callable[..., Any], source: Any, caption: str, *, height: float = 3.4, **options: Any) -> str:
     drawn, image = Figure(figsize=(4.8, height), layout="constrained"), io.BytesIO()
     plot(source, **options, ax=drawn.subplots())
     drawn.savefig(image, format="png", dpi=160, metadata={"Software": None}, bbox_inches="tight")

@@ -1,5 +1,6 @@
 """The report's outline, and where its numbers came from."""
 
+import shlex
 from argparse import Namespace
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -10,13 +11,15 @@ from ..._runtime.version import __version__
 from ...diagnostics import Report
 from ...emulator.protocol import as_emulator
 from ...models.estimator import data_files_of
+from ..arguments import build_parser
 from ..paths import fingerprints, without_folders
 from . import html
 from .accuracy import accuracy, intervals
-from .command import command_line
 from .emulator import description, inputs
 
-_MOST_FILES, _DIGITS = 4, 16
+_MOST_FILES, _DIGITS, _MOST_WORDS = 4, 16, 40
+# A sheet may be a file in a zip's folder.
+_PATHS = ("model", "test", "results", "report", "sheet")
 
 
 def page(model: Any, report: Report, arguments: Namespace, test_files: list[str]) -> str:
@@ -54,3 +57,22 @@ def _origins(model: Any, arguments: Namespace, test_files: list[str]) -> list[st
         "Command": command_line(arguments),
     }
     return [html.heading("Data and software"), html.facts(rows)]
+
+
+def command_line(arguments: Namespace) -> str:
+    """From the parsed arguments, since only they show which text is a path. Empty if it is too long to show."""
+    defaults, words = vars(build_parser().parse_args(["check", ""])), ["bayes-lhd", "check"]
+    given = {name: value for name, value in vars(arguments).items() if value != defaults[name]}
+    words += [without_folders(given.pop(name)) for name in ("model", "test") if name in given]
+    words += [word for name, value in given.items() for word in _option(name, value)]
+    return shlex.join(words) if len(words) <= _MOST_WORDS else ""
+
+
+def _option(name: str, value: Any) -> list[str]:
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return [f"--{flag}" if value else f"--no-{flag}"]
+    values = [str(item) for item in (value if isinstance(value, list) else [value])]
+    if name in _PATHS:
+        return [f"--{flag}", *map(without_folders, values)]
+    return [word for text in (values if name == "target" else [",".join(values)]) for word in (f"--{flag}", text)]

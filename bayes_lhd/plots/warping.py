@@ -1,4 +1,4 @@
-"""A figure of the scales that a model works on."""
+"""A figure of a model's input and output warps."""
 
 from typing import Any
 

@@ -11,30 +11,30 @@ from scipy.ndimage import gaussian_filter
 from .._runtime.types import Array
 from ..calibration import Calibration
 from ..calibration.priors import FewValues
-from .asking import evidence
+from .arguments import evidence
 from .style import BLUE, GREY, PALE, axes, legend, text
 
 _BINS, _MOST_PAIRED = 40, 6
 
 
 @dataclass(frozen=True)
-class _Shown:
+class _Marginal:
     """One input's draws before and after, from 0 to 1 across its panel, with their weights."""
 
     name: str
     before: tuple[Array, Array]
     after: tuple[Array, Array]
     ends: tuple[float, float]
-    few: FewValues | None
+    discrete: FewValues | None
 
     @property
     def bins(self) -> int:
-        return len(self.few.values) if self.few else _BINS
+        return len(self.discrete.values) if self.discrete else _BINS
 
     @property
     def ticks(self) -> tuple[Array, list[str]]:
-        if self.few:
-            labels = [f"{label:g}" if isinstance(label, float) else text(label) for label in self.few.labels]
+        if self.discrete:
+            labels = [f"{label:g}" if isinstance(label, float) else text(label) for label in self.discrete.labels]
             return (np.arange(self.bins) + 0.5) / self.bins, labels
         return np.array([0.0, 1.0]), [f"{end:.6g}" for end in self.ends]
 
@@ -44,24 +44,28 @@ class _Shown:
         )
 
     @property
-    def change(self) -> float:
+    def ks_distance(self) -> float:
+        """Between the prior and the posterior."""
         return float(np.abs(np.diff(self.heights().cumsum(axis=1), axis=0)).max())
 
 
-def _shown(calibration: Calibration, plot: str, names: Sequence[int | str] | int | str | None) -> list[_Shown]:
+def _marginals(calibration: Calibration, plot: str, names: Sequence[int | str] | int | str | None) -> list[_Marginal]:
     study, draws = evidence(calibration, plot)
     prior, marginals = study.prior, []
     asked = range(len(prior.axes.names)) if names is None else [names] if isinstance(names, int | str) else names
     for column in map(prior.axes.position, asked):
-        few, pairs = prior.few_values(column), [(stage.points[:, column], stage.weights) for stage in (prior, draws)]
-        if few and len(few.values) == 1 and names is None:
+        discrete = prior.few_values(column)
+        stages = [(stage.points[:, column], stage.weights) for stage in (prior, draws)]
+        if discrete and len(discrete.values) == 1 and names is None:
             continue
         ends = [
-            np.quantile(values, [0.001, 0.999], weights=weights, method="inverted_cdf") for values, weights in pairs
+            np.quantile(values, [0.001, 0.999], weights=weights, method="inverted_cdf") for values, weights in stages
         ]
         low, high = _rounded(float(np.min(ends)), float(np.max(ends)))
-        before, after = ((_across(values, few, low, high), weights) for values, weights in pairs)
-        marginals.append(_Shown(prior.axes.names[column], before, after, (low, high), few))
+        before, after = ((_to_unit(values, discrete, low, high), weights) for values, weights in stages)
+        marginals.append(
+            _Marginal(prior.axes.names[column], before=before, after=after, ends=(low, high), discrete=discrete)
+        )
     if not marginals:
         raise ValueError(f"plots.{plot} has nothing to show: every input is fixed.")
     return marginals
@@ -73,43 +77,45 @@ def _rounded(low: float, high: float) -> tuple[float, float]:
     return float(np.floor(low / step) * step), float(np.ceil(high / step) * step)
 
 
-def _across(values: Array, few: FewValues | None, low: float, high: float) -> Array:
-    if few is None:
+def _to_unit(values: Array, discrete: FewValues | None, low: float, high: float) -> Array:
+    if discrete is None:
         return (values - low) / (high - low)
-    return (np.abs(values[:, None] - few.values).argmin(axis=1) + 0.5) / len(few.values)
+    return (np.abs(values[:, None] - discrete.values).argmin(axis=1) + 0.5) / len(discrete.values)
 
 
 def posterior(
     calibration: Calibration, inputs: Sequence[int | str] | int | str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Each input's prior and posterior, a row each and on its own scale. One input gets the axes to itself."""
-    shown = _shown(calibration, "posterior", inputs)
+    shown = _marginals(calibration, "posterior", inputs)
     if len(shown) == 1:
         return _alone(shown[0], ax)
     ax = axes(ax, "each input on its own scale", "", size=(6, max(4, 0.6 * len(shown) + 1)))
     for row, marginal in enumerate(shown):
         heights = marginal.heights()
-        _outlines(ax, np.linspace(0, 1, marginal.bins + 1), 0.62 * heights / heights.max() - row, -row, row == 0)
+        _outlines(
+            ax, np.linspace(0, 1, marginal.bins + 1), 0.62 * heights / heights.max() - row, base=-row, labelled=row == 0
+        )
         for place, label in zip(*marginal.ticks, strict=True):
             ax.annotate(label, (place, -row), (0, -2), textcoords="offset points", ha="center", va="top", size=7)
-    ax.set_yticks(0.25 - np.arange(len(shown)), [text(own.name) for own in shown])
+    ax.set_yticks(0.25 - np.arange(len(shown)), [text(marginal.name) for marginal in shown])
     ax.set(xticks=[], ylim=(0.6 - len(shown), 0.7))
     ax.spines[["left", "bottom"]].set_visible(False)
     return legend(ax, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
 
 
-def _outlines(ax: Axes, edges: Array, heights: Array, base: float, labelled: bool) -> None:
+def _outlines(ax: Axes, edges: Array, heights: Array, *, base: float, labelled: bool) -> None:
     hidden = "" if labelled else "_"
     ax.stairs(heights[1], edges, baseline=base, fill=True, color=BLUE, alpha=0.6, label=f"{hidden}posterior")
     ax.stairs(heights[0], edges, baseline=base, color=GREY, linestyle="--", label=f"{hidden}prior")
 
 
-def _alone(marginal: _Shown, ax: Axes | None) -> Axes:
-    ax = axes(ax, marginal.name, "probability" if marginal.few else "density")
-    low, high = (0.0, 1.0) if marginal.few else marginal.ends
+def _alone(marginal: _Marginal, ax: Axes | None) -> Axes:
+    ax = axes(ax, marginal.name, "probability" if marginal.discrete else "density")
+    low, high = (0.0, 1.0) if marginal.discrete else marginal.ends
     edges = np.linspace(low, high, marginal.bins + 1)
-    _outlines(ax, edges, marginal.heights() / (1 if marginal.few else edges[1] - edges[0]), 0, True)
-    if marginal.few:
+    _outlines(ax, edges, marginal.heights() / (1 if marginal.discrete else edges[1] - edges[0]), base=0, labelled=True)
+    if marginal.discrete:
         ax.set_xticks(*marginal.ticks)
     return legend(ax)
 
@@ -119,18 +125,18 @@ def pairs(calibration: Calibration, inputs: Sequence[int | str] | None = None, *
 
     By default, those are the six or fewer that the observations moved most.
     """
-    shown = _shown(calibration, "pairs", inputs)
+    shown = _marginals(calibration, "pairs", inputs)
     if len(shown) < 2:
         raise ValueError("plots.pairs needs two inputs that are not fixed. For one, use plots.posterior.")
     if inputs is None:
-        chosen = np.sort(np.argsort([-marginal.change for marginal in shown])[:_MOST_PAIRED])
+        chosen = np.sort(np.argsort([-marginal.ks_distance for marginal in shown])[:_MOST_PAIRED])
         shown = [shown[k] for k in chosen]
     ax, side = axes(ax, "", "", size=(6, 5.5)), 0.86
     for (column, first), (row, second) in combinations(enumerate(shown), 2):
         (across, weights), both = first.after, (first, second)
         bins = [marginal.bins for marginal in both]
         mass = np.histogram2d(across, second.after[0], bins, [(0, 1)] * 2, weights=weights)[0]
-        mass = gaussian_filter(mass, [0 if marginal.few else 1 for marginal in both])
+        mass = gaussian_filter(mass, [0 if marginal.discrete else 1 for marginal in both])
         x, y = (start + np.linspace(0, side, count + 1) for start, count in zip((column, -row), bins, strict=True))
         ax.pcolormesh(x, y, mass.T, cmap="Blues", vmin=0, rasterized=True)
         ax.plot(x[[0, -1, -1, 0, 0]], y[[0, 0, -1, -1, 0]], color=PALE, linewidth=0.8)

@@ -1,4 +1,4 @@
-"""Figures of the spline emulator."""
+"""Figures of an emulator with a curve per run."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,19 +8,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._runtime.types import Array
-from ..emulator.protocol import Emulator
 from ..subsampling.holdout import Holdout
-from .asking import across, as_shown, label_levels, one_point, slice_through, with_curves
+from .arguments import one_point, with_curves
+from .asking import across, as_shown, label_levels, slice_through
 from .style import BLUE, COLOUR_MAP, GREY, axes, legend, line_style, text
 
 _MOST_CURVES = 300
-
-
-def _over_time(model: Any, plot: str, ax: Axes | None, prefix: str = "") -> tuple[Emulator, Array, Axes]:
-    """The emulator, its times, and axes labelled for them."""
-    emulator, axis = with_curves(model, plot)
-    return emulator, axis.values, axes(ax, axis.name, prefix + emulator.output.name)
 
 
 def coefficients(
@@ -34,26 +27,27 @@ def coefficients(
 ) -> Axes:
     """One spline coefficient β_index(x) with its band, as the input `along` moves and the others stay `at`."""
     emulator = with_curves(model, "coefficients")[0]
-    known = emulator.inputs
-    position = known.position(along)
-    grid, places = across(known, position, 100)
-    posterior = model.coefficients(known.labelled(slice_through(emulator, at, {position: grid})))
+    inputs = emulator.inputs
+    position = inputs.position(along)
+    grid, positions = across(inputs, position, 100)
+    posterior = model.coefficients(inputs.labelled(slice_through(emulator, at, {position: grid})))
     if not 0 <= index < posterior.shape[1]:
         raise ValueError(f"index must lie from 0 to {posterior.shape[1] - 1}; got {index}.")
-    ax = axes(ax, known.names[position], f"β{index}")
+    ax = axes(ax, inputs.names[position], f"β{index}")
     band = [end[:, index] for end in posterior.interval(level)]
-    if apart := position in (*known.categories, *known.two_levels):
-        ax.vlines(places, *band, color=BLUE, alpha=0.4, linewidth=4)
+    if is_discrete := position in (*inputs.categories, *inputs.two_levels):
+        ax.vlines(positions, *band, color=BLUE, alpha=0.4, linewidth=4)
     else:
-        ax.fill_between(places, *band, color=BLUE, alpha=0.2, linewidth=0)
-    ax.plot(places, posterior.mean()[:, index], "o" if apart else "-", color=BLUE)
-    label_levels(ax.xaxis, known, position)
+        ax.fill_between(positions, *band, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(positions, posterior.mean()[:, index], "o" if is_discrete else "-", color=BLUE)
+    label_levels(ax.xaxis, inputs, position)
     return ax
 
 
 def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
     """The curve at one input x, built up one basis function at a time."""
-    emulator, times, ax = _over_time(model, "cumulative_basis", ax)
+    emulator, axis = with_curves(model, "cumulative_basis")
+    times, ax = axis.values, axes(ax, axis.name, emulator.output.name)
     sums = np.cumsum(
         model.basis() * model.coefficients(emulator.inputs.labelled(one_point(emulator, x))).mean(), axis=1
     )
@@ -72,7 +66,8 @@ def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
 
 def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Leave-one-out predictions and bands against the actual curves, for some runs by position (five by default)."""
-    emulator, times, ax = _over_time(model, "loo_bands", ax)
+    emulator, axis = with_curves(model, "loo_bands")
+    times, ax = axis.values, axes(ax, axis.name, emulator.output.name)
     by_size = np.argsort(np.nanmean(emulator.runs.y, axis=1))
     rows = by_size[np.unique(np.linspace(0, len(by_size) - 1, 5).astype(int))] if runs is None else np.asarray(runs)
     held_out, every = emulator.held_out(Holdout(rows)), 1 + len(times) // 40
@@ -86,7 +81,8 @@ def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0
 
 def residuals(model: Any, colour_by: int | str = 0, *, ax: Axes | None = None) -> Axes:
     """Actual less fitted curves at the training inputs, coloured by one input."""
-    emulator, times, ax = _over_time(model, "residuals", ax, "residual of ")
+    emulator, axis = with_curves(model, "residuals")
+    times, ax = axis.values, axes(ax, axis.name, f"residual of {emulator.output.name}")
     X, Y = emulator.runs.X, emulator.runs.y
     rows, position = slice(None, None, 1 + len(X) // _MOST_CURVES), emulator.inputs.position(colour_by)
     segments = [np.column_stack([times, row]) for row in Y[rows] - emulator.predict(X[rows])]
