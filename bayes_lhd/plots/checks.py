@@ -17,7 +17,36 @@ def _report(source: Any, X: Any, y: Any) -> Report:
 
 
 def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Predictions with their widest checked interval against the observations, for at most 1,500 points."""
+    """Plot predictions against actual values, with the widest checked interval.
+
+    At most 1,500 points are drawn, chosen at random. A few named outputs are each standardised, since their units
+    may differ.
+
+    Parameters
+    ----------
+    source : Report or fitted model
+        The result of `diagnostics.check`, or a model, which is then checked.
+    X : array-like of shape (n_runs, n_inputs), optional
+        Test inputs for a model. Without them, its training runs are held out in turn.
+    y : array-like of shape (n_runs,) or (n_runs, ...), optional
+        The test runs' outputs, in the form that the model was fitted to.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> ax = bl.plots.predicted_vs_actual(gp)  # the training runs, held out
+    >>> new, truth = bl.datasets.toy_ice_sheet(20, 1)
+    >>> ax = bl.plots.predicted_vs_actual(gp, new, truth[2300])
+    """
     report = _report(source, X, y)
     points = report.points.sample(min(len(report.points), _MOST_POINTS), random_state=0)
     level = report.levels[-1]
@@ -48,7 +77,35 @@ def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes |
 
 
 def coverage(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Actual against stated coverage. Below the diagonal, intervals are too narrow."""
+    """Plot the intervals' actual coverage against their stated coverage.
+
+    Below the diagonal, intervals are too narrow. At each checked level, a bar shows what chance allows.
+
+    Parameters
+    ----------
+    source : Report or fitted model
+        The result of `diagnostics.check`, or a model, which is then checked.
+    X : array-like of shape (n_runs, n_inputs), optional
+        Test inputs for a model. Without them, its training runs are held out in turn.
+    y : array-like of shape (n_runs,) or (n_runs, ...), optional
+        The test runs' outputs, in the form that the model was fitted to.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> report = bl.diagnostics.check(gp)
+    >>> bl.plots.coverage(report).get_xlabel()
+    'stated coverage'
+    """
     report = _report(source, X, y)
     table, levels = report.coverage, np.linspace(0, 1, 101)
     needed = np.sort(np.abs(2 * report.points["pit"] - 1))
@@ -61,7 +118,34 @@ def coverage(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = Non
 
 
 def pit(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
-    """How far the PIT values' distribution is from uniform. A calibrated model stays in the band."""
+    """Plot how far the probability integral transform (PIT) is from uniform.
+
+    The line is the PIT values' empirical CDF less the uniform one. A calibrated model stays within the 95%
+    simultaneous band.
+
+    Parameters
+    ----------
+    source : Report or fitted model
+        The result of `diagnostics.check`, or a model, which is then checked.
+    X : array-like of shape (n_runs, n_inputs), optional
+        Test inputs for a model. Without them, its training runs are held out in turn.
+    y : array-like of shape (n_runs,) or (n_runs, ...), optional
+        The test runs' outputs, in the form that the model was fitted to.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> ax = bl.plots.pit(gp)
+    """
     table = _report(source, X, y).pit_ecdf
     excess = table.sub(table.index, axis=0)
     ax = axes(ax, "probability integral transform (PIT)", "ECDF − uniform")
@@ -73,7 +157,32 @@ def pit(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) ->
 
 
 def coverage_by_time(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
-    """For curves: the coverage of the narrowest and the widest checked interval at each time."""
+    """Plot the coverage of the narrowest and the widest checked interval at each time of a curve.
+
+    Parameters
+    ----------
+    source : Report or SplineEmulator
+        The result of `diagnostics.check`, or a model, which is then checked.
+    X : array-like of shape (n_runs, n_inputs), optional
+        Test inputs for a model. Without them, its training runs are held out in turn.
+    y : array-like of shape (n_runs, n_times), optional
+        The test runs' outputs, in the form that the model was fitted to.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(15, 0)
+    >>> emulator = bl.SplineEmulator(random_state=0).fit(X, Y.iloc[:, ::5])
+    >>> bl.plots.coverage_by_time(emulator).get_ylabel()
+    'actual coverage'
+    """
     report = _report(source, X, y)
     if report.by_time is None:
         raise ValueError("plots.coverage_by_time needs a SplineEmulator, or its report.")

@@ -25,7 +25,37 @@ def coefficients(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """One spline coefficient β_index(x) with its band, as the input `along` moves and the others stay `at`."""
+    """Plot one spline coefficient, with its interval, as one input moves.
+
+    Parameters
+    ----------
+    model : SplineEmulator
+        A fitted model.
+    index : int, default 0
+        The coefficient's position among the basis functions.
+    along : int or str, default 0
+        The input that moves, by position or name.
+    at : dict, optional
+        Values of the other inputs. By default they are at the runs' medians, or commonest levels. An input that
+        follows from others moves with them.
+    level : float, default 0.95
+        The probability that the interval holds.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(15, 0)
+    >>> emulator = bl.SplineEmulator(random_state=0).fit(X, Y.iloc[:, ::5])
+    >>> bl.plots.coefficients(emulator, 2, along="melt", at={"warming": 3}).get_xlabel()
+    'melt'
+    """
     emulator = with_curves(model, "coefficients")[0]
     inputs = emulator.inputs
     position = inputs.position(along)
@@ -45,7 +75,31 @@ def coefficients(
 
 
 def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
-    """The curve at one input x, built up one basis function at a time."""
+    """Plot the predicted curve at one point, as partial sums of its basis functions.
+
+    Up to eight sums are drawn, the last of which is the whole curve.
+
+    Parameters
+    ----------
+    model : SplineEmulator
+        A fitted model.
+    x : array-like of shape (n_inputs,), Series or dict
+        One point. A Series or a dict is matched to the inputs by name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(15, 0)
+    >>> emulator = bl.SplineEmulator(random_state=0).fit(X, Y.iloc[:, ::5])
+    >>> ax = bl.plots.cumulative_basis(emulator, X.median())
+    """
     emulator, axis = with_curves(model, "cumulative_basis")
     times, ax = axis.values, axes(ax, axis.name, emulator.output.name)
     sums = np.cumsum(
@@ -65,7 +119,31 @@ def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Leave-one-out predictions and bands against the actual curves, for some runs by position (five by default)."""
+    """Plot leave-one-out predictions and their intervals against the actual curves.
+
+    Parameters
+    ----------
+    model : SplineEmulator
+        A fitted model.
+    runs : sequence of int, optional
+        Training runs, by position. By default, five that span the curves' means.
+    level : float, default 0.95
+        The probability that the intervals hold.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(15, 0)
+    >>> emulator = bl.SplineEmulator(random_state=0).fit(X, Y.iloc[:, ::5])
+    >>> ax = bl.plots.loo_bands(emulator, runs=[0, 7], level=0.9)
+    """
     emulator, axis = with_curves(model, "loo_bands")
     times, ax = axis.values, axes(ax, axis.name, emulator.output.name)
     by_size = np.argsort(np.nanmean(emulator.runs.y, axis=1))
@@ -80,7 +158,31 @@ def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0
 
 
 def residuals(model: Any, colour_by: int | str = 0, *, ax: Axes | None = None) -> Axes:
-    """Actual less fitted curves at the training inputs, coloured by one input."""
+    """Plot the actual less the fitted curves at the training inputs.
+
+    At most 300 runs are drawn.
+
+    Parameters
+    ----------
+    model : SplineEmulator
+        A fitted model.
+    colour_by : int or str, default 0
+        The input that colours the curves, by position or name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(15, 0)
+    >>> emulator = bl.SplineEmulator(random_state=0).fit(X, Y.iloc[:, ::5])
+    >>> ax = bl.plots.residuals(emulator, colour_by="melt")
+    """
     emulator, axis = with_curves(model, "residuals")
     times, ax = axis.values, axes(ax, axis.name, f"residual of {emulator.output.name}")
     X, Y = emulator.runs.X, emulator.runs.y

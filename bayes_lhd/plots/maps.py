@@ -20,10 +20,35 @@ _CHECKED = ("coverage", "rmse")
 def output_map(
     source: Any, x: Any = None, *, show: str | None = None, variable: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A map of the "mean" or "std" at one input x, or of a check's "coverage" or "rmse".
+    """Plot a map of the prediction at one point, or of a check's score in each cell.
 
-    `source` is a `MultiOutputEmulator`, which shows its mean by default, at the runs' medians unless x is given; or
-    its report, which shows the coverage of the widest interval. `variable` picks among a Dataset's maps.
+    Parameters
+    ----------
+    source : MultiOutputEmulator or Report
+        A model that was fitted to maps, or the result of `diagnostics.check` on it.
+    x : array-like of shape (n_inputs,), Series or dict, optional
+        The point, for "mean" and "std". By default, the runs' medians, or commonest levels.
+    show : {"mean", "std", "coverage", "rmse"}, optional
+        By default a model shows its "mean", and a report the "coverage" of its widest interval. A report has only
+        "coverage" and "rmse"; a model is checked to get them.
+    variable : str, optional
+        Which of a Dataset's maps to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that hold the map. Its colour bar has axes of its own.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_maps(15, 0)
+    >>> emulator = bl.MultiOutputEmulator(random_state=0).fit(X, Y[:, 18:30:4, 12:21:4])
+    >>> ax = bl.plots.output_map(emulator, X.iloc[0], show="std")
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('x', 'y')
     """
     is_report = isinstance(source, Report)
     show = show or ("coverage" if is_report else "mean")

@@ -19,6 +19,34 @@ _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
 
 
 def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the runs, the blocks' edges and one member's subsample, in two inputs.
+
+    With one input, the second axis is the output. Behind the subsample, at most 5,000 runs are drawn.
+
+    Parameters
+    ----------
+    model : LHDGP or ExactGP
+        A fitted model.
+    member : int, default 0
+        The member's position in ``model.members_``.
+    inputs : pair of int or str, optional
+        The inputs to show, by position or name. By default, two that are blocked.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(30, 0)
+    >>> gp = bl.LHDGP.published(2, 3, block_on=[0, 1], random_state=0).fit(X, Y[2300])
+    >>> bl.plots.blocks(gp, member=1, inputs=["melt", "warming"]).get_xlabel()
+    'melt'
+    """
     emulator = with_members(model, "blocks")[0]
     runs, space, subsample = emulator.runs, emulator.inputs, model.members_[member]
     blocked_first = list(dict.fromkeys([*subsample.block_on, *range(len(space.names))]))
@@ -39,6 +67,36 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
 
 
 def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the members' predictive densities at one point, their mixture, and its normal approximation.
+
+    Under an ``output_range``, the curves are the densities between the limits. The mixture's probability of sitting
+    on a floor or a ceiling is a bar there, which takes that share of the axes' height, and the legend gives it.
+
+    Parameters
+    ----------
+    model : LHDGP or ExactGP
+        A fitted model.
+    x : array-like of shape (n_inputs,), Series or dict
+        One point. A Series or a dict is matched to the inputs by name.
+    actual : float, optional
+        A value to mark, such as the simulator's output at that point.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.LHDGP(kernel="matern52", n_subsamples=3, random_state=0).fit(X, Y[2300])
+    >>> ax = bl.plots.mixture(gp, X.median(), actual=Y[2300].median())
+    >>> ax.get_ylabel()
+    'density'
+    """
     emulator, members = with_members(model, "mixture")
     point = emulator.inputs.labelled(one_point(emulator, x))
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
@@ -82,7 +140,30 @@ def _rows(ax: Axes, names: list[str]) -> None:
 
 
 def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = None) -> Axes:
-    """Each subsample's estimate of "lengthscale" (over the input's range), "beta", "sigma2" or "nugget"."""
+    """Plot each subsample's estimate of a parameter, and their median.
+
+    Parameters
+    ----------
+    model : LHDGP or ExactGP
+        A fitted model.
+    parameter : {"lengthscale", "beta", "sigma2", "nugget"}, default "lengthscale"
+        Length scales are divided by their inputs' ranges. "beta" has a row for each trend term.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.LHDGP(kernel="matern52", n_subsamples=3, random_state=0).fit(X, Y[2300])
+    >>> bl.plots.estimates(gp, "beta").get_xlabel()
+    'trend coefficient'
+    """
     emulator, members = with_members(model, "estimates")
     by_parameter, inputs = members.estimates(), emulator.inputs
     if parameter not in by_parameter:
@@ -119,7 +200,27 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
 
 
 def selection(model: Any, *, ax: Axes | None = None) -> Axes:
-    """How often the subsamples kept each trend term, and which terms the pooled fit selects."""
+    """Plot how often the subsamples kept each trend term, and which terms the pooled fit selects.
+
+    Parameters
+    ----------
+    model : LHDGP or ExactGP
+        A model that was fitted with a ``penalty``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.LHDGP(kernel="matern52", penalty="scad", n_subsamples=3, random_state=0)
+    >>> ax = bl.plots.selection(gp.fit(X, Y[2300]))
+    """
     members = with_members(model, "selection")[1]
     frequency = members.selection_frequency()
     if frequency is None:

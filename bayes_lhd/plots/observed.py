@@ -30,10 +30,35 @@ STAGES = BEFORE, AFTER = Stage("before calibration", GREY, "--"), Stage("after c
 def observations(
     calibration: Calibration, which: int | str = -1, *, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
-    """An observation over the emulator's output before and after calibration; the last one, or `which`.
+    """Plot an observation over the emulator's output, before and after calibration.
 
     A series lies over two fans, and a single value over two histograms. Named outputs get a row each, and a map's
     calibrated cells are set against the observed ones. The bars show the error and the discrepancy together.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        The result of `calibrate`.
+    which : int or str, default -1
+        The observation, by position or name. By default, the last.
+    level : float, default 0.9
+        The probability that the intervals and the bars hold.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> calibration = bl.calibrate(gp, value=Y[2300].median(), sd=0.5, draws=1024)
+    >>> bl.plots.observations(calibration).get_ylabel()
+    'density'
     """
     require_level(level)
     study, draws = evidence(calibration, "observations")

@@ -86,7 +86,34 @@ def _to_unit(values: Array, discrete: FewValues | None, low: float, high: float)
 def posterior(
     calibration: Calibration, inputs: Sequence[int | str] | int | str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Each input's prior and posterior, a row each and on its own scale. One input gets the axes to itself."""
+    """Plot each input's prior and posterior.
+
+    Several inputs get a row each, on its own scale. One input gets the axes to itself.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        The result of `calibrate`.
+    inputs : int, str or sequence of them, optional
+        The inputs to show, by position or name. By default, all that are not fixed.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> calibration = bl.calibrate(gp, value=Y[2300].median(), sd=0.5, draws=1024)
+    >>> ax = bl.plots.posterior(calibration)
+    >>> bl.plots.posterior(calibration, "melt").get_xlabel()
+    'melt'
+    """
     shown = _marginals(calibration, "posterior", inputs)
     if len(shown) == 1:
         return _alone(shown[0], ax)
@@ -121,9 +148,29 @@ def _alone(marginal: _Marginal, ax: Axes | None) -> Axes:
 
 
 def pairs(calibration: Calibration, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
-    """The posterior density of each pair of inputs, darker where higher.
+    """Plot the posterior density of each pair of inputs, darker where it is higher.
 
-    By default, those are the six or fewer that the observations moved most.
+    Parameters
+    ----------
+    calibration : Calibration
+        The result of `calibrate`.
+    inputs : sequence of int or str, optional
+        Two or more inputs, by position or name. By default, the six or fewer that the observations moved most.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> calibration = bl.calibrate(gp, value=Y[2300].median(), sd=0.5, draws=1024)
+    >>> ax = bl.plots.pairs(calibration, ["melt", "warming"])
     """
     shown = _marginals(calibration, "pairs", inputs)
     if len(shown) < 2:

@@ -25,10 +25,37 @@ def projection(
     level: float = 0.9,
     ax: Axes | None = None,
 ) -> Axes:
-    """A fan chart of the result of `project`; for one value its histogram, and for named outputs their intervals.
+    """Plot an output's distribution over uncertain inputs.
 
-    Or, from a calibration and an emulator of curves, the fans before and after it, with any observations of those
-    curves.
+    The result of `project` gives a fan chart for curves, a histogram for one value, and intervals for up to 40 named
+    outputs. A calibration gives the fans before and after it, with any observations of those curves.
+
+    Parameters
+    ----------
+    calibration : Projection or Calibration
+        The result of `project`, which takes no ``emulator`` or ``t``, or of `calibrate`.
+    emulator : SplineEmulator, optional
+        The curves to project under a calibration. By default, those of its last observation.
+    t : array-like of shape (n_times,), optional
+        The times under a calibration. By default, 60 across the fitted ones.
+    level : float, default 0.9
+        The probability that the outer interval holds.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(15, 0)
+    >>> emulator = bl.SplineEmulator(random_state=0).fit(X, Y.iloc[:, ::5])
+    >>> ax = bl.plots.projection(bl.project(emulator, draws=64))
+    >>> calibration = bl.calibrate(emulator, value=Y[2100].median(), sd=0.1, t=2100, draws=1024)
+    >>> ax = bl.plots.projection(calibration, t=[2000, 2150, 2300])
     """
     require_level(level)
     if isinstance(calibration, Calibration):

@@ -10,9 +10,29 @@ from .style import PALE, axes, legend, line_style, text
 
 
 def warps(model: Any, *, ax: Axes | None = None) -> Axes:
-    """Each warped input, and the output, against its warped value. Where a curve is steep, the model looks closely.
+    """Plot each warped input, and a warped output, against its warped value.
 
-    For curves, it shows the first factor's.
+    Where a warp is steep, the model resolves finer detail. For curves, the warps are those of the first factor.
+
+    Parameters
+    ----------
+    model : fitted model
+        Any of the package's emulators. Without warps, only the diagonal is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52", warp_inputs={"melt": "log"}).fit(X, Y[2300])
+    >>> bl.plots.warps(gp).get_ylabel()
+    'warped value'
     """
     curves = as_emulator(model).warps()
     ax = axes(ax, "value, from its lowest in the runs (0) to its highest (1)", "warped value")

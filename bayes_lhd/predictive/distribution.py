@@ -22,18 +22,44 @@ _LISTED_LEVELS = 101
 class Predictive:
     """An equal-weight mixture of normals at each point, with SciPy's method names.
 
+    A model's ``predictive`` method returns one. Its `shape` is (n_points,) for one value per run, and has further
+    axes for times, outputs or a map's cells.
+
     Parameters
     ----------
-    means, variances : arrays of shape (n_components, *shape)
-    dims : names of the axes of `shape`, optional
-    coords : labels along those axes, optional
+    means, variances : array-like of shape (n_components, ...)
+        The components' moments, components first and then points. They must be finite, and no variance negative.
+    dims : sequence of str, optional
+        Names of the axes after the components. By default "point", "dim_1" and so on.
+    coords : mapping, optional
+        Labels along those axes, by name.
+
+    Attributes
+    ----------
+    means, variances : ndarray of shape (n_components, ...)
+        The components' moments, in the output's units.
 
     Notes
     -----
-    Values `y` broadcast against `shape`. Under a model's output warp the components are normal on
-    the warped scale. Every method is then still exact in the user's units, and `means` and `variances` are the
-    components' moments in those units. The same holds under a model's `output_range`, where whatever would lie beyond
-    a limit sits on it: there `cdf` jumps, and `logpdf` is the log of that probability.
+    Under a model's output warp, the components are normal on the warped scale. Every method is then still exact in
+    your units, and ``means`` and ``variances`` are the components' moments in those units. The same holds under a
+    model's ``output_range``, where whatever would lie beyond a floor or a ceiling sits on it: there `cdf` jumps, and
+    `logpdf` is the log of that probability.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+    >>> predictive
+    Predictive(2 components, {'point': 2})
+
+    From a model:
+
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, 0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> low, high = gp.predictive(X[:5]).interval(0.9)
+    >>> low.shape
+    (5,)
     """
 
     def __init__(
@@ -61,46 +87,185 @@ class Predictive:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of a result at the points, without the components.
+
+        Returns
+        -------
+        tuple of int
+            The number of points, and then of any times, outputs or cells.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.shape
+        (2,)
+        """
         return self.means.shape[1:]
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """The names of the axes of `shape`.
+
+        Returns
+        -------
+        tuple of str
+            One name for each axis.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.Predictive([[[0, 1]]], [[[1, 1]]], dims=["run", "time"]).dims
+        ('run', 'time')
+        """
         return self._dims
 
     @property
     def coords(self) -> dict[str, Any]:
+        """The labels along the axes, such as the points' row labels or the times.
+
+        Returns
+        -------
+        dict
+            Labels by the axis's name. An axis without labels is absent.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.Predictive([[0, 1]], [[1, 1]], coords={"point": ["a", "b"]}).coords
+        {'point': ['a', 'b']}
+        """
         return self._coords
 
     def __repr__(self) -> str:
         return f"Predictive({len(self.means)} components, {dict(zip(self._dims, self.shape, strict=True))})"
 
     def mean(self) -> Array:
+        """The mixture's mean.
+
+        Returns
+        -------
+        ndarray of shape (n_points, ...)
+            The mean of the components' means.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.mean().tolist()
+        [1.0, 10.0]
+        """
         mean, limits = self.means.mean(axis=0), normals_of(self).limits
         return limits.clip(mean) if limits else mean  # an average can round to just beyond one
 
     def var(self) -> Array:
-        """The components' mean variance plus the variance of their means."""
+        """The mixture's variance.
+
+        Returns
+        -------
+        ndarray of shape (n_points, ...)
+            The components' mean variance, plus the variance of their means.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.var().tolist()
+        [4.0, 1.0]
+        """
         return self.variances.mean(axis=0) + self.means.var(axis=0)
 
     def std(self) -> Array:
+        """The mixture's standard deviation.
+
+        Returns
+        -------
+        ndarray of shape (n_points, ...)
+            The square root of `var`.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.std().tolist()
+        [2.0, 1.0]
+        """
         return np.sqrt(self.var())
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """(low, high), the mixture's own equal-tailed interval."""
+        """The equal-tailed interval, from the mixture's quantiles.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that it holds, between 0 and 1.
+
+        Returns
+        -------
+        low, high : ndarray of shape (n_points, ...)
+            The quantiles at (1 − level) / 2 and (1 + level) / 2.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> low, high = predictive.interval(0.9)
+        >>> (predictive.cdf(high) - predictive.cdf(low)).round(6).tolist()
+        [0.9, 0.9]
+        """
         require_level(level)
         return self.ppf((1 - level) / 2), self.ppf((1 + level) / 2)
 
     def quantiles(self, levels: ArrayLike) -> Array:
-        """Every level at every point, of shape (n_levels, *shape). A single level is a list of one."""
+        """The quantile of every level at every point.
+
+        Parameters
+        ----------
+        levels : float or array-like of shape (n_levels,)
+            Probabilities from 0 to 1. A single level is a list of one.
+
+        Returns
+        -------
+        ndarray of shape (n_levels, n_points, ...)
+            The quantiles, levels first.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.quantiles([0.05, 0.5, 0.95]).shape
+        (3, 2)
+        """
         checked = np.atleast_1d(checked_levels(levels, "levels"))
         if checked.ndim > 1:
             raise ValueError(f"levels must be a list of numbers; got shape {checked.shape}.")
         return self._apply("quantile", checked.reshape(-1, *[1] * len(self.shape)), "levels")
 
     def ppf(self, q: ArrayLike) -> Array:
-        """Quantiles. A list of levels always gets a leading axis, as in `quantiles`.
+        """The quantile function, which is the inverse of `cdf`.
 
-        One level, or an array of two or more axes, broadcasts against `shape`. So `q[None]` gives each point its own.
+        Parameters
+        ----------
+        q : float or array-like
+            Probabilities from 0 to 1. A list of levels gets a leading axis, as in `quantiles`. One level, or an array
+            of two or more axes, broadcasts against `shape`, so ``q[None]`` gives each point its own level. A list of
+            over 101 levels that is as long as the last axis could mean either, and is refused.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n_levels, n_points, ...) for a list, and otherwise of the broadcast shape.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.ppf(0.5).round(6).tolist()
+        [1.0, 10.0]
+        >>> predictive.ppf([0.1, 0.9]).shape  # both levels at both points
+        (2, 2)
+        >>> predictive.ppf([[0.1, 0.9]]).shape  # one level for each point
+        (1, 2)
         """
         levels = checked_levels(q, "q")
         if levels.shape == self.shape[-1:] and len(levels) > _LISTED_LEVELS:
@@ -111,17 +276,95 @@ class Predictive:
         return self.quantiles(levels) if levels.ndim == 1 else self._apply("quantile", levels, "q")
 
     def cdf(self, y: ArrayLike) -> Array:
+        """The probability that the output is at most ``y``.
+
+        Parameters
+        ----------
+        y : array-like
+            Values of the output, which broadcast against `shape`. None may be NaN.
+
+        Returns
+        -------
+        ndarray
+            Probabilities, in the shape that ``y`` and `shape` broadcast to.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.cdf([1, 10]).round(6).tolist()
+        [0.5, 0.5]
+        """
         return self._apply("cdf", y, "y")
 
     def logpdf(self, y: ArrayLike) -> Array:
+        """The log density at ``y``.
+
+        On a floor or a ceiling it is the log of the probability of sitting there, and beyond one it is −∞.
+
+        Parameters
+        ----------
+        y : array-like
+            Values of the output, which broadcast against `shape`. None may be NaN.
+
+        Returns
+        -------
+        ndarray
+            Log densities, in the shape that ``y`` and `shape` broadcast to.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.Predictive([[0]], [[1]]).logpdf(0).round(3).tolist()  # −log(2π) / 2
+        [-0.919]
+        """
         return self._apply("logpdf", y, "y")
 
     def crps(self, y: ArrayLike) -> Array:
-        """The continuous ranked probability score, E|Y − y| − ½E|Y − Y′|. Lower is better."""
+        """The continuous ranked probability score of ``y``. Lower is better.
+
+        For independent draws Y and Y′ it is ``E|Y − y| − E|Y − Y′| / 2``, in the output's units.
+
+        Parameters
+        ----------
+        y : array-like
+            Values of the output, which broadcast against `shape`. None may be NaN.
+
+        Returns
+        -------
+        ndarray
+            Scores, in the shape that ``y`` and `shape` broadcast to.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.Predictive([[3]], [[0]]).crps(5).round(6).tolist()  # with no variance, the absolute error
+        [2.0]
+        """
         return self._apply("crps", y, "y")
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
-        """size × shape draws, independent between points. A model's `sample` gives joint ones."""
+        """Random draws, independent between points. A model's ``sample`` gives joint ones.
+
+        Parameters
+        ----------
+        size : int, default 1
+            The number of draws.
+        random_state : int or numpy.random.Generator, optional
+            The seed, for draws that can be repeated.
+
+        Returns
+        -------
+        ndarray of shape (size, n_points, ...)
+            The draws.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.rvs(100, random_state=0).shape
+        (100, 2)
+        """
         require_count("size", size)
         require_memory(4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points.")
         rng = generator(random_state)
@@ -131,7 +374,20 @@ class Predictive:
         return normals.unwarped(means + np.sqrt(variances) * rng.standard_normal(chosen.shape))
 
     def to_xarray(self) -> "xr.Dataset":
-        """`mean` and `std`, and the components' `means` and `variances`, with their labels."""
+        """The moments, with their labels.
+
+        Returns
+        -------
+        xarray.Dataset
+            "mean" and "std" along `dims`, and the components' "means" and "variances" along "component" and `dims`.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> predictive = bl.Predictive(means=[[0, 10], [2, 10]], variances=[[3, 1], [3, 1]])
+        >>> predictive.to_xarray()["means"].dims
+        ('component', 'point')
+        """
         import xarray as xr
 
         by_component = ("component", *self._dims)
