@@ -14,7 +14,7 @@ from tests.benchmarks.corpus import ratio
 from tests.benchmarks.intervals import default, side_by_side
 from tests.benchmarks.measuring import SIMULATORS, case, data, geometric_mean, row, run, table, timed
 from tests.designs import uniform
-from tests.simulators import INPUTS
+from tests.simulators import INPUTS, spill
 from tests.support import THESIS, covered, real_ensemble, rmse, thesis_runs
 
 TARGETS = {
@@ -63,7 +63,7 @@ def growing(sizes=(500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)):
 
 
 def _crps(X, y, new, truth):
-    return default(X, y, new, truth)[1] / np.std(truth)
+    return default(X, y, new, truth).crps / np.std(truth)
 
 
 def _simulators_of_1000_runs():
@@ -88,15 +88,23 @@ def thresholds():
         row(n, "mixed" if chosen is cases else "real simulators", geometric_mean(ratios), ratios.min(), ratios.max())
 
 
+def structure_search():
+    """A structure that is chosen on a part of the runs must be refined on the rest."""
+    table("A spill, 1,000 runs", "CRPS ÷ sd", "target")
+    row(_crps(*uniform(spill, 1000, 4)), 1.2e-3)
+
+
 def hypercube():
-    rivals = {"10 hypercubes": {}, "random runs": {"sampler": "random"}, "one member": {"n_subsamples": 1}}
+    samplers = {"10 hypercubes": {}, "random runs": {"sampler": "random"}, "one member": {"n_subsamples": 1}}
     # With a number of neighbours there is no centre, and the members' own estimates predict.
     models = {"default": {}, "members alone": {"kernel": "matern52", "n_neighbors": 64}}
-    table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "model", *rivals)
+    table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "model", *samplers)
     for name, model in product(SIMULATORS, models):
-        options = [sampling | models[model] | {"random_state": seed} for sampling in rivals.values() for seed in SEEDS]
+        options = [
+            sampling | models[model] | {"random_state": seed} for sampling in samplers.values() for seed in SEEDS
+        ]
         errors = side_by_side(_error, [(*case(name, 20_000, 2000), setting) for setting in options])
-        row(name, model, *map(geometric_mean, errors.reshape(len(rivals), -1)))
+        row(name, model, *map(geometric_mean, errors.reshape(len(samplers), -1)))
 
 
 def small(sizes=(50, 200, 2000)):
@@ -187,4 +195,4 @@ def series():
 
 
 if __name__ == "__main__":
-    run([large, growing, thresholds, hypercube, small, series])
+    run([large, growing, thresholds, structure_search, hypercube, small, series])

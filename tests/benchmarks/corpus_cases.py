@@ -1,4 +1,4 @@
-"""The corpus: every case that the default is judged on, split into a half to develop on and a half to confirm on."""
+"""The corpus: every case that the default is scored on, split into a half to develop on and a half to confirm on."""
 
 import zlib
 from dataclasses import dataclass

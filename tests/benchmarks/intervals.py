@@ -1,7 +1,9 @@
 """Intervals on small and irregular designs, and their checks: `python -m tests.benchmarks.intervals [name ...]`."""
 
 import warnings
+from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -11,7 +13,7 @@ import bayes_lhd as bl
 from bayes_lhd.gp.settings import Settings
 from tests import designs, simulators
 from tests.benchmarks.measuring import data, geometric_mean, row, run, table
-from tests.support import covered, decades_covered, rmse
+from tests.support import covered, decades_covered, rmse, square, wave
 
 # Inputs, and their levels. Beyond these, scikit-learn takes minutes for each function.
 SMALL_GRIDS = {1: (5, 8, 12), 2: (5, 7, 10, 12), 3: (5, 7), 4: (5,)}
@@ -26,15 +28,22 @@ def normal(mean, sd):
     return bl.Predictive([mean], [np.square(sd) + 1e-300])
 
 
+class Scores(NamedTuple):
+    """The coverage is of 95% intervals. The CRPS is also given over that of a normal with y's mean and sd."""
+
+    coverage: float
+    crps: float
+    relative_crps: float
+
+
 def figures(predictive, y, truth):
-    """(95% coverage, CRPS, CRPS ÷ that of a normal with y's mean and sd)."""
     y, truth = np.asarray(y), np.asarray(truth)
     ignorant = normal(*(np.broadcast_to(part, truth.shape) for part in (y.mean(axis=0), y.std(axis=0))))
     crps = predictive.crps(truth).mean()
-    return covered(predictive, truth).mean(), crps, crps / ignorant.crps(truth).mean()
+    return Scores(covered(predictive, truth).mean(), crps, crps / ignorant.crps(truth).mean())
 
 
-def default(X, y, new, truth, seed=0, noise=True):
+def default(X, y, new, truth, *, seed=0, noise=True):
     with warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore",
@@ -80,6 +89,61 @@ def additive_grids():
 
 def large_grids():
     _grids(LARGE_GRIDS, None)
+
+
+def _kinked(X):
+    return np.abs(X[:, 0] - 0.4) + np.maximum(X[:, 1] + X[:, 2] - 1, 0)
+
+
+def _half_and_most(X, y, new, truth, seed):
+    """The coverage of 50% and of 95% intervals. Curves all start at 0, which is not scored."""
+    model, scored = (bl.LHDGP, np.s_[:]) if y.ndim == 1 else (bl.SplineEmulator, np.s_[:, 1:])
+    predictive = model(random_state=seed, n_jobs=1, progressbar=False).fit(X, y).predictive(new)
+    return [covered(predictive, truth, level)[scored].mean() for level in (0.5, 0.95)]
+
+
+def stated_rates():
+    table("Random designs", "case", "runs", "designs", "50% coverage", "95% coverage")
+    functions, toy = {"smooth": designs.three_that_matter, "kinked": _kinked}, bl.datasets.toy_ice_sheet
+    for name, (n, count) in product(functions, ((150, 4), (700, 2), (2500, 1))):
+        cases = [(*designs.uniform(functions[name], n, 3, seed), seed) for seed in range(count)]
+        row(name, n, count, *side_by_side(_half_and_most, cases).mean(axis=0))
+    cases = [(*toy(80, seed), *toy(300, 99), seed) for seed in range(4)]
+    row("the toy ice sheet's curves", 80, 4, *side_by_side(_half_and_most, cases).mean(axis=0))
+
+
+def irregular_designs():
+    table("Irregular designs", "case", "designs", "95% coverage", "lowest", "widest")
+    for name, cases in {
+        "a grid's holes, where the output leaps": [designs.at_holes(name, 5, 5, 5) for name in designs.LEAPS],
+        "a grid of 10 × 100": [designs.on_grid("wave", 10, 100)],
+        "60 runs, and 3,000 more near one point": [designs.crowded(seed) for seed in range(3)],
+    }.items():
+        coverage, _, width = side_by_side(default, cases).T
+        row(name, len(cases), coverage.mean(), coverage.min(), width.max())
+
+
+def _replicated(n_points, seed):
+    rng, function = np.random.default_rng(seed), designs.three_that_matter
+    X, new = np.repeat(rng.random((n_points, 3)), 3000 // n_points, axis=0), rng.random((300, 3))
+    return X, rng.normal(function(X), 0.2), new, function(new)
+
+
+def _over_the_ideal(X, y, new, truth):
+    return default(X, y, new, truth).crps / normal(new[:, 0], np.full(len(new), 3.0)).crps(truth).mean()
+
+
+def noisy_runs():
+    table("Intervals of the noise-free function", "case", "designs", "95% coverage", "lowest")
+    new = square(300, seed=99)[0]
+    for name, cases in {
+        "200 runs with noise of sd 0.3": [(*square(200, 0.3, seed), new, wave(new)) for seed in range(12)],
+        "3,000 runs at 12 to 30 points": [_replicated(n, seed) for seed, n in enumerate([12, 12, 15, 20, 20, 30])],
+    }.items():
+        coverage = side_by_side(partial(default, noise=False), cases)[:, 0]
+        row(name, len(cases), coverage.mean(), coverage.min())
+    table("A line under noise of 10 times its sd, 3 designs of 300 runs", "CRPS ÷ the true distribution's", "target")
+    row(side_by_side(_over_the_ideal, [designs.mostly_noise(300, seed) for seed in range(3)]).mean(), 1.02)
 
 
 def curve_figures(X, Y, new, truth, rises=decades_covered):
@@ -172,4 +236,5 @@ def verdicts():
 
 
 if __name__ == "__main__":
-    run([grids, additive_grids, large_grids, curves, groups, fronts, standard_errors, verdicts])
+    by_design = [stated_rates, grids, additive_grids, large_grids, irregular_designs, noisy_runs]
+    run([*by_design, curves, groups, fronts, standard_errors, verdicts])

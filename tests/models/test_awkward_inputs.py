@@ -29,6 +29,10 @@ CASES = [
 ]
 
 
+# The checks of X and y are the same at any size.
+small_only = pytest.mark.parametrize("case", CASES[:3], ids=lambda case: case[0])
+
+
 @pytest.fixture(params=CASES, ids=lambda case: f"{case[0]}-{case[1]}")
 def case(request):
     return request.param
@@ -47,8 +51,8 @@ def predict(model, X):
 
 
 @cache
-def plain(name, n):
-    return fit(name, *square(n))
+def plain(name, n, noise=0.0):
+    return fit(name, *square(n, noise))
 
 
 def assert_like_plain(case, moments):
@@ -111,7 +115,7 @@ def test_the_inputs_units_do_not_matter(case, change):
 @pytest.mark.parametrize("a", [1e-6, -5e4])
 def test_the_outputs_units_carry_through(case, a):
     X, y = square(case[1], 0.05)
-    (mean, std), expected = predict(fit(case[0], X, a * y + 3), NEW), predict(fit(case[0], X, y), NEW)
+    (mean, std), expected = predict(fit(case[0], X, a * y + 3), NEW), predict(plain(*case, 0.05), NEW)
     np.testing.assert_allclose([(mean - 3) / a, std / abs(a)], expected, atol=1e-3)
 
 
@@ -120,7 +124,7 @@ def test_an_exactly_linear_y_has_finite_variances(case):
     np.testing.assert_allclose(predict(fit(case[0], X, X[:, 0]), X[:200])[0], X[:200, 0], atol=1e-4)
 
 
-@pytest.mark.parametrize("case", CASES[:3], ids=lambda case: case[0])  # the door is the same at any size
+@small_only
 def test_any_container_gives_the_float64_result_and_stays_untouched(case):
     X = np.random.default_rng(0).integers(1000, size=(case[1], 2))
     y = (wave(X / 1000) + 0.1 * np.random.default_rng(1).normal(size=len(X))).astype(np.float32)
@@ -139,6 +143,7 @@ def test_any_container_gives_the_float64_result_and_stays_untouched(case):
         fit(case[0], X[:, 0], y)
 
 
+@small_only
 def test_columns_are_matched_by_name(case):
     X, y = square(case[1])
     model, new = fit(case[0], pd.DataFrame(X, columns=["a", "b"]), y), pd.DataFrame(NEW, columns=["a", "b"])
@@ -253,7 +258,7 @@ def test_a_million_points_take_little_more_than_their_results(name):
 
 @pytest.mark.parametrize("gap", [1e-9, 1e-5])
 def test_nearly_equal_points_get_nearly_equal_draws(case, gap):
-    model, many = fit(case[0], *square(case[1], 0.2)), square(2500, seed=2)[0]
+    model, many = plain(*case, 0.2), square(2500, seed=2)[0]
     many[-1] = many[0] + gap
     drawn = model.sample(many, 20, 0, noise=False).reshape(20, len(many), -1)[..., -1]
     assert np.std(drawn[:, 0] - drawn[:, -1]) < 0.02 * drawn[:, 0].std()

@@ -120,7 +120,7 @@ class TestNewLevels:
             levelled[0].predict(unseen(NEW[:2], labels))
 
 
-class TestTheDoor:
+class TestInputChecks:
     def test_an_id_is_reported_and_ignored(self):
         with pytest.warns(UserWarning, match="'name' has 48 labels in 48 runs.*an id"):
             gp = quick().fit(X.assign(name=[f"run{i}" for i in range(48)]), Y)
@@ -200,7 +200,7 @@ def test_levels_that_are_alike_share_what_they_show():
     assert rmse(gp.predict(new), truth) < 0.004 * truth.std() and "more alike" in gp.summary().attrs["shape"]
 
 
-def test_one_design_under_several_scenarios_is_judged_without_the_twins():
+def test_one_design_under_several_scenarios_is_validated_without_the_twins():
     X, y, new, truth = designs.crossed_with_levels(40, 0)
     gp = bl.LHDGP(random_state=0).fit(X, y)
     assert rmse(gp.predict(new), truth) < 0.02 * truth.std() and covered(gp.predictive(new), truth).mean() > 0.9
@@ -213,13 +213,3 @@ def test_many_runs_take_categories():
     X, y, new, truth = designs.with_levels(6000, 5, 0)
     gp = bl.LHDGP(random_state=0).fit(X, y)
     assert rmse(gp.predict(new), truth) < 1e-3 * truth.std() and covered(gp.predictive(new), truth).mean() > 0.9
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:No run has")
-@pytest.mark.parametrize(("by_model", "error", "coverage"), [(False, 0.40, (0.92, 0.98)), (True, 1.85, (0.88, 1))])
-def test_ismip6_in_2100(data, by_model, error, coverage):
-    folds = designs.ismip6_folds(data, "2100", by_model)
-    found = [(bl.LHDGP(random_state=0).fit(X, y).predictive(new), truth) for X, y, new, truth in folds]
-    assert rmse(np.concatenate([own.mean() - truth for own, truth in found]), 0) < error
-    assert coverage[0] <= np.concatenate([covered(*pair) for pair in found]).mean() <= coverage[1]

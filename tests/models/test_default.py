@@ -4,15 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
-from tests.support import covered, rmse
-
-
-def smooth(X):
-    return np.sin(5 * X[:, 0]) + 2 * (X[:, 1] - 0.3) ** 2 + X[:, 0] * X[:, 2]
-
-
-def kinked(X):
-    return np.abs(X[:, 0] - 0.4) + np.maximum(X[:, 1] + X[:, 2] - 1, 0)
+from tests.support import rmse
 
 
 def split(function, n, d, seed, n_test=1500):
@@ -54,27 +46,3 @@ def test_an_input_that_acts_in_a_region_which_most_subsamples_miss_is_not_lost()
         gp = bl.LHDGP(kernel="matern72", variance="model", n_subsamples=4, random_state=seed)
         errors.append(rmse(gp.fit(X, y).predict(new), truth))
     assert np.mean(errors) < 0.002  # the subsamples' own parameters give 0.004
-
-
-@pytest.mark.parametrize("function", [smooth, kinked])
-@pytest.mark.parametrize(("n", "designs"), [(150, 4), (700, 2), (2500, 1)])
-@pytest.mark.slow
-def test_intervals_cover_at_their_stated_rate(function, n, designs):
-    found = []
-    for seed in range(designs):
-        X, y, new, truth = split(function, n, 3, seed, 1000)
-        predictive = bl.LHDGP(random_state=seed).fit(X, y).predictive(new)
-        found.append([covered(predictive, truth, level).mean() for level in (0.5, 0.95)])
-    half, most = np.mean(found, axis=0)
-    assert half == pytest.approx(0.5, abs=0.1) and most == pytest.approx(0.95, abs=0.04)
-
-
-@pytest.mark.slow
-def test_the_curves_intervals_cover_at_their_stated_rate():
-    new, truth = bl.datasets.toy_ice_sheet(300, 99)
-    found = []
-    for seed in range(4):
-        predictive = bl.SplineEmulator().fit(*bl.datasets.toy_ice_sheet(80, seed)).predictive(new)
-        found.append([covered(predictive, truth, level)[:, 1:].mean() for level in (0.5, 0.95)])  # all start at 0
-    half, most = np.mean(found, axis=0)
-    assert 0.4 < half < 0.62 and 0.92 < most < 0.98

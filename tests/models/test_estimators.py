@@ -5,7 +5,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import bayes_lhd as bl
-from tests.support import bumpy, covered, real_case, rmse, square, wave
+from tests.support import bumpy, rmse, square, wave
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -77,22 +77,6 @@ def test_no_layout_does_worse_than_a_linear_regression(layout, n):
     y = X[:, 0] ** 2 + wave(X) + 0.05 * rng.normal(size=len(X))
     ours, plane = (model.fit(X[:n], y[:n]).predict(X[n:]) for model in (bl.LHDGP(random_state=0), LinearRegression()))
     assert rmse(ours, y[n:]) <= rmse(plane, y[n:]) * (1 + 1e-9)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "target"), [("kin40k", 0.090), ("piston", 2e-5), ("robot_arm", 0.022)])
-def test_the_default_is_accurate_and_calibrated(request, name, target):
-    if name == "kin40k":
-        X, y, new, truth = real_case(request.getfixturevalue("data"), name)
-    else:
-        X, y, new, truth = (
-            *getattr(bl.datasets, name).sample(100_000, 1),
-            *getattr(bl.datasets, name).sample(5000, 2),
-        )
-    predictive = bl.LHDGP(random_state=0).fit(X, y).predictive(new)
-    assert rmse(predictive.mean(), truth) <= target
-    for level, tolerance in ((0.95, 0.01), (0.9, 0.02), (0.5, 0.04)):
-        assert covered(predictive, truth, level).mean() == pytest.approx(level, abs=tolerance)
 
 
 @pytest.mark.parametrize(

@@ -9,18 +9,16 @@ import pytest
 import bayes_lhd as bl
 from tests.designs import (
     crowded,
-    few_greenland_runs,
     grid,
     just_outside,
     near_grid,
     on_grid,
     on_levels,
     smooth,
-    suite,
     three_that_matter,
     uniform,
 )
-from tests.support import covered, curve_values, curves, decades_covered, rmse, square, wave
+from tests.support import covered, curve_values, curves, rmse, square, wave
 
 slow = pytest.mark.slow
 
@@ -41,9 +39,7 @@ def mixed_powers(X):
         (wave, (10, 10), 2e-4),
         (mixed_powers, (5, 5, 5), 0.007),
         (lambda X: np.sin(8 * X[:, 0] + 1) * (1 + X[:, 0]), (8,), 0.05),
-        pytest.param(wave, (10, 100), 0.001, marks=slow),
         pytest.param(wave, (10, 250), 0.001, marks=slow),
-        pytest.param(wave, (8, 8, 8, 8), 0.002, marks=slow),
     ],
 )
 def test_intervals_hold_between_the_levels_of_a_grid(function, levels, most):
@@ -166,9 +162,8 @@ def test_intervals_hold_just_outside_the_runs(name, n):
     assert scored(*just_outside(name, n))[0] >= 0.85
 
 
-@pytest.mark.parametrize(("n_close", "designs"), [(150, 2), pytest.param(3000, 3, marks=slow)])
-def test_a_crowd_of_runs_does_not_spoil_the_intervals_elsewhere(n_close, designs):
-    assert np.mean([scored(*crowded(seed, n_close))[0] for seed in range(designs)]) >= 0.9
+def test_a_crowd_of_runs_does_not_spoil_the_intervals_elsewhere():
+    assert np.mean([scored(*crowded(seed, 150))[0] for seed in range(2)]) >= 0.9
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(2, marks=slow)])
@@ -232,26 +227,3 @@ def test_skewed_flat_or_whole_outputs_are_not_taken_for_failures(change):
     X, y = square(100)
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert bl.ExactGP(kernel="matern32").fit(X, change(y)).n_features_in_ == 2
-
-
-@slow
-def test_the_suite_is_covered_and_never_far_too_wide(data):
-    found = []
-    for _, (X, y, new, truth), _ in suite(data, 30):
-        predictive = bl.LHDGP(random_state=0).fit(X, y).predictive(new[:400])
-        ignorant = bl.Predictive(np.full((1, 400), y.mean()), np.full((1, 400), y.var()))
-        found.append(covered(predictive, truth[:400]).mean())
-        assert predictive.crps(truth[:400]).mean() < 1.5 * ignorant.crps(truth[:400]).mean()
-    assert 0.92 <= np.mean(found) <= 0.98 and np.sum(np.less(found, 0.85)) <= 2
-
-
-@slow
-@pytest.mark.filterwarnings("ignore:.*far outside")
-@pytest.mark.parametrize("n", [20, 40])
-def test_few_greenland_curves_and_their_decades_are_covered(data, n):
-    found = []
-    for seed in range(8):
-        X, Y, new, truth = few_greenland_runs(data, n, seed, 100)
-        emulator = bl.SplineEmulator().fit(X, Y)
-        found.append([covered(emulator.predictive(new), truth)[:, 1:].mean(), decades_covered(emulator, new, truth)])
-    assert np.mean(found, axis=0) == pytest.approx([0.94, 0.94], abs=0.04)

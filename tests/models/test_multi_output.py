@@ -9,7 +9,7 @@ import bayes_lhd as bl
 from bayes_lhd.fitting.residuals import what_factors_miss
 from bayes_lhd.outputs.rotation import Rotation
 from tests import designs
-from tests.support import covered, rmse
+from tests.support import rmse
 
 X = np.random.default_rng(0).random((14, 2))
 CELLS = np.sin(X[:, :1, None] * np.arange(1, 7)[:, None] / 3) + X[:, 1:, None] * np.arange(7)
@@ -202,13 +202,6 @@ def test_the_export_and_the_pymc_model_hold_every_output(outputs):
     likelihood = np.exp(data.log_likelihood["y"]).mean(["chain", "draw"])
     np.testing.assert_allclose(likelihood, np.exp(model.predictive(new[:5]).logpdf(truth[:5])).ravel())
     assert {name.split("::")[0] for name in model.map_point} == {"factor0", "factor1", "factor2"}
-
-
-@pytest.mark.slow
-def test_pisms_maps_of_speed(data):
-    X, Y, new, truth = designs.pism_speed(data)
-    found = fit(X, Y).predictive(new)
-    assert rmse(found.mean(), truth.to_numpy()) < 0.053 and 0.92 < covered(found, truth.to_numpy()).mean() < 0.98
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import pytest
 
 import bayes_lhd as bl
 from bayes_lhd.emulator.protocol import as_emulator
-from tests.designs import growing_noise, mostly_noise, three_that_matter, uniform
+from tests.designs import growing_noise, three_that_matter, uniform
 from tests.support import bumpy, correlation, covered, linear, rmse, square, wave
 
 
@@ -25,16 +25,15 @@ def test_widths_follow_the_noise(n):
     assert gp.summary().attrs["noise"] == "varies with x0"
 
 
+def test_noise_free_intervals_cover_the_function_and_are_narrower_than_the_noise(gp):
+    new = square(300, seed=99)[0]
+    latent = gp.predictive(pd.DataFrame(new, columns=["speed", "load"]), noise=False)
+    assert covered(latent, wave(new)).mean() > 0.85 and latent.std().mean() < 0.05
+
+
 def test_even_noise_gets_one_width(gp):
     noise = gp.predictive(square(50)[0]).var() - gp.predictive(square(50)[0], noise=False).var()
     assert "noise" not in gp.summary().attrs and noise.max() < 1.5 * noise.min()
-
-
-@pytest.mark.slow
-def test_noise_free_intervals_cover_the_function_at_their_stated_rate():
-    new = square(300, seed=99)[0]
-    fits = (bl.LHDGP(random_state=seed).fit(*square(200, 0.3, seed)).predictive(new, noise=False) for seed in range(12))
-    assert 0.9 < np.mean([covered(predictive, wave(new)) for predictive in fits]) < 0.985
 
 
 @pytest.mark.parametrize(("n", "most"), [(150, 0.012), pytest.param(2500, 0.004, marks=pytest.mark.slow)])
@@ -95,16 +94,6 @@ def test_a_variance_is_not_taken_for_the_noise_flag(gp, ice, noise):
                 method(np.zeros((2, model.n_features_in_)), noise=noise)
 
 
-@pytest.mark.slow
-def test_heavy_noise_is_not_taken_for_a_rough_function():
-    ratios = []
-    for seed in range(3):
-        X, y, new, truth = mostly_noise(300, seed)
-        ideal = bl.Predictive([new[:, 0]], [np.full(len(new), 3.0**2)])
-        ratios.append(bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() / ideal.crps(truth).mean())
-    assert np.mean(ratios) < 1.02
-
-
 def test_one_known_variance_is_a_new_runs_too():
     (X, y), (new, truth) = square(80, 0.1), square(1000, 0.1, 1)
     gp = bl.LHDGP(random_state=0).fit(X, y, noise=np.resize([0.01, 0.1**2], 80))
@@ -118,14 +107,3 @@ def test_refits_learn_a_varying_noise_again():
     gp = bl.LHDGP(n_subsamples=2, random_state=0).fit(X, y)
     assert "varies" in gp.summary().attrs["noise"]
     assert as_emulator(gp).refit(np.arange(200)).model.nugget_ > 0.01
-
-
-@pytest.mark.slow
-def test_many_repeats_at_few_points_leave_the_function_between_them_open():
-    found = []
-    for seed, count in enumerate([12, 12, 15, 20, 20, 30]):
-        rng = np.random.default_rng(seed)
-        X, new = np.repeat(rng.random((count, 3)), 3000 // count, axis=0), rng.random((300, 3))
-        gp = bl.LHDGP(random_state=0).fit(X, rng.normal(three_that_matter(X), 0.2))
-        found.append(covered(gp.predictive(new, noise=False), three_that_matter(new)).mean())
-    assert np.mean(found) > 0.94

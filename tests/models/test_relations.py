@@ -116,7 +116,8 @@ def test_a_mixture_and_two_levels_get_their_report_and_plots(tmp_path):
     assert not main(["check", str(tmp_path / "model"), "--report", str(tmp_path / "report.html")])
     assert "no Sobol indices" in (tmp_path / "report.html").read_text()
     assert bl.plots.heatmap(gp, ["a", "k"], ax=Figure().subplots()).has_data()
-    assert set(bl.design.suggest(gp, 4, bounds={"k": (1, 2)})["k"]) <= {1, 2}
+    for inputs in (None, {"k": [1, 2]}):
+        assert set(bl.design.suggest(gp, 4, inputs=inputs)["k"]) <= {1, 2}
 
 
 def test_folds_pass_over_the_one_run_that_varies_an_input():

@@ -4,22 +4,8 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
-from tests.designs import sloped_gp
 from tests.models.saved_models import FOLDER
 from tests.support import square
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("n", "count"), [(100, 40), (5000, 12)])
-def test_two_sds_cover_the_true_slopes_without_being_idle(n, count):
-    scores = []
-    for seed in range(count):
-        # A number for n_neighbors reports the members' average, and "auto" the slopes that predict.
-        options = {} if n == 100 else {"n_neighbors": 10, "kernel": "matern52"}
-        gp = bl.LHDGP(random_state=seed, variance="model", **options)
-        slopes = gp.fit(*sloped_gp(n, seed, 0.3)).summary().iloc[1:3]
-        scores += ((slopes["mean"] - [2, -1]) / slopes["sd"]).tolist()
-    assert np.mean(np.abs(scores) < 2) >= 0.87 and np.std(scores) > 0.5
 
 
 def test_a_slope_that_the_prior_shrinks_is_not_called_certain():

@@ -146,9 +146,3 @@ def test_an_output_warp_is_not_kept_for_its_likelihood_on_ties(kind):
 def test_a_structure_with_many_parameters_is_not_believed(data):
     X, y, new, truth = designs.part_of_the_suite(data, 60, 2)["cantilever_S"]
     assert covered(bl.LHDGP(random_state=0).fit(X, y).predictive(new), truth).mean() > 0.9
-
-
-@pytest.mark.slow
-def test_the_search_is_finished_on_more_runs_than_it_began_with():
-    X, y, new, truth = designs.uniform(simulators.spill, 1000, 4)
-    assert bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() < 1.2e-3 * truth.std()

@@ -94,6 +94,20 @@ def test_the_blocks_plot_marks_the_subsample_even_under_odd_names():
     np.testing.assert_array_equal(ax.lines[1].get_xydata(), X.iloc[gp.members_[1].index])
 
 
+@pytest.mark.parametrize(("sign", "limits", "name"), [(1, (0, None), "floor"), (-1, (None, 0), "ceiling")])
+def test_a_limits_probability_and_the_density_beside_it_add_up_to_one(sign, limits, name):
+    rng = np.random.default_rng(0)
+    X = rng.random((30, 1))
+    y = sign * np.maximum(X[:, 0] - 0.4 + 0.05 * rng.normal(size=30), 0)
+    gp = bl.LHDGP(kernel="matern52", output_range=limits, n_subsamples=3, random_state=0).fit(X, y)
+    lines = {line.get_label(): line for line in plots.mixture(gp, [0.4], ax=Figure().subplots()).lines}
+    (bar,) = (line for label, line in lines.items() if name in label)
+    probability, (grid, density) = bar.get_ydata()[1], lines["mixture"].get_data()
+    assert probability == pytest.approx(np.mean(gp.sample([[0.4]], 4000, 0) == 0), abs=0.03) and probability > 0.1
+    assert (sign * grid > 0).all() and probability + np.trapezoid(density, grid) == pytest.approx(1, abs=0.01)
+    assert f"probability of the {name}: 100.0%" in words_in(plots.mixture, gp, [0.0])
+
+
 def test_the_wrong_kind_of_model_is_named(gp):
     with pytest.raises(ValueError, match="SplineEmulator"):
         plots.loo_bands(gp)

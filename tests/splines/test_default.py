@@ -6,8 +6,7 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import bayes_lhd as bl
-from tests.designs import greenland
-from tests.support import covered, curve_values, curves, decades_covered, rises_covered, rmse
+from tests.support import curve_values, curves, rises_covered, rmse
 
 X, Y, t = curves()
 NEW = 0.1 + 0.8 * curves(20, seed=1)[0]
@@ -171,13 +170,3 @@ def test_runs_with_gaps_are_all_used(share):
 def test_bad_input_is_explained(options, values, times, cause):
     with pytest.raises(ValueError, match=cause):
         bl.SplineEmulator(**options).fit(X, values, times)
-
-
-@pytest.mark.slow
-def test_greenland_is_accurate_and_calibrated(data):
-    inputs, values, new, truth = greenland(data)
-    emulator = bl.SplineEmulator().fit(inputs, values)
-    predictive = emulator.predictive(new)
-    errors, inside = predictive.mean() - truth, covered(predictive, truth)
-    assert 0.9 <= decades_covered(emulator, new, truth) <= 0.98
-    assert rmse(errors, 0) <= 0.65 and rmse(errors["2100"], 0) <= 0.29 and 0.92 <= inside[:, 1:].mean() <= 0.98

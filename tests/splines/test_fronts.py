@@ -33,13 +33,6 @@ def test_draws_projections_and_pytensor_have_the_same_widths(tipping):
     np.testing.assert_allclose(tipping.to_pytensor(NEW[:2])[1].eval(), sd, rtol=1e-6)
 
 
-@pytest.mark.slow
-def test_intervals_hold_near_a_moving_front():
-    maps = bl.MultiOutputEmulator().fit(X, simulators.moving_front(X))
-    inside = covered(maps.predictive(NEW), simulators.moving_front(NEW))
-    assert inside[np.abs(simulators.distance_to_front(NEW)) < 0.04].mean() > 0.85
-
-
 def test_check_says_where_the_coverage_falls_short():
     rng, mean = np.random.default_rng(0), simulators.collapsing(NEW, TIMES)
     predictive = bl.Predictive(
