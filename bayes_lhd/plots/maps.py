@@ -10,7 +10,8 @@ from matplotlib.colors import TwoSlopeNorm
 from .._runtime.checks import require_choice
 from ..diagnostics import Report, check
 from ..emulator.protocol import as_emulator
-from .asking import one_point, slice_through
+from .arguments import one_point
+from .asking import slice_through
 from .style import COLOUR_MAP, axes, text
 
 _CHECKED = ("coverage", "rmse")
@@ -19,10 +20,35 @@ _CHECKED = ("coverage", "rmse")
 def output_map(
     source: Any, x: Any = None, *, show: str | None = None, variable: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A map of the "mean" or "std" at one input x, or of a check's "coverage" or "rmse".
+    """Plot a map of the prediction at one point, or of a check's score in each cell.
 
-    `source` is a `MultiOutputEmulator`, which shows its mean by default, at the runs' medians unless x is given; or
-    its report, which shows the coverage of the widest interval. `variable` picks among a Dataset's maps.
+    Parameters
+    ----------
+    source : MultiOutputEmulator or Report
+        A model that was fitted to maps, or the result of `diagnostics.check` on it.
+    x : array-like of shape (n_inputs,), Series or dict, optional
+        The point, for "mean" and "std". By default, the runs' medians, or commonest levels.
+    show : {"mean", "std", "coverage", "rmse"}, optional
+        By default a model shows its "mean", and a report the "coverage" of its widest interval. A report has only
+        "coverage" and "rmse"; a model is checked to get them.
+    variable : str, optional
+        Which of a Dataset's maps to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that hold the map. Its colour bar has axes of its own.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_maps(15, 0)
+    >>> emulator = bl.MultiOutputEmulator(random_state=0).fit(X, Y[:, 18:30:4, 12:21:4])
+    >>> ax = bl.plots.output_map(emulator, X.iloc[0], show="std")
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('x', 'y')
     """
     is_report = isinstance(source, Report)
     show = show or ("coverage" if is_report else "mean")
@@ -31,17 +57,14 @@ def output_map(
     if show in _CHECKED:
         report = source if is_report else check(source)
         level, name = report.levels[-1], variable or report.output
-        grid = _as_grid(
-            None if report.by_output is None else report.by_output[show + f"_{level:g}" * (show != "rmse")], variable
-        )
+        column = "rmse" if show == "rmse" else f"coverage_{level:g}"
+        grid = _as_grid(None if report.by_output is None else report.by_output[column], variable)
         label = f"RMSE of {name}" if show == "rmse" else f"coverage of {100 * level:g}% intervals"
         style = style if show == "rmse" else {"cmap": "RdBu", "norm": _around(level)}
     else:
         emulator = as_emulator(source)
-        (name, axis), point = (
-            emulator.output,
-            slice_through(emulator, None, {}) if x is None else one_point(emulator, x),
-        )
+        name, axis = emulator.output
+        point = slice_through(emulator, None, {}) if x is None else one_point(emulator, x)
         values = emulator.predict(point, return_std=True)[show == "std"][0]
         grid = _as_grid(None if axis is None or axis.labels is None else pd.Series(values, axis.labels), variable)
         label = f"{'sd of' if show == 'std' else 'mean'} {variable or name}"
@@ -75,5 +98,7 @@ def _as_grid(values: pd.Series | None, variable: str | None) -> pd.DataFrame:
             f"plots.output_map needs outputs along two dimensions, and these have {values.index.nlevels}. "
             "Fit a run × y × x array, or a table whose columns are a MultiIndex of (y, x)."
         )
-    rows, columns = (own.sort_values() for own in values.index.levels)  # with any that are wholly masked
+    rows, columns = (
+        coordinates.sort_values() for coordinates in values.index.levels
+    )  # with any that are wholly masked
     return values.unstack().reindex(index=rows, columns=columns)

@@ -39,8 +39,7 @@ class Warp(Cached):
             return maths.arcsinh((x - np.float64(self.centre)) / np.float64(self.width))
         return maths.log(x) if self.kind == "log" else maths.log(x) - maths.log1p(-x)
 
-    def _run(self, x: Any) -> Any:
-        """1 ÷ the curve's slope."""
+    def _inverse_slope(self, x: Any) -> Any:
         if self.kind == "asinh":
             return np.hypot(x - self.centre, self.width)
         return x if self.kind == "log" else x * (1 - x)
@@ -57,10 +56,12 @@ class Warp(Cached):
     @cached_property
     def _scale(self) -> np.float64:
         rise = self._curve(self.high) - self._curve(self.low)
-        return np.float64((self.high - self.low) / rise if rise > 0 else self._run(self.low))
+        return np.float64((self.high - self.low) / rise if rise > 0 else self._inverse_slope(self.low))
 
     def allows(self, x: Array) -> Array:
-        return ((x > self.least) | (self._run(self.least) > 0)) & ((x < self.most) | (self._run(self.most) > 0))
+        return ((x > self.least) | (self._inverse_slope(self.least) > 0)) & (
+            (x < self.most) | (self._inverse_slope(self.most) > 0)
+        )
 
     def forward(self, x: Any, maths: Any = np) -> Any:
         """∓∞ where x is not allowed. `maths` is NumPy or PyTensor."""
@@ -68,8 +69,8 @@ class Warp(Cached):
         with np.errstate(divide="ignore"):
             curve = self._curve(maths.clip(x, least, most), maths) - self._origin
         for end, beyond in ((least, maths.minimum), (most, maths.maximum)):
-            if self._run(end) > 0:
-                curve = curve + beyond(x - end, 0) / self._run(end)
+            if self._inverse_slope(end) > 0:
+                curve = curve + beyond(x - end, 0) / self._inverse_slope(end)
         return np.float64(self.low) + self._scale * curve
 
     def inverse(self, warped: Array) -> Array:
@@ -81,24 +82,24 @@ class Warp(Cached):
             x = np.exp(inside) if self.kind == "log" else expit(inside)
         for end, at, beyond in zip((self.least, self.most), ends, (np.minimum, np.maximum), strict=True):
             if math.isfinite(at) and np.any(curve != inside):
-                x = x + beyond(curve - at, 0) * self._run(end)
+                x = x + beyond(curve - at, 0) * self._inverse_slope(end)
         return x
 
     def derivative(self, x: Array) -> Array:
         """Of `forward`, where x is allowed."""
         with np.errstate(divide="ignore", over="ignore"):  # a value can round to the end of the domain
-            return self._scale / self._run(np.clip(x, self.least, self.most))
+            return self._scale / self._inverse_slope(np.clip(x, self.least, self.most))
 
     def drift(self, means: Array, variances: Array) -> Array:
         """How far to lower a mixture's normals, components × points, for its mean to be that of `means` taken back."""
-        centre, found, moving = means.mean(axis=0), np.zeros(means.shape[1]), np.arange(means.shape[1])
+        centre, shift, moving = means.mean(axis=0), np.zeros(means.shape[1]), np.arange(means.shape[1])
         for _ in range(_DRIFT_STEPS):
-            now = self.moments(means[:, moving] - found[moving], variances[:, moving])[0].mean(axis=0)
+            now = self.moments(means[:, moving] - shift[moving], variances[:, moving])[0].mean(axis=0)
             step = self.forward(now) - centre[moving]
-            found[moving] += step
+            shift[moving] += step
             if not len(moving := moving[np.abs(step) > 1e-7 * (self.high - self.low)]):
                 break
-        return found
+        return shift
 
     def moments(self, means: Array, variances: Array) -> tuple[Array, Array]:
         """The mean and variance of normals on the warped scale, once they are taken back."""
@@ -106,7 +107,7 @@ class Warp(Cached):
         first, second = np.zeros((2, *means.shape))
         step = max(_BLOCK_VALUES // max(means.size, 1), 1)
         for start in range(0, len(NODES), step):
-            nodes, weights = (own[start : start + step].reshape(-1, *[1] * means.ndim) for own in (NODES, WEIGHTS))
+            nodes, weights = (rule[start : start + step].reshape(-1, *[1] * means.ndim) for rule in (NODES, WEIGHTS))
             offsets = self.inverse(means + nodes * sds) - medians
             weighted = weights * offsets
             for total, terms in ((first, weighted), (second, weighted * offsets)):

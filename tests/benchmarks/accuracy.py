@@ -14,7 +14,7 @@ from tests.benchmarks.corpus import ratio
 from tests.benchmarks.intervals import default, side_by_side
 from tests.benchmarks.measuring import SIMULATORS, case, data, geometric_mean, row, run, table, timed
 from tests.designs import uniform
-from tests.simulators import INPUTS
+from tests.simulators import INPUTS, spill
 from tests.support import THESIS, covered, real_ensemble, rmse, thesis_runs
 
 TARGETS = {
@@ -32,16 +32,16 @@ def large():
     table("Lowest to highest over the seeds", "case", "RMSE", "target", "50%", "90%", "95%")
     for name, target in TARGETS.items():
         X, y, new, truth = case(name)
-        found = []
+        by_seed = []
         for seed in SEEDS:
             predictive = bl.LHDGP(random_state=seed).fit(X, y).predictive(new)
-            found.append(
+            by_seed.append(
                 [
                     rmse(predictive.mean(), truth),
                     *(covered(predictive, truth, level).mean() for level in (0.5, 0.9, 0.95)),
                 ]
             )
-        error, *coverage = zip(np.min(found, axis=0), np.max(found, axis=0), strict=True)
+        error, *coverage = zip(np.min(by_seed, axis=0), np.max(by_seed, axis=0), strict=True)
         row(
             name,
             "{:.3g} to {:.3g}".format(*error),
@@ -63,7 +63,7 @@ def growing(sizes=(500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)):
 
 
 def _crps(X, y, new, truth):
-    return default(X, y, new, truth)[1] / np.std(truth)
+    return default(X, y, new, truth).crps / np.std(truth)
 
 
 def _simulators_of_1000_runs():
@@ -78,25 +78,33 @@ def thresholds():
     cases = [case(name, 5000, 1000) for name in SIMULATORS] + [case("kin40k"), case("ccpp")]
     cases += [uniform(function, 5000, d) for function, d in list(INPUTS.items())[::4]]
     table("CRPS with one more run ÷ without", "runs", "cases", "typical", "best", "worst")
-    for n, own in (
+    for n, chosen in (
         (Settings().small_runs, list(_simulators_of_1000_runs())),
         *((n, cases) for n in (Settings().small_runs, 2000, Settings().exact_runs)),
     ):
-        pairs = [(X[:size], y[:size], new[:1000], truth[:1000]) for X, y, new, truth in own for size in (n, n + 1)]
+        pairs = [(X[:size], y[:size], new[:1000], truth[:1000]) for X, y, new, truth in chosen for size in (n, n + 1)]
         below, above = side_by_side(_crps, pairs).reshape(-1, 2).T
         ratios = ratio(above, below)
-        row(n, "mixed" if own is cases else "real simulators", geometric_mean(ratios), ratios.min(), ratios.max())
+        row(n, "mixed" if chosen is cases else "real simulators", geometric_mean(ratios), ratios.min(), ratios.max())
+
+
+def structure_search():
+    """A structure that is chosen on a part of the runs must be refined on the rest."""
+    table("A spill, 1,000 runs", "CRPS ÷ sd", "target")
+    row(_crps(*uniform(spill, 1000, 4)), 1.2e-3)
 
 
 def hypercube():
-    rivals = {"10 hypercubes": {}, "random runs": {"sampler": "random"}, "one member": {"n_subsamples": 1}}
+    samplers = {"10 hypercubes": {}, "random runs": {"sampler": "random"}, "one member": {"n_subsamples": 1}}
     # With a number of neighbours there is no centre, and the members' own estimates predict.
     models = {"default": {}, "members alone": {"kernel": "matern52", "n_neighbors": 64}}
-    table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "model", *rivals)
+    table("RMSE on 20,000 runs, as a geometric mean over the seeds", "case", "model", *samplers)
     for name, model in product(SIMULATORS, models):
-        options = [own | models[model] | {"random_state": seed} for own in rivals.values() for seed in SEEDS]
-        errors = side_by_side(_error, [(*case(name, 20_000, 2000), own) for own in options])
-        row(name, model, *map(geometric_mean, errors.reshape(len(rivals), -1)))
+        options = [
+            sampling | models[model] | {"random_state": seed} for sampling in samplers.values() for seed in SEEDS
+        ]
+        errors = side_by_side(_error, [(*case(name, 20_000, 2000), setting) for setting in options])
+        row(name, model, *map(geometric_mean, errors.reshape(len(samplers), -1)))
 
 
 def small(sizes=(50, 200, 2000)):
@@ -110,12 +118,12 @@ def small(sizes=(50, 200, 2000)):
     )
     new, truth = bl.datasets.borehole.sample(1000, 2)
     for n in sizes:
-        found = []
+        by_design = []
         for seed in range(20 if n < 1000 else 3):
             X, y = bl.datasets.borehole.sample(n, 100 + seed)
             both = [model.fit(X, y).predictive(new) for model in (bl.LHDGP(random_state=seed), bl.ExactGP())]
-            found.append([*(rmse(p.mean(), truth) for p in both), *(covered(p, truth).mean() for p in both)])
-        row(n, *np.mean(found, axis=0))
+            by_design.append([*(rmse(p.mean(), truth) for p in both), *(covered(p, truth).mean() for p in both)])
+        row(n, *np.mean(by_design, axis=0))
 
 
 def pca_with_gps(X, Y, new, n_components=6):
@@ -187,4 +195,4 @@ def series():
 
 
 if __name__ == "__main__":
-    run([large, growing, thresholds, hypercube, small, series])
+    run([large, growing, thresholds, structure_search, hypercube, small, series])

@@ -29,6 +29,10 @@ CASES = [
 ]
 
 
+# The checks of X and y are the same at any size.
+small_only = pytest.mark.parametrize("case", CASES[:3], ids=lambda case: case[0])
+
+
 @pytest.fixture(params=CASES, ids=lambda case: f"{case[0]}-{case[1]}")
 def case(request):
     return request.param
@@ -41,18 +45,18 @@ def fit(name, X, y, **options):
 
 
 def predict(model, X):
-    found = np.array(model.predict(X, return_std=True))
-    assert np.isfinite(found).all() and (found[1] >= 0).all()
-    return found[..., -1] if found.ndim == 3 else found
+    moments = np.array(model.predict(X, return_std=True))
+    assert np.isfinite(moments).all() and (moments[1] >= 0).all()
+    return moments[..., -1] if moments.ndim == 3 else moments
 
 
 @cache
-def plain(name, n):
-    return fit(name, *square(n))
+def plain(name, n, noise=0.0):
+    return fit(name, *square(n, noise))
 
 
-def assert_like_plain(case, found):
-    np.testing.assert_allclose(found, predict(plain(*case), NEW), atol=2e-4)
+def assert_like_plain(case, moments):
+    np.testing.assert_allclose(moments, predict(plain(*case), NEW), atol=2e-4)
 
 
 def test_a_constant_y_is_predicted(case):
@@ -111,7 +115,7 @@ def test_the_inputs_units_do_not_matter(case, change):
 @pytest.mark.parametrize("a", [1e-6, -5e4])
 def test_the_outputs_units_carry_through(case, a):
     X, y = square(case[1], 0.05)
-    (mean, std), expected = predict(fit(case[0], X, a * y + 3), NEW), predict(fit(case[0], X, y), NEW)
+    (mean, std), expected = predict(fit(case[0], X, a * y + 3), NEW), predict(plain(*case, 0.05), NEW)
     np.testing.assert_allclose([(mean - 3) / a, std / abs(a)], expected, atol=1e-3)
 
 
@@ -120,7 +124,7 @@ def test_an_exactly_linear_y_has_finite_variances(case):
     np.testing.assert_allclose(predict(fit(case[0], X, X[:, 0]), X[:200])[0], X[:200, 0], atol=1e-4)
 
 
-@pytest.mark.parametrize("case", CASES[:3], ids=lambda case: case[0])  # the door is the same at any size
+@small_only
 def test_any_container_gives_the_float64_result_and_stays_untouched(case):
     X = np.random.default_rng(0).integers(1000, size=(case[1], 2))
     y = (wave(X / 1000) + 0.1 * np.random.default_rng(1).normal(size=len(X))).astype(np.float32)
@@ -139,6 +143,7 @@ def test_any_container_gives_the_float64_result_and_stays_untouched(case):
         fit(case[0], X[:, 0], y)
 
 
+@small_only
 def test_columns_are_matched_by_name(case):
     X, y = square(case[1])
     model, new = fit(case[0], pd.DataFrame(X, columns=["a", "b"]), y), pd.DataFrame(NEW, columns=["a", "b"])
@@ -244,16 +249,16 @@ def test_a_result_does_not_depend_on_its_batch(case):
 def test_a_million_points_take_little_more_than_their_results(name):
     model, many = fit(name, *square(20, 0.1)), square(1_000_000, seed=2)[0]
     tracemalloc.start()
-    found = model.predict(many, return_std=True)
+    moments = model.predict(many, return_std=True)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * found[0].nbytes + 2e8
-    np.testing.assert_allclose(found[0][-5:], model.predict(many[-5:]), atol=1e-9)
+    assert peak < 2 * moments[0].nbytes + 2e8
+    np.testing.assert_allclose(moments[0][-5:], model.predict(many[-5:]), atol=1e-9)
 
 
 @pytest.mark.parametrize("gap", [1e-9, 1e-5])
 def test_nearly_equal_points_get_nearly_equal_draws(case, gap):
-    model, many = fit(case[0], *square(case[1], 0.2)), square(2500, seed=2)[0]
+    model, many = plain(*case, 0.2), square(2500, seed=2)[0]
     many[-1] = many[0] + gap
     drawn = model.sample(many, 20, 0, noise=False).reshape(20, len(many), -1)[..., -1]
     assert np.std(drawn[:, 0] - drawn[:, -1]) < 0.02 * drawn[:, 0].std()

@@ -30,8 +30,8 @@ def test_an_input_over_six_decades_is_logged():
     assert rmse(gp.predict(new), truth) < 4e-5 and words(gp).startswith("k on a log scale")
     below = np.array([[-0.6, 0.5, 0.5]])
     with pytest.warns(UserWarning, match="far outside the runs in input 'k', fitted on a log scale"):
-        found = gp.predictive(pd.DataFrame({"k": [10 ** (6 * below[0, 0] - 9), 0], "a": 0.5, "b": 0.5}))
-    assert covered(found, designs.three_that_matter(below)).all() and found.std()[1] > y.std()
+        predictive = gp.predictive(pd.DataFrame({"k": [10 ** (6 * below[0, 0] - 9), 0], "a": 0.5, "b": 0.5}))
+    assert covered(predictive, designs.three_that_matter(below)).all() and predictive.std()[1] > y.std()
     member = gp.members_[0]
     assert member.model.compile_logp(jacobian=False)(member.map_point) == pytest.approx(member.log_likelihood, abs=0.5)
 
@@ -146,9 +146,3 @@ def test_an_output_warp_is_not_kept_for_its_likelihood_on_ties(kind):
 def test_a_structure_with_many_parameters_is_not_believed(data):
     X, y, new, truth = designs.part_of_the_suite(data, 60, 2)["cantilever_S"]
     assert covered(bl.LHDGP(random_state=0).fit(X, y).predictive(new), truth).mean() > 0.9
-
-
-@pytest.mark.slow
-def test_the_search_is_finished_on_more_runs_than_it_began_with():
-    X, y, new, truth = designs.uniform(simulators.spill, 1000, 4)
-    assert bl.LHDGP(random_state=0).fit(X, y).predictive(new).crps(truth).mean() < 1.2e-3 * truth.std()

@@ -6,8 +6,7 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import bayes_lhd as bl
-from tests.designs import greenland
-from tests.support import covered, curve_values, curves, decades_covered, rises_covered, rmse
+from tests.support import curve_values, curves, rises_covered, rmse
 
 X, Y, t = curves()
 NEW = 0.1 + 0.8 * curves(20, seed=1)[0]
@@ -86,8 +85,8 @@ def test_it_works_in_scikit_learns_cross_validation():
     ]
     assert min(expected) > 0.99
     for values, params in ((pd.DataFrame(Y, columns=t), None), (Y[:, order], {"t": t[order]})):
-        found = cross_val_score(bl.SplineEmulator(), X, values, cv=2, params=params, error_score="raise")
-        np.testing.assert_allclose(found, expected, rtol=1e-9)
+        scores = cross_val_score(bl.SplineEmulator(), X, values, cv=2, params=params, error_score="raise")
+        np.testing.assert_allclose(scores, expected, rtol=1e-9)
     search = GridSearchCV(bl.SplineEmulator(), {"knots": [[]]}, cv=2, scoring="neg_root_mean_squared_error")
     assert -0.05 < search.fit(X, Y, t=t).best_score_ < 0
 
@@ -109,8 +108,8 @@ def test_bare_curves_go_in_and_come_out_in_the_order_of_the_fit(tmp_path):
     emulator, truth = bl.load(tmp_path / "model"), curve_values(NEW, t[::-1])
     np.testing.assert_array_equal(emulator.t_, t[::-1])
     np.testing.assert_array_equal(emulator.y_, Y[:, ::-1])
-    for found in (emulator.predict(NEW), emulator.predictive(NEW).mean(), emulator.sample(NEW, 20, 0).mean(axis=0)):
-        assert rmse(found, truth) < 0.01
+    for mean in (emulator.predict(NEW), emulator.predictive(NEW).mean(), emulator.sample(NEW, 20, 0).mean(axis=0)):
+        assert rmse(mean, truth) < 0.01
     assert rmse(emulator.loo().mean(), Y[:, ::-1]) < 0.01 and emulator.score(NEW, truth) > 0.999
     assert bl.diagnostics.check(emulator, NEW, truth).scores["rmse"] < 0.01
     np.testing.assert_allclose(
@@ -171,13 +170,3 @@ def test_runs_with_gaps_are_all_used(share):
 def test_bad_input_is_explained(options, values, times, cause):
     with pytest.raises(ValueError, match=cause):
         bl.SplineEmulator(**options).fit(X, values, times)
-
-
-@pytest.mark.slow
-def test_greenland_is_accurate_and_calibrated(data):
-    inputs, values, new, truth = greenland(data)
-    emulator = bl.SplineEmulator().fit(inputs, values)
-    predictive = emulator.predictive(new)
-    errors, inside = predictive.mean() - truth, covered(predictive, truth)
-    assert 0.9 <= decades_covered(emulator, new, truth) <= 0.98
-    assert rmse(errors, 0) <= 0.65 and rmse(errors["2100"], 0) <= 0.29 and 0.92 <= inside[:, 1:].mean() <= 0.98

@@ -65,7 +65,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return f"<table><thead><tr>{''.join(_cell('th', name) for name in header)}</tr></thead>{lines}</table>"
 
 
-def figure(plot: Callable[..., Any], source: Any, caption: str, height: float = 3.4, **options: Any) -> str:
+def figure(plot: Callable[..., Any], source: Any, caption: str, *, height: float = 3.4, **options: Any) -> str:
     drawn, image = Figure(figsize=(4.8, height), layout="constrained"), io.BytesIO()
     plot(source, **options, ax=drawn.subplots())
     drawn.savefig(image, format="png", dpi=160, metadata={"Software": None}, bbox_inches="tight")
@@ -73,5 +73,5 @@ def figure(plot: Callable[..., Any], source: Any, caption: str, height: float = 
     return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
-def figures(each: Iterable[str]) -> str:
-    return f'<div class="figures">{"".join(each)}</div>'
+def figures(elements: Iterable[str]) -> str:
+    return f'<div class="figures">{"".join(elements)}</div>'
