@@ -20,7 +20,7 @@ from .table import Table
 def read_arrays(content: Content) -> dict[str, Array]:
     """A lone array is named x. A record's fields and a struct's count as arrays of their own."""
     try:
-        found = _from_matlab(content) if content.kind == "mat" else _from_numpy(content)
+        stored = _from_matlab(content) if content.kind == "mat" else _from_numpy(content)
     except MemoryError:
         raise
     except Exception as error:  # each parser has its own kinds
@@ -30,19 +30,19 @@ def read_arrays(content: Content) -> dict[str, Array]:
             ) from None
         raise ValueError(f"{content.source} is an array file that is cut short or damaged: {error}") from None
     arrays: dict[str, Array] = {}
-    for name, own in found.items():
-        arrays |= {field: own[field] for field in own.dtype.names} if own.dtype.names else {name: own}
-    if odd := [name for name, own in arrays.items() if own.dtype.kind not in "biufUSM"]:
+    for name, array in stored.items():
+        arrays |= {field: array[field] for field in array.dtype.names} if array.dtype.names else {name: array}
+    if odd := [name for name, values in arrays.items() if values.dtype.kind not in "biufUSM"]:
         warn(f"{content.source}: the variable(s) {odd} are not real numbers or text, and are left out.")
-    kept = {name: own.astype(str) if own.dtype.kind == "S" else own for name, own in arrays.items() if name not in odd}
+    kept = {name: values.astype(str) if values.dtype.kind == "S" else values for name, values in arrays.items() if name not in odd}
     if not kept:
         raise ValueError(f"{content.source} holds no arrays of numbers.")
     return kept
 
 
 def _from_numpy(content: Content) -> dict[str, Array]:
-    found = np.load(io.BytesIO(content.data), allow_pickle=False)
-    return {"x": found} if isinstance(found, np.ndarray) else dict(found)
+    loaded = np.load(io.BytesIO(content.data), allow_pickle=False)
+    return {"x": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
 
 
 def _from_matlab(content: Content) -> dict[str, Array]:
@@ -52,14 +52,14 @@ def _from_matlab(content: Content) -> dict[str, Array]:
         return _from_hdf5(content)
     shapes = [shape for _, shape, _ in whosmat(io.BytesIO(content.data))]
     require_room_for_values(sum(np.prod(shape, dtype=float) for shape in shapes), content.source)
-    found, waiting = {}, list(loadmat(io.BytesIO(content.data), simplify_cells=True).items())
-    for name, own in waiting:
-        if isinstance(own, dict):
-            waiting += [(f"{name}.{field}" if field in dict(waiting) else field, each) for field, each in own.items()]
+    arrays, waiting = {}, list(loadmat(io.BytesIO(content.data), simplify_cells=True).items())
+    for name, value in waiting:
+        if isinstance(value, dict):
+            waiting += [(f"{name}.{field}" if field in dict(waiting) else field, member) for field, member in value.items()]
         elif not name.startswith("__"):
-            is_text = np.ndim(own) and all(isinstance(each, str) for each in np.ravel(own)[:100])
-            found[name] = np.char.strip(np.array(own, dtype=str)) if is_text else np.asarray(own)
-    return found
+            is_text = np.ndim(value) and all(isinstance(item, str) for item in np.ravel(value)[:100])
+            arrays[name] = np.char.strip(np.array(value, dtype=str)) if is_text else np.asarray(value)
+    return arrays
 
 
 def _from_hdf5(content: Content) -> dict[str, Array]:
@@ -67,34 +67,34 @@ def _from_hdf5(content: Content) -> dict[str, Array]:
     import h5py
 
     with h5py.File(io.BytesIO(content.data)) as file:
-        named = {name: own for name, own in file.items() if not name.startswith("#")}
+        named = {name: node for name, node in file.items() if not name.startswith("#")}
         numeric = {
-            name: own
-            for name, own in named.items()
-            if isinstance(own, h5py.Dataset) and own.attrs.get("MATLAB_class") != b"char"
+            name: node
+            for name, node in named.items()
+            if isinstance(node, h5py.Dataset) and node.attrs.get("MATLAB_class") != b"char"
         }
-        require_room_for_values(sum(own.size for own in numeric.values()), content.source)
-        return {name: np.squeeze(own[()].T) if name in numeric else np.array(None) for name, own in named.items()}
+        require_room_for_values(sum(node.size for node in numeric.values()), content.source)
+        return {name: np.squeeze(node[()].T) if name in numeric else np.array(None) for name, node in named.items()}
 
 
 def _n_runs(arrays: dict[str, Array], n_times: int | None = None) -> int:
     """The length that most arrays have, and of equals the one that comes first in most."""
     votes: Counter[int] = Counter()
-    for own in arrays.values():
-        votes.update({size: 2 * len(arrays) + (size == own.shape[0]) for size in own.shape})
+    for array in arrays.values():
+        votes.update({size: 2 * len(arrays) + (size == array.shape[0]) for size in array.shape})
     return next((size for size, _ in votes.most_common() if size != n_times), n_times or 1)
 
 
 def as_table(arrays: dict[str, Array], source: str) -> Table:
     """A matrix X gives the columns X0, X1 and so on."""
-    count = _n_runs({name: own for name, own in arrays.items() if own.ndim in (1, 2)})
+    count = _n_runs({name: array for name, array in arrays.items() if array.ndim in (1, 2)})
     columns: dict[str, Any] = {}
-    fitting = {name: own for name, own in arrays.items() if own.ndim in (1, 2) and count in own.shape}
-    for name, own in fitting.items():
-        matrix = own.reshape(count, -1) if own.shape[0] == count else own.T
+    fitting = {name: array for name, array in arrays.items() if array.ndim in (1, 2) and count in array.shape}
+    for name, values in fitting.items():
+        matrix = values.reshape(count, -1) if values.shape[0] == count else values.T
         require_columns(len(columns) + matrix.shape[1], source)
-        columns |= {name if matrix.shape[1] == 1 else f"{name}{j}": each for j, each in enumerate(matrix.T)}
-    others = {name: own.shape for name, own in arrays.items() if name not in fitting}
+        columns |= {name if matrix.shape[1] == 1 else f"{name}{j}": column for j, column in enumerate(matrix.T)}
+    others = {name: array.shape for name, array in arrays.items() if name not in fitting}
     if not columns:
         raise ValueError(f"{source} is not one table: its arrays have the shapes {others}.")
     if others:
@@ -104,18 +104,18 @@ def as_table(arrays: dict[str, Array], source: str) -> Table:
 
 def as_dataset(arrays: dict[str, Array], time: str | None, source: str, of_one_run: bool = False) -> xr.Dataset:
     """Axes are told by their lengths."""
-    times = [name for name, own in arrays.items() if own.ndim == 1 and (name == time if time else names_time(name))]
-    others = {name: own for name, own in arrays.items() if name not in times[:1]}
+    times = [name for name, array in arrays.items() if array.ndim == 1 and (name == time if time else names_time(name))]
+    others = {name: array for name, array in arrays.items() if name not in times[:1]}
     n_times = len(arrays[times[0]]) if times else None
     count, variables = None if of_one_run else _n_runs(others, n_times), {}
-    for name, own in others.items():
-        dims = [f"{name}_{axis}" for axis in range(own.ndim)]
-        if count in own.shape:
-            dims[own.shape.index(count)] = "run"
-        free = [axis for axis, size in enumerate(own.shape) if size == n_times and dims[axis] != "run"]
+    for name, values in others.items():
+        dims = [f"{name}_{axis}" for axis in range(values.ndim)]
+        if count in values.shape:
+            dims[values.shape.index(count)] = "run"
+        free = [axis for axis, size in enumerate(values.shape) if size == n_times and dims[axis] != "run"]
         if free and not names_inputs(name):
             dims[free[-1]] = times[0]
             if count == n_times:
                 warn(f"{source}: there are as many times as runs, so each row of {name!r} is taken as a run.")
-        variables[name] = dims, own
+        variables[name] = dims, values
     return xr.Dataset(variables, {name: (name, arrays[name], {"axis": "T"}) for name in times[:1]})

@@ -58,8 +58,8 @@ class BlockReader:
                 waiting.append(pool.submit(self._read, *part, size))
                 if len(waiting) > threads:
                     yield from waiting.popleft().result()
-            for own in waiting:
-                yield from own.result()
+            for future in waiting:
+                yield from future.result()
 
     def _read(self, part: bytes, line: int, count: int, size: int) -> list[Block]:
         if block := self._regular(part, line, count):
@@ -67,13 +67,13 @@ class BlockReader:
         if size <= _SMALL or count <= _PARTS:
             return [self._line_by_line(part, line)]
         size = min(size, len(part)) // _PARTS
-        return [block for own in _parts(part, 0, line, size) for block in self._read(*own, size)]
+        return [block for piece in _parts(part, 0, line, size) for block in self._read(*piece, size)]
 
     @cached_property
     def _conversions(self) -> list[Any]:
         """With the numbers as such, and then with every column as text."""
-        gaps = [pad + own for own in _USUAL_GAPS | self.gaps for pad in ("", " ")]
-        typed = {str(j): pa.float64() if own else pa.string() for j, own in enumerate(self.numeric)}
+        gaps = [pad + word for word in _USUAL_GAPS | self.gaps for pad in ("", " ")]
+        typed = {str(j): pa.float64() if is_numeric else pa.string() for j, is_numeric in enumerate(self.numeric)}
         return [
             pyarrow.csv.ConvertOptions(column_types=types, decimal_point=self.spelling.decimal or ".", null_values=gaps)
             for types in (typed, dict.fromkeys(typed, pa.string()))
@@ -92,10 +92,10 @@ class BlockReader:
                 table = pyarrow.csv.read_csv(pa.py_buffer(part), reading, parsing, conversion)
             except pa.ArrowInvalid:
                 continue
-            columns = [pc.utf8_trim(own, _BLANKS) if own.type == pa.string() else own for own in table.columns]
-            texts = [own for own in columns if own.type == pa.string()]
+            columns = [pc.utf8_trim(column, _BLANKS) if column.type == pa.string() else column for column in table.columns]
+            texts = [column for column in columns if column.type == pa.string()]
             if len(table) != count or (
-                b' "' in part and any(pc.any(pc.starts_with(own, '"')).as_py() for own in texts)
+                b' "' in part and any(pc.any(pc.starts_with(column, '"')).as_py() for column in texts)
             ):
                 return None
             if columns[0].type == pa.string() and self._has_the_header(columns):
@@ -106,28 +106,28 @@ class BlockReader:
     def _has_the_header(self, columns: list[Any]) -> bool:
         """As where files were joined end to end."""
         pairs = (
-            (own, name) for own, name in zip(columns[:2], self.layout.names, strict=False) if own.type == pa.string()
+            (column, name) for column, name in zip(columns[:2], self.layout.names, strict=False) if column.type == pa.string()
         )
-        return all(pc.any(pc.equal(own, name)).as_py() for own, name in pairs)
+        return all(pc.any(pc.equal(column, name)).as_py() for column, name in pairs)
 
     def _without_blank_rows(self, block: Block, part: bytes) -> Block:
         blank = np.ones(len(block.lines), bool)
-        for own in block.columns:
-            blank &= np.asarray(pc.equal(own, "") if own.type == pa.string() else own.is_null())
+        for column in block.columns:
+            blank &= np.asarray(pc.equal(column, "") if column.type == pa.string() else column.is_null())
             if not blank.any():
                 return block
         lines, filler = part.split(b"\n"), f'{self.delimiter} \t"'.encode()
-        kept = np.flatnonzero([not own or bool(line.strip(filler)) for own, line in zip(blank, lines, strict=False)])
-        return block if len(kept) == len(blank) else Block(block.lines[kept], [own.take(kept) for own in block.columns])
+        kept = np.flatnonzero([not is_blank or bool(line.strip(filler)) for is_blank, line in zip(blank, lines, strict=False)])
+        return block if len(kept) == len(blank) else Block(block.lines[kept], [cells.take(kept) for cells in block.columns])
 
     def _line_by_line(self, part: bytes, line: int) -> Block:
-        lines = (own + "\n" for own in part.decode().split("\n"))
+        lines = (text + "\n" for text in part.decode().split("\n"))
         try:
             rows = list(filter(self.layout.is_data, split_lines(lines, self.delimiter, line)))
         except csv.Error as error:
             raise unreadable(self.source, error) from None
         cells = [self.layout.cells(row, self.source) for row in rows]
-        columns = [pa.chunked_array([own], pa.string()) for own in zip(*cells, strict=True)]
+        columns = [pa.chunked_array([column], pa.string()) for column in zip(*cells, strict=True)]
         return Block(np.array([row.number for row in rows], dtype=int), columns)
 
 
@@ -167,8 +167,8 @@ def _has_comments(part: bytes) -> bool:
     plain = part.replace(b"#N/A", b"NA") if b"#" in present else part
     starts = (b"", b'"')
     return any(
-        plain.startswith(tuple(own + mark for own in starts))
-        or any(own + mark in plain for own in (b"\n", b" ", b"\t"))
+        plain.startswith(tuple(quote + mark for quote in starts))
+        or any(space + mark in plain for space in (b"\n", b" ", b"\t"))
         for mark in present
     )
 

@@ -65,9 +65,9 @@ def number_text(cell: str) -> str | None:
 
 def undressed(cell: str) -> tuple[str, str]:
     """The cell without an accountant's "brackets" or a "percent" sign, and which it had."""
-    if found := _BRACKETED.fullmatch(cell):
-        return f"-{found[1]}", "brackets"
-    return (found[1], "percent") if (found := _PERCENT.fullmatch(cell)) else (cell, "")
+    if match := _BRACKETED.fullmatch(cell):
+        return f"-{match[1]}", "brackets"
+    return (match[1], "percent") if (match := _PERCENT.fullmatch(cell)) else (cell, "")
 
 
 def is_number(cell: str) -> bool:

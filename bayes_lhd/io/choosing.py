@@ -17,10 +17,10 @@ _NOTE_NAME = re.compile(r"(?i).*(?:note|comment|remark|descr|message|stamp|creat
 
 
 def named_id(table: Table) -> str | None:
-    found = [name for name in table.names if is_id_name(name) and not _measures(table.frame[name])]
-    if len(found) > 1:
-        raise ValueError(f"{table.source}: any of the columns {found} could be the run id. Set run.")
-    return found[0] if found else None
+    candidates = [name for name in table.names if is_id_name(name) and not _measures(table.frame[name])]
+    if len(candidates) > 1:
+        raise ValueError(f"{table.source}: any of the columns {candidates} could be the run id. Set run.")
+    return candidates[0] if candidates else None
 
 
 def _measures(column: pd.Series) -> bool:

@@ -46,8 +46,8 @@ class Spelling:
             self.options.exact_ids and is_id_name(name) and pc.any(pc.match_substring_regex(cells, r"^0\d")).as_py()
         )
         if kind in ("number", "unknown") and not padded:
-            found = self.numbers(cells, locate)
-            return self._labels(name, cells) if found.fault and is_id_name(name) else found
+            parsed = self.numbers(cells, locate)
+            return self._labels(name, cells) if parsed.fault and is_id_name(name) else parsed
         return self._dates(cells, locate) if kind == "date" else self._labels(name, cells)
 
     def _missing(self, cells: Any) -> Any:
@@ -84,12 +84,12 @@ class Spelling:
         codes, distinct = _encoded(cells)
         texts = ["" if self.options.is_gap(cell) else cell for cell in distinct]
         try:
-            found = parse_dates(
+            dates = parse_dates(
                 texts, self.options.dayfirst, self.options.calendar, lambda code: locate(int((codes == code).argmax()))
             )
         except ValueError as error:
             return Column(np.array(distinct, dtype=object)[codes], str(error))
-        return Column(found[codes])
+        return Column(dates[codes])
 
     def _labels(self, name: str, cells: Any) -> Column:
         words = {cell.casefold() for cell in cells[:20].to_pylist()} - MISSING

@@ -77,19 +77,19 @@ def read_ensemble(
     require_choice("missing", missing, CHOICES)
     request = Request(as_list(inputs), as_list(run), time, as_list(value), ReadOptions(**options).checked())
     design = None if results is None else load_table(path, request.options)  # type: ignore[arg-type]
-    found = _read_runs(path if results is None else results, request, design)
+    runs = _read_runs(path if results is None else results, request, design)
     if design is None:
-        table, keys, rows = found.table, list(found.keys) or own_keys(found.table, request), None
+        table, keys, rows = runs.table, list(runs.keys) or own_keys(runs.table, request), None
         if keys:
             require_unique(table, keys)
     else:
-        keys, rows = joined(design, found, request)
-        table = _with_more_inputs(design, found, rows, request)
+        keys, rows = joined(design, runs, request)
+        table = _with_more_inputs(design, runs, rows, request)
     index, ids = _labels(table, keys, request)
     X = _inputs(table, ids, request)
-    Y = at_rows(found.Y, np.arange(len(index)) if rows is None else rows, index)
-    X, Y = _without_gaps(replace(X, frame=X.frame.set_axis(index), row=RUN), Y, missing, found)
-    return Ensemble(with_units(X, table.units), Y, Y.columns.to_numpy(dtype=float) if found.are_curves else None)
+    Y = at_rows(runs.Y, np.arange(len(index)) if rows is None else rows, index)
+    X, Y = _without_gaps(replace(X, frame=X.frame.set_axis(index), row=RUN), Y, missing, runs)
+    return Ensemble(with_units(X, table.units), Y, Y.columns.to_numpy(dtype=float) if runs.are_curves else None)
 
 
 def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
@@ -97,25 +97,25 @@ def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
         return from_files(files, request, design)
     content = read_content(path, request.options.sheet)
     data = dataset_of(content, request.options, request.value, request.time) if content.kind != "npy" else None
-    if data is not None and any(own.ndim > 1 for own in data.data_vars.values()):
+    if data is not None and any(variable.ndim > 1 for variable in data.data_vars.values()):
         return from_dataset(data, request, content.source)
     table = table_of(content, request.options, request.value)
-    found = from_table(table, request, design)
-    outputs = table.frame.drop(columns=found.table.frame.columns, errors="ignore")
+    runs = from_table(table, request, design)
+    outputs = table.frame.drop(columns=runs.table.frame.columns, errors="ignore")
     refuse_fill_values(table.with_frame(outputs), request.options)
-    return found
+    return runs
 
 
 def _with_more_inputs(design: Table, results: Runs, rows: Array, request: Request) -> Table:
     """What the results say of each run is an input only if the user names it."""
-    theirs = results.table
-    ids = {*results.keys, *own_keys(theirs, replace(request, run=[]))} if not request.run else set(results.keys)
-    more = [name for name in theirs.names if not design.has(name) and (name not in ids or request.claims(name))]
-    if not request.inputs and (varying := [name for name in more if theirs.frame[name].nunique() > 1]):
-        warn(f"{theirs.source}: the column(s) {varying} are not in the design, and are left out unless you set inputs.")
-    added = theirs.use([name for name in more if request.claims(name) and request.inputs]).frame
+    per_run = results.table
+    ids = {*results.keys, *own_keys(per_run, replace(request, run=[]))} if not request.run else set(results.keys)
+    more = [name for name in per_run.names if not design.has(name) and (name not in ids or request.claims(name))]
+    if not request.inputs and (varying := [name for name in more if per_run.frame[name].nunique() > 1]):
+        warn(f"{per_run.source}: the column(s) {varying} are not in the design, and are left out unless you set inputs.")
+    added = per_run.use([name for name in more if request.claims(name) and request.inputs]).frame
     added = added.reset_index(drop=True).reindex(rows).set_axis(design.frame.index)
-    return replace(design, frame=pd.concat([design.frame, added], axis=1), units=theirs.units | design.units)
+    return replace(design, frame=pd.concat([design.frame, added], axis=1), units=per_run.units | design.units)
 
 
 def _labels(table: Table, keys: list[str], request: Request) -> tuple[pd.Index, list[str]]:
@@ -137,20 +137,20 @@ def _inputs(table: Table, ids: list[str], request: Request) -> Table:
         raise ValueError(
             f"{table.source} has no inputs. If they are in another file, pass that first, and this as results."
         )
-    found = table.use(names)
-    require_inputs(found, names)
-    refuse_fill_values(found, request.options)
-    return found.with_frame(found.frame.set_axis(request.inputs or names, axis=1))
+    inputs = table.use(names)
+    require_inputs(inputs, names)
+    refuse_fill_values(inputs, request.options)
+    return inputs.with_frame(inputs.frame.set_axis(request.inputs or names, axis=1))
 
 
-def _without_gaps(inputs: Table, Y: Any, missing: str, found: Runs) -> tuple[pd.DataFrame, Any]:
+def _without_gaps(inputs: Table, Y: Any, missing: str, runs: Runs) -> tuple[pd.DataFrame, Any]:
     """An infinite result is a gap. A cell that no run has is masked, unless it is a curve's."""
-    X, source = without_missing(inputs, missing, in_use=True).frame, found.table.source
+    X, source = without_missing(inputs, missing, in_use=True).frame, runs.table.source
     Y = at_rows(Y, inputs.frame.index.get_indexer(X.index), X.index) if len(X) < len(inputs.frame) else Y
     parts = dict(Y.data_vars) if isinstance(Y, xr.Dataset) else {"": Y}
-    values = np.hstack([np.asarray(own).reshape(len(X), -1) for own in parts.values()])
+    values = np.hstack([np.asarray(part).reshape(len(X), -1) for part in parts.values()])
     gaps, infinite = ~np.isfinite(values), np.isinf(values).any(axis=1)
-    empty, gaps = gaps.all(axis=1), gaps if found.are_curves else gaps & ~np.isnan(values).all(axis=0)
+    empty, gaps = gaps.all(axis=1), gaps if runs.are_curves else gaps & ~np.isnan(values).all(axis=0)
     if infinite.any() and missing == "keep":
         warn(f"{source}, run {X.index[infinite.argmax()]}: an infinite value is kept as a gap.")
         Y = Y.where(np.isfinite(Y))
@@ -159,7 +159,7 @@ def _without_gaps(inputs: Table, Y: Any, missing: str, found: Runs) -> tuple[pd.
     row, column = np.argwhere(gaps)[0]
     what = "a value"
     if isinstance(Y, pd.DataFrame):
-        what = f"the value at time {Y.columns[column]:g}" if found.are_curves else f"the value of {Y.columns[column]!r}"
+        what = f"the value at time {Y.columns[column]:g}" if runs.are_curves else f"the value of {Y.columns[column]!r}"
     what = (
         "it has no results" if empty[row] else f"{what} is {'infinite' if np.isinf(values[row, column]) else 'missing'}"
     )

@@ -58,17 +58,17 @@ def _chosen(names: list[str], filled: list[str], sheet: str | int | None) -> str
 def _filled(sheet: Any) -> Iterator[tuple[int, dict[int, Any]]]:
     sheet.reset_dimensions()  # some writers record them wrongly
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if own := {j: value for j, value in enumerate(row, 1) if value is not None and str(value).strip()}:
-            yield number, own
+        if filled := {j: value for j, value in enumerate(row, 1) if value is not None and str(value).strip()}:
+            yield number, filled
 
 
 def _stale_formulas(content: bytes, name: str, cells: Cells) -> list[tuple[int, int]]:
     """A library that writes a formula cannot work it out. It stores nothing or 0, and asks Excel to recalculate."""
     archive = zipfile.ZipFile(io.BytesIO(content))
-    parts = (archive.read(own) for own in archive.namelist() if "worksheets/" in own)
+    parts = (archive.read(member) for member in archive.namelist() if "worksheets/" in member)
     if not any(re.search(rb"<(?:\w+:)?f[ >]", part) for part in parts):
         return []
-    books = (archive.read(own) for own in archive.namelist() if own.endswith("workbook.xml"))
+    books = (archive.read(member) for member in archive.namelist() if member.endswith("workbook.xml"))
     asks = any(re.search(rb'fullCalcOnLoad="(?:1|true)"', part) for part in books)
     formulas = [
         (number, j)
@@ -109,8 +109,8 @@ def _as_table(cells: Cells, stale: list[tuple[int, int]], source: str, options: 
         values = [cells[at].get(j) for at in lines]
         mark = "." if options.keeps_as_text(name) else spelling.decimal or "."
         # A stored number takes the file's own mark, so that nothing is left to guess.
-        texts = [_text(own).replace(".", mark) if isinstance(own, float) else _text(own) for own in values]
-        found = spelling.column(name, pa.array(texts), lambda row: f"{source}, line {lines[row]}, column {name!r}")
-        return found._replace(fault=faults.get(j, found.fault))
+        texts = [_text(value).replace(".", mark) if isinstance(value, float) else _text(value) for value in values]
+        parsed = spelling.column(name, pa.array(texts), lambda row: f"{source}, line {lines[row]}, column {name!r}")
+        return parsed._replace(fault=faults.get(j, parsed.fault))
 
     return Table.of(layout.names, map(column, layout.names, used), np.array(lines), source, "line", layout.units)

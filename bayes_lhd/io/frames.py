@@ -26,7 +26,7 @@ def read_parquet(content: bytes, source: str) -> Table:
 
 
 def of_frame(frame: pd.DataFrame, source: str, units: dict[str, str] | None = None) -> Table:
-    names, columns = [str(name).strip() for name in frame.columns], (Column(_plain(own)) for _, own in frame.items())
+    names, columns = [str(name).strip() for name in frame.columns], (Column(_plain(column)) for _, column in frame.items())
     return Table.of(names, columns, np.arange(1, len(frame) + 1), source, "row", units or {})
 
 

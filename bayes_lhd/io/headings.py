@@ -51,21 +51,21 @@ def names_in(comment: str, delimiter: str, width: int) -> list[str] | None:
     if comment.startswith(("ZONE ", "TITLE")):
         return None
     text = _LABEL.sub("", comment, count=1) if _LABEL.match(comment) else comment
-    for own in dict.fromkeys([delimiter, *DELIMITERS]):
-        cells = _WORD.findall(text) if own == WHITESPACE else [cell.strip() for cell in text.split(own)]
+    for separator in dict.fromkeys([delimiter, *DELIMITERS]):
+        cells = _WORD.findall(text) if separator == WHITESPACE else [cell.strip() for cell in text.split(separator)]
         cells = cells[1:] if len(cells) == width + 1 and not cells[0] else cells
-        if len(cells) != width or not any(cells) or (own == WHITESPACE and re.search(r"[,;]\s", text)):
+        if len(cells) != width or not any(cells) or (separator == WHITESPACE and re.search(r"[,;]\s", text)):
             continue
         values = sum(map(is_value, cells))
-        if not (is_prose(cells, own == WHITESPACE) or values == width or (values == 1 and not are_units(cells))):
+        if not (is_prose(cells, separator == WHITESPACE) or values == width or (values == 1 and not are_units(cells))):
             return _unnumbered([cell.strip('"') for cell in cells])
     return None
 
 
 def _unnumbered(names: list[str]) -> list[str]:
     """Such as "1 time" and "2:level"."""
-    found = [re.fullmatch(rf"\(?{j}(?:[):.]\s*|\s+)(\D.*)", name) for j, name in enumerate(names, 1)]
-    return [own[1] for own in found if own] if all(found) else names
+    matches = [re.fullmatch(rf"\(?{j}(?:[):.]\s*|\s+)(\D.*)", name) for j, name in enumerate(names, 1)]
+    return [match[1] for match in matches if match] if all(matches) else names
 
 
 def resembles(cell: str, labels: Sequence[str]) -> bool:
@@ -99,5 +99,5 @@ def _floats(cells: Sequence[str]) -> np.ndarray:
         except ValueError:
             return np.nan
 
-    found = np.array([value(cell) for cell in cells])
-    return np.where(np.isinf(found), np.nan, found)
+    values = np.array([value(cell) for cell in cells])
+    return np.where(np.isinf(values), np.nan, values)

@@ -61,50 +61,50 @@ def own_keys(table: Table, request: Request) -> list[str]:
 
 def _pairs(design: Table, results: Runs, request: Request) -> tuple[list[str], list[str]]:
     """The columns of each to join on: their ids, else those that they share, else pandas's or R's row numbers."""
-    theirs, ours = results.table, own_keys(design, request)
-    shared = [name for name in design.names if theirs.has(name)]
-    named = list(results.keys) if len(results.keys) == 1 or request.run else own_keys(theirs, request)
+    per_run, design_keys = results.table, own_keys(design, request)
+    shared = [name for name in design.names if per_run.has(name)]
+    named = list(results.keys) if len(results.keys) == 1 or request.run else own_keys(per_run, request)
     if len(named) == 1 and named[0] in design.frame:
-        ours = ours if request.run or named[0] == UNNAMED_INDEX else named
+        design_keys = design_keys if request.run or named[0] == UNNAMED_INDEX else named
     elif len(named) == 1 and not (named[0] == UNNAMED_INDEX or may_name_an_id(named[0]) or request.run):
         named = []
-    if len(named) == 1 and not ours and named != [UNNAMED_INDEX]:  # a column per run may be named by any labels
-        wanted = set(_keyed(theirs, named))
-        ours = [name for name in design.of_kind("O") if wanted <= set(_keyed(design, [name]))][:1]
-    if ours and len(ours) == len(named) and (request.run or _keyed(design, ours).is_unique or not shared):
-        return ours, named
+    if len(named) == 1 and not design_keys and named != [UNNAMED_INDEX]:  # a column per run may be named by any labels
+        wanted = set(_keyed(per_run, named))
+        design_keys = [name for name in design.of_kind("O") if wanted <= set(_keyed(design, [name]))][:1]
+    if design_keys and len(design_keys) == len(named) and (request.run or _keyed(design, design_keys).is_unique or not shared):
+        return design_keys, named
     if shared:
-        return shared, [theirs.find(name) for name in shared]
-    if UNNAMED_INDEX in design.frame and UNNAMED_INDEX in theirs.frame:
-        warn(f"{design.source} and {theirs.source} are joined on their unnamed first columns, which number the rows.")
+        return shared, [per_run.find(name) for name in shared]
+    if UNNAMED_INDEX in design.frame and UNNAMED_INDEX in per_run.frame:
+        warn(f"{design.source} and {per_run.source} are joined on their unnamed first columns, which number the rows.")
         return [UNNAMED_INDEX], [UNNAMED_INDEX]
     raise ValueError(
-        f"{(theirs if ours else design).source} has no run id to join on, and rows are never joined by their order. "
+        f"{(per_run if design_keys else design).source} has no run id to join on, and rows are never joined by their order. "
         "Add one, or set run."
     )
 
 
 def joined(design: Table, results: Runs, request: Request) -> tuple[list[str], Array]:
     """The design's keys, and for each of its rows that of the results, or −1."""
-    (ours, named), theirs = _pairs(design, results, request), results.table
-    require_unique(design, ours)
-    require_unique(theirs, named)
-    wanted, given = _keyed(design, ours), _keyed(theirs, named)
+    (design_keys, named), per_run = _pairs(design, results, request), results.table
+    require_unique(design, design_keys)
+    require_unique(per_run, named)
+    wanted, given = _keyed(design, design_keys), _keyed(per_run, named)
     if (unknown := ~given.isin(wanted)).any():
         raise ValueError(
-            f"{theirs.source} has {unknown.sum()} run(s) that {design.source} lacks, "
-            f"first {label_of(theirs, named, int(unknown.argmax()))}. They are joined on {ours}."
+            f"{per_run.source} has {unknown.sum()} run(s) that {design.source} lacks, "
+            f"first {label_of(per_run, named, int(unknown.argmax()))}. They are joined on {design_keys}."
         )
-    require_same_units(design.units.items(), theirs.units, design.source, theirs.source)
+    require_same_units(design.units.items(), per_run.units, design.source, per_run.source)
     rows = given.get_indexer(wanted)
-    for name in (own for own in design.names if theirs.has(own) and own not in ours):
-        _require_agreement(design, theirs, name, rows)
-    return ours, rows
+    for name in (column for column in design.names if per_run.has(column) and column not in design_keys):
+        _require_agreement(design, per_run, name, rows)
+    return design_keys, rows
 
 
-def _require_agreement(design: Table, theirs: Table, name: str, rows: Array) -> None:
+def _require_agreement(design: Table, per_run: Table, name: str, rows: Array) -> None:
     """Where both have a value."""
-    first, second = design.frame[name][rows >= 0], theirs.frame[theirs.find(name)].iloc[rows[rows >= 0]]
+    first, second = design.frame[name][rows >= 0], per_run.frame[per_run.find(name)].iloc[rows[rows >= 0]]
     if first.dtype.kind in "iuf" and second.dtype.kind in "iuf":
         a, b = first.to_numpy(dtype=float), second.to_numpy(dtype=float)
         size = np.minimum(np.abs(a), np.abs(b))
@@ -114,17 +114,17 @@ def _require_agreement(design: Table, theirs: Table, name: str, rows: Array) -> 
     if (differs := differs & first.notna().to_numpy() & second.notna().to_numpy()).any():
         at = int(differs.argmax())
         raise ValueError(
-            f"{design.where(first.index[at], name)}: it is {first.iloc[at]}, but {theirs.source} has {second.iloc[at]} "
+            f"{design.where(first.index[at], name)}: it is {first.iloc[at]}, but {per_run.source} has {second.iloc[at]} "
             f"for the same run; {differs.sum():,} run(s) disagree. Mend the wrong one, or delete its column."
         )
 
 
 def _rounding(column: Array, size: Array) -> Array:
     """Half of the last digit at that size. A column is written to so many decimals, or so many significant digits."""
-    written = [Decimal(repr(own)).normalize().as_tuple() for own in column[np.isfinite(column)].tolist()]
+    written = [Decimal(repr(value)).normalize().as_tuple() for value in column[np.isfinite(column)].tolist()]
     last, digits = (
-        min((int(own.exponent) for own in written), default=0),
-        max((len(own.digits) for own in written), default=0),
+        min((int(number.exponent) for number in written), default=0),
+        max((len(number.digits) for number in written), default=0),
     )
     with np.errstate(divide="ignore"):
         return 0.5 * 10.0 ** np.maximum(min(last, 0), np.floor(np.log10(size)) + 1 - max(digits, _LEAST_DIGITS))

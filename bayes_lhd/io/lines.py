@@ -31,9 +31,9 @@ class Row(NamedTuple):
 
 def row_of(number: int, cells: list[str], delimiter: str = "\t") -> Row:
     first, by_words = cells[0], delimiter == WHITESPACE
-    if _OVERFLOW.fullmatch(first) and len(cells) > 1 and all(is_value(own) or is_missing(own) for own in cells):
+    if _OVERFLOW.fullmatch(first) and len(cells) > 1 and all(is_value(cell) or is_missing(cell) for cell in cells):
         return Row(number, cells, None if any(map(is_value, cells)) else "")
-    if _RULE.fullmatch(first) and all(_RULE.fullmatch(own) for own in cells if own):
+    if _RULE.fullmatch(first) and all(_RULE.fullmatch(cell) for cell in cells if cell):
         return Row(number, cells, "")
     if by_words and first in _LONE_MARKS:
         return Row(number, cells, " ".join(cells[1:]))
@@ -79,8 +79,8 @@ def _without_remark(cells: list[str], delimiter: str) -> list[str]:
         if delimiter == WHITESPACE:
             if j and _REMARK.match(" ".join(cells[j : j + 2])) and any(map(is_value, cells[:j])):
                 return cells[:j]
-        elif found := _REMARK.search(cell):
-            value = cell[: found.start()].strip()
+        elif match := _REMARK.search(cell):
+            value = cell[: match.start()].strip()
             if value and (is_value(value) or is_missing(value)):
                 return [*cells[:j], value]
     return cells
@@ -121,4 +121,4 @@ def find_delimiter(lines: list[str]) -> str:
         share = sum(map(is_value, cells)) / max(sum(not is_missing(cell) or cell == "-" for cell in cells), 1)
         return width > 1 and headed, even * share + 0.5 * (width > 1)
 
-    return max((own for own in DELIMITERS if own in text or own == "\t"), key=merit)
+    return max((delimiter for delimiter in DELIMITERS if delimiter in text or delimiter == "\t"), key=merit)

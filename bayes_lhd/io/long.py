@@ -24,7 +24,7 @@ def times_in(table: Table, time: str) -> Array:
         where = table.where(column.index[0], time)
         raise ValueError(f"{where}: {column.iloc[0]} is a date as a serial number. Write it as 2030-01-25.")
     codes, distinct = pd.factorize(column)
-    if column.dtype.kind == "m" or (column.dtype.kind == "O" and all(_DURATION.match(str(own)) for own in distinct)):
+    if column.dtype.kind == "m" or (column.dtype.kind == "O" and all(_DURATION.match(str(cell)) for cell in distinct)):
         warn(f"{table.source}, column {time!r}: its durations are taken in days.")
         distinct = pd.to_timedelta(distinct) / pd.Timedelta(days=1)
     elif pd.api.types.infer_dtype(distinct) == "string":
@@ -71,15 +71,15 @@ def from_long(table: Table, time: str, request: Request) -> Runs:
     if (left := [name for name in changing if name not in values]) and not request.inputs:
         warn(f"{table.source}: the column(s) {left} change within a run, so they are not inputs.")
     require_memory(3.0 * (runs.max() + 1) * len(distinct), f"The runs × times of {table.source}", "Use common times.")
-    used, each = table.use(values), {}
+    used, outputs = table.use(values), {}
     used.require_numbers(values)
     for name in values:
         grid = np.full((runs.max() + 1, len(distinct)), np.nan)
         grid[runs, steps] = used.frame[name].to_numpy(dtype=float)
-        each[name] = curves(grid, distinct, time, name, table.source, [table.units.get(name)])
+        outputs[name] = curves(grid, distinct, time, name, table.source, [table.units.get(name)])
     steady = [name for name in dict.fromkeys([*others, *keys]) if name not in (*changing, *values)]
     first = frame[steady].groupby(runs).first().set_axis(frame.index[np.unique(runs, return_index=True)[1]])
-    return Runs(table.with_frame(first), side_by_side(each), keys, are_curves=len(each) == 1)
+    return Runs(table.with_frame(first), side_by_side(outputs), keys, are_curves=len(outputs) == 1)
 
 
 def _the_output(table: Table, changing: list[str]) -> list[str]:

@@ -35,8 +35,8 @@ def open_netcdf(content: bytes, source: str, options: ReadOptions, wanted: list[
         raise ValueError(f"{source} is a netCDF file that is cut short or damaged: {error}") from None
     try:
         data = _without_helpers(_with_ancestors(groups, _chosen(groups, options.group, wanted, source)))
-        require_room_for_values(sum(own.size for own in data.variables.values()), source)
-        decoded = {name: _decoded(own, f"{source}, variable {name!r}") for name, own in data.variables.items()}
+        require_room_for_values(sum(variable.size for variable in data.variables.values()), source)
+        decoded = {name: _decoded(variable, f"{source}, variable {name!r}") for name, variable in data.variables.items()}
     except (OSError, RuntimeError) as error:
         raise ValueError(f"{source} is a netCDF file that is cut short or damaged: {error}") from None
     finally:
@@ -51,7 +51,7 @@ def _is_above(path: str, other: str) -> bool:
 
 def _chosen(groups: dict[str, xr.Dataset], group: str | None, wanted: list[str], source: str) -> list[str]:
     """Several groups are read as one if no name stands in two, as where inputs and outputs have a group each."""
-    filled = [path for path, own in groups.items() if own.data_vars]
+    filled = [path for path, dataset in groups.items() if dataset.data_vars]
     ends = [path for path in filled if not any(_is_above(path, other) and other != path for other in filled)]
     if group is not None:
         chosen = [path for path in groups if path.strip("/").casefold() == group.strip("/").casefold()]
@@ -75,24 +75,24 @@ def _agree(groups: dict[str, xr.Dataset], paths: list[str]) -> bool:
 
 def _with_ancestors(groups: dict[str, xr.Dataset], chosen: list[str]) -> xr.Dataset:
     """A group sees its ancestors' variables, unless it has its own of that name or of another size."""
-    found = xr.Dataset()
-    for path in sorted((own for own in groups if any(_is_above(own, end) for end in chosen)), key=len, reverse=True):
+    merged = xr.Dataset()
+    for path in sorted((above for above in groups if any(_is_above(above, end) for end in chosen)), key=len, reverse=True):
         for name, variable in groups[path].variables.items():
-            fits = all(found.sizes.get(dim, size) == size for dim, size in variable.sizes.items())
-            if fits and name not in found.variables:
-                found = (
-                    found.assign_coords({name: variable})
+            fits = all(merged.sizes.get(dim, size) == size for dim, size in variable.sizes.items())
+            if fits and name not in merged.variables:
+                merged = (
+                    merged.assign_coords({name: variable})
                     if name in groups[path].coords
-                    else found.assign({name: variable})
+                    else merged.assign({name: variable})
                 )
-    used = {dim for own in found.data_vars.values() for dim in own.dims}
-    return found.drop_dims(set(found.dims) - used) if used and len(groups) > 1 else found
+    used = {dim for array in merged.data_vars.values() for dim in array.dims}
+    return merged.drop_dims(set(merged.dims) - used) if used and len(groups) > 1 else merged
 
 
 def _without_helpers(data: xr.Dataset) -> xr.Dataset:
     """Cell bounds and map projections describe other variables."""
-    each = (own.attrs.get(key) for own in data.variables.values() for key in ("bounds", "climatology", "grid_mapping"))
-    return data.drop_vars([name for name in each if isinstance(name, str)], errors="ignore")
+    helpers = (variable.attrs.get(key) for variable in data.variables.values() for key in ("bounds", "climatology", "grid_mapping"))
+    return data.drop_vars([name for name in helpers if isinstance(name, str)], errors="ignore")
 
 
 def _decoded(variable: xr.Variable, where: str) -> xr.Variable:

@@ -31,10 +31,10 @@ from .table import UNNAMED_INDEX, Table
 def files_of(given: Any) -> list[str] | None:
     """Those of a list or a pattern. None for one file."""
     if not isinstance(given, str | os.PathLike):
-        files = [os.fspath(own) for own in given]
+        files = [os.fspath(path) for path in given]
     elif not Path(given).expanduser().exists() and re.search(r"[*?[]", pattern := os.path.expanduser(given)):
-        found = (own for own in glob.glob(pattern, recursive=True) if not os.path.isdir(own))
-        files = sorted(found, key=lambda own: [part.zfill(20) for part in re.split(r"(\d+)", own)])
+        matches = (path for path in glob.glob(pattern, recursive=True) if not os.path.isdir(path))
+        files = sorted(matches, key=lambda path: [part.zfill(20) for part in re.split(r"(\d+)", path)])
     else:
         return None
     if not files:
@@ -48,13 +48,13 @@ def from_files(files: list[str], request: Request, design: Table | None) -> Runs
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         first = _one_run(files[0], request)
-        require_room_for_values(len(files) * sum(own.size for own in first.data_vars.values()), source)
-        each = [first, *(_one_run(file, request) for file in files[1:])]
-    for message in {re.sub(r"^.*?: |\d", "", str(own.message)): own.message for own in reversed(caught)}.values():
+        require_room_for_values(len(files) * sum(variable.size for variable in first.data_vars.values()), source)
+        datasets = [first, *(_one_run(file, request) for file in files[1:])]
+    for message in {re.sub(r"^.*?: |\d", "", str(warning.message)): warning.message for warning in reversed(caught)}.values():
         warn(str(message))  # once, where every file has the same to say
-    for file, own in zip(files, each, strict=True):
-        _require_alike(own, first, file, files[0], time_dimensions(first, None, source))
-    data = xr.concat(each, RUN, data_vars="all", coords="minimal", compat="override", join="outer")
+    for file, dataset in zip(files, datasets, strict=True):
+        _require_alike(dataset, first, file, files[0], time_dimensions(first, None, source))
+    data = xr.concat(datasets, RUN, data_vars="all", coords="minimal", compat="override", join="outer")
     data = _with_constants_as_inputs(data, request).assign_coords({key: (RUN, ids)})
     return from_dataset(data, replace(request, run=[key], time=None), source)
 
@@ -74,10 +74,10 @@ def _one_run(file: str, request: Request) -> xr.Dataset:
 
 def _of_a_table(table: Table, request: Request) -> xr.Dataset:
     times = [table.find(request.time)] if request.time else time_columns(table, request)
-    asked = [table.find(name) for name in request.value] + [table.find(own) for own in request.inputs if table.has(own)]
+    asked = [table.find(name) for name in request.value] + [table.find(name) for name in request.inputs if table.has(name)]
     names = [name for name in (asked if request.value else table.of_kind("iuf")) if name in table.names]
     if len(table.frame) == 1:
-        return xr.Dataset({name: own.iloc[0] for name, own in table.use(table.names).frame.items()})
+        return xr.Dataset({name: column.iloc[0] for name, column in table.use(table.names).frame.items()})
     if len(times) != 1:
         raise ValueError(f"{table.source}: which of the columns {times or table.names[:30]} is the time? Set time.")
     values, steps = table.use([name for name in names if name != times[0]]), times_in(table, times[0])
@@ -86,33 +86,33 @@ def _of_a_table(table: Table, request: Request) -> xr.Dataset:
         row = int(table.frame[times[0]].duplicated().argmax())
         raise ValueError(f"{table.where(table.frame.index[row], times[0])}: the time {steps[row]:g} comes twice.")
     units = {name: {"units": unit} for name, unit in table.units.items()}
-    variables = {name: (times[0], own.to_numpy(), units.get(name)) for name, own in values.frame.items()}
+    variables = {name: (times[0], column.to_numpy(), units.get(name)) for name, column in values.frame.items()}
     return xr.Dataset(variables, {times[0]: (times[0], steps, units.get(times[0], {}) | {"axis": "T"})})
 
 
-def _require_alike(own: xr.Dataset, first: xr.Dataset, file: str, first_file: str, times: list[Any]) -> None:
+def _require_alike(dataset: xr.Dataset, first: xr.Dataset, file: str, first_file: str, times: list[Any]) -> None:
     """Only the times may differ."""
     shapes = [
-        {name: {dim: size for dim, size in each.sizes.items() if dim not in times} for name, each in data.items()}
-        for data in (own, first)
+        {name: {dim: size for dim, size in variable.sizes.items() if dim not in times} for name, variable in data.items()}
+        for data in (dataset, first)
     ]
-    if shapes[0] != shapes[1] or set(own.dims) != set(first.dims):
+    if shapes[0] != shapes[1] or set(dataset.dims) != set(first.dims):
         raise ValueError(
-            f"{file} has the variables {list(own)} on {dict(own.sizes)}, "
+            f"{file} has the variables {list(dataset)} on {dict(dataset.sizes)}, "
             f"but {first_file} has {list(first)} on {dict(first.sizes)}."
         )
-    ours, theirs = units_of(first), units_of(own)
-    for name in (name for name in ours.keys() & theirs.keys() if differ(ours[name], theirs[name])):
-        raise ValueError(f"{file} has {name!r} in {theirs[name]!r}, but {first_file} in {ours[name]!r}. Use one unit.")
-    if moved := [dim for dim in first.dims if dim not in times and not own[dim].equals(first[dim])]:
+    first_units, units = units_of(first), units_of(dataset)
+    for name in (name for name in first_units.keys() & units.keys() if differ(first_units[name], units[name])):
+        raise ValueError(f"{file} has {name!r} in {units[name]!r}, but {first_file} in {first_units[name]!r}. Use one unit.")
+    if moved := [dim for dim in first.dims if dim not in times and not dataset[dim].equals(first[dim])]:
         raise ValueError(f"{file} has other coordinates along {moved} than {first_file}. Put the runs on one grid.")
 
 
 def _with_constants_as_inputs(data: xr.Dataset, request: Request) -> xr.Dataset:
     """A table repeats them at every time."""
-    for name, own in list(data.data_vars.items()):
-        if own.ndim == 2 and str(name).casefold() not in map(str.casefold, request.value) and len(data.data_vars) > 1:
-            rows = pd.DataFrame(own.values.T)
+    for name, variable in list(data.data_vars.items()):
+        if variable.ndim == 2 and str(name).casefold() not in map(str.casefold, request.value) and len(data.data_vars) > 1:
+            rows = pd.DataFrame(variable.values.T)
             if rows.nunique().max() == 1:
                 data = data.assign({name: (RUN, rows.bfill().iloc[0].to_numpy())})
     return data
@@ -120,7 +120,7 @@ def _with_constants_as_inputs(data: xr.Dataset, request: Request) -> xr.Dataset:
 
 def _ids(files: list[str], design: Table | None, request: Request) -> tuple[str, list[Any]]:
     """The design's column that the files' names match, and each file's entry in it."""
-    readings = [own for own in _readings(files) if len(set(map(id_key, own))) == len(files)]
+    readings = [reading for reading in _readings(files) if len(set(map(id_key, reading))) == len(files)]
     if not readings:
         raise ValueError(f"A file is listed twice among {files[:30]}.")
     if design is None:
@@ -128,12 +128,12 @@ def _ids(files: list[str], design: Table | None, request: Request) -> tuple[str,
     named = [design.find(name) for name in request.run]
     columns = named or sorted(design.of_kind("iO"), key=lambda name: not may_name_an_id(name))
     for name in (
-        own for own in columns if named or may_name_an_id(own) or own == UNNAMED_INDEX or own in design.of_kind("O")
+        column for column in columns if named or may_name_an_id(column) or column == UNNAMED_INDEX or column in design.of_kind("O")
     ):
         known = {id_key(label): label for label in design.frame[name]}
         for reading in readings:
-            if all(id_key(own) in known for own in reading):
-                return name, [known[id_key(own)] for own in reading]
+            if all(id_key(text) in known for text in reading):
+                return name, [known[id_key(text)] for text in reading]
     if columns and (named or may_name_an_id(columns[0])):  # the join then names the run that is unknown
         return columns[0], readings[0]
     raise ValueError(
@@ -144,11 +144,11 @@ def _ids(files: list[str], design: Table | None, request: Request) -> tuple[str,
 
 def _readings(files: list[str]) -> list[list[str]]:
     """What of each path may be its run's id, the likeliest first."""
-    found = []
+    varying = []
     for pattern in (r"(\d+|[\W_])", r"([\W_])", r"([/\\.])"):
         parts = [re.split(pattern, file) for file in files]
-        start, end = (len(os.path.commonprefix([own[::step] for own in parts])) for step in (1, -1))
-        found.append(["".join(own[start : len(own) - end]) for own in parts])
+        start, end = (len(os.path.commonprefix([pieces[::step] for pieces in parts])) for step in (1, -1))
+        varying.append(["".join(pieces[start : len(pieces) - end]) for pieces in parts])
     stems = [Path(file).name.partition(".")[0] for file in files]
     numbers = [(re.findall(r"\d+", stem) or [stem])[-1] for stem in stems]
-    return [own for own in (*found, numbers, stems, [Path(file).name for file in files], files) if all(own)]
+    return [reading for reading in (*varying, numbers, stems, [Path(file).name for file in files], files) if all(reading)]

@@ -29,11 +29,11 @@ def time_dimensions(data: xr.Dataset, time: str | None, source: str) -> list[Any
 
 def with_time_coordinates(data: xr.Dataset, time: str | None) -> xr.Dataset:
     """Times may be a variable along a dimension of another name."""
-    for name, own in data.variables.items():
-        is_time = str(name).casefold() == time.casefold() if time else names_time(name) or own.attrs.get("axis") == "T"
-        is_free = own.ndim == 1 and own.dims[0] not in data.coords and not is_id_name(str(own.dims[0]))
+    for name, variable in data.variables.items():
+        is_time = str(name).casefold() == time.casefold() if time else names_time(name) or variable.attrs.get("axis") == "T"
+        is_free = variable.ndim == 1 and variable.dims[0] not in data.coords and not is_id_name(str(variable.dims[0]))
         if is_time and is_free:
-            return data.swap_dims({own.dims[0]: name})
+            return data.swap_dims({variable.dims[0]: name})
     return data
 
 
@@ -43,7 +43,7 @@ def run_dimension(data: xr.Dataset, request: Request, times: list[Any], source: 
     else:
         free = [dim for dim in data.dims if dim not in times]
         named = [dim for dim in free if is_id_name(str(dim).removesuffix("s")) or may_name_an_id(str(dim))]
-        counts = Counter(own.dims[0] for own in data.data_vars.values() if own.ndim == 1 and own.dims[0] in free)
+        counts = Counter(variable.dims[0] for variable in data.data_vars.values() if variable.ndim == 1 and variable.dims[0] in free)
         dims = tuple(named or [dim for dim, count in counts.items() if count == max(counts.values())] or free)
     if len(dims) != 1:
         raise ValueError(f"{source}: which of the dimensions {dict(data.sizes)} counts the runs? Set run.")
@@ -51,23 +51,23 @@ def run_dimension(data: xr.Dataset, request: Request, times: list[Any], source: 
 
 
 def from_dataset(data: xr.Dataset, request: Request, source: str) -> Runs:
-    data = with_time_coordinates(data, request.time) if any(own.ndim > 1 for own in data.data_vars.values()) else data
+    data = with_time_coordinates(data, request.time) if any(variable.ndim > 1 for variable in data.data_vars.values()) else data
     data = squeezed(data, [dim for dim in data.dims if is_id_name(str(dim))])
     times = time_dimensions(data, request.time, source)
     run = run_dimension(data, request, times, source)
-    along = {str(name): own.transpose(run, ...) for name, own in data.data_vars.items() if run in own.dims}
+    along = {str(name): variable.transpose(run, ...) for name, variable in data.data_vars.items() if run in variable.dims}
     names = [find_name(along, name, source, "variable") for name in request.value] or _the_output(along, times, source)
     is_curve = len(names) == 1 and along[names[0]].ndim == 2 and along[names[0]].dims[1] in times
     columns = {
-        str(name): own.values for name, own in data.variables.items() if own.dims == (run,) and name not in names
+        str(name): variable.values for name, variable in data.variables.items() if variable.dims == (run,) and name not in names
     }
     unused = []
-    for name, own in along.items():
-        if name not in names and _holds_inputs(own, times, is_curve):
-            labelled = own.dims[1] in own.coords
-            labels = own[own.dims[1]].values if labelled else [f"{name}{j}" for j in range(own.shape[1])]
-            columns |= dict(zip(map(str, labels), own.values.T, strict=True))
-        elif name not in names and own.ndim > 1:
+    for name, array in along.items():
+        if name not in names and _holds_inputs(array, times, is_curve):
+            labelled = array.dims[1] in array.coords
+            labels = array[array.dims[1]].values if labelled else [f"{name}{j}" for j in range(array.shape[1])]
+            columns |= dict(zip(map(str, labels), array.values.T, strict=True))
+        elif name not in names and array.ndim > 1:
             unused.append(name)
     if unused and not request.value:
         warn(f"{source}: the variable(s) {unused} are neither inputs nor the output, and are left out.")
@@ -86,13 +86,13 @@ def _holds_inputs(variable: xr.DataArray, times: list[Any], beside_a_curve: bool
 
 
 def _the_output(along: dict[str, xr.DataArray], times: list[Any], source: str) -> list[str]:
-    found = [name for name, own in along.items() if own.ndim == 2 and own.dims[1] in times]
-    fields = [name for name, own in along.items() if own.ndim > 1]
-    found = found or [name for name in fields if not _holds_inputs(along[name], times)] or fields
-    if len(found) != 1:
-        names = found or list(along)
+    candidates = [name for name, variable in along.items() if variable.ndim == 2 and variable.dims[1] in times]
+    fields = [name for name, variable in along.items() if variable.ndim > 1]
+    candidates = candidates or [name for name in fields if not _holds_inputs(along[name], times)] or fields
+    if len(candidates) != 1:
+        names = candidates or list(along)
         raise SeveralOutputs(f"{source} has the variables {names} along the runs. Set value to the output(s).", names)
-    return found
+    return candidates
 
 
 def _check(variable: xr.DataArray, request: Request, source: str) -> None:
@@ -100,9 +100,9 @@ def _check(variable: xr.DataArray, request: Request, source: str) -> None:
     if variable.dtype.kind not in "biuf":
         raise ValueError(f"{where}: it does not hold numbers.")
     values = variable.values.reshape(len(variable), -1)
-    if not request.options.allows_fill_values and (found := fill_values(values)) is not None:
-        first, *others = (f"run {own}" for own in variable[variable.dims[0]].values[found.any(axis=1)])
-        raise fill_value_error(f"{where}, {first}", values[found][0], others)
+    if not request.options.allows_fill_values and (is_fill := fill_values(values)) is not None:
+        first, *others = (f"run {label}" for label in variable[variable.dims[0]].values[is_fill.any(axis=1)])
+        raise fill_value_error(f"{where}, {first}", values[is_fill][0], others)
 
 
 def _outputs(variables: list[xr.DataArray], is_curve: bool, source: str) -> Any:
@@ -113,12 +113,12 @@ def _outputs(variables: list[xr.DataArray], is_curve: bool, source: str) -> Any:
         return curves(
             first.values, as_times(first[time].values), str(time), str(first.name), source, [first.attrs.get("units")]
         )
-    if all(own.ndim == 1 for own in variables):
-        units = {str(own.name): own.attrs["units"] for own in variables if "units" in own.attrs}
-        return with_units(pd.DataFrame({own.name: own.values.astype(float) for own in variables}), units)
-    data = xr.Dataset({own.name: own.astype(float, copy=False) for own in variables})
-    data = data.drop_vars([name for name, own in data.coords.items() if run in own.dims]).rename({run: RUN})
-    dated = [name for name, own in data.indexes.items() if hasattr(own[0], "calendar")]
+    if all(variable.ndim == 1 for variable in variables):
+        units = {str(variable.name): variable.attrs["units"] for variable in variables if "units" in variable.attrs}
+        return with_units(pd.DataFrame({variable.name: variable.values.astype(float) for variable in variables}), units)
+    data = xr.Dataset({variable.name: variable.astype(float, copy=False) for variable in variables})
+    data = data.drop_vars([name for name, coordinate in data.coords.items() if run in coordinate.dims]).rename({run: RUN})
+    dated = [name for name, index in data.indexes.items() if hasattr(index[0], "calendar")]
     data = data.assign_coords({name: as_times(data[name].values) for name in dated})
     return data[first.name] if len(variables) == 1 else data
 
@@ -129,6 +129,6 @@ def has_fields(data: xr.Dataset | None, names: list[str], run: list[str] | None)
         return False
     runs = {dim for dim in data.dims if is_id_name(str(dim).removesuffix("s")) or dim in (run or ())}
     times, asked = set(time_dimensions(data, None, "")), [name.casefold() for name in names]
-    chosen = [own for name, own in squeezed(data).data_vars.items() if not asked or str(name).casefold() in asked]
-    several = len(asked) > 1 and any(own.ndim > 1 for own in chosen)
-    return any(runs & set(own.dims) and (several or set(own.dims) - runs - times) for own in chosen)
+    chosen = [variable for name, variable in squeezed(data).data_vars.items() if not asked or str(name).casefold() in asked]
+    several = len(asked) > 1 and any(variable.ndim > 1 for variable in chosen)
+    return any(runs & set(variable.dims) and (several or set(variable.dims) - runs - times) for variable in chosen)

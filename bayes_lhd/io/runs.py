@@ -36,7 +36,7 @@ class Request:
 
     def claims(self, name: str) -> bool:
         """Whether the user has named it as an input or an id."""
-        return name.casefold() in (str(own).strip().casefold() for own in (*self.inputs, *self.run))
+        return name.casefold() in (str(given).strip().casefold() for given in (*self.inputs, *self.run))
 
 
 @dataclass(frozen=True)
@@ -62,23 +62,23 @@ def curves(
 ) -> pd.DataFrame:
     """`units` are those of the columns that the values came from."""
     stated = list(dict.fromkeys(filter(None, units)))
-    if other := next((own for own in stated if differ(stated[0], own)), None):
+    if other := next((unit for unit in stated if differ(stated[0], unit)), None):
         raise ValueError(f"{source}: the output is in {stated[0]!r} and in {other!r}. Use one unit.")
     times = as_years_if_dates(np.asarray(times, float), source)
-    found = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(times, name=time_name))
-    if found.columns.has_duplicates:
-        raise ValueError(f"{source} has the time {found.columns[found.columns.duplicated()][0]:g} twice.")
-    found = found.sort_index(axis=1)
-    found.attrs = ({"name": name} if name else {}) | ({"units": stated[0]} if stated else {})
-    return found
+    frame = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(times, name=time_name))
+    if frame.columns.has_duplicates:
+        raise ValueError(f"{source} has the time {frame.columns[frame.columns.duplicated()][0]:g} twice.")
+    frame = frame.sort_index(axis=1)
+    frame.attrs = ({"name": name} if name else {}) | ({"units": stated[0]} if stated else {})
+    return frame
 
 
-def side_by_side(each: dict[str, pd.DataFrame]) -> Any:
+def side_by_side(outputs: dict[str, pd.DataFrame]) -> Any:
     """One output's curves as they are, and several as a Dataset."""
-    if len(each) == 1:
-        return next(iter(each.values()))
+    if len(outputs) == 1:
+        return next(iter(outputs.values()))
     return xr.Dataset(
-        {name: xr.DataArray(own.rename_axis(RUN), attrs=_units(own)) for name, own in _on_common_times(each).items()}
+        {name: xr.DataArray(frame.rename_axis(RUN), attrs=_units(frame)) for name, frame in _on_common_times(outputs).items()}
     )
 
 
@@ -86,9 +86,9 @@ def _units(curves: pd.DataFrame) -> dict[str, str]:
     return {"units": curves.attrs["units"]} if "units" in curves.attrs else {}
 
 
-def _on_common_times(each: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    times = pd.Index(np.unique(np.concatenate([own.columns for own in each.values()])))
-    return {name: own.reindex(columns=times.rename(own.columns.name)) for name, own in each.items()}
+def _on_common_times(outputs: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    times = pd.Index(np.unique(np.concatenate([frame.columns for frame in outputs.values()])))
+    return {name: frame.reindex(columns=times.rename(frame.columns.name)) for name, frame in outputs.items()}
 
 
 def at_rows(Y: Any, rows: Any, index: pd.Index) -> Any:

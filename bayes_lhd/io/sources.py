@@ -44,7 +44,7 @@ def dataset_of(
     else:
         return None
     codes = options.missing_numbers
-    return data.assign({name: own.copy(data=masked(own.values, codes)) for name, own in data.data_vars.items()})
+    return data.assign({name: variable.copy(data=masked(variable.values, codes)) for name, variable in data.data_vars.items()})
 
 
 def squeezed(data: xr.Dataset, keep: Sequence[object] = ()) -> xr.Dataset:
@@ -54,12 +54,12 @@ def squeezed(data: xr.Dataset, keep: Sequence[object] = ()) -> xr.Dataset:
 
 
 def units_of(data: xr.Dataset) -> dict[str, str]:
-    return {str(name): str(own.attrs["units"]) for name, own in data.variables.items() if "units" in own.attrs}
+    return {str(name): str(variable.attrs["units"]) for name, variable in data.variables.items() if "units" in variable.attrs}
 
 
 def _along(data: xr.Dataset, wanted: Sequence[str]) -> xr.Dataset:
     """Without the dimensions that no wanted variable has, along which each of its rows would only be repeated."""
-    known = {str(name).casefold(): own for name, own in data.variables.items()}
+    known = {str(name).casefold(): variable for name, variable in data.variables.items()}
     if not all(name.casefold() in known for name in wanted):
         return data
     used = {dim for name in wanted for dim in known[name.casefold()].dims}
@@ -67,7 +67,7 @@ def _along(data: xr.Dataset, wanted: Sequence[str]) -> xr.Dataset:
 
 
 def _is_one_table(data: xr.Dataset) -> bool:
-    return bool(data.sizes) and any(set(own.dims) == set(data.sizes) for own in data.variables.values())
+    return bool(data.sizes) and any(set(variable.dims) == set(data.sizes) for variable in data.variables.values())
 
 
 def _flattened(data: xr.Dataset, source: str) -> Table:
@@ -75,9 +75,9 @@ def _flattened(data: xr.Dataset, source: str) -> Table:
     data = data if _is_one_table(data) else squeezed(data)
     if not _is_one_table(data):
         runs = [dim for dim in data.sizes if is_id_name(str(dim))]
-        if len(runs) != 1 or not any(own.dims == (runs[0],) for own in data.data_vars.values()):
+        if len(runs) != 1 or not any(variable.dims == (runs[0],) for variable in data.data_vars.values()):
             raise ValueError(f"{source} is not one table: no variable spans all its dimensions {dict(data.sizes)}.")
-        others = [name for name, own in data.data_vars.items() if set(own.dims) - set(runs)]
+        others = [name for name, variable in data.data_vars.items() if set(variable.dims) - set(runs)]
         warn(f"{source}: the variable(s) {others} have other dimensions than {runs[0]!r}, and are left out.")
         data = data.drop_dims(set(data.sizes) - set(runs))
     counters = [dim for dim, size in data.sizes.items() if dim not in data.coords and 1 in (size, len(data.sizes))]

@@ -47,7 +47,7 @@ class Table:
         require_columns(len(names), source)
         if not len(index):
             raise ValueError(f"{source} has no rows.")
-        found, remarks = {}, {}
+        by_name, remarks = {}, {}
         for position, (name, column) in enumerate(zip(names, columns, strict=True)):
             if re.fullmatch(r"|Unnamed: \d+(\.\d+)?", name):
                 if not (filled := ~np.asarray(pd.isna(column.values))).any():
@@ -58,12 +58,12 @@ class Table:
                     where = f"{source}, {row} {index[filled.argmax()]}"
                     raise ValueError(f"{where}: column {position + 1} has values but no name.")
                 name = UNNAMED_INDEX
-            if name in found:
+            if name in by_name:
                 raise ValueError(f"{source} has two columns named {name!r}, the second at position {position + 1}.")
-            found[name] = _whole_if_it_is(column.values)
+            by_name[name] = _whole_if_it_is(column.values)
             if column.fault or column.guess:
                 remarks[name] = column._replace(values=None)
-        table = cls(pd.DataFrame(found, pd.Index(index), copy=False), source, row, units, remarks)
+        table = cls(pd.DataFrame(by_name, pd.Index(index), copy=False), source, row, units, remarks)
         table._refuse_totals()
         return table
 
@@ -71,8 +71,8 @@ class Table:
         for name in self.of_kind("O"):
             column = self.frame[name]
             label = str(column.iloc[-1])
-            words = (str(own) for own in column.iloc[:-1] if not _STATISTIC.fullmatch(str(own)))
-            is_summary = _STATISTIC.fullmatch(label) and len(column) > 3 and all(own[-1:].isdigit() for own in words)
+            words = (str(cell) for cell in column.iloc[:-1] if not _STATISTIC.fullmatch(str(cell)))
+            is_summary = _STATISTIC.fullmatch(label) and len(column) > 3 and all(word[-1:].isdigit() for word in words)
             if (is_summary or _TOTAL.fullmatch(label)) and (column == label).sum() == 1:
                 raise ValueError(
                     f"{self.where(self.frame.index[-1], name)}: {label!r} marks a row of totals, which is not a run. "
@@ -87,7 +87,7 @@ class Table:
     @cached_property
     def numbers(self) -> dict[str, Array]:
         """The numeric columns, which a wide table gives far more quickly this way."""
-        return {name: own.to_numpy() for name, own in self.frame.items() if own.dtype.kind in "iuf"}
+        return {name: column.to_numpy() for name, column in self.frame.items() if column.dtype.kind in "iuf"}
 
     def of_kind(self, kinds: str) -> list[str]:
         return [name for name, dtype in self.frame.dtypes.items() if dtype.kind in kinds]
@@ -111,9 +111,9 @@ class Table:
     def use(self, names: Sequence[str]) -> "Table":
         """These columns alone, once their faults are raised and their guesses told."""
         remarks = [self.remarks[name] for name in names if name in self.remarks]
-        if fault := next((own.fault for own in remarks if own.fault), None):
+        if fault := next((remark.fault for remark in remarks if remark.fault), None):
             raise ValueError(fault)
-        for guess in {own.guess.rpartition("'")[2]: own.guess for own in reversed(remarks)}.values():  # one of a kind
+        for guess in {remark.guess.rpartition("'")[2]: remark.guess for remark in reversed(remarks)}.values():  # one of a kind
             warn(guess)
         return replace(self, frame=self.frame[list(names)], remarks={})
 

@@ -42,10 +42,10 @@ def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
     sample = [layout.cells(row, source) for row in rows[:-1] or rows if layout.is_data(row)]
     spelling = Spelling(options, options.decimal or decimal_mark((c for row in sample for c in row), delimiter))
     step = 1 + max(len(sample) // _SAMPLED_ROWS, len(sample) * len(layout.names) // _SAMPLED_CELLS)
-    some = list(zip(*sample[::step], strict=True)) or [()] * len(layout.names)
+    sampled_columns = list(zip(*sample[::step], strict=True)) or [()] * len(layout.names)
     numeric = [
         not is_id_name(name) and spelling.kind(name, cells) == "number"
-        for name, cells in zip(layout.names, some, strict=True)
+        for name, cells in zip(layout.names, sampled_columns, strict=True)
     ]
     gaps = {cell for row in sample for cell in row if options.is_gap(cell)}
     body = _Body(BlockReader(layout, delimiter, spelling, numeric, gaps, source), content)
@@ -60,7 +60,7 @@ def _head(content: bytes, source: str) -> list[str]:
     for line in io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n"):
         head.append(line)
         if line.strip() and row_of(0, [line]).comment is None:
-            counts = [line.count(own) + 1 for own in DELIMITERS if own != WHITESPACE]
+            counts = [line.count(delimiter) + 1 for delimiter in DELIMITERS if delimiter != WHITESPACE]
             require_columns(max(counts) if max(counts) > 1 else len(line.split()), f"{source}, line {len(head)}")
             counted, size = counted + 1, size + len(line)
         if counted == _SNIFFED_LINES or (counted >= _LEAST_LINES and size > _SNIFFED_BYTES):
@@ -77,21 +77,21 @@ class _Body:
         self.reader, most, count = reader, count_line_ends(content) + 1, 0
         most = min(most, len(content) // max(sum(map(bool, reader.layout.names)), 2) + 1)  # blank lines hold nothing
         require_room_for_values(most * len(reader.numeric), reader.source)
-        self.values: list[Any] = [np.empty(most) if own else None for own in reader.numeric]
+        self.values: list[Any] = [np.empty(most) if is_numeric else None for is_numeric in reader.numeric]
         self.texts: list[list[tuple[int, Any]]] = [[] for _ in reader.numeric]
         lines = np.empty(most, dtype=int)
         for block in reader.blocks(content):
             end = count + len(block.lines)
-            for j, own in enumerate(block.columns):
-                if own.type == pa.string():
-                    self.texts[j].append((count, own))
+            for j, column in enumerate(block.columns):
+                if column.type == pa.string():
+                    self.texts[j].append((count, column))
                 else:
-                    self.values[j][count:end] = own.to_numpy()
+                    self.values[j][count:end] = column.to_numpy()
             lines[count:end], count = block.lines, end
         self.lines: Array = lines[:count]
 
     def cells_with_commas(self) -> Iterator[str]:
-        parts = (part.filter(pc.match_substring(part, ",")) for own in self.texts for _, part in own)
+        parts = (part.filter(pc.match_substring(part, ",")) for column in self.texts for _, part in column)
         return (cell for part in parts for cell in part[:1000].to_pylist())
 
     def column(self, j: int) -> Column:
@@ -109,6 +109,6 @@ class _Body:
 
         if whole:
             return reader.spelling.column(name, cells, locate)
-        found, values = reader.spelling.numbers(cells, locate), values[: len(self.lines)]
-        values[rows] = found.values
-        return found._replace(values=values)
+        parsed, values = reader.spelling.numbers(cells, locate), values[: len(self.lines)]
+        values[rows] = parsed.values
+        return parsed._replace(values=values)

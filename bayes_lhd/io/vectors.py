@@ -24,11 +24,11 @@ def with_vectors_spread(content: bytes, head: list[str]) -> bytes | None:
 
 def _named(header: str, sizes: list[int]) -> str:
     mark, text = "# " * header.lstrip().startswith("#"), header.lstrip("# \t")
-    words = _NESTED.sub(lambda own: " ".join(f"{own[1]}_{part}" for part in own[2].split()), text).split()
+    words = _NESTED.sub(lambda match: " ".join(f"{match[1]}_{part}" for part in match[2].split()), text).split()
     if len(words) != len(sizes):
         return mark + " ".join(re.sub(r"(?<!\w)\(|(?<!\()\)$", "", word) for word in words) + "\n"
     parts = (
-        [word] if size == 1 else [f"{word}_{own}" for own in ("xyz"[:size] if size <= 3 else range(size))]
+        [word] if size == 1 else [f"{word}_{component}" for component in ("xyz"[:size] if size <= 3 else range(size))]
         for word, size in zip(words, sizes, strict=True)
     )
-    return mark + " ".join(name for own in parts for name in own) + "\n"
+    return mark + " ".join(name for names in parts for name in names) + "\n"

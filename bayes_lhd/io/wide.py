@@ -62,14 +62,14 @@ def _words_and_time(name: str) -> tuple[str, str] | None:
 
 def series_in(table: Table, request: Request) -> list[Series]:
     names, options = [name for name in table.names if not request.claims(name)], request.options
-    found: dict[str, dict[str, str]] = defaultdict(dict)
+    by_words: dict[str, dict[str, str]] = defaultdict(dict)
     for name in names:
         if parts := _words_and_time(name):
-            words = next((own for own in found if len(own) > 2 and own.casefold() == parts[0].casefold()), parts[0])
-            found[words][name] = parts[1]
-    for words in [own for own in found if re.search(r"[-.]…", own)]:  # t-5 beside t0, which R writes as X.5
-        if (positive := re.sub(r"[-.]…", "…", words)) in found and positive != "…":
-            found[positive] = {name: f"-{text}" for name, text in found.pop(words).items()} | found[positive]
+            words = next((known for known in by_words if len(known) > 2 and known.casefold() == parts[0].casefold()), parts[0])
+            by_words[words][name] = parts[1]
+    for words in [key for key in by_words if re.search(r"[-.]…", key)]:  # t-5 beside t0, which R writes as X.5
+        if (positive := re.sub(r"[-.]…", "…", words)) in by_words and positive != "…":
+            by_words[positive] = {name: f"-{text}" for name, text in by_words.pop(words).items()} | by_words[positive]
 
     def times(words: str, texts: list[str]) -> list[float]:
         where = f"{table.source}, header"
@@ -81,29 +81,29 @@ def series_in(table: Table, request: Request) -> list[Series]:
         except ValueError as error:
             raise ValueError(f"{where}: {error}") from None
 
-    several = {words: own for words, own in found.items() if len(own) > 1}
+    several = {words: texts for words, texts in by_words.items() if len(texts) > 1}
     return [
-        Series(words, dict(zip(own, times(words, list(own.values())), strict=True))) for words, own in several.items()
+        Series(words, dict(zip(texts, times(words, list(texts.values())), strict=True))) for words, texts in several.items()
     ]
 
 
-def named_by(found: list[Series], value: list[str]) -> list[Series]:
+def named_by(candidates: list[Series], value: list[str]) -> list[Series]:
     """Empty unless each name is a series'. Its own letter case comes first, since T may stand beside t."""
 
     def one(name: str) -> list[Series]:
         key = name.strip(" _.-=")
-        exact = [own for own in found if key in (own.name, own.words.partition("…")[0].strip(" _.-="))]
-        return exact or [own for own in found if own.name.casefold() == key.casefold()]
+        exact = [series for series in candidates if key in (series.name, series.words.partition("…")[0].strip(" _.-="))]
+        return exact or [series for series in candidates if series.name.casefold() == key.casefold()]
 
-    each = [one(name) for name in value]
-    return [own[0] for own in each] if all(len(own) == 1 for own in each) else []
+    matches = [one(name) for name in value]
+    return [match[0] for match in matches] if all(len(match) == 1 for match in matches) else []
 
 
-def _the_output(found: list[Series], request: Request, source: str) -> Series:
-    bare, sure = [own for own in found if own.words == "…"], [own for own in found if own.is_surely_times]
-    likely = bare or sure or [own for own in found if not own.is_counted] or found
+def _the_output(candidates: list[Series], request: Request, source: str) -> Series:
+    bare, sure = [series for series in candidates if series.words == "…"], [series for series in candidates if series.is_surely_times]
+    likely = bare or sure or [series for series in candidates if not series.is_counted] or candidates
     if len(likely) > 1 or len(request.value) > 1:
-        names = [own.name for own in likely]
+        names = [series.name for series in likely]
         raise SeveralOutputs(
             f"{source}: the columns {' or '.join(map(str, likely))} could be the output's times. "
             f"Set value to one of {names}, or set inputs.",
@@ -114,24 +114,24 @@ def _the_output(found: list[Series], request: Request, source: str) -> Series:
     return likely[0]
 
 
-def from_wide(table: Table, found: list[Series], request: Request) -> Runs:
-    chosen = named_by(found, request.value) or [_the_output(found, request, table.source)]
-    longest, each = max(len(own.times) for own in chosen), {}
-    others = [own for own in found if own not in chosen and own.is_surely_times and 2 * len(own.times) >= longest]
+def from_wide(table: Table, candidates: list[Series], request: Request) -> Runs:
+    chosen = named_by(candidates, request.value) or [_the_output(candidates, request, table.source)]
+    longest, by_name = max(len(series.times) for series in chosen), {}
+    others = [series for series in candidates if series not in chosen and series.is_surely_times and 2 * len(series.times) >= longest]
     if others and not request.inputs:
         warn(
             f"{table.source}: the columns {' and '.join(map(str, others))} look like another output, and are left out."
         )
-    for own, name in zip(chosen, request.value or [""], strict=True):
-        values = table.use(list(own.times))
+    for output, name in zip(chosen, request.value or [""], strict=True):
+        values = table.use(list(output.times))
         values.require_numbers(values.names)
-        each[name] = curves(
-            values.frame, list(own.times.values()), "time", name, table.source, map(table.units.get, own.times)
+        by_name[name] = curves(
+            values.frame, list(output.times.values()), "time", name, table.source, map(table.units.get, output.times)
         )
-    outputs = {name for own in (*chosen, *others) for name in own.times}
-    stems = "|".join(re.escape(own.name) for own in chosen if own.name)
+    outputs = {name for series in (*chosen, *others) for name in series.times}
+    stems = "|".join(re.escape(series.name) for series in chosen if series.name)
     alike = [name for name in table.names if stems and name not in outputs and re.match(rf"(?:{stems})[\W_]*\d", name)]
     if alike and not request.inputs:
         raise ValueError(f"{table.source}: the column(s) {alike} may be inputs, or more of the output. Set inputs.")
     rest = table.with_frame(table.frame[[name for name in table.frame.columns if name not in outputs]])
-    return Runs(rest, side_by_side(each), are_curves=len(each) == 1)
+    return Runs(rest, side_by_side(by_name), are_curves=len(by_name) == 1)

@@ -91,7 +91,7 @@ def _write_excel(table: pd.DataFrame, stream: BinaryIO) -> None:
     with pd.ExcelWriter(stream, engine="openpyxl") as book:
         table.to_excel(book, index=False)
         for row in next(iter(book.sheets.values())).iter_rows():
-            for cell in (own for own in row if own.data_type == "f"):
+            for cell in (candidate for candidate in row if candidate.data_type == "f"):
                 cell.data_type = "s"
 
 

@@ -52,8 +52,8 @@ CONTAINERS = {
     "Parquet decimals": lambda: TABLE.assign(depth=TABLE["depth"].map(Decimal)).to_parquet(),
     "npy": lambda: saved(np.save, TABLE.to_records(index=False)),
     "npz": lambda: saved(np.savez_compressed, **TABLE),
-    "mat": lambda: saved(savemat, {name: own.to_numpy() for name, own in TABLE.items()}),
-    "a MATLAB struct": lambda: saved(savemat, {"runs": {name: own.to_numpy()[:, None] for name, own in TABLE.items()}}),
+    "mat": lambda: saved(savemat, {name: column.to_numpy() for name, column in TABLE.items()}),
+    "a MATLAB struct": lambda: saved(savemat, {"runs": {name: column.to_numpy()[:, None] for name, column in TABLE.items()}}),
 }
 
 
@@ -77,8 +77,8 @@ def test_a_matrix_gives_numbered_columns_and_other_arrays_are_named(read):
 @pytest.mark.parametrize("save", [np.savez, savemat])
 def test_arrays_give_curves_either_way_round(write, save):
     arrays = {"X": TABLE.to_numpy(), "Y": np.arange(12.0).reshape(4, 3), "t": np.arange(2000, 2004)}
-    found = bl.read_ensemble(write(saved(save, arrays) if save is savemat else saved(save, **arrays)))
-    assert found.X.shape == (3, 2) and found.Y.iloc[1].tolist() == [1, 4, 7, 10] and found.t[-1] == 2003
+    ensemble = bl.read_ensemble(write(saved(save, arrays) if save is savemat else saved(save, **arrays)))
+    assert ensemble.X.shape == (3, 2) and ensemble.Y.iloc[1].tolist() == [1, 4, 7, 10] and ensemble.t[-1] == 2003
 
 
 @pytest.mark.parametrize("content", [pickle.dumps(TABLE), saved(np.save, np.array([{}]))], ids=["pickle", "npy"])

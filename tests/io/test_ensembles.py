@@ -95,8 +95,8 @@ def test_gaps_are_kept_or_dropped_on_request(tmp_path):
 
 @pytest.mark.parametrize(("name", "path"), [("pism", "pism/rcp85.csv.gz"), ("eais", "psuice/rcp85_eais.csv.gz")])
 def test_the_real_ensembles(data, name, path):
-    for found, expected in zip(bl.read_ensemble(data / path)[:2], real_ensemble(data, name)[:2], strict=True):
-        np.testing.assert_allclose(found, expected, rtol=1e-12)
+    for actual, expected in zip(bl.read_ensemble(data / path)[:2], real_ensemble(data, name)[:2], strict=True):
+        np.testing.assert_allclose(actual, expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("layout", ["wide", "long", "long with no id", "two files"])
@@ -110,8 +110,8 @@ def test_text_and_flags_are_kept_as_inputs_and_notes_are_pointed_out(tmp_path, l
         "two files": [design.reset_index(), Y.reset_index()],
     }
     with pytest.warns(UserWarning, match=r"\['note'\].*not used as inputs"):
-        found = read(tmp_path, *tables[layout], **({"value": "level"} if "long" in layout else {}))
-    assert found.X.astype(str).to_numpy().tolist() == design.iloc[:, :4].astype(str).to_numpy().tolist()
+        ensemble = read(tmp_path, *tables[layout], **({"value": "level"} if "long" in layout else {}))
+    assert ensemble.X.astype(str).to_numpy().tolist() == design.iloc[:, :4].astype(str).to_numpy().tolist()
     if layout == "wide":
         with pytest.raises(ValueError, match="run r2, column 'note': a value is missing"):
             read(tmp_path, *tables[layout], inputs=["melt", "note"])

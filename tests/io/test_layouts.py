@@ -16,7 +16,7 @@ LONG = INPUTS.loc[np.repeat(range(3), 3)].assign(year=[2000, 2010, 2020] * 3, le
 def read(write):
     def read(*tables, index=False, **options):
         return bl.read_ensemble(
-            *(write(own.to_csv(index=index), f"{k}.csv") for k, own in enumerate(tables)), **options
+            *(write(table.to_csv(index=index), f"{k}.csv") for k, table in enumerate(tables)), **options
         )
 
     return read
@@ -26,9 +26,9 @@ def wide(times, **more):
     return INPUTS.assign(**more).join(pd.DataFrame(VALUES, columns=times.split()))
 
 
-def assert_found(found, inputs="melt slip"):
-    assert found.X.columns.tolist() == inputs.split()
-    np.testing.assert_allclose(found.Y, VALUES)
+def assert_found(ensemble, inputs="melt slip"):
+    assert ensemble.X.columns.tolist() == inputs.split()
+    np.testing.assert_allclose(ensemble.Y, VALUES)
 
 
 @pytest.mark.parametrize(
@@ -41,9 +41,9 @@ def assert_found(found, inputs="melt slip"):
     ],
 )
 def test_times_share_their_words_and_other_numbered_columns_are_inputs(read, header, times):
-    found = read(wide(header, T1=[7, 9, 8], T2=[5, 4, 6], gsat2100=[2.5, 1, 2]))
-    assert_found(found, "melt slip T1 T2 gsat2100")
-    assert found.t.tolist() == times
+    ensemble = read(wide(header, T1=[7, 9, 8], T2=[5, 4, 6], gsat2100=[2.5, 1, 2]))
+    assert_found(ensemble, "melt slip T1 T2 gsat2100")
+    assert ensemble.t.tolist() == times
 
 
 def test_times_that_are_no_years_are_a_guess_unless_the_user_decides(read):
@@ -99,9 +99,9 @@ def test_several_columns_may_name_a_run(read, options):
 
 
 def test_an_id_that_scenarios_share_is_completed_by_them(read):
-    found = read(wide("1 2 3", id=[1, 1, 2], scenario=["low", "high", "low"]))
-    assert_found(found, "melt slip scenario")
-    assert found.X.index.tolist() == ["1, low", "1, high", "2, low"]
+    ensemble = read(wide("1 2 3", id=[1, 1, 2], scenario=["low", "high", "low"]))
+    assert_found(ensemble, "melt slip scenario")
+    assert ensemble.X.index.tolist() == ["1, low", "1, high", "2, low"]
 
 
 def test_files_are_joined_on_their_inputs_or_on_an_unnamed_index(read):
@@ -129,14 +129,14 @@ def test_a_column_may_say_which_variable_a_row_holds(read):
     both = pd.concat([heat.assign(Variable="Rain", Unit="mm").replace(0.1, 9), heat.iloc[::-1]])
     with pytest.raises(ValueError, match="'Rain', 'Heat'.*Set value"):
         read(design, both)
-    assert_found(found := read(design, both, value="heat"))
-    assert found.Y.attrs["name"] == "Heat" and found.X.index.tolist() == ["low", "mid", "high"]
+    assert_found(ensemble := read(design, both, value="heat"))
+    assert ensemble.Y.attrs["name"] == "Heat" and ensemble.X.index.tolist() == ["low", "mid", "high"]
 
 
 def test_named_values_come_as_a_table(read):
-    found = read(wide("lift drag cost"), value=["lift", "drag", "cost"])
-    assert_found(found)
-    assert found.t is None and found.Y.columns.tolist() == ["lift", "drag", "cost"]
+    ensemble = read(wide("lift drag cost"), value=["lift", "drag", "cost"])
+    assert_found(ensemble)
+    assert ensemble.t is None and ensemble.Y.columns.tolist() == ["lift", "drag", "cost"]
 
 
 def test_a_failed_run_among_curves_is_refused_with_its_line(read):

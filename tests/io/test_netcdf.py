@@ -61,8 +61,8 @@ def test_times_with_no_dates_stay_as_they_are(opened, attributes):
 
 def test_bounds_and_dimensions_of_size_one_are_left_aside(opened):
     data = curves(climatology="edges").assign(edges=(("time", "nv"), np.ones((3, 2))))
-    found = opened(data.assign(level=data["level"].expand_dims(lat=[70.0], lon=[3.0])))
-    assert found.X["melt"].tolist() == MELT and (found.Y == LEVELS).all(axis=None)
+    ensemble = opened(data.assign(level=data["level"].expand_dims(lat=[70.0], lon=[3.0])))
+    assert ensemble.X["melt"].tolist() == MELT and (ensemble.Y == LEVELS).all(axis=None)
 
 
 @pytest.mark.parametrize(
@@ -86,27 +86,27 @@ def test_what_the_conventions_call_missing_is(tmp_path, kind, gap, attributes, v
 
 
 def test_groups_inherit_and_are_chosen_only_where_they_compete(opened):
-    root, own = curves().drop_vars("level"), curves().drop_vars(["melt", "time"])
-    assert (opened(xr.DataTree.from_dict({"/": root, "/low": own})).Y == LEVELS).all(axis=None)
-    both = xr.DataTree.from_dict({"/": root, "/low": own, "/high": 2 * own})
+    root, child = curves().drop_vars("level"), curves().drop_vars(["melt", "time"])
+    assert (opened(xr.DataTree.from_dict({"/": root, "/low": child})).Y == LEVELS).all(axis=None)
+    both = xr.DataTree.from_dict({"/": root, "/low": child, "/high": 2 * child})
     with pytest.raises(ValueError, match="'/low'.*'/high'.*Set group|'/high'.*'/low'.*Set group"):
         opened(both)
     assert (opened(both, group="high").Y == 2 * LEVELS).all(axis=None)
 
 
 def test_a_map_per_run_goes_from_the_file_to_the_model(opened):
-    found = opened(MAPS.transpose("x", "member", "y"))
+    ensemble = opened(MAPS.transpose("x", "member", "y"))
     assert (
-        found.t is None and found.X.columns.tolist() == ["melt", "mass"] and found.X.index.tolist() == [11, 12, 13, 14]
+        ensemble.t is None and ensemble.X.columns.tolist() == ["melt", "mass"] and ensemble.X.index.tolist() == [11, 12, 13, 14]
     )
-    predicted = bl.MultiOutputEmulator().fit(*found._replace(X=found.X[["melt"]])).predict(found.X)
+    predicted = bl.MultiOutputEmulator().fit(*ensemble._replace(X=ensemble.X[["melt"]])).predict(ensemble.X)
     assert predicted.attrs["units"] == "m/yr" and predicted.sel(y=0, x=1).isnull().all()
-    np.testing.assert_array_equal(found.Y.transpose("run", "y", "x"), SPEED)
+    np.testing.assert_array_equal(ensemble.Y.transpose("run", "y", "x"), SPEED)
 
 
 def test_value_picks_several_outputs(opened):
-    found = opened(MAPS, value=["speed", "MASS"])
-    assert list(found.Y) == ["speed", "mass"] and found.X.columns.tolist() == ["melt"]
+    ensemble = opened(MAPS, value=["speed", "MASS"])
+    assert list(ensemble.Y) == ["speed", "mass"] and ensemble.X.columns.tolist() == ["melt"]
     assert opened(MAPS, value="mass").Y.to_dict("list") == {"mass": LEVELS[:, 0].tolist()}
     with pytest.raises(ValueError, match="'speed', 'height'.*Set value"):
         opened(MAPS.assign(height=MAPS["speed"]))
@@ -129,12 +129,12 @@ def design(tmp_path):
 @pytest.mark.parametrize("name", ["v2_run{:03}.nc", "case_{}/out.nc", "{}.csv"])
 def test_a_file_per_run_is_matched_by_its_name(tmp_path, design, name):
     paths = [tmp_path / "out" / name.format(number) for number in (10, 2, 1, 3)]
-    for path, own in zip(paths, curves()["level"], strict=True):
+    for path, curve in zip(paths, curves()["level"], strict=True):
         path.parent.mkdir(parents=True, exist_ok=True)
-        own.to_netcdf(path, engine="h5netcdf") if path.suffix == ".nc" else own.to_pandas().to_csv(path)
+        curve.to_netcdf(path, engine="h5netcdf") if path.suffix == ".nc" else curve.to_pandas().to_csv(path)
     for results in (sorted(paths), str(tmp_path / "out" / name.replace("{:03}", "*").format("*"))):
-        found = bl.read_ensemble(design, results)
-        assert found.X.index.tolist() == [10, 2, 1, 3] and (found.Y == LEVELS).all(axis=None)
+        ensemble = bl.read_ensemble(design, results)
+        assert ensemble.X.index.tolist() == [10, 2, 1, 3] and (ensemble.Y == LEVELS).all(axis=None)
     with pytest.raises(ValueError, match="run 10: it has no results"):
         bl.read_ensemble(design, paths[1:])
 
@@ -144,9 +144,9 @@ def test_files_of_maps_may_bring_their_own_inputs_and_must_share_a_grid(tmp_path
         MAPS.isel(member=number, drop=True).expand_dims(time=[2100]).to_netcdf(
             tmp_path / f"m{number}.nc", engine="h5netcdf"
         )
-    found = bl.read_ensemble(tmp_path / "m*.nc", inputs=["melt"])
-    assert found.X["melt"].tolist() == MELT
-    np.testing.assert_array_equal(found.Y, SPEED)
+    ensemble = bl.read_ensemble(tmp_path / "m*.nc", inputs=["melt"])
+    assert ensemble.X["melt"].tolist() == MELT
+    np.testing.assert_array_equal(ensemble.Y, SPEED)
     MAPS.isel(member=0, drop=True).assign_coords(x=[2.0, 3.0, 4.0]).to_netcdf(tmp_path / "m4.nc", engine="h5netcdf")
     with pytest.raises(ValueError, match=r"m4.nc has other coordinates along \['x'\]"):
         bl.read_ensemble(tmp_path / "m*.nc")
