@@ -15,15 +15,33 @@ _INPUTS = ("OCFAC", "CREVLIQ", "VCLIF", "BIAS")
 
 
 def load_antarctic_paleo(cache: PathLike | None = None) -> xr.Dataset:
-    """128 runs of the Antarctic ice sheet in two past warm periods, at present, and in 2100.
+    """128 published runs of the Antarctic ice sheet in two past warm periods, at present, and in 2100.
 
-    The file is read from `$BAYES_LHD_DATA/antarctic_paleo`, or downloaded, as for `load_psuice`.
+    The ensemble of DeConto & Pollard (2016), as Edwards et al. (2019) published it.
+
+    Parameters
+    ----------
+    cache : str or path-like, optional
+        The folder that the file is downloaded into, once; by default the user's cache folder. A copy in
+        `$BAYES_LHD_DATA/antarctic_paleo` is read instead, if there is one. The SHA-256 hash is checked either way.
 
     Returns
     -------
     xarray.Dataset
         By run: the inputs `OCFAC`, `CREVLIQ`, `VCLIF` and `BIAS`; and sea-level contributions in metres `LIG`, `PLIO`,
         `RCP45_pres`, `RCP26_2100`, `RCP45_2100` and `RCP85_2100`. The first two do not depend on `BIAS`.
+
+    Raises
+    ------
+    OSError
+        If the download fails. The message says what to fetch, and where to put it.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> ensemble = bl.datasets.load_antarctic_paleo()  # doctest: +SKIP
+    >>> ensemble["LIG"].shape  # doctest: +SKIP
+    (128,)
     """
     (path,) = fetch("antarctic_paleo", SOURCE, FILES, cache)
     table = pd.read_csv(path, index_col=0, skipinitialspace=True)

@@ -1,6 +1,7 @@
 """The papers' simulated data: a GP with their exponential kernel, on a regular grid."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,15 @@ from numpy.typing import ArrayLike
 from .._runtime.checks import generator, is_number, require_count
 from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
+
+
+class GridDraw(NamedTuple):
+    """One realisation, on the grid and at test points."""
+
+    X: Array
+    y: Array
+    X_test: Array
+    y_test: Array
 
 
 def gp_on_grid(
@@ -18,7 +28,7 @@ def gp_on_grid(
     sigma: float = 1.0,
     n_test: int = 0,
     random_state: Seed = None,
-) -> tuple[Array, ...]:
+) -> tuple[Array, Array] | GridDraw:
     """A draw of y = β₀ + xᵀβ + GP(σ²·exp(−Σ|h|/ℓ)) on a grid over the unit cube.
 
     The defaults are He & Hung's first study. The subagging paper's first is
@@ -26,15 +36,38 @@ def gp_on_grid(
 
     Parameters
     ----------
-    levels : int, or one per input
-    beta : intercept first; its length sets the number of inputs
-    lengthscale : float, or one per input
-    n_test : int
+    levels : int or sequence of n_inputs ints, default 13
+        The number of grid points along each input, at least 2. Their product is n_runs.
+    beta : array-like of shape (n_inputs + 1,), default (0, 2, -2, 1)
+        The trend coefficients, intercept first. Its length sets the number of inputs.
+    lengthscale : float or array-like of shape (n_inputs,), default 0.4
+        The length scale ℓ of the exponential kernel.
+    sigma : float, default 1
+        The GP's standard deviation σ.
+    n_test : int, default 0
         Also draw the same realisation at this many uniformly random points.
+    random_state : int or numpy.random.Generator, optional
+        The seed of the draw and of the test points.
 
     Returns
     -------
-    (X, y), or (X, y, X_test, y_test) with `n_test`.
+    X : ndarray of shape (n_runs, n_inputs)
+        The grid.
+    y : ndarray of shape (n_runs,)
+        The draw on it.
+    X_test : ndarray of shape (n_test, n_inputs)
+        Only if `n_test` is positive. The four results then come as a named tuple.
+    y_test : ndarray of shape (n_test,)
+        Only if `n_test` is positive.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, y = bl.datasets.gp_on_grid(5, random_state=0)
+    >>> X.shape, y.shape
+    ((125, 3), (125,))
+    >>> bl.datasets.gp_on_grid(5, n_test=10, random_state=0).X_test.shape
+    (10, 3)
     """
     coefficients = np.asarray(beta, dtype=float)
     d = coefficients.size - 1
@@ -54,11 +87,8 @@ def gp_on_grid(
     X, X_test = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, d), rng.random((n_test, d))
     # The kernel is a product over inputs, so its Cholesky factor is applied one axis at a time.
     white = field = rng.standard_normal(counts)
-    prior, explained, kriged = (
-        np.ones((n_test, n_test)),
-        np.ones((n_test, n_test)),
-        np.broadcast_to(white, (n_test, *white.shape)),
-    )
+    prior, explained = np.ones((2, n_test, n_test))
+    kriged = np.broadcast_to(white, (n_test, *white.shape))
     for axis, (grid, scale, test) in enumerate(zip(axes, scales, X_test.T, strict=True)):
         root = np.linalg.cholesky(_correlation(grid, grid, scale))
         field = np.moveaxis(np.tensordot(root, field, (1, axis)), 0, axis)
@@ -68,8 +98,9 @@ def gp_on_grid(
     y = coefficients[0] + X @ coefficients[1:] + sigma * field.ravel()
     if n_test == 0:
         return X, y
-    rest = np.linalg.cholesky(prior - explained + 1e-12 * np.eye(n_test)) @ rng.standard_normal(n_test)
-    return X, y, X_test, coefficients[0] + X_test @ coefficients[1:] + sigma * (kriged + rest)
+    residual = np.linalg.cholesky(prior - explained + 1e-12 * np.eye(n_test)) @ rng.standard_normal(n_test)
+    y_test = coefficients[0] + X_test @ coefficients[1:] + sigma * (kriged + residual)
+    return GridDraw(X, y, X_test, y_test)
 
 
 def _correlation(a: Array, b: Array, lengthscale: float) -> Array:

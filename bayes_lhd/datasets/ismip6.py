@@ -26,15 +26,33 @@ _EXPERIMENTS = {
 
 
 def load_ismip6(cache: PathLike | None = None) -> xr.Dataset:
-    """165 runs of the Greenland ice sheet: 21 ice-sheet models in up to 9 experiments each.
+    """165 published runs of the Greenland ice sheet: 21 ice-sheet models in up to 9 experiments each.
 
-    The file is read from `$BAYES_LHD_DATA/ismip6`, or downloaded, as for `load_psuice`.
+    The ISMIP6 ensemble of Goelzer et al. (2020).
+
+    Parameters
+    ----------
+    cache : str or path-like, optional
+        The folder that the file is downloaded into, once; by default the user's cache folder. A copy in
+        `$BAYES_LHD_DATA/ismip6` is read instead, if there is one. The SHA-256 hash is checked either way.
 
     Returns
     -------
     xarray.Dataset
         By run: the labels `model`, `exp`, `GCM` and `scenario`; `retreat`, the outlet glaciers' sensitivity; and
         `gsat_2100`, the global warming since 2015 in K. `sea_level` is run × year, 2015 to 2100, in cm.
+
+    Raises
+    ------
+    OSError
+        If the download fails. The message says what to fetch, and where to put it.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> ensemble = bl.datasets.load_ismip6()  # doctest: +SKIP
+    >>> ensemble["sea_level"].shape  # doctest: +SKIP
+    (165, 86)
     """
     (path,) = fetch("ismip6", SOURCE, FILES, cache)
     table = pd.read_csv(path).query(f"Year >= {_FIRST_YEAR}")

@@ -19,16 +19,33 @@ _CREDIT = "Gilford, Ashe, DeConto, Kopp, Pollard & Rovere (2020), doi:10.1029/20
 
 
 def load_psuice(cache: PathLike | None = None) -> xr.Dataset:
-    """196 runs of the Antarctic ice sheet under RCP8.5 and in the Last Interglacial.
+    """196 published runs of the Antarctic ice sheet under RCP8.5 and in the Last Interglacial.
 
-    The files are read from `$BAYES_LHD_DATA/psuice` if they are there, and otherwise downloaded once into
-    `cache` (by default the user's cache folder). Their hashes are checked either way.
+    The PSUice ensemble of Gilford, Ashe, DeConto, Kopp, Pollard & Rovere (2020).
+
+    Parameters
+    ----------
+    cache : str or path-like, optional
+        The folder that the files are downloaded into, once; by default the user's cache folder. A copy in
+        `$BAYES_LHD_DATA/psuice` is read instead, if there is one. The SHA-256 hash is checked either way.
 
     Returns
     -------
     xarray.Dataset
         The inputs `CREVLIQ` and `CLIFVMAX` (run); sea-level contributions in metres `total`, `eais` and
         `wais` (run × year, 1950 to 2500); and the Last Interglacial's, `lig` (run).
+
+    Raises
+    ------
+    OSError
+        If the download fails. The message says what to fetch, and where to put it.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> ensemble = bl.datasets.load_psuice()  # doctest: +SKIP
+    >>> ensemble["total"].dims  # doctest: +SKIP
+    ('run', 'year')
     """
     future, interglacial = map(_unpickle, fetch("psuice", SOURCE, FILES, cache))
     variables: dict[str, Any] = {}

@@ -18,12 +18,28 @@ def toy_ice_sheet(n_runs: int = 80, random_state: Seed = None) -> tuple[pd.DataF
     """Runs of a toy model, at a Latin hypercube of three inputs.
 
     The air warms towards `warming` kelvin. Ice melts in proportion, at a rate set by `melt`, and faster once
-    the warming passes `threshold`.
+    the warming passes `threshold`. The curves look like a sea-level ensemble, and have no scientific standing.
+
+    Parameters
+    ----------
+    n_runs : int, default 80
+        The number of runs.
+    random_state : int or numpy.random.Generator, optional
+        The seed of the Latin hypercube.
 
     Returns
     -------
-    X : DataFrame, runs × inputs
-    Y : DataFrame, runs × years 2000 to 2300, of sea-level rise in metres
+    X : pandas.DataFrame of shape (n_runs, 3)
+        `warming` from 1 to 6, `melt` from 0.5 to 2, and `threshold` from 1.5 to 4.
+    Y : pandas.DataFrame of shape (n_runs, 61)
+        Sea-level rise in metres, every five years from 2000 to 2300.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(20, random_state=0)
+    >>> X.shape, Y.shape
+    ((20, 3), (20, 61))
     """
     require_count("n_runs", n_runs)
     low, high = np.array(list(_RANGES.values())).T
@@ -45,10 +61,27 @@ def toy_ice_maps(n_runs: int = 80, random_state: Seed = None) -> tuple[pd.DataFr
     The surface melts below a line that rises with `warming`, at a rate set by `melt`. An outlet glacier in the
     south-west thins with the `ocean`'s warmth, and the `sliding` law sets how far inland that reaches.
 
+    Parameters
+    ----------
+    n_runs : int, default 80
+        The number of runs.
+    random_state : int or numpy.random.Generator, optional
+        The seed of the Latin hypercube.
+
     Returns
     -------
-    X : DataFrame, runs × inputs
-    Y : DataArray, run × y × x, of thinning in metres, with NaN off the ice
+    X : pandas.DataFrame of shape (n_runs, 4)
+        `warming` from 1 to 6, `melt` from 0.5 to 2, `ocean` from 0 to 3, and `sliding`: "Weertman", "Budd" or
+        "Coulomb".
+    Y : xarray.DataArray of shape (n_runs, 46, 31)
+        Thinning in metres along `run`, `y` and `x`, with NaN off the ice.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_maps(10, random_state=0)
+    >>> X.shape, dict(Y.sizes)
+    ((10, 4), {'run': 10, 'y': 46, 'x': 31})
     """
     require_count("n_runs", n_runs)
     unit = qmc.LatinHypercube(4, rng=generator(random_state)).random(n_runs)
