@@ -1,9 +1,11 @@
-"""What one cell of text is: a gap, a number, or the name of an id."""
+"""What one cell of text is: a missing value, a number, or the name of an id, a time or the inputs."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import islice
+
+from ..data.times import TIME_NAMES
 
 # Beside the usual words are Fortran's overflow, C's NaN and a spreadsheet's errors.
 MISSING = frozenset(
@@ -20,6 +22,13 @@ _ID_NAME = re.compile(
 _MAYBE_ID = re.compile(
     r".*(?:[\W_](?i:id|index|idx|no\.?|#)|[a-z](?:ID|Id))|(?i:exp(?:eriment)?|trial|job|eval|idx|no\.?)"
 )
+_TIME_UNIT = (
+    r"(?:\s*\(.*\)|\s*\[.*\]|\s*/\s*\w+|[ _.](?:in[ _])?(?:s|sec|seconds|ms|min|h|hr|hours|d|days|a|yrs?|years)\.?)?"
+)
+_TIME_NAME = re.compile(
+    rf"(?:{'|'.join(TIME_NAMES)}|datetime|timestamp|time[ _]?step|decimal[ _]?(?:year|date)){_TIME_UNIT}", re.I
+)
+_INPUTS_NAME = re.compile(r"x|theta|design|inputs?|param(?:eter)?s?|param(?:eter)?_?(?:names?|values?)", re.I)
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
 _PLAIN_DECIMAL = re.compile(r"-?\d+\.\d+", re.ASCII)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])d(?=[+-]?\d+$)|(?<=\d)(?=[+-]\d{3}$)")
@@ -44,6 +53,14 @@ def may_name_an_id(name: str) -> bool:
     return is_id_name(name) or bool(_MAYBE_ID.fullmatch(name))
 
 
+def is_time_name(name: object) -> bool:
+    return bool(_TIME_NAME.fullmatch(str(name).strip()))
+
+
+def is_inputs_name(name: object) -> bool:
+    return bool(_INPUTS_NAME.fullmatch(str(name)))
+
+
 def is_missing(cell: str) -> bool:
     return cell.casefold() in MISSING
 
@@ -63,7 +80,7 @@ def number_text(cell: str) -> str | None:
     return None if several_marks and not any(pattern.fullmatch(plain) for pattern in _GROUPED.values()) else plain
 
 
-def undressed(cell: str) -> tuple[str, str]:
+def without_notation(cell: str) -> tuple[str, str]:
     """The cell without an accountant's "brackets" or a "percent" sign, and which it had."""
     if match := _BRACKETED.fullmatch(cell):
         return f"-{match[1]}", "brackets"
@@ -71,12 +88,12 @@ def undressed(cell: str) -> tuple[str, str]:
 
 
 def is_number(cell: str) -> bool:
-    return number_text(cell) is not None or number_text(undressed(cell)[0]) is not None
+    return number_text(cell) is not None or number_text(without_notation(cell)[0]) is not None
 
 
 def decimal_evidence(cell: str) -> str | None:
     """The decimal mark that a cell proves. "1,234" proves none."""
-    plain = number_text(undressed(cell)[0]) or ""
+    plain = number_text(without_notation(cell)[0]) or ""
     if "." in plain and "," in plain:
         return "." if plain.rfind(".") > plain.rfind(",") else ","
     for mark, other in (".,", ",."):
@@ -100,7 +117,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str = "") -> str | None:
 
 def as_float(cell: str, mark: str, grouped: bool) -> float:
     """The other mark may separate thousands only if the cell's column is `grouped`."""
-    other, (bare, dress) = "," if mark == "." else ".", undressed(cell)
+    other, (bare, notation) = "," if mark == "." else ".", without_notation(cell)
     if (plain := number_text(bare)) is None:
         raise ValueError(
             f"{cell!r} is not a number, as the rest of the column is. If it marks a failed run, set missing_values."
@@ -112,6 +129,6 @@ def as_float(cell: str, mark: str, grouped: bool) -> float:
             f"{cell!r} is ambiguous, since {other!r} may mark decimals or thousands. Set decimal to '.' or ','."
         )
     try:
-        return float(plain.replace(other, "").replace(mark, ".")) / (100 if dress == "percent" else 1)
+        return float(plain.replace(other, "").replace(mark, ".")) / (100 if notation == "percent" else 1)
     except ValueError:
         raise ValueError(f"{cell!r} is not a number with the decimal mark {mark!r}.") from None

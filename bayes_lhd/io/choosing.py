@@ -68,7 +68,7 @@ def _usable_inputs(table: Table, names: Sequence[str]) -> list[str]:
 
 
 def _is_empty(table: Table, name: str) -> bool:
-    return name not in table.remarks and bool(table.frame[name].isna().all())
+    return name not in table.deferred and bool(table.frame[name].isna().all())
 
 
 def _is_category(table: Table, name: str) -> bool:
@@ -82,7 +82,7 @@ def _is_category(table: Table, name: str) -> bool:
 def _refuse_spoilt_numbers(table: Table, name: str) -> None:
     """Leaving such a column out would lose an input."""
     cells = table.frame[name].dropna().iloc[:200]
-    if may_name_an_id(name) or name in table.remarks or pd.api.types.infer_dtype(cells) != "string":
+    if may_name_an_id(name) or name in table.deferred or pd.api.types.infer_dtype(cells) != "string":
         return
     if cells.nunique() > 1 and not _NOTE_NAME.fullmatch(name) and (at := first_quantity(cells.tolist())) is not None:
         raise ValueError(

@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 from .._runtime.files import PathLike
 from .limits import require_expansion, require_room_for_bytes
 
-_PACKERS: dict[str, tuple[bytes, Any]] = {
+_COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip),
     "bzip2": (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", bz2),
     "xz": (rb"\xfd7zXZ\x00", lzma),
@@ -57,10 +57,10 @@ def read_content(path: PathLike, member: str | int | None = None) -> Content:
         raise PermissionError(f"Cannot read {path}: permission denied.") from None
     size = len(data)
     for _ in range(_MOST_LAYERS):
-        packer = next((name for name, (mark, _) in _PACKERS.items() if re.match(mark, data)), None)
+        compression = next((name for name, (mark, _) in _COMPRESSIONS.items() if re.match(mark, data)), None)
         try:
-            if packer:
-                data = _expanded(_PACKERS[packer][1].open(io.BytesIO(data)), size, source)
+            if compression:
+                data = _expanded(_COMPRESSIONS[compression][1].open(io.BytesIO(data)), size, source)
             elif data.startswith(b"PK\x03\x04"):
                 archive = zipfile.ZipFile(io.BytesIO(data))
                 if kind := _zipped_kind(archive, size, source):
@@ -69,8 +69,10 @@ def read_content(path: PathLike, member: str | int | None = None) -> Content:
             else:
                 return Content(data, _kind(data, source), source)
         except _DAMAGE as error:
-            raise ValueError(f"{source} is a {packer or 'zip'} file that is cut short or damaged: {error}.") from None
-    raise ValueError(f"{source} is packed several times over. Unpack it first.")
+            raise ValueError(
+                f"{source} is a {compression or 'zip'} file that is cut short or damaged: {error}."
+            ) from None
+    raise ValueError(f"{source} is compressed several times over. Unpack it first.")
 
 
 def _kind(data: bytes, source: str) -> str:
@@ -80,11 +82,11 @@ def _kind(data: bytes, source: str) -> str:
     return next((kind for kind, mark in _KINDS.items() if re.match(mark, data, re.S)), "text")
 
 
-def _expanded(stream: IO[bytes], packed: int, source: str) -> bytes:
+def _expanded(stream: IO[bytes], compressed_size: int, source: str) -> bytes:
     whole = io.BytesIO()
     with stream:
         while part := stream.read(_PIECE):
-            require_expansion(whole.tell() + len(part), packed, source)
+            require_expansion(whole.tell() + len(part), compressed_size, source)
             whole.write(part)
     return whole.getvalue()
 
@@ -94,9 +96,9 @@ def _files(archive: zipfile.ZipFile) -> list[str]:
     return [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
 
 
-def _zipped_kind(archive: zipfile.ZipFile, packed: int, source: str) -> str | None:
+def _zipped_kind(archive: zipfile.ZipFile, compressed_size: int, source: str) -> str | None:
     """None for a zip that only wraps other files. A zip never yields more than it declares."""
-    require_expansion(sum(entry.file_size for entry in archive.infolist()), packed, source)
+    require_expansion(sum(entry.file_size for entry in archive.infolist()), compressed_size, source)
     names = _files(archive)
     if "content.xml" in names and "mimetype" in names:
         raise ValueError(f"{source} is an OpenDocument file. Save it as .xlsx or CSV.")

@@ -1,24 +1,29 @@
-"""Dates that are written as text."""
+"""Dates that are written as text, or as one number."""
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from dateutil import parser as date_parser
 
+from .._runtime.checks import warn
 from .._runtime.types import Array
+from ..data.times import as_times
 from .cells import Locator, is_missing, number_text
 
-_CLOCK = r"(?:[ T]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*Z?)?"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})(?:[-/.](\d{1,2}))?" + _CLOCK)
+_CLOCK = r"(?:[ T]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*Z?)?"
+_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}(?:[-/.]\d{1,2})?" + _CLOCK)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)" + _CLOCK)
 _MONTH_NAME = re.compile(
     r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])",
     re.I,
 )
 _WITH_TIME = re.compile(r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[ T]+\d\d?:\d\d.*")
+_NUMERIC_DATE = re.compile(r"(\d{4}|\d\d?(?=[-/.]\d\d?[-/.]\d{4}))[-/.](\d\d?)(?:[-/.](\d{4}|\d\d?))?(?:[ T]+(.*))?")
+_YEARS = (1000, 3000)
 
 
 def looks_like_date(cell: str) -> bool:
@@ -41,7 +46,7 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None, calendar: str | Non
     parsed: dict[str, Any] = {}
     for cell, row in first_rows.items():
         try:
-            parsed[cell] = _date(_date_fields(cell, dayfirst), calendar)
+            parsed[cell] = _parse_date(cell, dayfirst, calendar)
         except (ValueError, OverflowError) as error:
             hint = "" if calendar else " For a model calendar, set calendar, such as '360_day'."
             raise ValueError(f"{locate(row)}: {cell!r} is not a date ({error}).{hint}") from None
@@ -49,7 +54,8 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None, calendar: str | Non
 
 
 def _day_comes_first(first_rows: dict[str, int], locate: Locator) -> bool:
-    pairs = {cell: (int(found[1]), int(found[2])) for cell in first_rows if (found := _YEAR_LAST.match(cell))}
+    """dateutil would decide for each cell alone, and silently."""
+    pairs = {cell: (int(match[1]), int(match[2])) for cell in first_rows if (match := _YEAR_LAST.match(cell))}
     if any(first > 12 for first, _ in pairs.values()) or all(cell.count(".") == 2 for cell in pairs):
         return True
     if not any(second > 12 for _, second in pairs.values()):
@@ -60,26 +66,50 @@ def _day_comes_first(first_rows: dict[str, int], locate: Locator) -> bool:
     return False
 
 
-def _date_fields(cell: str, dayfirst: bool) -> tuple[int, ...]:
+def _parse_date(cell: str, dayfirst: bool, calendar: str | None) -> Any:
+    """In UTC, to the second."""
     if not re.search(r"\d{4}", cell):
         raise ValueError("its year needs four digits")
-    if found := _YEAR_FIRST.fullmatch(cell):
-        return (
-            int(found[1]),
-            int(found[2]),
-            int(found[3] or 1),
-            *(int(part or 0) for part in found.groups()[3:]),
-        )
-    if found := _YEAR_LAST.fullmatch(cell):
-        month, day = (found[2], found[1]) if dayfirst else (found[1], found[2])
-        return int(found[3]), int(month), int(day), *(int(part or 0) for part in found.groups()[3:])
-    moment = date_parser.parse(cell, dayfirst=dayfirst and not cell[:4].isdigit(), default=datetime(1, 1, 1))
-    return tuple(moment.utctimetuple()[:6])
-
-
-def _date(fields: tuple[int, ...], calendar: str | None) -> Any:
+    text = _in_iso_order(cell, dayfirst)
     if calendar is None:
-        return datetime(*fields)  # type: ignore[arg-type]
+        return _gregorian(text)
     import cftime
 
-    return cftime.datetime(*fields, calendar=calendar)  # type: ignore[arg-type, misc]
+    # A model calendar has days, such as 30 February, that only cftime can parse.
+    epoch = text if _YEAR_FIRST.fullmatch(text) else _gregorian(text).isoformat()
+    date: Any = cftime.num2date(0, f"days since {epoch}", calendar)
+    return date.replace(microsecond=0)
+
+
+def _in_iso_order(cell: str, dayfirst: bool) -> str:
+    """Given 13 as a month, dateutil would swap it with the day. A date with a month's name is left as it is."""
+    if not (match := _NUMERIC_DATE.fullmatch(cell)):
+        return cell
+    first, second, third, clock = match.groups("")
+    if len(first) == 4:
+        year, month, day = first, second, third or "1"
+    else:
+        year, month, day = (third, second, first) if dayfirst else (third, first, second)
+    return f"{year}-{month:0>2}-{day:0>2} {clock}".strip()
+
+
+def _gregorian(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)  # many times as fast as dateutil
+    except ValueError:
+        moment = date_parser.parse(text, default=datetime(1, 1, 1))
+    return (moment - (moment.utcoffset() or timedelta())).replace(tzinfo=None, microsecond=0)
+
+
+def as_years_if_dates(times: Array, source: str) -> Array:
+    """Times such as 20301125 would leap at each new year. 2030.11 counts only where 2031.01 follows 2030.12."""
+    ordered = np.sort(times)
+    turns = np.isclose(ordered[:-1] % 1, 0.12) & np.isclose(np.diff(ordered), 0.89)
+    months = times * 100 if turns.any() else times
+    for days, fraction in ((times // 1, times % 1), (np.round(months, 6) * 100 + 1, 0)):
+        if len(times) > 1 and ((days // 10_000 >= _YEARS[0]) & (days // 10_000 < _YEARS[1]) & (days % 1 == 0)).all():
+            dates = pd.to_datetime(days.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+            if not dates.hasnans:
+                warn(f"{source}: times such as {times[0]:.10g} are taken as dates, and become decimal years.")
+                return as_times(dates + pd.to_timedelta(fraction, "D"))
+    return times

@@ -15,10 +15,10 @@ from .cells import is_id_name, may_name_an_id
 from .choosing import default_inputs, require_inputs
 from .containers import read_content
 from .gaps import CHOICES, refuse_fill_values, without_missing
-from .joining import joined, label_of, own_keys, require_unique
+from .joining import joined, label_of, require_unique, run_keys
+from .layouts.selection import from_table
 from .options import ReadOptions
 from .run_files import files_of, from_files
-from .run_tables import from_table
 from .run_variables import from_dataset
 from .runs import RUN, Request, Runs, as_list, at_rows
 from .sources import dataset_of, table_of
@@ -27,9 +27,15 @@ from .tables import load_table
 
 
 class Ensemble(NamedTuple):
-    """X is runs × inputs, and Y has the same runs first. `model.fit(*ensemble)` fits it.
+    """What `read_ensemble` returns, in the order that an emulator's `fit` takes.
 
-    For curves, Y is runs × the times t. Otherwise t is None, and Y is a table of named outputs, or xarray's.
+    Attributes
+    ----------
+    X : pandas.DataFrame of shape (n_runs, n_inputs)
+    Y : pandas.DataFrame, xarray.DataArray or xarray.Dataset
+        With the same runs along its first axis.
+    t : ndarray of shape (n_times,), or None
+        None unless each run has one curve.
     """
 
     X: pd.DataFrame
@@ -51,35 +57,71 @@ def read_ensemble(
     """Read runs whose output is a curve, a map or several of either, in any format of `read_table`.
 
     A table may be wide (a row per run, a column per time) or long (a row per run and time). A netCDF, NumPy or MATLAB
-    file holds variables along the runs. With `results`, `path` holds the inputs, and the two are joined on the run id,
-    or on the columns that they share. A list or a pattern of files gives a run each, named by its file.
+    file holds variables along the runs. `inputs`, `run`, `time` and `value` override what the file suggests.
 
     Parameters
     ----------
-    inputs : list of names, optional
+    path : str, path-like or list of them
+        The file of runs; with `results`, that of their inputs. A list or a glob pattern gives a file per run, and the
+        part of the path that varies is the run's id.
+    results : str, path-like or list of them, optional
+        The outputs, in one file or a file per run. They are joined to the inputs on the run id, or on the columns that
+        both have, and never on the order of their rows.
+    inputs : list of str, optional
         By default, every column with one value per run: numbers, and text that sorts the runs into levels.
-    run : name or list of names, optional
-        What names a run, where the file does not show it.
-    time : name, optional
-    value : name or list of names, optional
+    run : str or list of str, optional
+        The column(s) or the dimension that name a run.
+    time : str, optional
+        The column, variable or dimension that holds the times.
+    value : str or list of str, optional
         The output(s): columns, variables, or the words that a wide table's columns share, as "slr" in "slr2100".
-    missing : {"error", "drop", "keep"}
-        About runs with gaps. The emulators can use the gaps that "keep" leaves as NaN.
+    missing : {"error", "drop", "keep"}, default "error"
+        What to do about runs with missing or infinite values. "keep" leaves NaN, which the emulators can fill. A map's
+        cell that no run has is masked, and is not missing.
     **options
         `missing_values`, `sheet`, `group`, `encoding`, `delimiter`, `decimal`, `header`, `dayfirst` and `calendar`,
         as for `read_table`.
 
     Returns
     -------
-    (X, Y, t). One curve per run suits `SplineEmulator`, and has its times sorted, with dates as decimal years of their
-    own calendar. Anything else suits `MultiOutputEmulator`, and has None for t.
+    X : pandas.DataFrame of shape (n_runs, n_inputs)
+        Indexed by the run id, where there is one. The three results come as a named tuple.
+    Y : pandas.DataFrame, xarray.DataArray or xarray.Dataset
+        One curve per run is a DataFrame of shape (n_runs, n_times), for `SplineEmulator`. Anything else is for
+        `MultiOutputEmulator`: named values are a DataFrame of shape (n_runs, n_outputs), a map is a DataArray, and
+        several curves or maps are a Dataset. Their first dimension is `run`.
+    t : ndarray of shape (n_times,), or None
+        The sorted times of one curve per run, with dates as decimal years of their calendar. Otherwise None.
+
+    Raises
+    ------
+    ValueError
+        If the layout or the output is ambiguous, or two files disagree. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(12, random_state=0)
+    >>> X.to_csv("design.csv")
+    >>> Y.to_csv("results.csv")
+    >>> ensemble = bl.read_ensemble("design.csv", "results.csv")
+    >>> list(ensemble.X.columns)
+    ['warming', 'melt', 'threshold']
+    >>> ensemble.Y.shape, ensemble.t[:2].tolist()
+    ((12, 61), [2000.0, 2005.0])
     """
     require_choice("missing", missing, CHOICES)
-    request = Request(as_list(inputs), as_list(run), time, as_list(value), ReadOptions(**options).checked())
+    request = Request(
+        inputs=as_list(inputs),
+        run=as_list(run),
+        time=time,
+        value=as_list(value),
+        options=ReadOptions(**options).checked(),
+    )
     design = None if results is None else load_table(path, request.options)  # type: ignore[arg-type]
     runs = _read_runs(path if results is None else results, request, design)
     if design is None:
-        table, keys, rows = runs.table, list(runs.keys) or own_keys(runs.table, request), None
+        table, keys, rows = runs.table, list(runs.keys) or run_keys(runs.table, request), None
         if keys:
             require_unique(table, keys)
     else:
@@ -109,10 +151,12 @@ def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
 def _with_more_inputs(design: Table, results: Runs, rows: Array, request: Request) -> Table:
     """What the results say of each run is an input only if the user names it."""
     per_run = results.table
-    ids = {*results.keys, *own_keys(per_run, replace(request, run=[]))} if not request.run else set(results.keys)
+    ids = {*results.keys, *run_keys(per_run, replace(request, run=[]))} if not request.run else set(results.keys)
     more = [name for name in per_run.names if not design.has(name) and (name not in ids or request.claims(name))]
     if not request.inputs and (varying := [name for name in more if per_run.frame[name].nunique() > 1]):
-        warn(f"{per_run.source}: the column(s) {varying} are not in the design, and are left out unless you set inputs.")
+        warn(
+            f"{per_run.source}: the column(s) {varying} are not in the design, and are left out unless you set inputs."
+        )
     added = per_run.use([name for name in more if request.claims(name) and request.inputs]).frame
     added = added.reset_index(drop=True).reindex(rows).set_axis(design.frame.index)
     return replace(design, frame=pd.concat([design.frame, added], axis=1), units=per_run.units | design.units)

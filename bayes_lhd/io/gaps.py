@@ -43,7 +43,9 @@ def refuse_fill_values(table: Table, options: ReadOptions) -> None:
     for name, values in () if options.allows_fill_values else table.numbers.items():
         if (is_fill := fill_values(values)) is not None:
             first, *others = table.frame.index[is_fill].tolist()
-            raise fill_value_error(table.where(first, name), values[is_fill][0], [f"{table.row} {label}" for label in others])
+            raise fill_value_error(
+                table.where(first, name), values[is_fill][0], [f"{table.row} {label}" for label in others]
+            )
 
 
 def gaps_in(table: Table, text_too: bool, infinite_too: bool) -> dict[str, Array]:

@@ -44,56 +44,58 @@ def require_unique(table: Table, names: Sequence[str]) -> None:
         raise ValueError(f"{where}: the run id {label_of(table, names, row)} is repeated.")
 
 
-def own_keys(table: Table, request: Request) -> list[str]:
+def run_keys(table: Table, request: Request) -> list[str]:
     """A run's id in one table. Where a design was run under several scenarios, their labels are part of it."""
     if request.run:
         return [table.find(name) for name in request.run]
-    if (named := named_id(table)) is None:
+    if (id_name := named_id(table)) is None:
         if UNNAMED_INDEX in table.frame:
             return [] if counts_rows(table.frame[UNNAMED_INDEX]) else [UNNAMED_INDEX]
         return [name for name in table.names if may_name_an_id(name) and is_labelling(table.frame[name])][:1]
-    keys = [named]
+    keys = [id_name]
     for name in table.of_kind("bO"):
         if len(set(_keyed(table, keys))) < len(set(_keyed(table, [*keys, name]))) and not table.frame[name].is_unique:
             keys.append(name)
-    return keys if _keyed(table, keys).is_unique else [named]
+    return keys if _keyed(table, keys).is_unique else [id_name]
 
 
-def _pairs(design: Table, results: Runs, request: Request) -> tuple[list[str], list[str]]:
+def _join_keys(design: Table, results: Runs, request: Request) -> tuple[list[str], list[str]]:
     """The columns of each to join on: their ids, else those that they share, else pandas's or R's row numbers."""
-    per_run, design_keys = results.table, own_keys(design, request)
+    per_run, design_keys = results.table, run_keys(design, request)
     shared = [name for name in design.names if per_run.has(name)]
-    named = list(results.keys) if len(results.keys) == 1 or request.run else own_keys(per_run, request)
-    if len(named) == 1 and named[0] in design.frame:
-        design_keys = design_keys if request.run or named[0] == UNNAMED_INDEX else named
-    elif len(named) == 1 and not (named[0] == UNNAMED_INDEX or may_name_an_id(named[0]) or request.run):
-        named = []
-    if len(named) == 1 and not design_keys and named != [UNNAMED_INDEX]:  # a column per run may be named by any labels
-        wanted = set(_keyed(per_run, named))
-        design_keys = [name for name in design.of_kind("O") if wanted <= set(_keyed(design, [name]))][:1]
-    if design_keys and len(design_keys) == len(named) and (request.run or _keyed(design, design_keys).is_unique or not shared):
-        return design_keys, named
+    result_keys = list(results.keys) if len(results.keys) == 1 or request.run else run_keys(per_run, request)
+    if len(result_keys) == 1 and not request.run and (key := result_keys[0]) != UNNAMED_INDEX:
+        if key in design.frame:
+            design_keys = [key]
+        elif not may_name_an_id(key):
+            result_keys = []
+        elif not design_keys:  # a column per run may be named by any labels
+            wanted = set(_keyed(per_run, [key]))
+            design_keys = [name for name in design.of_kind("O") if wanted <= set(_keyed(design, [name]))][:1]
+    both_have_ids = len(design_keys) == len(result_keys) > 0
+    if both_have_ids and (request.run or _keyed(design, design_keys).is_unique or not shared):
+        return design_keys, result_keys
     if shared:
         return shared, [per_run.find(name) for name in shared]
     if UNNAMED_INDEX in design.frame and UNNAMED_INDEX in per_run.frame:
         warn(f"{design.source} and {per_run.source} are joined on their unnamed first columns, which number the rows.")
         return [UNNAMED_INDEX], [UNNAMED_INDEX]
     raise ValueError(
-        f"{(per_run if design_keys else design).source} has no run id to join on, and rows are never joined by their order. "
-        "Add one, or set run."
+        f"{(per_run if design_keys else design).source} has no run id to join on, "
+        "and rows are never joined by their order. Add one, or set run."
     )
 
 
 def joined(design: Table, results: Runs, request: Request) -> tuple[list[str], Array]:
     """The design's keys, and for each of its rows that of the results, or −1."""
-    (design_keys, named), per_run = _pairs(design, results, request), results.table
+    (design_keys, result_keys), per_run = _join_keys(design, results, request), results.table
     require_unique(design, design_keys)
-    require_unique(per_run, named)
-    wanted, given = _keyed(design, design_keys), _keyed(per_run, named)
+    require_unique(per_run, result_keys)
+    wanted, given = _keyed(design, design_keys), _keyed(per_run, result_keys)
     if (unknown := ~given.isin(wanted)).any():
         raise ValueError(
             f"{per_run.source} has {unknown.sum()} run(s) that {design.source} lacks, "
-            f"first {label_of(per_run, named, int(unknown.argmax()))}. They are joined on {design_keys}."
+            f"first {label_of(per_run, result_keys, int(unknown.argmax()))}. They are joined on {design_keys}."
         )
     require_same_units(design.units.items(), per_run.units, design.source, per_run.source)
     rows = given.get_indexer(wanted)
@@ -114,8 +116,9 @@ def _require_agreement(design: Table, per_run: Table, name: str, rows: Array) ->
     if (differs := differs & first.notna().to_numpy() & second.notna().to_numpy()).any():
         at = int(differs.argmax())
         raise ValueError(
-            f"{design.where(first.index[at], name)}: it is {first.iloc[at]}, but {per_run.source} has {second.iloc[at]} "
-            f"for the same run; {differs.sum():,} run(s) disagree. Mend the wrong one, or delete its column."
+            f"{design.where(first.index[at], name)}: it is {first.iloc[at]}, "
+            f"but {per_run.source} has {second.iloc[at]} for the same run; {differs.sum():,} run(s) disagree. "
+            "Mend the wrong one, or delete its column."
         )
 
 

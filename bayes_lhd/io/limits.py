@@ -19,10 +19,10 @@ def require_room_for_values(count: float, source: str) -> None:
     require_memory(3.0 * count, f"Reading {source}", "Split the file, or keep fewer columns or variables.")
 
 
-def require_expansion(expanded: int, packed: int, source: str) -> None:
-    if expanded > (limit := min(MOST_EXPANDED, max(_ANY_RATIO, _MOST_RATIO * packed))):
+def require_expansion(expanded: int, compressed_size: int, source: str) -> None:
+    if expanded > (limit := min(MOST_EXPANDED, max(_ANY_RATIO, _MOST_RATIO * compressed_size))):
         raise ValueError(
-            f"{source} expands past {limit // 2**20:,} MiB, the limit for a packed file of its size. "
+            f"{source} expands past {limit // 2**20:,} MiB, the limit for a compressed file of its size. "
             "If it really holds that much, unpack it first."
         )
     require_room_for_bytes(expanded, source)

@@ -11,7 +11,7 @@ from .._runtime.checks import require_choice, require_count
 from .cells import is_missing, number_text
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """What a file does not always show. None means to go by the file."""
 
@@ -48,7 +48,7 @@ class ReadOptions:
         """The user has said that nothing marks a missing value."""
         return self.missing_values is not None and not any(self.missing_words)
 
-    def is_gap(self, cell: str) -> bool:
+    def is_missing(self, cell: str) -> bool:
         return is_missing(cell) or cell.casefold() in self.missing_words
 
     def keeps_as_text(self, name: str) -> bool:

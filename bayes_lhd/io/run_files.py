@@ -19,9 +19,8 @@ from .cells import may_name_an_id
 from .containers import read_content
 from .gaps import refuse_fill_values
 from .joining import id_key
+from .layouts.time_axis import time_columns, times_in
 from .limits import require_room_for_values
-from .long import times_in
-from .run_tables import time_columns
 from .run_variables import from_dataset, time_dimensions, with_time_coordinates
 from .runs import RUN, Request, Runs
 from .sources import dataset_of, table_of, units_of
@@ -50,7 +49,9 @@ def from_files(files: list[str], request: Request, design: Table | None) -> Runs
         first = _one_run(files[0], request)
         require_room_for_values(len(files) * sum(variable.size for variable in first.data_vars.values()), source)
         datasets = [first, *(_one_run(file, request) for file in files[1:])]
-    for message in {re.sub(r"^.*?: |\d", "", str(warning.message)): warning.message for warning in reversed(caught)}.values():
+    for message in {
+        re.sub(r"^.*?: |\d", "", str(warning.message)): warning.message for warning in reversed(caught)
+    }.values():
         warn(str(message))  # once, where every file has the same to say
     for file, dataset in zip(files, datasets, strict=True):
         _require_alike(dataset, first, file, files[0], time_dimensions(first, None, source))
@@ -61,9 +62,9 @@ def from_files(files: list[str], request: Request, design: Table | None) -> Runs
 
 def _one_run(file: str, request: Request) -> xr.Dataset:
     content = read_content(file, request.options.sheet)
-    data = dataset_of(content, request.options, request.value, request.time, of_one_run=True)
+    data = dataset_of(content, request.options, request.value, time=request.time, of_one_run=True)
     if data is None:
-        return _of_a_table(table_of(content, request.options), request)
+        return _table_as_dataset(table_of(content, request.options), request)
     data = with_time_coordinates(data, request.time).squeeze(drop=True)
     if len(data.data_vars) == len(request.value) == 1 and content.kind == "npy":
         data = data.rename(x=request.value[0])
@@ -72,9 +73,11 @@ def _one_run(file: str, request: Request) -> xr.Dataset:
     return data
 
 
-def _of_a_table(table: Table, request: Request) -> xr.Dataset:
-    times = [table.find(request.time)] if request.time else time_columns(table, request)
-    asked = [table.find(name) for name in request.value] + [table.find(name) for name in request.inputs if table.has(name)]
+def _table_as_dataset(table: Table, request: Request) -> xr.Dataset:
+    times = time_columns(table, request)
+    asked = [table.find(name) for name in request.value] + [
+        table.find(name) for name in request.inputs if table.has(name)
+    ]
     names = [name for name in (asked if request.value else table.of_kind("iuf")) if name in table.names]
     if len(table.frame) == 1:
         return xr.Dataset({name: column.iloc[0] for name, column in table.use(table.names).frame.items()})
@@ -93,7 +96,10 @@ def _of_a_table(table: Table, request: Request) -> xr.Dataset:
 def _require_alike(dataset: xr.Dataset, first: xr.Dataset, file: str, first_file: str, times: list[Any]) -> None:
     """Only the times may differ."""
     shapes = [
-        {name: {dim: size for dim, size in variable.sizes.items() if dim not in times} for name, variable in data.items()}
+        {
+            name: {dim: size for dim, size in variable.sizes.items() if dim not in times}
+            for name, variable in data.items()
+        }
         for data in (dataset, first)
     ]
     if shapes[0] != shapes[1] or set(dataset.dims) != set(first.dims):
@@ -103,7 +109,9 @@ def _require_alike(dataset: xr.Dataset, first: xr.Dataset, file: str, first_file
         )
     first_units, units = units_of(first), units_of(dataset)
     for name in (name for name in first_units.keys() & units.keys() if differ(first_units[name], units[name])):
-        raise ValueError(f"{file} has {name!r} in {units[name]!r}, but {first_file} in {first_units[name]!r}. Use one unit.")
+        raise ValueError(
+            f"{file} has {name!r} in {units[name]!r}, but {first_file} in {first_units[name]!r}. Use one unit."
+        )
     if moved := [dim for dim in first.dims if dim not in times and not dataset[dim].equals(first[dim])]:
         raise ValueError(f"{file} has other coordinates along {moved} than {first_file}. Put the runs on one grid.")
 
@@ -111,7 +119,11 @@ def _require_alike(dataset: xr.Dataset, first: xr.Dataset, file: str, first_file
 def _with_constants_as_inputs(data: xr.Dataset, request: Request) -> xr.Dataset:
     """A table repeats them at every time."""
     for name, variable in list(data.data_vars.items()):
-        if variable.ndim == 2 and str(name).casefold() not in map(str.casefold, request.value) and len(data.data_vars) > 1:
+        if (
+            variable.ndim == 2
+            and str(name).casefold() not in map(str.casefold, request.value)
+            and len(data.data_vars) > 1
+        ):
             rows = pd.DataFrame(variable.values.T)
             if rows.nunique().max() == 1:
                 data = data.assign({name: (RUN, rows.bfill().iloc[0].to_numpy())})
@@ -120,29 +132,31 @@ def _with_constants_as_inputs(data: xr.Dataset, request: Request) -> xr.Dataset:
 
 def _ids(files: list[str], design: Table | None, request: Request) -> tuple[str, list[Any]]:
     """The design's column that the files' names match, and each file's entry in it."""
-    readings = [reading for reading in _readings(files) if len(set(map(id_key, reading))) == len(files)]
-    if not readings:
+    candidates = [ids for ids in _candidate_ids(files) if len(set(map(id_key, ids))) == len(files)]
+    if not candidates:
         raise ValueError(f"A file is listed twice among {files[:30]}.")
     if design is None:
-        return RUN, readings[0]
+        return RUN, candidates[0]
     named = [design.find(name) for name in request.run]
     columns = named or sorted(design.of_kind("iO"), key=lambda name: not may_name_an_id(name))
     for name in (
-        column for column in columns if named or may_name_an_id(column) or column == UNNAMED_INDEX or column in design.of_kind("O")
+        column
+        for column in columns
+        if named or may_name_an_id(column) or column == UNNAMED_INDEX or column in design.of_kind("O")
     ):
         known = {id_key(label): label for label in design.frame[name]}
-        for reading in readings:
-            if all(id_key(text) in known for text in reading):
-                return name, [known[id_key(text)] for text in reading]
+        for ids in candidates:
+            if all(id_key(text) in known for text in ids):
+                return name, [known[id_key(text)] for text in ids]
     if columns and (named or may_name_an_id(columns[0])):  # the join then names the run that is unknown
-        return columns[0], readings[0]
+        return columns[0], candidates[0]
     raise ValueError(
-        f"{design.source} has no column of run ids that the files' names hold, such as {readings[0][0]!r} for "
+        f"{design.source} has no column of run ids that the files' names hold, such as {candidates[0][0]!r} for "
         f"{files[0]}. Files are never matched by their order. Add one, or set run."
     )
 
 
-def _readings(files: list[str]) -> list[list[str]]:
+def _candidate_ids(files: list[str]) -> list[list[str]]:
     """What of each path may be its run's id, the likeliest first."""
     varying = []
     for pattern in (r"(\d+|[\W_])", r"([\W_])", r"([/\\.])"):
@@ -151,4 +165,4 @@ def _readings(files: list[str]) -> list[list[str]]:
         varying.append(["".join(pieces[start : len(pieces) - end]) for pieces in parts])
     stems = [Path(file).name.partition(".")[0] for file in files]
     numbers = [(re.findall(r"\d+", stem) or [stem])[-1] for stem in stems]
-    return [reading for reading in (*varying, numbers, stems, [Path(file).name for file in files], files) if all(reading)]
+    return [ids for ids in (*varying, numbers, stems, [Path(file).name for file in files], files) if all(ids)]

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..data.units import differ
-from .compact_dates import as_years_if_dates
+from .dates import as_years_if_dates
 from .options import ReadOptions
 from .table import Table
 
@@ -24,7 +24,7 @@ class SeveralOutputs(ValueError):
         self.names = [str(name) for name in names]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     """The names that the user gave, each list empty if none, and how to read a file."""
 
@@ -37,6 +37,10 @@ class Request:
     def claims(self, name: str) -> bool:
         """Whether the user has named it as an input or an id."""
         return name.casefold() in (str(given).strip().casefold() for given in (*self.inputs, *self.run))
+
+    def names_columns_of(self, table: Table) -> bool:
+        """Whether `value` is given, and each of its names is a column."""
+        return bool(self.value) and all(map(table.has, self.value))
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ def as_list(names: Any) -> list[str]:
 
 
 def curves(
-    values: Any, times: Any, time_name: str, name: str | None, source: str, units: Iterable[str | None] = ()
+    values: Any, times: Any, *, time_name: str, name: str | None, source: str, units: Iterable[str | None]
 ) -> pd.DataFrame:
     """`units` are those of the columns that the values came from."""
     stated = list(dict.fromkeys(filter(None, units)))
@@ -77,18 +81,10 @@ def side_by_side(outputs: dict[str, pd.DataFrame]) -> Any:
     """One output's curves as they are, and several as a Dataset."""
     if len(outputs) == 1:
         return next(iter(outputs.values()))
-    return xr.Dataset(
-        {name: xr.DataArray(frame.rename_axis(RUN), attrs=_units(frame)) for name, frame in _on_common_times(outputs).items()}
-    )
-
-
-def _units(curves: pd.DataFrame) -> dict[str, str]:
-    return {"units": curves.attrs["units"]} if "units" in curves.attrs else {}
-
-
-def _on_common_times(outputs: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    times = pd.Index(np.unique(np.concatenate([frame.columns for frame in outputs.values()])))
-    return {name: frame.reindex(columns=times.rename(frame.columns.name)) for name, frame in outputs.items()}
+    arrays = {name: xr.DataArray(frame.rename_axis(RUN)) for name, frame in outputs.items()}
+    for name, frame in outputs.items():
+        arrays[name].attrs = {key: value for key, value in frame.attrs.items() if key == "units"}
+    return xr.Dataset(dict(zip(arrays, xr.align(*arrays.values(), join="outer"), strict=True)))
 
 
 def at_rows(Y: Any, rows: Any, index: pd.Index) -> Any:

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 import xarray as xr
 
 from .._runtime.checks import warn
-from . import arrays
 from .cells import is_id_name
 from .containers import Content
-from .excel import read_excel
-from .frames import of_frame, read_parquet
+from .formats import arrays
+from .formats.excel import read_excel
+from .formats.netcdf import open_netcdf
+from .formats.parquet import read_parquet
 from .gaps import masked, with_codes_masked
-from .netcdf import open_netcdf
 from .options import ReadOptions
 from .table import Table
-from .text import read_text
+from .text.delimited import read_text
 
 ARRAY_KINDS = ("npy", "npz", "mat")
 
 
 def table_of(content: Content, options: ReadOptions, wanted: Sequence[str] = ()) -> Table:
     """With its missing values. The `wanted` columns may tell a netCDF file's group."""
-    data, kind, source = content
+    data, kind, source = content.data, content.kind, content.source
     if kind in ("text", "excel"):
         table = (read_text if kind == "text" else read_excel)(data, source, options)
     elif kind == "parquet":
@@ -44,7 +44,9 @@ def dataset_of(
     else:
         return None
     codes = options.missing_numbers
-    return data.assign({name: variable.copy(data=masked(variable.values, codes)) for name, variable in data.data_vars.items()})
+    return data.assign(
+        {name: variable.copy(data=masked(variable.values, codes)) for name, variable in data.data_vars.items()}
+    )
 
 
 def squeezed(data: xr.Dataset, keep: Sequence[object] = ()) -> xr.Dataset:
@@ -54,7 +56,11 @@ def squeezed(data: xr.Dataset, keep: Sequence[object] = ()) -> xr.Dataset:
 
 
 def units_of(data: xr.Dataset) -> dict[str, str]:
-    return {str(name): str(variable.attrs["units"]) for name, variable in data.variables.items() if "units" in variable.attrs}
+    return {
+        str(name): str(variable.attrs["units"])
+        for name, variable in data.variables.items()
+        if "units" in variable.attrs
+    }
 
 
 def _along(data: xr.Dataset, wanted: Sequence[str]) -> xr.Dataset:
@@ -81,4 +87,4 @@ def _flattened(data: xr.Dataset, source: str) -> Table:
         warn(f"{source}: the variable(s) {others} have other dimensions than {runs[0]!r}, and are left out.")
         data = data.drop_dims(set(data.sizes) - set(runs))
     counters = [dim for dim, size in data.sizes.items() if dim not in data.coords and 1 in (size, len(data.sizes))]
-    return of_frame(data.to_dataframe().reset_index().drop(columns=counters), source, units_of(data))
+    return Table.from_frame(data.to_dataframe().reset_index().drop(columns=counters), source, units_of(data))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,36 +24,45 @@ _LISTED = 30
 
 
 class Column(NamedTuple):
-    """A `fault` is raised, and a `guess` is told, only if the column is used."""
+    """Its `error` is raised, and its `warning` given, only if the column is used."""
 
     values: Any
-    fault: str = ""
-    guess: str = ""
+    error: str = ""
+    warning: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`frame` is indexed by what `row` names, such as the line. `remarks` has the columns with a fault or a guess."""
+    """`frame` is indexed by what `row` names, such as the line. `deferred` has the columns with an error or warning."""
 
     frame: pd.DataFrame
     source: str
     row: str = "line"
     units: dict[str, str] = field(default_factory=dict)
-    remarks: dict[str, Column] = field(default_factory=dict)
+    deferred: dict[str, Column] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, names: Sequence[str], columns: Iterable[Column], index: Any, source: str, row: str, units: dict[str, str]
+    def from_columns(
+        cls,
+        names: Sequence[str],
+        columns: Iterable[Column],
+        *,
+        index: Any,
+        source: str,
+        row: str,
+        units: dict[str, str],
     ) -> "Table":
         require_columns(len(names), source)
         if not len(index):
             raise ValueError(f"{source} has no rows.")
-        by_name, remarks = {}, {}
+        by_name, deferred = {}, {}
         for position, (name, column) in enumerate(zip(names, columns, strict=True)):
             if re.fullmatch(r"|Unnamed: \d+(\.\d+)?", name):
                 if not (filled := ~np.asarray(pd.isna(column.values))).any():
                     continue
-                if position > 0 and name and counts_rows(_whole_if_it_is(column.values)):  # pandas's index, saved again
+                if (
+                    position > 0 and name and counts_rows(_as_int_if_whole(column.values))
+                ):  # pandas's index, saved again
                     continue
                 if position > 0:
                     where = f"{source}, {row} {index[filled.argmax()]}"
@@ -60,12 +70,20 @@ class Table:
                 name = UNNAMED_INDEX
             if name in by_name:
                 raise ValueError(f"{source} has two columns named {name!r}, the second at position {position + 1}.")
-            by_name[name] = _whole_if_it_is(column.values)
-            if column.fault or column.guess:
-                remarks[name] = column._replace(values=None)
-        table = cls(pd.DataFrame(by_name, pd.Index(index), copy=False), source, row, units, remarks)
+            by_name[name] = _as_int_if_whole(column.values)
+            if column.error or column.warning:
+                deferred[name] = column._replace(values=None)
+        table = cls(pd.DataFrame(by_name, pd.Index(index), copy=False), source, row=row, units=units, deferred=deferred)
         table._refuse_totals()
         return table
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, source: str, units: dict[str, str] | None = None) -> "Table":
+        """For a format whose columns come with their types. Rows are counted from 1."""
+        names = [str(name).strip() for name in frame.columns]
+        columns = (Column(_plain_values(column)) for _, column in frame.items())
+        index = np.arange(1, len(frame) + 1)
+        return cls.from_columns(names, columns, index=index, source=source, row="row", units=units or {})
 
     def _refuse_totals(self) -> None:
         for name in self.of_kind("O"):
@@ -109,23 +127,30 @@ class Table:
         return replace(self, frame=frame)
 
     def use(self, names: Sequence[str]) -> "Table":
-        """These columns alone, once their faults are raised and their guesses told."""
-        remarks = [self.remarks[name] for name in names if name in self.remarks]
-        if fault := next((remark.fault for remark in remarks if remark.fault), None):
-            raise ValueError(fault)
-        for guess in {remark.guess.rpartition("'")[2]: remark.guess for remark in reversed(remarks)}.values():  # one of a kind
-            warn(guess)
-        return replace(self, frame=self.frame[list(names)], remarks={})
+        """These columns alone, once their errors are raised and their warnings given."""
+        columns = [self.deferred[name] for name in names if name in self.deferred]
+        if error := next((column.error for column in columns if column.error), None):
+            raise ValueError(error)
+        first_of_each_kind = {column.warning.rpartition("'")[2]: column.warning for column in reversed(columns)}
+        for warning in first_of_each_kind.values():
+            warn(warning)
+        return replace(self, frame=self.frame[list(names)], deferred={})
+
+    def use_numbers(self, names: Sequence[str]) -> pd.DataFrame:
+        used = self.use(names)
+        used.require_numbers(names)
+        return used.frame
 
     def require_numbers(self, names: Sequence[str]) -> None:
-        for name in set(names) & set(self.of_kind("OMm")):
+        others = set(self.of_kind("OMm"))
+        for name in (name for name in names if name in others):
             column = self.frame[name].dropna()
             if len(column) and pd.api.types.infer_dtype(column) != "boolean":
                 raise ValueError(f"{self.where(column.index[0], name)}: {column.iloc[0]!r} is not a number.")
 
     def require_filled(self, name: str) -> None:
-        if fault := self.remarks.get(name, Column(None)).fault:
-            raise ValueError(fault)
+        if error := self.deferred.get(name, Column(None)).error:
+            raise ValueError(error)
         if self.frame[name].hasnans:
             raise ValueError(f"{self.where(self.frame[name].isna().idxmax(), name)}: the value is missing.")
 
@@ -155,7 +180,7 @@ def counts_rows(values: Any) -> bool:
     return values.dtype.kind == "i" and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def _whole_if_it_is(values: Any) -> Array:
+def _as_int_if_whole(values: Any) -> Array:
     """int64 or float64 by the values, so that every format and spelling gives one result."""
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "iuf":
         return values
@@ -163,3 +188,12 @@ def _whole_if_it_is(values: Any) -> Array:
         ((part == np.rint(part)) & (np.abs(part) <= 2**53)).all() for part in (values[:10], values)
     )
     return values.astype(np.int64 if whole else np.float64, copy=False)
+
+
+def _plain_values(column: pd.Series) -> Any:
+    first = column.dropna().iloc[:1].tolist() if column.dtype.kind == "O" else []
+    if first and isinstance(first[0], Decimal):
+        return np.array([np.nan if pd.isna(value) else float(value) for value in column])
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan) if column.hasnans else np.asarray(column.to_numpy())
+    return column.array

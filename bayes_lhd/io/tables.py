@@ -29,35 +29,84 @@ def read_table(
     dayfirst: bool | None = None,
     calendar: str | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text, Excel, Parquet, netCDF, NumPy or MATLAB files, also packed by gzip, bzip2, xz or zip.
+    """Read delimited text, Excel, Parquet, netCDF, NumPy or MATLAB files, also compressed by gzip, bzip2, xz or zip.
 
-    The encoding, delimiter, decimal mark, header and row of units are found from the file. A guess comes with a
-    warning. Where the file is ambiguous, the error names the line, the column and the option that settles it.
+    The format, encoding, delimiter, decimal mark, header and row of units are detected from the content. A guess comes
+    with a warning. Where the file is ambiguous, the error names the line, the column and the option that settles it.
 
     Parameters
     ----------
-    columns : list of names, optional
+    path : str or path-like
+        The file. Its suffix does not matter.
+    columns : list of str, optional
         Keep only these, matched in any letter case and returned as spelled here. The others may hold anything.
-    missing : {"error", "drop", "keep"}
-        What to do about rows with missing values. "drop" also drops infinite ones, and warns of how many.
-    missing_values : list of numbers or words, optional
-        What else marks a missing value or a failed run, such as -999. Without it, the usual such codes are an
-        error. An empty list reads them as numbers.
-    sheet : name or position of an Excel sheet, or the name of a file in a zip
-    group : path of a netCDF group
+    missing : {"error", "drop", "keep"}, default "error"
+        What to do about rows with missing values: blanks, `NA`, `***`, `#DIV/0!` and their like. "drop" also drops
+        rows with infinite values, and warns of how many it drops.
+    missing_values : number, str or list of them, optional
+        What else marks a missing value or a failed run, such as -999. Without it, the usual such fill values are an
+        error that gives their lines. `""` or an empty list reads them as numbers.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0; or the name of a file in a zip. Needed where several
+        hold data.
+    group : str, optional
+        The path of a group in a netCDF file.
+    encoding : str, optional
+        Any codec that Python knows. Needed for a code page other than Windows-1252, and for UTF-16 without a
+        byte-order mark ("utf-16-le" or "utf-16-be").
+    delimiter : str, optional
+        One character, or `" "` for any whitespace. By default a tab, semicolon, comma, vertical bar or whitespace.
+    decimal : {".", ","}, optional
+        The decimal mark, which settles whether `1,234` is a decimal or a thousand. A workbook's numeric cells never
+        depend on it.
     header : int, optional
-        The header's line number, from 1; 0 if there is none.
+        The header's line number, from 1; or 0 if there is none, which names the columns `x0`, `x1` and so on.
     dayfirst : bool, optional
-        Whether 01/02/2030 is the first of February.
+        Whether `01/02/2030` is the first of February.
     calendar : str, optional
-        A CF calendar, such as "360_day" or "noleap", for dates written as text.
+        A CF calendar, such as "360_day" or "noleap", for dates in text such as `2030-02-30`.
 
     Returns
     -------
-    DataFrame, with any units in `attrs["units"]`.
+    pandas.DataFrame of shape (n_rows, n_columns)
+        A column of numbers is int64 if all are whole, and otherwise float64. An unnamed first column is the index,
+        unless it only counts the rows. `attrs["units"]` holds any units, by column.
+
+    Raises
+    ------
+    ValueError
+        If the file is ambiguous, damaged or too large, or a column in use has a cell that cannot be read.
+    FileNotFoundError
+        If `path` is no file.
+
+    See Also
+    --------
+    read_ensemble : For runs whose output is a curve or a map.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> from pathlib import Path
+    >>> lines = ["Pump tests", "", "speed;flow", "rpm;m3/s", "1200;1,5", "900;12,25"]
+    >>> _ = Path("pump.csv").write_text("\\n".join(lines))
+    >>> table = bl.read_table("pump.csv")
+    >>> table.to_dict("list")
+    {'speed': [1200, 900], 'flow': [1.5, 12.25]}
+    >>> table.attrs["units"]
+    {'speed': 'rpm', 'flow': 'm3/s'}
     """
     require_choice("missing", missing, CHOICES)
-    options = ReadOptions(sheet, group, encoding, delimiter, decimal, header, dayfirst, calendar, missing_values)
+    options = ReadOptions(
+        sheet=sheet,
+        group=group,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header=header,
+        dayfirst=dayfirst,
+        calendar=calendar,
+        missing_values=missing_values,
+    )
     asked = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
     whole = load_table(path, options.checked(), asked or ())
     names = whole.names if asked is None else [whole.find(name) for name in asked]

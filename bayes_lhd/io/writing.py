@@ -12,34 +12,35 @@ import xarray as xr
 from .._runtime.files import replacing, require_writable
 
 STANDARD_OUTPUT = ("-", "/dev/stdout")
-_PACKED = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip"}
+_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip"}
 _BINARY = {".xlsx": "excel", ".parquet": "parquet", ".pq": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}
 _NOT_WRITTEN = (".xls", ".xlsm", ".ods", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".pkl", ".feather", ".zarr", ".zst")
 _EXCEL_ROWS = 2**20 - 1
 
 
 def _suffixes(path: str) -> tuple[str, str]:
-    """The format's, and any that packs it."""
+    """The format's, and any that compresses it."""
     name = Path(path.lower())
-    return (name.with_suffix("").suffix, name.suffix) if name.suffix in _PACKED else (name.suffix, "")
+    return (name.with_suffix("").suffix, name.suffix) if name.suffix in _COMPRESSIONS else (name.suffix, "")
 
 
 def require_table_path(path: str) -> None:
-    suffix, packing = _suffixes(path)
-    if suffix in _NOT_WRITTEN or (packing and suffix in _BINARY):
+    suffix, compressed = _suffixes(path)
+    if suffix in _NOT_WRITTEN or (compressed and suffix in _BINARY):
         raise ValueError(f"Cannot write {path}. End it in .csv, .tsv, .csv.gz, .json, .xlsx, .parquet or .nc.")
     require_writable(path)
 
 
 def write_table(table: pd.DataFrame, path: str, along: list[str] | None = None) -> None:
     """In netCDF, the columns `along` become dimensions."""
-    (suffix, packing), kind = _suffixes(path), _BINARY.get(_suffixes(path)[0])
+    suffix, compressed = _suffixes(path)
+    kind = _BINARY.get(suffix)
     if kind == "excel" and len(table) > _EXCEL_ROWS:
         raise ValueError(f"Cannot write {path}: a sheet holds {_EXCEL_ROWS:,} rows, and there are {len(table):,}.")
     with replacing(path) as stream:
-        packed: Any = {"method": _PACKED[packing]} if packing else None
-        if packing == ".zip":
-            packed["archive_name"] = Path(path).stem + ".csv" * (not suffix)
+        compression: Any = {"method": _COMPRESSIONS[compressed]} if compressed else None
+        if compressed == ".zip":
+            compression["archive_name"] = Path(path).stem + ".csv" * (not suffix)
         if kind == "excel":
             _write_excel(table, stream)
         elif kind == "parquet":
@@ -47,14 +48,14 @@ def write_table(table: pd.DataFrame, path: str, along: list[str] | None = None) 
         elif kind == "netcdf":
             _write_netcdf(_as_dataset(table, along or []), stream)
         elif suffix == ".json":
-            table.to_json(stream, orient="records", double_precision=15, compression=packed)
+            table.to_json(stream, orient="records", double_precision=15, compression=compression)
         else:
             safe = _for_sheets(table)
             labels = (label for name in _texts(safe) for label in safe[name].unique())
             # Excel reads UTF-8 only after a byte-order mark.
             encoding = "utf-8" if "".join([*safe.columns, *labels]).isascii() else "utf-8-sig"
             safe.to_csv(
-                stream, sep="\t" if suffix == ".tsv" else ",", index=False, encoding=encoding, compression=packed
+                stream, sep="\t" if suffix == ".tsv" else ",", index=False, encoding=encoding, compression=compression
             )
 
 

@@ -1,4 +1,4 @@
-"""Failed runs, flags and numbers in other dress, in small files and in those of many blocks."""
+"""Failed runs, flags and numbers in other notations, in small files and in those of many blocks."""
 
 import warnings
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_lhd.io import blocks
+from bayes_lhd.io.text import blocks
 
 pytestmark = pytest.mark.filterwarnings("error")
 RUNS = "x,y,note\n1.5,20.5,1\n2.5,{},2\n3.5,22.5,4\n4.5,21.0,8\n"
@@ -36,11 +36,11 @@ def test_a_column_that_is_not_asked_for_may_hold_anything(read, cell):
 
 
 @pytest.mark.parametrize(
-    ("cells", "values", "told"),
+    ("cells", "values", "warning"),
     [("(0.25) 3 (1)", [-0.25, 3, -1], "negative"), ("5% 12.5% 40%", [0.05, 0.125, 0.4], "fraction")],
 )
-def test_numbers_in_other_dress_are_read_and_told(read, cells, values, told):
-    with pytest.warns(UserWarning, match=f"line 2, column 'y'.*{told}"):
+def test_numbers_in_other_notations_are_read_with_a_warning(read, cells, values, warning):
+    with pytest.warns(UserWarning, match=f"line 2, column 'y'.*{warning}"):
         assert read("x,y\n" + "".join(f"1,{cell}\n" for cell in cells.split()))["y"].tolist() == values
 
 

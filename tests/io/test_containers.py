@@ -1,4 +1,4 @@
-"""Workbooks, packed files and arrays, and the limits on them."""
+"""Workbooks, compressed files and arrays, and the limits on them."""
 
 import bz2
 import gzip
@@ -53,7 +53,9 @@ CONTAINERS = {
     "npy": lambda: saved(np.save, TABLE.to_records(index=False)),
     "npz": lambda: saved(np.savez_compressed, **TABLE),
     "mat": lambda: saved(savemat, {name: column.to_numpy() for name, column in TABLE.items()}),
-    "a MATLAB struct": lambda: saved(savemat, {"runs": {name: column.to_numpy()[:, None] for name, column in TABLE.items()}}),
+    "a MATLAB struct": lambda: saved(
+        savemat, {"runs": {name: column.to_numpy()[:, None] for name, column in TABLE.items()}}
+    ),
 }
 
 
@@ -99,7 +101,7 @@ def test_a_workbooks_numbers_are_never_parsed_as_text(read):
 
 
 @pytest.mark.parametrize("stored", [b"", b"0", b"7"])
-def test_a_formula_counts_only_if_it_was_worked_out(read, stored):
+def test_a_formula_counts_only_if_it_was_calculated(read, stored):
     with zipfile.ZipFile(io.BytesIO(workbook([["a", "b"], [3.5, "=2*A2"], [3.5, "=2*A3"]]))) as book:
         parts = {
             name: re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>%b</v>" % stored, book.read(name)) for name in book.namelist()

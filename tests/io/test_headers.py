@@ -50,7 +50,7 @@ def test_two_comments_that_could_be_the_header_are_both_named(read, above):
     assert read(above + BODY, header=1).columns.tolist() == above.split()[1:4]
 
 
-def test_a_header_that_is_guessed_is_told(read):
+def test_a_header_that_is_guessed_gives_a_warning(read):
     with pytest.warns(UserWarning, match="line 1: this comment is taken as the header"):
         assert read("# u v w\n# made with the old solver\n" + BODY).columns.tolist() == ["u", "v", "w"]
 
@@ -126,7 +126,7 @@ def test_a_first_cell_that_overflowed_is_a_gap_and_no_comment(read):
     ],
     ids=["shares", "facts above", "units between", "repeated"],
 )
-def test_a_header_in_other_dress(read, text, names):
+def test_a_header_in_other_notations(read, text, names):
     table = read(text)
     assert table.to_numpy().tolist() == ROWS and table.columns.tolist() == names
 

@@ -26,7 +26,7 @@ def wide(times, **more):
     return INPUTS.assign(**more).join(pd.DataFrame(VALUES, columns=times.split()))
 
 
-def assert_found(ensemble, inputs="melt slip"):
+def assert_read(ensemble, inputs="melt slip"):
     assert ensemble.X.columns.tolist() == inputs.split()
     np.testing.assert_allclose(ensemble.Y, VALUES)
 
@@ -42,16 +42,16 @@ def assert_found(ensemble, inputs="melt slip"):
 )
 def test_times_share_their_words_and_other_numbered_columns_are_inputs(read, header, times):
     ensemble = read(wide(header, T1=[7, 9, 8], T2=[5, 4, 6], gsat2100=[2.5, 1, 2]))
-    assert_found(ensemble, "melt slip T1 T2 gsat2100")
+    assert_read(ensemble, "melt slip T1 T2 gsat2100")
     assert ensemble.t.tolist() == times
 
 
 def test_times_that_are_no_years_are_a_guess_unless_the_user_decides(read):
     table = wide("X900 X950 X1000", T=[280, 290, 285])
     with pytest.warns(UserWarning, match="'X900' to 'X1000' are taken as the output's times"):
-        assert_found(read(table), "melt slip T")
-    assert_found(read(table, value="X"), "melt slip T")
-    assert_found(read(wide("t1 t2 t3", k1=[7, 9, 8], k2=[5, 4, 6]), inputs=["k1", "k2"]), "k1 k2")
+        assert_read(read(table), "melt slip T")
+    assert_read(read(table, value="X"), "melt slip T")
+    assert_read(read(wide("t1 t2 t3", k1=[7, 9, 8], k2=[5, 4, 6]), inputs=["k1", "k2"]), "k1 k2")
 
 
 def test_two_outputs_are_never_interleaved(read):
@@ -59,17 +59,17 @@ def test_two_outputs_are_never_interleaved(read):
     with pytest.raises(ValueError, match=r"Set value to one of \['heat', 'ice'\]"):
         read(table)
     with pytest.warns(UserWarning, match="'heat2015' to 'heat2025' look like another output"):
-        assert_found(read(table, value="ice"))
+        assert_read(read(table, value="ice"))
     assert read(table, value=["ice", "heat"]).Y["heat"].sel(time=2025).values.tolist() == [2, 7, 3]
 
 
 def test_ids_are_no_inputs(read):
     assert read(wide("1 2 3", sim_id=[40, 7, 19])).X.index.tolist() == [40, 7, 19]
-    assert_found(read(wide("1 2 3", gcm_id=[4, 7, 4])), "melt slip gcm_id")
+    assert_read(read(wide("1 2 3", gcm_id=[4, 7, 4])), "melt slip gcm_id")
     with pytest.raises(ValueError, match=r"\['k'\] count the rows.*set run.*set inputs"):
         read(wide("1 2 3", k=[0, 1, 2]))
-    assert_found(read(wide("1 2 3", k=[0, 1, 2]), run="k"))
-    assert_found(read(wide("1 2 3", k=[0, 1, 2]), inputs=["melt", "slip", "k"]), "melt slip k")
+    assert_read(read(wide("1 2 3", k=[0, 1, 2]), run="k"))
+    assert_read(read(wide("1 2 3", k=[0, 1, 2]), inputs=["melt", "slip", "k"]), "melt slip k")
 
 
 def test_numbers_that_cannot_be_read_are_not_dropped(read):
@@ -79,7 +79,7 @@ def test_numbers_that_cannot_be_read_are_not_dropped(read):
 
 @pytest.mark.parametrize("time", ["Time (s)", "time_yr", "t [h]"])
 def test_a_time_may_carry_its_unit(read, time):
-    assert_found(read(LONG.rename(columns={"year": time})))
+    assert_read(read(LONG.rename(columns={"year": time})))
 
 
 def test_runs_are_told_apart_by_their_inputs_beside_other_outputs(read):
@@ -87,29 +87,29 @@ def test_runs_are_told_apart_by_their_inputs_beside_other_outputs(read):
     with pytest.raises(ValueError, match="Set value"):
         read(table)
     with pytest.warns(UserWarning, match=r"\['flux', 'calving'\] change within a run"):
-        assert_found(read(table, value="level"))
+        assert_read(read(table, value="level"))
 
 
 @pytest.mark.parametrize("options", [{}, {"run": ["model", "exp"]}])
 def test_several_columns_may_name_a_run(read, options):
     keys = pd.DataFrame({"model": list("aab"), "exp": list("xyx")})
-    assert_found(read(keys.join(LONG), **options), "model exp melt slip")
+    assert_read(read(keys.join(LONG), **options), "model exp melt slip")
     results = keys.join(LONG[["year", "level"]]).iloc[::-1]
-    assert_found(read(keys.join(INPUTS), results, **options), "model exp melt slip")
+    assert_read(read(keys.join(INPUTS), results, **options), "model exp melt slip")
 
 
 def test_an_id_that_scenarios_share_is_completed_by_them(read):
     ensemble = read(wide("1 2 3", id=[1, 1, 2], scenario=["low", "high", "low"]))
-    assert_found(ensemble, "melt slip scenario")
+    assert_read(ensemble, "melt slip scenario")
     assert ensemble.X.index.tolist() == ["1, low", "1, high", "2, low"]
 
 
 def test_files_are_joined_on_their_inputs_or_on_an_unnamed_index(read):
     results = wide("2000 2010 2020")
-    assert_found(read(INPUTS, results.iloc[::-1]))
-    assert_found(read(INPUTS, LONG.iloc[::-1]))
+    assert_read(read(INPUTS, results.iloc[::-1]))
+    assert_read(read(INPUTS, LONG.iloc[::-1]))
     with pytest.warns(UserWarning, match="unnamed first columns"):
-        assert_found(read(INPUTS, results.iloc[::-1, 2:], index=True))
+        assert_read(read(INPUTS, results.iloc[::-1, 2:], index=True))
 
 
 def test_row_numbers_are_never_taken_for_the_designs_ids(write):
@@ -129,13 +129,13 @@ def test_a_column_may_say_which_variable_a_row_holds(read):
     both = pd.concat([heat.assign(Variable="Rain", Unit="mm").replace(0.1, 9), heat.iloc[::-1]])
     with pytest.raises(ValueError, match="'Rain', 'Heat'.*Set value"):
         read(design, both)
-    assert_found(ensemble := read(design, both, value="heat"))
+    assert_read(ensemble := read(design, both, value="heat"))
     assert ensemble.Y.attrs["name"] == "Heat" and ensemble.X.index.tolist() == ["low", "mid", "high"]
 
 
 def test_named_values_come_as_a_table(read):
     ensemble = read(wide("lift drag cost"), value=["lift", "drag", "cost"])
-    assert_found(ensemble)
+    assert_read(ensemble)
     assert ensemble.t is None and ensemble.Y.columns.tolist() == ["lift", "drag", "cost"]
 
 
@@ -166,7 +166,7 @@ def test_dates_written_as_numbers_do_not_leap_at_new_year(read, times):
         ("t-10 t0 t5", "t", [-10, 0, 5]),
     ],
 )
-def test_times_in_other_dress(read, names, value, times):
+def test_times_in_other_notations(read, names, value, times):
     X, Y, t = read(wide(names), value=value)
     assert t == pytest.approx(times, abs=1e-9) and X.equals(INPUTS) and Y.to_numpy() == pytest.approx(VALUES)
 

@@ -74,6 +74,14 @@ def test_bounds_and_dimensions_of_size_one_are_left_aside(opened):
         ("h", -32767, {"scale_factor": 0.5, "add_offset": 1.0}, [6, 16]),
         ("h", 500, {"scale_factor": 0.5, "valid_max": np.int16(400)}, [5, 15]),
         ("f", 1e20, {"missing_value": 1e20}, [10, 30]),
+        ("f", 1e20, {"missing_value": np.float64(1e20)}, [10, 30]),
+        ("d", 1e20, {"missing_value": np.float32(1e20)}, [10, 30]),
+        ("d", -999, {"missing_value": "-999"}, [10, 30]),
+        ("f", 9.969209968386869e36, {"_FillValue": np.float32(-1)}, [10, 30]),
+        ("b", -1, {"_Unsigned": "true", "missing_value": np.int8(-1)}, [10, 30]),
+        ("b", -1, {"_Unsigned": "true", "missing_value": np.int16(255)}, [10, 30]),
+        ("b", -1, {"_Unsigned": "true", "missing_value": "-1"}, [10, 30]),
+        ("b", -2, {"_Unsigned": "true", "valid_range": np.array([0, -6], "b")}, [10, 30]),
     ],
 )
 def test_what_the_conventions_call_missing_is(tmp_path, kind, gap, attributes, values):
@@ -83,6 +91,12 @@ def test_what_the_conventions_call_missing_is(tmp_path, kind, gap, attributes, v
         for name, value in attributes.items():
             setattr(file.variables["v"], name, value)
     np.testing.assert_array_equal(bl.read_table(tmp_path / "a.nc", missing="keep")["v"], [values[0], np.nan, values[1]])
+
+
+def test_a_value_that_is_only_near_the_fill_value_is_kept(tmp_path):
+    data = xr.Dataset({"v": ("n", [-9999.005, np.nan, -9990.5])})
+    data.to_netcdf(tmp_path / "a.nc", engine="h5netcdf", encoding={"v": {"_FillValue": -9999.0}})
+    np.testing.assert_array_equal(bl.read_table(tmp_path / "a.nc", missing="keep")["v"], data["v"])
 
 
 def test_groups_inherit_and_are_chosen_only_where_they_compete(opened):
@@ -97,7 +111,9 @@ def test_groups_inherit_and_are_chosen_only_where_they_compete(opened):
 def test_a_map_per_run_goes_from_the_file_to_the_model(opened):
     ensemble = opened(MAPS.transpose("x", "member", "y"))
     assert (
-        ensemble.t is None and ensemble.X.columns.tolist() == ["melt", "mass"] and ensemble.X.index.tolist() == [11, 12, 13, 14]
+        ensemble.t is None
+        and ensemble.X.columns.tolist() == ["melt", "mass"]
+        and ensemble.X.index.tolist() == [11, 12, 13, 14]
     )
     predicted = bl.MultiOutputEmulator().fit(*ensemble._replace(X=ensemble.X[["melt"]])).predict(ensemble.X)
     assert predicted.attrs["units"] == "m/yr" and predicted.sel(y=0, x=1).isnull().all()

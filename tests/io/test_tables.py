@@ -16,7 +16,7 @@ FORMS = {
     "plain": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
     "windows-1252": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "old mac": CLEAN.replace("\n", "\r"),
     "gzip": gzip.compress(CLEAN.encode()),
@@ -44,6 +44,28 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_file_as_people_save_it_equals_the_clean_one(read, form):
     pd.testing.assert_frame_equal(read(FORMS[form]), EXPECTED, check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_without_its_mark_needs_the_encoding(read, encoding):
+    with pytest.raises(ValueError, match="set encoding"):
+        read(CLEAN.encode(encoding))
+    pd.testing.assert_frame_equal(read(CLEAN.encode(encoding), encoding=encoding), EXPECTED)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("names", ["Δt\tm²\ty", "€\tÄÖÜ\t±", "✓\t温度\tθ1", "Höhe\tx\ty"])
+def test_unicode_is_never_taken_for_a_code_page(read, names, encoding):
+    assert read(f"{names}\n-1.22e+00\t6.70e-01\t1.5\n".encode(encoding)).columns.tolist() == names.split()
+
+
+@pytest.mark.parametrize("label", ["Höhe", "€ ÄÖÜ"])
+def test_windows_1252_is_read_with_a_warning_even_if_it_shows_only_far_down(read, label):
+    with pytest.warns(UserWarning, match="Windows-1252.*set encoding"):
+        table = read(("site,y\n" + "a,1\n" * 3000 + f"{label},2\n").encode("cp1252"))
+    assert table["site"].iloc[-1] == label
 
 
 def test_binary_formats_equal_the_clean_file(tmp_path):
@@ -77,6 +99,7 @@ def test_columns_match_in_any_case_and_units_are_kept(read):
         ("2.1.2030", "25.1.2030"),
         ("2 Jan 2030", '"January 25, 2030"'),
         ("2030-01-02T00:00:00Z", "2030/01/25 00:00"),
+        ("2030-01-02T02:00:00+02:00", "1/25/2030 12:00 AM"),
     ],
 )
 def test_date_spellings(read, dates):
@@ -84,6 +107,17 @@ def test_date_spellings(read, dates):
         pd.Timestamp("2030-01-02"),
         pd.Timestamp("2030-01-25"),
     ]
+
+
+@pytest.mark.parametrize("date", ["2030-02-28 18:00", "28.2.2030 18:00", "2/28/2030 6:00 PM", "28 Feb 2030 18:00"])
+def test_date_spellings_in_a_model_calendar(read, date):
+    dates = read(f"date,y\n{date},1\n2030/2/30,2\n", calendar="360_day")["date"]
+    assert [date.isoformat() for date in dates] == ["2030-02-28T18:00:00", "2030-02-30T00:00:00"]
+
+
+def test_a_stated_order_of_day_and_month_is_never_swapped(read):
+    with pytest.raises(ValueError, match="line 3, column 'date': '25/01/2030' is not a date"):
+        read("date,y\n02/01/2030,1\n25/01/2030,2\n", dayfirst=False)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +136,7 @@ def test_date_spellings(read, dates):
         ("", "empty"),
         (HEADER, "no rows"),
         pytest.param(FORMS["gzip"][:40], "cut short", id="gzip"),
-        (bytes(range(256)), "not"),
+        (bytes(range(256)), "not Excel.*nor text.*set encoding"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_located(read, content, cause):

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._runtime.checks import warn
-from ..data.times import as_times
-from .cells import as_float, decimal_mark, number_text
-from .dates import looks_like_date, parse_dates
-from .runs import Request, Runs, SeveralOutputs, curves, side_by_side
-from .table import Table
+from ..._runtime.checks import warn
+from ...data.times import as_times
+from ..cells import as_float, decimal_mark, number_text
+from ..dates import looks_like_date, parse_dates
+from ..runs import Request, Runs, SeveralOutputs, curves, side_by_side
+from ..table import Table
+from .time_axis import are_single_letters, has_an_id_per_row, lacks_time_axis, time_columns
 
 # R turns 2100 into X2100 and a date's dashes into dots, and people write y2100, t_5 or slr_2100_cm.
 _PREFIXED_DATE = re.compile(r"(\D+)(\d{4}[-._]\d\d[-._]\d\d)()")
@@ -48,6 +49,19 @@ class Series:
         return f"{names[0]!r} to {names[-1]!r}"
 
 
+def read_wide(table: Table, request: Request, design: Table | None) -> Runs | None:
+    """It fits where the header holds times, unless a column is likelier to."""
+    if request.time:
+        return None
+    candidates = _series_in(table, request)
+    if not candidates or request.names_columns_of(table):
+        return None
+    columns_are_doubtful = has_an_id_per_row(table) or are_single_letters(time_columns(table, request))
+    sure = any(series.words == "…" or (series.is_surely_times and columns_are_doubtful) for series in candidates)
+    fits = sure or lacks_time_axis(table, request, design) or _named_by(candidates, request.value)
+    return _runs(table, candidates, request) if fits else None
+
+
 def _words_and_time(name: str) -> tuple[str, str] | None:
     if number_text(name) is not None or looks_like_date(name):
         return "…", name
@@ -60,12 +74,14 @@ def _words_and_time(name: str) -> tuple[str, str] | None:
     return (f"{parts[1]}…{parts[3]}", parts[2]) if (parts := _PREFIXED_NUMBER.fullmatch(name)) else None
 
 
-def series_in(table: Table, request: Request) -> list[Series]:
+def _series_in(table: Table, request: Request) -> list[Series]:
     names, options = [name for name in table.names if not request.claims(name)], request.options
     by_words: dict[str, dict[str, str]] = defaultdict(dict)
     for name in names:
         if parts := _words_and_time(name):
-            words = next((known for known in by_words if len(known) > 2 and known.casefold() == parts[0].casefold()), parts[0])
+            words = next(
+                (known for known in by_words if len(known) > 2 and known.casefold() == parts[0].casefold()), parts[0]
+            )
             by_words[words][name] = parts[1]
     for words in [key for key in by_words if re.search(r"[-.]…", key)]:  # t-5 beside t0, which R writes as X.5
         if (positive := re.sub(r"[-.]…", "…", words)) in by_words and positive != "…":
@@ -83,24 +99,28 @@ def series_in(table: Table, request: Request) -> list[Series]:
 
     several = {words: texts for words, texts in by_words.items() if len(texts) > 1}
     return [
-        Series(words, dict(zip(texts, times(words, list(texts.values())), strict=True))) for words, texts in several.items()
+        Series(words, dict(zip(texts, times(words, list(texts.values())), strict=True)))
+        for words, texts in several.items()
     ]
 
 
-def named_by(candidates: list[Series], value: list[str]) -> list[Series]:
+def _named_by(candidates: list[Series], value: list[str]) -> list[Series]:
     """Empty unless each name is a series'. Its own letter case comes first, since T may stand beside t."""
 
-    def one(name: str) -> list[Series]:
+    def matching(name: str) -> list[Series]:
         key = name.strip(" _.-=")
         exact = [series for series in candidates if key in (series.name, series.words.partition("…")[0].strip(" _.-="))]
         return exact or [series for series in candidates if series.name.casefold() == key.casefold()]
 
-    matches = [one(name) for name in value]
+    matches = [matching(name) for name in value]
     return [match[0] for match in matches] if all(len(match) == 1 for match in matches) else []
 
 
-def _the_output(candidates: list[Series], request: Request, source: str) -> Series:
-    bare, sure = [series for series in candidates if series.words == "…"], [series for series in candidates if series.is_surely_times]
+def _likeliest_output(candidates: list[Series], request: Request, source: str) -> Series:
+    bare, sure = (
+        [series for series in candidates if series.words == "…"],
+        [series for series in candidates if series.is_surely_times],
+    )
     likely = bare or sure or [series for series in candidates if not series.is_counted] or candidates
     if len(likely) > 1 or len(request.value) > 1:
         names = [series.name for series in likely]
@@ -114,19 +134,26 @@ def _the_output(candidates: list[Series], request: Request, source: str) -> Seri
     return likely[0]
 
 
-def from_wide(table: Table, candidates: list[Series], request: Request) -> Runs:
-    chosen = named_by(candidates, request.value) or [_the_output(candidates, request, table.source)]
+def _runs(table: Table, candidates: list[Series], request: Request) -> Runs:
+    chosen = _named_by(candidates, request.value) or [_likeliest_output(candidates, request, table.source)]
     longest, by_name = max(len(series.times) for series in chosen), {}
-    others = [series for series in candidates if series not in chosen and series.is_surely_times and 2 * len(series.times) >= longest]
+    others = [
+        series
+        for series in candidates
+        if series not in chosen and series.is_surely_times and 2 * len(series.times) >= longest
+    ]
     if others and not request.inputs:
         warn(
             f"{table.source}: the columns {' and '.join(map(str, others))} look like another output, and are left out."
         )
     for output, name in zip(chosen, request.value or [""], strict=True):
-        values = table.use(list(output.times))
-        values.require_numbers(values.names)
         by_name[name] = curves(
-            values.frame, list(output.times.values()), "time", name, table.source, map(table.units.get, output.times)
+            table.use_numbers(list(output.times)),
+            list(output.times.values()),
+            time_name="time",
+            name=name,
+            source=table.source,
+            units=map(table.units.get, output.times),
         )
     outputs = {name for series in (*chosen, *others) for name in series.times}
     stems = "|".join(re.escape(series.name) for series in chosen if series.name)

@@ -10,19 +10,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._runtime.types import Array
-from .blocks import BlockReader, count_line_ends, unreadable
-from .cells import decimal_mark, is_id_name
-from .columns import Spelling
-from .decoding import as_utf8
-from .layout import find_layout
-from .limits import require_columns, require_room_for_values, require_short_lines
+from ..._runtime.types import Array
+from ..cells import decimal_mark, is_id_name
+from ..decoding import as_utf8
+from ..limits import require_columns, require_room_for_values, require_short_lines
+from ..options import ReadOptions
+from ..table import Column, Table
+from .blocks import BlockReader, count_line_ends, is_text, unreadable
+from .columns import CellParser
+from .headers import find_header
 from .lines import DELIMITERS, WHITESPACE, find_delimiter, row_of, split_lines
-from .options import ReadOptions
-from .table import Column, Table
+from .preview import Preview
 from .vectors import with_vectors_spread
 
-# The layout is judged by so many lines, or by fewer if they are long.
+# The header is judged by so many lines, or by fewer if they are long.
 _SNIFFED_LINES, _LEAST_LINES, _SNIFFED_BYTES = 300, 8, 2**14
 _SAMPLED_ROWS, _SAMPLED_CELLS = 20, 20_000
 
@@ -38,24 +39,29 @@ def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
         rows = list(split_lines(head, delimiter))
     except csv.Error as error:
         raise unreadable(source, error) from None
-    layout = find_layout(rows, options, delimiter, source, any(line.startswith('"') for line in head[:5]))
-    sample = [layout.cells(row, source) for row in rows[:-1] or rows if layout.is_data(row)]
-    spelling = Spelling(options, options.decimal or decimal_mark((c for row in sample for c in row), delimiter))
-    step = 1 + max(len(sample) // _SAMPLED_ROWS, len(sample) * len(layout.names) // _SAMPLED_CELLS)
-    sampled_columns = list(zip(*sample[::step], strict=True)) or [()] * len(layout.names)
+    quoted = any(line.startswith('"') for line in head[:5])
+    header = find_header(Preview(rows=rows, options=options, delimiter=delimiter, source=source, quoted=quoted))
+    sample = [header.cells(row, source) for row in rows[:-1] or rows if header.is_data(row)]
+    parser = CellParser(options, options.decimal or decimal_mark((cell for row in sample for cell in row), delimiter))
+    step = 1 + max(len(sample) // _SAMPLED_ROWS, len(sample) * len(header.names) // _SAMPLED_CELLS)
+    sampled_columns = list(zip(*sample[::step], strict=True)) or [()] * len(header.names)
     numeric = [
-        not is_id_name(name) and spelling.kind(name, cells) == "number"
-        for name, cells in zip(layout.names, sampled_columns, strict=True)
+        not is_id_name(name) and parser.kind(name, cells) == "number"
+        for name, cells in zip(header.names, sampled_columns, strict=True)
     ]
-    gaps = {cell for row in sample for cell in row if options.is_gap(cell)}
-    body = _Body(BlockReader(layout, delimiter, spelling, numeric, gaps, source), content)
-    if spelling.decimal is None and decimal_mark(body.cells_with_commas(), delimiter) == ",":  # shown only further down
-        body = _Body(replace(body.reader, spelling=replace(spelling, decimal=",")), content)
-    return Table.of(layout.names, map(body.column, range(len(numeric))), body.lines, source, "line", layout.units)
+    missing_words = {cell for row in sample for cell in row if options.is_missing(cell)}
+    reader = BlockReader(
+        header=header, delimiter=delimiter, parser=parser, numeric=numeric, missing_words=missing_words, source=source
+    )
+    body = _Body(reader, content)
+    if parser.decimal is None and decimal_mark(body.cells_with_commas(), delimiter) == ",":  # shown only further down
+        body = _Body(replace(reader, parser=replace(parser, decimal=",")), content)
+    columns = map(body.column, range(len(numeric)))
+    return Table.from_columns(header.names, columns, index=body.lines, source=source, row="line", units=header.units)
 
 
 def _head(content: bytes, source: str) -> list[str]:
-    """Enough lines to show the layout, however long the comments above it."""
+    """Enough lines to show the header, however long the comments above it."""
     head, counted, size = [], 0, 0
     for line in io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n"):
         head.append(line)
@@ -75,7 +81,7 @@ class _Body:
 
     def __init__(self, reader: BlockReader, content: bytes) -> None:
         self.reader, most, count = reader, count_line_ends(content) + 1, 0
-        most = min(most, len(content) // max(sum(map(bool, reader.layout.names)), 2) + 1)  # blank lines hold nothing
+        most = min(most, len(content) // max(sum(map(bool, reader.header.names)), 2) + 1)  # blank lines hold nothing
         require_room_for_values(most * len(reader.numeric), reader.source)
         self.values: list[Any] = [np.empty(most) if is_numeric else None for is_numeric in reader.numeric]
         self.texts: list[list[tuple[int, Any]]] = [[] for _ in reader.numeric]
@@ -83,7 +89,7 @@ class _Body:
         for block in reader.blocks(content):
             end = count + len(block.lines)
             for j, column in enumerate(block.columns):
-                if column.type == pa.string():
+                if is_text(column):
                     self.texts[j].append((count, column))
                 else:
                     self.values[j][count:end] = column.to_numpy()
@@ -96,7 +102,7 @@ class _Body:
 
     def column(self, j: int) -> Column:
         """Each is asked for once, and its parts are then let go."""
-        reader, name, values, texts = self.reader, self.reader.layout.names[j], self.values[j], self.texts[j]
+        reader, name, values, texts = self.reader, self.reader.header.names[j], self.values[j], self.texts[j]
         self.values[j], self.texts[j] = None, []
         if values is not None and not texts:
             return Column(values[: len(self.lines)])
@@ -108,7 +114,7 @@ class _Body:
             return f"{reader.source}, line {self.lines[rows][row]}, column {name or f'#{j + 1}'!r}"
 
         if whole:
-            return reader.spelling.column(name, cells, locate)
-        parsed, values = reader.spelling.numbers(cells, locate), values[: len(self.lines)]
+            return reader.parser.column(name, cells, locate)
+        parsed, values = reader.parser.numbers(cells, locate), values[: len(self.lines)]
         values[rows] = parsed.values
         return parsed._replace(values=values)

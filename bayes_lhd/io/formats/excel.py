@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .cells import decimal_mark
-from .columns import Spelling
-from .layout import find_layout
-from .limits import require_room_for_values
-from .lines import Row, row_of
-from .options import ReadOptions
-from .table import Column, Table
+from ..cells import decimal_mark
+from ..limits import require_room_for_values
+from ..options import ReadOptions
+from ..table import Column, Table
+from ..text.columns import CellParser
+from ..text.headers import find_header
+from ..text.lines import Row, row_of
+from ..text.preview import Preview
 
 _SNIFFED_ROWS = 300
 # By row and then by column, both from 1, the cells that hold something.
@@ -63,7 +64,7 @@ def _filled(sheet: Any) -> Iterator[tuple[int, dict[int, Any]]]:
 
 
 def _stale_formulas(content: bytes, name: str, cells: Cells) -> list[tuple[int, int]]:
-    """A library that writes a formula cannot work it out. It stores nothing or 0, and asks Excel to recalculate."""
+    """A library that writes a formula cannot calculate it. It stores nothing or 0, and asks Excel to recalculate."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     parts = (archive.read(member) for member in archive.namelist() if "worksheets/" in member)
     if not any(re.search(rb"<(?:\w+:)?f[ >]", part) for part in parts):
@@ -76,8 +77,8 @@ def _stale_formulas(content: bytes, name: str, cells: Cells) -> list[tuple[int, 
         for j, value in row.items()
         if value != cells.get(number, {}).get(j)
     ]
-    worked_out = {j for number, j in formulas if cells.get(number, {}).get(j) not in ((None, 0) if asks else (None,))}
-    return [(number, j) for number, j in formulas if j not in worked_out]
+    calculated = {j for number, j in formulas if cells.get(number, {}).get(j) not in ((None, 0) if asks else (None,))}
+    return [(number, j) for number, j in formulas if j not in calculated]
 
 
 def _text(value: Any) -> str:
@@ -92,14 +93,14 @@ def _as_table(cells: Cells, stale: list[tuple[int, int]], source: str, options: 
     used = sorted({j for row in cells.values() for j in row})
     require_room_for_values(10 * len(cells) * len(used), source)
     rows: list[Row] = [row_of(at, [_text(cells[at].get(j)) for j in used]) for at in sorted(cells)]
-    layout = find_layout(rows[:_SNIFFED_ROWS], options, "\t", source)
-    lines = [row.number for row in rows if layout.is_data(row)]
-    for name, j in zip(layout.names[1:], used[1:], strict=False):
+    header = find_header(Preview(rows=rows[:_SNIFFED_ROWS], options=options, delimiter="\t", source=source))
+    lines = [row.number for row in rows if header.is_data(row)]
+    for name, j in zip(header.names[1:], used[1:], strict=False):
         if not name and (stray := next((at for at in lines if j in cells[at]), None)):
             raise ValueError(f"{source}, cell {get_column_letter(j)}{stray}: its column has values but no name.")
     typed = (value for at in lines for value in cells[at].values() if isinstance(value, str))
-    spelling = Spelling(options, options.decimal or decimal_mark(typed))
-    faults = {
+    parser = CellParser(options, options.decimal or decimal_mark(typed))
+    errors = {
         j: f"{source}, cell {get_column_letter(j)}{number}: its formula has no stored result. "
         "Open the workbook in Excel or LibreOffice, recalculate it, and save it."
         for number, j in reversed(stale)
@@ -107,10 +108,13 @@ def _as_table(cells: Cells, stale: list[tuple[int, int]], source: str, options: 
 
     def column(name: str, j: int) -> Column:
         values = [cells[at].get(j) for at in lines]
-        mark = "." if options.keeps_as_text(name) else spelling.decimal or "."
+        mark = "." if options.keeps_as_text(name) else parser.decimal or "."
         # A stored number takes the file's own mark, so that nothing is left to guess.
         texts = [_text(value).replace(".", mark) if isinstance(value, float) else _text(value) for value in values]
-        parsed = spelling.column(name, pa.array(texts), lambda row: f"{source}, line {lines[row]}, column {name!r}")
-        return parsed._replace(fault=faults.get(j, parsed.fault))
+        parsed = parser.column(name, pa.array(texts), lambda row: f"{source}, line {lines[row]}, column {name!r}")
+        return parsed._replace(error=errors.get(j, parsed.error))
 
-    return Table.of(layout.names, map(column, layout.names, used), np.array(lines), source, "line", layout.units)
+    columns = map(column, header.names, used)
+    return Table.from_columns(
+        header.names, columns, index=np.array(lines), source=source, row="line", units=header.units
+    )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .cells import as_float, decimal_evidence, is_missing, is_number
-from .dates import looks_like_date
+from ..cells import as_float, decimal_evidence, is_missing, is_number
+from ..dates import looks_like_date
 from .lines import DELIMITERS, WHITESPACE, is_value
 
 _UNIT = re.compile(
@@ -73,7 +73,7 @@ def resembles(cell: str, labels: Sequence[str]) -> bool:
     return bool(cell) and re.sub(r"\d+", "0", cell) in {re.sub(r"\d+", "0", label) for label in labels}
 
 
-def as_times(cells: Sequence[str], below: Sequence[Sequence[str]]) -> tuple[bool, bool]:
+def evidence_of_times(cells: Sequence[str], below: Sequence[Sequence[str]]) -> tuple[bool, bool]:
     """Whether a row of values is spaced like times, and whether it is unlike the rows `below`."""
     if len(cells) > 1 and all(map(looks_like_date, cells)):
         return True, not any(looks_like_date(cell) for row in below for cell in row)

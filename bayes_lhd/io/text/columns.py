@@ -8,21 +8,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._runtime.types import Array
-from .cells import MISSING, Locator, as_float, is_id_name, is_number, undressed
-from .dates import looks_like_date, parse_dates
-from .options import ReadOptions
-from .table import Column
+from ..._runtime.types import Array
+from ..cells import MISSING, Locator, as_float, is_id_name, is_number, without_notation
+from ..dates import looks_like_date, parse_dates
+from ..options import ReadOptions
+from ..table import Column
 
 _SAMPLED = 500
 # Up to so many cells, Python is quicker than Arrow's own overhead.
 _FEW = 100
 _PLAIN = r"^-?(?:\d{{1,15}}|\d+[{0}]\d*|[{0}]\d+)(?:[eE][+-]?\d+|[dD][+-]\d+)?$"
-_GUESSES = {"brackets": "is read as negative, as in accounts", "percent": "is read as a fraction"}
+_WARNINGS = {"brackets": "is read as negative, as in accounts", "percent": "is read as a fraction"}
 
 
 @dataclass(frozen=True)
-class Spelling:
+class CellParser:
     """`decimal` is the file's mark, or None if nothing shows it."""
 
     options: ReadOptions
@@ -30,7 +30,7 @@ class Spelling:
 
     def kind(self, name: str, cells: Sequence[str]) -> str:
         """From some of a column's cells: "number", "date", "text", or "unknown" if they are all missing."""
-        present = [cell for cell in cells if not self.options.is_gap(cell)]
+        present = [cell for cell in cells if not self.options.is_missing(cell)]
         numbers = sum(map(is_number, present))
         if self.options.keeps_as_text(name) or (is_id_name(name) and numbers < len(present)):
             return "text"
@@ -47,7 +47,7 @@ class Spelling:
         )
         if kind in ("number", "unknown") and not padded:
             parsed = self.numbers(cells, locate)
-            return self._labels(name, cells) if parsed.fault and is_id_name(name) else parsed
+            return self._labels(name, cells) if parsed.error and is_id_name(name) else parsed
         return self._dates(cells, locate) if kind == "date" else self._labels(name, cells)
 
     def _missing(self, cells: Any) -> Any:
@@ -61,28 +61,28 @@ class Spelling:
             values[np.asarray(plain)] = np.asarray(pc.cast(texts, pa.float64()))
             odd = pc.invert(pc.or_(plain, self._missing(cells)))
             rows, rest = rows[np.asarray(odd)], cells.filter(odd)
-        texts, guess = rest.to_pylist(), ""
+        texts, warning = rest.to_pylist(), ""
         # A mark may separate thousands only if the user says so, or this column shows both.
         grouped = self.options.decimal is not None or any("." in cell and "," in cell for cell in texts)
         bracketed = []
         for row, cell in zip(rows.tolist(), texts, strict=True):
-            if self.options.is_gap(cell):
+            if self.options.is_missing(cell):
                 continue
             try:
                 values[row] = as_float(cell, mark, grouped)
             except ValueError as error:
                 return Column(values, f"{locate(row)}: {error}")
-            if dress := undressed(cell)[1]:
-                guess = guess or f"{locate(row)}: {cell!r} {_GUESSES[dress]}, and so are others like it."
-                bracketed += [row] * (dress == "brackets")
+            if notation := without_notation(cell)[1]:
+                warning = warning or f"{locate(row)}: {cell!r} {_WARNINGS[notation]}, and so are others like it."
+                bracketed += [row] * (notation == "brackets")
         if bracketed and (np.delete(values, bracketed) < 0).any():
             cause = "has brackets, but the column's negative numbers have a minus sign"
             return Column(values, f"{locate(bracketed[0])}: {cells[bracketed[0]].as_py()!r} {cause}.")
-        return Column(values, "", guess)
+        return Column(values, warning=warning)
 
     def _dates(self, cells: Any, locate: Locator) -> Column:
         codes, distinct = _encoded(cells)
-        texts = ["" if self.options.is_gap(cell) else cell for cell in distinct]
+        texts = ["" if self.options.is_missing(cell) else cell for cell in distinct]
         try:
             dates = parse_dates(
                 texts, self.options.dayfirst, self.options.calendar, lambda code: locate(int((codes == code).argmax()))
@@ -96,7 +96,9 @@ class Spelling:
         if words <= {"true", "false"} and not self.options.keeps_as_text(name):
             codes, distinct = _encoded(cells)
             flags = [{"true": True, "false": False}.get(cell.casefold()) for cell in distinct]
-            if all(flag is not None or self.options.is_gap(cell) for flag, cell in zip(flags, distinct, strict=True)):
+            if all(
+                flag is not None or self.options.is_missing(cell) for flag, cell in zip(flags, distinct, strict=True)
+            ):
                 return Column(np.array(flags)[codes])
         blank = pc.is_in(pc.utf8_lower(cells), pa.array(["", *self.options.missing_words], cells.type))
         return Column(pc.if_else(blank, None, cells).to_pandas().array)

@@ -13,16 +13,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from .._runtime.types import Array
-from .columns import Spelling
-from .layout import Layout
+from ..._runtime.types import Array
+from .columns import CellParser
+from .headers import Header
 from .lines import WHITESPACE, split_lines
 
 _BLOCK_BYTES, _BLOCK_ROWS, _MOST_THREADS = 2**21, 500, 4
-# An irregular block is cut into so many parts, down to this size, so that one comment slows only its own part.
+# An irregular chunk is cut into so many parts, down to this size, so that a comment slows only the part it is in.
 _PARTS, _SMALL = 8, 2**14
 # Arrow keeps a copy for each column, so the rarer words wait for the text's own parser.
-_USUAL_GAPS = {"", "NA", "NaN", "nan", "N/A"}
+_USUAL_MISSING_WORDS = {"", "NA", "NaN", "nan", "N/A"}
 _MARKS = (b"#", b"!", b"%", b"//", b"HDR ", b"----", b"====")
 _BLANKS = " \t\xa0\u2009\u202f\u3000\u200b\ufeff"
 
@@ -34,101 +34,115 @@ class Block(NamedTuple):
     columns: list[Any]
 
 
-@dataclass(frozen=True)
-class BlockReader:
-    """`numeric` marks the columns to try as plain numbers, and `gaps` has the file's words for a missing one."""
+class _Chunk(NamedTuple):
+    """Whole lines of the file."""
 
-    layout: Layout
+    text: bytes
+    first_line: int
+    n_lines: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockReader:
+    """`numeric` marks the columns to try as plain numbers, and the file writes `missing_words` for missing ones."""
+
+    header: Header
     delimiter: str
-    spelling: Spelling
+    parser: CellParser
     numeric: list[bool]
-    gaps: set[str]
+    missing_words: set[str]
     source: str
 
     def blocks(self, content: bytes) -> Iterator[Block]:
         start = 0
-        for _ in range(self.layout.first_line - 1):
+        for _ in range(self.header.first_line - 1):
             start = content.index(b"\n", start) + 1
         line_length = len(content[start : start + 2**22].partition(b"\n")[0])
         size, threads = max(_BLOCK_BYTES, _BLOCK_ROWS * line_length), min(pa.cpu_count(), _MOST_THREADS)
-        parts = _parts(content, start, self.layout.first_line, size)
+        chunks = _chunks(content, start, self.header.first_line, size)
         with ThreadPoolExecutor(threads) as pool:
             waiting: deque[Future[list[Block]]] = deque()
-            for part in parts:
-                waiting.append(pool.submit(self._read, *part, size))
+            for chunk in chunks:
+                waiting.append(pool.submit(self._read, chunk, size))
                 if len(waiting) > threads:
                     yield from waiting.popleft().result()
             for future in waiting:
                 yield from future.result()
 
-    def _read(self, part: bytes, line: int, count: int, size: int) -> list[Block]:
-        if block := self._regular(part, line, count):
+    def _read(self, chunk: _Chunk, size: int) -> list[Block]:
+        if block := self._regular(chunk):
             return [block]
-        if size <= _SMALL or count <= _PARTS:
-            return [self._line_by_line(part, line)]
-        size = min(size, len(part)) // _PARTS
-        return [block for piece in _parts(part, 0, line, size) for block in self._read(*piece, size)]
+        if size <= _SMALL or chunk.n_lines <= _PARTS:
+            return [self._line_by_line(chunk)]
+        size = min(size, len(chunk.text)) // _PARTS
+        return [block for piece in _chunks(chunk.text, 0, chunk.first_line, size) for block in self._read(piece, size)]
 
     @cached_property
     def _conversions(self) -> list[Any]:
         """With the numbers as such, and then with every column as text."""
-        gaps = [pad + word for word in _USUAL_GAPS | self.gaps for pad in ("", " ")]
+        nulls = [pad + word for word in _USUAL_MISSING_WORDS | self.missing_words for pad in ("", " ")]
         typed = {str(j): pa.float64() if is_numeric else pa.string() for j, is_numeric in enumerate(self.numeric)}
         return [
-            pyarrow.csv.ConvertOptions(column_types=types, decimal_point=self.spelling.decimal or ".", null_values=gaps)
+            pyarrow.csv.ConvertOptions(column_types=types, decimal_point=self.parser.decimal or ".", null_values=nulls)
             for types in (typed, dict.fromkeys(typed, pa.string()))
         ]
 
-    def _regular(self, part: bytes, line: int, count: int) -> Block | None:
+    def _regular(self, chunk: _Chunk) -> Block | None:
         """None unless each line is one full row."""
-        if _has_comments(part) or not self.delimiter.isascii():
+        if _has_comments(chunk.text) or not self.delimiter.isascii():
             return None
-        part = _single_spaced(part) if self.delimiter == WHITESPACE else part
+        text = _single_spaced(chunk.text) if self.delimiter == WHITESPACE else chunk.text
         names = list(map(str, range(len(self.numeric))))
-        reading = pyarrow.csv.ReadOptions(column_names=names, block_size=len(part) + 2, use_threads=False)
+        reading = pyarrow.csv.ReadOptions(column_names=names, block_size=len(text) + 2, use_threads=False)
         parsing = pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False)
         for conversion in self._conversions:
             try:
-                table = pyarrow.csv.read_csv(pa.py_buffer(part), reading, parsing, conversion)
+                table = pyarrow.csv.read_csv(pa.py_buffer(text), reading, parsing, conversion)
             except pa.ArrowInvalid:
                 continue
-            columns = [pc.utf8_trim(column, _BLANKS) if column.type == pa.string() else column for column in table.columns]
-            texts = [column for column in columns if column.type == pa.string()]
-            if len(table) != count or (
-                b' "' in part and any(pc.any(pc.starts_with(column, '"')).as_py() for column in texts)
-            ):
+            columns = [pc.utf8_trim(column, _BLANKS) if is_text(column) else column for column in table.columns]
+            texts = filter(is_text, columns)
+            quotes_remain = b' "' in text and any(pc.any(pc.starts_with(cells, '"')).as_py() for cells in texts)
+            if len(table) != chunk.n_lines or quotes_remain:
                 return None
-            if columns[0].type == pa.string() and self._has_the_header(columns):
+            if is_text(columns[0]) and self._has_the_header(columns):
                 return None
-            return self._without_blank_rows(Block(np.arange(line, line + count), columns), part)
+            return self._without_blank_rows(Block(chunk.first_line + np.arange(chunk.n_lines), columns), text)
         return None
 
     def _has_the_header(self, columns: list[Any]) -> bool:
         """As where files were joined end to end."""
         pairs = (
-            (column, name) for column, name in zip(columns[:2], self.layout.names, strict=False) if column.type == pa.string()
+            (column, name) for column, name in zip(columns[:2], self.header.names, strict=False) if is_text(column)
         )
         return all(pc.any(pc.equal(column, name)).as_py() for column, name in pairs)
 
-    def _without_blank_rows(self, block: Block, part: bytes) -> Block:
+    def _without_blank_rows(self, block: Block, text: bytes) -> Block:
         blank = np.ones(len(block.lines), bool)
         for column in block.columns:
-            blank &= np.asarray(pc.equal(column, "") if column.type == pa.string() else column.is_null())
+            blank &= np.asarray(pc.equal(column, "") if is_text(column) else column.is_null())
             if not blank.any():
                 return block
-        lines, filler = part.split(b"\n"), f'{self.delimiter} \t"'.encode()
-        kept = np.flatnonzero([not is_blank or bool(line.strip(filler)) for is_blank, line in zip(blank, lines, strict=False)])
-        return block if len(kept) == len(blank) else Block(block.lines[kept], [cells.take(kept) for cells in block.columns])
+        lines, filler = text.split(b"\n"), f'{self.delimiter} \t"'.encode()
+        pairs = zip(blank, lines, strict=False)
+        kept = np.flatnonzero([not is_blank or bool(line.strip(filler)) for is_blank, line in pairs])
+        if len(kept) == len(blank):
+            return block
+        return Block(block.lines[kept], [cells.take(kept) for cells in block.columns])
 
-    def _line_by_line(self, part: bytes, line: int) -> Block:
-        lines = (text + "\n" for text in part.decode().split("\n"))
+    def _line_by_line(self, chunk: _Chunk) -> Block:
+        lines = (line + "\n" for line in chunk.text.decode().split("\n"))
         try:
-            rows = list(filter(self.layout.is_data, split_lines(lines, self.delimiter, line)))
+            rows = list(filter(self.header.is_data, split_lines(lines, self.delimiter, chunk.first_line)))
         except csv.Error as error:
             raise unreadable(self.source, error) from None
-        cells = [self.layout.cells(row, self.source) for row in rows]
+        cells = [self.header.cells(row, self.source) for row in rows]
         columns = [pa.chunked_array([column], pa.string()) for column in zip(*cells, strict=True)]
         return Block(np.array([row.number for row in rows], dtype=int), columns)
+
+
+def is_text(column: Any) -> bool:
+    return bool(column.type == pa.string())
 
 
 def count_line_ends(content: bytes) -> int:
@@ -143,13 +157,12 @@ def unreadable(source: str, error: csv.Error) -> ValueError:
     return ValueError(f"{source} is not a readable table: {error}. Look for an unclosed quote.")
 
 
-def _parts(content: bytes, start: int, line: int, size: int) -> Iterator[tuple[bytes, int, int]]:
-    """Each with its first line's number, and how many lines it has."""
+def _chunks(content: bytes, start: int, line: int, size: int) -> Iterator[_Chunk]:
     while start < len(content):
-        part = content[start : _end_of_block(content, start, size)]
-        count = count_line_ends(part) + (not part.endswith(b"\n"))
-        yield part, line, count
-        start, line = start + len(part), line + count
+        text = content[start : _end_of_block(content, start, size)]
+        count = count_line_ends(text) + (not text.endswith(b"\n"))
+        yield _Chunk(text, line, count)
+        start, line = start + len(text), line + count
 
 
 def _end_of_block(content: bytes, start: int, size: int) -> int:
@@ -162,9 +175,9 @@ def _end_of_block(content: bytes, start: int, size: int) -> int:
     return end if inside else later
 
 
-def _has_comments(part: bytes) -> bool:
-    present = [mark for mark in _MARKS if mark[:1] in part and mark in part]
-    plain = part.replace(b"#N/A", b"NA") if b"#" in present else part
+def _has_comments(text: bytes) -> bool:
+    present = [mark for mark in _MARKS if mark[:1] in text and mark in text]
+    plain = text.replace(b"#N/A", b"NA") if b"#" in present else text
     starts = (b"", b'"')
     return any(
         plain.startswith(tuple(quote + mark for quote in starts))
@@ -173,13 +186,13 @@ def _has_comments(part: bytes) -> bool:
     )
 
 
-def _single_spaced(part: bytes) -> bytes:
+def _single_spaced(text: bytes) -> bytes:
     """With one space between cells, and none around a line."""
-    part = part.replace(b"\t", b" ") if b"\t" in part else part
-    codes = np.frombuffer(part, np.uint8)
+    text = text.replace(b"\t", b" ") if b"\t" in text else text
+    codes = np.frombuffer(text, np.uint8)
     space, line_end = codes == ord(" "), codes == ord("\n")
-    if b'"' in part:
+    if b'"' in text:
         space &= ~np.logical_xor.accumulate(codes == ord('"'))
     if (repeated := space & np.append(True, space[:-1] | line_end[:-1])).any():
-        part = codes[~repeated].tobytes()
-    return (part.replace(b" \n", b"\n") if (space[:-1] & line_end[1:]).any() else part).rstrip(b" ")
+        text = codes[~repeated].tobytes()
+    return (text.replace(b" \n", b"\n") if (space[:-1] & line_end[1:]).any() else text).rstrip(b" ")

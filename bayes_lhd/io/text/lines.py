@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from .cells import is_missing, is_number
-from .dates import looks_like_date
+from ..cells import is_missing, is_number
+from ..dates import looks_like_date
 
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
@@ -17,7 +17,7 @@ _ERROR = r"N/A|VALUE|DIV|REF|NUM|NAME|NULL"
 # NASA's header lines begin with HDR, and Tecplot's with their keywords.
 _MARK = re.compile(rf"(?:#(?!{_ERROR})|%(?!\w*$)|!|//|HDR(?=\s))+\s*|(?=(?:TITLE|VARIABLES)\s*=|ZONE\s+\w+\s*=)")
 _LONE_MARKS, _KEYWORDS = ("%", "HDR"), ("TITLE", "VARIABLES", "ZONE")
-_REMARK = re.compile(rf"(?:^|\s)(?:#(?!{_ERROR}|\d|##)|!|//)")
+_INLINE_COMMENT = re.compile(rf"(?:^|\s)(?:#(?!{_ERROR}|\d|##)|!|//)")
 _RULE, _OVERFLOW = re.compile(r"[-=_+|:]{4,}"), re.compile(r"#{3,}")
 
 
@@ -52,7 +52,7 @@ def split_lines(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterato
         trimmed = [cell.strip().strip("\u200b\ufeff") for cell in cells]
         if any(trimmed):
             row = row_of(number, trimmed, delimiter)
-            yield row if row.comment is not None else Row(number, _without_remark(trimmed, delimiter))
+            yield row if row.comment is not None else Row(number, _without_inline_comment(trimmed, delimiter))
 
 
 def _delimited(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
@@ -71,15 +71,15 @@ def _words(line: str) -> list[str]:
         return line.split()
 
 
-def _without_remark(cells: list[str], delimiter: str) -> list[str]:
+def _without_inline_comment(cells: list[str], delimiter: str) -> list[str]:
     """A comment may follow a row's last value. In a cell of its own it could be a note, unless spaces part cells."""
-    if not re.search("[#!]|//", joined := " ".join(cells)) or not _REMARK.search(joined):
+    if not re.search("[#!]|//", joined := " ".join(cells)) or not _INLINE_COMMENT.search(joined):
         return cells
     for j, cell in enumerate(cells):
         if delimiter == WHITESPACE:
-            if j and _REMARK.match(" ".join(cells[j : j + 2])) and any(map(is_value, cells[:j])):
+            if j and _INLINE_COMMENT.match(" ".join(cells[j : j + 2])) and any(map(is_value, cells[:j])):
                 return cells[:j]
-        elif match := _REMARK.search(cell):
+        elif match := _INLINE_COMMENT.search(cell):
             value = cell[: match.start()].strip()
             if value and (is_value(value) or is_missing(value)):
                 return [*cells[:j], value]
@@ -92,8 +92,8 @@ def is_value(cell: str) -> bool:
 
 
 def usual_width(rows: list[Row]) -> int:
-    valued = [row for row in reversed(rows) if len(rows) < 3 or any(map(is_value, row.cells))]
-    return Counter(len(row.cells) for row in valued or reversed(rows)).most_common(1)[0][0]
+    with_values = [row for row in reversed(rows) if len(rows) < 3 or any(map(is_value, row.cells))]
+    return Counter(len(row.cells) for row in with_values or reversed(rows)).most_common(1)[0][0]
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -102,7 +102,7 @@ def find_delimiter(lines: list[str]) -> str:
         return hint[1]
     text = "".join(lines)
 
-    def merit(delimiter: str) -> tuple[bool, float]:
+    def score(delimiter: str) -> tuple[bool, float]:
         try:
             rows = [row for row in split_lines(lines, delimiter) if row.comment is None]
             width = usual_width(rows)
@@ -121,4 +121,4 @@ def find_delimiter(lines: list[str]) -> str:
         share = sum(map(is_value, cells)) / max(sum(not is_missing(cell) or cell == "-" for cell in cells), 1)
         return width > 1 and headed, even * share + 0.5 * (width > 1)
 
-    return max((delimiter for delimiter in DELIMITERS if delimiter in text or delimiter == "\t"), key=merit)
+    return max((delimiter for delimiter in DELIMITERS if delimiter in text or delimiter == "\t"), key=score)

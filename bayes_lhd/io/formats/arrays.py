@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._runtime.checks import warn
-from .._runtime.types import Array
-from .containers import Content
-from .frames import of_frame
-from .limits import require_columns, require_room_for_values
-from .names import names_inputs, names_time
-from .table import Table
+from ..._runtime.checks import warn
+from ..._runtime.types import Array
+from ..cells import is_inputs_name, is_time_name
+from ..containers import Content
+from ..limits import require_columns, require_room_for_values
+from ..table import Table
 
 
 def read_arrays(content: Content) -> dict[str, Array]:
@@ -34,7 +33,11 @@ def read_arrays(content: Content) -> dict[str, Array]:
         arrays |= {field: array[field] for field in array.dtype.names} if array.dtype.names else {name: array}
     if odd := [name for name, values in arrays.items() if values.dtype.kind not in "biufUSM"]:
         warn(f"{content.source}: the variable(s) {odd} are not real numbers or text, and are left out.")
-    kept = {name: values.astype(str) if values.dtype.kind == "S" else values for name, values in arrays.items() if name not in odd}
+    kept = {
+        name: values.astype(str) if values.dtype.kind == "S" else values
+        for name, values in arrays.items()
+        if name not in odd
+    }
     if not kept:
         raise ValueError(f"{content.source} holds no arrays of numbers.")
     return kept
@@ -55,7 +58,9 @@ def _from_matlab(content: Content) -> dict[str, Array]:
     arrays, waiting = {}, list(loadmat(io.BytesIO(content.data), simplify_cells=True).items())
     for name, value in waiting:
         if isinstance(value, dict):
-            waiting += [(f"{name}.{field}" if field in dict(waiting) else field, member) for field, member in value.items()]
+            waiting += [
+                (f"{name}.{field}" if field in dict(waiting) else field, member) for field, member in value.items()
+            ]
         elif not name.startswith("__"):
             is_text = np.ndim(value) and all(isinstance(item, str) for item in np.ravel(value)[:100])
             arrays[name] = np.char.strip(np.array(value, dtype=str)) if is_text else np.asarray(value)
@@ -99,12 +104,14 @@ def as_table(arrays: dict[str, Array], source: str) -> Table:
         raise ValueError(f"{source} is not one table: its arrays have the shapes {others}.")
     if others:
         warn(f"{source}: the array(s) {others} do not have a row for each of {count:,} runs, and are left out.")
-    return of_frame(pd.DataFrame(columns), source)
+    return Table.from_frame(pd.DataFrame(columns), source)
 
 
 def as_dataset(arrays: dict[str, Array], time: str | None, source: str, of_one_run: bool = False) -> xr.Dataset:
     """Axes are told by their lengths."""
-    times = [name for name, array in arrays.items() if array.ndim == 1 and (name == time if time else names_time(name))]
+    times = [
+        name for name, array in arrays.items() if array.ndim == 1 and (name == time if time else is_time_name(name))
+    ]
     others = {name: array for name, array in arrays.items() if name not in times[:1]}
     n_times = len(arrays[times[0]]) if times else None
     count, variables = None if of_one_run else _n_runs(others, n_times), {}
@@ -113,7 +120,7 @@ def as_dataset(arrays: dict[str, Array], time: str | None, source: str, of_one_r
         if count in values.shape:
             dims[values.shape.index(count)] = "run"
         free = [axis for axis, size in enumerate(values.shape) if size == n_times and dims[axis] != "run"]
-        if free and not names_inputs(name):
+        if free and not is_inputs_name(name):
             dims[free[-1]] = times[0]
             if count == n_times:
                 warn(f"{source}: there are as many times as runs, so each row of {name!r} is taken as a run.")

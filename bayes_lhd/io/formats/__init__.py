@@ -1,0 +1,1 @@
+"""Binary formats, each read as a `Table` or as a Dataset."""
