@@ -19,7 +19,7 @@ from .joining import joined, label_of, require_unique, run_keys
 from .layouts.selection import from_table
 from .options import ReadOptions
 from .run_files import files_of, from_files
-from .run_variables import from_dataset
+from .run_variables import from_dataset, has_matrices
 from .runs import RUN, Request, Runs, as_list, at_rows
 from .sources import dataset_of, table_of
 from .table import UNNAMED_INDEX, Table, with_units
@@ -139,7 +139,7 @@ def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
         return from_files(files, request, design)
     content = read_content(path, request.options.sheet)
     data = dataset_of(content, request.options, request.value, request.time) if content.kind != "npy" else None
-    if data is not None and any(variable.ndim > 1 for variable in data.data_vars.values()):
+    if data is not None and has_matrices(data):
         return from_dataset(data, request, content.source)
     table = table_of(content, request.options, request.value)
     runs = from_table(table, request, design)

@@ -49,10 +49,9 @@ def from_files(files: list[str], request: Request, design: Table | None) -> Runs
         first = _one_run(files[0], request)
         require_room_for_values(len(files) * sum(variable.size for variable in first.data_vars.values()), source)
         datasets = [first, *(_one_run(file, request) for file in files[1:])]
-    for message in {
-        re.sub(r"^.*?: |\d", "", str(warning.message)): warning.message for warning in reversed(caught)
-    }.values():
-        warn(str(message))  # once, where every file has the same to say
+    messages = [str(warning.message) for warning in reversed(caught)]
+    for message in {re.sub(r"^.*?: |\d", "", message): message for message in messages}.values():
+        warn(message)  # once, where every file has the same to say
     for file, dataset in zip(files, datasets, strict=True):
         _require_alike(dataset, first, file, files[0], time_dimensions(first, None, source))
     data = xr.concat(datasets, RUN, data_vars="all", coords="minimal", compat="override", join="outer")
@@ -75,9 +74,7 @@ def _one_run(file: str, request: Request) -> xr.Dataset:
 
 def _table_as_dataset(table: Table, request: Request) -> xr.Dataset:
     times = time_columns(table, request)
-    asked = [table.find(name) for name in request.value] + [
-        table.find(name) for name in request.inputs if table.has(name)
-    ]
+    asked = [*map(table.find, request.value), *request.inputs_in(table)]
     names = [name for name in (asked if request.value else table.of_kind("iuf")) if name in table.names]
     if len(table.frame) == 1:
         return xr.Dataset({name: column.iloc[0] for name, column in table.use(table.names).frame.items()})
@@ -95,13 +92,11 @@ def _table_as_dataset(table: Table, request: Request) -> xr.Dataset:
 
 def _require_alike(dataset: xr.Dataset, first: xr.Dataset, file: str, first_file: str, times: list[Any]) -> None:
     """Only the times may differ."""
-    shapes = [
-        {
-            name: {dim: size for dim, size in variable.sizes.items() if dim not in times}
-            for name, variable in data.items()
-        }
-        for data in (dataset, first)
-    ]
+
+    def shape(variable: xr.DataArray) -> dict[Any, int]:
+        return {dim: size for dim, size in variable.sizes.items() if dim not in times}
+
+    shapes = [{name: shape(variable) for name, variable in data.items()} for data in (dataset, first)]
     if shapes[0] != shapes[1] or set(dataset.dims) != set(first.dims):
         raise ValueError(
             f"{file} has the variables {list(dataset)} on {dict(dataset.sizes)}, "
@@ -119,11 +114,7 @@ def _require_alike(dataset: xr.Dataset, first: xr.Dataset, file: str, first_file
 def _with_constants_as_inputs(data: xr.Dataset, request: Request) -> xr.Dataset:
     """A table repeats them at every time."""
     for name, variable in list(data.data_vars.items()):
-        if (
-            variable.ndim == 2
-            and str(name).casefold() not in map(str.casefold, request.value)
-            and len(data.data_vars) > 1
-        ):
+        if variable.ndim == 2 and not request.is_output(name) and len(data.data_vars) > 1:
             rows = pd.DataFrame(variable.values.T)
             if rows.nunique().max() == 1:
                 data = data.assign({name: (RUN, rows.bfill().iloc[0].to_numpy())})
@@ -139,11 +130,9 @@ def _ids(files: list[str], design: Table | None, request: Request) -> tuple[str,
         return RUN, candidates[0]
     named = [design.find(name) for name in request.run]
     columns = named or sorted(design.of_kind("iO"), key=lambda name: not may_name_an_id(name))
-    for name in (
-        column
-        for column in columns
-        if named or may_name_an_id(column) or column == UNNAMED_INDEX or column in design.of_kind("O")
-    ):
+    for name in columns:
+        if not (named or may_name_an_id(name) or name == UNNAMED_INDEX or name in design.of_kind("O")):
+            continue
         known = {id_key(label): label for label in design.frame[name]}
         for ids in candidates:
             if all(id_key(text) in known for text in ids):

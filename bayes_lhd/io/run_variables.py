@@ -19,6 +19,10 @@ from .table import Table, find_name, with_units
 _MOST_INPUTS = 200
 
 
+def has_matrices(data: xr.Dataset) -> bool:
+    return any(variable.ndim > 1 for variable in data.data_vars.values())
+
+
 def time_dimensions(data: xr.Dataset, time: str | None, source: str) -> list[Any]:
     if time is None:
         return [dim for dim in data.dims if is_time_name(dim) or data[dim].attrs.get("axis") == "T"]
@@ -37,14 +41,14 @@ def with_time_coordinates(data: xr.Dataset, time: str | None) -> xr.Dataset:
     return data
 
 
-def run_dimension(data: xr.Dataset, request: Request, times: list[Any], source: str) -> Any:
+def _run_dimension(data: xr.Dataset, request: Request, times: list[Any], source: str) -> Any:
     if request.run:
         dims = data[find_name({*data.dims, *data.variables}, request.run[0], source, "dimension")].dims
     else:
         free = [dim for dim in data.dims if dim not in times]
         named = [dim for dim in free if is_id_name(str(dim).removesuffix("s")) or may_name_an_id(str(dim))]
         counts = Counter(
-            variable.dims[0] for variable in data.data_vars.values() if variable.ndim == 1 and variable.dims[0] in free
+            variable.dims[0] for variable in data.values() if variable.ndim == 1 and variable.dims[0] in free
         )
         dims = tuple(named or [dim for dim, count in counts.items() if count == max(counts.values())] or free)
     if len(dims) != 1:
@@ -53,17 +57,12 @@ def run_dimension(data: xr.Dataset, request: Request, times: list[Any], source: 
 
 
 def from_dataset(data: xr.Dataset, request: Request, source: str) -> Runs:
-    data = (
-        with_time_coordinates(data, request.time)
-        if any(variable.ndim > 1 for variable in data.data_vars.values())
-        else data
-    )
+    if has_matrices(data):
+        data = with_time_coordinates(data, request.time)
     data = squeezed(data, [dim for dim in data.dims if is_id_name(str(dim))])
     times = time_dimensions(data, request.time, source)
-    run = run_dimension(data, request, times, source)
-    along = {
-        str(name): variable.transpose(run, ...) for name, variable in data.data_vars.items() if run in variable.dims
-    }
+    run = _run_dimension(data, request, times, source)
+    along = {str(name): variable.transpose(run, ...) for name, variable in data.items() if run in variable.dims}
     names = [find_name(along, name, source, "variable") for name in request.value] or _only_output(along, times, source)
     is_curve = len(names) == 1 and along[names[0]].ndim == 2 and along[names[0]].dims[1] in times
     columns = {
@@ -131,9 +130,8 @@ def _outputs(variables: list[xr.DataArray], is_curve: bool, source: str) -> Any:
     data = xr.Dataset({variable.name: variable.astype(float, copy=False) for variable in variables})
     if all(variable.ndim == 1 for variable in variables):
         return with_units(pd.DataFrame({name: variable.values for name, variable in data.items()}), units_of(data))
-    data = data.drop_vars([name for name, coordinate in data.coords.items() if run in coordinate.dims]).rename(
-        {run: RUN}
-    )
+    along_runs = [name for name, coordinate in data.coords.items() if run in coordinate.dims]
+    data = data.drop_vars(along_runs).rename({run: RUN})
     dated = [name for name, index in data.indexes.items() if hasattr(index[0], "calendar")]
     data = data.assign_coords({name: as_times(data[name].values) for name in dated})
     return data[first.name] if len(variables) == 1 else data
@@ -145,8 +143,6 @@ def has_fields(data: xr.Dataset | None, names: list[str], run: list[str] | None)
         return False
     runs = {dim for dim in data.dims if is_id_name(str(dim).removesuffix("s")) or dim in (run or ())}
     times, asked = set(time_dimensions(data, None, "")), [name.casefold() for name in names]
-    chosen = [
-        variable for name, variable in squeezed(data).data_vars.items() if not asked or str(name).casefold() in asked
-    ]
+    chosen = [variable for name, variable in squeezed(data).items() if not asked or str(name).casefold() in asked]
     several = len(asked) > 1 and any(variable.ndim > 1 for variable in chosen)
     return any(runs & set(variable.dims) and (several or set(variable.dims) - runs - times) for variable in chosen)

@@ -38,6 +38,13 @@ class Request:
         """Whether the user has named it as an input or an id."""
         return name.casefold() in (str(given).strip().casefold() for given in (*self.inputs, *self.run))
 
+    def is_output(self, name: object) -> bool:
+        return str(name).casefold() in map(str.casefold, self.value)
+
+    def inputs_in(self, table: Table) -> list[str]:
+        """Those that it has, as it spells them."""
+        return [table.find(name) for name in self.inputs if table.has(name)]
+
     def names_columns_of(self, table: Table) -> bool:
         """Whether `value` is given, and each of its names is a column."""
         return bool(self.value) and all(map(table.has, self.value))

@@ -83,7 +83,7 @@ def _keys(table: Table, others: list[str], steps: Array, request: Request) -> li
     if request.run or (named and (not frame[named[0]].is_unique or len(others) == 1)):
         wider = named if request.run else _extend_keys(frame, named, labels, steps)
         return wider if _separates(frame, wider, steps) else named
-    if (given := [table.find(name) for name in request.inputs if table.has(name)]) and _separates(frame, given, steps):
+    if (given := request.inputs_in(table)) and _separates(frame, given, steps):
         return given
     if _separates(frame, keys := _extend_keys(frame, [], others, steps), steps):
         return keys

@@ -23,7 +23,7 @@ class _Variable(NamedTuple):
 def from_table(table: Table, request: Request, design: Table | None) -> Runs:
     if not (variables := _split_by_variable(table, request)):
         return _by_layout(table, request, design)
-    if any(name.casefold() in map(str.casefold, request.value) for name in variables):
+    if any(map(request.is_output, variables)):
         request = replace(request, value=[])
     runs = {name: _by_layout(variable.table, request, design) for name, variable in variables.items()}
     for name, variable in variables.items():
@@ -62,10 +62,10 @@ def _split_by_variable(table: Table, request: Request) -> dict[str, _Variable]:
     """As in the IAMC's format, a column may say which variable each row holds. Empty if none does."""
     if not table.has("variable") or request.claims("variable") or table.find("variable") not in table.of_kind("O"):
         return {}
-    name, asked = table.find("variable"), [output.casefold() for output in request.value]
+    name = table.find("variable")
     labels = table.frame[name].dropna().unique().tolist()
-    chosen = [label for label in labels if str(label).casefold() in asked]
-    if len(labels) > 1 and len(chosen) < max(len(asked), 1):
+    chosen = list(filter(request.is_output, labels))
+    if len(labels) > 1 and len(chosen) < max(len(request.value), 1):
         raise SeveralOutputs(
             f"{table.source} holds the variables {labels[:30]}. Set value to one or more of them.", labels
         )

@@ -18,9 +18,9 @@ def time_columns(table: Table, request: Request) -> list[str]:
     """The one that the user named, or else every one that could be it."""
     if request.time:
         return [table.find(request.time)]
-    dates, outputs = table.of_kind("M"), [name.casefold() for name in request.value]
+    dates = table.of_kind("M")
     names = [name for name in table.names if is_time_name(name) or name in dates]
-    names = [name for name in names if not request.claims(name) and name.casefold() not in outputs]
+    names = [name for name in names if not request.claims(name) and not request.is_output(name)]
     return [name for name in names if len(name) > 1] or names
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Series:
     """The columns that share the `words` around their times."""
 
     words: str
-    times: dict[str, float] = field(default_factory=dict)
+    times: dict[str, float]
 
     @property
     def name(self) -> str:
@@ -79,10 +79,8 @@ def _series_in(table: Table, request: Request) -> list[Series]:
     by_words: dict[str, dict[str, str]] = defaultdict(dict)
     for name in names:
         if parts := _words_and_time(name):
-            words = next(
-                (known for known in by_words if len(known) > 2 and known.casefold() == parts[0].casefold()), parts[0]
-            )
-            by_words[words][name] = parts[1]
+            alike = (words for words in by_words if len(words) > 2 and words.casefold() == parts[0].casefold())
+            by_words[next(alike, parts[0])][name] = parts[1]
     for words in [key for key in by_words if re.search(r"[-.]…", key)]:  # t-5 beside t0, which R writes as X.5
         if (positive := re.sub(r"[-.]…", "…", words)) in by_words and positive != "…":
             by_words[positive] = {name: f"-{text}" for name, text in by_words.pop(words).items()} | by_words[positive]
@@ -97,10 +95,10 @@ def _series_in(table: Table, request: Request) -> list[Series]:
         except ValueError as error:
             raise ValueError(f"{where}: {error}") from None
 
-    several = {words: texts for words, texts in by_words.items() if len(texts) > 1}
     return [
         Series(words, dict(zip(texts, times(words, list(texts.values())), strict=True)))
-        for words, texts in several.items()
+        for words, texts in by_words.items()
+        if len(texts) > 1
     ]
 
 
@@ -117,10 +115,8 @@ def _named_by(candidates: list[Series], value: list[str]) -> list[Series]:
 
 
 def _likeliest_output(candidates: list[Series], request: Request, source: str) -> Series:
-    bare, sure = (
-        [series for series in candidates if series.words == "…"],
-        [series for series in candidates if series.is_surely_times],
-    )
+    bare = [series for series in candidates if series.words == "…"]
+    sure = [series for series in candidates if series.is_surely_times]
     likely = bare or sure or [series for series in candidates if not series.is_counted] or candidates
     if len(likely) > 1 or len(request.value) > 1:
         names = [series.name for series in likely]
@@ -137,11 +133,8 @@ def _likeliest_output(candidates: list[Series], request: Request, source: str) -
 def _runs(table: Table, candidates: list[Series], request: Request) -> Runs:
     chosen = _named_by(candidates, request.value) or [_likeliest_output(candidates, request, table.source)]
     longest, by_name = max(len(series.times) for series in chosen), {}
-    others = [
-        series
-        for series in candidates
-        if series not in chosen and series.is_surely_times and 2 * len(series.times) >= longest
-    ]
+    unchosen = (series for series in candidates if series not in chosen)
+    others = [series for series in unchosen if series.is_surely_times and 2 * len(series.times) >= longest]
     if others and not request.inputs:
         warn(
             f"{table.source}: the columns {' and '.join(map(str, others))} look like another output, and are left out."
