@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..data.units import differ
-from .compact_dates import as_years_if_dates
+from .dates import as_years_if_dates
 from .options import ReadOptions
 from .table import Table
 
@@ -24,7 +24,7 @@ class SeveralOutputs(ValueError):
         self.names = [str(name) for name in names]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     """The names that the user gave, each list empty if none, and how to read a file."""
 
@@ -36,7 +36,18 @@ class Request:
 
     def claims(self, name: str) -> bool:
         """Whether the user has named it as an input or an id."""
-        return name.casefold() in (str(own).strip().casefold() for own in (*self.inputs, *self.run))
+        return name.casefold() in (str(given).strip().casefold() for given in (*self.inputs, *self.run))
+
+    def is_output(self, name: object) -> bool:
+        return str(name).casefold() in map(str.casefold, self.value)
+
+    def inputs_in(self, table: Table) -> list[str]:
+        """Those that it has, as it spells them."""
+        return [table.find(name) for name in self.inputs if table.has(name)]
+
+    def names_columns_of(self, table: Table) -> bool:
+        """Whether `value` is given, and each of its names is a column."""
+        return bool(self.value) and all(map(table.has, self.value))
 
 
 @dataclass(frozen=True)
@@ -58,37 +69,29 @@ def as_list(names: Any) -> list[str]:
 
 
 def curves(
-    values: Any, times: Any, time_name: str, name: str | None, source: str, units: Iterable[str | None] = ()
+    values: Any, times: Any, *, time_name: str, name: str | None, source: str, units: Iterable[str | None]
 ) -> pd.DataFrame:
     """`units` are those of the columns that the values came from."""
     stated = list(dict.fromkeys(filter(None, units)))
-    if other := next((own for own in stated if differ(stated[0], own)), None):
+    if other := next((unit for unit in stated if differ(stated[0], unit)), None):
         raise ValueError(f"{source}: the output is in {stated[0]!r} and in {other!r}. Use one unit.")
     times = as_years_if_dates(np.asarray(times, float), source)
-    found = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(times, name=time_name))
-    if found.columns.has_duplicates:
-        raise ValueError(f"{source} has the time {found.columns[found.columns.duplicated()][0]:g} twice.")
-    found = found.sort_index(axis=1)
-    found.attrs = ({"name": name} if name else {}) | ({"units": stated[0]} if stated else {})
-    return found
+    frame = pd.DataFrame(np.asarray(values, dtype=float), columns=pd.Index(times, name=time_name))
+    if frame.columns.has_duplicates:
+        raise ValueError(f"{source} has the time {frame.columns[frame.columns.duplicated()][0]:g} twice.")
+    frame = frame.sort_index(axis=1)
+    frame.attrs = ({"name": name} if name else {}) | ({"units": stated[0]} if stated else {})
+    return frame
 
 
-def side_by_side(each: dict[str, pd.DataFrame]) -> Any:
+def side_by_side(outputs: dict[str, pd.DataFrame]) -> Any:
     """One output's curves as they are, and several as a Dataset."""
-    if len(each) == 1:
-        return next(iter(each.values()))
-    return xr.Dataset(
-        {name: xr.DataArray(own.rename_axis(RUN), attrs=_units(own)) for name, own in _on_common_times(each).items()}
-    )
-
-
-def _units(curves: pd.DataFrame) -> dict[str, str]:
-    return {"units": curves.attrs["units"]} if "units" in curves.attrs else {}
-
-
-def _on_common_times(each: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    times = pd.Index(np.unique(np.concatenate([own.columns for own in each.values()])))
-    return {name: own.reindex(columns=times.rename(own.columns.name)) for name, own in each.items()}
+    if len(outputs) == 1:
+        return next(iter(outputs.values()))
+    arrays = {name: xr.DataArray(frame.rename_axis(RUN)) for name, frame in outputs.items()}
+    for name, frame in outputs.items():
+        arrays[name].attrs = {key: value for key, value in frame.attrs.items() if key == "units"}
+    return xr.Dataset(dict(zip(arrays, xr.align(*arrays.values(), join="outer"), strict=True)))
 
 
 def at_rows(Y: Any, rows: Any, index: pd.Index) -> Any:

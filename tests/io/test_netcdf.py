@@ -61,8 +61,8 @@ def test_times_with_no_dates_stay_as_they_are(opened, attributes):
 
 def test_bounds_and_dimensions_of_size_one_are_left_aside(opened):
     data = curves(climatology="edges").assign(edges=(("time", "nv"), np.ones((3, 2))))
-    found = opened(data.assign(level=data["level"].expand_dims(lat=[70.0], lon=[3.0])))
-    assert found.X["melt"].tolist() == MELT and (found.Y == LEVELS).all(axis=None)
+    ensemble = opened(data.assign(level=data["level"].expand_dims(lat=[70.0], lon=[3.0])))
+    assert ensemble.X["melt"].tolist() == MELT and (ensemble.Y == LEVELS).all(axis=None)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +74,14 @@ def test_bounds_and_dimensions_of_size_one_are_left_aside(opened):
         ("h", -32767, {"scale_factor": 0.5, "add_offset": 1.0}, [6, 16]),
         ("h", 500, {"scale_factor": 0.5, "valid_max": np.int16(400)}, [5, 15]),
         ("f", 1e20, {"missing_value": 1e20}, [10, 30]),
+        ("f", 1e20, {"missing_value": np.float64(1e20)}, [10, 30]),
+        ("d", 1e20, {"missing_value": np.float32(1e20)}, [10, 30]),
+        ("d", -999, {"missing_value": "-999"}, [10, 30]),
+        ("f", 9.969209968386869e36, {"_FillValue": np.float32(-1)}, [10, 30]),
+        ("b", -1, {"_Unsigned": "true", "missing_value": np.int8(-1)}, [10, 30]),
+        ("b", -1, {"_Unsigned": "true", "missing_value": np.int16(255)}, [10, 30]),
+        ("b", -1, {"_Unsigned": "true", "missing_value": "-1"}, [10, 30]),
+        ("b", -2, {"_Unsigned": "true", "valid_range": np.array([0, -6], "b")}, [10, 30]),
     ],
 )
 def test_what_the_conventions_call_missing_is(tmp_path, kind, gap, attributes, values):
@@ -85,28 +93,36 @@ def test_what_the_conventions_call_missing_is(tmp_path, kind, gap, attributes, v
     np.testing.assert_array_equal(bl.read_table(tmp_path / "a.nc", missing="keep")["v"], [values[0], np.nan, values[1]])
 
 
+def test_a_value_that_is_only_near_the_fill_value_is_kept(tmp_path):
+    data = xr.Dataset({"v": ("n", [-9999.005, np.nan, -9990.5])})
+    data.to_netcdf(tmp_path / "a.nc", engine="h5netcdf", encoding={"v": {"_FillValue": -9999.0}})
+    np.testing.assert_array_equal(bl.read_table(tmp_path / "a.nc", missing="keep")["v"], data["v"])
+
+
 def test_groups_inherit_and_are_chosen_only_where_they_compete(opened):
-    root, own = curves().drop_vars("level"), curves().drop_vars(["melt", "time"])
-    assert (opened(xr.DataTree.from_dict({"/": root, "/low": own})).Y == LEVELS).all(axis=None)
-    both = xr.DataTree.from_dict({"/": root, "/low": own, "/high": 2 * own})
+    root, child = curves().drop_vars("level"), curves().drop_vars(["melt", "time"])
+    assert (opened(xr.DataTree.from_dict({"/": root, "/low": child})).Y == LEVELS).all(axis=None)
+    both = xr.DataTree.from_dict({"/": root, "/low": child, "/high": 2 * child})
     with pytest.raises(ValueError, match="'/low'.*'/high'.*Set group|'/high'.*'/low'.*Set group"):
         opened(both)
     assert (opened(both, group="high").Y == 2 * LEVELS).all(axis=None)
 
 
 def test_a_map_per_run_goes_from_the_file_to_the_model(opened):
-    found = opened(MAPS.transpose("x", "member", "y"))
+    ensemble = opened(MAPS.transpose("x", "member", "y"))
     assert (
-        found.t is None and found.X.columns.tolist() == ["melt", "mass"] and found.X.index.tolist() == [11, 12, 13, 14]
+        ensemble.t is None
+        and ensemble.X.columns.tolist() == ["melt", "mass"]
+        and ensemble.X.index.tolist() == [11, 12, 13, 14]
     )
-    predicted = bl.MultiOutputEmulator().fit(*found._replace(X=found.X[["melt"]])).predict(found.X)
+    predicted = bl.MultiOutputEmulator().fit(*ensemble._replace(X=ensemble.X[["melt"]])).predict(ensemble.X)
     assert predicted.attrs["units"] == "m/yr" and predicted.sel(y=0, x=1).isnull().all()
-    np.testing.assert_array_equal(found.Y.transpose("run", "y", "x"), SPEED)
+    np.testing.assert_array_equal(ensemble.Y.transpose("run", "y", "x"), SPEED)
 
 
 def test_value_picks_several_outputs(opened):
-    found = opened(MAPS, value=["speed", "MASS"])
-    assert list(found.Y) == ["speed", "mass"] and found.X.columns.tolist() == ["melt"]
+    ensemble = opened(MAPS, value=["speed", "MASS"])
+    assert list(ensemble.Y) == ["speed", "mass"] and ensemble.X.columns.tolist() == ["melt"]
     assert opened(MAPS, value="mass").Y.to_dict("list") == {"mass": LEVELS[:, 0].tolist()}
     with pytest.raises(ValueError, match="'speed', 'height'.*Set value"):
         opened(MAPS.assign(height=MAPS["speed"]))
@@ -129,12 +145,12 @@ def design(tmp_path):
 @pytest.mark.parametrize("name", ["v2_run{:03}.nc", "case_{}/out.nc", "{}.csv"])
 def test_a_file_per_run_is_matched_by_its_name(tmp_path, design, name):
     paths = [tmp_path / "out" / name.format(number) for number in (10, 2, 1, 3)]
-    for path, own in zip(paths, curves()["level"], strict=True):
+    for path, curve in zip(paths, curves()["level"], strict=True):
         path.parent.mkdir(parents=True, exist_ok=True)
-        own.to_netcdf(path, engine="h5netcdf") if path.suffix == ".nc" else own.to_pandas().to_csv(path)
+        curve.to_netcdf(path, engine="h5netcdf") if path.suffix == ".nc" else curve.to_pandas().to_csv(path)
     for results in (sorted(paths), str(tmp_path / "out" / name.replace("{:03}", "*").format("*"))):
-        found = bl.read_ensemble(design, results)
-        assert found.X.index.tolist() == [10, 2, 1, 3] and (found.Y == LEVELS).all(axis=None)
+        ensemble = bl.read_ensemble(design, results)
+        assert ensemble.X.index.tolist() == [10, 2, 1, 3] and (ensemble.Y == LEVELS).all(axis=None)
     with pytest.raises(ValueError, match="run 10: it has no results"):
         bl.read_ensemble(design, paths[1:])
 
@@ -144,9 +160,9 @@ def test_files_of_maps_may_bring_their_own_inputs_and_must_share_a_grid(tmp_path
         MAPS.isel(member=number, drop=True).expand_dims(time=[2100]).to_netcdf(
             tmp_path / f"m{number}.nc", engine="h5netcdf"
         )
-    found = bl.read_ensemble(tmp_path / "m*.nc", inputs=["melt"])
-    assert found.X["melt"].tolist() == MELT
-    np.testing.assert_array_equal(found.Y, SPEED)
+    ensemble = bl.read_ensemble(tmp_path / "m*.nc", inputs=["melt"])
+    assert ensemble.X["melt"].tolist() == MELT
+    np.testing.assert_array_equal(ensemble.Y, SPEED)
     MAPS.isel(member=0, drop=True).assign_coords(x=[2.0, 3.0, 4.0]).to_netcdf(tmp_path / "m4.nc", engine="h5netcdf")
     with pytest.raises(ValueError, match=r"m4.nc has other coordinates along \['x'\]"):
         bl.read_ensemble(tmp_path / "m*.nc")

@@ -2,16 +2,17 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime.checks import warn
-from ..data.times import as_times
-from .cells import as_float, decimal_mark, number_text
-from .dates import looks_like_date, parse_dates
-from .runs import Request, Runs, SeveralOutputs, curves, side_by_side
-from .table import Table
+from ..._runtime.checks import warn
+from ...data.times import as_times
+from ..cells import as_float, decimal_mark, number_text
+from ..dates import looks_like_date, parse_dates
+from ..runs import Request, Runs, SeveralOutputs, curves, side_by_side
+from ..table import Table
+from .time_axis import are_single_letters, has_an_id_per_row, lacks_time_axis, time_columns
 
 # R turns 2100 into X2100 and a date's dashes into dots, and people write y2100, t_5 or slr_2100_cm.
 _PREFIXED_DATE = re.compile(r"(\D+)(\d{4}[-._]\d\d[-._]\d\d)()")
@@ -26,7 +27,7 @@ class Series:
     """The columns that share the `words` around their times."""
 
     words: str
-    times: dict[str, float] = field(default_factory=dict)
+    times: dict[str, float]
 
     @property
     def name(self) -> str:
@@ -48,6 +49,19 @@ class Series:
         return f"{names[0]!r} to {names[-1]!r}"
 
 
+def read_wide(table: Table, request: Request, design: Table | None) -> Runs | None:
+    """It fits where the header holds times, unless a column is likelier to."""
+    if request.time:
+        return None
+    candidates = _series_in(table, request)
+    if not candidates or request.names_columns_of(table):
+        return None
+    columns_are_doubtful = has_an_id_per_row(table) or are_single_letters(time_columns(table, request))
+    sure = any(series.words == "…" or (series.is_surely_times and columns_are_doubtful) for series in candidates)
+    fits = sure or lacks_time_axis(table, request, design) or _named_by(candidates, request.value)
+    return _runs(table, candidates, request) if fits else None
+
+
 def _words_and_time(name: str) -> tuple[str, str] | None:
     if number_text(name) is not None or looks_like_date(name):
         return "…", name
@@ -60,16 +74,16 @@ def _words_and_time(name: str) -> tuple[str, str] | None:
     return (f"{parts[1]}…{parts[3]}", parts[2]) if (parts := _PREFIXED_NUMBER.fullmatch(name)) else None
 
 
-def series_in(table: Table, request: Request) -> list[Series]:
+def _series_in(table: Table, request: Request) -> list[Series]:
     names, options = [name for name in table.names if not request.claims(name)], request.options
-    found: dict[str, dict[str, str]] = defaultdict(dict)
+    by_words: dict[str, dict[str, str]] = defaultdict(dict)
     for name in names:
         if parts := _words_and_time(name):
-            words = next((own for own in found if len(own) > 2 and own.casefold() == parts[0].casefold()), parts[0])
-            found[words][name] = parts[1]
-    for words in [own for own in found if re.search(r"[-.]…", own)]:  # t-5 beside t0, which R writes as X.5
-        if (positive := re.sub(r"[-.]…", "…", words)) in found and positive != "…":
-            found[positive] = {name: f"-{text}" for name, text in found.pop(words).items()} | found[positive]
+            alike = (words for words in by_words if len(words) > 2 and words.casefold() == parts[0].casefold())
+            by_words[next(alike, parts[0])][name] = parts[1]
+    for words in [key for key in by_words if re.search(r"[-.]…", key)]:  # t-5 beside t0, which R writes as X.5
+        if (positive := re.sub(r"[-.]…", "…", words)) in by_words and positive != "…":
+            by_words[positive] = {name: f"-{text}" for name, text in by_words.pop(words).items()} | by_words[positive]
 
     def times(words: str, texts: list[str]) -> list[float]:
         where = f"{table.source}, header"
@@ -81,29 +95,31 @@ def series_in(table: Table, request: Request) -> list[Series]:
         except ValueError as error:
             raise ValueError(f"{where}: {error}") from None
 
-    several = {words: own for words, own in found.items() if len(own) > 1}
     return [
-        Series(words, dict(zip(own, times(words, list(own.values())), strict=True))) for words, own in several.items()
+        Series(words, dict(zip(texts, times(words, list(texts.values())), strict=True)))
+        for words, texts in by_words.items()
+        if len(texts) > 1
     ]
 
 
-def named_by(found: list[Series], value: list[str]) -> list[Series]:
+def _named_by(candidates: list[Series], value: list[str]) -> list[Series]:
     """Empty unless each name is a series'. Its own letter case comes first, since T may stand beside t."""
 
-    def one(name: str) -> list[Series]:
+    def matching(name: str) -> list[Series]:
         key = name.strip(" _.-=")
-        exact = [own for own in found if key in (own.name, own.words.partition("…")[0].strip(" _.-="))]
-        return exact or [own for own in found if own.name.casefold() == key.casefold()]
+        exact = [series for series in candidates if key in (series.name, series.words.partition("…")[0].strip(" _.-="))]
+        return exact or [series for series in candidates if series.name.casefold() == key.casefold()]
 
-    each = [one(name) for name in value]
-    return [own[0] for own in each] if all(len(own) == 1 for own in each) else []
+    matches = [matching(name) for name in value]
+    return [match[0] for match in matches] if all(len(match) == 1 for match in matches) else []
 
 
-def _the_output(found: list[Series], request: Request, source: str) -> Series:
-    bare, sure = [own for own in found if own.words == "…"], [own for own in found if own.is_surely_times]
-    likely = bare or sure or [own for own in found if not own.is_counted] or found
+def _likeliest_output(candidates: list[Series], request: Request, source: str) -> Series:
+    bare = [series for series in candidates if series.words == "…"]
+    sure = [series for series in candidates if series.is_surely_times]
+    likely = bare or sure or [series for series in candidates if not series.is_counted] or candidates
     if len(likely) > 1 or len(request.value) > 1:
-        names = [own.name for own in likely]
+        names = [series.name for series in likely]
         raise SeveralOutputs(
             f"{source}: the columns {' or '.join(map(str, likely))} could be the output's times. "
             f"Set value to one of {names}, or set inputs.",
@@ -114,24 +130,28 @@ def _the_output(found: list[Series], request: Request, source: str) -> Series:
     return likely[0]
 
 
-def from_wide(table: Table, found: list[Series], request: Request) -> Runs:
-    chosen = named_by(found, request.value) or [_the_output(found, request, table.source)]
-    longest, each = max(len(own.times) for own in chosen), {}
-    others = [own for own in found if own not in chosen and own.is_surely_times and 2 * len(own.times) >= longest]
+def _runs(table: Table, candidates: list[Series], request: Request) -> Runs:
+    chosen = _named_by(candidates, request.value) or [_likeliest_output(candidates, request, table.source)]
+    longest, by_name = max(len(series.times) for series in chosen), {}
+    unchosen = (series for series in candidates if series not in chosen)
+    others = [series for series in unchosen if series.is_surely_times and 2 * len(series.times) >= longest]
     if others and not request.inputs:
         warn(
             f"{table.source}: the columns {' and '.join(map(str, others))} look like another output, and are left out."
         )
-    for own, name in zip(chosen, request.value or [""], strict=True):
-        values = table.use(list(own.times))
-        values.require_numbers(values.names)
-        each[name] = curves(
-            values.frame, list(own.times.values()), "time", name, table.source, map(table.units.get, own.times)
+    for output, name in zip(chosen, request.value or [""], strict=True):
+        by_name[name] = curves(
+            table.use_numbers(list(output.times)),
+            list(output.times.values()),
+            time_name="time",
+            name=name,
+            source=table.source,
+            units=map(table.units.get, output.times),
         )
-    outputs = {name for own in (*chosen, *others) for name in own.times}
-    stems = "|".join(re.escape(own.name) for own in chosen if own.name)
+    outputs = {name for series in (*chosen, *others) for name in series.times}
+    stems = "|".join(re.escape(series.name) for series in chosen if series.name)
     alike = [name for name in table.names if stems and name not in outputs and re.match(rf"(?:{stems})[\W_]*\d", name)]
     if alike and not request.inputs:
         raise ValueError(f"{table.source}: the column(s) {alike} may be inputs, or more of the output. Set inputs.")
     rest = table.with_frame(table.frame[[name for name in table.frame.columns if name not in outputs]])
-    return Runs(rest, side_by_side(each), are_curves=len(each) == 1)
+    return Runs(rest, side_by_side(by_name), are_curves=len(by_name) == 1)

@@ -1,0 +1,93 @@
+"""A netCDF file as a Dataset: its groups merged or chosen, and its variables decoded."""
+
+import io
+import warnings
+from typing import Any
+
+import xarray as xr
+
+from ..limits import require_room_for_values
+from ..options import ReadOptions
+from .cf import decode_variable
+
+
+def open_netcdf(content: bytes, source: str, options: ReadOptions, wanted: list[str]) -> xr.Dataset:
+    """With missing values as NaN, text decoded, and times as dates. A `wanted` variable may tell the group."""
+    raw: dict[str, Any] = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of conventions that are applied later
+            if content.startswith(b"CDF"):
+                groups = {"/": xr.open_dataset(io.BytesIO(content), engine="scipy", **raw)}
+            else:
+                groups = xr.open_groups(io.BytesIO(content), engine="h5netcdf", phony_dims="sort", **raw)
+    except Exception as error:  # each engine has its own kinds
+        raise ValueError(f"{source} is a netCDF file that is cut short or damaged: {error}") from None
+    try:
+        data = _without_helpers(_with_ancestors(groups, _chosen(groups, options.group, wanted, source)))
+        require_room_for_values(sum(variable.size for variable in data.variables.values()), source)
+        decoded = {
+            name: decode_variable(variable, f"{source}, variable {name!r}") for name, variable in data.variables.items()
+        }
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"{source} is a netCDF file that is cut short or damaged: {error}") from None
+    finally:
+        for group in groups.values():
+            group.close()
+    return xr.Dataset({name: decoded[name] for name in data.data_vars}, {name: decoded[name] for name in data.coords})
+
+
+def _is_above(path: str, other: str) -> bool:
+    return other.startswith(path.rstrip("/") + "/") or other == path
+
+
+def _chosen(groups: dict[str, xr.Dataset], group: str | None, wanted: list[str], source: str) -> list[str]:
+    """Several groups are read as one if no name stands in two, as where inputs and outputs have a group each."""
+    filled = [path for path, dataset in groups.items() if dataset.data_vars]
+    ends = [path for path in filled if not any(_is_above(path, other) and other != path for other in filled)]
+    if group is not None:
+        chosen = [path for path in groups if path.strip("/").casefold() == group.strip("/").casefold()]
+    else:
+        names = [name for path in filled for name in groups[path].data_vars]
+        holding = [path for path in filled if wanted and set(wanted) <= set(groups[path].data_vars)]
+        chosen = (ends or ["/"]) if len(set(names)) == len(names) and _agree(groups, filled) else holding
+        chosen = chosen if chosen is not holding or len(holding) == 1 else []
+    if not chosen:
+        raise ValueError(f"{source} has data in the groups {filled}. Set group to one of them.")
+    return chosen
+
+
+def _agree(groups: dict[str, xr.Dataset], paths: list[str]) -> bool:
+    try:
+        xr.align(*(groups[path] for path in paths), join="exact")
+    except ValueError:
+        return False
+    return True
+
+
+def _with_ancestors(groups: dict[str, xr.Dataset], chosen: list[str]) -> xr.Dataset:
+    """A group sees its ancestors' variables, unless it has its own of that name or of another size."""
+    merged = xr.Dataset()
+    for path in sorted(
+        (above for above in groups if any(_is_above(above, end) for end in chosen)), key=len, reverse=True
+    ):
+        for name, variable in groups[path].variables.items():
+            fits = all(merged.sizes.get(dim, size) == size for dim, size in variable.sizes.items())
+            if fits and name not in merged.variables:
+                merged = (
+                    merged.assign_coords({name: variable})
+                    if name in groups[path].coords
+                    else merged.assign({name: variable})
+                )
+    used = {dim for array in merged.data_vars.values() for dim in array.dims}
+    return merged.drop_dims(set(merged.dims) - used) if used and len(groups) > 1 else merged
+
+
+def _without_helpers(data: xr.Dataset) -> xr.Dataset:
+    """Cell bounds and map projections describe other variables."""
+    helpers = (
+        variable.attrs.get(key)
+        for variable in data.variables.values()
+        for key in ("bounds", "climatology", "grid_mapping")
+    )
+    return data.drop_vars([name for name in helpers if isinstance(name, str)], errors="ignore")
