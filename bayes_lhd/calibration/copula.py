@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from .._runtime.types import Array
 from ..distributions.dependence import dependence, in_words
 from ..distributions.marginals import Discrete, Marginal
+from ..distributions.weights import effective_sample_size
 from .priors import MOST_VALUES, Prior
 
 SCORES = np.linspace(-7, 7, 1401)
@@ -26,19 +27,19 @@ class Copula:
     def of(cls, prior: Prior, columns: list[int], purpose: str) -> "Copula":
         """Of continuous `columns`. It refuses a table that has any other dependence."""
         tables = np.array([_quantile_table(prior.marginals[column]) for column in columns]).reshape(-1, len(SCORES))
-        tabled = [k for k, column in enumerate(columns) if column in prior.tabled]
+        empirical = [k for k, column in enumerate(columns) if column in prior.empirical]
         scores, correlation = _scores(prior.points[:, columns], tables), np.eye(len(columns))
-        if dependence(scores[:, tabled], prior.weights):
-            covariance = np.cov(scores[:, tabled].T, aweights=prior.weights, bias=True)
+        if dependence(scores[:, empirical], prior.weights):
+            covariance = np.cov(scores[:, empirical].T, aweights=prior.weights, bias=True)
             sds = np.sqrt(covariance.diagonal())
-            correlation[np.ix_(tabled, tabled)] = covariance / np.outer(sds, sds)
+            correlation[np.ix_(empirical, empirical)] = covariance / np.outer(sds, sds)
         root, points = np.linalg.cholesky(correlation + 1e-9 * np.eye(len(columns))), prior.points.copy()
         points[:, columns] = np.linalg.solve(root, scores.T).T
-        if left := dependence(points[:, prior.tabled], prior.weights):
-            names = [prior.axes.names[j] for j in prior.tabled]
+        if remaining := dependence(points[:, prior.empirical], prior.weights):
+            names = [prior.axes.names[j] for j in prior.empirical]
             raise ValueError(
                 f"{purpose} needs a density for the prior, and a table gives one only if correlations between its "
-                f"continuous columns are all its dependence. {in_words(left, names)} beyond those. "
+                f"continuous columns are all its dependence. {in_words(remaining, names)} beyond those. "
                 "Weight a larger table instead, or give independent priors in a dict."
             )
         return cls(columns, tables, root)
@@ -49,23 +50,23 @@ class Copula:
     def inputs_at(self, scores: Array) -> Array:
         """points × `columns`."""
         pairs = zip(self.root @ scores.T, self.tables, strict=True)
-        return np.reshape([np.interp(own, SCORES, table) for own, table in pairs], (len(self.columns), len(scores))).T
+        return np.reshape([np.interp(row, SCORES, table) for row, table in pairs], (len(self.columns), len(scores))).T
 
 
 def _scores(values: Array, tables: Array) -> Array:
-    found = np.empty(values.shape)
+    scores = np.empty(values.shape)
     for k, table in enumerate(tables):
         rising = slice(np.searchsorted(table, table[0], "right") - 1, np.searchsorted(table, table[-1]) + 1)
-        found[:, k] = np.interp(values[:, k], table[rising], SCORES[rising])
-    return found
+        scores[:, k] = np.interp(values[:, k], table[rising], SCORES[rising])
+    return scores
 
 
-def _quantile_table(own: Marginal) -> Array:
+def _quantile_table(marginal: Marginal) -> Array:
     """Draws are smoothed, since their own quantiles are too rough for a gradient."""
-    if not isinstance(own, Discrete):
-        return own.quantile(ndtr(SCORES))
-    count = 1 / np.square(np.diff(own.cumulative, prepend=0)).sum()
+    if not isinstance(marginal, Discrete):
+        return marginal.quantile(ndtr(SCORES))
+    count = effective_sample_size(np.diff(marginal.cumulative, prepend=0))
     reach = -ndtri(0.5 / max(count, MOST_VALUES))
     knots = np.linspace(-reach, reach, int(2 * max(count, MOST_VALUES) ** (1 / 3)))
-    found = PchipInterpolator(knots, own.quantile(ndtr(knots)))(np.clip(SCORES, -reach, reach))
-    return np.maximum.accumulate(found)
+    smoothed = PchipInterpolator(knots, marginal.quantile(ndtr(knots)))(np.clip(SCORES, -reach, reach))
+    return np.maximum.accumulate(smoothed)

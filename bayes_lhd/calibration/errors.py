@@ -19,40 +19,40 @@ _ASYMMETRY, ROUNDING = 1e-6, 1e-9
 
 @dataclass(frozen=True)
 class Layout:
-    """How the user laid out `value`. Of its flattened entries, with their `places`, those that are `seen` count."""
+    """How the user laid out `value`. Of its flattened entries, with their `places`, those that are `observed` count."""
 
     emulator: Emulator
     value: Any
     places: Array
-    seen: Array
+    observed: Array
 
     def variances(self, sd: Any, name: str) -> Array:
         """From one sd, or one for each value."""
-        if (found := self._by_label(sd, name)) is None:
+        if (sds := self._by_label(sd, name)) is None:
             if isinstance(sd, bool | str):
                 raise ValueError(f"{name} must be a number that is at least 0; got {sd!r}.")
-            found = numbers(sd if np.ndim(sd) else [sd], name, allow_nan=True).ravel()
-            found = np.repeat(found, len(self.seen)) if np.ndim(sd) == 0 else found
+            sds = numbers(sd if np.ndim(sd) else [sd], name, allow_nan=True).ravel()
+            sds = np.repeat(sds, len(self.observed)) if np.ndim(sd) == 0 else sds
             if np.ndim(sd) > 1 and np.squeeze(sd).shape != np.squeeze(self.value).shape:
                 raise ValueError(f"{name} has shape {np.shape(sd)}, but value has {np.shape(self.value)}.")
-            found = found[self._rows(len(found), name, sd)]
-        if not (found >= 0).all():
+            sds = sds[self._rows(len(sds), name, sd)]
+        if not (sds >= 0).all():
             raise ValueError(
-                f"{name} must be a number that is at least 0 for every observed value; got {found[~(found >= 0)][0]}."
+                f"{name} must be a number that is at least 0 for every observed value; got {sds[~(sds >= 0)][0]}."
             )
-        return np.square(found)
+        return np.square(sds)
 
     def _by_label(self, given: Any, name: str) -> Array | None:
         """None if it has no labels, or only row numbers where the values have none."""
         if not is_labelled(given) or (axis := self.emulator.output.axis) is None:
             return None
         if isinstance(given, pd.Series) and isinstance(self.value, pd.Series) and given.index.equals(self.value.index):
-            return numbers(given, name, allow_nan=True)[self.seen]
+            return numbers(given, name, allow_nan=True)[self.observed]
         try:
             values, places = self.emulator.located(given)
         except ValueError as error:
             raise ValueError(f"{name} is read as value is, but: {error}") from None
-        known, wanted = ~np.isnan(places), self.places[self.seen]
+        known, wanted = ~np.isnan(places), self.places[self.observed]
         index = pd.Index(places[known])
         if (
             axis.labels is None
@@ -66,20 +66,20 @@ class Layout:
 
     def _rows(self, count: int, name: str, given: Any) -> Array:
         """It may cover the gaps too, or leave them out."""
-        if count not in (len(self.seen), self.seen.sum()):
-            raise ValueError(f"{name} has shape {np.shape(given)}, but there are {len(self.seen):,} value(s).")
-        return np.flatnonzero(self.seen) if count == len(self.seen) else np.arange(count)
+        if count not in (len(self.observed), self.observed.sum()):
+            raise ValueError(f"{name} has shape {np.shape(given)}, but there are {len(self.observed):,} value(s).")
+        return np.flatnonzero(self.observed) if count == len(self.observed) else np.arange(count)
 
     def covariance(self, given: Any, name: str) -> Array:
-        found = None
+        positions = None
         if isinstance(given := as_table(given), pd.DataFrame) and is_labelled(given.iloc[:, 0]):
             if len(given) != given.shape[1] or not given.index.isin(given.columns).all():
                 raise ValueError(f"{name} must have the same labels for its rows and its columns.")
             given = given if given.index.equals(given.columns) else given[given.index]
-            found = self._by_label(pd.Series(np.arange(len(given)), given.index), name)
-        if found is not None:
-            rows = found.astype(int)
-        elif np.size(given) == 1 == len(self.seen):
+            positions = self._by_label(pd.Series(np.arange(len(given)), given.index), name)
+        if positions is not None:
+            rows = positions.astype(int)
+        elif np.size(given) == 1 == len(self.observed):
             given, rows = np.reshape(given, (1, 1)), np.zeros(1, dtype=int)
         elif np.ndim(given) != 2 or len(given) != np.shape(given)[1]:
             raise ValueError(f"{name} must be a square matrix; got shape {np.shape(given)}. For sds alone, use sd.")
@@ -88,9 +88,9 @@ class Layout:
         require_memory(5.0 * len(rows) ** 2, f"A covariance of {len(rows):,} values", "Thin them, or use sds.")
         return _checked(numbers(given, name, allow_nan=True)[np.ix_(rows, rows)], name)
 
-    def either(self, given: Any, name: str) -> Array:
+    def variances_or_covariance(self, given: Any, name: str) -> Array:
         """Variances or a covariance. A square map of sds has the map's shape, and its covariance a larger one."""
-        square = np.ndim(given) == 2 and len(given) == np.shape(given)[1] and np.size(given) > len(self.seen)
+        square = np.ndim(given) == 2 and len(given) == np.shape(given)[1] and np.size(given) > len(self.observed)
         return self.covariance(given, name) if square else self.variances(given, name)
 
 
@@ -109,12 +109,13 @@ def _checked(matrix: Array, name: str) -> Array:
     return matrix
 
 
-def total_error(layout: Layout, sd: Any, cov: Any, discrepancy: Any) -> Array:
-    """A variance for each value that is seen, or their covariance."""
+def total_error(layout: Layout, *, sd: Any, cov: Any, discrepancy: Any) -> Array:
+    """A variance for each value that is observed, or their covariance."""
     if sd is not None and cov is not None:
         raise ValueError("Pass sd or cov, not both. A further error can go in discrepancy.")
-    readers = (layout.variances, sd, "sd"), (layout.covariance, cov, "cov"), (layout.either, discrepancy, "discrepancy")
-    parts = [read(given, name) for read, given, name in readers if given is not None]
+    readers = {"sd": layout.variances, "cov": layout.covariance, "discrepancy": layout.variances_or_covariance}
+    given = {"sd": sd, "cov": cov, "discrepancy": discrepancy}
+    parts = [readers[name](error, name) for name, error in given.items() if error is not None]
     if any(part.ndim == 2 for part in parts):
         parts = [part if part.ndim == 2 else np.diag(part) for part in parts]
-    return np.sum(parts, axis=0) if parts else np.zeros(layout.seen.sum())
+    return np.sum(parts, axis=0) if parts else np.zeros(layout.observed.sum())

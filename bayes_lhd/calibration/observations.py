@@ -16,12 +16,12 @@ from ..data.fill_values import fill_values, is_fill_value
 from ..emulator.protocol import Emulator, as_emulator
 from ..predictive.factored import Factored
 from .errors import ROUNDING, Layout, total_error
-from .one_value import OneValue
-from .several_values import SeveralValues
+from .joint_likelihood import JointLikelihood
+from .one_value import ScalarLikelihood
 
 IMPLAUSIBLE = 3.0
 # Up to so many outputs with names of their own count as an observation each, for history matching.
-_MOST_APART = 100
+_MOST_NAMED_OUTPUTS = 100
 
 
 class Likelihood(Protocol):
@@ -30,10 +30,10 @@ class Likelihood(Protocol):
     @property
     def factored(self) -> Factored: ...
 
-    def log_likelihood(self, X: Array, probe: bool) -> Array:
-        """At points that are not checked; see `Factored`."""
+    def log_likelihood(self, X: Array, is_stencil: bool) -> Array:
+        """At points that are not checked, or at a finite-difference stencil; see `Factored`."""
 
-    def judged(self, points: Array) -> tuple[Array, Array]:
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
         """The log-likelihood, and points × implausibilities."""
 
 
@@ -67,7 +67,12 @@ class Observation(Cached):
     def is_apart(self) -> bool:
         """Whether each value is a quantity of its own, with a name."""
         t = self.t
-        return t is not None and t.nlevels == 1 and len(t) <= _MOST_APART and all(isinstance(own, str) for own in t)
+        return (
+            t is not None
+            and t.nlevels == 1
+            and len(t) <= _MOST_NAMED_OUTPUTS
+            and all(isinstance(label, str) for label in t)
+        )
 
     @property
     def name(self) -> str:
@@ -82,7 +87,7 @@ class Observation(Cached):
         return list(self.t) if self.t is not None and self.is_apart else [self.name]
 
     @cached_property
-    def of_the_runs(self) -> Array:
+    def run_values(self) -> Array:
         """Runs × values, with NaN for gaps."""
         runs, axis = self.emulator.runs, self.emulator.output.axis
         if axis is None:
@@ -95,14 +100,18 @@ class Observation(Cached):
     @cached_property
     def likelihood(self) -> Likelihood:
         if len(self.places) == 1:
-            return OneValue(self.emulator, self.t, float(self.low[0]), float(self.high[0]), float(self.sds[0]))
-        spread = np.nanstd(self.of_the_runs, axis=0) * varies(self.of_the_runs)
-        factored = self.emulator.factored(self.t)
-        return SeveralValues(self.emulator, factored, self.low, self.error, spread, self.is_apart)
+            return ScalarLikelihood(self.emulator, self.t, float(self.low[0]), float(self.high[0]), float(self.sds[0]))
+        spread = np.nanstd(self.run_values, axis=0) * varies(self.run_values)
+        return JointLikelihood(self.emulator, self.t, self.low, error=self.error, spread=spread, apart=self.is_apart)
+
+    def is_defined_at(self, points: Array) -> Array:
+        """Masks those of the emulator's points at which it has a value."""
+        allowed = [warp.allows(points[:, column]) for column, warp in self.likelihood.factored.warps]
+        return np.all([self.emulator.inputs.supported(points), *allowed], axis=0)
 
     def beyond_the_runs(self) -> str | None:
         """In words, if no run comes near most of the values."""
-        least, most = np.nanmin(self.of_the_runs, axis=0), np.nanmax(self.of_the_runs, axis=0)
+        least, most = np.nanmin(self.run_values, axis=0), np.nanmax(self.run_values, axis=0)
         reach = IMPLAUSIBLE * self.sds + 0.05 * (most - least)
         beyond = (self.low > most + reach) | (self.high < least - reach)
         if not (beyond.any() if self.is_apart else beyond.mean() > 0.5):
@@ -113,23 +122,23 @@ class Observation(Cached):
 
     def replicates(self, points: Array, rng: np.random.Generator) -> Array:
         """What might have been observed at each point: points × values."""
-        found = self.emulator.separate_draws(points, rng, self.t).reshape(len(points), -1)
-        normals = rng.standard_normal(found.shape)
+        outputs = self.emulator.separate_draws(points, rng, self.t).reshape(len(points), -1)
+        normals = rng.standard_normal(outputs.shape)
         if self.error.ndim == 1:
-            return found + normals * self.sds
-        return found + normals @ np.linalg.cholesky(self.error + np.diag(ROUNDING * self.sds**2 + 1e-300)).T
+            return outputs + normals * self.sds
+        return outputs + normals @ np.linalg.cholesky(self.error + np.diag(ROUNDING * self.sds**2 + 1e-300)).T
 
 
 def _refuse_fill_values(observation: Observation) -> None:
     for at in np.flatnonzero(is_fill_value(observation.low)):
-        marked = fill_values(np.append(observation.of_the_runs[:, at], observation.low[at]))
+        marked = fill_values(np.append(observation.run_values[:, at], observation.low[at]))
         if marked is not None and marked[-1]:
             raise ValueError(
                 f"value holds {observation.low[at]:g}, a fill value far from every run. Write NaN for a gap."
             )
 
 
-def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, discrepancy: Any) -> Observation:
+def observe(model: Any, *, value: Any, between: Any, t: Any, sd: Any, cov: Any, discrepancy: Any) -> Observation:
     """From `calibrate`'s arguments."""
     emulator = as_emulator(model)
     if (value is None) == (between is None):
@@ -149,10 +158,10 @@ def observe(model: Any, value: Any, between: Any, t: Any, sd: Any, cov: Any, dis
         warn(f"{masked:,} observed value(s) lie in cells that the model masks, and are left out.")
     if not seen.any():
         raise ValueError("value must hold a finite number where the model has an output, but has only gaps.")
-    error = total_error(Layout(emulator, value, places, seen), sd, cov, discrepancy)
+    error = total_error(Layout(emulator, value, places, seen), sd=sd, cov=cov, discrepancy=discrepancy)
     low, high = [values[seen]] * 2 if between is None else np.array(between, dtype=float)[:, None]
-    found = Observation(copy(model), places[seen], low, high, error)
-    emulator.places(found.t)
+    observation = Observation(copy(model), places[seen], low, high, error)
+    emulator.places(observation.t)
     if between is None:
-        _refuse_fill_values(found)
-    return found
+        _refuse_fill_values(observation)
+    return observation

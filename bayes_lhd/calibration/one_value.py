@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
+from sklearn.utils import gen_batches
 
 from .._runtime.types import Array
 from ..emulator.protocol import Emulator
@@ -15,16 +16,16 @@ from ..predictive.factored import Factored
 from ..predictive.normals import Normals
 from ..predictive.warps import IDENTITY, Warp
 
-_ERRORS = np.linspace(-8, 8, 17)
-_BLOCK = 1000
+_ERROR_GRID = np.linspace(-8, 8, 17)
+_CHUNK = 1000
 # Up to so many points, NumPy's overhead is spared by taking all the panels at once.
 _FEW_POINTS = 64
-# An sd under this share of the observation's changes a weight by about 0.01%. It is tried at so many of the draws.
-SURE, _SURE_POINTS, _MANY_DRAWS = 0.01, 500, 5000
+# An sd under this share of the observation's changes a weight by about 0.01%. It is checked at so many of the draws.
+_NEGLIGIBLE_SD, _PILOT_POINTS, _MANY_DRAWS = 0.01, 500, 5000
 
 
 @dataclass(frozen=True)
-class OneValue:
+class ScalarLikelihood:
     """A value if low = high, and otherwise a range."""
 
     emulator: Emulator
@@ -37,25 +38,31 @@ class OneValue:
     def factored(self) -> Factored:
         return self.emulator.factored(self.t)
 
-    def log_likelihood(self, X: Array, probe: bool) -> Array:
-        return log_likelihood(self.factored.normals(X, probe), self.low, self.high, self.sd)
+    def log_likelihood(self, X: Array, is_stencil: bool) -> Array:
+        return log_likelihood(self.factored.normals(X, is_stencil), self.low, self.high, self.sd)
 
-    def judged(self, points: Array) -> tuple[Array, Array]:
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
         """The mean alone serves where the observation's sd swamps the emulator's."""
         emulator, t, ends, sd = self.emulator, self.t, (self.low, self.high), self.sd
-        inputs, found = emulator.inputs, np.empty((3, len(points)))
-        sure = ((points >= inputs.low) & (points <= inputs.high)).all(axis=1)
-        inside = points[sure]
-        tried = inside[:: 1 + len(inside) // _SURE_POINTS]
-        sure &= len(inside) > _MANY_DRAWS and emulator.predict(tried, t, return_std=True)[1].max() < SURE * sd
-        if sure.any():
+        inputs, rows = emulator.inputs, np.empty((3, len(points)))
+        mean_only = ((points >= inputs.low) & (points <= inputs.high)).all(axis=1)
+        inside = points[mean_only]
+        pilot = inside[:: 1 + len(inside) // _PILOT_POINTS]
+        mean_only &= (
+            len(inside) > _MANY_DRAWS and emulator.predict(pilot, t, return_std=True)[1].max() < _NEGLIGIBLE_SD * sd
+        )
+        if mean_only.any():
             mean = emulator.predict(inside, t).reshape(1, -1)
-            found[:, sure] = log_likelihood(Normals(mean, 0 * mean), *ends, sd), mean[0], 0 * mean[0]
-        if not sure.all():
-            own = emulator.predictive(points[~sure], t)
-            normals = normals_of(own).reshaped(len(own.means))
-            found[:, ~sure] = log_likelihood(normals, *ends, sd), own.mean().ravel(), own.var().ravel()
-        logs, mean, variance = found
+            rows[:, mean_only] = log_likelihood(Normals(mean, 0 * mean), *ends, sd), mean[0], 0 * mean[0]
+        if not mean_only.all():
+            predictive = emulator.predictive(points[~mean_only], t)
+            normals = normals_of(predictive).reshaped(len(predictive.means))
+            rows[:, ~mean_only] = (
+                log_likelihood(normals, *ends, sd),
+                predictive.mean().ravel(),
+                predictive.var().ravel(),
+            )
+        logs, mean, variance = rows
         distance = np.maximum(np.maximum(self.low - mean, mean - self.high), 0)
         return logs, (distance / np.sqrt(variance + max(sd**2, 1e-300)))[:, None]
 
@@ -73,8 +80,10 @@ def log_likelihood(normals: Normals, low: float, high: float, sd: float) -> Arra
         ends = -np.inf if low <= floor else scale.forward(low), np.inf if high >= ceiling else scale.forward(high)
         return _of_normals(means, sds, *ends) - (np.inf if high < floor or low > ceiling else 0)
     ends = censored_mixtures.warped_ends(warp, limits) if limits else (floor, ceiling)
-    blocks = (slice(start, start + _BLOCK) for start in range(0, means.shape[1], _BLOCK))
-    total = np.concatenate([_integrated(scale, ends, means[:, at], sds[:, at], low, high, sd) for at in blocks])
+    chunks = gen_batches(means.shape[1], _CHUNK)
+    total = np.concatenate(
+        [_integrated(means[:, at], sds[:, at], warp=scale, ends=ends, low=low, high=high, sd=sd) for at in chunks]
+    )
     masses = censored_mixtures.log_masses(warp, limits, means, sds) if limits else ()
     for end, mass in zip((floor, ceiling), masses, strict=False):
         if np.isfinite(end):
@@ -89,22 +98,22 @@ def _of_normals(means: Array, sds: Array | float, low: float, high: float) -> Ar
         near, far = (low - means) / sds, (high - means) / sds
         # The lower tail keeps its precision.
         near, far = np.where(near > 0, -near, far), np.where(near > 0, -far, near)
-        each = log_ndtr(near) + np.log(-np.expm1(log_ndtr(far) - log_ndtr(near)))
-        return logsumexp(np.where(np.isnan(each), -np.inf, each), axis=0) - np.log(len(means))
+        by_component = log_ndtr(near) + np.log(-np.expm1(log_ndtr(far) - log_ndtr(near)))
+        return logsumexp(np.where(np.isnan(by_component), -np.inf, by_component), axis=0) - np.log(len(means))
 
 
 def _integrated(
-    warp: Warp, ends: tuple[Any, Any], means: Array, sds: Array, low: float, high: float, sd: float
+    means: Array, sds: Array, *, warp: Warp, ends: tuple[Any, Any], low: float, high: float, sd: float
 ) -> Array:
     """The error is normal in the user's units and the emulator on the warped scale, so the panels follow both."""
     sds = np.maximum(sds, 1e-12 * np.abs(means))
-    seen = np.unique(np.add.outer([low, high], sd * _ERRORS))
-    seen = warp.forward(seen[np.isfinite(seen) & warp.allows(seen)])
-    edges = np.vstack([warped_mixtures.panel_edges(means, sds), np.tile(seen[:, None], means.shape[1])])
+    error_edges = np.unique(np.add.outer([low, high], sd * _ERROR_GRID))
+    error_edges = warp.forward(error_edges[np.isfinite(error_edges) & warp.allows(error_edges)])
+    edges = np.vstack([warped_mixtures.panel_edges(means, sds), np.tile(error_edges[:, None], means.shape[1])])
     total = np.full(means.shape[1], -np.inf)
     panels: Any = warped_mixtures.panels(np.clip(edges, *ends))
     with np.errstate(divide="ignore", over="ignore"):
         for at, weights in [np.concatenate(list(panels), axis=1)] if means.shape[1] <= _FEW_POINTS else panels:
-            each = mixtures.logpdf(at, means[:, None], sds[:, None]) + np.log(weights)
-            total = np.logaddexp(total, logsumexp(each + _of_normals(warp.inverse(at)[None], sd, low, high), axis=0))
+            by_node = mixtures.logpdf(at, means[:, None], sds[:, None]) + np.log(weights)
+            total = np.logaddexp(total, logsumexp(by_node + _of_normals(warp.inverse(at)[None], sd, low, high), axis=0))
     return total

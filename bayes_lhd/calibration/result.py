@@ -14,72 +14,157 @@ from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution
 from ..emulator.protocol import as_emulator
 from ..predictive.patchwork import pooled_over_points
-from .matching import kept_by
+from .history_matching import history_match
 from .study import Draws, Study
 
 _PROJECTION_DRAWS = 1000
 _PROJECTION_COMPONENTS = 6000
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Calibration:
-    """Draws of the inputs given one or more observations: prior draws with weights, or else draws of the posterior.
+    """Draws of the inputs given one or more observations, as `calibrate` returns them.
+
+    They are prior draws with weights, or else equally weighted draws of the posterior. Pass a calibration as `inputs`
+    to `calibrate`, `project` or `design.suggest`.
 
     Attributes
     ----------
-    inputs : the draws, as a DataFrame if the emulator's inputs have names
-    weights : array that sums to 1
-    implausibility : array
-        Each draw's largest distance from an observation, in sds of emulator, error and discrepancy together. Above 3
-        is usually ruled out.
+    inputs : DataFrame or array of shape (n_draws, n_inputs)
+        The draws; a DataFrame if the emulator's inputs have names.
+    weights : array of shape (n_draws,)
+        They sum to 1.
+    implausibility : array of shape (n_draws,)
+        Each draw's largest of its `implausibilities`. Above 3 is usually ruled out.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+    >>> fit.inputs.shape, fit.weights.shape, fit.implausibility.shape
+    ((512, 3), (512,), (512,))
     """
 
-    inputs: Any
-    weights: Array
-    implausibility: Array
-    _prior_weights: Array
-    _categories: tuple[int, ...] = ()
-    # An earlier release's pickle has none.
-    _evidence: tuple[Study, Draws] | None = None
+    _study: Study
+    _draws: Draws
+
+    @cached_property
+    def inputs(self) -> Any:
+        return self._study.prior.table(self._draws.points)
+
+    @cached_property
+    def weights(self) -> Array:
+        return self._draws.weights
+
+    @cached_property
+    def implausibility(self) -> Array:
+        return self._draws.implausibilities.max(axis=1)
 
     @property
     def ess(self) -> float:
-        """The effective sample size: 1/Σw², or for draws of the posterior the smallest of any input."""
-        return self._evidence[1].ess if self._evidence else float(1 / np.square(self.weights).sum())
+        """The effective sample size.
+
+        Returns
+        -------
+        float
+            1/Σw² for weighted draws. For draws of the posterior, the smallest of any input.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> 100 < fit.ess <= 512
+        True
+        """
+        return self._draws.ess
 
     @property
     def implausibilities(self) -> pd.DataFrame:
-        """A row per draw, and a column per observation or named output.
+        """Each draw's distance from each observation, in sds of emulator, error and discrepancy together.
 
         For a series or a map, it is the distance at which a single value would be as unlikely as the whole.
+
+        Returns
+        -------
+        DataFrame of shape (n_draws, n_observations)
+            A column per observation or named output.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> list(fit.implausibilities)
+        ['rise']
         """
-        study, draws = require_evidence(self)
-        return pd.DataFrame(draws.implausibilities, columns=study.column_names, copy=True)
+        return pd.DataFrame(self._draws.implausibilities, columns=self._study.column_names, copy=True)
 
     def __repr__(self) -> str:
-        chains = self._evidence and self._evidence[1].chains
-        health = f", R-hat {chains.r_hat:.3f}" if chains else ""
-        return f"Calibration({len(self.weights):,} draws, effective sample size {self.ess:,.0f}{health})"
+        r_hat = f", R-hat {self._draws.chains.r_hat:.3f}" if self._draws.chains else ""
+        return f"Calibration({len(self.weights):,} draws, effective sample size {self.ess:,.0f}{r_hat})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An emulator may hold a user's lambda, which pickle itself refuses."""
+        return _unpickled, (cloudpickle.dumps((self._study, self._draws)),)
 
     def not_ruled_out(self, threshold: float | Sequence[float] | Mapping[str, float] = 3.0) -> "Calibration":
-        """History matching: the prior draws whose implausibilities are all within the threshold, with no other weight.
+        """History matching: keep the prior draws whose implausibilities are all within the threshold.
 
-        The threshold is one for all, a list in the order of `implausibilities`, or a dict by its names, with 3 for
-        any that is left out.
+        Parameters
+        ----------
+        threshold : float, list or dict, default 3
+            One for all, a list in the order of `implausibilities`, or a dict by its names, with 3 for any that is left
+            out.
+
+        Returns
+        -------
+        Calibration
+            The draws that pass, with their prior weights and none from the likelihood.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> kept = fit.not_ruled_out(1)
+        >>> bool(kept.implausibility.max() <= 1)
+        True
         """
         refuse_additions(self, "History matching")
-        return calibration_of(*kept_by(*require_evidence(self), threshold))
+        return Calibration(*history_match(self._study, self._draws, threshold))
 
     @cached_property
-    def _built(self) -> Any:
-        from .posterior_model import PosteriorModel
+    def _posterior_model(self) -> Any:
+        from .pymc_model import PosteriorModel
 
-        return PosteriorModel(require_evidence(self)[0])
+        return PosteriorModel(self._study)
 
     @property
     def model(self) -> Any:
-        """The `pm.Model` of the priors and every observation, built on first use."""
-        return self._built.model
+        """The PyMC model of the priors and every observation, built on first use.
+
+        Returns
+        -------
+        pymc.Model
+            A variable for each input that is not fixed, and a potential for each observation. `sample` includes
+            anything that you add to it.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> [potential.name for potential in fit.model.potentials]
+        ['rise']
+        """
+        return self._posterior_model.model
 
     def sample(
         self,
@@ -91,66 +176,146 @@ class Calibration:
         random_state: Seed = 0,
         **options: Any,
     ) -> "Calibration":
-        """A calibration that holds so many `draws` from each chain of NUTS on `model`, with equal weights.
+        """Run NUTS on `model`, starting from the weighted draws.
 
-        `tune` is 500 by default, or 100 where the weights already describe the posterior well. There is a chain for
-        each core, from two to four. Other `options`, such as `cores` and `progressbar`, go to `pm.sample`.
+        It warns of an R-hat over 1.01, under 100 effective draws, or any divergence. From 1,000 draws a chain, an R-hat
+        over 1.1 is an error.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+            From each chain.
+        tune : int, optional
+            By default 500, or 100 where the weights already describe the posterior well.
+        chains : int, optional
+            By default one for each core, from two to four.
+        target_accept : float, default 0.8
+            Raise it if draws diverge.
+        random_state : int, Generator or None, default 0
+            Seeds the chains.
+        **options
+            For `pm.sample`, such as `cores` and `progressbar`.
+
+        Returns
+        -------
+        Calibration
+            With chains × draws rows, of equal weight.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> sampled = fit.sample(5, tune=5, chains=2, cores=1, progressbar=False)  # far too few for real use
+        >>> sampled.inputs.shape
+        (10, 3)
         """
-        from .sampling import sampled
+        from .nuts import sample_nuts
 
-        (study, own), rng = require_evidence(self), generator(options.pop("random_seed", random_state))
-        if not has_additions(self):
+        rng = generator(options.pop("random_seed", random_state))
+        if not _has_additions(self):
             refuse_additions(self, "A Calibration that was pickled")
         settings = {"draws": draws, "tune": tune, "chains": chains} | options
-        found = calibration_of(study, sampled(self._built, own, settings, target_accept, rng))
-        if has_additions(self):
-            vars(found)["_built"] = self._built
-        return found
+        sampled = Calibration(
+            self._study, sample_nuts(self._posterior_model, self._draws, settings, target_accept, rng)
+        )
+        if _has_additions(self):
+            vars(sampled)["_posterior_model"] = self._posterior_model
+        return sampled
 
     def to_inference_data(self, *, draws: int = 1000, random_state: Seed = 0) -> Any:
-        """For ArviZ: `posterior`, `prior`, `observed_data` and `posterior_predictive`, and any `sample_stats`.
+        """The calibration as ArviZ data.
 
-        Weighted draws are resampled to so many `draws`. Those of `sample` stay as they are.
+        Parameters
+        ----------
+        draws : int, default 1000
+            Weighted draws are resampled to so many. Those of `sample` stay as they are.
+        random_state : int, Generator or None, default 0
+            Seeds the resampling and the replicates.
+
+        Returns
+        -------
+        InferenceData, or DataTree under ArviZ 1
+            The groups `posterior`, `prior`, `observed_data` and `posterior_predictive`, and after `sample` also
+            `sample_stats`. An input has the shape (chain, draw).
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> fit.to_inference_data(draws=50).posterior["melt"].shape
+        (1, 50)
         """
-        from .export import inference_data
+        from .inference_data import inference_data
 
         require_count("draws", draws)
-        return inference_data(*require_evidence(self), draws, generator(random_state))
-
-    def __getstate__(self) -> dict[str, Any]:
-        """An emulator may hold a user's lambda, which pickle itself refuses."""
-        state = {name: value for name, value in vars(self).items() if name != "_built"}
-        return state | {"_evidence": cloudpickle.dumps(self._evidence)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _evidence=cloudpickle.loads(state["_evidence"]) if "_evidence" in state else None)
+        return inference_data(self._study, self._draws, draws, generator(random_state))
 
     def summary(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
-        """Each input's weighted mean, sd and quantiles. A category has a row per level, whose mean is its chance."""
+        """Each input's weighted mean, sd and quantiles.
+
+        Parameters
+        ----------
+        quantiles : sequence of float, default (0.05, 0.5, 0.95)
+            Their levels, from 0 to 1.
+
+        Returns
+        -------
+        DataFrame of shape (n_inputs, 2 + n_quantiles)
+            A category has a row per level instead, whose mean is its probability.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> list(fit.summary([0.1, 0.9]))
+        ['mean', 'sd', '10%', '90%']
+        """
         table = pd.DataFrame(self.inputs)
-        labels = list(table.columns[list(self._categories)])
+        labels = list(table.columns[list(self._study.prior.axes.categories)])
         table = (
             pd.get_dummies(table, prefix=list(map(str, labels)), prefix_sep="=", columns=labels) if labels else table
         )
         values = table.to_numpy(dtype=float)
         mean = self.weights @ values
         columns = {"mean": mean, "sd": np.sqrt(self.weights @ np.square(values - mean))}
-        found = np.quantile(values, quantiles, axis=0, weights=self.weights, method="inverted_cdf")
+        by_level = np.quantile(values, quantiles, axis=0, weights=self.weights, method="inverted_cdf")
         return pd.DataFrame(
-            columns | {f"{100 * q:g}%": row for q, row in zip(quantiles, found, strict=True)}, table.columns
+            columns | {f"{100 * q:g}%": row for q, row in zip(quantiles, by_level, strict=True)}, table.columns
         )
 
     def resample(self, n: int, random_state: Seed = None) -> Any:
-        """n equally weighted draws of the constrained inputs."""
-        require_count("n", n)
-        return self._rows(generator(random_state).choice(len(self.weights), n, p=self.weights))
+        """Equally weighted draws of the constrained inputs, with replacement.
 
-    def _rows(self, rows: Array) -> Any:
-        return (
-            self.inputs.iloc[rows].reset_index(drop=True)
-            if isinstance(self.inputs, pd.DataFrame)
-            else self.inputs[rows]
-        )
+        Parameters
+        ----------
+        n : int
+            How many.
+        random_state : int, Generator or None, default None
+            Seeds the choice.
+
+        Returns
+        -------
+        DataFrame or array of shape (n, n_inputs)
+            Of the same kind as `inputs`.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> fit.resample(10, random_state=0).shape
+        (10, 3)
+        """
+        require_count("n", n)
+        rows = generator(random_state).choice(len(self.weights), n, p=self.weights)
+        return self._study.prior.table(self._draws.points[rows])
 
     def project(
         self,
@@ -160,17 +325,37 @@ class Calibration:
         *,
         prior: bool = False,
     ) -> pd.DataFrame:
-        """Quantiles of another emulator's output over the weighted inputs, its own uncertainty included.
+        """Quantiles of any emulator's output over the weighted inputs, its own uncertainty included.
 
-        Returns a row per time (one row for a single output) and a column per quantile. With `prior`, every
-        observation is left out, for comparison.
+        Parameters
+        ----------
+        emulator : fitted model
+            Of some or all of the same inputs.
+        quantiles : sequence of float, default (0.05, 0.5, 0.95)
+            Their levels, from 0 to 1.
+        t : times or names of outputs, optional
+            All of them by default.
+        prior : bool, default False
+            Whether to leave out every observation, for comparison.
+
+        Returns
+        -------
+        DataFrame of shape (n_times, n_quantiles)
+            A row per time or output, and one row for a single output.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
+        >>> before, after = fit.project(gp, prior=True), fit.project(gp)
+        >>> after.shape
+        (1, 3)
         """
-        table, weights = self.inputs, self._prior_weights if prior else self.weights
-        if prior and self._evidence:
-            before = self._evidence[0].prior
-            table, weights = before.table(before.points), before.weights
-        emulator = as_emulator(emulator)
-        points, axis = Distribution.of(emulator, table, None, generator(0)).draws, emulator.output.axis
+        draws, emulator = Draws.of(self._study.prior) if prior else self._draws, as_emulator(emulator)
+        points = Distribution.of(emulator, self._study.prior.table(draws.points), generator(0)).draws
+        weights, axis = draws.weights, emulator.output.axis
         assert points is not None
         n_components = len(emulator.predictive(points[:1], t).means)
         count = min(_PROJECTION_DRAWS, _PROJECTION_COMPONENTS // n_components)
@@ -188,32 +373,25 @@ class Calibration:
         )
 
 
-def calibration_of(study: Study, draws: Draws) -> Calibration:
-    table, categories = study.prior.table(draws.points), tuple(study.prior.axes.categories)
-    worst = draws.implausibilities.max(axis=1)
-    return Calibration(table, draws.weights, worst, draws.prior_weights, categories, (study, draws))
+def _unpickled(state: bytes) -> Calibration:
+    return Calibration(*cloudpickle.loads(state))
 
 
-def evidence_of(calibration: Calibration) -> tuple[Study, Draws] | None:
-    return calibration._evidence  # noqa: SLF001
+def evidence_of(calibration: Calibration) -> tuple[Study, Draws]:
+    return calibration._study, calibration._draws  # noqa: SLF001  (not for users)
 
 
-def has_additions(calibration: Calibration) -> bool:
+require_evidence = evidence_of
+
+
+def _has_additions(calibration: Calibration) -> bool:
     """Whether the user has added to its model."""
-    return "_built" in vars(calibration) and not vars(calibration)["_built"].is_as_built
+    return "_posterior_model" in vars(calibration) and not vars(calibration)["_posterior_model"].is_as_built
 
 
 def refuse_additions(calibration: Calibration, step: str) -> None:
-    if has_additions(calibration) or ((found := evidence_of(calibration)) and found[1].extended):
+    if _has_additions(calibration) or evidence_of(calibration)[1].custom_model:
         raise ValueError(
             f"{step} cannot keep what you added to this Calibration's PyMC model. "
             "Call calibrate for every observation first, and add to the last result's model."
         )
-
-
-def require_evidence(calibration: Calibration) -> tuple[Study, Draws]:
-    if (found := evidence_of(calibration)) is None:
-        raise ValueError(
-            "This Calibration is from an earlier release, and lacks its observation. Call calibrate again."
-        )
-    return found

@@ -1,4 +1,4 @@
-"""A prior and the observations so far: all that is needed to judge other draws than the first ones."""
+"""A prior and the observations so far: all that is needed to weigh other draws than the first ones."""
 
 from dataclasses import dataclass
 
@@ -25,8 +25,8 @@ class Chains:
 class Draws:
     """`prior_weights` leave out the observations. Draws that were `sampled` from a posterior have no such weights.
 
-    They have `chains` until a further observation weights them. They are `the_priors` until any are cut or sampled.
-    Each is worth `efficiency` independent ones. They are `extended` if a user's additions to the model had a say.
+    They have `chains` until a further observation weights them. They are `from_prior` until any are cut or sampled.
+    Each is worth `efficiency` independent ones. A `custom_model` is one that the user added to.
     """
 
     points: Array
@@ -35,13 +35,18 @@ class Draws:
     implausibilities: Array
     sampled: bool = False
     chains: Chains | None = None
-    the_priors: bool = False
+    from_prior: bool = False
     efficiency: float = 1.0
-    extended: bool = False
+    custom_model: bool = False
 
     @classmethod
     def of(cls, prior: Prior) -> "Draws":
-        return cls(prior.points, prior.weights, prior.weights, np.empty((len(prior.points), 0)), the_priors=True)
+        return cls(prior.points, prior.weights, prior.weights, np.empty((len(prior.points), 0)), from_prior=True)
+
+    @classmethod
+    def of_posterior(cls, points: Array, implausibilities: Array, ess: float) -> "Draws":
+        weights = np.full(len(points), 1 / len(points))
+        return cls(points, weights, weights, implausibilities, sampled=True, efficiency=ess / len(points))
 
     @property
     def ess(self) -> float:
@@ -52,41 +57,38 @@ class Draws:
 class Study:
     """It is `matched` once history matching has cut the draws, which no smooth density describes.
 
-    The first observations then count only by the `limits` on their implausibilities.
+    The first observations then count only by the `thresholds` on their implausibilities.
     """
 
     prior: Prior
     observations: list[Observation]
     matched: bool = False
-    limits: tuple[float, ...] = ()
+    thresholds: tuple[float, ...] = ()
 
     @property
     def names(self) -> list[str]:
-        return distinct([own.name for own in self.observations])
+        return distinct([observation.name for observation in self.observations])
 
     @property
     def column_names(self) -> list[str]:
-        return distinct([name for own in self.observations for name in own.column_names])
+        return distinct([name for observation in self.observations for name in observation.column_names])
 
-    def judged(self, observation: Observation, points: Array) -> tuple[Array, Array]:
-        return observation.likelihood.judged(self.prior.points_of(observation.emulator, points))
+    def evaluate(self, observation: Observation, points: Array) -> tuple[Array, Array]:
+        return observation.likelihood.evaluate(self.prior.points_of(observation.emulator, points))
 
-    def can_judge(self, points: Array) -> Array:
-        """Masks the points at which every emulator has a value."""
-        found = self.prior.derived.within_limits(points)
-        for own in self.observations:
-            axes, matrix = own.emulator.inputs, self.prior.points_of(own.emulator, points)
-            for column, warp in own.likelihood.factored.warps:
-                found &= warp.allows(matrix[:, column])
-            found &= axes.supported(matrix)
-        return found
+    def in_support(self, points: Array) -> Array:
+        """Masks the points that the prior allows, and at which every emulator has a value."""
+        inside = self.prior.derived.within_limits(points)
+        for observation in self.observations:
+            inside &= observation.is_defined_at(self.prior.points_of(observation.emulator, points))
+        return inside
 
     def log_likelihood_and_excess(self, points: Array) -> tuple[Array, Array]:
-        """The excess is the largest share by which an implausibility passes its limit."""
-        logs, distances = zip(*(self.judged(own, points) for own in self.observations), strict=True)
-        weighed = np.cumsum([own.shape[1] for own in distances]) > len(self.limits)
-        excess = np.max(np.hstack(distances)[:, : len(self.limits)] / self.limits - 1, axis=1, initial=0)
+        """The excess is the largest share by which an implausibility passes its threshold."""
+        logs, distances = zip(*(self.evaluate(observation, points) for observation in self.observations), strict=True)
+        weighed = np.cumsum([columns.shape[1] for columns in distances]) > len(self.thresholds)
+        excess = np.max(np.hstack(distances)[:, : len(self.thresholds)] / self.thresholds - 1, axis=1, initial=0)
         return np.sum(np.array(logs)[weighed], axis=0), excess
 
     def implausibilities(self, points: Array) -> Array:
-        return np.hstack([self.judged(own, points)[1] for own in self.observations])
+        return np.hstack([self.evaluate(observation, points)[1] for observation in self.observations])

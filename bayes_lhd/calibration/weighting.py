@@ -1,4 +1,4 @@
-"""`calibrate`: weighting prior draws of the inputs by an observation."""
+"""`calibrate`: importance sampling, with the prior as the proposal."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,24 +13,25 @@ from .._runtime.checks import generator, require_count, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
 from ..data.labels import in_order_of
+from ..distributions.weights import effective_sample_size
 from ..emulator.protocol import Emulator
 from .observations import IMPLAUSIBLE, Observation, observe
 from .priors import Prior
-from .result import Calibration, calibration_of, evidence_of, refuse_additions
+from .result import Calibration, evidence_of, refuse_additions
+from .smc import ENOUGH_DRAWS, tempered
 from .study import FEW_DRAWS, Draws, Study
-from .tempering import ENOUGH_DRAWS, tempered
 
 
 def calibrate(
     emulator: Any,
-    X: Any = None,
+    inputs: Any = None,
     value: Any = None,
     sd: Any = None,
     *,
     between: tuple[float, float] | None = None,
     t: Any = None,
     weights: ArrayLike | None = None,
-    inputs: Any = None,
+    new_inputs: Any = None,
     cov: ArrayLike | None = None,
     discrepancy: Any = None,
     draws: int = 2**14,
@@ -38,80 +39,109 @@ def calibrate(
 ) -> Calibration:
     """Weight prior draws of the inputs by how well the emulator's prediction meets an observation.
 
-    Where too few draws would carry the weight, they are moved by sequential Monte Carlo until 400 are effective.
+    The emulator's own uncertainty counts in the likelihood. Where too few draws would carry the weight, they are moved
+    by sequential Monte Carlo until 400 are effective.
 
     Parameters
     ----------
-    emulator : a fitted model of the observed quantity
-    X, inputs : dict, table of draws or Calibration
-        Either name gives the prior, in any form that `project` takes. From a dict, so many `draws` are made. A
-        `Calibration` keeps its observations, and this one joins them. Beside it or a table as X, `inputs` may give
-        the priors of inputs that X lacks.
-    value : number, series, dict or map
-        NaN is a gap. Labels, such as a Series' times or a map's coordinates, say where the values belong.
-    sd : number, or one per value
+    emulator : fitted model
+        Of the observed quantity.
+    inputs : dict, table of draws or Calibration, optional
+        The prior, in any form that `project` takes. By default it is uniform over the runs' ranges and levels. A
+        `Calibration` keeps its observations, and this one joins them.
+    value : float, array, Series, dict or DataArray, optional
+        What was observed. NaN is a gap. Labels, such as a Series' times or a map's coordinates, say where the values
+        belong.
+    sd : float, or one per value, optional
         Of independent normal errors.
-    cov : matrix
-        Or the errors' covariance, in the order of the flattened `value`.
-    discrepancy : number, one per value, or matrix
-        The sd or the covariance of the simulator's own error at its best inputs.
-    between : (low, high)
+    between : (low, high), optional
         A range, in place of a value. The weight is its predictive probability; `sd` may soften its ends.
-    t : times, or names of outputs
+    t : times or names of outputs, optional
         Where the values belong, unless they say so or cover all the model's.
-    weights : array, optional
+    weights : array of shape (n_draws,), optional
         The draws' prior weights.
+    new_inputs : dict, optional
+        The priors of this emulator's inputs that a table or a `Calibration` in `inputs` lacks.
+    cov : array of shape (n_values, n_values), optional
+        The errors' covariance, in place of `sd`, in the order of the flattened `value`.
+    discrepancy : float, one per value, or array of shape (n_values, n_values), optional
+        The sd or the covariance of the simulator's own error at its best inputs.
+    draws : int, default 16384
+        How many prior draws to make from a dict.
+    random_state : int, Generator or None, default 0
+        Seeds the draws.
+
+    Returns
+    -------
+    Calibration
+        The draws, of shape (n_draws, n_inputs), with their weights.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> from scipy import stats
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300])
+    >>> inputs = {"warming": stats.uniform(2, 2)}
+    >>> fit = bl.calibrate(gp, inputs, Y[2300].median(), sd=2, draws=512)
+    >>> fit.inputs.shape
+    (512, 3)
+
+    A further observation takes the result as its prior.
+
+    >>> both = bl.calibrate(gp, fit, between=(0, Y[2300].max()))
+    >>> both.implausibilities.shape
+    (512, 2)
     """
-    if value is None and between is None and sd is not None and X is not None:
+    if value is None and between is None and sd is not None and inputs is not None:
         raise ValueError("There is no value. The second argument is the prior, or None, and the value is the third.")
-    observation = observe(emulator, value, between, t, sd, cov, discrepancy)
+    observation = observe(emulator, value=value, between=between, t=t, sd=sd, cov=cov, discrepancy=discrepancy)
     require_count("draws", draws)
-    study, earlier = _so_far(observation.emulator, X, inputs, draws, rng := generator(random_state))
+    study, earlier = _before_observing(observation.emulator, inputs, new_inputs, draws, rng := generator(random_state))
     if weights is not None:
-        study, earlier = _with_prior_weights(study, earlier, _by_row(inputs if X is None else X, weights))
-    log_weights, distances = study.judged(observation, earlier.points)
+        study, earlier = _with_prior_weights(study, earlier, _by_row(inputs, weights))
+    log_weights, distances = study.evaluate(observation, earlier.points)
     with np.errstate(divide="ignore"):
         log_weights = log_weights + np.log(earlier.weights)
     if not np.isfinite(log_weights).any():
         raise ValueError("No draw can produce the observation. Check its units.")
-    found = replace(
+    posterior = replace(
         earlier,
         weights=np.exp(log_weights - logsumexp(log_weights)),
         implausibilities=np.hstack([earlier.implausibilities, distances]),
         chains=None,
     )
     study = replace(study, observations=[*study.observations, observation])
-    if _has_collapsed(study, found):
-        found = tempered(study, found.ess, rng)
-        distances = np.vstack([distances, found.implausibilities[:, -distances.shape[1] :]])
+    if _has_collapsed(study, posterior):
+        posterior = tempered(study, posterior.ess, rng)
+        distances = np.vstack([distances, posterior.implausibilities[:, -distances.shape[1] :]])
     _warn_if_unsupported(observation, distances.max(axis=1))
-    return calibration_of(study, found)
+    return Calibration(study, posterior)
 
 
 def _has_collapsed(study: Study, draws: Draws) -> bool:
-    """A table's own rows are its prior exactly, so they are kept for longer."""
-    return draws.ess < min(
-        FEW_DRAWS if study.prior.tabled else ENOUGH_DRAWS, 0.5 / np.square(study.prior.weights).sum()
-    )
+    """A table's old rows are its prior exactly, so they are kept for longer."""
+    enough = FEW_DRAWS if study.prior.empirical else ENOUGH_DRAWS
+    return draws.ess < min(enough, effective_sample_size(study.prior.weights) / 2)
 
 
-def _so_far(emulator: Emulator, X: Any, inputs: Any, count: int, rng: np.random.Generator) -> tuple[Study, Draws]:
+def _before_observing(
+    emulator: Emulator, inputs: Any, new_inputs: Any, count: int, rng: np.random.Generator
+) -> tuple[Study, Draws]:
     """With every input of this emulator."""
-    if X is not None and inputs is not None and (isinstance(X, Mapping) or not isinstance(inputs, Mapping)):
-        raise ValueError("X and inputs are two names for the prior. Pass one.")
-    given, added = (inputs, {}) if X is None else (X, inputs or {})
-    if isinstance(given, Calibration) and (earlier := evidence_of(given)):
-        study, draws = earlier
-        refuse_additions(given, "A further observation")
-        prior = study.prior.met_by(emulator).extended(emulator, added, rng)
-        points = prior.points if draws.the_priors else prior.filled(draws.points, rng)
+    is_dict = inputs is None or isinstance(inputs, Mapping)
+    if new_inputs is not None and (is_dict or not isinstance(new_inputs, Mapping)):
+        raise ValueError("new_inputs must be a dict, beside a table or a Calibration. Otherwise use inputs alone.")
+    if isinstance(inputs, Calibration):
+        refuse_additions(inputs, "A further observation")
+        study, draws = evidence_of(inputs)
+        prior = study.prior.aligned_with(emulator).extended(emulator, new_inputs or {}, rng)
+        points = prior.points if draws.from_prior else prior.filled(draws.points, rng)
         return replace(study, prior=prior), replace(draws, points=points)
-    if given is None or isinstance(given, Mapping):
-        prior = Prior.of_dict(emulator, given or {}, count, rng)
-    elif isinstance(given, Calibration):
-        prior = Prior.of_table(emulator, given.inputs).weighted(given.weights).extended(emulator, added, rng)
+    if is_dict:
+        prior = Prior.of_dict(emulator, inputs or {}, count, rng)
     else:
-        prior = Prior.of_table(emulator, given).extended(emulator, added, rng)
+        prior = Prior.of_table(emulator, inputs).extended(emulator, new_inputs or {}, rng)
     return Study(prior, []), Draws.of(prior)
 
 
@@ -124,9 +154,9 @@ def _with_prior_weights(study: Study, draws: Draws, weights: ArrayLike) -> tuple
     values, n = numbers(weights, "weights"), len(draws.points)
     if values.shape != (n,) or (values < 0).any() or not (values * draws.weights).any():
         raise ValueError(f"weights must hold {n} numbers, none negative and not all 0; got shape {values.shape}.")
-    if not draws.the_priors:
+    if not draws.from_prior:
         raise ValueError("weights belong to prior draws, and this Calibration has others. Pass them at the first step.")
-    before, after = (own * values / (own @ values) for own in (draws.prior_weights, draws.weights))
+    before, after = (old * values / (old @ values) for old in (draws.prior_weights, draws.weights))
     return replace(study, prior=study.prior.weighted(before)), replace(draws, weights=after, prior_weights=before)
 
 

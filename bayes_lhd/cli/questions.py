@@ -20,9 +20,9 @@ def _opened(arguments: Namespace) -> tuple[Emulator, Any]:
     emulator, path = as_emulator(load(arguments.model)), arguments.inputs
     if path is not None and not is_toml(path):
         return emulator, read_points(path, arguments, emulator)[1]
-    known, given = emulator.inputs, {} if path is None else read_priors(path, emulator.inputs)
-    others = *known.ids, *Derived.of(known, set(map(known.position, given))).columns
-    absent = [name for j, name in enumerate(known.names) if name not in given and j not in others]
+    model_inputs, given = emulator.inputs, {} if path is None else read_priors(path, emulator.inputs)
+    others = *model_inputs.ids, *Derived.of(model_inputs, set(map(model_inputs.position, given))).columns
+    absent = [name for j, name in enumerate(model_inputs.names) if name not in given and j not in others]
     if absent and not getattr(arguments, "candidates", None):
         announce(f"Taking {', '.join(absent)} as uniform over the runs' range or levels")
     return emulator, given or None
@@ -43,34 +43,38 @@ def _draw(name: str, source: Any, arguments: Namespace, **options: Any) -> None:
 def project(arguments: Namespace) -> Result:
     emulator, inputs = _opened(arguments)
     t = places_asked(arguments, emulator)
-    found = projection.project(emulator, inputs, t=t, draws=arguments.draws, random_state=arguments.seed)
-    labels, draws = place_labels(emulator, t), found.draws.reshape(len(found.draws), -1)
-    table = labels if labels.shape[1] else pd.DataFrame({"output": [found.output]})
+    projected = projection.project(emulator, inputs, t=t, draws=arguments.draws, random_state=arguments.seed)
+    labels, draws = place_labels(emulator, t), projected.draws.reshape(len(projected.draws), -1)
+    table = labels if labels.shape[1] else pd.DataFrame({"output": [projected.output]})
     columns = {"mean": draws.mean(axis=0), "std": draws.std(axis=0, ddof=1)}
-    columns |= {f"{100 * level:g}%": own.to_numpy() for level, own in found.quantiles(arguments.quantiles).items()}
-    columns |= {f"P(>{value:g})": found.exceedance(value).to_numpy() for value in arguments.above or ()}
-    _draw("projection", found, arguments)
+    columns |= {
+        f"{100 * level:g}%": column.to_numpy() for level, column in projected.quantiles(arguments.quantiles).items()
+    }
+    columns |= {f"P(>{value:g})": projected.exceedance(value).to_numpy() for value in arguments.above or ()}
+    _draw("projection", projected, arguments)
     return delivered(table.assign(**columns), arguments, "rows", list(table))
 
 
 def sobol(arguments: Namespace) -> Result:
     emulator, inputs = _opened(arguments)
     t = places_asked(arguments, emulator)
-    found = sensitivity.sobol(emulator, inputs=inputs, t=t, level=arguments.level, random_state=arguments.seed)
-    one_time = found.index.names[0] == "time" and len(found.index.unique(0)) == 1
-    _draw("sobol", found, arguments, t=found.index[0][0] if one_time else None)
-    table = found.reset_index()
+    indices = sensitivity.sobol(emulator, inputs=inputs, t=t, level=arguments.level, random_state=arguments.seed)
+    one_time = indices.index.names[0] == "time" and len(indices.index.unique(0)) == 1
+    _draw("sobol", indices, arguments, t=indices.index[0][0] if one_time else None)
+    table = indices.reset_index()
     if "output" in table:
-        table["output"] = [":".join(map(str, own)) if isinstance(own, tuple) else own for own in table["output"]]
-    return delivered(table, arguments, "rows", list(found.index.names))
+        table["output"] = [
+            ":".join(map(str, label)) if isinstance(label, tuple) else label for label in table["output"]
+        ]
+    return delivered(table, arguments, "rows", list(indices.index.names))
 
 
 def suggest(arguments: Namespace) -> Result:
     emulator, inputs = _opened(arguments)
     ids, candidates = read_points(arguments.candidates, arguments, emulator) if arguments.candidates else (None, None)
-    found = design.suggest(emulator, arguments.runs, inputs=inputs, candidates=candidates, random_state=arguments.seed)
-    table = pd.DataFrame(found, columns=emulator.inputs.names)[input_names(emulator)]
+    batch = design.suggest(emulator, arguments.runs, inputs=inputs, candidates=candidates, random_state=arguments.seed)
+    table = pd.DataFrame(batch, columns=emulator.inputs.names)[input_names(emulator)]
     if ids is not None and candidates is not None and ids.shape[1]:
-        keys = [list(map(tuple, own.astype(object).to_numpy())) for own in (candidates, table[candidates.columns])]
+        keys = [list(map(tuple, rows.astype(object).to_numpy())) for rows in (candidates, table[candidates.columns])]
         table = pd.concat([ids.iloc[list(map(keys[0].index, keys[1]))].reset_index(drop=True), table], axis=1)
     return delivered(table.infer_objects(), arguments, "runs")

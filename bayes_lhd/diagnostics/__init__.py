@@ -1,7 +1,6 @@
 """Whether an emulator's intervals can be trusted."""
 
-from .checking import check
-from .comparing import compare
 from .report import Report
+from .validation import check, compare
 
 __all__ = ["Report", "check", "compare"]

@@ -6,21 +6,14 @@ from html import escape
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..data.categories import listed
 from ..data.field_values import FEW_OUTPUTS
 from ..emulator.protocol import Axis
-from .chance import FALSE_ALARM, Chance, risk_of_each
-from .regions import regions
-from .scores import interval_scores
+from .bands import FALSE_ALARM, Bands
+from .scores import interval_scores, normal_scores, regions
 
-# However many points there are, smaller faults than these are not worth a failure.
-_COVERAGE_TOLERANCE = 0.08  # times √(level·(1 − level)): 1.7 points at 95%, 4 at 50%
-_OUTPUT_TOLERANCE = 0.15  # of one output's coverage
-_BIAS_TOLERANCE = 0.15  # predictive sds
-_DISTANCE_TOLERANCE = 3.0  # times the expected Mahalanobis distance, either way
-# With fewer trials than this, 95% intervals that cover 80% pass more often than not.
+# With fewer independent runs than this, 95% intervals that cover 80% pass more often than not.
 _ENOUGH = 30
 # With fewer test runs, or groups, than this, so do those that cover 60%.
 _LEAST_TESTS, _LEAST_GROUPS = 6, 8
@@ -28,18 +21,37 @@ _LEAST_TESTS, _LEAST_GROUPS = 6, 8
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report:
-    """What `check` found.
+    """The scores of held-out predictions and the verdict on them, as `check` returns them.
 
     Attributes
     ----------
     points : DataFrame
-        A row per observed value: the prediction, its intervals, PIT, CRPS and log density.
+        A row per observed value: its `run`, any `time` or `output`, the prediction, its intervals, PIT, CRPS and log
+        density.
+    levels : tuple of float
+        Of the intervals that were checked.
     method : str
         Where the held-out values came from.
+    output : str
+        The output's name.
     mahalanobis : float
-        Bastos & O'Hagan's distance over `mahalanobis_points` directions, whose number is its expected value.
+        Bastos & O'Hagan's distance.
+    mahalanobis_points : int
+        The number of directions in that distance, which is its expected value.
+    time_name : str
+        The name of a curve's axis.
     outliers : tuple of int
-        Where the model's own runs were held out, the rows that it set aside as outliers. They are not scored.
+        Where the model's own runs were held out, the rows that it set aside as outliers, counting from 0. They are not
+        scored.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, y = bl.datasets.borehole.sample(30, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, y)
+    >>> report = bl.diagnostics.check(gp, *bl.datasets.borehole.sample(40, random_state=1))
+    >>> report.method, len(report.points)
+    ('test data', 40)
     """
 
     points: pd.DataFrame
@@ -49,8 +61,8 @@ class Report:
     mahalanobis: float
     mahalanobis_points: int
     time_name: str = "time"
-    _chance: Chance | None = None
-    _own_runs: bool = False
+    _known_bands: Bands | None = None
+    _cross_validated: bool = False
     _other_faults: tuple[str, ...] = ()
     _outputs: pd.Index | None = None
     _groups: tuple[int, str] | None = None
@@ -58,66 +70,131 @@ class Report:
 
     @property
     def n_runs(self) -> int:
-        """The times of one run count once."""
+        """How many runs were scored.
+
+        Returns
+        -------
+        int
+            The times or outputs of one run count once.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> standard_normal = bl.Predictive(np.zeros((1, 40)), np.ones((1, 40)))
+        >>> report = bl.diagnostics.check(standard_normal, y=np.linspace(-6, 6, 40))
+        >>> report.n_runs
+        40
+        """
         return int(self.points["run"].nunique())
 
-    @property
-    def _allowed(self) -> Chance:
+    @cached_property
+    def _bands(self) -> Bands:
         basis = "The bands assume that the runs' errors are independent."
-        return self._chance or Chance.if_independent(self.levels, self.n_runs, basis)
-
-    @property
-    def _distance_band(self) -> tuple[float, float]:
-        low, high = self._allowed.distance
-        return min(low, 1 / _DISTANCE_TOLERANCE) * self.mahalanobis_points, max(
-            high, _DISTANCE_TOLERANCE
-        ) * self.mahalanobis_points
+        return self._known_bands or Bands.if_independent(self.levels, self.n_runs, basis)
 
     @property
     def _too_few(self) -> bool:
         if self._groups:
             return self._groups[0] < _LEAST_GROUPS
-        return self._allowed.n_independent < _ENOUGH if self._own_runs else self.n_runs < _LEAST_TESTS
+        return self._bands.n_independent < _ENOUGH if self._cross_validated else self.n_runs < _LEAST_TESTS
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
-        """By level: coverage, the band in which it passes, mean width and mean interval score."""
+        """How often the intervals hold the observations.
+
+        Returns
+        -------
+        DataFrame of shape (n_levels, 5)
+            By level: `coverage`, the `band_low` and `band_high` between which it passes, and the mean `width` and
+            `interval_score`.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> standard_normal = bl.Predictive(np.zeros((1, 40)), np.ones((1, 40)))
+        >>> report = bl.diagnostics.check(standard_normal, y=np.linspace(-6, 6, 40))
+        >>> report.coverage.loc[0.95, "coverage"].item()
+        0.3
+        """
         levels = np.array(self.levels)
         table = pd.DataFrame(
             [interval_scores(self.points, level).mean() for level in levels], pd.Index(levels, name="level")
         )
-        (low, high), slack = self._allowed.coverage.T, _COVERAGE_TOLERANCE * np.sqrt(levels * (1 - levels))
-        table.insert(1, "band_low", np.minimum(low, levels - slack).clip(0, 1))
-        table.insert(2, "band_high", np.maximum(high, levels + slack).clip(0, 1))
+        low, high = self._bands.coverage_band()
+        table.insert(1, "band_low", low)
+        table.insert(2, "band_high", high)
         return table
 
     @cached_property
-    def _normal_scores(self) -> pd.Series:
-        scores = pd.Series(stats.norm.ppf(self.points["pit"].clip(1e-6, 1 - 1e-6)), self.points.index)
-        return scores.groupby(self.points["run"]).mean()
-
-    @cached_property
     def scores(self) -> pd.Series:
-        """RMSE, CRPS and log score (−log density), all lower for better; bias, in sds; and the Mahalanobis distance."""
+        """The overall scores.
+
+        Returns
+        -------
+        Series of shape (5,)
+            `rmse`, `crps` and `log_score` (−log density), all lower for better; `bias`, in sds; and the `mahalanobis`
+            distance.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> standard_normal = bl.Predictive(np.zeros((1, 40)), np.ones((1, 40)))
+        >>> report = bl.diagnostics.check(standard_normal, y=np.linspace(-6, 6, 40))
+        >>> report.scores.index.tolist()
+        ['rmse', 'crps', 'log_score', 'bias', 'mahalanobis']
+        """
         points = self.points
         return pd.Series(
             {
                 "rmse": np.sqrt(np.square(points["mean"] - points["observed"]).mean()),
                 "crps": points["crps"].mean(),
                 "log_score": -points["logpdf"].mean(),
-                "bias": -self._normal_scores.mean(),
+                "bias": -normal_scores(points).mean(),
                 "mahalanobis": self.mahalanobis,
             }
         )
 
     @cached_property
     def by_time(self) -> pd.DataFrame | None:
-        """For curves: RMSE, CRPS, and coverage and width at each level, at each time."""
+        """The scores at each time of a curve.
+
+        Returns
+        -------
+        DataFrame of shape (n_times, 2 + 2·n_levels), or None
+            RMSE, CRPS, and coverage and width at each level. None unless the output is a curve.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> curves = bl.Predictive(np.zeros((1, 20, 3)), np.ones((1, 20, 3)))
+        >>> report = bl.diagnostics.check(curves, y=np.ones((20, 3)), levels=[0.9])
+        >>> list(report.by_time), len(report.by_time)
+        (['rmse', 'crps', 'coverage_0.9', 'width_0.9'], 3)
+        """
         return self._by("time") if "time" in self.points else None
 
     @cached_property
     def by_output(self) -> pd.DataFrame | None:
-        """The same for each named output or cell. One that all the runs agree on is NaN."""
+        """The scores of each named output or cell.
+
+        Returns
+        -------
+        DataFrame of shape (n_outputs, 2 + 2·n_levels), or None
+            As `by_time`, with NaN for an output that all the runs agree on. None unless there are several outputs.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(30, random_state=0)
+        >>> Y = Y[[2100, 2300]].set_axis(["early", "late"], axis=1)
+        >>> model = bl.MultiOutputEmulator(random_state=0, progressbar=False).fit(X[:20], Y[:20])
+        >>> bl.diagnostics.check(model, X[20:], Y[20:]).by_output.index.tolist()
+        ['early', 'late']
+        """
         if self._outputs is None:
             return None
         table = self._by("output")
@@ -127,25 +204,55 @@ class Report:
         points = self.points
         columns = {"rmse": np.square(points["mean"] - points["observed"]), "crps": points["crps"]}
         for level in self.levels:
-            found = interval_scores(points, level)
-            columns |= {f"coverage_{level:g}": found["coverage"], f"width_{level:g}": found["width"]}
+            intervals = interval_scores(points, level)
+            columns |= {f"coverage_{level:g}": intervals["coverage"], f"width_{level:g}": intervals["width"]}
         table = pd.DataFrame(columns).groupby(points[column].cat.codes if column == "output" else points[column]).mean()
         return table.assign(rmse=np.sqrt(table["rmse"]))
 
     @cached_property
     def pit_ecdf(self) -> pd.DataFrame:
-        """The PIT values' empirical distribution, with ArviZ's simultaneous 95% band for uniform ones."""
+        """The empirical distribution of the probability integral transform (PIT), which should be uniform.
+
+        Returns
+        -------
+        DataFrame of shape (n_grid, 3)
+            By PIT value: the `ecdf`, and ArviZ's simultaneous 95% band for uniform values.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> standard_normal = bl.Predictive(np.zeros((1, 40)), np.ones((1, 40)))
+        >>> report = bl.diagnostics.check(standard_normal, y=np.linspace(-6, 6, 40))
+        >>> list(report.pit_ecdf)
+        ['ecdf', 'band_low', 'band_high']
+        """
         from ..bayes.compat import uniform_ecdf_band
 
-        grid, low, high = uniform_ecdf_band(self._allowed.n_independent, 1 - FALSE_ALARM)
+        grid, low, high = uniform_ecdf_band(self._bands.n_independent, 1 - FALSE_ALARM)
         ecdf = np.searchsorted(np.sort(self.points["pit"]), grid, side="right") / len(self.points)
         return pd.DataFrame({"ecdf": ecdf, "band_low": low, "band_high": high}, pd.Index(grid, name="pit"))
 
     @cached_property
     def faults(self) -> list[str]:
-        """What is wrong, in plain words. Where the runs are too few to tell, wide intervals are no fault."""
+        """What is wrong, in plain words.
+
+        Returns
+        -------
+        list of str
+            Where the runs are too few to tell, wide intervals are no fault.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> standard_normal = bl.Predictive(np.zeros((1, 40)), np.ones((1, 40)))
+        >>> report = bl.diagnostics.check(standard_normal, y=np.linspace(-6, 6, 40))
+        >>> report.faults[0]
+        '95% intervals cover 30%: too narrow'
+        """
         faults, bias = list(self._other_faults), self.scores["bias"]
-        if abs(bias) > max(_BIAS_TOLERANCE, self._bias_by_chance):
+        if abs(bias) > self._bands.largest_bias(normal_scores(self.points)):
             faults.append(f"Predictions are biased: too {'high' if bias > 0 else 'low'} by {abs(bias):.2f} sd")
         for level, row in self.coverage[::-1].iterrows():
             if not row.band_low - 1e-12 <= row.coverage <= (1 if self._too_few else row.band_high) + 1e-12:
@@ -153,7 +260,7 @@ class Report:
                 faults.append(f"{100 * level:g}% intervals cover {row.coverage:.0%}: too {direction}")
         faults += self._faults_by_output
         faults += self._faults_by_region
-        low, high = self._distance_band
+        low, high = distance_band(self)
         if (self.mahalanobis < low and not self._too_few) or self.mahalanobis > high:
             size = "smaller" if self.mahalanobis < low else "larger"
             faults.append(f"Taken together, the errors are {size} than predicted: see the Mahalanobis distance")
@@ -164,7 +271,7 @@ class Report:
         """Among a few outputs, one that is far too narrow could hide behind the rest."""
         if self.by_output is None or not 1 < len(self.by_output) <= FEW_OUTPUTS:
             return []
-        level, least = self.levels[-1], self._least_coverage(len(self.by_output), self.n_runs)
+        level, least = self.levels[-1], self._bands.least_coverage(len(self.by_output), self.n_runs)
         return [
             f"For {name!r}, {100 * level:g}% intervals cover {share:.0%}: too narrow"
             for name, share in self.by_output[f"coverage_{level:g}"].items()
@@ -180,65 +287,86 @@ class Report:
         return [
             f"{words}, {100 * level:g}% intervals cover {covers[mask].mean():.0%}: too narrow"
             for words, mask in parts.items()
-            if covers[mask].mean() < self._least_coverage(len(parts), self.points["run"][mask].nunique())
+            if covers[mask].mean() < self._bands.least_coverage(len(parts), self.points["run"][mask].nunique())
         ]
-
-    def _least_coverage(self, n_parts: int, n_runs: int) -> float:
-        """What each of so many parts must reach."""
-        level, count = self.levels[-1], max(min(self._allowed.n_independent, n_runs), 2)
-        return min(stats.binom.ppf(FALSE_ALARM / n_parts, count, level) / count, level - _OUTPUT_TOLERANCE)
-
-    @property
-    def _bias_by_chance(self) -> float:
-        limit, count = self._allowed.bias, self._allowed.n_independent
-        if limit is not None or count <= 2:
-            return limit or np.inf
-        return float(stats.t.isf(risk_of_each(self.levels) / 2, count - 1) * self._normal_scores.std() / np.sqrt(count))
 
     @property
     def passed(self) -> bool:
-        """False also where the runs are too few to tell."""
+        """Whether the intervals can be trusted.
+
+        Returns
+        -------
+        bool
+            False if there are `faults`, and also where the runs are too few to tell.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> standard_normal = bl.Predictive(np.zeros((1, 40)), np.ones((1, 40)))
+        >>> report = bl.diagnostics.check(standard_normal, y=np.linspace(-6, 6, 40))
+        >>> report.passed
+        False
+        """
         return not (self.faults or self._too_few)
 
     @property
     def verdict(self) -> str:
+        """The outcome in words.
+
+        Returns
+        -------
+        str
+            The `faults`, or that there are none; and whether the check is weak, or leaves outliers out.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> import numpy as np
+        >>> standard_normal = bl.Predictive(np.zeros((1, 40)), np.ones((1, 40)))
+        >>> report = bl.diagnostics.check(standard_normal, y=np.linspace(-6, 6, 40))
+        >>> "too narrow" in report.verdict
+        True
+        """
         notes = []
         if self._groups and self._groups[0] < _ENOUGH:
             count, kind = self._groups
             weak = ", so this check is weak" if self.passed else ""
-            notes.append(f" The runs rest on {count} {kind}, which are all that it can judge by{weak}.")
+            notes.append(f" The runs form only {count} {kind}{weak}.")
         if self.outliers:
             notes.append(
                 f" Row(s) {listed(self.outliers)}, counting from 0, contradict the runs around them, "
                 "and were set aside as outliers."
             )
-        return "".join([self._finding, *notes])
+        return "".join([self._conclusion, *notes])
 
     @property
-    def _finding(self) -> str:
+    def _conclusion(self) -> str:
         level, row = self.levels[-1], self.coverage.iloc[-1]
-        found = f"{100 * level:g}% intervals cover {row.coverage:.0%}"
+        covered = f"{100 * level:g}% intervals cover {row.coverage:.0%}"
         if self.faults:
-            unsaid = [] if any(fault.startswith(found) for fault in self.faults) else [found]
+            unsaid = [] if any(fault.startswith(covered) for fault in self.faults) else [covered]
             return ". ".join([*self.faults, *unsaid]) + "."
         if self._groups and self._groups[0] < _ENOUGH:
-            return f"{found}: too few {self._groups[1]} to tell." if self._too_few else f"{found}: no sign of a fault."
+            return (
+                f"{covered}: too few {self._groups[1]} to tell." if self._too_few else f"{covered}: no sign of a fault."
+            )
         if self._too_few:
-            count = self._allowed.n_independent if self._own_runs else self.n_runs
+            count = self._bands.n_independent if self._cross_validated else self.n_runs
             why = ", as runs that are hidden together count once" if count < self.n_runs else ""
-            return f"{found}, but in only {count} separate trial(s){why}: too few runs to tell. Check on new runs."
+            return f"{covered}, but in only {count} independent run(s){why}: too few runs to tell. Check on new runs."
         caveat = f" With only {self.n_runs} runs, this check is weak." if self.n_runs < _ENOUGH else ""
-        if self._allowed.n_independent < _ENOUGH <= self.n_runs:
+        if self._bands.n_independent < _ENOUGH <= self.n_runs:
             caveat = (
                 f" The errors move together, so chance allows {row.band_low:.0%} to {row.band_high:.0%}, "
                 "and this check is weak."
             )
-        return f"{found}: well calibrated, with no sign of bias.{caveat}"
+        return f"{covered}: well calibrated, with no sign of bias.{caveat}"
 
     def _details(self) -> list[str]:
-        scores, (low, high) = self.scores, self._distance_band
+        scores, (low, high) = self.scores, distance_band(self)
         return [
-            f"{self.n_runs:,} runs, {self.method}. {self._allowed.basis}",
+            f"{self.n_runs:,} runs, {self.method}. {self._bands.basis}",
             f"RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}, log score {scores.log_score:.3f}, "
             f"bias {scores.bias:+.2f} sd.",
             f"Mahalanobis distance {self.mahalanobis:.1f} in {self.mahalanobis_points:,} directions "
@@ -256,16 +384,17 @@ class Report:
         )
 
 
+def narrow_intervals(report: Report) -> list[str]:
+    """Those of its faults."""
+    return [fault for fault in report.faults if fault.endswith("too narrow")]
+
+
 def with_fault(report: Report, fault: str) -> Report:
     return replace(report, _other_faults=(*report._other_faults, fault))  # noqa: SLF001  (not for users)
 
 
-def normal_scores(report: Report) -> pd.Series:
-    return report._normal_scores  # noqa: SLF001  (not for users)
-
-
 def distance_band(report: Report) -> tuple[float, float]:
-    return report._distance_band  # noqa: SLF001  (not for users)
+    return report._bands.distance_band(report.mahalanobis_points)  # noqa: SLF001  (not for users)
 
 
 def with_outputs(report: Report, axis: Axis | None) -> Report:

@@ -1,6 +1,6 @@
-"""Each prediction set against its observation."""
+"""Each prediction set against its observation, and the regions in which those scores are averaged."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,10 @@ from scipy.special import ndtri
 from .._runtime.types import Array
 from ..predictive.distribution import Predictive, chance_of_limits
 
+# A value with a larger probability of sitting on a limit is not taken as normal.
 _SELDOM = 0.05
+# The steepest share of a prediction is a region, and so is each of so many stretches of time.
+_STEEPEST, _STRETCHES = 0.05, 5
 
 
 def pointwise(
@@ -51,6 +54,11 @@ def interval_scores(points: pd.DataFrame, level: float) -> pd.DataFrame:
     )
 
 
+def normal_scores(points: pd.DataFrame) -> pd.Series:
+    """Each run's mean quantile residual, which is its error in sds under a normal predictive."""
+    return pd.Series(ndtri(points["pit"].clip(1e-6, 1 - 1e-6)), points.index).groupby(points["run"]).mean()
+
+
 def last_values(points: pd.DataFrame) -> pd.DataFrame:
     """Each run's, with its `error` in sds. Those that may sit on a limit are far from normal, and seldom used."""
     last = points.groupby("run").last()
@@ -59,3 +67,17 @@ def last_values(points: pd.DataFrame) -> pd.DataFrame:
         return last
     free = ~(last["chance_of_limit"] > _SELDOM)
     return last[free] if free.any() else last.assign(error=ndtri(last["pit"].clip(1e-9, 1 - 1e-9)))
+
+
+def regions(points: pd.DataFrame, time_name: str) -> Iterator[tuple[str, pd.Series]]:
+    """Each in words, with its mask. An average over all the values can hide where the intervals fall short.
+
+    They follow the prediction, since large errors would make any region look steep.
+    """
+    steps = points.groupby("run")["mean"].diff().abs()
+    steepness = np.fmax(steps, steps.groupby(points["run"]).shift(-1))
+    yield "Where the prediction is steepest", steepness > steepness.quantile(1 - _STEEPEST)
+    if "time" in points:
+        times = np.unique(points["time"])
+        for part in np.array_split(times, min(_STRETCHES, len(times))):
+            yield f"From {time_name} {part[0]:g} to {part[-1]:g}", points["time"].between(part[0], part[-1])

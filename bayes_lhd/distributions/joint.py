@@ -18,10 +18,10 @@ from ..emulator.protocol import Emulator
 from .dependence import dependence, in_words
 from .derived import Derived
 from .marginals import Discrete, Marginal, marginal_of, over_the_runs
+from .weights import evenly_drawn
 
-Bounds = Mapping[Any, tuple[float, float]] | None
 # So many points at most are drawn to find enough that keep a derived input within its range.
-_MOST_TRIES = 2**20
+_MOST_PROPOSALS = 2**20
 # With a larger share beyond that range, the other inputs are not independent.
 _BEYOND_THE_RANGE = 0.1
 
@@ -46,28 +46,24 @@ class Distribution:
     derived: Derived = Derived()
 
     @classmethod
-    def of(
-        cls, emulator: Emulator, inputs: Any, bounds: Bounds, rng: np.random.Generator, axes: Inputs | None = None
-    ) -> "Distribution":
-        """`axes` may add further inputs after the emulator's own."""
-        axes = axes or emulator.inputs
-        ends = _by_position(axes, _checked(bounds), "bounds")
-        if inputs is not None and not isinstance(inputs, Mapping):
-            if ends:
-                raise ValueError("Pass bounds or a table of draws, not both.")
-            return cls._of_draws(emulator, inputs, rng)
-        given = _by_position(axes, inputs or {}, "inputs")
-        if both := [axes.names[j] for j in given if j in ends]:
-            raise ValueError(f"inputs and bounds both give {both}. Keep one.")
+    def of(cls, emulator: Emulator, inputs: Any, rng: np.random.Generator) -> "Distribution":
+        """From `inputs=`, in any of its forms."""
+        if inputs is None or isinstance(inputs, Mapping):
+            return cls.of_dict(emulator.inputs, inputs or {}, rng)
+        return cls._of_draws(emulator, inputs, rng)
+
+    @classmethod
+    def of_dict(cls, axes: Inputs, inputs: Mapping[Any, Any], rng: np.random.Generator) -> "Distribution":
+        given = _by_position(axes, inputs)
         marginals = [
-            marginal_of(given[j], axes, j, rng) if j in given else over_the_runs(axes, j, ends.get(j))
+            marginal_of(given[j], axes, j, rng) if j in given else over_the_runs(axes, j)
             for j in range(len(axes.names))
         ]
-        return cls(axes, marginals, derived=Derived.of(axes, {*given, *ends}))
+        return cls(axes, marginals, derived=Derived.of(axes, given))
 
     @classmethod
     def _of_draws(cls, emulator: Emulator, source: Any, rng: np.random.Generator) -> "Distribution":
-        weighted = is_calibration(source)
+        weighted = _is_calibration(source)
         given = source.inputs if weighted else source
         require_same_units(emulator.inputs.units, units_of_columns(given), "the runs", "these draws")
         table, present = _completed(as_table(given), emulator.inputs, rng)
@@ -75,19 +71,20 @@ class Distribution:
         draws = Derived.of(axes, present).filled(draws)
         derived = Derived.among(emulator.inputs, draws)
         weights, ess = (source.weights, source.ess) if weighted else (np.full(len(draws), 1 / len(draws)), None)
-        return cls(axes, [Discrete.of(column, weights) for column in draws.T], draws, weights, ess, derived)
+        marginals: list[Marginal] = [Discrete.of(column, weights) for column in draws.T]
+        return cls(axes, marginals, draws=draws, weights=weights, ess=ess, derived=derived)
 
     def at(self, unit: Array) -> Array:
         """Points of the unit cube as independent inputs."""
         pairs = zip(self.marginals, unit.T, strict=True)
-        return self.derived.filled(np.column_stack([own.quantile(column) for own, column in pairs]))
+        return self.derived.filled(np.column_stack([marginal.quantile(column) for marginal, column in pairs]))
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Evenly spread, with the dependence of any draws."""
         if self.draws is not None:
             return self.draws[evenly_drawn(self.weights, n, rng)]
         count = n
-        while count <= max(_MOST_TRIES, n):
+        while count <= max(_MOST_PROPOSALS, n):
             points = self.at(unit_points(count, len(self.marginals), rng))
             if (kept := self.derived.within_limits(points)).sum() >= n:
                 return points[kept][:n]
@@ -95,18 +92,19 @@ class Distribution:
         raise ValueError(f"{self._beyond_the_range()} Pass a table of draws.")
 
     def _beyond_the_range(self) -> str:
-        names = [self.axes.names[j] for j, _, _ in self.derived.limits]
+        names = [self.axes.names[limit.column] for limit in self.derived.limits]
         return f"In the runs, {names} follow from other inputs, and leave their range if those are independent."
 
     def require_independence(self, what: str, rng: np.random.Generator) -> None:
         free = np.isin(range(len(self.marginals)), self.derived.columns, invert=True)
-        if self.draws is not None and (found := dependence(self.draws * free, self.weights, self.ess)):
+        if self.draws is not None and (strongest := dependence(self.draws * free, self.weights, self.ess)):
             raise ValueError(
-                f"{what} need independent inputs. {in_words(found, self.axes.names)}. To ask about independent ones, "
-                "give each its own distribution in a dict."
+                f"{what} need independent inputs. {in_words(strongest, self.axes.names)}. "
+                "To ask about independent ones, give each its own distribution in a dict."
             )
         if not self.stays_within_the_runs(rng):
-            raise ValueError(f"{what} need independent inputs. {self._beyond_the_range()} Pass narrower bounds.")
+            remedy = "Give them narrower priors."
+            raise ValueError(f"{what} need independent inputs. {self._beyond_the_range()} {remedy}")
 
     def stays_within_the_runs(self, rng: np.random.Generator) -> bool:
         """Whether the derived inputs mostly do, while the others vary independently."""
@@ -116,35 +114,18 @@ class Distribution:
         return bool(self.derived.within_limits(points).mean() >= 1 - _BEYOND_THE_RANGE)
 
 
-def evenly_drawn(weights: Array, n: int, rng: np.random.Generator) -> Array:
-    """n rows in a random order, each about as often as its weight says."""
-    order = rng.permutation(len(weights))
-    places = np.searchsorted(np.cumsum(weights[order]), (np.arange(n) + rng.random()) / n)
-    return rng.permutation(order[np.minimum(places, len(order) - 1)])
-
-
-def is_calibration(source: Any) -> bool:
+def _is_calibration(source: Any) -> bool:
     return all(hasattr(type(source), name) for name in ("resample", "ess"))
 
 
-def _checked(bounds: Bounds) -> Mapping[Any, Any]:
-    if bounds is not None and not isinstance(bounds, Mapping):
-        raise ValueError(f"bounds must be a dict from an input's name or position to (low, high); got {bounds!r}.")
-    for name, ends in (bounds or {}).items():
-        numeric = np.shape(ends) == (2,) and np.asarray(ends).dtype.kind in "biuf"
-        if not numeric or not np.isfinite(ends).all() or ends[0] > ends[1]:
-            raise ValueError(f"bounds[{name!r}] must be (low, high); got {ends!r}.")
-    return bounds or {}
-
-
-def _by_position(axes: Inputs, given: Mapping[Any, Any], what: str) -> dict[int, Any]:
+def _by_position(axes: Inputs, given: Mapping[Any, Any]) -> dict[int, Any]:
     try:
-        found = {axes.position(name): value for name, value in given.items()}
+        by_position = {axes.position(name): value for name, value in given.items()}
     except ValueError as error:
-        raise ValueError(f"In {what}, {error}") from None
-    if len(found) < len(given):
-        raise ValueError(f"{what} names an input twice, by position and by name: {list(given)}.")
-    return found
+        raise ValueError(f"In inputs, {error}") from None
+    if len(by_position) < len(given):
+        raise ValueError(f"inputs names an input twice, by position and by name: {list(given)}.")
+    return by_position
 
 
 def take_as_uniform(absent: list[str], unused: list[str], remedy: str = "") -> None:
@@ -163,13 +144,13 @@ def _completed(table: Any, axes: Inputs, rng: np.random.Generator) -> tuple[Any,
     One that has none of them is left to be refused.
     """
     names = column_names(table) or []
-    found = matched_names(axes.names, names)
-    absent = [j for j in range(len(axes.names)) if j not in found and j not in axes.ids]
+    present = matched_names(axes.names, names)
+    absent = [j for j in range(len(axes.names)) if j not in present and j not in axes.ids]
     if not absent or len(absent) + len(axes.ids) == len(axes.names):
         return table, list(range(len(axes.names)))
-    derived = Derived.of(axes, found).columns
+    derived = Derived.of(axes, present).columns
     if free := [axes.names[j] for j in absent if j not in derived and axes.low[j] < axes.high[j]]:
-        take_as_uniform(free, [name for at, name in enumerate(names) if at not in found.values()])
+        take_as_uniform(free, [name for at, name in enumerate(names) if at not in present.values()])
     uniform = np.column_stack([over_the_runs(axes, j).quantile(rng.random(len(table))) for j in range(len(axes.names))])
     extra = pd.DataFrame(axes.labelled(uniform), columns=axes.names)
-    return table.assign(**{axes.names[j]: extra.iloc[:, j].to_numpy() for j in absent}), list(found)
+    return table.assign(**{axes.names[j]: extra.iloc[:, j].to_numpy() for j in absent}), list(present)

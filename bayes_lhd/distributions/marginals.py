@@ -18,7 +18,7 @@ _PYMC_DRAWS = 2**15
 # Probabilities such as three of 0.33 may miss 1 by this much.
 _ROUNDING = 0.011
 # An unbounded distribution is shown between these quantiles.
-_SHOWN = (0.005, 0.995)
+_GRID_QUANTILES = (0.005, 0.995)
 
 
 class Marginal(Protocol):
@@ -51,8 +51,8 @@ class Discrete:
 
     @classmethod
     def of(cls, values: Array, weights: Array | None = None) -> "Discrete":
-        distinct, places = np.unique(values, return_inverse=True)
-        totals = np.bincount(places, weights)
+        distinct, inverse = np.unique(values, return_inverse=True)
+        totals = np.bincount(inverse, weights)
         cumulative = np.cumsum(totals[totals > 0])
         return cls(distinct[totals > 0].astype(float), cumulative / cumulative[-1])
 
@@ -60,38 +60,30 @@ class Discrete:
         return self.values[np.minimum(np.searchsorted(self.cumulative, levels, side="right"), len(self.values) - 1)]
 
     def grid(self, count: int) -> Array:
-        low, high = self.quantile(np.array(_SHOWN))
+        low, high = self.quantile(np.array(_GRID_QUANTILES))
         return self.values if len(self.values) <= count else np.linspace(low, high, count)
 
 
 @dataclass(frozen=True)
-class ByQuantiles:
+class InverseCDF:
     function: Callable[[Array], Array]
 
     def quantile(self, levels: Array) -> Array:
         return self.function(np.clip(levels, 1e-12, 1 - 1e-12))
 
     def grid(self, count: int) -> Array:
-        found = np.unique(self.quantile(np.linspace(*_SHOWN, 20 * count)))
-        return found if len(found) <= count else np.linspace(found[0], found[-1], count)
+        values = np.unique(self.quantile(np.linspace(*_GRID_QUANTILES, 20 * count)))
+        return values if len(values) <= count else np.linspace(values[0], values[-1], count)
 
 
-def over_the_runs(inputs: Inputs, column: int, ends: Any = None) -> Marginal:
-    """Uniform over the runs' range or levels, or over as much of them as `bounds` gives."""
-    both = (inputs.low[column], inputs.high[column]) if column in inputs.two_levels else ()
-    if within := [own for own in both if ends is None or _within(own, ends)]:
-        return Discrete.of(np.array(within))
-    if column not in inputs.categories:
-        return Uniform(*((inputs.low[column], inputs.high[column]) if ends is None else ends))
-    levels = inputs.categories[column]
-    kept = [code for code, label in enumerate(levels) if ends is None or _within(label, ends)]
-    if not kept:
-        raise ValueError(f"bounds holds no level of input {inputs.describe(column)}. Pass its levels in inputs.")
-    return Discrete.of(np.array(kept))
-
-
-def _within(label: Any, ends: Any) -> bool:
-    return not isinstance(label, str) and bool(ends[0] <= label <= ends[1])
+def over_the_runs(inputs: Inputs, column: int) -> Marginal:
+    """Uniform over the runs' range or levels."""
+    ends = inputs.low[column], inputs.high[column]
+    if column in inputs.two_levels:
+        return Discrete.of(np.array(ends))
+    if column in inputs.categories:
+        return Discrete.of(np.arange(len(inputs.categories[column])))
+    return Uniform(*ends)
 
 
 def marginal_of(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:
@@ -111,7 +103,7 @@ def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> 
             raise ValueError(f"the distribution must be of one number, with valid parameters; its median is {middle}.")
         if column not in inputs.categories:
             is_uniform = getattr(getattr(given, "dist", None), "name", None) == "uniform"
-            return Uniform(*map(float, given.support())) if is_uniform else ByQuantiles(function)
+            return Uniform(*map(float, given.support())) if is_uniform else InverseCDF(function)
         return Discrete.of(inputs.values(column, function((np.arange(_PYMC_DRAWS) + 0.5) / _PYMC_DRAWS)))
     if isinstance(given, pd.Series) and given.name in ("proportion", "count"):  # from value_counts
         given = (given / given.sum()).to_dict()

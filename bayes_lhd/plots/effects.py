@@ -33,15 +33,37 @@ def _level_effects(ax: Axes, name: str, effect: pd.DataFrame, colour: str, below
     ax.vlines(along, effect["low"], effect["high"], color=colour, alpha=0.4, linewidth=3)
     ax.plot(along, effect["mean"], "o", color=colour, markersize=4, label=text(name))
     for at in range(len(effect)) if len(effect) <= _NAMED_LEVELS else (0, -1):
-        label, place = text(effect.index.get_level_values("value")[at]), (along[at], effect["mean"].iloc[at])
+        label, point = text(effect.index.get_level_values("value")[at]), (along[at], effect["mean"].iloc[at])
         side = 1 if (below or at == 0) and at not in (-1, len(effect) - 1) else -1  # the points rise to the right
         style: dict[str, Any] = {"ha": "left", "va": "top"} if side > 0 else {"ha": "right", "va": "bottom"}
-        ax.annotate(label, place, (4 * side, -3 * side), textcoords="offset points", color=colour, size=7, **style)
+        ax.annotate(label, point, (4 * side, -3 * side), textcoords="offset points", color=colour, size=7, **style)
 
 
 def main_effects(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Main effects with their intervals, from a model or from `sensitivity.main_effects`; at the time or
-    output t, or the last. A category's levels stand in the order of their effects.
+    """Each input's main effect, with its interval. A category's levels stand in the order of their effects.
+
+    Parameters
+    ----------
+    source : fitted model or DataFrame
+        A model, or the result of `sensitivity.main_effects`.
+    t : time or name of an output, optional
+        The last by default.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> ax = bl.plots.main_effects(bl.sensitivity.main_effects(gp, n_values=4, draws=10))
+    >>> ax.get_ylabel()
+    'mean rise'
     """
     table = source if isinstance(source, pd.DataFrame) else sensitivity.main_effects(source, t=t)
     rows, output = _at_time(table, t)
@@ -62,9 +84,30 @@ def main_effects(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
 
 
 def sobol(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Sobol indices as bars, from a model or from `sensitivity.sobol`.
+    """First-order and total Sobol indices as bars, with their intervals.
 
-    For curves without t, total indices over time. For several outputs, those of output t, or the last.
+    Parameters
+    ----------
+    source : fitted model or DataFrame
+        A model, or the result of `sensitivity.sobol`.
+    t : time or name of an output, optional
+        Without it, curves get their total indices over time, and several outputs those of the last.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> ax = bl.plots.sobol(bl.sensitivity.sobol(gp, 64, draws=10))
+    >>> len(ax.get_yticks())
+    3
     """
     table = source if isinstance(source, pd.DataFrame) else sensitivity.sobol(source, t=t)
     if t is None and "time" in table.index.names:
@@ -94,16 +137,44 @@ def heatmap(
     t: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The "mean" or "std" over two inputs, with the others at `at` or their medians; at the time or output
-    t, or the last.
+    """The predictive mean or sd over two inputs.
+
+    Parameters
+    ----------
+    model : fitted model
+        Any of the emulators.
+    inputs : pair of names or positions, default (0, 1)
+        The inputs along x and y.
+    at : dict, optional
+        Values of the other inputs, by name or position. By default, the runs' medians or commonest levels.
+    show : {"mean", "std"}, default "mean"
+        What the colours stand for.
+    t : time or name of an output, optional
+        The last by default.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> ax = bl.plots.heatmap(gp, ["warming", "melt"], show="std")
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('warming', 'melt')
     """
     require_choice("show", show, ["mean", "std"])
     emulator = as_emulator(model)
-    known, (label, axis) = emulator.inputs, emulator.output
-    pair = [known.position(name) for name in inputs]
+    model_inputs, (label, axis) = emulator.inputs, emulator.output
+    pair = [model_inputs.position(name) for name in inputs]
     if len(set(pair)) != 2 or len(pair) != 2:
         raise ValueError(f"inputs must name two different inputs; got {inputs!r}.")
-    values, places = zip(*(across(known, j, 40) for j in pair), strict=True)
+    values, positions = zip(*(across(model_inputs, j, 40) for j in pair), strict=True)
     grids = np.meshgrid(*values)
     if axis and axis.labels is not None:
         t = axis.labels[-1] if t is None else t
@@ -113,12 +184,12 @@ def heatmap(
         label += f" at {t:g}"
     points = slice_through(emulator, at, dict(zip(pair, grids, strict=True)))
     mean, std = emulator.predict(points, t if axis else None, return_std=True)
-    ax = axes(ax, *(known.names[j] for j in pair))
+    ax = axes(ax, *(model_inputs.names[j] for j in pair))
     # An sd can be far larger in one corner, which would leave the rest black.
     norm = "log" if show == "std" and std.min() > 0 and std.max() > _UNEVEN * np.median(std) else "linear"
     shown = (mean if show == "mean" else std).reshape(grids[0].shape)
-    mesh = ax.pcolormesh(*places, shown, cmap=COLOUR_MAP, norm=norm, rasterized=True)
+    mesh = ax.pcolormesh(*positions, shown, cmap=COLOUR_MAP, norm=norm, rasterized=True)
     for side, position in zip((ax.xaxis, ax.yaxis), pair, strict=True):
-        label_levels(side, known, position)
+        label_levels(side, model_inputs, position)
     ax.figure.colorbar(mesh, ax=ax, label=text(label if show == "mean" else f"sd of {label}"))
     return ax

@@ -19,16 +19,31 @@ from ..predictive.distribution import checked_levels
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Projection:
-    """Draws of the output over uncertain inputs, each with its own draw of the emulator's error.
+    """Draws of the output over uncertain inputs, as `project` returns them.
+
+    Each has its own draw of the emulator's error.
 
     Attributes
     ----------
-    draws : array of shape (n_draws,), or (n_draws, n_rows)
+    draws : array of shape (n_draws,) or (n_draws, n_rows)
         Whole draws: the times or outputs of one belong together.
-    inputs : the inputs behind each draw, as a DataFrame if the model's have names
-    index : pandas.Index
+    inputs : DataFrame or array of shape (n_draws, n_inputs)
+        The inputs behind each draw; a DataFrame if the model's have names.
+    index : pandas.Index of length n_rows
         The rows of every table: the times, outputs or cells, or the one output's name.
-    output, time_name : str
+    output : str
+        The output's name.
+    time_name : str
+        The name of the axis that the rows lie along.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> future = bl.project(gp, draws=64)
+    >>> future.draws.shape, future.inputs.shape, future.output
+    ((64,), (64, 3), 'rise')
     """
 
     draws: Array
@@ -42,27 +57,64 @@ class Projection:
         return self.draws.reshape(len(self.draws), -1)
 
     def quantiles(self, levels: ArrayLike = (0.05, 0.5, 0.95)) -> pd.DataFrame:
-        """A row per time or output, and a column per level."""
+        """Quantiles of the draws.
+
+        Parameters
+        ----------
+        levels : float or sequence of float, default (0.05, 0.5, 0.95)
+            From 0 to 1.
+
+        Returns
+        -------
+        DataFrame of shape (n_rows, n_levels)
+            A row per time or output.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> bl.project(gp, draws=64).quantiles([0.17, 0.83]).shape
+        (1, 2)
+        """
         checked = np.ravel(checked_levels(levels, "levels"))
         return pd.DataFrame(
             np.quantile(self._by_row, checked, axis=0).T, self.index, pd.Index(checked, name="quantile")
         )
 
     def exceedance(self, value: Any) -> pd.Series | pd.DataFrame:
-        """The probability of lying above `value`, with a row per time or output.
+        """The probability of lying above a value.
 
-        A list gives a column for each of its values. A dict or a Series gives each row that it names its own.
+        Parameters
+        ----------
+        value : float, list, dict or Series
+            A dict or a Series gives a value to each row that it names.
+
+        Returns
+        -------
+        Series of shape (n_rows,), or DataFrame of shape (n_rows, n_values)
+            A row per time or output. A list gives a column for each of its values.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> bl.project(gp, draws=64).exceedance([-1000, 1000]).loc["rise"].tolist()
+        [1.0, 0.0]
         """
         if isinstance(value, Mapping | pd.Series):
-            own = pd.Series(value)
-            if ((rows := self.index.get_indexer(own.index)) < 0).any():
-                raise ValueError(f"value names {own.index[rows < 0].tolist()}, which are not rows of this projection.")
-            return pd.Series((self._by_row[:, rows] > numbers(own, "value")).mean(axis=0), self.index[rows])
+            by_label = pd.Series(value)
+            if ((rows := self.index.get_indexer(by_label.index)) < 0).any():
+                raise ValueError(
+                    f"value names {by_label.index[rows < 0].tolist()}, which are not rows of this projection."
+                )
+            return pd.Series((self._by_row[:, rows] > numbers(by_label, "value")).mean(axis=0), self.index[rows])
         limits = numbers(np.ravel(value), "value")
-        found = np.transpose([(self._by_row > limit).mean(axis=0) for limit in limits])
+        probabilities = np.transpose([(self._by_row > limit).mean(axis=0) for limit in limits])
         if np.ndim(value) == 0:
-            return pd.Series(found[:, 0], self.index, name=f"P({self.output} > {limits[0]:g})")
-        return pd.DataFrame(found, self.index, pd.Index(limits, name="above"))
+            return pd.Series(probabilities[:, 0], self.index, name=f"P({self.output} > {limits[0]:g})")
+        return pd.DataFrame(probabilities, self.index, pd.Index(limits, name="above"))
 
     def __repr__(self) -> str:
         return f"Projection of {self.output}, {len(self.draws):,} draws\n{self.quantiles().to_string(max_rows=10)}"
@@ -75,17 +127,35 @@ def project(
 
     Parameters
     ----------
-    model : a fitted emulator
+    model : fitted model
+        Any of the emulators.
     inputs : dict, table of draws or Calibration, optional
         The dict takes an input's name or position to a SciPy or PyMC distribution, a list of equally likely values,
-        a dict of probabilities, or one fixed value. An input that is left out is uniform over the runs' range or
-        levels.
-    t : times, or names of outputs, optional
+        a dict of probabilities, or one fixed value. A range is `scipy.stats.uniform(low, high - low)`. An input that is
+        left out is uniform over the runs' range or levels. A table or a `Calibration` keeps the inputs' dependence.
+    t : times or names of outputs, optional
         All of them by default.
-    draws : int
+    draws : int, default 4096
         A probability p is known to about √(p/draws), so a far tail needs more.
-    noise : bool
+    noise : bool, default True
         Whether to describe new runs, with any noise of theirs, or the underlying function.
+    random_state : int, Generator or None, default 0
+        Seeds the draws.
+
+    Returns
+    -------
+    Projection
+        Its `draws` have the shape (draws,), or (draws, n_rows) for curves and several outputs.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> from scipy import stats
+    >>> future = bl.project(gp, {"warming": stats.norm(3, 0.5), "melt": 1}, draws=256)
+    >>> future.quantiles().columns.tolist()
+    [0.05, 0.5, 0.95]
     """
     require_count("draws", draws, 2)
     require_noise_flag(noise)
@@ -93,8 +163,8 @@ def project(
     places, (name, axis) = emulator.places(t), emulator.output
     size = 1 if places is None else len(places)
     require_memory(4.0 * draws * size, f"A projection of {draws:,} draws × {size:,} values", "Lower draws, or pass t.")
-    distribution = Distribution.of(emulator, inputs, None, rng)
+    distribution = Distribution.of(emulator, inputs, rng)
     points = distribution.sample(draws, rng)
     index = pd.Index([name], name="output") if axis is None or places is None else axis.index(places)
-    found = emulator.separate_draws(points, rng, t, noise)
-    return Projection(found, distribution.axes.labelled(points), index, name, axis.name if axis else "time")
+    outputs = emulator.separate_draws(points, rng, t, noise)
+    return Projection(outputs, distribution.axes.labelled(points), index, name, axis.name if axis else "time")

@@ -8,16 +8,16 @@ from scipy import stats
 
 from .._runtime.checks import generator, require_count, require_level
 from .._runtime.types import Array, Seed
-from ..distributions.joint import Bounds, Distribution, unit_points
+from ..distributions.joint import Distribution, unit_points
 from ..emulator.protocol import Emulator, as_emulator
 
 _SOBOL_EVALUATIONS, _BACKGROUND = 24_000, 64
 _DEFAULT_TIMES, _MOST_OUTPUTS = 20, 100
-# An emulator whose sd is under this share of the output's is sure.
-SURE, _SURE_POINTS = 1e-3, 256
+# An emulator's sd is negligible under this share of the output's. It is checked at so many points.
+_NEGLIGIBLE_SD, _PILOT_POINTS = 1e-3, 256
 
 
-def _places(emulator: Emulator, t: Any) -> pd.Index | None:
+def _reported_at(emulator: Emulator, t: Any) -> pd.Index | None:
     """The times or outputs to report on."""
     places, axis = emulator.places(t), emulator.output.axis
     if places is None or axis is None:
@@ -30,20 +30,15 @@ def _places(emulator: Emulator, t: Any) -> pd.Index | None:
     return axis.index(places).to_flat_index().rename(axis.key)
 
 
-def _functions(
-    emulator: Emulator, points: Array, draws: int, times: pd.Index | None, rng: np.random.Generator, sure: bool = False
-) -> Array:
-    """Joint noise-free draws as draws × places × points. A `sure` emulator's are all its mean."""
-    require_count("draws", draws, 10)
-    found = emulator.predict(points, times)[None] if sure else emulator.draws(points, draws, rng, times, noise=False)
-    found = found.reshape(len(found), len(points), -1).transpose(0, 2, 1)
-    return np.broadcast_to(found, (draws, *found.shape[1:]))
+def _function_draws(emulator: Emulator, points: Array, draws: int, t: Any, rng: np.random.Generator) -> Array:
+    """Joint noise-free draws, as draws × places × points."""
+    return emulator.draws(points, draws, rng, t, noise=False).reshape(draws, len(points), -1).transpose(0, 2, 1)
 
 
-def _is_sure(emulator: Emulator, points: Array, t: Any) -> bool:
-    """Whether the emulator's doubt is lost in an index's Monte Carlo error."""
-    found = emulator.predictive(points[:_SURE_POINTS], t, noise=False)
-    return bool((found.var().mean(axis=0) <= SURE**2 * found.mean().var(axis=0)).all())
+def _has_negligible_variance(emulator: Emulator, points: Array, t: Any) -> bool:
+    """Whether the emulator's uncertainty is lost in an index's Monte Carlo error."""
+    predictive = emulator.predictive(points[:_PILOT_POINTS], t, noise=False)
+    return bool((predictive.var().mean(axis=0) <= _NEGLIGIBLE_SD**2 * predictive.mean().var(axis=0)).all())
 
 
 def _columns(name: str, estimates: Array, spread: Array, level: float) -> dict[str, Array]:
@@ -60,39 +55,56 @@ def sobol(
     n: int | None = None,
     *,
     inputs: Any = None,
-    bounds: Bounds = None,
     t: Any = None,
     draws: int = 60,
     level: float = 0.9,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
-    """First-order and total Sobol indices, for independent inputs. A category is one input.
+    """First-order and total Sobol indices: each input's shares of the output's variance.
 
-    An input that follows from others in the runs moves with them. Its own indices are 0, and theirs hold its effect.
+    The inputs must be independent, and a category is one input. An input that follows from others in the runs moves
+    with them. Its own indices are 0, and theirs hold its effect.
 
-    Each of `draws` functions from the emulator gives one set of indices. The intervals cover that spread and,
-    by the bootstrap, the Monte Carlo error. Where the emulator's sd is under 0.1% of the output's, they are all its
-    mean.
+    Each function that is drawn from the emulator gives one set of indices. The intervals cover that spread and, by the
+    bootstrap, the Monte Carlo error. Where the emulator's sd is under 0.1% of the output's, its mean stands for them.
 
     Parameters
     ----------
-    n : a power of 2, optional
-        Base points; the emulator is evaluated at n·(n_inputs + 2). The default keeps that near 20,000.
-    inputs : optional
+    model : fitted model
+        Any of the emulators.
+    n : int, optional
+        Base points, a power of 2. The emulator is evaluated at n·(n_inputs + 2), which by default is near 20,000.
+    inputs : dict, table of draws or Calibration, optional
         How the inputs are distributed, as for `project`. By default, uniformly over the runs' ranges and levels.
-    bounds : dict, optional
-        (low, high) by an input's name or position, in place of the runs' range.
-    t : times, or names of outputs, optional
+    t : times or names of outputs, optional
         By default, 20 times across a curve's range, or all of up to 100 outputs.
+    draws : int, default 60
+        How many functions to draw from the emulator; at least 10.
+    level : float, default 0.9
+        Of the highest-density intervals.
+    random_state : int, Generator or None, default 0
+        Seeds the draws.
 
     Returns
     -------
-    DataFrame indexed by input, (time, input) or (output, input), with `first`, `total`, and their `_low` and `_high`.
+    DataFrame of shape (n_inputs, 6), or (n_times × n_inputs, 6)
+        Indexed by input, (time, input) or (output, input), with `first`, `total`, and their `_low` and `_high`.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> from scipy import stats
+    >>> indices = bl.sensitivity.sobol(gp, 64, inputs={"warming": stats.uniform(2, 2)}, draws=10)
+    >>> list(indices)
+    ['first', 'first_low', 'first_high', 'total', 'total_low', 'total_high']
     """
+    require_count("draws", draws, 10)
     require_level(level)
     emulator = as_emulator(model)
     rng, d = generator(random_state), len(emulator.inputs.names)
-    distribution = Distribution.of(emulator, inputs, bounds, rng)
+    distribution = Distribution.of(emulator, inputs, rng)
     distribution.require_independence("Sobol indices", rng)
     n = max(2 ** int(np.log2(_SOBOL_EVALUATIONS / (d + 2))), 512) if n is None else n
     require_count("n", n, 16)
@@ -103,8 +115,12 @@ def sobol(
     points = distribution.derived.filled(np.vstack([A, B, *mixed]))
     if not np.ptp(points, axis=0).any():
         raise ValueError("Every input is fixed, so the output has no variance to share out.")
-    times = _places(emulator, t)
-    values = _functions(emulator, points, draws, times, rng, _is_sure(emulator, A, times))
+    times = _reported_at(emulator, t)
+    if _has_negligible_variance(emulator, A, times):
+        mean = emulator.predict(points, times).reshape(len(points), -1).T
+        values = np.broadcast_to(mean, (draws, *mean.shape))
+    else:
+        values = _function_draws(emulator, points, draws, times, rng)
 
     def indices(function: Array, rows: Array) -> Array:
         parts = function.reshape(len(function), d + 2, n).transpose(1, 0, 2)[..., rows]
@@ -114,12 +130,11 @@ def sobol(
     # SciPy squeezes its result and then indexes it, which fails for one input and one output; two copies do not.
     values = np.repeat(values, 2, axis=1) if values.shape[1] == 1 else values
     kept = slice(1 if times is None else len(times))
-    plain = np.array([indices(function, np.arange(n))[:, kept] for function in values])
-    resampled = np.array([indices(function, rng.integers(n, size=n))[:, kept] for function in values])
+    estimates = np.array([indices(function, np.arange(n))[:, kept] for function in values])
+    bootstrap = np.array([indices(function, rng.integers(n, size=n))[:, kept] for function in values])
     index = pd.Index(emulator.inputs.names, name="input")
-    table = _columns("first", plain[:, 0], resampled[:, 0], level) | _columns(
-        "total", plain[:, 1], resampled[:, 1], level
-    )
+    table = _columns("first", estimates[:, 0], bootstrap[:, 0], level)
+    table |= _columns("total", estimates[:, 1], bootstrap[:, 1], level)
     if times is None or emulator.output.axis is None:
         return pd.DataFrame(table, index)
     result = pd.DataFrame(table, pd.MultiIndex.from_product([times, index]))
@@ -132,7 +147,6 @@ def main_effects(
     n_values: int = 15,
     *,
     inputs: Any = None,
-    bounds: Bounds = None,
     t: Any = None,
     draws: int = 60,
     level: float = 0.9,
@@ -140,20 +154,51 @@ def main_effects(
 ) -> pd.DataFrame:
     """The mean output as each input moves over its range or levels, averaged over the other inputs.
 
-    Returns a DataFrame indexed by (input, value), with any time or output first, and with `mean`, `low` and `high`.
-    The other arguments are those of `sobol`.
+    The inputs must be independent. The intervals hold the emulator's uncertainty.
+
+    Parameters
+    ----------
+    model : fitted model
+        Any of the emulators.
+    n_values : int, default 15
+        Along each continuous input. A category has its levels.
+    inputs : dict, table of draws or Calibration, optional
+        How the inputs are distributed, as for `project`. By default, uniformly over the runs' ranges and levels.
+    t : times or names of outputs, optional
+        By default, 20 times across a curve's range, or all of up to 100 outputs.
+    draws : int, default 60
+        How many functions to draw from the emulator; at least 10.
+    level : float, default 0.9
+        Of the highest-density intervals.
+    random_state : int, Generator or None, default 0
+        Seeds the draws.
+
+    Returns
+    -------
+    DataFrame of shape (n_rows, 3)
+        Indexed by (input, value), with any time or output first, and with `mean`, `low` and `high`.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+    >>> effects = bl.sensitivity.main_effects(gp, n_values=4, draws=10)
+    >>> effects.loc["melt"].shape
+    (4, 3)
     """
     require_count("n_values", n_values, 2)
+    require_count("draws", draws, 10)
     require_level(level)
     emulator = as_emulator(model)
-    rng, times = generator(random_state), _places(emulator, t)
-    distribution = Distribution.of(emulator, inputs, bounds, rng)
+    rng, times = generator(random_state), _reported_at(emulator, t)
+    distribution = Distribution.of(emulator, inputs, rng)
     distribution.require_independence("Main effects", rng)
     axes, background = distribution.axes, distribution.at(unit_points(_BACKGROUND, len(emulator.inputs.names), rng))
     free = [j for j in range(len(axes.names)) if j not in distribution.derived.columns]
     settings = [(j, value) for j in free for value in _grid(distribution, j, n_values)]
     points = np.vstack([np.where(np.arange(len(axes.names)) == j, value, background) for j, value in settings])
-    values = _functions(emulator, distribution.derived.filled(points), draws, times, rng)
+    values = _function_draws(emulator, distribution.derived.filled(points), draws, times, rng)
     effects = values.reshape(*values.shape[:2], len(settings), len(background)).mean(axis=-1)
     shown = [axes.categories[j][int(value)] if j in axes.categories else value for j, value in settings]
     # True and 1.0 are one value to an index.

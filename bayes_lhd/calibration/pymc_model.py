@@ -14,8 +14,8 @@ from ..bayes.points import PointMap
 from ..bayes.symbolic import applied
 from .observations import Likelihood, Observation
 from .priors import as_variables
+from .pymc_priors import Categorical, variables_of
 from .study import Study
-from .variables import Stepped, variables_of
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,14 @@ class _Link:
     likelihood: Likelihood
     fixed: Array
     copied: dict[int, int]
-    looked_up: dict[int, tuple[Stepped, Array]]
+    looked_up: dict[int, tuple[Categorical, Array]]
 
     def points(self, points: Array) -> Array:
-        found = np.tile(self.fixed, (len(points), 1))
-        found[:, list(self.copied)] = points[:, list(self.copied.values())]
+        mapped = np.tile(self.fixed, (len(points), 1))
+        mapped[:, list(self.copied)] = points[:, list(self.copied.values())]
         for j, (variable, values) in self.looked_up.items():
-            found[:, j] = values[variable.free_of(points)]
-        return found
+            mapped[:, j] = values[variable.free_of(points)]
+        return mapped
 
     def tensor(self, tensors: dict[int, Any]) -> Any:
         entries = [pt.as_tensor(np.float64(value)) for value in self.fixed]
@@ -58,14 +58,20 @@ class PosteriorModel(PointMap):
         self.study, self.variables = study, variables_of(study.prior)
         if not self.variables:
             raise ValueError("Every input is fixed, so there is nothing to sample.")
-        self._links = [self._link(own) for own in study.observations]
+        self._links = [self._link(observation) for observation in study.observations]
         with pm.Model(model=None) as self.model:
-            tensors = {j: each for own in self.variables for j, each in zip(own.columns, own.add(), strict=True)}
+            tensors = {
+                j: tensor
+                for variable in self.variables
+                for j, tensor in zip(variable.columns, variable.add(), strict=True)
+            }
             names = as_variables(study.names, (*study.prior.variable_names, *self.model.named_vars))
-            for name, own, link in zip(names, study.observations, self._links, strict=True):
+            for name, observation, link in zip(names, study.observations, self._links, strict=True):
                 function, factored = partial(_as_column, link.likelihood), link.likelihood.factored
-                found = applied(function, 1, own.emulator.inputs, factored, link.tensor(tensors), list(link.copied))
-                pm.Potential(name, found[0, 0])
+                potential = applied(
+                    function, 1, observation.emulator.inputs, factored, link.tensor(tensors), list(link.copied)
+                )
+                pm.Potential(name, potential[0, 0])
         self._size = len(self.model.named_vars)
 
     @property
@@ -75,15 +81,15 @@ class PosteriorModel(PointMap):
     def _link(self, observation: Observation) -> _Link:
         prior, emulator = self.study.prior, observation.emulator
         first = self.points_of(
-            {own.name: own.free_of(prior.points[[prior.weights.argmax()]]) for own in self.variables}
+            {variable.name: variable.free_of(prior.copies_of_a_draw(1)) for variable in self.variables}
         )
-        owners, copied, looked_up = {j: own for own in self.variables for j in own.columns}, {}, {}
+        owners, copied, looked_up = {j: variable for variable in self.variables for j in variable.columns}, {}, {}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "No run has the level")  # `calibrate` has said so
             for j, column in prior.columns_of(emulator).items():
-                if isinstance(owner := owners.get(column), Stepped):
-                    points = np.repeat(first, len(owner.values), axis=0)
-                    points[:, column] = owner.values
+                if isinstance(owner := owners.get(column), Categorical):
+                    points = np.repeat(first, len(owner.support.values), axis=0)
+                    points[:, column] = owner.support.values
                     looked_up[j] = owner, prior.points_of(emulator, points)[:, j]
                 elif owner and j in emulator.inputs.categories and j not in emulator.inputs.ids:
                     raise ValueError(f"Input {prior.axes.describe(column)} is a category, but its prior is continuous.")
@@ -93,18 +99,17 @@ class PosteriorModel(PointMap):
 
     def points_of(self, free: dict[str, Array]) -> Array:
         """From the values of the `variables`, by name."""
-        prior = self.study.prior
-        found = np.tile(prior.points[prior.weights.argmax()], (len(free[self.variables[0].name]), 1))
-        for own in self.variables:
-            found[:, own.columns] = own.inputs_of(free[own.name])
-        return found
+        points = self.study.prior.copies_of_a_draw(len(free[self.variables[0].name]))
+        for variable in self.variables:
+            points[:, variable.columns] = variable.inputs_of(free[variable.name])
+        return points
 
     def log_likelihood(self, free: dict[str, Array]) -> Array:
         points = self.points_of(free)
         with np.errstate(all="ignore"):
-            found = np.sum([own.likelihood.log_likelihood(own.points(points), False) for own in self._links], axis=0)
-        return np.where(np.isnan(found), -np.inf, found)
+            total = np.sum([link.likelihood.log_likelihood(link.points(points), False) for link in self._links], axis=0)
+        return np.where(np.isnan(total), -np.inf, total)
 
 
-def _as_column(likelihood: Likelihood, X: Array, probe: bool) -> Array:
-    return likelihood.log_likelihood(X, probe)[:, None]
+def _as_column(likelihood: Likelihood, X: Array, is_stencil: bool) -> Array:
+    return likelihood.log_likelihood(X, is_stencil)[:, None]

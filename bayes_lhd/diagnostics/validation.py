@@ -1,9 +1,8 @@
-"""`check`: from a model and any test data to a report."""
+"""`check` and `compare`: from a model and any test data to a report."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,15 +18,15 @@ from ..data.labels import in_order_of, row_labels
 from ..emulator import cross_validation
 from ..emulator.protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
 from ..predictive.distribution import Predictive
-from .chance import Chance
-from .joint import joint_figures
-from .report import Report, normal_scores, with_fault, with_outputs
-from .scores import last_values, pointwise
+from .bands import Bands
+from .mahalanobis import joint_figures
+from .report import Report, narrow_intervals, with_fault, with_outputs
+from .scores import last_values, normal_scores, pointwise
 
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
 _TABLE_COPIES = 50
 # The least correlation that is assumed within a group, whose errors may share their size if not their sign.
-_TOGETHER = 0.25
+_LEAST_CORRELATION = 0.25
 
 
 def check(
@@ -46,18 +45,42 @@ def check(
 
     Parameters
     ----------
-    model : a fitted emulator, or a `Predictive` with its observations in `y`
-    X, y : test runs, optional
-        Without them, training runs (at most 5,000) are hidden so as to resemble new points: one by one, with
-        the runs close to them, or by whole levels of a grid. Up to 100 runs, the model is refitted each time.
-    t : the times of y's columns, for curves that are not labelled
-    levels : the intervals to check
+    model : fitted model or Predictive
+        A `Predictive` takes its observations in `y`.
+    X : array or DataFrame of shape (n_runs, n_inputs), optional
+        Test runs. Without them, training runs (at most 5,000) are held out so as to resemble new points: one by one,
+        with a buffer of the runs close to them, or by whole levels of a grid. Up to 100 runs, the model is refitted.
+    y : array or table of shape (n_runs,) or (n_runs, n_times), optional
+        Their outputs.
+    t : array of shape (n_times,), optional
+        The times of y's columns, for curves that are not labelled.
+    levels : sequence of float, default (0.5, 0.8, 0.9, 0.95)
+        The intervals to check.
     folds : int, optional
         Refit on this many folds, of X and y if given and otherwise of the training runs.
-    groups : a label per run, optional
+    groups : array of shape (n_runs,), optional
         Runs with one label share a fold: by default each of up to 12 groups in turn, or else 5 folds. A model that
         was fitted with groups is checked with those.
-    pooling : {"mixture", "normal"}
+    pooling : {"mixture", "normal"}, default "mixture"
+        Whether to score the members' mixture, or one normal with their average mean and variance.
+    random_state : int, Generator or None, default 0
+        Seeds the folds and the joint draws.
+
+    Returns
+    -------
+    Report
+        The scores, the coverage and a verdict.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, y = bl.datasets.borehole.sample(30, random_state=0)
+    >>> X_test, y_test = bl.datasets.borehole.sample(40, random_state=1)
+    >>> gp = bl.ExactGP(kernel="matern52").fit(X, y)
+    >>> bl.diagnostics.check(gp, X_test, y_test).n_runs
+    40
+    >>> bl.diagnostics.check(gp, folds=3).method
+    '3 folds'
     """
     require_choice("pooling", pooling, ["mixture", "normal"])
     if np.size(levels) == 0:
@@ -78,17 +101,79 @@ def check(
     if refitting:
         _require_room(len(emulator.runs.y), emulator.runs.y[0].size)
         codes = cross_validation.codes_of(emulator, groups)
-        report = scorer.of_own_runs(emulator, *cross_validation.by_folds(emulator, folds, codes, scorer.rng))
-        report = report if codes is None else scorer.counting(report, emulator, codes, "groups")
+        report = scorer.of_training_runs(emulator, *cross_validation.by_folds(emulator, folds, codes, scorer.rng))
+        report = report if codes is None else scorer.with_design_effect(report, emulator, codes, "groups")
     else:
         report = scorer.cross_validated(emulator) if X is None else scorer.on_test_data(emulator, X, y, t)
     return with_outputs(report, emulator.output.axis)
 
 
+def compare(models: Any, X: Any = None, y: Any = None, **options: Any) -> pd.DataFrame:
+    """The scores of several predictors on the same runs.
+
+    Parameters
+    ----------
+    models : dict or list of fitted models, or one GP
+        For one GP, the rows are its "mixture", its "normal" approximation, and the "plug-in": one pooled parameter set
+        given all the runs, with the model's own variance.
+    X : array or DataFrame of shape (n_runs, n_inputs), optional
+        Test runs. Without them, training runs are held out, as in `check`.
+    y : array or table of shape (n_runs,) or (n_runs, n_times), optional
+        Their outputs.
+    **options
+        For `check`.
+
+    Returns
+    -------
+    DataFrame
+        A row per predictor: its report's `scores`, the coverage at each level, the `width` and `interval_score` at the
+        highest level, and the `verdict`.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, y = bl.datasets.borehole.sample(30, random_state=0)
+    >>> X_test, y_test = bl.datasets.borehole.sample(40, random_state=1)
+    >>> models = {kernel: bl.ExactGP(kernel=kernel).fit(X, y) for kernel in ("matern32", "gaussian")}
+    >>> bl.diagnostics.compare(models, X_test, y_test).index.tolist()
+    ['matern32', 'gaussian']
+    """
+    entries: dict[Any, tuple[Any, dict[str, Any]]]
+    refitting = options.get("folds") is not None or options.get("groups") is not None
+    if is_emulator(models) and refitting and not has_fit_parameter(models, "t"):
+        raise ValueError(
+            "The plug-in cannot be refitted on folds. Pass a dict of models, such as an ExactGP and an LHDGP."
+        )
+    if is_emulator(models) and not refitting and (members := as_emulator(models).members):
+        entries = {
+            "mixture": (models, {}),
+            "normal": (models, {"pooling": "normal"}),
+            "plug-in": (members.plug_in(), {}),
+        }
+    elif isinstance(models, Mapping):
+        entries = {name: (model, {}) for name, model in models.items()}
+    else:
+        listed = models if isinstance(models, Sequence) else [models]
+        entries = {f"{number}: {type(model).__name__}": (model, {}) for number, model in enumerate(listed)}
+    if not entries:
+        raise ValueError("models is empty.")
+    rows = {}
+    for name, (model, overrides) in entries.items():
+        report = check(model, X, y, **(options | overrides))
+        widest = report.coverage.iloc[-1]
+        coverage = {f"coverage_{level:g}": value for level, value in report.coverage["coverage"].items()}
+        rows[name] = (
+            dict(report.scores)
+            | coverage
+            | {"width": widest.width, "interval_score": widest.interval_score, "verdict": report.verdict}
+        )
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
 def _moved_outputs(labels: pd.Index) -> str:
     return (
         f"{len(labels):,} output(s) that all the runs agree on, such as {labels[:1].tolist()[0]!r}, have other values "
-        "in the test runs. The model is sure of them, and wrong; they are not scored"
+        "in the test runs. The model has no variance there, and is wrong; they are not scored"
     )
 
 
@@ -135,16 +220,27 @@ class _Scorer:
         last = last_values(points)  # with no joint distribution, each run gives its last value alone
         distance = float(np.square(last["error"]).sum())
         along = output.axis.name if output.axis else "time"
-        return reduce(with_fault, faults, Report(points, self.levels, method, output.name, distance, len(last), along))
+        return Report(
+            points,
+            self.levels,
+            method=method,
+            output=output.name,
+            mahalanobis=distance,
+            mahalanobis_points=len(last),
+            time_name=along,
+            _other_faults=tuple(faults),
+        )
 
     def jointly(self, report: Report, draw: Any, covariance: Any = None) -> Report:
-        distance, count, chance = joint_figures(report.points, self.levels, draw, covariance, self.rng)
-        return replace(report, mahalanobis=distance, mahalanobis_points=count, _chance=chance)
+        joint = joint_figures(report.points, self.levels, draw, covariance, self.rng)
+        return replace(
+            report, mahalanobis=joint.distance, mahalanobis_points=joint.n_directions, _known_bands=joint.bands
+        )
 
     def of_predictive(self, predictive: Predictive, y: Any) -> Report:
         curves, labels = len(predictive.shape) > 1, predictive.coords.get(predictive.dims[0], ())
-        if isinstance(y, pd.Series | pd.DataFrame) and set(own := row_labels(y, len(y))) == set(labels):
-            y = in_order_of(pd.Series(index=labels), y.set_axis(own)) if y.index.is_unique else y
+        if isinstance(y, pd.Series | pd.DataFrame) and set(y_labels := row_labels(y, len(y))) == set(labels):
+            y = in_order_of(pd.Series(index=labels), y.set_axis(y_labels)) if y.index.is_unique else y
         observed = numbers(y, "y", allow_nan=True) if curves else check_response(y, predictive.shape[0])
         if observed.shape != predictive.shape or observed.ndim > 2:
             raise ValueError(f"y has shape {observed.shape}, but the predictive has {predictive.shape}.")
@@ -171,7 +267,7 @@ class _Scorer:
         if len(new) < len(inputs):
             warn(f"{len(inputs) - len(new):,} of the {len(inputs):,} test runs are training runs, and are not scored.")
         _require_room(len(new), observed[0].size)
-        parts = (new[places] for places in cross_validation.blocks(len(new), observed[0].size))
+        parts = (new[chunk] for chunk in cross_validation.blocks(len(new), observed[0].size))
         tables = [self.points(emulator.predictive(inputs[rows]), observed[rows], rows) for rows in parts]
 
         def draw(runs: Array, count: int, times: Array | None) -> Array:
@@ -187,42 +283,46 @@ class _Scorer:
         report = self.jointly(
             self.report(emulator, tables, "test data"), draw, None if emulator.output.axis else covariance
         )
-        if emulator.runs.noise is not None and any(fault.endswith("too narrow") for fault in report.faults):
+        if emulator.runs.noise is not None and narrow_intervals(report):
             report = with_fault(report, "The model's noise was given run by run, so test runs are taken to have none")
         return report
 
-    def of_own_runs(self, emulator: Emulator, method: str, predicted: cross_validation.Predicted) -> Report:
+    def of_training_runs(self, emulator: Emulator, method: str, predicted: cross_validation.Predicted) -> Report:
         runs = emulator.runs
         tables = [self.points(predictive, runs.y[rows], runs.positions[rows]) for rows, predictive in predicted]
         if not tables:
             raise ValueError("Each fold holds all the variation of some input, so no refit can predict it.")
         outliers = runs.positions[runs.outliers]
         report = self.report(emulator, [table[~table["run"].isin(outliers)] for table in tables], method)
-        return replace(report, _own_runs=True, outliers=tuple(np.sort(outliers).tolist()))
+        return replace(report, _cross_validated=True, outliers=tuple(np.sort(outliers).tolist()))
 
-    def counting(self, report: Report, emulator: Emulator, codes: Array, kind: str) -> Report:
+    def with_design_effect(self, report: Report, emulator: Emulator, codes: Array, kind: str) -> Report:
         """Runs with one of the `codes` count as one, as far as their errors move together."""
-        scores = normal_scores(report)
+        scores = normal_scores(report.points)
         labels = pd.Series(codes, emulator.runs.positions)[scores.index]
         n_groups, within = labels.nunique(), (scores - scores.groupby(labels).transform("mean")).var(ddof=0)
-        together = np.clip(1 - within * len(scores) / max(len(scores) - n_groups, 1) / max(scores.var(), 1e-300), 0, 1)
-        count = round(len(scores) / (1 + (len(scores) / n_groups - 1) * max(np.nan_to_num(together), _TOGETHER)))
-        basis = f"The errors in each of the {n_groups:,} {kind} move together, which leaves {count:,} trials."
-        return replace(report, _chance=Chance.if_independent(self.levels, count, basis), _groups=(n_groups, kind))
+        correlation = np.clip(
+            1 - within * len(scores) / max(len(scores) - n_groups, 1) / max(scores.var(), 1e-300), 0, 1
+        )
+        count = round(
+            len(scores) / (1 + (len(scores) / n_groups - 1) * max(np.nan_to_num(correlation), _LEAST_CORRELATION))
+        )
+        basis = f"The errors in each of the {n_groups:,} {kind} move together, so they count as {count:,} runs."
+        return replace(report, _known_bands=Bands.if_independent(self.levels, count, basis), _groups=(n_groups, kind))
 
     def cross_validated(self, emulator: Emulator) -> Report:
         reports = []
         for holdout in cross_validation.holdouts(emulator, self.rng):
-            report = self.of_own_runs(emulator, *cross_validation.held_out_runs(emulator, holdout, self.rng))
+            report = self.of_training_runs(emulator, *cross_validation.held_out_runs(emulator, holdout, self.rng))
             if holdout.kind in ("groups", "settings"):
                 codes = np.zeros(len(emulator.runs.y), dtype=int)
                 codes[holdout.rows] = holdout.group_of
-                report = self.counting(report, emulator, codes, holdout.kind)
+                report = self.with_design_effect(report, emulator, codes, holdout.kind)
             elif holdout.groups:
                 count = holdout.n_units(len(emulator.runs.y))
                 basis = f"Runs that are hidden together count once, which leaves {count:,}."
-                report = replace(report, _chance=Chance.if_independent(self.levels, count, basis))
+                report = replace(report, _known_bands=Bands.if_independent(self.levels, count, basis))
             reports.append(report)
         # Inputs with a few levels, beside continuous ones. Too wide between the levels is no fault at them.
-        narrow = [fault for report in reports[1:] for fault in report.faults if fault.endswith("too narrow")]
+        narrow = [fault for report in reports[1:] for fault in narrow_intervals(report)]
         return with_fault(reports[0], f"With whole levels hidden, {narrow[0]}") if narrow else reports[0]

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._runtime.types import Array
 from ..bayes.groups import Variables, assembled, dataset, plain_labels
-from ..distributions.joint import evenly_drawn
+from ..distributions.weights import evenly_drawn
 from .priors import Prior, as_variables
 from .study import Draws, Study
 
@@ -22,10 +22,12 @@ def inference_data(study: Study, draws: Draws, count: int, rng: np.random.Genera
         points = draws.points.reshape(*next(iter(chains.statistics.values())).shape, -1)
     else:
         points = draws.points[evenly_drawn(draws.weights, count, rng)][None]
-    before = prior.points[evenly_drawn(prior.weights, points[..., 0].size, rng)][None]
-    groups = {"posterior": _inputs(prior, points), "prior": _inputs(prior, before)} | _observed(study, points, rng)
+    prior_points = prior.points[evenly_drawn(prior.weights, points[..., 0].size, rng)][None]
+    groups = {"posterior": _inputs(prior, points), "prior": _inputs(prior, prior_points)} | _observed(
+        study, points, rng
+    )
     if chains:
-        statistics: Variables = {name: ((), own.ravel()) for name, own in chains.statistics.items()}
+        statistics: Variables = {name: ((), values.ravel()) for name, values in chains.statistics.items()}
         return assembled(groups | {"sample_stats": dataset(statistics, {}, len(points))}, "nuts", "NUTS draws.")
     method = "history matching" if study.matched else "importance weights"
     return assembled(groups, "sequential Monte Carlo" if draws.sampled else method, _RESAMPLED)
@@ -46,27 +48,29 @@ def _inputs(prior: Prior, points: Array) -> xr.Dataset:
             else:
                 values = (np.array(labels) + 0)[index]
         variables[name] = (), values
-    found = dataset(variables, {}, len(points))
-    return found.assign({name: found[name].assign_attrs(levels=own) for name, own in texts.items()})
+    group = dataset(variables, {}, len(points))
+    return group.assign({name: group[name].assign_attrs(levels=levels) for name, levels in texts.items()})
 
 
 def _observed(study: Study, points: Array, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """A range has replicates, but no one observed value."""
-    size = points[..., 0].size * sum(len(own.places) for own in study.observations)
+    size = points[..., 0].size * sum(len(observation.places) for observation in study.observations)
     points = points[:, :: 1 + size // _MOST_VALUES]
     names = as_variables(study.names, tuple(study.prior.variable_names))
-    seen, coords = {}, {}
+    observed, coords = {}, {}
     replicated: Variables = {}
-    for name, own in zip(names, study.observations, strict=True):
-        found = own.replicates(study.prior.points_of(own.emulator, points.reshape(-1, points.shape[-1])), rng)
-        if len(own.places) == 1 or own.t is None:
+    for name, observation in zip(names, study.observations, strict=True):
+        replicates = observation.replicates(
+            study.prior.points_of(observation.emulator, points.reshape(-1, points.shape[-1])), rng
+        )
+        if len(observation.places) == 1 or observation.t is None:
             dim, labels = f"{name}_value", np.zeros(1, dtype=int)
         else:
-            dim = f"{name}_{'time' if own.t.name == 'time' else 'output'}"
-            labels = plain_labels(own.t)
-        coords[dim], replicated[name] = labels, ((dim,), found)
-        if (own.low == own.high).all():
-            seen[name] = xr.DataArray(own.low, {dim: labels}, [dim])
+            dim = f"{name}_{'time' if observation.t.name == 'time' else 'output'}"
+            labels = plain_labels(observation.t)
+        coords[dim], replicated[name] = labels, ((dim,), replicates)
+        if (observation.low == observation.high).all():
+            observed[name] = xr.DataArray(observation.low, {dim: labels}, [dim])
     return {"posterior_predictive": dataset(replicated, coords, len(points))} | (
-        {"observed_data": xr.Dataset(seen)} if seen else {}
+        {"observed_data": xr.Dataset(observed)} if observed else {}
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -10,23 +11,21 @@ from scipy.stats import chi2
 
 from .._runtime.types import Array
 from ..emulator.protocol import Emulator
-from ..predictive.factored import Factored
 from .errors import ROUNDING
 
-_BLOCK_VALUES = 2**22
+_CHUNK_VALUES = 2**22
 # No error is taken to be under this share of the runs' own spread, so that an exact value has a density.
 _LEAST_ERROR = 1e-6
 
 
-class SeveralValues:
+class JointLikelihood:
     """All that is the same at every point is whitened and rotated once, which leaves a few factors for each point.
 
     `spread` is the runs' sd at each place. Values that are `apart` each get an implausibility.
     """
 
-    def __init__(
-        self, emulator: Emulator, factored: Factored, values: Array, error: Array, spread: Array, apart: bool
-    ) -> None:
+    def __init__(self, emulator: Emulator, t: Any, values: Array, *, error: Array, spread: Array, apart: bool) -> None:
+        factored = emulator.factored(t)
         self.emulator, self.factored, self.values, self.apart = emulator, factored, values, apart
         floor = np.square(_LEAST_ERROR * np.where(spread > 0, spread, np.where(values == 0, 1, np.abs(values))))
         self.variances = (error if error.ndim == 1 else error.diagonal()) + floor
@@ -37,7 +36,7 @@ class SeveralValues:
         self._errors, self._shapes, self._target = rotated[:k, :k], rotated[:, k:-1].T, rotated[:, -1]
         self._constant = log_det + len(values) * np.log(2 * np.pi)
 
-    def _misfit(self, scores: Array, covariance: Array) -> Array:
+    def _residuals(self, scores: Array, covariance: Array) -> Array:
         """Whitened and rotated. Limits move the mean. The covariance stays uncensored, and so errs on the wide side."""
         if not self.factored.limits:
             return self._target - scores @ self._shapes
@@ -46,35 +45,35 @@ class SeveralValues:
         return np.vstack([along, np.linalg.norm(white - self._axes @ along, axis=0)]).T
 
     def _squares_and_log_det(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
-        k, misfit = len(self._errors), self._misfit(scores, covariance)
+        k, residuals = len(self._errors), self._residuals(scores, covariance)
         within = self._errors @ covariance @ self._errors.T
         roots = np.linalg.cholesky(within + np.eye(k) * (1 + ROUNDING * np.abs(within)))
-        misfit[:, :k] = np.linalg.solve(roots, misfit[:, :k, None])[..., 0]
-        return np.square(misfit).sum(axis=1), 2 * np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
+        residuals[:, :k] = np.linalg.solve(roots, residuals[:, :k, None])[..., 0]
+        return np.square(residuals).sum(axis=1), 2 * np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
 
-    def log_likelihood(self, X: Array, probe: bool) -> Array:
-        if not probe:
-            return self._by_blocks(X)[0]
+    def log_likelihood(self, X: Array, is_stencil: bool) -> Array:
+        if not is_stencil:
+            return self._in_chunks(X)[0]
         return -0.5 * (sum(self._squares_and_log_det(*self.factored.scores(X, True))) + self._constant)
 
-    def judged(self, points: Array) -> tuple[Array, Array]:
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
         self.emulator.check(points)
-        return self._by_blocks(points)
+        return self._in_chunks(points)
 
-    def _by_blocks(self, points: Array) -> tuple[Array, Array]:
+    def _in_chunks(self, points: Array) -> tuple[Array, Array]:
         size = max(len(self._shapes), 16)
-        step = max(_BLOCK_VALUES // size // max(size, len(self.values) * bool(self.factored.limits)), 16)
-        logs, distances = zip(*(self._block(points[i : i + step]) for i in range(0, len(points), step)), strict=True)
+        step = max(_CHUNK_VALUES // size // max(size, len(self.values) * bool(self.factored.limits)), 16)
+        logs, distances = zip(*(self._chunk(points[i : i + step]) for i in range(0, len(points), step)), strict=True)
         return np.concatenate(logs), np.concatenate(distances)
 
-    def _block(self, points: Array) -> tuple[Array, Array]:
-        found = self.factored.scores(points, False)
-        squares, log_det = self._squares_and_log_det(*found)
+    def _chunk(self, points: Array) -> tuple[Array, Array]:
+        moments = self.factored.scores(points, False)
+        squares, log_det = self._squares_and_log_det(*moments)
         if self.apart:
-            mean, variance = self.factored.spread_out(*found)
+            mean, variance = self.factored.spread_out(*moments)
             distances = np.abs(self.values - mean) / np.sqrt(variance + self.variances)
         else:
-            distances = _as_one_value(squares, len(self.values))[:, None]
+            distances = _equivalent_z_score(squares, len(self.values))[:, None]
         return -0.5 * (squares + log_det + self._constant), distances
 
 
@@ -94,8 +93,8 @@ def _whitening(error: Array, white: Array, shapes: Array) -> tuple[Callable[[Arr
     return whiten, 2 * np.log(sds).sum() + np.log1p(np.square(sizes)).sum()
 
 
-def _as_one_value(squares: Array, count: int) -> Array:
+def _equivalent_z_score(squares: Array, count: int) -> Array:
     """How many sds a single value would have to miss by, to be as unlikely as this χ²."""
-    found = -ndtri_exp(chi2.logsf(squares, count) - np.log(2))
+    sds = -ndtri_exp(chi2.logsf(squares, count) - np.log(2))
     far = np.maximum(squares, count)  # where the tail underflows
-    return np.where(np.isfinite(found), np.abs(found), np.sqrt(np.abs(far - count * (1 + np.log(far / count)))))
+    return np.where(np.isfinite(sds), np.abs(sds), np.sqrt(np.abs(far - count * (1 + np.log(far / count)))))

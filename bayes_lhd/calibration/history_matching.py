@@ -12,13 +12,13 @@ from .observations import IMPLAUSIBLE
 from .study import Draws, Study
 
 
-def kept_by(study: Study, draws: Draws, threshold: Any) -> tuple[Study, Draws]:
+def history_match(study: Study, draws: Draws, threshold: Any) -> tuple[Study, Draws]:
     """An earlier cut still holds."""
-    limits = np.full(len(study.column_names), _limits(threshold, study.column_names), dtype=float)
-    limits[: len(study.limits)] = np.minimum(limits[: len(study.limits)], study.limits)
+    thresholds = np.full(len(study.column_names), _thresholds(threshold, study.column_names), dtype=float)
+    thresholds[: len(study.thresholds)] = np.minimum(thresholds[: len(study.thresholds)], study.thresholds)
     if draws.sampled:
         draws = replace(Draws.of(study.prior), implausibilities=study.implausibilities(study.prior.points))
-    kept = (draws.implausibilities <= limits).all(axis=1) & (draws.prior_weights > 0)
+    kept = (draws.implausibilities <= thresholds).all(axis=1) & (draws.prior_weights > 0)
     if not kept.any():
         least = dict(zip(study.column_names, draws.implausibilities.min(axis=0).round(2).tolist(), strict=True))
         raise ValueError(
@@ -26,16 +26,16 @@ def kept_by(study: Study, draws: Draws, threshold: Any) -> tuple[Study, Draws]:
             "Pass more prior draws, or allow for a discrepancy."
         )
     weights = draws.prior_weights[kept] / draws.prior_weights[kept].sum()
-    matched = replace(study, matched=True, limits=tuple(limits.tolist()))
+    matched = replace(study, matched=True, thresholds=tuple(thresholds.tolist()))
     return matched, Draws(draws.points[kept], weights, weights, draws.implausibilities[kept])
 
 
-def _limits(threshold: Any, names: list[str]) -> Array:
+def _thresholds(threshold: Any, names: list[str]) -> Array:
     if isinstance(threshold, Mapping | pd.Series):
         if unknown := [name for name in dict(threshold) if name not in names]:
             raise ValueError(f"threshold names {unknown}, but the observations are {names}.")
         threshold = [threshold.get(name, IMPLAUSIBLE) for name in names]
-    limits = np.asarray(threshold)
-    if limits.dtype.kind not in "iuf" or limits.shape not in ((), (len(names),)) or not (limits > 0).all():
+    thresholds = np.asarray(threshold)
+    if thresholds.dtype.kind not in "iuf" or thresholds.shape not in ((), (len(names),)) or not (thresholds > 0).all():
         raise ValueError(f"threshold must be a number above 0, or one for each of {names}; got {threshold!r}.")
-    return limits
+    return thresholds

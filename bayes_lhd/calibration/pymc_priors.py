@@ -27,7 +27,7 @@ class Variable(Protocol):
     def add(self) -> list[Any]:
         """Put it in the current model, and give a tensor for each of the `columns`."""
 
-    def drawn(self, count: int, rng: np.random.Generator) -> Array: ...
+    def draw(self, count: int, rng: np.random.Generator) -> Array: ...
 
     def free_of(self, points: Array) -> Array: ...
 
@@ -36,7 +36,7 @@ class Variable(Protocol):
 
 
 @dataclass(frozen=True)
-class Direct:
+class Native:
     """A number whose prior is one of PyMC's own."""
 
     name: str
@@ -47,7 +47,7 @@ class Direct:
     def add(self) -> list[Any]:
         return [pm.modelcontext(None).register_rv(own_copy(self.distribution), self.name)]
 
-    def drawn(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self.marginal.quantile(rng.random(count))
 
     def free_of(self, points: Array) -> Array:
@@ -58,35 +58,33 @@ class Direct:
 
 
 @dataclass(frozen=True)
-class Stepped:
-    """A position among a few values. `shown` names a variable that holds the value, where that is a number."""
+class Categorical:
+    """A position among a few values. `value_name` names a variable that holds the value, where that is a number."""
 
     name: str
     columns: list[int]
-    values: Array
-    chances: Array
-    labels: list[Any]
-    shown: str | None
+    support: FewValues
+    value_name: str | None
 
     def add(self) -> list[Any]:
-        pm.modelcontext(None).add_coord(f"{self.shown or self.name}_level", self.labels)
-        index = pm.Categorical(self.name, self.chances)
-        if self.shown:
-            pm.Deterministic(self.shown, pt.as_tensor(np.array(self.labels, dtype=float))[index])
+        pm.modelcontext(None).add_coord(f"{self.value_name or self.name}_level", self.support.labels)
+        index = pm.Categorical(self.name, self.support.probabilities)
+        if self.value_name:
+            pm.Deterministic(self.value_name, pt.as_tensor(np.array(self.support.labels, dtype=float))[index])
         return [index]
 
-    def drawn(self, count: int, rng: np.random.Generator) -> Array:
-        return rng.choice(len(self.values), count, p=self.chances)
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.choice(len(self.support.values), count, p=self.support.probabilities)
 
     def free_of(self, points: Array) -> Array:
-        return np.abs(points[:, self.columns] - self.values).argmin(axis=1)
+        return np.abs(points[:, self.columns] - self.support.values).argmin(axis=1)
 
     def inputs_of(self, free: Array) -> Array:
-        return self.values[free][:, None]
+        return self.support.values[free][:, None]
 
 
 @dataclass(frozen=True)
-class Scored:
+class ByCopula:
     """Numbers with any other priors, as functions of normal scores."""
 
     name: str
@@ -97,13 +95,13 @@ class Scored:
     def add(self) -> list[Any]:
         pm.modelcontext(None).add_coord(dim := f"{self.name}_input", self.names)
         scores = pt.dot(self.copula.root, pm.Normal(self.name, dims=dim))
-        place = pt.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1)
-        cell = pt.clip(pt.floor(place).astype("int64"), 0, len(SCORES) - 2)
+        position = pt.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1)
+        cell = pt.clip(pt.floor(position).astype("int64"), 0, len(SCORES) - 2)
         flat, at = pt.as_tensor(self.copula.tables.ravel()), cell + len(SCORES) * np.arange(len(self.names))
-        values = flat[at] + (place - cell) * (flat[at + 1] - flat[at])
+        values = flat[at] + (position - cell) * (flat[at + 1] - flat[at])
         return [pm.Deterministic(name, values[k]) for k, name in enumerate(self.names)]
 
-    def drawn(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal((count, len(self.columns)))
 
     def free_of(self, points: Array) -> Array:
@@ -120,26 +118,26 @@ def variables_of(prior: Prior) -> list[Variable]:
             f"In the runs, {derived} follow from other inputs, which the PyMC model cannot express. "
             "Use the Calibration's own draws, or fit the emulator without those columns."
         )
-    names, found, scored = prior.variable_names, list[Variable](), []
-    for column, (name, own) in enumerate(zip(names, prior.marginals, strict=True)):
-        source = getattr(own, "source", None)
+    names, variables, by_copula = prior.variable_names, list[Variable](), []
+    for column, (name, marginal) in enumerate(zip(names, prior.marginals, strict=True)):
+        source = getattr(marginal, "source", None)
         if few := prior.few_values(column):
-            found += [_stepped(column, few, names)] if len(few.values) > 1 else []
-        elif isinstance(own, Uniform):
-            found.append(Direct(name, [column], own, pm.Uniform.dist(own.low, own.high)))
+            variables += [_categorical(column, few, names)] if len(few.values) > 1 else []
+        elif isinstance(marginal, Uniform):
+            variables.append(Native(name, [column], marginal, pm.Uniform.dist(marginal.low, marginal.high)))
         elif source is not None and not unfit_as_a_prior(source):
-            found.append(Direct(name, [column], own, source))
+            variables.append(Native(name, [column], marginal, source))
         else:
-            scored.append(column)
-    copula = Copula.of(prior, scored, "The PyMC model")
-    if scored:
+            by_copula.append(column)
+    copula = Copula.of(prior, by_copula, "The PyMC model")
+    if by_copula:
         (name,) = distinct(["scores"], tuple(names))
-        found.append(Scored(name, scored, [names[j] for j in scored], copula))
-    return found
+        variables.append(ByCopula(name, by_copula, [names[j] for j in by_copula], copula))
+    return variables
 
 
-def _stepped(column: int, few: FewValues, names: list[str]) -> Stepped:
+def _categorical(column: int, few: FewValues, names: list[str]) -> Categorical:
     if any(isinstance(label, str) for label in few.labels):
-        return Stepped(names[column], [column], *few, None)
+        return Categorical(names[column], [column], few, None)
     (index,) = distinct([f"{names[column]}_index"], tuple(names))
-    return Stepped(index, [column], *few, names[column])
+    return Categorical(index, [column], few, names[column])

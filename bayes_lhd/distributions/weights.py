@@ -1,0 +1,17 @@
+"""Weighted draws."""
+
+import numpy as np
+
+from .._runtime.types import Array
+
+
+def effective_sample_size(weights: Array) -> float:
+    """Kish's, of weights that sum to 1."""
+    return float(1 / np.square(weights).sum())
+
+
+def evenly_drawn(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    """Systematic resampling: n rows in a random order, each about as often as its weight says."""
+    order = rng.permutation(len(weights))
+    ranks = np.searchsorted(np.cumsum(weights[order]), (np.arange(n) + rng.random()) / n)
+    return rng.permutation(order[np.minimum(ranks, len(order) - 1)])
