@@ -19,15 +19,15 @@ def imbie(data):
     table = pd.read_csv(data / "pism_scenarios/imbie.csv.gz", index_col="year").loc[np.arange(2010.0, 2021)]
     walk = np.minimum.outer(*[table["sle_sd_since_2008_cm"].to_numpy() ** 2] * 2)
     errors = {"sd": 3 * table["sle_sd_cm"]}, {"cov": 9 * walk}
-    return {name: {"value": table["sle_cm"]} | own for name, own in zip(GREENLAND, errors, strict=True)}
+    return {name: {"value": table["sle_cm"]} | error for name, error in zip(GREENLAND, errors, strict=True)}
 
 
 def antarctic_emulators():
     runs = bl.datasets.load_antarctic_paleo().to_dataframe()
     past, inputs = runs[runs["BIAS"] == 0], ["OCFAC", "CREVLIQ", "VCLIF", "BIAS"]
-    found = {name: bl.LHDGP(random_state=0).fit(past[inputs[:3]], past[name]) for name in ("PLIO", "LIG")}
+    models = {name: bl.LHDGP(random_state=0).fit(past[inputs[:3]], past[name]) for name in ("PLIO", "LIG")}
     smooth = partial(bl.LHDGP, kernel="matern52", random_state=0)  # the study interpolates between BIAS's two levels
-    return found | {name: smooth().fit(runs[inputs], runs[name]) for name in ("RCP45_pres", "RCP85_2100")}
+    return models | {name: smooth().fit(runs[inputs], runs[name]) for name in ("RCP45_pres", "RCP85_2100")}
 
 
 def antarctica_in_2100(models, cliffs, draws=2**14):
@@ -37,9 +37,9 @@ def antarctica_in_2100(models, cliffs, draws=2**14):
     for name, (value, sd, discrepancy) in ANTARCTICA.items():
         fit = bl.calibrate(models[name], fit, value, sd, discrepancy=discrepancy, draws=draws)
     future, kept = models["RCP85_2100"], fit.not_ruled_out([1, 1, 3])
-    found = {"mean": future.predict(kept.inputs), "with error": bl.project(future, kept, draws=2**14).draws}
+    metres = {"mean": future.predict(kept.inputs), "with error": bl.project(future, kept, draws=2**14).draws}
     grid = np.linspace(-20, 200, 441)
     return {
-        name: (grid[stats.gaussian_kde(100 * own)(grid).argmax()], np.quantile(100 * own, 0.95))
-        for name, own in found.items()
+        name: (grid[stats.gaussian_kde(100 * draws)(grid).argmax()], np.quantile(100 * draws, 0.95))
+        for name, draws in metres.items()
     }

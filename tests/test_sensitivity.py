@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayes_lhd as bl
 from tests.support import curves, square
@@ -13,6 +14,17 @@ def test_sobol_indices_of_the_ishigami_function():
     for kind, known in (("first", [0.3139, 0.4424, 0]), ("total", [0.5576, 0.4424, 0.2437])):
         np.testing.assert_allclose(table[kind], known, atol=0.02)
         assert (table[f"{kind}_low"] <= known).all() and (table[f"{kind}_high"] >= known).all()
+
+
+def test_a_product_has_its_exact_indices_over_the_ranges_that_are_given():
+    X = square(30)[0]
+    X[:2] = [[0, 0], [1, 1]]
+    model = bl.ExactGP(kernel="gaussian").fit(X, (X[:, 0] - 0.5) * X[:, 1])
+    table = bl.sensitivity.sobol(model, 1024, inputs={0: stats.uniform(0.25, 0.75)}, draws=10)
+    means, variances = np.array([0.125, 0.5]), np.array([0.75**2, 1]) / 12
+    first, interaction = variances * means[::-1] ** 2, variances.prod()
+    expected = np.array([first, first + interaction]) / (first.sum() + interaction)
+    np.testing.assert_allclose(table[["first", "total"]].T, expected, atol=0.01)
 
 
 def test_intervals_widen_with_the_emulators_uncertainty():
@@ -41,4 +53,4 @@ def test_one_input_and_bad_arguments(gp):
     with pytest.raises(ValueError, match="power of 2"):
         bl.sensitivity.sobol(gp, 1000)
     with pytest.raises(ValueError, match="'mass' is not an input"):
-        bl.sensitivity.sobol(gp, bounds={"mass": (0, 1)})
+        bl.sensitivity.sobol(gp, inputs={"mass": stats.uniform(0, 1)})

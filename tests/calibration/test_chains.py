@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import az
-from bayes_lhd.calibration import Calibration, sampling
+from bayes_lhd.calibration import nuts
 
 RUNS = pd.DataFrame(np.random.default_rng(0).random((30, 3)), columns=list("abc")).assign(kind=list("zyx") * 10)
 SHIFTS = {"x": 0.0, "y": 0.6, "z": 1.5}
@@ -59,22 +59,30 @@ def test_a_table_keeps_its_other_columns_and_gains_a_later_emulators(total, gap)
     table = RUNS[["kind", "b", "a"]].assign(note=np.nan)
     first = bl.calibrate(total, table, 1.0, 1.0)
     pd.testing.assert_frame_equal(first.inputs, table.drop(columns="note"), check_dtype=False)
-    assert set(bl.calibrate(gap, first, 0, 1, inputs={"c": [0.25, 0.5]}).inputs["c"]) == {0.25, 0.5}
+    assert set(bl.calibrate(gap, first, 0, 1, new_inputs={"c": [0.25, 0.5]}).inputs["c"]) == {0.25, 0.5}
     with pytest.raises(ValueError, match=r"lack the input.*\['c'\].*\['kind', 'a'\], which the model does not use"):
         bl.calibrate(gap, first, 0, 1)
     with pytest.warns(UserWarning, match=r"lack the input.*\['c'\]"):
         assert bl.calibrate(gap, table[["b"]], 0, 1).inputs["c"].std() > 0.2
     with pytest.raises(ValueError, match=r"both give a prior for \['b'\]"):
-        bl.calibrate(gap, first, 0, 1, inputs={"b": 0.5})
+        bl.calibrate(gap, first, 0, 1, new_inputs={"b": 0.5})
     with pytest.raises(ValueError, match="'bb' is not an input"):
         bl.calibrate(total, {"a": 0.5, "bb": 0.5}, 1.0, 0.1)
+
+
+def test_the_prior_is_called_inputs_and_new_inputs_only_adds_to_draws(total):
+    by_name = bl.calibrate(total, inputs=RUNS, value=1.0, sd=1.0)
+    np.testing.assert_array_equal(by_name.weights, bl.calibrate(total, RUNS, 1.0, 1.0).weights)
+    for inputs, new_inputs in ((None, {"b": 0.5}), ({"a": 0.5}, {"b": 0.5}), (RUNS[["a"]], RUNS[["b"]])):
+        with pytest.raises(ValueError, match="new_inputs must be a dict, beside a table or a Calibration"):
+            bl.calibrate(total, inputs, 1.0, 1.0, new_inputs=new_inputs)
 
 
 def test_inputs_without_names_are_matched_by_position_with_a_warning(total, gap):
     bare = bl.ExactGP(kernel="gaussian").fit(RUNS[["a", "b"]].to_numpy(), RUNS.a)
     with pytest.warns(UserWarning, match=r"by position: \['a', 'b'\]"):
         fit = bl.calibrate(total, bl.calibrate(bare, None, 0.3, 0.1, draws=4096), 1.0, 0.1)
-    fit = bl.calibrate(gap, fit, 0, 1, inputs={"c": 0.5})
+    fit = bl.calibrate(gap, fit, 0, 1, new_inputs={"c": 0.5})
     assert fit.summary()["mean"].to_dict() == pytest.approx({"a": 0.3, "b": 0.7, "c": 0.5}, abs=0.02)
     assert fit.to_inference_data().posterior_predictive["a (2)"].mean() == pytest.approx(0.3, abs=0.02)
     with pytest.raises(ValueError, match="3 input.*named columns"):
@@ -109,15 +117,6 @@ def test_a_later_fit_or_a_pickle_changes_nothing():
     model.fit(RUNS[["a"]], -RUNS.a)
     replicates = pickle.loads(pickle.dumps(fit)).to_inference_data().posterior_predictive["y"]
     assert [replicates.mean(), replicates.std()] == pytest.approx([0.3, 0.1 * np.sqrt(2)], abs=0.02)
-
-
-def test_an_earlier_releases_pickle_still_serves(both, total):
-    old = Calibration.__new__(Calibration)
-    old.__setstate__({name: vars(both)[name] for name in ("inputs", "weights", "implausibility", "_prior_weights")})
-    assert old.ess == both.ess and old.project(total, prior=True).equals(both.project(total, prior=True))
-    np.testing.assert_allclose(bl.calibrate(total, old, 1, 1).weights, bl.calibrate(total, both, 1, 1).weights)
-    with pytest.raises(ValueError, match="earlier release"):
-        old.sample()
 
 
 def test_the_model_is_the_priors_and_every_likelihood(both):
@@ -169,7 +168,7 @@ def test_nuts_starts_from_draws_that_were_moved(total, gap):
     assert bl.project(total, fit).quantiles(0.5).iloc[0, 0] == pytest.approx(1.3, abs=0.002)
 
 
-def chances_of_the_levels(shifted):
+def probabilities_of_the_levels(shifted):
     """Two levels can give the observation, each with its own value of a, 30 sds apart."""
     priors = {name: PRIORS[name] for name in ("a", "kind")}
     fit = bl.calibrate(shifted, priors, 0.8, 0.02).sample(150, tune=40, **QUIET)
@@ -178,8 +177,8 @@ def chances_of_the_levels(shifted):
 
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_a_category_changes_together_with_the_numbers(shifted, total, tmp_path):
-    fit, chances = chances_of_the_levels(shifted)
-    np.testing.assert_allclose(chances, [0.4, 0.6], atol=0.12)
+    fit, probabilities = probabilities_of_the_levels(shifted)
+    np.testing.assert_allclose(probabilities, [0.4, 0.6], atol=0.12)
     idata = fit.to_inference_data()
     assert (np.diff(idata.posterior["kind"]) != 0).mean() > 0.1
     assert idata.posterior["kind"].attrs["levels"] == ["x", "y", "z"] and idata.sample_stats["diverging"].shape == (
@@ -188,13 +187,24 @@ def test_a_category_changes_together_with_the_numbers(shifted, total, tmp_path):
     )
     assert list(az.summary(idata).index) == ["kind", "a"] and idata.observed_data["shifted"] == 0.8
     idata.to_netcdf(str(tmp_path / "fit.nc"))
-    later = bl.calibrate(total, fit, 1.0, 0.3, inputs={"b": 0.5})
+    later = bl.calibrate(total, fit, 1.0, 0.3, new_inputs={"b": 0.5})
     assert list(later.implausibilities) == ["shifted", "total"] and len(later.not_ruled_out(np.inf).inputs) == 2**14
+
+
+def test_jumps_alone_have_the_posterior_as_their_stationary_distribution(total):
+    posterior = bl.calibrate(total, {"a": stats.uniform(0, 1), "b": 0.5}, 1.0, 0.1, draws=2048)._posterior_model
+    with posterior.model:
+        jump = nuts.Jump(posterior.model.value_vars, posterior, 2)
+    point, chain = posterior.model.initial_point(), []
+    for _ in range(600):
+        point = jump.step(point)[0]
+        chain.append(posterior.values_at(point)["a"])
+    assert [np.mean(chain), np.std(chain)] == pytest.approx([0.5, 0.1], abs=0.025)
 
 
 @pytest.mark.filterwarnings("ignore:.*tuning")
 def test_chains_that_disagree_get_a_warning(shifted, monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_TRIES", 0)
+    monkeypatch.setattr(nuts, "MOST_PROPOSALS", 0)
     with pytest.warns(UserWarning, match="may not have converged"):
         fit = bl.calibrate(shifted, {"a": PRIORS["a"]}, 0.8, 0.02).sample(10, tune=20, **QUIET | {"chains": 4})
     assert not np.diff(fit.to_inference_data().posterior["kind"]).any()

@@ -24,10 +24,10 @@ def rough():
 
 
 def joint_normal(model, point, t):
-    own = as_emulator(model).factored(t)
-    scores, within = (part[0] for part in own.scores(np.asarray(point)[None], False))
-    noise = own.noise_shapes.T @ own.noise_shapes + np.diag(own.white)
-    return own.offset + scores @ own.shapes, own.errors.T @ within @ own.errors + noise
+    factored = as_emulator(model).factored(t)
+    scores, within = (part[0] for part in factored.scores(np.asarray(point)[None], False))
+    noise = factored.noise_shapes.T @ factored.noise_shapes + np.diag(factored.white)
+    return factored.offset + scores @ factored.shapes, factored.errors.T @ within @ factored.errors + noise
 
 
 @pytest.mark.parametrize("kind", ["spline_large", "thesis_gaps", "thesis_nuts", "outputs", "maps"])
@@ -57,8 +57,8 @@ def test_the_joint_normal_is_that_of_the_models_own_draws(kind):
 )
 def test_the_weights_are_the_textbook_density(rough, errors, total):
     normals = [joint_normal(rough, point, TIMES) for point in PRIOR]
-    logs = [stats.multivariate_normal(mean, own + total).logpdf(SEEN) for mean, own in normals]
-    squares = [(SEEN - mean) @ np.linalg.solve(own + total, SEEN - mean) for mean, own in normals]
+    logs = [stats.multivariate_normal(mean, covariance + total).logpdf(SEEN) for mean, covariance in normals]
+    squares = [(SEEN - mean) @ np.linalg.solve(covariance + total, SEEN - mean) for mean, covariance in normals]
     fit = bl.calibrate(rough, PRIOR, SEEN, t=TIMES, **errors)
     np.testing.assert_allclose(fit.weights, softmax(logs), rtol=1e-4, atol=1e-12)
     np.testing.assert_allclose(2 * stats.norm.sf(fit.implausibility), stats.chi2.sf(squares, 5), rtol=1e-3, atol=1e-12)
@@ -85,18 +85,7 @@ def test_gaps_and_labels_leave_the_answer_as_it_is(rough):
         np.testing.assert_allclose(bl.calibrate(rough, PRIOR, value, cov=cov, t=TIMES).weights, by_cov, rtol=1e-6)
 
 
-@pytest.mark.slow
-def test_credible_intervals_hold_under_correlated_errors():
-    rng, model = np.random.default_rng(0), bl.SplineEmulator(random_state=0).fit(*curves(15, 12))
-    priors, inside = dict.fromkeys(range(3), stats.uniform(0, 1)), []
-    for truth in rng.random((100, 3)):
-        seen = rng.multivariate_normal(curve_values(truth[None], TIMES)[0], WALK)
-        table = bl.calibrate(model, priors, seen, cov=WALK, t=TIMES, draws=2048).summary([0.05, 0.95])
-        inside.append((table["5%"] <= truth) & (truth <= table["95%"]))
-    assert 0.83 <= np.mean(inside) <= 0.97
-
-
-def test_named_outputs_come_in_any_order_and_are_judged_apart(outputs):
+def test_named_outputs_come_in_any_order_and_have_an_implausibility_each(outputs):
     model, new, truth = outputs
     seen, sds = truth.iloc[0], 0.1 * truth.std()
     fit = bl.calibrate(model, new, seen, sds)

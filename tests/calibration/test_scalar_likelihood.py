@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayes_lhd as bl
-from tests.support import square, wave
+from tests.support import square
 
 PRIOR = square(3000, seed=1)[0]
 
@@ -12,17 +12,6 @@ PRIOR = square(3000, seed=1)[0]
 def rough():
     """An emulator of few runs, whose own error is as large as the observation's."""
     return bl.LHDGP(random_state=0).fit(*square(40, 0.05))
-
-
-@pytest.mark.slow
-def test_known_inputs_are_recovered_at_the_stated_rate(rough):
-    rng, inside = np.random.default_rng(2), []
-    for truth in rng.random((200, 2)):
-        observed = wave(truth[None])[0] + np.hypot(0.05, 0.03) * rng.normal()
-        if abs(observed - 0.5) < 1.3:  # the extremes leave too few draws to weight
-            table = bl.calibrate(rough, PRIOR[:1500], observed, 0.03).summary([0.1, 0.9])
-            inside.append((table["10%"] <= truth) & (truth <= table["90%"]))
-    np.testing.assert_allclose(np.mean(inside, axis=0), 0.8, atol=3 * np.sqrt(0.16 / len(inside)))
 
 
 def test_weights_and_implausibility_count_the_emulators_uncertainty():

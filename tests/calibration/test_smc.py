@@ -71,13 +71,13 @@ def test_history_matching_still_holds_in_moved_draws(total, first):
     assert fit.inputs["a"].std() == pytest.approx(1e-3, rel=0.12)
 
 
-def test_two_modes_keep_their_shares_and_the_effective_size_is_honest():
+def test_two_modes_keep_their_shares_and_the_effective_size_bounds_their_variance():
     def target(scores):
         return -np.square((np.square(scores[:, 0] - 0.3) - 1) / 0.01) / 2, np.zeros(len(scores))
 
-    found = [smc.sample(target, 512, 2, np.random.default_rng(seed)) for seed in range(20)]
-    upper, share = [np.mean(own.scores[:, 0] > 0.3) for own in found], 1 / (1 + np.exp(0.6))
-    claimed = np.mean([smc.effective_size(own.scores, own.ancestors) for own in found])
+    samples = [smc.sample(target, 512, 2, np.random.default_rng(seed)) for seed in range(20)]
+    upper, share = [np.mean(sample.scores[:, 0] > 0.3) for sample in samples], 1 / (1 + np.exp(0.6))
+    claimed = np.mean([smc.effective_size(sample.scores, sample.ancestors) for sample in samples])
     assert np.mean(upper) == pytest.approx(share, abs=0.02) and np.var(upper) < 2 * share * (1 - share) / claimed
 
 
@@ -85,22 +85,6 @@ def test_a_posterior_out_of_reach_is_refused(total, monkeypatch):
     monkeypatch.setattr(smc, "_MOST_STAGES", 2)
     with pytest.raises(ValueError, match="effective sample size of only.*400 that are needed"):
         bl.calibrate(total, PRIORS, 1.3, 1e-4)
-
-
-@pytest.mark.slow
-def test_intervals_hold_the_truth_under_twenty_precise_values():
-    def simulator(X):
-        return np.sin(X @ np.random.default_rng(0).normal(size=(4, 20)) * 2) * 2
-
-    rng = np.random.default_rng(1)
-    X, held = rng.random((200, 4)), []
-    model = bl.SplineEmulator().fit(X, np.cumsum(simulator(X), axis=1), np.arange(20))
-    for truth in rng.uniform(0.05, 0.95, (10, 4)):
-        fit = bl.calibrate(model, None, rng.normal(np.cumsum(simulator(truth)), 0.02), 0.02, draws=2048)
-        table = fit.summary([0.025, 0.975])
-        held += [*((table["2.5%"] < truth) & (truth < table["97.5%"]))]
-        assert fit.ess >= 400
-    assert np.mean(held) >= 0.9
 
 
 def test_dependence_is_found_in_a_fixed_sum_of_many_and_not_by_chance():

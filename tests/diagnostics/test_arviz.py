@@ -33,8 +33,8 @@ def test_groups_labels_and_attributes(gp, ice):
     assert idata.posterior["lengthscale"].sel(input="load").shape == (1, 10)
     assert "not a Markov chain" in idata.posterior.attrs["draws"] and idata.attrs["inference"] == "bootstrap"
     np.testing.assert_array_equal(idata.constant_data["X"], X)
-    each = idata.log_likelihood["drag"][0]
-    np.testing.assert_allclose(logsumexp(each, axis=0) - np.log(len(each)), gp.predictive(X).logpdf(y))
+    by_draw = idata.log_likelihood["drag"][0]
+    np.testing.assert_allclose(logsumexp(by_draw, axis=0) - np.log(len(by_draw)), gp.predictive(X).logpdf(y))
     assert (
         ice.to_inference_data(*bl.datasets.toy_ice_sheet(2, 1)).observed_data["time"].values.tolist()
         == 2 * ice.t_.tolist()
@@ -67,18 +67,18 @@ def test_it_survives_netcdf(exported, tmp_path):
 
 
 def elpd(idata):
-    found = az.loo(idata)
-    return found.elpd if IS_ARVIZ_1 else found.elpd_loo
+    loo = az.loo(idata)
+    return loo.elpd if IS_ARVIZ_1 else loo.elpd_loo
 
 
-def our_own(report):
+def summed_log_density(report):
     return report.points["logpdf"].sum()
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_loo_is_the_held_out_score_at_test_runs(exported):
     model, test, idata = exported
-    assert elpd(idata) == pytest.approx(our_own(bl.diagnostics.check(model, *test)), abs=1e-3)
+    assert elpd(idata) == pytest.approx(summed_log_density(bl.diagnostics.check(model, *test)), abs=1e-3)
     pit = az.loo_pit(idata) if IS_ARVIZ_1 else az.loo_pit(idata, y=as_emulator(model).output.name)
     assert np.size(pit.to_dataarray() if IS_ARVIZ_1 else pit) == idata.observed_data.sizes["point"]
 
@@ -89,7 +89,7 @@ def test_at_the_training_runs_compare_is_not_fooled_by_a_model_that_interpolates
     exports = {name: model.fit(X, y).to_inference_data(X[::-1], y[::-1]) for name, model in models.items()}
     for name, idata in exports.items():
         report = bl.diagnostics.check(models[name])
-        assert elpd(idata) == pytest.approx(our_own(report), abs=1e-3)
+        assert elpd(idata) == pytest.approx(summed_log_density(report), abs=1e-3)
         pit = az.loo_pit(idata)["y"] if IS_ARVIZ_1 else az.loo_pit(idata, y="y")
         np.testing.assert_allclose(pit, report.points["pit"][::-1], atol=0.1)
     assert az.compare(exports)["weight"]["smooth"] > 0.9
@@ -98,7 +98,7 @@ def test_at_the_training_runs_compare_is_not_fooled_by_a_model_that_interpolates
 def test_few_runs_are_held_out_by_refits_and_may_come_among_test_runs():
     (X, y), (new, truth) = square(25, 0.1), square(5, 0.1, 1)
     model = bl.ExactGP(kernel="matern52").fit(X, y)
-    expected = our_own(bl.diagnostics.check(model)) + model.predictive(new).logpdf(truth).sum()
+    expected = summed_log_density(bl.diagnostics.check(model)) + model.predictive(new).logpdf(truth).sum()
     assert elpd(model.to_inference_data(np.vstack([new, X]), np.append(truth, y))) == pytest.approx(expected, abs=1e-3)
 
 

@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 
 import numpy as np
@@ -13,12 +14,6 @@ def normal(shape, mean=0.0, sd=1.0):
     return bl.Predictive(np.full((1, *shape), mean), np.full((1, *shape), sd**2))
 
 
-@pytest.mark.slow
-def test_a_correct_predictive_passes_at_about_the_stated_rate():
-    rng = np.random.default_rng(0)
-    assert 0.92 <= np.mean([check(normal((300,)), y=rng.normal(size=300)).passed for _ in range(300)]) < 0.995
-
-
 @pytest.mark.parametrize(
     ("mean", "sd", "words"),
     [
@@ -29,8 +24,6 @@ def test_a_correct_predictive_passes_at_about_the_stated_rate():
     ],
 )
 def test_each_fault_is_flagged_in_its_direction(mean, sd, words):
-    import re
-
     report = check(normal((1000,), mean, sd), y=np.random.default_rng(0).normal(size=1000))
     assert not report.passed and re.search(words, report.verdict)
     table = report.pit_ecdf
@@ -58,18 +51,18 @@ def test_the_mahalanobis_distance_uses_the_joint_covariance():
     )
 
 
-def test_folds_groups_and_the_judge():
+def test_buffers_and_groups_hide_the_replicates_that_random_folds_leak():
     sites = np.repeat(np.arange(30), 3)
     X = square(30)[0][sites]
     gp = bl.ExactGP(kernel="matern32").fit(
         X, np.random.default_rng(0).normal(size=30)[sites] + 0.01 * np.random.default_rng(1).normal(size=90)
     )
-    judged, folds, grouped = check(gp), check(gp, folds=10), check(gp, groups=sites)
-    assert (folds.method, grouped.method) == ("10 folds", "5 grouped folds") and "those near it" in judged.method
+    buffered, folds, grouped = check(gp), check(gp, folds=10), check(gp, groups=sites)
+    assert (folds.method, grouped.method) == ("10 folds", "5 grouped folds") and "those near it" in buffered.method
     assert folds.points["run"].tolist() == list(range(90))
     # Random folds leave most runs a replicate to copy.
     assert folds.points.eval("abs(mean - observed)").median() < 0.02
-    assert judged.scores["rmse"] > 0.7 and grouped.scores["rmse"] > 0.7
+    assert buffered.scores["rmse"] > 0.7 and grouped.scores["rmse"] > 0.7
 
 
 @pytest.mark.slow

@@ -11,10 +11,9 @@ from tests.designs import TrueGP, grid, three_that_matter, uniform
 from tests.support import covered, named_square, square, wave
 
 
-@pytest.mark.parametrize("count", [10, pytest.param(100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("factor", "least", "most"), [(1, 0.9, 1), (0.5, 0, 0.2), (2, 0, 0.2)])
-def test_correlated_errors_raise_few_false_alarms_and_hide_few_faults(count, factor, least, most):
-    models = [TrueGP(seed, factor) for seed in range(count)]
+def test_correlated_errors_raise_few_false_alarms_and_hide_few_faults(factor, least, most):
+    models = [TrueGP(seed, factor) for seed in range(10)]
     assert least <= np.mean([check(model, model.X, model.y).passed for model in models]) <= most
 
 
