@@ -40,5 +40,10 @@ def test_every_library_that_is_imported_is_declared_with_a_lowest_version():
     requirements = project["dependencies"] + project["optional-dependencies"]["dask"]
     declared = {re.match(r"([\w-]+)(\[\w+\])?>=", requirement)[1] for requirement in requirements}
     libraries = {module.split(".")[0] for module in imported_modules()} - set(sys.stdlib_module_names)
-    spelt = {"sklearn": "scikit-learn", "dateutil": "python-dateutil", "arviz_stats": "arviz-stats"}
+    spelt = {
+        "charset_normalizer": "charset-normalizer",
+        "sklearn": "scikit-learn",
+        "dateutil": "python-dateutil",
+        "arviz_stats": "arviz-stats",
+    }
     assert {spelt.get(name, name) for name in libraries} <= declared

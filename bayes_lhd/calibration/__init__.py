@@ -4,7 +4,7 @@
 weights collapse, `smc` moves the draws. History matching, NUTS and ArviZ's data all start from the result.
 """
 
+from .importance_sampling import calibrate
 from .result import Calibration
-from .weighting import calibrate
 
 __all__ = ["Calibration", "calibrate"]

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._runtime.types import Array
 from ..bayes.groups import Variables, assembled, dataset, plain_labels
-from ..distributions.weights import evenly_drawn
+from ..distributions.weights import systematic_resample
 from .priors import Prior, as_variables
 from .study import Draws, Study
 
@@ -21,8 +21,8 @@ def inference_data(study: Study, draws: Draws, count: int, rng: np.random.Genera
     if chains:
         points = draws.points.reshape(*next(iter(chains.statistics.values())).shape, -1)
     else:
-        points = draws.points[evenly_drawn(draws.weights, count, rng)][None]
-    prior_points = prior.points[evenly_drawn(prior.weights, points[..., 0].size, rng)][None]
+        points = draws.points[systematic_resample(draws.weights, count, rng)][None]
+    prior_points = prior.points[systematic_resample(prior.weights, points[..., 0].size, rng)][None]
     groups = {"posterior": _inputs(prior, points), "prior": _inputs(prior, prior_points)} | _observed(
         study, points, rng
     )

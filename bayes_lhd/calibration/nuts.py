@@ -13,7 +13,7 @@ from pymc.step_methods.hmc.quadpotential import QuadPotentialFullAdapt
 from .._runtime.checks import is_number, require_count, warn
 from .._runtime.types import Array
 from ..bayes import compat
-from ..distributions.weights import evenly_drawn
+from ..distributions.weights import systematic_resample
 from .pymc_model import PosteriorModel
 from .pymc_priors import Categorical
 from .study import FEW_DRAWS, Chains, Draws
@@ -157,7 +157,7 @@ def _steps(
 
 def _mass_matrix(posterior: PosteriorModel, start: Draws, rng: np.random.Generator) -> Any:
     """A dense one, since an observation ties the inputs together."""
-    points = map(posterior.point_of, _values(posterior, start.points[evenly_drawn(start.weights, _PILOT, rng)]))
+    points = map(posterior.point_of, _values(posterior, start.points[systematic_resample(start.weights, _PILOT, rng)]))
     continuous = posterior.model.continuous_value_vars
     vectors = np.array([np.concatenate([point[variable.name].ravel() for variable in continuous]) for point in points])
     size = vectors.shape[1]

@@ -17,7 +17,7 @@ from ..emulator.protocol import Emulator, as_emulator
 from ..predictive.factored import Factored
 from .errors import ROUNDING, Layout, total_error
 from .joint_likelihood import JointLikelihood
-from .one_value import ScalarLikelihood
+from .scalar_likelihood import ScalarLikelihood
 
 IMPLAUSIBLE = 3.0
 # Up to so many outputs with names of their own count as an observation each, for history matching.

@@ -377,11 +377,8 @@ def _unpickled(state: bytes) -> Calibration:
     return Calibration(*cloudpickle.loads(state))
 
 
-def evidence_of(calibration: Calibration) -> tuple[Study, Draws]:
+def study_and_draws(calibration: Calibration) -> tuple[Study, Draws]:
     return calibration._study, calibration._draws  # noqa: SLF001  (not for users)
-
-
-require_evidence = evidence_of
 
 
 def _has_additions(calibration: Calibration) -> bool:
@@ -390,7 +387,7 @@ def _has_additions(calibration: Calibration) -> bool:
 
 
 def refuse_additions(calibration: Calibration, step: str) -> None:
-    if _has_additions(calibration) or evidence_of(calibration)[1].custom_model:
+    if _has_additions(calibration) or study_and_draws(calibration)[1].custom_model:
         raise ValueError(
             f"{step} cannot keep what you added to this Calibration's PyMC model. "
             "Call calibrate for every observation first, and add to the last result's model."

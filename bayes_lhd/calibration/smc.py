@@ -17,7 +17,7 @@ from sklearn.mixture import GaussianMixture
 
 from .._runtime.types import Array
 from .._runtime.workers import one_blas_thread
-from ..distributions.weights import effective_sample_size, evenly_drawn
+from ..distributions.weights import effective_sample_size, systematic_resample
 from .copula import Copula
 from .observations import IMPLAUSIBLE
 from .study import Draws, Study
@@ -75,7 +75,7 @@ def sample(target: Target, count: int, size: int, rng: np.random.Generator) -> S
         if not np.isfinite(particles.log_likelihood).any():
             break
         particles, weights = _next_stage(particles)
-        particles = _moved(particles.at(evenly_drawn(weights, count, rng)), target, rng)
+        particles = _moved(particles.at(systematic_resample(weights, count, rng)), target, rng)
         if particles.power == 1:
             return Sample(particles.scores, particles.ancestors)
     return None

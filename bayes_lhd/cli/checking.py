@@ -10,7 +10,7 @@ from .. import diagnostics
 from .._runtime.files import replacing
 from .._runtime.types import Array
 from ..emulator.protocol import Emulator, as_emulator
-from ..io.runs import SeveralOutputs
+from ..io.runs import AmbiguousOutputError
 from ..io.table import find_name
 from ..models.loading import load
 from .arguments import refuse
@@ -82,7 +82,7 @@ def _curves(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any
     """A file of several outputs is asked for the model's own, by the name that it was fitted with."""
     try:
         return read_runs(arguments.test, arguments, arguments.target or [], are_curves=True, emulator=emulator)[:2]
-    except SeveralOutputs as error:
+    except AmbiguousOutputError as error:
         if arguments.target or emulator.output.name not in error.names:
             raise
     return read_runs(arguments.test, arguments, [emulator.output.name], are_curves=True, emulator=emulator)[:2]

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..io.run_files import files_of
+from ..io.layouts.run_files import files_of
 
 
 def files_in(*given: Any) -> list[str]:

@@ -9,9 +9,9 @@ from .. import design, projection, sensitivity
 from ..distributions.derived import Derived
 from ..emulator.protocol import Emulator, as_emulator
 from ..models.loading import load
-from .predicting import place_labels
+from .places import place_labels, places_asked
 from .priors import is_toml, read_priors
-from .reading import input_names, places_asked, read_points
+from .reading import input_names, read_points
 from .results import Result, announce, delivered, save_figure
 
 

@@ -10,19 +10,18 @@ from ..data.arrays import refuse_booleans
 from ..data.categories import listed
 from ..emulator.protocol import Emulator
 from ..io.cells import is_id_name, may_name_an_id, number_text
-from ..io.choosing import default_inputs, require_inputs
 from ..io.containers import read_content
 from ..io.ensembles import Ensemble, read_ensemble
-from ..io.gaps import refuse_fill_values, without_missing
+from ..io.input_columns import default_inputs, require_inputs
 from ..io.joining import id_key
+from ..io.layouts.run_files import files_of
+from ..io.layouts.run_variables import has_fields
+from ..io.missing import refuse_fill_values, without_missing
 from ..io.options import OPTION_NAMES, ReadOptions
-from ..io.run_files import files_of
-from ..io.run_variables import has_fields
 from ..io.sources import dataset_of, table_of
 from ..io.table import UNNAMED_INDEX, Table, counts_rows, with_units
 from ..io.tables import load_table
 from .paths import files_in
-from .places import places_asked as places_asked
 from .results import announce
 
 

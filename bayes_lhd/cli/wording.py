@@ -41,7 +41,6 @@ _PHRASES = [
     (r": in the file, or in attrs\['units'\]", " in the file"),
     (r"fit an LHDGP with a named kernel", "fit one output with --kernel"),
     (r"give each its own distribution in a dict", "give each its own distribution in a TOML file"),
-    (r"Pass narrower bounds", "Give them narrower priors"),
     (r"\bt must\b", "--times must"),
     (r"\bX (has|lacks)\b", r"The table \1"),
     (r"\bY (has|lacks|is)\b", r"The output \1"),

@@ -114,8 +114,7 @@ class ValueLayout:
         return check_variances(in_order_of(X, noise, "noise"), len(as_table(X)))
 
     def places(self, t: Any) -> None:
-        if t is not None:
-            raise ValueError("t applies only to a SplineEmulator, or to a MultiOutputEmulator's outputs.")
+        refuse_places(t)
 
     def observed(self, X: Any, y: Any, t: Any) -> Array:
         self.places(t)
@@ -314,6 +313,11 @@ class FieldLayout:
         places = self.places(None)[:: 1 + Y.shape[1] // _SOME_CELLS]
         precisions = 1 / np.maximum(np.nanvar(Y[:, places], axis=0), 1e-300)
         return places, np.where(varies(Y[:, places]), precisions, 0) / len(places)
+
+
+def refuse_places(t: Any) -> None:
+    if t is not None:
+        raise ValueError("t applies only to a SplineEmulator, or to a MultiOutputEmulator's outputs.")
 
 
 def _refuse_empty_runs(missing: Array, labels: Array, where: str = "") -> None:

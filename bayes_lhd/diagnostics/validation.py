@@ -15,8 +15,9 @@ from .._runtime.memory import require_memory
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, numbers
 from ..data.labels import in_order_of, row_labels
+from ..data.layouts import refuse_places
 from ..emulator import cross_validation
-from ..emulator.protocol import Emulator, Output, as_emulator, is_emulator, refuse_places
+from ..emulator.protocol import Emulator, Output, as_emulator, is_emulator
 from ..predictive.distribution import Predictive
 from .bands import Bands
 from .mahalanobis import joint_figures

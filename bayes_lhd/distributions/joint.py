@@ -18,7 +18,7 @@ from ..emulator.protocol import Emulator
 from .dependence import dependence, in_words
 from .derived import Derived
 from .marginals import Discrete, Marginal, marginal_of, over_the_runs
-from .weights import evenly_drawn
+from .weights import systematic_resample
 
 # So many points at most are drawn to find enough that keep a derived input within its range.
 _MOST_PROPOSALS = 2**20
@@ -82,7 +82,7 @@ class Distribution:
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Evenly spread, with the dependence of any draws."""
         if self.draws is not None:
-            return self.draws[evenly_drawn(self.weights, n, rng)]
+            return self.draws[systematic_resample(self.weights, n, rng)]
         count = n
         while count <= max(_MOST_PROPOSALS, n):
             points = self.at(unit_points(count, len(self.marginals), rng))

@@ -10,7 +10,7 @@ def effective_sample_size(weights: Array) -> float:
     return float(1 / np.square(weights).sum())
 
 
-def evenly_drawn(weights: Array, n: int, rng: np.random.Generator) -> Array:
+def systematic_resample(weights: Array, n: int, rng: np.random.Generator) -> Array:
     """Systematic resampling: n rows in a random order, each about as often as its weight says."""
     order = rng.permutation(len(weights))
     ranks = np.searchsorted(np.cumsum(weights[order]), (np.arange(n) + rng.random()) / n)

@@ -10,7 +10,6 @@ import numpy as np
 from .._runtime.types import Array
 from ..data.inputs import Inputs
 from ..data.layouts import Axis as Axis
-from ..data.layouts import ValueLayout
 from ..data.observations import Located
 from ..predictive.distribution import Predictive
 from ..predictive.factored import Factored
@@ -146,8 +145,3 @@ def as_emulator(model: Any) -> Emulator:
     if not is_emulator(model):
         raise ValueError(f"Expected a fitted model, such as LHDGP().fit(X, y); got {type(model).__name__}.")
     return model.__emulator__()
-
-
-def refuse_places(t: Any) -> None:
-    """For an output with no axis."""
-    ValueLayout("y").places(t)

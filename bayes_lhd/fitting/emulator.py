@@ -13,10 +13,10 @@ from ..data.ensemble import Ensemble
 from ..data.groups import checked_groups
 from ..data.inputs import Inputs
 from ..data.layouts import Layout
-from ..data.learning import learn_inputs
 from ..data.noise import known_noise
 from ..data.output_range import is_automatic
 from ..data.privacy import kept_row_labels
+from ..data.training_inputs import learn_inputs
 from ..gp.settings import Settings
 from .output_models.task import OutputModel, Task
 from .posing import informative_columns

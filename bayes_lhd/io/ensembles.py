@@ -12,14 +12,14 @@ from .._runtime.checks import require_choice, warn
 from .._runtime.files import PathLike
 from .._runtime.types import Array
 from .cells import is_id_name, may_name_an_id
-from .choosing import default_inputs, require_inputs
 from .containers import read_content
-from .gaps import CHOICES, refuse_fill_values, without_missing
+from .input_columns import default_inputs, require_inputs
 from .joining import joined, label_of, require_unique, run_keys
+from .layouts.run_files import files_of, from_files
+from .layouts.run_variables import from_dataset, has_matrices
 from .layouts.selection import from_table
+from .missing import CHOICES, refuse_fill_values, without_missing
 from .options import ReadOptions
-from .run_files import files_of, from_files
-from .run_variables import from_dataset, has_matrices
 from .runs import RUN, Request, Runs, as_list, at_rows
 from .sources import dataset_of, table_of
 from .table import UNNAMED_INDEX, Table, with_units

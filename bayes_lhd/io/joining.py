@@ -12,7 +12,7 @@ from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.units import require_same_units
 from .cells import may_name_an_id
-from .choosing import is_labelling, named_id
+from .input_columns import is_labelling, named_id
 from .runs import Request, Runs
 from .table import UNNAMED_INDEX, Table, counts_rows
 

@@ -16,7 +16,7 @@ from .table import Table
 RUN = "run"
 
 
-class SeveralOutputs(ValueError):
+class AmbiguousOutputError(ValueError):
     """A file holds more than one of these `names`, and none was chosen."""
 
     def __init__(self, message: str, names: Sequence[Any] = ()) -> None:

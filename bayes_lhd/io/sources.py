@@ -11,7 +11,7 @@ from .formats import arrays
 from .formats.excel import read_excel
 from .formats.netcdf import open_netcdf
 from .formats.parquet import read_parquet
-from .gaps import masked, with_codes_masked
+from .missing import masked, with_codes_masked
 from .options import ReadOptions
 from .table import Table
 from .text.delimited import read_text

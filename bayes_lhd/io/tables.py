@@ -8,7 +8,7 @@ import pandas as pd
 from .._runtime.checks import require_choice
 from .._runtime.files import PathLike
 from .containers import read_content
-from .gaps import CHOICES, refuse_fill_values, without_missing
+from .missing import CHOICES, refuse_fill_values, without_missing
 from .options import ReadOptions
 from .sources import table_of
 from .table import UNNAMED_INDEX, Table, counts_rows

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
-from ..calibration.result import Calibration, require_evidence
+from ..calibration.result import Calibration, study_and_draws
 from ..calibration.study import Draws, Study
 from ..emulator.protocol import Axis, Emulator, Members, as_emulator, is_emulator
 
@@ -30,7 +30,7 @@ def with_curves(model: Any, plot: str) -> tuple[Emulator, Axis]:
 def evidence(calibration: Any, plot: str) -> tuple[Study, Draws]:
     if not isinstance(calibration, Calibration):
         raise _wrong_kind(calibration, plot, "the result of calibrate")
-    return require_evidence(calibration)
+    return study_and_draws(calibration)
 
 
 def one_point(emulator: Emulator, x: Any) -> Array:

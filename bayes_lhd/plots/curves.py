@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 
 from ..subsampling.holdout import Holdout
 from .arguments import one_point, with_curves
-from .asking import across, as_shown, label_levels, slice_through
+from .slices import across, as_shown, label_levels, slice_through
 from .style import BLUE, COLOUR_MAP, GREY, axes, legend, line_style, text
 
 _MOST_CURVES = 300

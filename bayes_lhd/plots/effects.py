@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .. import sensitivity
 from .._runtime.checks import require_choice
 from ..emulator.protocol import as_emulator
-from .asking import across, label_levels, slice_through
+from .slices import across, label_levels, slice_through
 from .style import BLUE, COLOUR_MAP, ORANGE, axes, legend, line_style, text
 
 _NAMED_LEVELS, _UNEVEN = 8, 4

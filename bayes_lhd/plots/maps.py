@@ -11,7 +11,7 @@ from .._runtime.checks import require_choice
 from ..diagnostics import Report, check
 from ..emulator.protocol import as_emulator
 from .arguments import one_point
-from .asking import slice_through
+from .slices import slice_through
 from .style import COLOUR_MAP, axes, text
 
 _CHECKED = ("coverage", "rmse")

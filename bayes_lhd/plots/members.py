@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from .._runtime.types import Array
 from ..predictive.distribution import Predictive, normals_of
 from .arguments import one_point, with_members
-from .asking import as_shown, label_levels
+from .slices import as_shown, label_levels
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, SKY, VERMILION, axes, legend, text
 
 _MOST_RUNS = 5000

@@ -11,7 +11,7 @@ from .._runtime.checks import generator, is_integer, require_level
 from .._runtime.types import Array
 from ..calibration import Calibration
 from ..calibration.observations import Observation
-from ..distributions.joint import evenly_drawn
+from ..distributions.weights import systematic_resample
 from .arguments import evidence
 from .style import BLUE, GREY, VERMILION, axes, legend, text
 
@@ -71,7 +71,9 @@ def observations(
     shown = np.arange(len(observation.places))[:: 1 + len(observation.places) // _MOST_CELLS]
     t, outputs = None if observation.t is None else observation.t[shown], []
     for stage in (study.prior, draws):
-        points = study.prior.points_of(observation.emulator, stage.points[evenly_drawn(stage.weights, _DRAWS, rng)])
+        points = study.prior.points_of(
+            observation.emulator, stage.points[systematic_resample(stage.weights, _DRAWS, rng)]
+        )
         outputs.append(observation.emulator.separate_draws(points, rng, t).reshape(_DRAWS, -1))
     if observation.t is None or len(observation.t) == 1:
         return _histograms(observation, outputs, level, ax)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._runtime.checks import require_level
 from ..calibration import Calibration
-from ..calibration.result import evidence_of
+from ..calibration.result import study_and_draws
 from ..projection.propagation import Projection
 from .arguments import with_curves
 from .observed import STAGES, fan, mark
@@ -111,7 +111,7 @@ def _intervals(projected: Projection, ends: dict[float, pd.DataFrame], ax: Axes 
 
 
 def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float, ax: Axes | None) -> Axes:
-    observations = evidence[0].observations if (evidence := evidence_of(calibration)) else []
+    observations = study_and_draws(calibration)[0].observations
     model = observations[-1].model if model is None and observations else model
     emulator, axis = with_curves(model, "projection")
     ax = axes(ax, axis.name, emulator.output.name)

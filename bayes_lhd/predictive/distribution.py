@@ -367,11 +367,7 @@ class Predictive:
         """
         require_count("size", size)
         require_memory(4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points.")
-        rng = generator(random_state)
-        chosen = rng.integers(len(self.means), size=(size, *self.shape))
-        normals = normals_of(self)
-        means, variances = (np.take_along_axis(a, chosen, axis=0) for a in normals[:2])
-        return normals.unwarped(means + np.sqrt(variances) * rng.standard_normal(chosen.shape))
+        return normals_of(self).draws(size, generator(random_state))
 
     def to_xarray(self) -> "xr.Dataset":
         """The moments, with their labels.

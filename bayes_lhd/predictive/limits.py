@@ -25,7 +25,7 @@ class Limits:
     def at(self, places: Array) -> "Limits":
         return self if len(self.floor) == 1 else Limits(self.floor[places], self.ceiling[places])
 
-    def each(self, count: int) -> "list[Limits | None]":
+    def by_output(self, count: int) -> "list[Limits | None]":
         return [Limits.of(*ends) for ends in np.broadcast_to(np.transpose([self.floor, self.ceiling]), (count, 2))]
 
     def clip(self, values: Array) -> Array:

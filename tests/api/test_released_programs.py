@@ -148,7 +148,7 @@ def test_a_predictive():
 
 def test_calibration(emulator):
     draws = np.random.default_rng(0).random((300, 3))
-    first = bl.calibrate(emulator=emulator, X=draws, value=1.0, sd=0.2, t=2050)
+    first = bl.calibrate(emulator=emulator, inputs=draws, value=1.0, sd=0.2, t=2050)
     second = bl.calibrate(emulator, draws, between=(1.5, 2.5), t=2100, weights=first.weights)
     assert second.inputs.shape == (300, 3) and second.implausibility.shape == (300,) and 30 < second.ess < 300
     assert second.summary(quantiles=[0.5]).columns.tolist() == ["mean", "sd", "50%"]
@@ -195,7 +195,7 @@ def test_designs(gp):
     first, _ = bl.design.subsamples(X=X, n_subsamples=2, n_bins=2, block_on="all", sampler="lhd", random_state=0)
     assert isinstance(first, bl.design.Subsample) and (first.n_bins, first.block_on) == (2, (0, 1))
     assert 10 < len(first.index) < 50
-    assert bl.design.suggest(model=gp, n=2, bounds={"load": (0, 0.1)}, random_state=0)["load"].max() <= 0.1
+    assert bl.design.suggest(model=gp, n=2, inputs={"load": stats.uniform(0, 0.1)}, random_state=0)["load"].max() <= 0.1
     assert bl.design.suggest(gp, 2, candidates=NEW)["load"].isin(NEW["load"]).all()
 
 
@@ -218,7 +218,7 @@ def test_known_noise_quantiles_and_the_members_spread():
 
 
 def test_sensitivity(emulator):
-    options = {"bounds": {0: (0.4, 0.4)}, "t": [2100], "draws": 10, "level": 0.8, "random_state": 0}
+    options = {"inputs": {0: 0.4}, "t": [2100], "draws": 10, "level": 0.8, "random_state": 0}
     indices = bl.sensitivity.sobol(model=emulator, n=64, **options).loc[2100]
     assert indices["total"].tolist() == pytest.approx([0, 1, 0], abs=0.1)
     effects = bl.sensitivity.main_effects(model=emulator, n_values=2, **options).loc[2100]

@@ -43,7 +43,7 @@ def test_check_hides_each_of_the_models_groups_in_turn_also_after_loading(gp, tm
     assert b"GCM" not in (tmp_path / "model").read_bytes()
     report = bl.diagnostics.check(bl.load(tmp_path / "model"))
     assert report.method == "refits on 12 folds, whole groups hidden"
-    assert "12 groups, which are all that it can judge by" in report.verdict
+    assert "form only 12 groups" in report.verdict
     errors = (report.points.observed - report.points["mean"]).to_numpy()
     np.testing.assert_allclose(errors, (OFFSETS - OFFSETS.mean())[LABELS] * 12 / 11, atol=0.05)
 
@@ -61,7 +61,7 @@ def test_check_sees_that_many_runs_rest_on_a_few_settings():
     points = np.column_stack([paths[path], rng.random(105)])
     y = points.sum(axis=1) + rng.normal(0, 0.5, 7)[path] + rng.normal(0, 0.05, 105)
     report = bl.diagnostics.check(bl.LHDGP(n_subsamples=5, random_state=0).fit(points, y))
-    assert "7 settings, which are all that it can judge by" in report.verdict and not report.passed
+    assert "form only 7 settings" in report.verdict and not report.passed
 
 
 @pytest.mark.slow

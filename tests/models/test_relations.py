@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_lhd as bl
 from bayes_lhd.cli.main import main
-from bayes_lhd.data.learning import learn_inputs
+from bayes_lhd.data.training_inputs import learn_inputs
 from tests.benchmarks.corpus import chosen_cases
 from tests.designs import three_that_matter
 

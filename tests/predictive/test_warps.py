@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from bayes_lhd.calibration.one_value import log_likelihood
+from bayes_lhd.calibration.scalar_likelihood import log_likelihood
 from bayes_lhd.predictive.distribution import predictive_of
 from bayes_lhd.predictive.normals import Normals
 from bayes_lhd.predictive.warps import Warp

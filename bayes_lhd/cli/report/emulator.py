@@ -115,7 +115,7 @@ def inputs(emulator: Emulator, seed: int) -> list[str]:
     ]
     if not np.any(np.nanmax(y, axis=0) > np.nanmin(y, axis=0)):
         return without_shares
-    if not Distribution.of(emulator, None, None, rng := np.random.default_rng(seed)).stays_within_the_runs(rng):
+    if not Distribution.of(emulator, None, rng := np.random.default_rng(seed)).stays_within_the_runs(rng):
         return [*without_shares, html.paragraph("The inputs depend on one another, so they have no Sobol indices.")]
     by_place, mean, how_averaged = _indices(emulator, seed)
     order, shares = np.argsort(-mean["total"].to_numpy(), kind="stable").tolist(), mean.clip(0, 1)

@@ -72,7 +72,7 @@ class SeparateGPs(OutputModel):
         # One seed for all makes each fit that of LHDGP, and gives outputs that are alike the same mixture.
         seed = _as_integer(task.random_state)
         shared = replace(task, random_state=seed, workers=SERIAL if len(names) > 1 else task.workers)
-        limits = task.limits.each(len(names)) if task.limits else repeat(None)
+        limits = task.limits.by_output(len(names)) if task.limits else repeat(None)
         jobs = [
             partial(self._fit_gp, problem, replace(shared, limits=ends))
             for problem, ends in zip(problems, limits, strict=False)

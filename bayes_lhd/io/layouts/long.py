@@ -6,8 +6,8 @@ import pandas as pd
 from ..._runtime.checks import warn
 from ..._runtime.memory import require_memory
 from ..._runtime.types import Array
-from ..choosing import named_id
-from ..runs import Request, Runs, SeveralOutputs, curves, side_by_side
+from ..input_columns import named_id
+from ..runs import AmbiguousOutputError, Request, Runs, curves, side_by_side
 from ..table import UNNAMED_INDEX, Table
 from .time_axis import time_columns, times_in
 
@@ -54,7 +54,7 @@ def _runs(table: Table, time: str, request: Request) -> Runs:
 def _only_output(table: Table, changing: list[str]) -> list[str]:
     numeric = [name for name in changing if name in table.of_kind("iuf")]
     if len(numeric) != 1:
-        raise SeveralOutputs(
+        raise AmbiguousOutputError(
             f"{table.source}: the output must be the one column that changes within a run, "
             f"but {numeric or 'none'} do. Set value.",
             numeric,

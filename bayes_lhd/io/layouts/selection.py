@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runs import Request, Runs, SeveralOutputs, side_by_side
+from ..runs import AmbiguousOutputError, Request, Runs, side_by_side
 from ..table import Table, with_units
 from .long import read_long
 from .time_axis import lacks_time_axis, time_columns
@@ -66,7 +66,7 @@ def _split_by_variable(table: Table, request: Request) -> dict[str, _Variable]:
     labels = table.frame[name].dropna().unique().tolist()
     chosen = list(filter(request.is_output, labels))
     if len(labels) > 1 and len(chosen) < max(len(request.value), 1):
-        raise SeveralOutputs(
+        raise AmbiguousOutputError(
             f"{table.source} holds the variables {labels[:30]}. Set value to one or more of them.", labels
         )
     unit_columns, variables = [column for column in table.names if column.casefold() in ("unit", "units")], {}

@@ -10,7 +10,7 @@ from ..._runtime.checks import warn
 from ...data.times import as_times
 from ..cells import as_float, decimal_mark, number_text
 from ..dates import looks_like_date, parse_dates
-from ..runs import Request, Runs, SeveralOutputs, curves, side_by_side
+from ..runs import AmbiguousOutputError, Request, Runs, curves, side_by_side
 from ..table import Table
 from .time_axis import are_single_letters, has_an_id_per_row, lacks_time_axis, time_columns
 
@@ -120,7 +120,7 @@ def _likeliest_output(candidates: list[Series], request: Request, source: str) -
     likely = bare or sure or [series for series in candidates if not series.is_counted] or candidates
     if len(likely) > 1 or len(request.value) > 1:
         names = [series.name for series in likely]
-        raise SeveralOutputs(
+        raise AmbiguousOutputError(
             f"{source}: the columns {' or '.join(map(str, likely))} could be the output's times. "
             f"Set value to one of {names}, or set inputs.",
             names,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._runtime.checks import warn
 from ..data.categories import first_quantity
-from ..data.learning import looks_like_ids
+from ..data.training_inputs import looks_like_ids
 from .cells import is_id_name, may_name_an_id
 from .table import UNNAMED_INDEX, Table, counts_rows
 

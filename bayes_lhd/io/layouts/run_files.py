@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._runtime.checks import warn
-from ..data.times import as_times
-from ..data.units import differ
-from .cells import may_name_an_id
-from .containers import read_content
-from .gaps import refuse_fill_values
-from .joining import id_key
-from .layouts.time_axis import time_columns, times_in
-from .limits import require_room_for_values
+from ..._runtime.checks import warn
+from ...data.times import as_times
+from ...data.units import differ
+from ..cells import may_name_an_id
+from ..containers import read_content
+from ..joining import id_key
+from ..limits import require_room_for_values
+from ..missing import refuse_fill_values
+from ..runs import RUN, Request, Runs
+from ..sources import dataset_of, table_of, units_of
+from ..table import UNNAMED_INDEX, Table
 from .run_variables import from_dataset, time_dimensions, with_time_coordinates
-from .runs import RUN, Request, Runs
-from .sources import dataset_of, table_of, units_of
-from .table import UNNAMED_INDEX, Table
+from .time_axis import time_columns, times_in
 
 
 def files_of(given: Any) -> list[str] | None:

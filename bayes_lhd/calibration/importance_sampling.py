@@ -17,7 +17,7 @@ from ..distributions.weights import effective_sample_size
 from ..emulator.protocol import Emulator
 from .observations import IMPLAUSIBLE, Observation, observe
 from .priors import Prior
-from .result import Calibration, evidence_of, refuse_additions
+from .result import Calibration, refuse_additions, study_and_draws
 from .smc import ENOUGH_DRAWS, tempered
 from .study import FEW_DRAWS, Draws, Study
 
@@ -134,7 +134,7 @@ def _before_observing(
         raise ValueError("new_inputs must be a dict, beside a table or a Calibration. Otherwise use inputs alone.")
     if isinstance(inputs, Calibration):
         refuse_additions(inputs, "A further observation")
-        study, draws = evidence_of(inputs)
+        study, draws = study_and_draws(inputs)
         prior = study.prior.aligned_with(emulator).extended(emulator, new_inputs or {}, rng)
         points = prior.points if draws.from_prior else prior.filled(draws.points, rng)
         return replace(study, prior=prior), replace(draws, points=points)

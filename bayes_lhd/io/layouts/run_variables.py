@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._runtime.checks import warn
-from ..data.fill_values import fill_values
-from ..data.times import as_times
-from .cells import is_id_name, is_inputs_name, is_time_name, may_name_an_id
-from .gaps import fill_value_error
-from .runs import RUN, Request, Runs, SeveralOutputs, curves
-from .sources import squeezed, units_of
-from .table import Table, find_name, with_units
+from ..._runtime.checks import warn
+from ...data.fill_values import fill_values
+from ...data.times import as_times
+from ..cells import is_id_name, is_inputs_name, is_time_name, may_name_an_id
+from ..missing import fill_value_error
+from ..runs import RUN, AmbiguousOutputError, Request, Runs, curves
+from ..sources import squeezed, units_of
+from ..table import Table, find_name, with_units
 
 # Beside a curve, a matrix with up to so many columns holds inputs, whatever its name.
 _MOST_INPUTS = 200
@@ -100,7 +100,9 @@ def _only_output(along: dict[str, xr.DataArray], times: list[Any], source: str) 
     candidates = candidates or [name for name in fields if not _holds_inputs(along[name], times)] or fields
     if len(candidates) != 1:
         names = candidates or list(along)
-        raise SeveralOutputs(f"{source} has the variables {names} along the runs. Set value to the output(s).", names)
+        raise AmbiguousOutputError(
+            f"{source} has the variables {names} along the runs. Set value to the output(s).", names
+        )
     return candidates
 
 
