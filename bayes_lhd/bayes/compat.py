@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -38,10 +38,10 @@ def run_in_python(op: type) -> None:
     """Let the Numba back end, the default of PyMC 6, call an Op's `perform` without warning that it does."""
     from pytensor.link.numba.dispatch import basic
 
-    def funcify(own: Any, node: Any, **options: Any) -> Any:
+    def funcify(instance: Any, node: Any, **options: Any) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Numba will use object mode")
-            return basic.generate_fallback_impl(own, node)
+            return basic.generate_fallback_impl(instance, node)
 
     basic.numba_funcify.register(op)(funcify)
 
@@ -55,12 +55,18 @@ def worst_r_hat_and_ess(draws: Array) -> tuple[float, float]:
 def highest_density(draws: Array, level: float) -> Array:
     """(low, high) for each column of draws × quantities."""
     data = xr.Dataset({"x": (("chain", "draw", "quantity"), draws[None])})
-    found = az.hdi(data, prob=level) if IS_ARVIZ_1 else az.hdi(data, hdi_prob=level)
-    return found["x"].transpose(..., "quantity").values
+    interval = az.hdi(data, prob=level) if IS_ARVIZ_1 else az.hdi(data, hdi_prob=level)
+    return interval["x"].transpose(..., "quantity").values
 
 
-def uniform_ecdf_band(n: int, level: float) -> tuple[Array, Array, Array]:
-    """A grid, and the simultaneous band within which the ECDF of n uniform values stays."""
+class Band(NamedTuple):
+    grid: Array
+    low: Array
+    high: Array
+
+
+def uniform_ecdf_band(n: int, level: float) -> Band:
+    """The simultaneous band within which the ECDF of n uniform values stays."""
     size = min(n, _BAND_VALUES)
     if IS_ARVIZ_1:
         from arviz_stats.ecdf_utils import ecdf_pit
@@ -73,4 +79,4 @@ def uniform_ecdf_band(n: int, level: float) -> tuple[Array, Array, Array]:
         band = ecdf_confidence_band(size, grid[1:-1], grid[1:-1], level, method="simulated", random_state=0)
         low, high = (np.concatenate([[0], edge, [1]]) for edge in band)
     shrink = np.sqrt(size / n)
-    return grid, grid + shrink * (low - grid), grid + shrink * (high - grid)
+    return Band(grid, grid + shrink * (low - grid), grid + shrink * (high - grid))

@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 
 from .._runtime.types import Array
 from ..gp.model.kernels import KERNELS, Kernel
+from ..gp.model.structure import Structure, asinh_curves
+from ..predictive.warps import Warp
 from .points import quick_function
-from .structures import coordinates
 
 
 class BuiltInCovariance(pm.gp.cov.Covariance):
@@ -26,10 +27,10 @@ class BuiltInCovariance(pm.gp.cov.Covariance):
 
     def _coordinates(self, X: Any) -> Any:
         X, structure = pt.as_tensor_variable(X), self.kernel.structure
-        return coordinates(structure, (X - self.centre) / self.span) if structure else X
+        return _structure_coordinates(structure, (X - self.centre) / self.span) if structure else X
 
     def _of_distance(self, t: Any) -> Any:
-        a1, a2, a3 = map(np.float64, self.kernel.polynomial)
+        a1, a2, a3 = np.array(self.kernel.polynomial, dtype=float)
         return (1 + t * (a1 + t * (a2 + t * a3))) * pt.exp(-t)
 
     def full(self, X: Any, Xs: Any = None) -> Any:
@@ -37,8 +38,8 @@ class BuiltInCovariance(pm.gp.cov.Covariance):
         gaps = X[:, None, :] - (X if Xs is None else self._coordinates(Xs))[None, :, :]
         if len(anova_weights := self.kernel.anova_weights):
             t = pt.abs(gaps) * self.rates
-            each = self._of_distance(pt.square(t) if self.kernel.distance == "squared" else t)
-            return pt.exp(pt.log1p(anova_weights * (each - 1)).sum(axis=-1))  # a product's gradient is far slower
+            factors = self._of_distance(pt.square(t) if self.kernel.distance == "squared" else t)
+            return pt.exp(pt.log1p(anova_weights * (factors - 1)).sum(axis=-1))  # a product's gradient is far slower
         if self.kernel.distance == "absolute":
             t = (pt.abs(gaps) * self.rates).sum(axis=-1)
         else:
@@ -49,6 +50,37 @@ class BuiltInCovariance(pm.gp.cov.Covariance):
 
     def diag(self, X: Any) -> Any:
         return pt.ones(X.shape[0])
+
+
+class OnWarpedInputs(pm.gp.cov.Covariance):
+    """PyMC's `WarpedInput` takes no sums or products of kernels."""
+
+    def __init__(self, inner: Any, warps: list[Warp | None]) -> None:
+        super().__init__(len(warps))
+        self.inner, self.warps = inner, warps
+
+    def _warped(self, X: Any) -> Any:
+        X = pt.as_tensor_variable(X)
+        return pt.stack([warp.forward(X[:, k], pt) if warp else X[:, k] for k, warp in enumerate(self.warps)], axis=1)
+
+    def full(self, X: Any, Xs: Any = None) -> Any:
+        return self.inner(self._warped(X), None if Xs is None else self._warped(Xs))
+
+    def diag(self, X: Any) -> Any:
+        return self.inner(self._warped(X), diag=True)
+
+
+def _structure_coordinates(structure: Structure, Z: Any) -> Any:
+    """As `Structure.coordinates`."""
+    if len(structure.warped_inputs):
+        heights = structure.heights[:, None] * np.eye(len(structure.totals))[structure.warped_inputs]
+        Z = (
+            Z + pt.dot(asinh_curves(Z[:, structure.warped_inputs], structure.centres, structure.widths, pt), heights)
+        ) / structure.totals
+    parts = [Z, pt.dot(Z, structure.directions.T)] if len(structure.directions) else [Z]
+    if len(structure.outputs):
+        parts.append(pt.dot(pt.tanh(pt.dot(Z, structure.hidden.T) + structure.biases), structure.outputs.T))
+    return pt.concatenate(parts, axis=1)
 
 
 def user_covariance(function: Callable[[Any], Any], lengthscale: Any) -> Any:

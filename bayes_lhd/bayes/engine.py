@@ -1,7 +1,7 @@
 """MAP and NUTS on one compiled PyTensor graph."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -10,7 +10,7 @@ from pymc.model.core import ValueGradFunction
 from pymc.step_methods.hmc.quadpotential import QuadPotentialFull
 
 from .._runtime.types import Array
-from ..gp.estimate.mle import ascend
+from ..gp.estimate.mle import Maximum, ascend
 from ..gp.estimate.sampling import Chains, SamplerSettings
 from . import compat
 
@@ -19,6 +19,12 @@ Point = dict[str, Array]
 _LIKELIHOOD, _POSTERIOR, _TRANSFORMED = (0.0, 0.0), (1.0, 0.0), (1.0, 1.0)
 # How far, in transformed units, the optimiser may go from its start.
 _REACH = 36.0
+
+
+class MapEstimate(NamedTuple):
+    point: Point
+    log_likelihood: float
+    converged: bool
 
 
 class Engine:
@@ -39,7 +45,7 @@ class Engine:
 
     def _vector(self, point: Mapping[str, Array]) -> Array:
         return np.concatenate(
-            [np.where(np.isfinite(point[name]), point[name], own).ravel() for name, own in self.start.items()]
+            [np.where(np.isfinite(point[name]), point[name], default).ravel() for name, default in self.start.items()]
         )
 
     def _point(self, vector: Array) -> Point:
@@ -50,26 +56,25 @@ class Engine:
             value, gradient = self.function(vector)
         return float(value), np.array(gradient)
 
-    def maximise(self, starts: list[Point]) -> tuple[Point, float, bool]:
-        """The MAP, the log-likelihood there, and whether the optimiser finished."""
+    def _optimised(self, start: Point, tolerance: float, patience: int = 1) -> Maximum:
+        vector = self._vector(start)
+        return ascend(self._evaluate, vector, np.column_stack([vector - _REACH, vector + _REACH]), tolerance, patience)
+
+    def maximise(self, starts: list[Point]) -> MapEstimate:
         self.function.set_weights(np.array(_POSTERIOR))
-        peaks = []
-        for vector in map(self._vector, starts):
-            bounds = np.column_stack([vector - _REACH, vector + _REACH])
-            peaks.append(ascend(self._evaluate, vector, bounds, tolerance=1e-7, patience=4))
-        best, value, converged = max(peaks, key=lambda peak: peak[1])
-        if not np.isfinite(value):
+        maxima = [self._optimised(start, tolerance=1e-7, patience=4) for start in starts]
+        best = max(maxima, key=lambda maximum: maximum.value)
+        if not np.isfinite(best.value):
             raise ValueError(
                 "The PyMC model's log-probability is not finite at its start. Check priors, kernel and nugget."
             )
         self.function.set_weights(np.array(_LIKELIHOOD))
-        return self._point(best), self._evaluate(best)[0], converged
+        return MapEstimate(self._point(best.point), self._evaluate(best.point)[0], best.converged)
 
     def sample(self, start: Point, settings: SamplerSettings, rng: np.random.Generator) -> tuple[list[Point], Chains]:
         """Every chain's draws in turn, and their diagnostics."""
         self.function.set_weights(np.array(_TRANSFORMED))
-        vector = self._vector(start)
-        mode = ascend(self._evaluate, vector, np.column_stack([vector - _REACH, vector + _REACH]), tolerance=1e-3)[0]
+        mode = self._optimised(start, tolerance=1e-3).point
         covariance = self._laplace_covariance(mode)
         chains = [self._chain(mode, covariance, settings, child) for child in rng.spawn(settings.chains)]
         draws, diverging = (np.array(part) for part in zip(*chains, strict=True))

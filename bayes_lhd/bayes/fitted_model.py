@@ -17,19 +17,19 @@ class _OfAnyPoint(PointFunc):
     """It leaves aside the untransformed values that `map_point` has too."""
 
     def __call__(self, state: Mapping[str, Any]) -> Any:
-        names = {own.variable.name for own in self.f.maker.inputs}
+        names = {argument.variable.name for argument in self.f.maker.inputs}
         spare = {name.rsplit("_", 3)[0] for name in state if name.endswith("__")}
         return self.f(**{name: value for name, value in state.items() if name in names or name not in spare})
 
 
 class FittedModel(pm.Model):
     def compile_fn(self, *arguments: Any, **options: Any) -> Any:
-        found = super().compile_fn(*arguments, **options)
-        return _OfAnyPoint(found.f) if isinstance(found, PointFunc) else found
+        function = super().compile_fn(*arguments, **options)
+        return _OfAnyPoint(function.f) if isinstance(function, PointFunc) else function
 
     def logp(self, *arguments: Any, **options: Any) -> Any:
         """PyMC has no hook for the start of sampling, so the callers say whether that is the purpose."""
-        flat = [own.name for own in self.free_RVs if has_flat_scale(own)]
+        flat = [variable.name for variable in self.free_RVs if has_flat_scale(variable)]
         callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
         if flat and any(name.startswith(_SAMPLERS) for name in callers):
             raise ValueError(

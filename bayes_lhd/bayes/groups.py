@@ -18,8 +18,8 @@ def dataset(variables: Variables, coords: dict[str, Any], n_chains: int) -> xr.D
         name: (("chain", "draw", *dims), values.reshape(n_chains, -1, *values.shape[1:]))
         for name, (dims, values) in variables.items()
     }
-    found = xr.Dataset(data, coords=coords)
-    return found.assign_coords({dim: np.arange(found.sizes[dim]) for dim in ("chain", "draw") if dim in found.sizes})
+    group = xr.Dataset(data, coords=coords)
+    return group.assign_coords({dim: np.arange(group.sizes[dim]) for dim in ("chain", "draw") if dim in group.sizes})
 
 
 def plain_labels(labels: Any) -> Array:
@@ -35,4 +35,4 @@ def assembled(groups: dict[str, xr.Dataset], inference: str, note: str) -> Any:
         "inference": inference,
         "draws": note,
     }
-    return compat.inference_data({name: own.assign_attrs(attrs) for name, own in groups.items()}, attrs)
+    return compat.inference_data({name: group.assign_attrs(attrs) for name, group in groups.items()}, attrs)

@@ -17,9 +17,9 @@ from . import compat
 class Marginal(pm.gp.Marginal):
     """Its jitter is the fit's, a share of σ². PyMC's own is absolute, and swamps a small output."""
 
-    own_jitter: Any = pm.gp.util.JITTER_DEFAULT
-    own_model: Any = None
-    own_names: list[str] | None = None
+    fit_jitter: Any = pm.gp.util.JITTER_DEFAULT
+    fit_model: Any = None
+    input_names: list[str] | None = None
 
     def conditional(
         self, name: str, Xnew: Any, pred_noise: bool = False, given: Any = None, jitter: Any = None, **options: Any
@@ -36,21 +36,23 @@ class Marginal(pm.gp.Marginal):
         jitter: Any = None,
         model: Any = None,
     ) -> Any:
-        model = model or pm.Model.get_context(error_if_none=False) or self.own_model
+        model = model or pm.Model.get_context(error_if_none=False) or self.fit_model
         return super().predict(Xnew, point, diag, pred_noise, given, jitter, model)
 
     def _build_conditional(self, Xnew: Any, pred_noise: bool, diag: bool, *arguments: Any) -> tuple[Any, Any]:
         *given, jitter = arguments
         if isinstance(Xnew, pd.DataFrame):
-            Xnew = (Xnew[self.own_names] if self.own_names and {*self.own_names} <= {*Xnew} else Xnew).to_numpy(float)
-        jitter = self.own_jitter if jitter is None else jitter
+            Xnew = (Xnew[self.input_names] if self.input_names and {*self.input_names} <= {*Xnew} else Xnew).to_numpy(
+                float
+            )
+        jitter = self.fit_jitter if jitter is None else jitter
         mean, spread = super()._build_conditional(Xnew, pred_noise, diag, *given, jitter)
         if diag:
             return mean, spread + jitter
         return mean, pm.gp.util.stabilize(spread, jitter) if pred_noise else spread
 
 
-class _OwnTerms(Op):
+class _UserTerms(Op):
     """A user's trend function, which takes only NumPy's arrays."""
 
     def __init__(self, runs: Runs) -> None:
@@ -65,14 +67,14 @@ class _OwnTerms(Op):
         outputs[0][0] = self.space.design(full)
 
 
-compat.run_in_python(_OwnTerms)
+compat.run_in_python(_UserTerms)
 
 
 def design(runs: Runs, X: Any) -> Any:
     """As `Space.design`, from the model's own columns."""
     space, X = runs.space, pt.as_tensor_variable(X).astype("float64")
     if callable(space.trend):
-        return _OwnTerms(runs)(X)
+        return _UserTerms(runs)(X)
     ones = pt.ones((X.shape[0], 1), dtype="float64")
     if space.n_terms == 1:
         return ones

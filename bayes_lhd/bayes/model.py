@@ -12,18 +12,17 @@ from .._runtime.types import Array
 from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import JITTER, Parameters, Specification
 from ..gp.model.runs import Runs
-from .covariance import BuiltInCovariance, user_covariance
+from .covariance import BuiltInCovariance, OnWarpedInputs, user_covariance
 from .fitted_model import FittedModel
 from .marginal import KnownNoise, Marginal, Trend, design
 from .points import PointMap
 from .priors import Standardised, add_variable, check_prior_names
-from .structures import OnWarpedInputs
 
 
 class SubsampleModel(PointMap):
     """y ~ GP(F·beta, sigma2·R(lengthscale)) + nugget, in the user's units, with data that can be swapped.
 
-    Parameters with no entry in `priors` are flat, or weakly informative if `proper`. Any shape and warps are fixed.
+    Parameters with no entry in `priors` are flat, or weakly informative if `proper`. Any structure and warps are fixed.
     With a `prefix` it joins the current model. `usable` marks the trend's terms that the subsample identifies.
     Under an output warp the GP is of the warped y, and a potential holds the Jacobian. In the data `X`, a category of
     three levels or more has a column of 0 and 1 for each, in the order that the runs first show them.
@@ -49,10 +48,8 @@ class SubsampleModel(PointMap):
         weak = {"lengthscale": 1.5, "sigma2": 2.0, "nugget": 3.0} if proper else {}
         priors = {name: pm.LogNormal.dist(np.log(start[name]), sd) for name, sd in weak.items()} | dict(priors)
         terms = [space.term_names(names)[at] for at in space.term_positions]
-        coords, parent = (
-            {"input": [names[c] for c in space.used], "term": terms},
-            pm.modelcontext(None) if prefix else None,
-        )
+        coords = {"input": [names[c] for c in space.used], "term": terms}
+        parent = pm.modelcontext(None) if prefix else None
         with FittedModel(prefix, coords, model=parent) as self.model:
             data = {
                 name: pm.Data(name, value, shape=(None, *value.shape[1:])) for name, value in self._data(rows).items()
@@ -74,8 +71,8 @@ class SubsampleModel(PointMap):
                     beta = add_variable("beta", priors.get("beta"), start["beta"], "term", self._standardised)
                 mean = Trend(runs, data["usable"] * self._standardised.forward(beta))
             if isinstance(kernel, Kernel):
-                each = scales[spec.owners(len(space.columns))] if spec.ard and spec.widths else scales
-                correlation = BuiltInCovariance(kernel, len(space.columns), each, space.centre, space.span)
+                by_column = scales[spec.owners(len(space.columns))] if spec.ard and spec.widths else scales
+                correlation = BuiltInCovariance(kernel, len(space.columns), by_column, space.centre, space.span)
             else:
                 correlation = user_covariance(kernel.function, scales)  # type: ignore[attr-defined]
             if space.input_warps:
@@ -83,10 +80,10 @@ class SubsampleModel(PointMap):
             if space.output_warp:
                 pm.Potential("jacobian", pt.log(data["stretch"]).sum())
             gp = Marginal(mean_func=mean, cov_func=sigma2 * correlation)
-            gp.own_jitter, gp.own_model = jitter * sigma2, self.model.root
-            gp.own_names = None if len(space.categories) else coords["input"]
+            gp.fit_jitter, gp.fit_model = jitter * sigma2, self.model.root
+            gp.input_names = None if len(space.categories) else coords["input"]
             sigma = KnownNoise(data["X"], nugget * data["noise"]) if runs.noise else pt.sqrt(nugget)
-            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=sigma, jitter=gp.own_jitter)
+            gp.marginal_likelihood("y", X=data["X"], y=data["response"], sigma=sigma, jitter=gp.fit_jitter)
             if spec.reml and space.n_terms:
                 diagonal = nugget * data.get("noise", 1.0) + jitter * sigma2
                 covariance = sigma2 * correlation(data["X"]) + diagonal * pt.eye(data["X"].shape[0])

@@ -11,21 +11,21 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from .._runtime.caching import Cached
-from .._runtime.differences import PROBE_STEP
+from .._runtime.differences import STENCIL_STEP
 from .._runtime.types import Array
 from .._runtime.workers import one_blas_thread
 from ..predictive.warps import Warp
 from . import compat
 
-# A sampler asks for a point's value and then its slopes, and a Gibbs step comes back to an earlier point.
+# A sampler asks for a point's value and then its gradient, and a Gibbs step comes back to an earlier point.
 _REMEMBERED = 8
 # In ranges of an input. A diverging trajectory can go so far that squared distances overflow.
 _TOO_FAR = 1e30
 
 
 @dataclass(frozen=True, eq=False)
-class Probed(Cached):
-    """`function(X, probe)` gives points × `size`. It has slopes by the `free` inputs, whose ranges are `spans`.
+class Differentiable(Cached):
+    """`function(X, stencil)` gives points × `size`. The Jacobian is by the `free` inputs, of ranges `spans`.
 
     Both are NaN at a point where the emulator has no value, which a sampler rejects.
     """
@@ -52,42 +52,42 @@ class Probed(Cached):
     def values(self, X: Array) -> Array:
         if len(X) == 1:
             return self._at(X[0])[0][None].copy()
-        found = np.full((len(X), self.size), np.nan)
+        values = np.full((len(X), self.size), np.nan)
         if (allowed := self._allows(X)).any():
-            found[allowed] = self.function(X[allowed], False)
-        return found
+            values[allowed] = self.function(X[allowed], False)
+        return values
 
-    def slopes(self, X: Array) -> Array:
+    def jacobian(self, X: Array) -> Array:
         """points × size × inputs."""
         return np.reshape([self._at(point)[1] for point in X], (len(X), self.size, X.shape[1]))
 
     def _at(self, point: Array) -> tuple[Array, Array]:
-        if (found := self._recent.get(key := point.tobytes())) is None:
-            found = self._probed(point)
+        if (cached := self._recent.get(key := point.tobytes())) is None:
+            cached = self._differenced(point)
             if len(self._recent) >= _REMEMBERED:
                 self._recent.clear()
-            self._recent[key] = found
-        return found
+            self._recent[key] = cached
+        return cached
 
-    def _probed(self, point: Array) -> tuple[Array, Array]:
-        slopes = np.zeros((self.size, len(point)))
+    def _differenced(self, point: Array) -> tuple[Array, Array]:
+        jacobian = np.zeros((self.size, len(point)))
         if not self._allows(point[None])[0]:
-            return np.full(self.size, np.nan), slopes + np.nan
-        steps = PROBE_STEP * self.spans
+            return np.full(self.size, np.nan), jacobian + np.nan
+        steps = STENCIL_STEP * self.spans
         for column, warp in self.warps:
-            steps[column] = min(steps[column], PROBE_STEP * self.spans[column] / warp.derivative(point[column]))
+            steps[column] = min(steps[column], STENCIL_STEP * self.spans[column] / warp.derivative(point[column]))
         moved = (point + np.maximum(steps, 4 * np.spacing(np.abs(point))))[self.free]
-        probe = np.tile(point, (1 + len(moved), 1))
-        probe[np.arange(1, len(probe)), self.free] = moved
+        stencil = np.tile(point, (1 + len(moved), 1))
+        stencil[np.arange(1, len(stencil)), self.free] = moved
         with one_blas_thread(), np.errstate(all="ignore"):
-            found = self.function(probe, True)
-            slopes[:, self.free] = (found[1:] - found[0]).T / (moved - point[self.free])
-        return found[0], slopes
+            values = self.function(stencil, True)
+            jacobian[:, self.free] = (values[1:] - values[0]).T / (moved - point[self.free])
+        return values[0], jacobian
 
 
 class _OfPoints(Op):
-    def __init__(self, probed: Probed) -> None:
-        self.probed = probed
+    def __init__(self, differentiable: Differentiable) -> None:
+        self.differentiable = differentiable
 
     def make_node(self, X: Any) -> Apply:
         X = pt.as_tensor_variable(X).astype("float64")
@@ -100,26 +100,26 @@ class _OfPoints(Op):
         outputs[0][0] = self.computed(np.ascontiguousarray(inputs[0]))
 
 
-class EmulatorSlopes(_OfPoints):
+class EmulatorJacobian(_OfPoints):
     @property
     def trailing(self) -> tuple[int, ...]:
-        return self.probed.size, len(self.probed.spans)
+        return self.differentiable.size, len(self.differentiable.spans)
 
     def computed(self, X: Array) -> Array:
-        return self.probed.slopes(X)
+        return self.differentiable.jacobian(X)
 
 
 @compat.with_pullback
 class EmulatorValues(_OfPoints):
     @property
     def trailing(self) -> tuple[int, ...]:
-        return (self.probed.size,)
+        return (self.differentiable.size,)
 
     def computed(self, X: Array) -> Array:
-        return self.probed.values(X)
+        return self.differentiable.values(X)
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
-        return [(cotangents[0][:, :, None] * EmulatorSlopes(self.probed)(inputs[0])).sum(axis=1)]
+        return [(cotangents[0][:, :, None] * EmulatorJacobian(self.differentiable)(inputs[0])).sum(axis=1)]
 
 
 compat.run_in_python(_OfPoints)

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._runtime.caching import Cached
 from .._runtime.types import Array
-from ..gp.model.parameters import Parameters
 from ..gp.model.space import Space
 
 # A PyTensor function keeps its inputs in shared storage.
@@ -42,5 +41,5 @@ class UserKernel(Cached):
     def diagonal(self, A: Array, lengthscale: Array) -> Array:
         return self._call("diagonal", A, A, lengthscale)
 
-    def along_inputs(self, parameters: Parameters) -> Parameters:
-        return parameters
+    def metric(self, lengthscale: Array) -> Array:
+        return lengthscale

@@ -43,19 +43,23 @@ class PointMap:
         return [self.model.rvs_to_values[variable] for variable in self.model.free_RVs]
 
     def point_of(self, values: Mapping[str, Any]) -> dict[str, Array]:
-        given = (np.asarray(values[self.model.name_of(own.name)], dtype=own.dtype) for own in self.model.free_RVs)
+        given = (np.asarray(values[self.model.name_of(rv.name)], dtype=rv.dtype) for rv in self.model.free_RVs)
         with np.errstate(all="ignore"):  # outside a bounded prior's support the point is NaN, which callers test
-            found = self._forward(*given)
-        return {variable.name: np.array(value) for variable, value in zip(self._value_variables, found, strict=True)}
+            transformed = self._forward(*given)
+        return {
+            variable.name: np.array(value) for variable, value in zip(self._value_variables, transformed, strict=True)
+        }
 
     def full_point(self, values: Mapping[str, Any]) -> dict[str, Array]:
         """With the untransformed values too, as `pm.find_MAP` gives it."""
-        own = {each.name: np.array(values[self.model.name_of(each.name)], dtype=float) for each in self.model.free_RVs}
-        return self.point_of(values) | own if own else {}
+        untransformed = {
+            rv.name: np.array(values[self.model.name_of(rv.name)], dtype=float) for rv in self.model.free_RVs
+        }
+        return self.point_of(values) | untransformed if untransformed else {}
 
     def values_at(self, point: Mapping[str, Array]) -> dict[str, Array]:
-        found = self._backward(*(point[variable.name] for variable in self._value_variables))
+        values = self._backward(*(point[variable.name] for variable in self._value_variables))
         return {
             self.model.name_of(variable.name): np.array(value)
-            for variable, value in zip(self.model.free_RVs, found, strict=True)
+            for variable, value in zip(self.model.free_RVs, values, strict=True)
         }

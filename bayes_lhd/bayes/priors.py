@@ -48,9 +48,9 @@ class Standardised(Transform):
         def random(centre: Array, rng: np.random.Generator, size: Any = None) -> Array:
             return rng.normal(0, _TREND_SD, (*(size or ()), len(self.offset))) @ self.matrix.T + self.offset
 
-        own: dict[str, Any] = {"logp": logp, "random": random, "support_point": _start, "default_transform": self}
-        own["shape"] = self.offset.shape
-        return pm.CustomDist(name, self.offset, signature="(n)->(n)", class_name="WeakNormal", dims=dims, **own)
+        options: dict[str, Any] = {"logp": logp, "random": random, "support_point": _start, "default_transform": self}
+        options["shape"] = self.offset.shape
+        return pm.CustomDist(name, self.offset, signature="(n)->(n)", class_name="WeakNormal", dims=dims, **options)
 
 
 def _start(variable: Any, size: Any, start: Any) -> Any:
@@ -85,9 +85,9 @@ def add_variable(
     if prior is None:
         shape = {"shape": start.shape}  # from `dims` alone, PyMC 5 would redraw it for a posterior predictive
         positive = transform is pm.distributions.transforms.log
-        own = {"logp": _half_flat, "class_name": "HalfFlat"} if positive else {"logp": _flat, "class_name": "Flat"}
+        flat = {"logp": _half_flat, "class_name": "HalfFlat"} if positive else {"logp": _flat, "class_name": "Flat"}
         return pm.CustomDist(
-            name, start, random=_no_draws, support_point=_start, dims=dims, default_transform=transform, **own | shape
+            name, start, random=_no_draws, support_point=_start, dims=dims, default_transform=transform, **flat | shape
         )
     if fault := unfit_as_a_prior(prior):
         raise ValueError(f"priors[{name!r}] {fault}")
@@ -96,8 +96,8 @@ def add_variable(
         labels = f", one for each of {list(model.coords[dims])}" if dims else ""
         raise ValueError(f"priors[{name!r}] has shape {given}. It must be scalar, or of shape {start.shape}{labels}.")
     variable = own_copy(prior, start.shape)
-    own = _default_transform(variable.owner.op, variable)
-    return model.register_rv(variable, name, dims=dims, default_transform=own or transform)
+    default = _default_transform(variable.owner.op, variable)
+    return model.register_rv(variable, name, dims=dims, default_transform=default or transform)
 
 
 def own_copy(prior: Any, shape: tuple[int, ...] = ()) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,47 +16,65 @@ from ..data.inputs import Inputs
 from ..data.labels import as_table, column_names
 from ..emulator.protocol import Emulator
 from ..predictive.factored import Factored
-from .op import EmulatorValues, Probed
+from .op import Differentiable, EmulatorValues
+
+
+class _Points(NamedTuple):
+    """`X` is points × inputs, with codes for labels. The `free` inputs may move."""
+
+    X: Any
+    free: list[int]
+    is_single: bool
 
 
 def applied(
     function: Callable[[Array, bool], Array], size: int, axes: Inputs, factored: Factored, X: Any, free: list[int]
 ) -> Any:
-    """`function`, as `Probed` takes it, at a symbolic matrix. It has slopes by the `free` inputs."""
+    """`function`, as `Differentiable` takes it, at a symbolic matrix. It is differentiated by the `free` inputs."""
     spans = np.where(axes.high > axes.low, axes.high - axes.low, np.maximum(np.abs(axes.low), 1.0))
-    return EmulatorValues(Probed(function, size, axes.low, spans, free, factored.warps, axes.supported))(X)
+    return EmulatorValues(
+        Differentiable(
+            function, size, low=axes.low, spans=spans, free=free, warps=factored.warps, supported=axes.supported
+        )
+    )(X)
 
 
 def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, Any]:
     require_noise_flag(noise)
     factored = emulator.factored(t, bool(noise))
-    (X, free, single), size = _matrix(emulator, x), len(factored.offset)
-    found = applied(partial(_side_by_side, factored), 2 * size, emulator.inputs, factored, X, free)
-    one_place = emulator.output.axis is None or (size == 1 and t is not None and not isinstance(t, list | np.ndarray))
-    rows = 0 if single else slice(None)
-    return (found[rows, 0], found[rows, 1]) if one_place else (found[rows, :size], found[rows, size:])
+    points, size = _points(emulator, x), len(factored.offset)
+    moments = applied(
+        partial(_side_by_side, factored),
+        2 * size,
+        axes=emulator.inputs,
+        factored=factored,
+        X=points.X,
+        free=points.free,
+    )
+    one_value = emulator.output.axis is None or (size == 1 and t is not None and not isinstance(t, list | np.ndarray))
+    rows = 0 if points.is_single else slice(None)
+    return (moments[rows, 0], moments[rows, 1]) if one_value else (moments[rows, :size], moments[rows, size:])
 
 
-def _side_by_side(factored: Factored, X: Array, probe: bool) -> Array:
-    mean, variance = factored.moments(X, probe)
+def _side_by_side(factored: Factored, X: Array, stencil: bool) -> Array:
+    mean, variance = factored.moments(X, stencil)
     return np.hstack([mean, np.sqrt(np.maximum(variance, 0))])
 
 
-def _matrix(emulator: Emulator, x: Any) -> tuple[Any, list[int], bool]:
-    """Points × inputs with codes for labels; the inputs that may move; and whether x is a single point."""
+def _points(emulator: Emulator, x: Any) -> _Points:
     axes = emulator.inputs
     if isinstance(x, Variable) and not axes.categories:
         x = _whole(x, axes)
-        return pt.atleast_2d(x), list(range(len(axes.names))), x.ndim == 1
-    entries = [pt.stack(list(own)) if _holds_symbols(own) else own for own in _entries(x, axes)]
-    if deep := [axes.names[j] for j, own in enumerate(entries) if _rank(own) > 1]:
+        return _Points(pt.atleast_2d(x), list(range(len(axes.names))), x.ndim == 1)
+    entries = [pt.stack(list(entry)) if _holds_symbols(entry) else entry for entry in _entries(x, axes)]
+    if deep := [axes.names[j] for j, entry in enumerate(entries) if _rank(entry) > 1]:
         raise ValueError(f"Each input must be one value, or a vector with one per point; {deep} have more axes.")
-    symbolic = [j for j, own in enumerate(entries) if isinstance(own, Variable)]
-    columns = list(_fixed(emulator, {j: own for j, own in enumerate(entries) if j not in symbolic}).T)
+    symbolic = [j for j, entry in enumerate(entries) if isinstance(entry, Variable)]
+    columns = list(_fixed(emulator, {j: entry for j, entry in enumerate(entries) if j not in symbolic}).T)
     for j in symbolic:
         columns[j] = pt.atleast_1d(_coded(entries[j], axes, j) if j in axes.categories else entries[j])
-    X = pt.stack(pt.broadcast_arrays(*(pt.as_tensor_variable(own).astype("float64") for own in columns)), axis=1)
-    return X, [j for j in symbolic if j not in axes.categories], max(map(_rank, entries)) == 0
+    X = pt.stack(pt.broadcast_arrays(*(pt.as_tensor_variable(column).astype("float64") for column in columns)), axis=1)
+    return _Points(X, [j for j in symbolic if j not in axes.categories], max(map(_rank, entries)) == 0)
 
 
 def _rank(entry: Any) -> int:
@@ -64,7 +82,7 @@ def _rank(entry: Any) -> int:
 
 
 def _holds_symbols(entry: Any) -> bool:
-    return isinstance(entry, list | tuple) and any(isinstance(own, Variable) for own in entry)
+    return isinstance(entry, list | tuple) and any(isinstance(item, Variable) for item in entry)
 
 
 def _whole(x: Any, axes: Inputs) -> Any:
@@ -102,8 +120,8 @@ def _entries(x: Any, axes: Inputs) -> list[Any]:
 def _by_name(x: Mapping[Any, Any], axes: Inputs) -> list[Any]:
     """As in a table, other names are left aside, so that one dict serves several emulators."""
     names = [key for key in x if isinstance(key, str)]
-    found = {j: names[at] for j, at in matched_names(axes.names, names).items()}
-    keys = [name if name in x else j if j in x else found.get(j) for j, name in enumerate(axes.names)]
+    matched = {j: names[at] for j, at in matched_names(axes.names, names).items()}
+    keys = [name if name in x else j if j in x else matched.get(j) for j, name in enumerate(axes.names)]
     if missing := [axes.names[j] for j, key in enumerate(keys) if key is None and j not in axes.ids]:
         raise ValueError(f"x lacks the input(s) {missing}. It has {list(x)}.")
     return [axes.categories[j][0] if j in axes.ids else x[key] for j, key in enumerate(keys)]
@@ -112,13 +130,13 @@ def _by_name(x: Mapping[Any, Any], axes: Inputs) -> list[Any]:
 def _fixed(emulator: Emulator, given: dict[int, Any]) -> Array:
     """The given columns, checked as `predict` checks them. The first run's values stand in for the rest."""
     axes = emulator.inputs
-    lengths = {axes.names[j]: len(own) for j, own in given.items() if np.ndim(own) and len(own) != 1}
+    lengths = {axes.names[j]: len(entry) for j, entry in given.items() if np.ndim(entry) and len(entry) != 1}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The inputs have different numbers of points: {lengths}.")
     rows = np.repeat(emulator.runs.X[:1], max(lengths.values(), default=1), axis=0)
     table = pd.DataFrame(axes.labelled(rows)).set_axis(axes.names, axis=1)
-    for j, own in given.items():
-        table[axes.names[j]] = np.broadcast_to(np.array(own, dtype=object), len(table))
+    for j, value in given.items():
+        table[axes.names[j]] = np.broadcast_to(np.array(value, dtype=object), len(table))
     points = emulator.points(table)
     emulator.check(points)
     return points
@@ -129,7 +147,7 @@ def _coded(label: Any, axes: Inputs, column: int) -> Any:
     levels = axes.categories[column]
     if column in axes.ids:
         return pt.zeros(label.shape)
-    if any(isinstance(own, str) for own in levels):
+    if any(isinstance(level, str) for level in levels):
         raise ValueError(
             f"Input {axes.describe(column)} has the labels {listed(levels)}, which a PyTensor variable cannot hold. "
             "Pass a dict, with one label for it; or with a list of all, and index the results by a pm.Categorical."

@@ -24,7 +24,7 @@ from ..gp.settings import Settings
 from ..predictive.censored_mixtures import warped_ends
 from ..predictive.limits import Limits
 from .errors import Errors, uncensored, without_imputed
-from .latent.step import Latent
+from .latent.problem import LatentProblem
 from .plan import Plan
 from .splitter import random_rows, search_of
 
@@ -32,7 +32,7 @@ _SOME_RUNS = 128
 
 
 def calibrate(
-    conditioner: Conditioner, plan: Plan, latent: Latent, rng: np.random.Generator, workers: Workers
+    conditioner: Conditioner, plan: Plan, latent: LatentProblem, rng: np.random.Generator, workers: Workers
 ) -> tuple[Posterior, list[str]]:
     """The mixture, and in words what was held out."""
     posterior, runs, settings, holdouts = Posterior(conditioner), conditioner.runs, plan.settings, []
@@ -46,11 +46,13 @@ def calibrate(
         share = settings.largest_sd[runs.space.output_warp is not None]
         share *= len(runs.space.used) if plan.splitter.design.is_one_at_a_time else 1  # their effects may add up
         limit = Limit(share * float(np.ptp(runs.response(slice(None)))))
-        doubt = settings.noise_doubt * plan.has_centre + errors[0].caution(settings) * (errors[0].weights.min() < 1)
-        doubts = [NoiseDoubt(doubt)] if doubt else []
+        inflation = settings.noise_doubt * plan.has_full_data_gp + errors[0].small_sample_inflation(settings) * (
+            errors[0].weights.min() < 1
+        )
+        inflations = [NoiseDoubt(inflation)] if inflation else []
         transforms = [
             scale,
-            *doubts,
+            *inflations,
             *_interactions(runs, plan),
             *_between_levels(conditioner, plan, rng),
             tails,
@@ -60,7 +62,7 @@ def calibrate(
         posterior = replace(posterior, calibration=transforms)
     calibration = [*posterior.calibration, *latent.transforms(runs)]
     posterior = replace(posterior, calibration=calibration, limits=_binding(latent.limits, runs))
-    if plan.has_centre and runs.space.output_warp and not posterior.limits:
+    if plan.has_full_data_gp and runs.space.output_warp and not posterior.limits:
         posterior = _with_pinned_mean(posterior, settings, rng)
     return posterior, list(dict.fromkeys(holdout.words for holdout in holdouts))
 
@@ -76,9 +78,9 @@ def _binding(limits: Limits | None, runs: Runs) -> Limits | None:
 
 
 def _scale_and_tails(errors: list[Errors], plan: Plan) -> tuple[Scale, Tails]:
-    """From the kindest holdout. How its errors vary by point says little of harder ones, so it counts only alone."""
+    """From the easiest holdout. How its errors vary by point says little of harder ones, so it counts only alone."""
     (first, *harder), settings, spread = errors, plan.settings, 1.0
-    if plan.has_centre:  # it errs far less than each member does, whose full spread would give a flat top
+    if plan.has_full_data_gp:  # it errs far less than each member does, whose full spread would give a flat top
         spread = float(max(3 * np.median(first.moments.mean.var(axis=0) / first.moments.within), 1) ** -0.5)
     features, scores = variance_features(first.moments), first.scores(spread)
     low, high = np.quantile(features, [0.01, 0.99], axis=1)
@@ -88,15 +90,23 @@ def _scale_and_tails(errors: list[Errors], plan: Plan) -> tuple[Scale, Tails]:
     columns = np.hstack([steps, np.clip(features.T, low, high)[:, 1:]]) * (first.may_narrow and not harder)
     middle = columns.mean(axis=0)
     fit = fit_log_variance(columns - middle, np.square(scores), precision=settings.shrinkage, weights=first.weights)
-    by_step, by_feature = np.split(fit[1][1:], [len(knots) - 1])
-    log_scale, tail_weight = first.matched(scores * np.exp((middle - columns) @ fit[1][1:] / 2), settings)
-    offsets = log_scale - middle @ fit[1][1:] + np.append(0, np.cumsum(by_step))
-    scale = Scale(knots, offsets, low[1:], high[1:], by_feature, spread, settings.least_spread * (not plan.has_centre))
+    by_step, by_feature = np.split(fit.coefficients, [len(knots) - 1])
+    log_scale, tail_weight = first.matched(scores * np.exp((middle - columns) @ fit.coefficients / 2), settings)
+    offsets = log_scale - middle @ fit.coefficients + np.append(0, np.cumsum(by_step))
+    scale = Scale(
+        knots,
+        offsets,
+        low=low[1:],
+        high=high[1:],
+        coefficients=by_feature,
+        spread=spread,
+        least_spread=settings.least_spread * (not plan.has_full_data_gp),
+    )
     return _with_harder(scale, harder, replace(settings, tail_prior=(tail_weight, 1e-6))), Tails(tail_weight)
 
 
 def _with_harder(scale: Scale, harder: list[Errors], settings: Settings) -> Scale:
-    """They may widen at the variances that they saw, and they rule beyond those that the kindest one did.
+    """They may widen at the variances that they saw, and they rule beyond those that the easiest one did.
 
     Nothing narrows further than they allow.
     """
@@ -104,9 +114,9 @@ def _with_harder(scale: Scale, harder: list[Errors], settings: Settings) -> Scal
         return scale
     factor = max(other.matched(other.scores(scale.spread), settings)[0] for other in harder)
     start, last = np.quantile(np.concatenate([variance_features(other.moments)[0] for other in harder]), [0.1, 0.99])
-    end, kindest = scale.knots[-1], max(scale.offsets[0], min(factor, 0))
+    end, easiest = scale.knots[-1], max(scale.offsets[0], min(factor, 0))
     knots = np.unique([*scale.knots, min(start, end), end + 2, max(end + 3, last)])
-    offsets = np.select([knots > end, knots >= start], [factor, max(factor, kindest)], kindest)
+    offsets = np.select([knots > end, knots >= start], [factor, max(factor, easiest)], easiest)
     return replace(scale, knots=knots, offsets=offsets)
 
 

@@ -60,7 +60,8 @@ class Design:
         if is_grid:
             distinct = np.unique(points)
             is_grid = 2 * len(np.unique([level[distinct] for level in levels.values()], axis=1).T) > len(distinct)
-        return cls(logs, levels, widest_gaps, groups, *_base_and_untried_pairs(runs), is_grid)
+        base, untried_pairs = _base_and_untried_pairs(runs)
+        return cls(logs, levels, widest_gaps, groups, base=base, untried_pairs=untried_pairs, is_grid=is_grid)
 
     @property
     def shared_settings(self) -> Array | None:

@@ -1,5 +1,6 @@
 """The MLE of every subsample, or its MAP or NUTS draws under the user's priors, by the engine that applies."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,14 +9,48 @@ from sklearn.exceptions import ConvergenceWarning
 from .._runtime.checks import warn
 from .._runtime.memory import require_memory
 from .._runtime.progress import track
+from .._runtime.types import Array
 from .._runtime.workers import Workers, one_blas_thread
-from ..gp.estimate.mle import MANY_RUNS, Estimate
+from ..gp.estimate.mle import MANY_RUNS, Estimate, maximise
+from ..gp.estimate.penalties import Penalty, penalise
 from ..gp.model.kernels import Kernel
-from ..gp.model.parameters import Parameters
+from ..gp.model.parameters import Parameters, Specification
+from ..gp.model.runs import Runs
 from ..subsampling.subsamples import Subsample
-from .sample import Sample
 from .states.gp import MemberFit
 from .states.problem import Problem
+
+_PILOT_TOLERANCE = 0.3
+
+
+class ProfileEngine:
+    """Maximum likelihood on one subsample. It holds only those rows, which are all that a worker needs."""
+
+    def __init__(self, runs: Runs, rows: Array) -> None:
+        data = runs.scaled(rows)
+        self.usable = runs.usable_terms(data.F)
+        self.data, self.y_scale = data.with_terms(self.usable), runs.space.y_scale
+        self.log_stretch = np.log(runs.space.stretch(runs.y[rows])).sum()
+
+    def __len__(self) -> int:
+        return len(self.data.y)
+
+    def fit(self, kernel: Kernel, spec: Specification, warm: list[Parameters], penalty: Penalty | None) -> Estimate:
+        """The log-likelihood comes back in the user's units."""
+        estimate = maximise(kernel, self.data, spec, warm)
+        if penalty is not None:
+            estimate = penalise(kernel, self.data, spec, estimate, penalty)
+        freedom = len(self) - spec.reml * self.usable.sum()
+        return replace(
+            self._with_all_terms(estimate),
+            log_likelihood=float(estimate.log_likelihood - freedom * np.log(self.y_scale) + self.log_stretch),
+        )
+
+    def pilot(self, kernel: Kernel, spec: Specification) -> Estimate:
+        return self._with_all_terms(maximise(kernel, self.data, spec, (), _PILOT_TOLERANCE))
+
+    def _with_all_terms(self, estimate: Estimate) -> Estimate:
+        return replace(estimate, parameters=estimate.parameters.over_all_terms(self.usable))
 
 
 def require_room(problem: Problem, sizes: list[int], workers: Workers, what: str, remedy: str) -> None:
@@ -23,11 +58,11 @@ def require_room(problem: Problem, sizes: list[int], workers: Workers, what: str
     per_fit = 8 + 4 * problem.runs.space.n_inputs if problem.uses_pymc else 2.5
     at_once = 1 if problem.uses_pymc else min(workers.count, len(sizes))
     squares = np.square(sizes, dtype=float)
-    kept = squares.sum() * (components_each(len(sizes)) if problem.nuts else 1)
+    kept = squares.sum() * (components_per_member(len(sizes)) if problem.nuts else 1)
     require_memory(max(per_fit * at_once * squares.max(), kept), f"{what} of {max(sizes):,} runs", remedy)
 
 
-def components_each(n_members: int) -> int:
+def components_per_member(n_members: int) -> int:
     """How many of each member's NUTS draws enter the mixture."""
     return max(100 // n_members, 5)
 
@@ -67,15 +102,15 @@ def _by_profile(
     kernel, spec = problem.correlation, problem.spec
     assert isinstance(kernel, Kernel)
     distinct = {subsample.index.tobytes(): subsample.index for subsample in subsamples}
-    samples = [Sample(problem.runs, rows) for rows in distinct.values()]
-    if not warm and len(samples) > 1 and len(samples[0]) <= MANY_RUNS:
+    engines = [ProfileEngine(problem.runs, rows) for rows in distinct.values()]
+    if not warm and len(engines) > 1 and len(engines[0]) <= MANY_RUNS:
         with one_blas_thread():
-            warm = [samples[0].pilot(kernel, spec).parameters]
-    tasks = [partial(sample.fit, kernel, spec, warm, problem.penalty) for sample in samples]
+            warm = [engines[0].pilot(kernel, spec).parameters]
+    tasks = [partial(engine.fit, kernel, spec, warm, problem.penalty) for engine in engines]
     # A single large fit gains from the caller's BLAS threads.
-    alone = len(samples) == 1 and len(samples[0]) > MANY_RUNS
-    found = dict(zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True))
-    return [MemberFit(subsample, found[subsample.index.tobytes()]) for subsample in subsamples]
+    alone = len(engines) == 1 and len(engines[0]) > MANY_RUNS
+    estimates = dict(zip(distinct, [tasks[0]()] if alone else workers.run(tasks, "Fitting subsamples"), strict=True))
+    return [MemberFit(subsample, estimates[subsample.index.tobytes()]) for subsample in subsamples]
 
 
 def _by_pymc(
@@ -92,7 +127,7 @@ def _by_pymc(
         rows, starts = subsample.index, [generic]
         built.use_rows(rows)
         if isinstance(kernel, Kernel) and (problem.priors or problem.nuts):
-            flat = Sample(problem.runs, rows).pilot(kernel, problem.spec).parameters
+            flat = ProfileEngine(problem.runs, rows).pilot(kernel, problem.spec).parameters
             starts.append(built.point_of(built.values_of(flat)))
         point, log_likelihood, converged = engine.maximise(starts)
         estimate = Estimate(built.parameters_at(point, rows), log_likelihood, converged)

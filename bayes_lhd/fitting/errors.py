@@ -13,10 +13,7 @@ from ..gp.model.runs import Runs
 from ..gp.predict.conditioner import Conditioner
 from ..gp.predict.dense import DenseConditioner
 from ..gp.predict.moments import Moments
-from ..gp.predict.transforms import (
-    N_TAILS,
-    tail_factors,
-)
+from ..gp.predict.transforms import N_TAILS, tail_factors
 from ..gp.settings import Settings
 from ..predictive.limits import Limits
 from ..subsampling.holdout import Holdout
@@ -47,14 +44,20 @@ class Errors:
         runs, n = conditioner.runs, len(holdout.rows)
         weights = np.full(n, min(holdout.n_units(len(runs)) / n, 1))
         # A hidden level leaves a gap twice as wide as any in use, so it can show a fault, but not the lack of one.
-        errors, may_narrow = (
-            runs.response(holdout.rows) - moments.mean.mean(axis=0),
-            holdout.kind not in ("levels", "settings"),
-        )
+        may_narrow = holdout.kind not in ("levels", "settings")
+        errors = runs.response(holdout.rows) - moments.mean.mean(axis=0)
         share = np.count_nonzero(runs.set_aside.are_outliers) / len(runs) if runs.set_aside else 0.0
-        return cls(holdout.rows, moments, errors, weights, may_narrow, conditioner.local is not None, share)
+        return cls(
+            holdout.rows,
+            moments,
+            errors,
+            weights=weights,
+            may_narrow=may_narrow,
+            in_sample=conditioner.local is not None,
+            outlier_share=share,
+        )
 
-    def caution(self, settings: Settings) -> float:
+    def small_sample_inflation(self, settings: Settings) -> float:
         """By how much the latent variance grows. A few errors can all be lucky, the more so if the fit saw them."""
         growth = (settings.caution[self.in_sample] / self.weights.sum()) ** 2
         return min(float(growth), settings.most_caution[int(self.weights.min() < 1)])
@@ -69,7 +72,7 @@ class Errors:
         weights = np.append(self.weights, np.full(len(missed), self.weights.mean()))
         log_scale, tail_weight = match_coverage(np.append(scores, missed), weights, settings, self.may_narrow)
         latent_share = np.median(self.moments.latent.mean(axis=0) / self.moments.within)
-        return log_scale + float(np.log1p(self.caution(settings) * latent_share)), tail_weight
+        return log_scale + float(np.log1p(self.small_sample_inflation(settings) * latent_share)), tail_weight
 
 
 def uncensored(holdout: Holdout, runs: Runs, limits: Limits | None) -> Holdout:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
-from ..gp.estimate.aliasing import completed_betas
+from ..gp.estimate.pooling import completed_betas
 from ..gp.model.parameters import Parameters
 from ..gp.model.runs import Runs
 from ..gp.predict.conditioner import Conditioner
@@ -37,13 +37,13 @@ class Estimates:
         space = runs.space
         sets = [fit.drawn() if drawn else [fit.estimate.parameters] for fit in fits]
         usable, designs = usable_by_member(runs, fits), (space.design(runs.X[fit.subsample.index]) for fit in fits)
-        betas = completed_betas(designs, usable, np.array([[p.beta for p in own] for own in sets]))
+        betas = completed_betas(designs, usable, np.array([[p.beta for p in draws] for draws in sets]))
         pairs = zip(chain(*sets), chain(*betas), strict=True)
         user = [space.in_user_units(replace(p, beta=beta)) for p, beta in pairs]
         values = {
             name: np.array([getattr(p, name) for p in user]) for name in ("beta", "lengthscale", "sigma2", "nugget")
         }
-        counted = {name: np.ones(own.shape, dtype=bool) for name, own in values.items()}
+        counted = {name: np.ones(rows.shape, dtype=bool) for name, rows in values.items()}
         counted["beta"][:, space.term_positions] = np.repeat(usable | ~usable.any(axis=0), len(sets[0]), axis=0)
         if len(user) == len(fits):  # a posterior's long tail is no fault
             distinct = list({fit.subsample.index.tobytes(): at for at, fit in enumerate(fits)}.values())
@@ -53,15 +53,17 @@ class Estimates:
     @classmethod
     def of_state(cls, state: Fitted, drawn: bool = False) -> "Estimates":
         runs = state.problem.runs
-        found = cls.of(runs, state.kept, drawn)
+        estimates = cls.of(runs, state.kept, drawn)
         if state.estimate is None:
-            return found
-        own = runs.space.in_user_units(state.estimate)
-        # Where the slopes are only their prior, the members' zeros say so. And where the trend leaves only rounding,
-        # the members have it exactly, while the priors keep a trace of GP that takes a share of the slopes.
+            return estimates
+        predicting = runs.space.in_user_units(state.estimate)
+        # Where beta is only its prior, the members' zeros say so. And where the trend leaves only rounding, the
+        # members have it exactly, while the priors keep a trace of GP that takes a share of the trend.
         left = max(fit.estimate.parameters.sigma2 + fit.estimate.parameters.nugget for fit in state.kept)
-        names = [name for name in found.values if name != "beta" or not (runs.too_few_for_slopes or left < ROUNDING)]
-        return replace(found, reported={name: np.asarray(getattr(own, name)) for name in names})
+        names = [
+            name for name in estimates.values if name != "beta" or not (runs.too_few_for_slopes or left < ROUNDING)
+        ]
+        return replace(estimates, reported={name: np.asarray(getattr(predicting, name)) for name in names})
 
     def mean(self, name: str) -> Array:
         return self.reported[name] if name in self.reported else self.average(name)
@@ -76,7 +78,7 @@ class Estimates:
 
 
 def predicting_estimate(conditioner: Conditioner) -> Parameters:
-    """The centre; or of the members' MAP estimates, the mean β and the medians of the rest."""
+    """The full-data GP's; or of the members' MAP estimates, the mean β and the medians of the rest."""
     noise = conditioner.runs.noise
     if isinstance(conditioner, DenseConditioner):
         typical = conditioner.typical_components

@@ -12,7 +12,7 @@ from ..gp.predict.posterior import Posterior
 from ..gp.settings import Settings
 from ..subsampling.subsamples import Subsample
 from .design import Design
-from .engines import components_each, maximum_likelihood, require_room
+from .engines import components_per_member, maximum_likelihood, require_room
 from .options import ModelOptions
 from .plan import candidates_for
 from .relevance import selected_terms
@@ -33,13 +33,13 @@ def fit_exact(problem: Problem, model: ModelOptions, n_bootstrap: int, random_st
             candidates = replace(candidates, moves=("kernel",))
         rng = generator(0) if random_state is None else search_rng  # without a seed there is still one answer
         with one_blas_thread():
-            runs, gp = fit_gp(problem.runs, np.arange(n), candidates, problem.spec, Settings(), rng)
+            runs, gp = fit_gp(problem.runs, np.arange(n), candidates, spec=problem.spec, settings=Settings(), rng=rng)
         problem, warm = replace(problem, runs=runs, kernel=gp.kernel), [gp.parameters]
     (whole,) = members = maximum_likelihood(problem, [Subsample(np.arange(n), 1, ())], warm, fit_rng, workers)
     if n_bootstrap:
         resamples = [Subsample(np.unique(resample_rng.integers(n, size=n)), 1, ()) for _ in range(n_bootstrap)]
         members = maximum_likelihood(problem, resamples, [whole.estimate.parameters], fit_rng, workers)
-    components = [p for fit in members for p in fit.drawn(components_each(1))]
+    components = [p for fit in members for p in fit.drawn(components_per_member(1))]
     rows = [fit.subsample.index for fit in members] if n_bootstrap else None
     posterior = Posterior(DenseConditioner(problem.runs, problem.correlation, components, rows))
     return Fitted(problem, members, posterior, selected_terms(problem, [whole]), whole=whole)

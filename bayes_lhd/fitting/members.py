@@ -12,9 +12,8 @@ from ..gp.model.kernels import Correlation
 from ..gp.model.parameters import Parameters
 from ..gp.predict.kriging import Kriging
 from ..subsampling.subsamples import Subsample
-from .engines import components_each, maximum_likelihood, warn_of_early_stops
+from .engines import ProfileEngine, components_per_member, maximum_likelihood, warn_of_early_stops
 from .plan import Plan
-from .sample import Sample
 from .search.greedy import SHARED_MOVES, Search, fit_gp, leave_one_out_loss
 from .search.moves import plain
 from .shared import Shared
@@ -37,7 +36,7 @@ def fit_members(shared: Shared, plan: Plan, rng: np.random.Generator, workers: W
     if not plan.with_priors:
         warm = [shared.gp.parameters] if shared.gp else []
         fits = maximum_likelihood(problem, plan.subsamples, warm, rng, workers)
-        components = [draw for fit in fits for draw in fit.drawn(components_each(len(fits)))]
+        components = [draw for fit in fits for draw in fit.drawn(components_per_member(len(fits)))]
         return Members(problem, fits, components, [problem.correlation] * len(components))
     pairs = zip(plan.subsamples, rng.spawn(len(plan.subsamples)), strict=True)
     tasks = [partial(_fit_member, problem, shared.gp, replace(plan, subsamples=[]), *pair) for pair in pairs]
@@ -58,12 +57,14 @@ def _fit_member(
         parameters = Search(objective, [shared], candidates, settings.most_steps[1]).best.gp.parameters
         gp = GP(shared.kernel, Kriging.on(shared.kernel, parameters, runs.scaled(rows)).parameters)
     else:
-        gp = fit_gp(runs, rows, candidates.without(*SHARED_MOVES), problem.spec, settings, rng)[1]
-    estimate = Sample(runs, rows).fit(gp.kernel, problem.spec, [gp.parameters], None)
-    return MemberFit(subsample, estimate, kernel=gp.kernel), gp if shared else _reconciled(problem, gp, plan)
+        gp = fit_gp(runs, rows, candidates.without(*SHARED_MOVES), spec=problem.spec, settings=settings, rng=rng).gp
+    estimate = ProfileEngine(runs, rows).fit(gp.kernel, problem.spec, [gp.parameters], None)
+    return MemberFit(subsample, estimate, kernel=gp.kernel), gp if shared else _refitted_if_contradicted(
+        problem, gp, plan
+    )
 
 
-def _reconciled(problem: Problem, gp: GP, plan: Plan) -> GP:
+def _refitted_if_contradicted(problem: Problem, gp: GP, plan: Plan) -> GP:
     """Given runs that it deems impossible, as across a step, a GP swings wildly. So it is then refitted to them all,
     with its structure or with none.
     """
@@ -72,10 +73,12 @@ def _reconciled(problem: Problem, gp: GP, plan: Plan) -> GP:
     if residual @ residual < settings.most_misfit * len(runs) * gp.parameters.sigma2:
         return gp
     objective = Objective(runs, np.arange(len(runs))[None], problem.spec, settings, plan.candidates.least_width)
-    starts = [gp.with_parameters(nugget=objective.parameters(np.ones(1), 1, own).nugget) for own in (1e-6, 1e-3, 0.1)]
+    starts = [
+        gp.with_parameters(nugget=objective.parameters(np.ones(1), 1, nugget).nugget) for nugget in (1e-6, 1e-3, 0.1)
+    ]
     kernels = tuple({"kernel"} & set(plan.candidates.moves))
     refits = [
-        Search(objective, own, plan.candidates, settings.most_steps[0]).run(kernels).result[1]
-        for own in (starts, plain(objective, plan.candidates.kernel))
+        Search(objective, initial, plan.candidates, settings.most_steps[0]).run(kernels).result.gp
+        for initial in (starts, plain(objective, plan.candidates.kernel))
     ]
     return min(refits, key=lambda refit: leave_one_out_loss(objective, refit))

@@ -32,7 +32,7 @@ class ModelOptions:
     warp_output: str | None = None
 
     def __post_init__(self) -> None:
-        self._check_each()
+        self._check_singly()
         self._check_together()
 
     @property
@@ -63,7 +63,7 @@ class ModelOptions:
         spelled_out = self.penalty or self.priors or self.nuts or callable(self.trend) or not self.ard
         return self.kernel == "auto" and not spelled_out
 
-    def _check_each(self) -> None:
+    def _check_singly(self) -> None:
         if not callable(self.kernel):
             require_choice(
                 "kernel",

@@ -20,14 +20,14 @@ _NOISE_SDS = 4.0
 def _named(options: ModelOptions, inputs: Inputs) -> dict[int, str | None]:
     asked = options.warp_inputs if isinstance(options.warp_inputs, Mapping) else {}
     try:
-        found = {inputs.position(name): kind for name, kind in asked.items()}
+        by_position = {inputs.position(name): kind for name, kind in asked.items()}
     except ValueError as error:
         raise ValueError(f"In warp_inputs, {error}") from None
-    if labelled := [inputs.names[j] for j, kind in found.items() if kind and j in inputs.categories]:
+    if labelled := [inputs.names[j] for j, kind in by_position.items() if kind and j in inputs.categories]:
         raise ValueError(f"warp_inputs names {labelled}, whose labels have no scale to warp.")
-    if len(found) < len(asked):
+    if len(by_position) < len(asked):
         raise ValueError(f"warp_inputs names an input twice, by position and by name: {asked!r}.")
-    return found
+    return by_position
 
 
 def _checked(kind: str, values: Array, what: str, option: str) -> Warp:
@@ -60,7 +60,7 @@ def warpable_inputs(options: ModelOptions, problem: Problem) -> Array:
 
 
 def check_noise_against_warp(space: Space, y: Array, variances: Array) -> None:
-    """Known noise is carried to the warped scale by the slope at each run, which it must hardly change."""
+    """Known noise is carried to the warped scale by the derivative at each run, which it must hardly change."""
     if warp := space.output_warp:
         reach = _NOISE_SDS * np.sqrt(variances)
         if count := np.count_nonzero(~(warp.allows(y - reach) & warp.allows(y + reach))):

@@ -9,7 +9,7 @@ from .calibration import calibrate
 from .conditioning import condition
 from .design import Design
 from .estimates import predicting_estimate, warn_of_unidentified_terms
-from .latent.step import latent_problem
+from .latent.problem import latent_problem
 from .members import fit_members
 from .options import ModelOptions, SubsampleOptions
 from .plan import make_plan
@@ -31,14 +31,16 @@ def fit_mixture(
     shared_rng, plan_rng, members_rng, conditioning_rng, calibration_rng, latent_rng = rng.spawn(6)
     with one_blas_thread():
         design = Design.of(problem.runs, settings)
-        latent = latent_problem(problem, design, model, limits, settings, latent_rng, workers)
+        latent = latent_problem(
+            problem, design, model, limits=limits, settings=settings, rng=latent_rng, workers=workers
+        )
         if latent.problem is not problem:
             problem, design = latent.problem, Design.of(latent.problem.runs, settings)
-        plan = make_plan(design, problem, model, options, settings, plan_rng, workers)
+        plan = make_plan(design, problem, model, options, settings=settings, rng=plan_rng, workers=workers)
         shared = fit_shared(problem, plan, shared_rng, workers)
     members = fit_members(shared, plan, members_rng, workers)
     with one_blas_thread():
-        conditioner = condition(members, shared.centre, plan, conditioning_rng, workers)
+        conditioner = condition(members, shared.full_data, plan, conditioning_rng, workers)
         posterior, held_out = calibrate(conditioner, plan, latent, calibration_rng, workers)
         state = Fitted(
             problem=members.problem,

@@ -24,8 +24,8 @@ class Solver(Enum):
     DENSE = "each member is given all the runs"
     SUBSAMPLE = "each member is given its own subsample"
     NEIGHBOURS = "each member is given the nearest runs"
-    EXACT_CENTRE = "the members spread around a centre that is given all the runs"
-    SPARSE_CENTRE = "the members spread around a centre that is given inducing points or the nearest runs"
+    EXACT = "the members spread around a full-data GP that is given all the runs"
+    SPARSE = "the members spread around a full-data GP that is given inducing points or the nearest runs"
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class Plan:
     calibrates: bool
 
     @property
-    def has_centre(self) -> bool:
-        return self.solver in (Solver.EXACT_CENTRE, Solver.SPARSE_CENTRE)
+    def has_full_data_gp(self) -> bool:
+        return self.solver in (Solver.EXACT, Solver.SPARSE)
 
     @property
     def members_search(self) -> bool:
@@ -60,6 +60,7 @@ def make_plan(
     problem: Problem,
     model: ModelOptions,
     options: SubsampleOptions,
+    *,
     settings: Settings,
     rng: np.random.Generator,
     workers: Workers,
@@ -68,7 +69,7 @@ def make_plan(
     small = n <= settings.small_runs or problem.runs.too_few_for_slopes
     k = n if automatic else min(int(options.n_neighbors), n)
     if automatic and not small:
-        solver = Solver.EXACT_CENTRE if n <= settings.exact_runs else Solver.SPARSE_CENTRE
+        solver = Solver.EXACT if n <= settings.exact_runs else Solver.SPARSE
     else:
         solver = {0: Solver.SUBSAMPLE, n: Solver.DENSE}.get(k, Solver.NEIGHBOURS)
         copies = options.n_subsamples if k == n else 2 * workers.count
@@ -80,7 +81,9 @@ def make_plan(
     return Plan(
         settings=settings,
         splitter=Splitter(design, settings),
-        subsamples=choose_subsamples(options, problem, design, n_folds if small else None, rng, workers),
+        subsamples=choose_subsamples(
+            options, problem, design, n_folds=n_folds if small else None, rng=rng, workers=workers
+        ),
         # The ANOVA kernel gains from far runs, and only the default's solvers allow for noise that varies.
         candidates=candidates.without(*["anova"] * (solver is Solver.NEIGHBOURS), *["noise"] * (not with_priors)),
         with_priors=with_priors,
@@ -91,7 +94,7 @@ def make_plan(
 
 
 def members_per_factor(n_runs: int, settings: Settings) -> int:
-    """Around a centre, members only add a little spread, which a curve's own calibration supplies."""
+    """Around a full-data GP, members only add a little spread, which a curve's own calibration supplies."""
     return settings.factor_members if n_runs <= settings.small_runs else 1
 
 

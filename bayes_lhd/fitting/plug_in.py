@@ -28,7 +28,7 @@ def plug_in(state: Fitted) -> Fitted:
         parameters = typical_fit(state)[1] if state.estimate else pooled(mixture.components)
         conditioner = DenseConditioner(runs, kernel, [parameters])
         if len(runs) > Settings.exact_runs:
-            search = NeighbourSearch.suited_to(runs, kernel.along_inputs(parameters))
+            search = NeighbourSearch.suited_to(runs, kernel, parameters)
             conditioner = LocalConditioner(
                 search, kernel, [parameters], mixture.n_neighbors or Settings.neighbour_counts[-1]
             )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._runtime.types import Array
-from ..gp.estimate.selection import covariance_for_selection, pooled_trend, select_terms
+from ..gp.estimate.pooling import pooled_trend
+from ..gp.estimate.selection import covariance_for_selection, select_terms
 from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import Parameters, pooled
 from .states.gp import Fitted, MemberFit
@@ -54,8 +55,8 @@ def _kernel_effects(state: Fitted, fit: MemberFit) -> Array:
     space, inputs = state.problem.runs.space, state.problem.inputs
     kernel, parameters = fit.kernel or state.problem.correlation, fit.estimate.parameters
     ends = np.diag(np.where(space.is_category, 1, (inputs.high - inputs.low)[space.columns]) / space.span / 2)
-    own = kernel.diagonal(ends, parameters.lengthscale) + kernel.diagonal(-ends, parameters.lengthscale)
-    change = parameters.sigma2 * (own - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal())
+    variances = kernel.diagonal(ends, parameters.lengthscale) + kernel.diagonal(-ends, parameters.lengthscale)
+    change = parameters.sigma2 * (variances - 2 * kernel.between(ends, -ends, parameters.lengthscale).diagonal())
     return change / max(_NEGLIGIBLE, 0.1 * parameters.nugget)
 
 

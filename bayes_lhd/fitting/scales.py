@@ -35,7 +35,13 @@ def asinh_output(runs: Runs, centre: float, width: float) -> Warp:
     space, low, high = runs.space, float(runs.y.min()), float(runs.y.max())
     reach = _REACH * (high - low)
     return Warp(
-        "asinh", low, high, low - reach, high + reach, space.y_shift + space.y_scale * centre, space.y_scale * width
+        "asinh",
+        low,
+        high,
+        least=low - reach,
+        most=high + reach,
+        centre=space.y_shift + space.y_scale * centre,
+        width=space.y_scale * width,
     )
 
 

@@ -1,4 +1,4 @@
-"""What all the members share: the runs' scales, and beyond few runs a structure and a centre."""
+"""What all the members share: the runs' scales, and beyond few runs a structure and a full-data GP."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,8 +8,8 @@ import numpy as np
 from .._runtime.workers import Workers
 from ..gp.estimate.objective import GP
 from ..gp.model.kernels import Kernel
-from .centre.choice import Centre, choose_centre
 from .engines import require_room
+from .large_data.choice import FullDataGP, choose_solver
 from .plan import Plan
 from .search.greedy import SHARED_MOVES, fit_gp
 from .states.problem import Problem
@@ -21,7 +21,7 @@ class Shared:
 
     problem: Problem
     gp: GP | None = None
-    centre: Centre | None = None
+    full_data: FullDataGP | None = None
 
 
 def fit_shared(problem: Problem, plan: Plan, rng: np.random.Generator, workers: Workers) -> Shared:
@@ -31,15 +31,23 @@ def fit_shared(problem: Problem, plan: Plan, rng: np.random.Generator, workers: 
     candidates = plan.candidates
     if plan.members_search and not set(candidates.moves) & set(SHARED_MOVES):
         return Shared(problem)
-    if not (candidates.moves or (plan.with_priors and plan.has_centre)):
+    if not (candidates.moves or (plan.with_priors and plan.has_full_data_gp)):
         return Shared(problem)
-    rows = plan.splitter.uncrowded(problem.runs, rng.spawn(1)[0]) if plan.has_centre else np.arange(len(problem.runs))
-    task = partial(fit_gp, problem.runs, rows, candidates, problem.spec, plan.settings, rng)
+    rows = (
+        plan.splitter.uncrowded(problem.runs, rng.spawn(1)[0])
+        if plan.has_full_data_gp
+        else np.arange(len(problem.runs))
+    )
+    task = partial(fit_gp, problem.runs, rows, candidates, spec=problem.spec, settings=plan.settings, rng=rng)
     runs, gp = workers.run([task], "Choosing the structure")[0]
     problem = replace(problem, runs=runs)
     if plan.members_search:
         return Shared(problem)
-    centre = choose_centre(problem, gp.kernel, gp.parameters, plan, rng, workers) if plan.with_priors else None
-    if centre and isinstance(centre.kernel, Kernel):
-        runs, gp = centre.search.runs, GP(centre.kernel, centre.parameters)
-    return Shared(replace(problem, runs=runs, kernel=gp.kernel), gp, centre)
+    full_data = (
+        choose_solver(problem, gp.kernel, gp.parameters, plan=plan, rng=rng, workers=workers)
+        if plan.with_priors
+        else None
+    )
+    if full_data and isinstance(full_data.kernel, Kernel):
+        runs, gp = full_data.search.runs, GP(full_data.kernel, full_data.parameters)
+    return Shared(replace(problem, runs=runs, kernel=gp.kernel), gp, full_data)

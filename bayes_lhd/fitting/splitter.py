@@ -1,9 +1,10 @@
 """The cross-validation splitter: ways to hold runs out that leave them as alone as a new point will be.
 
-Leave-one-out is too kind wherever a run has closer neighbours than that: on a grid, in a cluster, or along a track.
+Leave-one-out is optimistic wherever a run has closer neighbours than that: on a grid, in a cluster, or along a track.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,13 +34,13 @@ class Splitter:
         return cls(Design.of(runs, Settings()), Settings())
 
     def holdouts(self, search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
-        """Every kind that the design calls for, each on up to `count` runs. The kindest comes first."""
+        """Every kind that the design calls for, each on up to `count` runs. The easiest comes first."""
         alone, by_level = self._alone(random_rows(search.runs, count, rng)), self._by_level(count, rng)
         if self.design.is_grid:
-            found = [alone, *by_level] if self._has_holes(search.runs) or not by_level else by_level
+            holdouts = [alone, *by_level] if self._has_holes(search.runs) or not by_level else by_level
         else:
-            found = [alone, *self._buffered(search, count, rng), *by_level]
-        return [*found, *self._by_group(search.runs, count, rng)]
+            holdouts = [alone, *self._buffered(search, count, rng), *by_level]
+        return [*holdouts, *self._by_group(search.runs, count, rng)]
 
     def like_use(self, search: NeighbourSearch, count: int, rng: np.random.Generator) -> list[Holdout]:
         """The one kind that most resembles predicting across the region, and then any of whole levels besides."""
@@ -48,13 +49,10 @@ class Splitter:
         if self.design.is_grid:
             return self.holdouts(search, count, rng)
         by_level, rows = self._by_level(count, rng), random_rows(search.runs, count, rng)
-        _, gaps, spacing = _region(search, self.design.groups, rng)
-        radius = float(np.median(gaps))
-        apart = (
-            _with_buffers(search, rows, np.full(len(rows), radius))
-            if radius > self.settings.gap_ratio * spacing
-            else None
-        )
+        region = _region(search, self.design.groups, rng)
+        radius = float(np.median(region.gaps))
+        has_gaps = radius > self.settings.gap_ratio * region.spacing
+        apart = _with_buffers(search, rows, np.full(len(rows), radius)) if has_gaps else None
         return [apart or self._alone(rows), *by_level]
 
     def uncrowded(self, runs: Runs, rng: np.random.Generator) -> Array:
@@ -64,7 +62,7 @@ class Splitter:
         """
         everything, some = np.arange(len(runs)), np.sort(random_rows(runs, self.settings.validation_runs, rng))
         search = NeighbourSearch(runs.only(some), np.ones(len(runs.space.columns)))
-        radius = np.median(_region(search, np.arange(len(some)), rng)[1]) / 2
+        radius = np.median(_region(search, np.arange(len(some)), rng).gaps) / 2
         most = _CROWD_PER_INPUT * (len(runs.space.used) + 1)
 
         def chance(rows: Array) -> Array:
@@ -129,18 +127,23 @@ def search_of(conditioner: Conditioner) -> NeighbourSearch:
     """The runs, in the metric that it predicts with."""
     if conditioner.local:
         return conditioner.local.search
-    parameters = conditioner.kernel.along_inputs(pooled(conditioner.typical_components))
-    return NeighbourSearch.suited_to(conditioner.runs, parameters)
+    return NeighbourSearch.suited_to(conditioner.runs, conditioner.kernel, pooled(conditioner.typical_components))
 
 
 def random_rows(runs: Runs, count: int, rng: np.random.Generator) -> Array:
     return rng.choice(len(runs), min(count, len(runs)), replace=False)
 
 
-def _region(search: NeighbourSearch, groups: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:
-    """For random points of the region, the nearest run and its distance; and the typical distance between points.
+class _Region(NamedTuple):
+    """For random points of it, the `nearest` run and the `gaps` to that. `spacing` is typical of distinct runs."""
 
-    The points lie between two runs, each the nearest to a random point of the box, so that the empty corners
+    nearest: Array
+    gaps: Array
+    spacing: float
+
+
+def _region(search: NeighbourSearch, groups: Array, rng: np.random.Generator) -> _Region:
+    """Its points lie between two runs, each the nearest to a random point of the box, so that the empty corners
     of correlated inputs are not part of the region, and a crowded spot counts only for its size.
     """
     tree, runs = search.tree, search.runs
@@ -151,7 +154,7 @@ def _region(search: NeighbourSearch, groups: Array, rng: np.random.Generator) ->
     gaps, nearest = tree.query(first + rng.random((_REGION_POINTS, 1)) * (second - first))
     rows = random_rows(runs, _REGION_POINTS // 4, rng)
     rank = min(int(np.median(np.bincount(groups)[groups[rows]])) + 1, len(runs))
-    return nearest, gaps, float(np.median(tree.query(tree.data[rows], [rank])[0]))
+    return _Region(nearest, gaps, float(np.median(tree.query(tree.data[rows], [rank])[0])))
 
 
 def _with_buffers(search: NeighbourSearch, rows: Array, radii: Array) -> Holdout | None:

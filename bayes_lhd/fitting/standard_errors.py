@@ -10,7 +10,7 @@ import numpy as np
 from .._runtime.types import Array
 from .._runtime.workers import one_blas_thread
 from ..gp.estimate.objective import GP, Objective
-from ..gp.estimate.selection import pooled_trend
+from ..gp.estimate.pooling import pooled_trend
 from ..gp.model.kernels import Correlation, Kernel
 from ..gp.model.parameters import Parameters
 from ..gp.settings import Settings
@@ -57,8 +57,10 @@ def _beta_errors(state: Fitted) -> Array:
     (to_user, shift), squares = runs.space.beta_map, []
     for kernel, parameters in _plausible(state):
         terms, beta, covariance = pooled_trend(runs, kernel, parameters, pooled_rows(state.kept))
-        own = to_user[:, terms]
-        squares.append(np.abs(((own @ covariance) * own).sum(axis=1)) + np.square(own @ beta + shift - reported))
+        matrix = to_user[:, terms]
+        squares.append(
+            np.abs(((matrix @ covariance) * matrix).sum(axis=1)) + np.square(matrix @ beta + shift - reported)
+        )
     estimated = to_user[:, usable_by_member(runs, state.kept).any(axis=0)].any(axis=1)
     return np.where(estimated, np.sqrt(np.mean(squares, axis=0)), np.nan)
 

@@ -32,14 +32,14 @@ def warp_curves(state: Fitted) -> list[WarpCurve]:
     for column in space.columns[logged]:
         X[:, column] = np.geomspace(low[column], high[column], _POINTS)
     Z = structure.warped(space.scaled(X)) if structure else space.scaled(X)
-    found = [
+    curves = [
         WarpCurve(problem.inputs.names[space.columns[at]], X[:, space.columns[at]], _unit(Z[:, at]), False)
         for at in sorted({*logged, *(structure.warped_inputs.tolist() if structure else [])})
     ]
     if (warp := space.output_warp) and warp.high > warp.low:
         along = np.linspace(warp.low, warp.high, _POINTS)
-        found.append(WarpCurve(problem.target, warp.inverse(along), _unit(along), True))
-    return found
+        curves.append(WarpCurve(problem.target, warp.inverse(along), _unit(along), True))
+    return curves
 
 
 def _unit(values: Array) -> Array:

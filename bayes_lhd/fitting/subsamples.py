@@ -19,6 +19,7 @@ def choose_subsamples(
     options: SubsampleOptions,
     problem: Problem,
     design: Design,
+    *,
     n_folds: int | None,
     rng: np.random.Generator,
     workers: Workers,
@@ -31,13 +32,29 @@ def choose_subsamples(
         if not block_on:
             raise ValueError(f"block_on={options.block_on!r} names only inputs that are constant or copies of others.")
     if options.n_bins is None and n_folds:
-        groups, blocked = np.arange(len(runs)) if design.is_grid else design.groups, block_on or runs.space.used
+        groups, blocked = None if design.is_grid else design.groups, block_on or runs.space.used
         groups = runs.groups if runs.groups is not None and len(np.unique(runs.groups)) >= n_folds else groups
-        drawn = leave_parts_out(runs.X, count, tuple(map(int, blocked)), options.sampler, rng, groups, n_folds)
+        drawn = leave_parts_out(
+            runs.X,
+            count,
+            block_on=tuple(map(int, blocked)),
+            sampler=options.sampler,
+            rng=rng,
+            groups=groups,
+            n_folds=n_folds,
+        )
     else:
         size = TARGET_SIZE if options.n_bins else max(TARGET_SIZE, 3 * runs.space.n_terms)
         drawn = draw_subsamples(
-            runs.X, count, options.n_bins, block_on, options.sampler, rng, workers, size, runs.space.used
+            runs.X,
+            count,
+            n_bins=options.n_bins,
+            block_on=block_on,
+            sampler=options.sampler,
+            rng=rng,
+            workers=workers,
+            size=size,
+            candidates=runs.space.used,
         )
     if options.n_bins is None:
         return [_with_variation(runs, subsample, rng) for subsample in drawn]

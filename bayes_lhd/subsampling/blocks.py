@@ -16,7 +16,25 @@ _EDGE_TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Subsample:
-    """Rows `index` of X, from blocks made by cutting the inputs `block_on` into `n_bins` intervals."""
+    """Some runs, and the blocks that they were drawn from. `subsamples` returns these.
+
+    Attributes
+    ----------
+    index : ndarray of shape (n_drawn,)
+        The rows of X, as positions in increasing order.
+    n_bins : int
+        The number of intervals that each blocked input was cut into.
+    block_on : tuple of int
+        The positions of the blocked inputs.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X = [[i, j] for i in range(6) for j in range(6)]
+    >>> (subsample,) = bl.design.subsamples(X, 1, n_bins=3, block_on="all", random_state=0)
+    >>> subsample.index.shape, subsample.n_bins, subsample.block_on
+    ((12,), 3, (0, 1))
+    """
 
     index: Array
     n_bins: int
@@ -86,20 +104,38 @@ class Blocks:
 
     Parameters
     ----------
-    X : array or DataFrame of shape (n_runs, n_inputs)
+    X : array-like or DataFrame of shape (n_runs, n_inputs)
+        The runs' inputs. Numbers must be finite.
     n_bins : int
-        The papers' m.
-    block_on : list of positions or names, optional
-        The inputs to cut; all by default.
+        The number of intervals for each blocked input, from 1 to ``n_runs``. It is the papers' m.
+    block_on : list of int or str, or "all", optional
+        The inputs to cut, by position or by a DataFrame's column names. All by default.
 
     Attributes
     ----------
-    cells : array of shape (n_blocks, n_blocked)
-        Each block's interval in each blocked input.
-    labels : array of shape (n_runs,)
+    cells : ndarray of shape (n_blocks, n_blocked)
+        Each block's interval in each blocked input, from 0 to ``n_bins - 1``.
+    labels : ndarray of shape (n_runs,)
         Each run's block, as a row of `cells`.
-    counts : array of shape (n_blocks,)
-    edges : array of shape (n_blocked, n_bins + 1)
+    counts : ndarray of shape (n_blocks,)
+        The number of runs in each block.
+    edges : ndarray of shape (n_blocked, n_bins + 1)
+        The intervals' edges, from each blocked input's minimum to its maximum.
+    n_bins : int
+        As given.
+    block_on : tuple of int
+        The positions of the blocked inputs, in the order of the columns of `cells`.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> blocks = bl.design.Blocks([[0, 0], [1, 3], [3, 4], [4, 3]], n_bins=2)
+    >>> blocks.cells.tolist()
+    [[0, 0], [0, 1], [1, 1]]
+    >>> blocks.labels.tolist(), blocks.counts.tolist()
+    ([0, 1, 2, 2], [1, 1, 2])
+    >>> blocks.edges.tolist()
+    [[0.0, 2.0, 4.0], [0.0, 2.0, 4.0]]
     """
 
     def __init__(self, X: ArrayLike, n_bins: int, block_on: Sequence[int | str] | None = None) -> None:
@@ -130,7 +166,24 @@ class Blocks:
         self.edges = np.array(edges)
 
     def rows(self, blocks: ArrayLike) -> Array:
-        """The rows of X in the given blocks (rows of `cells`)."""
+        """The runs that lie in some of the blocks.
+
+        Parameters
+        ----------
+        blocks : int or array-like of shape (n_chosen,)
+            The blocks, as rows of `cells`.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The rows of X, as positions in increasing order.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> bl.design.Blocks([[0, 0], [1, 3], [3, 4], [4, 3]], n_bins=2).rows([0, 2]).tolist()
+        [0, 2, 3]
+        """
         chosen = np.zeros(len(self.counts), dtype=bool)
         chosen[np.asarray(blocks)] = True
         return np.flatnonzero(chosen[self.labels])

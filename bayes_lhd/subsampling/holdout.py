@@ -47,14 +47,14 @@ class Holdout:
         return [self.groups[number] for number in self.group_of] if self.groups else list(self.rows[:, None])
 
     def by_group(self) -> list[tuple[Array, Array]]:
-        """Each group, with the places in `rows` that it serves."""
+        """Each group, with the positions in `rows` that it serves."""
         return [(group, np.flatnonzero(self.group_of == number)) for number, group in enumerate(self.groups)]
 
-    def at(self, places: Array | slice) -> "Holdout":
+    def at(self, positions: Array | slice) -> "Holdout":
         if not self.groups:
-            return replace(self, rows=self.rows[places])
-        used, group_of = np.unique(self.group_of[places], return_inverse=True)
-        return replace(self, rows=self.rows[places], groups=[self.groups[g] for g in used], group_of=group_of)
+            return replace(self, rows=self.rows[positions])
+        used, group_of = np.unique(self.group_of[positions], return_inverse=True)
+        return replace(self, rows=self.rows[positions], groups=[self.groups[g] for g in used], group_of=group_of)
 
     def renumbered(self, positions: Array) -> "Holdout":
         return replace(self, rows=positions[self.rows], groups=[np.unique(positions[group]) for group in self.groups])

@@ -13,14 +13,17 @@ _MAXIMIN_CANDIDATES = 10
 def leave_parts_out(
     X: Array,
     count: int,
+    *,
     block_on: tuple[int, ...],
     sampler: str,
     rng: np.random.Generator,
-    groups: Array,
+    groups: Array | None = None,
     n_folds: int = 5,
 ) -> list[Subsample]:
     """Runs with the same label in `groups` stay together. After every `n_folds` subsamples they are dealt anew."""
-    _, first, group_of = np.unique(groups, return_index=True, return_inverse=True)
+    _, first, group_of = np.unique(
+        np.arange(len(X)) if groups is None else groups, return_index=True, return_inverse=True
+    )
     if len(first) < n_folds:
         first = group_of = np.arange(len(X))
     n_parts = min(n_folds, len(first))

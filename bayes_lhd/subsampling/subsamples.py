@@ -38,23 +38,48 @@ def subsamples(
 
     Parameters
     ----------
-    X : array or DataFrame of shape (n_runs, n_inputs)
-    n_subsamples : int
-        The papers' U.
+    X : array-like or DataFrame of shape (n_runs, n_inputs)
+        The runs' inputs, as `Blocks` takes them.
+    n_subsamples : int, default 10
+        How many to draw. It is the papers' U.
     n_bins : int, optional
-    block_on : list of positions or names, or "all", optional
-        The inputs to cut. By default they are drawn anew for each subsample, as many as give a good size.
-    sampler : {"lhd", "maximin", "random_blocks", "random"}
-    random_state : int or Generator, optional
+        The number of intervals for each blocked input. By default it is chosen to suit the number of runs.
+    block_on : list of int or str, or "all", optional
+        The inputs to cut, by position or by a DataFrame's column names. By default they are drawn anew for each
+        subsample, as many as give a good size.
+    sampler : {"lhd", "maximin", "random_blocks", "random"}, default "lhd"
+        A random Latin hypercube of blocks; of 30 such, the one whose closest blocks are farthest apart; any m blocks;
+        or as many single runs as a hypercube holds. Only blocks that hold runs are drawn. Where those make no
+        complete hypercube, the one that repeats the fewest intervals is taken.
+    random_state : int or numpy.random.Generator, optional
+        The same seed gives the same subsamples.
+
+    Returns
+    -------
+    list of Subsample
+        ``n_subsamples`` of them, each with its ``index``, ``n_bins`` and ``block_on``.
+
+    Examples
+    --------
+    Three of the nine blocks of a 6 × 6 grid hold 12 runs.
+
+    >>> import bayes_lhd as bl
+    >>> X = [[i, j] for i in range(6) for j in range(6)]
+    >>> drawn = bl.design.subsamples(X, 4, n_bins=3, block_on="all", random_state=0)
+    >>> [len(subsample.index) for subsample in drawn]
+    [12, 12, 12, 12]
     """
     runs = as_runs(X)
     inputs = None if block_on is None else column_positions(block_on, runs.shape[1], getattr(X, "columns", None))
-    return draw_subsamples(runs, n_subsamples, n_bins, inputs, sampler, generator(random_state))
+    return draw_subsamples(
+        runs, n_subsamples, n_bins=n_bins, block_on=inputs, sampler=sampler, rng=generator(random_state)
+    )
 
 
 def draw_subsamples(
     X: Array,
     count: int,
+    *,
     n_bins: int | None,
     block_on: tuple[int, ...] | None,
     sampler: str,
@@ -73,9 +98,9 @@ def draw_subsamples(
     varying = varying if candidates is None else np.intersect1d(varying, candidates)
     varying = varying if len(varying) else np.zeros(1, dtype=int)
     if n_bins is None and len(X) <= _THIN_ABOVE * TARGET_SIZE:
-        return leave_parts_out(X, count, block_on or tuple(varying.tolist()), sampler, rng, np.arange(len(X)))
-    plan = _Plan(X, n_bins, block_on, varying, sampler, size)
-    tasks = [partial(plan.draw, child) for child in rng.spawn(count)]
+        return leave_parts_out(X, count, block_on=block_on or tuple(varying.tolist()), sampler=sampler, rng=rng)
+    sampling = _BlockSampling(X, n_bins=n_bins, block_on=block_on, varying=varying, sampler=sampler, size=size)
+    tasks = [partial(sampling.draw, child) for child in rng.spawn(count)]
     return (workers if len(X) > _PARALLEL_ABOVE else SERIAL).run(tasks, "Drawing subsamples")
 
 
@@ -86,7 +111,7 @@ def bins_for(n_runs: int, n_blocked: int, size: int = TARGET_SIZE) -> int:
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _BlockSampling:
     X: Array
     n_bins: int | None
     block_on: tuple[int, ...] | None

@@ -35,10 +35,12 @@ def test_a_conditional_follows_its_data(options):
 @pytest.mark.parametrize("nugget", ["auto", 0])
 def test_the_gp_predicts_as_we_do_at_any_scale(scale, nugget):
     gp = bl.ExactGP(kernel="matern52", nugget=nugget).fit(X, scale * y)
-    own, point = gp.member_.model.gp, gp.member_.map_point
-    mean, variance = own.predict(NEW, point, diag=True, pred_noise=True)
+    marginal, point = gp.member_.model.gp, gp.member_.map_point
+    mean, variance = marginal.predict(NEW, point, diag=True, pred_noise=True)
     np.testing.assert_allclose([mean, np.sqrt(variance)], gp.predict(NEW, return_std=True), rtol=1e-5)
-    np.testing.assert_allclose(own.predict(NEW, point)[1].diagonal(), gp.predictive(NEW, noise=False).var(), rtol=1e-5)
+    np.testing.assert_allclose(
+        marginal.predict(NEW, point)[1].diagonal(), gp.predictive(NEW, noise=False).var(), rtol=1e-5
+    )
 
 
 def test_map_point_is_like_find_maps_anywhere(exact, ice):
@@ -48,9 +50,9 @@ def test_map_point_is_like_find_maps_anywhere(exact, ice):
         model.gp.conditional("f", NEW)
         drawn = pm.sample_posterior_predictive([point] * 300, var_names=["f"], random_seed=0, progressbar=False)
     assert {"beta", "lengthscale", "lengthscale_log__", "sigma2", "nugget"} < set(point)
-    found, expected = drawn.posterior_predictive["f"].to_numpy()[0], exact.predictive(NEW, noise=False)
-    assert (np.abs(found.mean(axis=0) - expected.mean()) < 0.25 * expected.std()).all()
-    np.testing.assert_allclose(found.std(axis=0), expected.std(), rtol=0.2)
+    draws, expected = drawn.posterior_predictive["f"].to_numpy()[0], exact.predictive(NEW, noise=False)
+    assert (np.abs(draws.mean(axis=0) - expected.mean()) < 0.25 * expected.std()).all()
+    np.testing.assert_allclose(draws.std(axis=0), expected.std(), rtol=0.2)
     with pm.Model() as other:
         assert "factor0::sigma2" in ice.map_point and ice.proper_model().parent is None
     assert not other.named_vars
@@ -60,12 +62,12 @@ def test_the_model_can_be_copied_and_intervened_on(exact):
     member = exact.member_
     point = {name: value for name, value in member.map_point.items() if name.endswith("__")}
     rest = {name: value for name, value in point.items() if "sigma2" not in name}
-    for changed, own in (
+    for changed, its_point in (
         (member.model.copy(), point),
         (pm.do(member.model, {"sigma2": np.float64(member.sigma2)}), rest),
         (pm.observe(member.model, {"sigma2": np.float64(member.sigma2)}), rest),
     ):
-        assert changed.compile_logp(jacobian=False)(own) == pytest.approx(member.log_likelihood)
+        assert changed.compile_logp(jacobian=False)(its_point) == pytest.approx(member.log_likelihood)
     with pytest.raises(TypeError, match="sigma3"):
         member.model.compile_logp()(member.map_point | {"sigma3": 1.0})
 

@@ -29,10 +29,10 @@ def test_the_map_is_the_mle(name):
     member = gp.member_
     assert isinstance(member.model, pm.Model) and isinstance(member.model.gp, pm.gp.Marginal)
     assert logp(member) == pytest.approx(member.log_likelihood, abs=1e-8)
-    found = pm.find_MAP(model=member.model, progressbar=False)
-    reached = logp(member, {name: found[name] for name in member.map_point})
+    optimum = pm.find_MAP(model=member.model, progressbar=False)
+    reached = logp(member, {name: optimum[name] for name in member.map_point})
     assert reached == pytest.approx(member.log_likelihood, abs=1e-4)
-    by_pymc = np.hstack([found[name] for name in ("beta", "lengthscale", "sigma2", "nugget")])
+    by_pymc = np.hstack([optimum[name] for name in ("beta", "lengthscale", "sigma2", "nugget")])
     np.testing.assert_allclose(by_pymc, estimates(gp), rtol=1e-3, atol=1e-4)
     by_graph = bl.ExactGP(kernel=name, engine="pymc").fit(X, y)
     assert by_graph.member_.log_likelihood == pytest.approx(member.log_likelihood, abs=1e-4)
@@ -93,10 +93,10 @@ def test_a_users_matern_equals_the_built_in_one(n_neighbors):
         {"n_subsamples": 2, "n_neighbors": n_neighbors, "variance": "model", "random_state": 0},
         bumpy(8, 1)[0],
     )
-    own = bl.LHDGP(kernel=lambda ls: pm.gp.cov.Matern52(2, ls=ls), **options).fit(X, y)
+    users = bl.LHDGP(kernel=lambda ls: pm.gp.cov.Matern52(2, ls=ls), **options).fit(X, y)
     built_in = bl.LHDGP(kernel="matern52", **options).fit(X, y)
-    np.testing.assert_allclose(estimates(own), estimates(built_in), rtol=1e-3)
-    np.testing.assert_allclose(own.predict(new, return_std=True), built_in.predict(new, return_std=True), rtol=1e-3)
+    np.testing.assert_allclose(estimates(users), estimates(built_in), rtol=1e-3)
+    np.testing.assert_allclose(users.predict(new, return_std=True), built_in.predict(new, return_std=True), rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -205,7 +205,7 @@ assert abs(plain.model.compile_logp(jacobian=False)(plain.map_point) - plain.log
 
 
 @pytest.mark.parametrize("kernel", ["matern52", lambda ls: 1.0 * pm.gp.cov.Matern52(2, ls=ls)])
-def test_pymc_finds_the_same_peak_under_named_warps(kernel):
+def test_pymc_finds_the_same_maximum_under_named_warps(kernel):
     X, y = bumpy(30)
     X, warps = np.exp(X), {"warp_inputs": {0: "log"}, "warp_output": "log"}
     ours = bl.ExactGP(kernel="matern52", **warps).fit(X, y)

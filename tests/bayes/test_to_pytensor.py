@@ -24,24 +24,24 @@ def saved(kind):
 
 
 @pytest.mark.parametrize("kind", NEWEST)
-def test_every_kind_of_model_gives_predicts_values_and_their_slopes(kind):
+def test_every_kind_of_model_gives_predicts_values_and_their_gradients(kind):
     model, x = saved(kind), pt.dvector()
     emulator, point = as_emulator(model), points(model)[1]
-    mean, sd = (own.sum() for own in model.to_pytensor(x))
-    found = pytensor.function([x], [mean, sd, *pytensor.grad(mean, [x]), *pytensor.grad(sd, [x])])(point)
+    mean, sd = (moment.sum() for moment in model.to_pytensor(x))
+    results = pytensor.function([x], [mean, sd, *pytensor.grad(mean, [x]), *pytensor.grad(sd, [x])])(point)
 
     def totals(rows):
         both = emulator.predict(emulator.points(rows), return_std=True)
         return np.reshape(both, (2, len(rows), -1)).sum(axis=2)
 
-    np.testing.assert_allclose(found[:2], totals(point[None])[:, 0], rtol=1e-4)
+    np.testing.assert_allclose(results[:2], totals(point[None])[:, 0], rtol=1e-4)
     inputs = emulator.inputs
-    tied = [j for own in inputs.relations for j in (own.column, *own.sources)]
+    tied = [j for relation in inputs.relations for j in (relation.column, *relation.sources)]
     moved = [j for j in range(len(point)) if j not in (*inputs.categories, *tied)]
     # Rounding spoils short differences where the runs have no noise, and the neighbours' changes spoil long ones.
     steps = [(h, h * np.eye(len(point))[moved]) for h in (3e-3, 1e-3, 1e-5, 1e-7)]
     differenced = np.array([(totals(point + step) - totals(point - step)) / (2 * h) for h, step in steps])
-    ours = np.array(found[2:])[:, moved]
+    ours = np.array(results[2:])[:, moved]
     assert (np.abs(differenced - ours).max(axis=2).min(axis=0) <= 0.01 * np.abs(ours).max(axis=1) + 1e-9).all()
 
 
@@ -49,13 +49,13 @@ def test_every_way_to_give_the_points(gp):
     table = pd.DataFrame({"speed": [0.2, 0.7], "load": [0.4, 0.4]})
     expected, speed = np.array(gp.predict(table, return_std=True)), pt.as_tensor(table["speed"].to_numpy())
     for x in (table, table.to_numpy(), pt.as_tensor(table.to_numpy()), {"load": 0.4, "speed": speed, "other": 1}):
-        np.testing.assert_allclose([own.eval() for own in gp.to_pytensor(x)], expected, rtol=1e-8)
+        np.testing.assert_allclose([moment.eval() for moment in gp.to_pytensor(x)], expected, rtol=1e-8)
     for x in ([speed[1], 0.4], table.iloc[1], {1: pt.constant(0.4, dtype="float64"), "Speed": 0.7}):
-        np.testing.assert_allclose([own.eval() for own in gp.to_pytensor(x)], expected[:, 1], rtol=1e-8)
+        np.testing.assert_allclose([moment.eval() for moment in gp.to_pytensor(x)], expected[:, 1], rtol=1e-8)
     np.testing.assert_allclose(gp.to_pytensor(table, noise=False)[1].eval(), gp.predictive(table, noise=False).std())
     rows = pt.dmatrix()
-    slopes = pytensor.grad(gp.to_pytensor(rows)[0].sum(), rows)
-    again = pickle.loads(pickle.dumps((rows, slopes)))
+    gradient = pytensor.grad(gp.to_pytensor(rows)[0].sum(), rows)
+    again = pickle.loads(pickle.dumps((rows, gradient)))
     np.testing.assert_allclose(again[1].eval({again[0]: table.to_numpy()}), gp.gradient(table), rtol=1e-4)
 
 
@@ -70,8 +70,8 @@ def test_categories_are_fixed_by_their_labels_also_new_ones(levelled):
                 *model.predict(row.assign(**{category: label}), True),
                 model.gradient(row.assign(**{category: label}))[:, 0],
             )
-        found = pytensor.function([x], [mean, sd, pytensor.grad(mean, x)])(row[first].iloc[0])
-        np.testing.assert_allclose(found, np.ravel(expected), rtol=1e-3)
+        results = pytensor.function([x], [mean, sd, pytensor.grad(mean, x)])(row[first].iloc[0])
+        np.testing.assert_allclose(results, np.ravel(expected), rtol=1e-3)
     with pytest.raises(ValueError, match=f"{category}.*labels.*pm.Categorical"):
         model.to_pytensor(pt.dvector())
 
@@ -79,8 +79,8 @@ def test_categories_are_fixed_by_their_labels_also_new_ones(levelled):
 def test_t_picks_times_and_outputs(ice, outputs):
     point = as_emulator(ice).runs.X.mean(axis=0)
     assert [ice.to_pytensor(point, t)[0].eval().shape for t in (2100, [2100], None)] == [(), (1,), ice.t_.shape]
-    found = ice.to_pytensor(point, t=(2055.5, 2200))
-    np.testing.assert_allclose([own.eval()[None] for own in found], ice.predict([point], [2055.5, 2200], True))
+    moments = ice.to_pytensor(point, t=(2055.5, 2200))
+    np.testing.assert_allclose([moment.eval()[None] for moment in moments], ice.predict([point], [2055.5, 2200], True))
     model, new, _ = outputs
     np.testing.assert_allclose(model.to_pytensor(new[:3], "gap")[0].eval(), model.predict(new[:3])["gap"], rtol=1e-6)
 

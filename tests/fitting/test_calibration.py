@@ -34,4 +34,4 @@ def test_a_log_variance_that_is_linear_is_recovered():
     rng = np.random.default_rng(0)
     features = rng.normal(size=(20_000, 2))
     squares = np.exp(0.7 + features @ [1.5, -0.5]) * rng.normal(size=20_000) ** 2
-    np.testing.assert_allclose(fit_log_variance(features, squares, precision=1.0)[1][1:], [1.5, -0.5], atol=0.05)
+    np.testing.assert_allclose(fit_log_variance(features, squares, precision=1.0).coefficients, [1.5, -0.5], atol=0.05)

@@ -10,7 +10,7 @@ from tests.designs import grid
 
 def design_of(X):
     y = np.arange(len(X), dtype=float)
-    return Design.of(Runs(X, y, Space.of(X, y, np.arange(X.shape[1]), "linear", True)), Settings())
+    return Design.of(Runs(X, y, Space.of(X, y, np.arange(X.shape[1]), trend="linear", ard=True)), Settings())
 
 
 def scattered(X, sd):
@@ -21,9 +21,9 @@ def scattered(X, sd):
 @pytest.mark.parametrize("sd", [1e-6, 1e-4])
 def test_scattered_settings_get_the_levels_that_they_aimed_at(levels, sd):
     X = grid(*levels)
-    found, expected = design_of(scattered(X, sd)), design_of(X)
-    assert found.is_grid and expected.levels
-    np.testing.assert_equal(found.levels, expected.levels)
+    design, expected = design_of(scattered(X, sd)), design_of(X)
+    assert design.is_grid and expected.levels
+    np.testing.assert_equal(design.levels, expected.levels)
 
 
 def test_one_scattered_input_beside_a_continuous_one_is_no_grid():

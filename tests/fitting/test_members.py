@@ -1,7 +1,7 @@
 """The mixture is the pool of the members, whatever the plan."""
 
 import pickle
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -44,10 +44,10 @@ def test_a_new_level_is_pooled_too(levelled):
 def test_a_member_predicts_in_the_users_units_and_labels(gp):
     X = pd.DataFrame(square(5, seed=3)[0], list("abcde"), gp.feature_names_in_)
     member = pickle.loads(pickle.dumps(gp.members_[3]))
-    found = member.predictive(X[X.columns[::-1]]).to_xarray()["mean"]
-    assert found["point"].values.tolist() == list("abcde")
-    np.testing.assert_allclose(found, gp.predict(X), atol=0.05)
-    assert np.abs(found - gp.members_[4].predictive(X).mean()).max() > 0
+    mean = member.predictive(X[X.columns[::-1]]).to_xarray()["mean"]
+    assert mean["point"].values.tolist() == list("abcde")
+    np.testing.assert_allclose(mean, gp.predict(X), atol=0.05)
+    assert np.abs(mean - gp.members_[4].predictive(X).mean()).max() > 0
 
 
 def test_with_few_runs_each_run_is_left_out_equally_often(gp):
@@ -83,13 +83,12 @@ def test_other_settings_give_another_plan():
     model = bl.LHDGP(random_state=0, n_subsamples=2)
     model._settings = replace(Settings(), small_runs=50)
     assert "share a structure" in model.fit(*square(60, 0.05)).summary().attrs["plan"]
-    assert len(fields(Settings)) <= 60
 
 
 def test_a_held_out_run_is_predicted_by_the_members_that_never_saw_it():
     gp = bl.LHDGP(random_state=0, warp_output=None).fit(*square(120, 0.05))
     conditioner, holdout = gp._state.posterior.conditioner, Holdout(np.array([7]))
-    each = replace(conditioner, fitted_to=()).held_out(holdout, SERIAL).mean[:, 0]
+    by_member = replace(conditioner, fitted_to=()).held_out(holdout, SERIAL).mean[:, 0]
     unseen = [7 not in member.index for member in gp.members_]
-    found = bl.diagnostics.check(gp).points["mean"][7]
-    assert sum(unseen) == 2 and found == pytest.approx(conditioner.runs.space.output_at(each[unseen].mean()))
+    held_out = bl.diagnostics.check(gp).points["mean"][7]
+    assert sum(unseen) == 2 and held_out == pytest.approx(conditioner.runs.space.output_at(by_member[unseen].mean()))

@@ -9,7 +9,7 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from bayes_lhd.gp.linalg import compiling, routines
+from bayes_lhd.gp.linalg import compiling, native
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_lapack_with_64_bit_integers_is_refused():
                 part[0] = number
 
         routine = ctypes.CFUNCTYPE(None, *[ctypes.POINTER(integer)] * 3)(ilaver)
-        routines.require_32_bit_integers(ctypes.cast(routine, ctypes.c_void_p).value)
+        native.require_32_bit_integers(ctypes.cast(routine, ctypes.c_void_p).value)
 
     lapack_with(ctypes.c_int32)
     with pytest.raises(ImportError, match="64-bit integers.*Install"):

@@ -29,10 +29,12 @@ def test_as_many_neighbours_as_runs_is_the_dense_gp(name):
     conditioner, scale = gp._state.posterior.conditioner, y.std()
     everyone = Neighbourhood.of(Near(np.tile(np.arange(90), (12, 1)), np.ones((12, 90))), 0)
     compiled = krige(conditioner.runs, conditioner.kernel, conditioner.components, new, everyone)
-    found = gp.predictive(new, noise=False)
+    predictive = gp.predictive(new, noise=False)
     for u, member in enumerate(gp.members_):
         mean, covariance = dense_prediction(name, member, X, y, new)
-        np.testing.assert_allclose([found.means[u], found.variances[u]], [mean, covariance.diagonal()], rtol=1e-6)
+        np.testing.assert_allclose(
+            [predictive.means[u], predictive.variances[u]], [mean, covariance.diagonal()], rtol=1e-6
+        )
         np.testing.assert_allclose(
             [y.mean() + scale * compiled.mean[u], scale**2 * compiled.latent[u]],
             [mean, covariance.diagonal()],
@@ -43,9 +45,11 @@ def test_as_many_neighbours_as_runs_is_the_dense_gp(name):
 def test_fewer_neighbours_are_the_nearest_in_length_scale_units():
     (X, y), new = bumpy(200), bumpy(6, 1)[0]
     gp = bl.LHDGP(kernel="matern52", n_subsamples=1, n_neighbors=15, variance="model", random_state=0).fit(X, y)
-    for point, found in zip(new, gp.predict(new), strict=True):
+    for point, predicted in zip(new, gp.predict(new), strict=True):
         near = np.argsort(np.square((X - point) / gp.lengthscale_).sum(axis=1))[:15]
-        assert found == pytest.approx(dense_prediction("matern52", gp.members_[0], X[near], y[near], point[None])[0][0])
+        assert predicted == pytest.approx(
+            dense_prediction("matern52", gp.members_[0], X[near], y[near], point[None])[0][0]
+        )
 
 
 @pytest.mark.parametrize("n_neighbors", [0, 59, 60])
@@ -54,11 +58,11 @@ def test_leave_one_out_equals_dropping_the_run(n_neighbors):
     gp = bl.LHDGP(kernel="matern32", n_subsamples=1, n_neighbors=n_neighbors, variance="model", random_state=0).fit(
         X, y
     )
-    member, found = gp.members_[0], as_emulator(gp).held_out(Holdout(np.arange(60)))
+    member, held_out = gp.members_[0], as_emulator(gp).held_out(Holdout(np.arange(60)))
     for row in range(60):
         rest = np.setdiff1d(np.arange(60) if n_neighbors else member.index, row)
         mean, covariance = dense_prediction("matern32", member, X[rest], y[rest], X[[row]])
-        assert (found.mean()[row], found.var()[row]) == pytest.approx((mean[0], covariance[0, 0] + member.nugget))
+        assert (held_out.mean()[row], held_out.var()[row]) == pytest.approx((mean[0], covariance[0, 0] + member.nugget))
 
 
 def test_theorems_2_to_4_order_the_variances():

@@ -18,8 +18,8 @@ from tests.support import KERNELS, bumpy, correlation, covariance, linear
 def test_kernels_equal_their_formulas(name, d):
     rng = np.random.default_rng(0)
     A, B, scales = rng.normal(size=(30, d)), rng.normal(size=(41, d)), rng.uniform(0.2, 3, d)
-    found = built_in.KERNELS[name].between(A, B, scales)
-    np.testing.assert_allclose(found, correlation(name, A, B, scales), rtol=1e-12, atol=1e-29)
+    compiled = built_in.KERNELS[name].between(A, B, scales)
+    np.testing.assert_allclose(compiled, correlation(name, A, B, scales), rtol=1e-12, atol=1e-29)
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -98,7 +98,7 @@ def test_trends_are_reported_in_the_users_units():
     def products(X):
         return np.column_stack([X, X[:, 0] ** 2, X[:, 0] * X[:, 1], X[:, 1] ** 2])
 
-    quadratic, own, with_ones = (
+    quadratic, users, with_ones = (
         bl.ExactGP(kernel="matern52", trend=trend).fit(X, y)
         for trend in ("quadratic", products, lambda X: linear(products(X)))
     )
@@ -106,7 +106,7 @@ def test_trends_are_reported_in_the_users_units():
     np.testing.assert_allclose(
         quadratic.beta_, np.linalg.solve(F.T @ np.linalg.solve(K, F), F.T @ np.linalg.solve(K, y)), rtol=1e-5
     )
-    for other in (own, with_ones):
+    for other in (users, with_ones):
         np.testing.assert_allclose(other.beta_, quadratic.beta_, rtol=1e-4)
         np.testing.assert_allclose(other.predict(new), quadratic.predict(new), rtol=1e-6)
 

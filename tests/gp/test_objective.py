@@ -40,7 +40,7 @@ def objective_on(n=32, n_blocks=1, noise=0.0, spec=None):
     rng = np.random.default_rng(1)
     X = rng.random((n, 3))
     y = np.exp(np.sin(5 * X[:, 0]) + X[:, 1] * X[:, 2]) + noise * rng.normal(size=n)
-    runs = Runs(X, y, Space.of(X, y, np.arange(3), "linear", True), Noise(np.linspace(0.5, 1.5, n)))
+    runs = Runs(X, y, Space.of(X, y, np.arange(3), trend="linear", ard=True), Noise(np.linspace(0.5, 1.5, n)))
     return Objective(runs, np.arange(n).reshape(n_blocks, -1), spec or Specification(), Settings(), np.zeros(3))
 
 
@@ -74,8 +74,8 @@ def test_the_anova_kernel_is_its_product(name, scale):
     kernel, Z = structured(name, True).kernel, objective_on().runs.scaled(slice(None)).Z
     points = kernel.structure.coordinates(Z) / np.append(scale * SCALES, np.ones(2))
     pairs = zip(kernel.anova_weights, points.T, strict=True)
-    each = [1 - w + w * correlation(name, z[:9, None], z[:, None], 1) for w, z in pairs]
-    np.testing.assert_allclose(kernel.between(Z[:9], Z, scale * SCALES), np.prod(each, axis=0), atol=1e-12)
+    factors = [1 - w + w * correlation(name, z[:9, None], z[:, None], 1) for w, z in pairs]
+    np.testing.assert_allclose(kernel.between(Z[:9], Z, scale * SCALES), np.prod(factors, axis=0), atol=1e-12)
 
 
 @pytest.mark.parametrize("anova", [False, True])
@@ -90,8 +90,8 @@ def test_the_likelihood_is_that_of_a_gp_with_the_trend_in_its_kernel(anova):
         K += p.slope_variance * F[:, 1:] @ F[:, 1:].T + 1e7
         return -(y @ np.linalg.solve(K, y) + np.linalg.slogdet(K)[1]) / 2
 
-    found = [evaluate(objective, gp, objective.theta(gp), priors=False)[0] for gp in (first, second)]
-    assert found[0] - found[1] == pytest.approx(expected(first) - expected(second), abs=1e-4)
+    values = [evaluate(objective, gp, objective.theta(gp), priors=False)[0] for gp in (first, second)]
+    assert values[0] - values[1] == pytest.approx(expected(first) - expected(second), abs=1e-4)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -5,7 +5,7 @@ import bayes_lhd as bl
 from bayes_lhd.gp.estimate.penalties import PENALTIES, Penalty, Quadratic
 from tests.support import covariance, linear
 
-PEAK = np.array([3.0, 0.1, -0.4, 0.7, -1.2, 1.6, 2.5])
+MLE = np.array([3.0, 0.1, -0.4, 0.7, -1.2, 1.6, 2.5])
 
 
 def soft(z, threshold):
@@ -27,19 +27,19 @@ def soft(z, threshold):
     ],
 )
 def test_an_orthonormal_design_gives_the_closed_form_thresholds(name, threshold):
-    quadratic, beta = Quadratic(np.eye(len(PEAK)), PEAK), PEAK
+    quadratic, beta = Quadratic(np.eye(len(MLE)), MLE), MLE
     for _ in range(100):
-        beta = quadratic.lasso(Penalty(name, 0.5).slope(beta, 0.5, PEAK))
-    np.testing.assert_allclose(beta, [PEAK[0], *threshold(PEAK[1:], 0.5)], atol=1e-10)
+        beta = quadratic.lasso(Penalty(name, 0.5).derivative(beta, 0.5, MLE))
+    np.testing.assert_allclose(beta, [MLE[0], *threshold(MLE[1:], 0.5)], atol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_weighted_lasso_meets_its_optimality_conditions(seed):
     rng = np.random.default_rng(seed)
     root = np.linalg.qr(rng.normal(size=(30, 12)) + 2 * rng.normal(size=(30, 1)), mode="r")
-    peak, weights = rng.normal(size=12), rng.exponential(20, 12) * (rng.random(12) < 0.8)
-    beta = Quadratic(root, peak).lasso(weights)
-    score = root.T @ root @ (peak - beta)
+    mle_beta, weights = rng.normal(size=12), rng.exponential(20, 12) * (rng.random(12) < 0.8)
+    beta = Quadratic(root, mle_beta).lasso(weights)
+    score = root.T @ root @ (mle_beta - beta)
     np.testing.assert_allclose(score[beta != 0], (weights * np.sign(beta))[beta != 0], atol=1e-7)
     assert (np.abs(score) <= weights + 1e-7).all()
 
@@ -59,7 +59,7 @@ def test_fits_meet_the_conditions_of_their_objective(name, one_step):
     fit = bl.ExactGP(kernel="matern32", penalty=name, alpha=0.3, one_step=one_step).fit(X, y).member_
     around = mle if one_step else fit
     score = linear(X).T @ np.linalg.solve(covariance("matern32", around, X), y - linear(X) @ fit.beta)
-    weights, kept = 100 * Penalty(name, 0.3).slope(around.beta, 0.3, mle.beta), fit.beta != 0
+    weights, kept = 100 * Penalty(name, 0.3).derivative(around.beta, 0.3, mle.beta), fit.beta != 0
     assert fit.converged and not kept.all()
     np.testing.assert_allclose(score[kept], (weights * np.sign(fit.beta))[kept], atol=0.05)
     assert (np.abs(score) <= weights + 0.05).all()

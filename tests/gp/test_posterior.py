@@ -21,7 +21,17 @@ DATA = Scaled(Z, linear(Z), wave(Z) + np.random.default_rng(1).normal(0, 0.2, 25
 
 def first_six_hidden(kriging):
     """Their errors and variances."""
-    space = Space(2, np.arange(2), np.zeros(2), np.ones(2), 0.0, 1.0, "linear", np.zeros(2), np.ones(2))
+    space = Space(
+        2,
+        np.arange(2),
+        centre=np.zeros(2),
+        span=np.ones(2),
+        y_shift=0.0,
+        y_scale=1.0,
+        trend="linear",
+        term_shift=np.zeros(2),
+        term_scale=np.ones(2),
+    )
     runs, rows = Runs(Z, DATA.y, space, Noise(DATA.noise)), np.arange(6)
     mean, variance = kriging.held_out(runs, np.arange(len(Z)), Holdout.of(rows, [rows] * 6, "buffers"))
     return DATA.y[:6] - mean, variance
@@ -44,9 +54,9 @@ def test_the_trend_is_integrated_out_of_predictions_and_of_held_out_groups():
     kriging, (mean, covariance) = Kriging.on(KERNELS["matern52"], p, DATA), expected(np.arange(25), new)
     np.testing.assert_allclose(kriging.at(new, linear(new)), [mean, covariance.diagonal()], atol=1e-5)
     np.testing.assert_allclose(p.sigma2 * kriging.covariance(new, linear(new)), covariance, atol=1e-5)
-    for size, found in ((1, kriging.left_out(np.arange(1))), (6, first_six_hidden(kriging))):
+    for size, held_out in ((1, kriging.left_out(np.arange(1))), (6, first_six_hidden(kriging))):
         mean, covariance = expected(np.arange(size, 25), Z[:size])
-        np.testing.assert_allclose(found, [DATA.y[:size] - mean, covariance.diagonal()], atol=1e-5)
+        np.testing.assert_allclose(held_out, [DATA.y[:size] - mean, covariance.diagonal()], atol=1e-5)
 
 
 @pytest.mark.parametrize("nugget", [0, 1e-6])
@@ -54,8 +64,8 @@ def test_a_group_is_held_out_accurately_with_little_or_no_noise(nugget):
     p = Parameters(np.zeros(3), np.array([2.0, 3.0]), 1.5, nugget, slope_variance=2.0)
     rest = Kriging.on(KERNELS["matern72"], p, Scaled(*(part[6:] for part in DATA)))
     mean, variance = rest.at(Z[:6], linear(Z[:6]))
-    found = first_six_hidden(Kriging.on(KERNELS["matern72"], p, DATA))
-    np.testing.assert_allclose(found, [DATA.y[:6] - mean, variance], rtol=1e-4)
+    held_out = first_six_hidden(Kriging.on(KERNELS["matern72"], p, DATA))
+    np.testing.assert_allclose(held_out, [DATA.y[:6] - mean, variance], rtol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["buffers", "levels"])
@@ -65,11 +75,11 @@ def test_hiding_a_group_equals_dropping_it(n_neighbors, kind):
     gp = bl.LHDGP(kernel="matern32", n_subsamples=1, n_neighbors=n_neighbors, variance="model", random_state=0)
     member, rows = gp.fit(X, y).members_[0], np.array([30, 3, 7])
     holdout = Holdout.of(rows, [np.arange(25, 35), np.arange(10), np.arange(10)], kind)
-    found = as_emulator(gp).held_out(holdout, noise=False)
+    held_out = as_emulator(gp).held_out(holdout, noise=False)
     for at, hidden in enumerate(holdout.hidden()):
         rest = np.setdiff1d(np.arange(60) if n_neighbors else member.index, hidden)
         mean, covariance = dense_prediction("matern32", member, X[rest], y[rest], X[rows[[at]]])
-        assert (found.mean()[at], found.var()[at]) == pytest.approx((mean[0], covariance[0, 0]))
+        assert (held_out.mean()[at], held_out.var()[at]) == pytest.approx((mean[0], covariance[0, 0]))
 
 
 @pytest.mark.parametrize(

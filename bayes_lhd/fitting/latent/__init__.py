@@ -1,1 +1,1 @@
-"""From the outputs that were seen to the GP's own: less outliers and groups' offsets, and beyond any limits."""
+"""From the observed outputs to the GP's latent values: less outliers and groups' offsets, and beyond any limits."""

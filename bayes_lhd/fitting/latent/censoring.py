@@ -1,6 +1,7 @@
 """A run on a limit says only that the GP lies beyond it there, as in a Tobit model. Its value is imputed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -15,15 +16,21 @@ _SURE, _CONFLICT = 2.0, -3.0
 _MOST_FITS = 3
 # So many runs are kept in any case, since the members must estimate what the pilot was sure of.
 _RUNS_PER_INPUT = 10
-# Each limit is blurred by this share of the run's variance, which keeps expectation propagation well conditioned.
-_BLUR = 0.01
+# A nugget of this share of each run's variance keeps expectation propagation well conditioned.
+_NUGGET_FLOOR = 0.01
 _SWEEPS, _DAMPING = 30, 0.3
 
 
-def imputed(
-    fitter: PilotFitter, runs: Runs, sides: Array, sample: Array, rng: np.random.Generator
-) -> tuple[Pilot, Array, Array]:
-    """A pilot on the `sample`; what to take off each run's response; and a mask of the runs that still matter.
+class Imputation(NamedTuple):
+    """`offsets` are taken off each run's response, and `kept` masks the runs that still matter."""
+
+    pilot: Pilot
+    offsets: Array
+    kept: Array
+
+
+def imputed(fitter: PilotFitter, runs: Runs, sides: Array, sample: Array, rng: np.random.Generator) -> Imputation:
+    """By a pilot on the `sample`.
 
     The first fit sees only the runs between the limits. If those are too few, or the others contradict it, it is
     refitted with them.
@@ -52,7 +59,7 @@ def imputed(
         scores = sides[rest] * (mean - runs.response(rest)) / np.sqrt(variance)
         offsets[rest] = -sides[rest] * np.sqrt(variance) * np.maximum(scores + _mills(scores), 0)
         kept[rest] = scores < _SURE
-    return pilot, offsets, kept
+    return Imputation(pilot, offsets, kept)
 
 
 def _mills(scores: Array) -> Array:
@@ -68,20 +75,23 @@ def _positive_draw(mean: Array, covariance: Array, rng: np.random.Generator) -> 
     sds = np.sqrt(covariance.diagonal())
     mean, covariance = mean / sds, _nearest_valid(covariance / np.outer(sds, sds))
     precision, shift = np.zeros((2, len(mean)))
-    centre, variance = mean, np.ones(len(mean))
+    posterior_mean, variance = mean, np.ones(len(mean))
     for _ in range(_SWEEPS):
         cavity = 1 / np.maximum(1 / variance - precision, 1.0)
-        start, spread = cavity * (centre / variance - shift), np.sqrt(cavity + _BLUR)
+        start, spread = cavity * (posterior_mean / variance - shift), np.sqrt(cavity + _NUGGET_FLOOR)
         ratio = _mills(start / spread)
         narrowing = np.clip(ratio * (ratio + start / spread), 0, 1) / spread**2
         wanted = narrowing / (1 - cavity * narrowing)
         shift += _DAMPING * (wanted * start + ratio / spread * (1 + cavity * wanted) - shift)
         precision += _DAMPING * (wanted - precision)
         scaled = np.sqrt(precision)[:, None] * covariance
-        pulls = cho_solve(cho_factor(np.eye(len(mean)) + scaled * np.sqrt(precision)), scaled)
-        posterior = covariance - scaled.T @ pulls
-        centre, variance = mean + posterior @ (shift - precision * mean), np.maximum(posterior.diagonal(), 1e-12)
-    return sds * np.abs(rng.multivariate_normal(centre, posterior, check_valid="ignore", method="eigh"))
+        gains = cho_solve(cho_factor(np.eye(len(mean)) + scaled * np.sqrt(precision)), scaled)
+        posterior = covariance - scaled.T @ gains
+        posterior_mean, variance = (
+            mean + posterior @ (shift - precision * mean),
+            np.maximum(posterior.diagonal(), 1e-12),
+        )
+    return sds * np.abs(rng.multivariate_normal(posterior_mean, posterior, check_valid="ignore", method="eigh"))
 
 
 def _nearest_valid(correlation: Array) -> Array:
@@ -93,7 +103,7 @@ def _nearest_valid(correlation: Array) -> Array:
 
 
 def _needed(mean: Array, covariance: Array, values: Array, fewest: int) -> list[int]:
-    """Few of the `values`, given which all the rest are surely positive. The most doubtful is taken each time."""
+    """Few of the `values`, given which all the rest are surely positive. The least certain is taken each time."""
     mean, least = mean.copy(), 1e-6 * covariance.diagonal()
     chosen: list[int] = []
     covariance = covariance + np.diag(least)
@@ -105,7 +115,7 @@ def _needed(mean: Array, covariance: Array, values: Array, fewest: int) -> list[
                 break
             at = int(np.where(np.isinf(scores), -1, covariance.diagonal()).argmax())
         chosen.append(at)
-        pull = covariance[at] / max(covariance[at, at], least[at])
-        mean += pull * (values[at] - mean[at])
-        covariance = covariance - np.outer(pull, covariance[at])
+        gain = covariance[at] / max(covariance[at, at], least[at])
+        mean += gain * (values[at] - mean[at])
+        covariance = covariance - np.outer(gain, covariance[at])
     return chosen

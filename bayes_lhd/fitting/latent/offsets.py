@@ -1,10 +1,10 @@
 """The offset that a group's runs share, and how far a new group's may lie."""
 
 import numpy as np
-from scipy import stats
 
 from ..._runtime.types import Array
 from ...gp.model.runs import Runs
+from ...gp.predict.new_levels import student_inflation
 from .pilot import Pilot
 
 
@@ -30,5 +30,4 @@ def group_offsets(pilot: Pilot, rows: Array) -> tuple[Array, float]:
         offsets = np.bincount(groups[rest], (pilot.runs.response(rest) - mean) / spread, len(offsets)) / precision
     offsets[pilot.known_groups] = kriging.parameters.beta[1:]
     unknown = pilot.gp.parameters.sigma2 * np.square(kriging.trend_root[1:]).sum(axis=1) / variance
-    freedom = max(float((1 - unknown).sum()), 2.0)
-    return offsets[groups], variance * (1 + unknown.mean()) * (stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)) ** 2
+    return offsets[groups], variance * (1 + unknown.mean()) * student_inflation(float((1 - unknown).sum()))

@@ -19,9 +19,9 @@ _MOST_SHARE, _ROUNDS = 0.1, 3
 # In sds: an error that makes the runs worth trimming, and one that a run must have after that.
 _SUSPECT, _WILD = 3.0, 8.0
 _NEIGHBOURS = 9
-_LEAST_RUNS, _CHANCE_TRIALS = 20, 20
+_LEAST_RUNS, _PERMUTATIONS = 20, 20
 # Wild runs that lie together are more likely a feature, so the others must gain this much each in log density.
-_ADJACENT_PRICE = 1.5
+_ADJACENT_PENALTY = 1.5
 
 
 def outlier_errors(
@@ -63,8 +63,8 @@ def _find(fitter: PilotFitter, runs: Runs, rows: Array, sample: Array, workers: 
     # An outlier is uniform over twice the range, and their number has a flat prior.
     n, count = len(rest) + len(tried), len(tried)
     ways = gammaln(n + 1) - gammaln(count + 1) - gammaln(n - count + 1)
-    price = ways + count * np.log(2 * np.ptp(runs.y[rows]) / np.sqrt(2 * np.pi)) + fitter.settings.outlier_gain
-    if clean.log_marginal - price - (adjacent > 0.5) * _ADJACENT_PRICE * n < whole.log_marginal:
+    penalty = ways + count * np.log(2 * np.ptp(runs.y[rows]) / np.sqrt(2 * np.pi)) + fitter.settings.outlier_gain
+    if clean.log_marginal - penalty - (adjacent > 0.5) * _ADJACENT_PENALTY * n < whole.log_marginal:
         return nothing
     return suspects, runs.y[suspects] - clean.runs.space.output_at(clean.at(suspects, False)[0])
 
@@ -80,8 +80,8 @@ def _are_cut_off(runs: Runs, suspects: Array, rest: Array) -> bool:
         return linprog(np.zeros(points.shape[1]), signs * points, -np.ones(len(points)), bounds=(None, None)).success
 
     rng = np.random.default_rng(0)
-    by_chance = (separable(rng.choice(len(points), count, replace=False)) for _ in range(_CHANCE_TRIALS))
-    return separable(np.arange(count)) and sum(by_chance) < _CHANCE_TRIALS / 4
+    by_chance = (separable(rng.choice(len(points), count, replace=False)) for _ in range(_PERMUTATIONS))
+    return separable(np.arange(count)) and sum(by_chance) < _PERMUTATIONS / 4
 
 
 def _scaled_to(runs: Runs, rows: Array, spec: Specification) -> Runs:
@@ -100,8 +100,8 @@ def _trimmed(pilot: Pilot) -> Array:
         if kept.all() and scores.max() < _SUSPECT**2 * scores.mean():
             break
         kept[at := scores.argmax()] = False
-        pull = precision[at] / precision[at, at]
-        weights, precision = weights - pull * weights[at], precision - np.outer(pull, precision[at])
+        gain = precision[at] / precision[at, at]
+        weights, precision = weights - gain * weights[at], precision - np.outer(gain, precision[at])
     return pilot.rows[kept]
 
 

@@ -23,7 +23,7 @@ def sample_of(mask: Array, count: int, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True)
 class _WithIntercepts(Runs):
-    """The `known` groups' indicators take the place of the slopes, so the trend's prior variance is the offsets'."""
+    """The `known` groups' indicators replace the trend's terms, so the trend's prior variance is the offsets'."""
 
     known: Array = field(default_factory=lambda: np.empty(0, dtype=int))
 
@@ -81,7 +81,13 @@ class PilotFitter:
     def fit(self, runs: Runs, rows: Array) -> Pilot:
         if self.learns_offsets and runs.groups is not None:
             runs = _WithIntercepts(
-                runs.X, runs.y, runs.space, runs.noise, runs.groups, runs.offsets, known=np.unique(runs.groups[rows])
+                runs.X,
+                runs.y,
+                runs.space,
+                noise=runs.noise,
+                groups=runs.groups,
+                offsets=runs.offsets,
+                known=np.unique(runs.groups[rows]),
             )
         search = search_on(runs, rows, self.candidates, self.spec, self.settings)
         runs, gp = search.result

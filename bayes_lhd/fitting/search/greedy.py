@@ -1,6 +1,7 @@
 """The search itself: on a few hundred runs, and then refined on more."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,17 @@ from ...predictive.normals import Normals
 from ...predictive.warps import Warp
 from ..scales import asinh_output, log_output, with_inputs, with_output
 from . import moves
-from .noise import noise_profile
-from .selection import with_worst_runs
+from .selection import greedy_selection
 
 # These change the runs' own scales, which all the members must share.
 SHARED_MOVES = ("log inputs", "noise", "log", "asinh")
+
+
+class SearchResult(NamedTuple):
+    """`runs` are on any new scales that were chosen with the `gp`."""
+
+    runs: Runs
+    gp: GP
 
 
 @dataclass(frozen=True)
@@ -65,8 +72,9 @@ class Search:
     def _move(self, name: str) -> None:
         objective, runs, gp = self.objective, self.objective.runs, self.best.gp
         if name == "kernel":  # smoother while that pays, or else rougher
-            at = moves.SMOOTHNESS.index(gp.kernel.name)
-            for others in (moves.SMOOTHNESS[at + 1 :], moves.SMOOTHNESS[:at][::-1]):
+            by_smoothness = list(KERNELS)
+            at = by_smoothness.index(gp.kernel.name)
+            for others in (by_smoothness[at + 1 :], by_smoothness[:at][::-1]):
                 if self.best.gp is gp:
                     all(self._try(name, objective, moves.kernel(self.best.gp, other)) for other in others)
         elif name == "latent":
@@ -82,7 +90,7 @@ class Search:
         elif name == "log inputs":
             logged = replace(objective, runs=with_inputs(runs, self.candidates.log_scales))
             self._try(name, logged, moves.plain(logged, gp.kernel.name), -objective.settings.near_miss)
-        elif name == "noise" and (noise := noise_profile(objective, gp)):
+        elif name == "noise" and (noise := moves.noise_profile(objective, gp)):
             self._try(name, replace(objective, runs=replace(runs, noise=noise)), [gp], objective.settings.noise_gain)
         elif name == "log" and not runs.space.output_warp and (warp := log_output(runs.y)):
             self._try_output(name, warp, [replace(gp, output=None)])
@@ -100,13 +108,13 @@ class Search:
         if kept and leave_one_out_loss(self.objective, self.best.gp) > leave_one_out_loss(before[0], before[1].gp):
             self.objective, self.best = before
 
-    def _try(self, name: str, objective: Objective, starts: list[GP], price: float = 0.0) -> bool:
-        wanted = self.best.log_posterior + price - 2 * objective.settings.near_miss
+    def _try(self, name: str, objective: Objective, starts: list[GP], threshold: float = 0.0) -> bool:
+        wanted = self.best.log_posterior + threshold - 2 * objective.settings.near_miss
         if (optimum := self._optimum(objective, starts, wanted)) is None:
             return False
         gain = optimum.log_marginal - self.best.log_marginal
         self.gains[name] = max(gain, self.gains.get(name, -np.inf))
-        if kept := gain > price:
+        if kept := gain > threshold:
             self.objective, self.best = objective, optimum
         return kept
 
@@ -119,12 +127,12 @@ class Search:
         if objective.runs.has_learned_noise:
             even = replace(objective, runs=replace(objective.runs, noise=None))
             afresh = Search(even, moves.plain(even, self.best.gp.kernel.name), self.candidates, settings.most_steps[0])
-            search = max(search, afresh, key=lambda own: own.best.log_marginal)
+            search = max(search, afresh, key=lambda candidate: candidate.best.log_marginal)
         return search.run(names)
 
     @property
-    def result(self) -> tuple[Runs, GP]:
-        return settled(self.objective.runs, self.best.gp)
+    def result(self) -> SearchResult:
+        return with_warp_in_runs(self.objective.runs, self.best.gp)
 
 
 def search_on(runs: Runs, rows: Array, candidates: Candidates, spec: Specification, settings: Settings) -> Search:
@@ -139,9 +147,15 @@ def search_on(runs: Runs, rows: Array, candidates: Candidates, spec: Specificati
 
 
 def fit_gp(
-    runs: Runs, rows: Array, candidates: Candidates, spec: Specification, settings: Settings, rng: np.random.Generator
-) -> tuple[Runs, GP]:
-    """The structure and the MAP estimate on these rows, and the runs on any new scales.
+    runs: Runs,
+    rows: Array,
+    candidates: Candidates,
+    *,
+    spec: Specification,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> SearchResult:
+    """The structure and the MAP estimate on these rows.
 
     Of many rows the search sees a few, which are then doubled by those that it predicts worst. Random ones seldom reach
     a steep corner, or show a weak input.
@@ -151,22 +165,22 @@ def fit_gp(
     search = search_on(runs, np.sort(rng.permutation(rows)[: most >> doublings]), candidates, spec, settings)
     for stage, size in enumerate(most >> np.arange(doublings)[::-1]):
         warped, gp = search.result
-        basis = Basis(warped, gp.kernel, gp.parameters, search.objective.blocks[0])
-        more = rows if size == len(rows) else with_worst_runs(basis, rows, size, rng, SERIAL)
+        inducing = Basis(warped, gp.kernel, gp.parameters, search.objective.blocks[0])
+        more = rows if size == len(rows) else greedy_selection(inducing, rows, size, rng, SERIAL)
         search = search.refined(more, ("warps", "kernel") if stage == 0 else ("warps",))
     return search.result
 
 
-def settled(runs: Runs, gp: GP) -> tuple[Runs, GP]:
+def with_warp_in_runs(runs: Runs, gp: GP) -> SearchResult:
     """With any warp of the output moved into the runs' space."""
     if gp.output:
         runs = with_output(runs, asinh_output(runs, *gp.output))
-    return runs, GP(KERNELS[gp.kernel.name] if gp.is_plain else gp.kernel, gp.parameters)
+    return SearchResult(runs, GP(KERNELS[gp.kernel.name] if gp.is_plain else gp.kernel, gp.parameters))
 
 
 def leave_one_out_loss(objective: Objective, gp: GP) -> float:
     """The leave-one-out CRPS times the RMSE, in the user's units."""
-    (runs, gp), rows = settled(objective.runs, gp), objective.blocks[0]
+    (runs, gp), rows = with_warp_in_runs(objective.runs, gp), objective.blocks[0]
     space, data = runs.space, runs.scaled(rows)
     errors, latent = Kriging.on(gp.kernel, gp.parameters, data).left_out(np.arange(len(rows)))
     means, variances = space.y_shift + space.y_scale * (data.y - errors), latent + gp.parameters.nugget * data.noise

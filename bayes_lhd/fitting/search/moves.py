@@ -1,4 +1,4 @@
-"""The ways to change a structure. Each gives starts for the optimiser, or none where it does not apply."""
+"""The ways to change a structure. Each gives starts for the optimiser, or a noise; or none if it does not apply."""
 
 from dataclasses import replace
 
@@ -6,12 +6,14 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ...gp.estimate.objective import GP, Objective, Optimum
+from ...gp.estimate.variances import LogVariance, fit_log_variance
 from ...gp.model.kernels import KERNELS
+from ...gp.model.noise import Noise, NoiseProfile
 from ...gp.model.structure import asinh_curves
 from ...gp.predict.kriging import Kriging
 
-SMOOTHNESS = ("exponential", "matern12", "matern32", "matern52", "matern72", "gaussian")
 _MUCH_NOISE = 0.05
+_NOISE_KNOTS = np.linspace(-0.5, 0.5, 5)
 
 
 def plain(objective: Objective, name: str) -> list[GP]:
@@ -70,9 +72,8 @@ def warps(objective: Objective, optimum: Optimum, free: Array) -> list[GP]:
         gp, inputs, asinh_curves(objective.data.Z[:, inputs].mT, centres, widths).mT
     )
     cross = white[:size] @ white[size:].T / 2
-    curvature = np.square(white[size:]).sum(axis=1) / 2 - (cross * np.linalg.solve(optimum.curvature, cross)).sum(
-        axis=0
-    )
+    explained = (cross * np.linalg.solve(optimum.curvature, cross)).sum(axis=0)
+    curvature = np.square(white[size:]).sum(axis=1) / 2 - explained
     heights = np.maximum(gradient[size:], 0) / (np.maximum(curvature, 0) + 2)
     gains = gradient[size:] * heights / 2
     best = np.array([np.flatnonzero(inputs == k)[gains[inputs == k].argmax()] for k in active])
@@ -105,11 +106,8 @@ def latent(objective: Objective, gp: GP, category: int) -> list[GP]:
     if len(earlier) >= min(indicators.sum() - 1, objective.settings.n_directions):
         return []
     rows = objective.blocks[0]
-    kriging, X, means = (
-        Kriging.on(gp.kernel, gp.parameters, runs.scaled(rows)),
-        runs.X[rows[:: 1 + len(rows) // 60]],
-        [],
-    )
+    kriging = Kriging.on(gp.kernel, gp.parameters, runs.scaled(rows))
+    X, means = runs.X[rows[:: 1 + len(rows) // 60]], []
     for level in range(space.n_levels[category]):
         X[:, category] = level
         means.append(kriging.at(space.scaled(X), space.design(X), False)[0])
@@ -127,3 +125,35 @@ def _with_rows(gp: GP, rows: Array, latent_sd: float) -> GP:
         latent_sds=np.append(structure.latent_sds, np.full(len(rows), latent_sd)),
         anova_weights=np.append(weights, np.full(len(rows), np.median(weights))) if len(weights) else weights,
     )
+
+
+def noise_profile(objective: Objective, gp: GP) -> Noise | None:
+    """Its log variance is piecewise linear in some inputs, which join one at a time while each gains enough."""
+    runs, rows, nugget = objective.runs, objective.blocks[0], gp.parameters.nugget
+    if objective.spec.nugget is not None or gp.output:
+        return None
+    data = runs.scaled(rows)
+    errors, latent = Kriging.on(gp.kernel, gp.parameters, data).left_out(np.arange(len(rows)))
+    if nugget * data.noise.mean() < np.median(latent):  # the errors are the emulator's, not noise
+        return None
+    steps = np.clip((data.Z[:, :, None] - _NOISE_KNOTS[:-1]) / np.diff(_NOISE_KNOTS), 0, 1) - 0.5
+
+    def fit(inputs: list[int]) -> LogVariance:
+        features = steps[:, inputs].reshape(len(rows), -1)
+        return fit_log_variance(features, np.square(errors) / nugget, precision=0.25, added=latent / nugget)
+
+    chosen: list[int] = []
+    current = fit(chosen)
+    while rest := [k for k in range(data.Z.shape[1]) if k not in chosen]:
+        fits = {k: fit([*chosen, k]) for k in rest}
+        best = max(fits, key=lambda k: fits[k].log_posterior)
+        if fits[best].log_posterior < current.log_posterior + objective.settings.noise_gain:
+            break
+        chosen, current = [*chosen, best], fits[best]
+    if not chosen:
+        return None
+    values = np.zeros((data.Z.shape[1], len(_NOISE_KNOTS)))
+    values[chosen, 1:] = np.cumsum(current.coefficients.reshape(len(chosen), -1), axis=1)
+    values[chosen[0]] -= np.log(NoiseProfile(_NOISE_KNOTS, values)(data.Z).mean())
+    profile = NoiseProfile(_NOISE_KNOTS, values)
+    return Noise(profile(runs.space.scaled(runs.X)), profile)

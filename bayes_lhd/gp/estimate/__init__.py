@@ -1,1 +1,1 @@
-"""Parameters from runs: the likelihood, its peak and the penalties."""
+"""Parameters from runs: the likelihood, its maximum and the penalties."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,7 +18,7 @@ LENGTHSCALE_BOUNDS = (1e-6, 1e6)
 RATIO_BOUNDS = (1e-16, 1e12)
 MAX_ITERATIONS = 300
 TOLERANCE = 1e-4
-# Up to this many runs, the likelihood often has several peaks and more starts cost little.
+# Up to this many runs, the likelihood often has several local maxima and more starts cost little.
 _FEW_RUNS = 150
 # Beyond this many, a fit to some of them is a cheap start.
 MANY_RUNS = 1200
@@ -31,14 +32,20 @@ class Estimate:
     alpha: float | None = None
 
 
+class Maximum(NamedTuple):
+    point: Array
+    value: float
+    converged: bool
+
+
 def ascend(
     objective: Callable[[Array], tuple[float, Array]],
     start: Array,
     bounds: Array,
     tolerance: float,
     patience: int = 1,
-) -> tuple[Array, float, bool]:
-    """L-BFGS-B uphill until the gains fall below `tolerance`. Returns the best point, its value, and success.
+) -> Maximum:
+    """Maximise by L-BFGS-B, until the gains fall below `tolerance`.
 
     `patience` multiplies the iterations allowed, and those over which the gain is measured.
     """
@@ -47,7 +54,7 @@ def ascend(
     scale = 0.0
     stalled = 0
 
-    def downhill(point: Array) -> tuple[float, Array]:
+    def loss(point: Array) -> tuple[float, Array]:
         nonlocal best_point, best_value, scale, stalled
         try:
             value, gradient = objective(point)
@@ -61,7 +68,7 @@ def ascend(
         stalled = stalled + 1 if best_value - 0.5 < value <= best_value else 0
         if value > best_value:
             best_point, best_value = point.copy(), value
-        if stalled >= 5:  # at the peak, where rounding error hides any further gain
+        if stalled >= 5:  # at the maximum, where rounding error hides any further gain
             raise StopIteration
         return -value / scale, -gradient / scale
 
@@ -72,13 +79,11 @@ def ascend(
 
     options = {"maxiter": patience * MAX_ITERATIONS, "ftol": 0, "gtol": 1e-10, "maxcor": 20, "maxls": 12}
     try:
-        result = minimize(
-            downhill, best_point, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=options
-        )
+        result = minimize(loss, best_point, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=options)
         finished = result.status != 1
     except StopIteration:
         finished = True
-    return best_point, best_value, finished and bool(np.isfinite(best_value))
+    return Maximum(best_point, best_value, finished and bool(np.isfinite(best_value)))
 
 
 def _theta(likelihood: ProfileLikelihood, lengthscale: Array | float, ratio: float) -> Array:
@@ -120,10 +125,10 @@ def _bounds(likelihood: ProfileLikelihood) -> Array:
 def _highest(likelihood: ProfileLikelihood, starts: list[Array], tolerance: float) -> Estimate:
     if not starts:
         raise ValueError("The correlation matrix is singular at every length scale tried. Use nugget='auto'.")
-    peaks = [ascend(likelihood.value_and_gradient, start, _bounds(likelihood), tolerance) for start in starts]
-    theta, _, converged = max(peaks, key=lambda peak: peak[1])
-    value, parameters = likelihood.value(theta)
-    return Estimate(parameters, value, converged)
+    maxima = [ascend(likelihood.value_and_gradient, start, _bounds(likelihood), tolerance) for start in starts]
+    best = max(maxima, key=lambda maximum: maximum.value)
+    value, parameters = likelihood.value(best.point)
+    return Estimate(parameters, value, best.converged)
 
 
 def maximise(
@@ -140,7 +145,7 @@ def maximise(
         warm = [maximise(kernel, data.at(some).with_terms(slice(1)), spec, tolerance=0.1).parameters]
     likelihood = ProfileLikelihood(kernel, data, spec)
     starts = _ranked(likelihood, [_near(likelihood, earlier) for earlier in warm])[:1]
-    # A structure was fitted around its own length scales, and has no peak far from them.
+    # A structure was fitted around its own length scales, and has no maximum far from them.
     if (len(y) <= _FEW_RUNS and not kernel.structure) or not starts:
         starts += _ranked(likelihood, _cold_starts(likelihood, y))[: 3 if len(y) <= _FEW_RUNS else 1]
     return _highest(likelihood, starts, tolerance)

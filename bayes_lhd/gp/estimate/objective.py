@@ -93,7 +93,12 @@ class Objective:
         nugget = nugget if self.spec.nugget is None else self.spec.nugget
         trend = trend or float(np.exp(self._trend_prior[0]))
         return Parameters(
-            np.zeros(self.runs.space.n_terms), lengthscale, sigma2, nugget, JITTER + FLOOR / sigma2, trend
+            np.zeros(self.runs.space.n_terms),
+            lengthscale,
+            sigma2,
+            nugget,
+            jitter=JITTER + FLOOR / sigma2,
+            slope_variance=trend,
         )
 
     def optimum(self, starts: list[GP], tolerance: float, most_steps: int, wanted: float = -np.inf) -> Optimum | None:
@@ -203,4 +208,11 @@ class Objective:
             low[fixed] = high[fixed] = mean[fixed] = self.theta(gp)[fixed]
             covariance[fixed, fixed] *= 1e-14
         precision = np.ascontiguousarray(np.linalg.inv(covariance))
-        return Prior(mean, precision, np.sqrt(covariance.diagonal()), float(settings.lengthscale_tail), low, high)
+        return Prior(
+            mean,
+            precision,
+            sd=np.sqrt(covariance.diagonal()),
+            tail=float(settings.lengthscale_tail),
+            low=low,
+            high=high,
+        )

@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import lsq_linear
 
 from ..._runtime.types import Array
-from ..model.factors import factorise, solved
+from ..model.cholesky import factorise, solved
 from ..model.kernels import Correlation, Kernel
 from ..model.parameters import Parameters, Specification
 from ..model.runs import Scaled
@@ -28,26 +28,26 @@ class Penalty:
     alpha: float | None
     one_step: bool = True
 
-    def slope(self, beta: Array, alpha: float, initial: Array) -> Array:
+    def derivative(self, beta: Array, alpha: float, initial: Array) -> Array:
         """p′_λ(|β|), with the intercept free. The adaptive lasso takes its weights from `initial`."""
         size = np.abs(beta)
         if self.name == "scad":
-            slope = np.clip((_SCAD_A * alpha - size) / (_SCAD_A - 1), 0, alpha)
+            derivative = np.clip((_SCAD_A * alpha - size) / (_SCAD_A - 1), 0, alpha)
         elif self.name == "mcp":
-            slope = np.maximum(alpha - size / _MCP_GAMMA, 0)
+            derivative = np.maximum(alpha - size / _MCP_GAMMA, 0)
         else:
-            slope = alpha / (
+            derivative = alpha / (
                 np.maximum(np.abs(initial), 1e-12) if self.name == "adaptive_lasso" else np.ones_like(size)
             )
-        return np.append(0.0, slope[1:])
+        return np.append(0.0, derivative[1:])
 
 
 @dataclass(frozen=True)
 class Quadratic:
-    """The log-likelihood in β at fixed θ and σ²: −½‖root·(β − peak)‖², with `root` upper triangular."""
+    """The log-likelihood in β at fixed θ and σ²: −½‖root·(β − mle_beta)‖², with `root` upper triangular."""
 
     root: Array
-    peak: Array
+    mle_beta: Array
 
     @classmethod
     def of(cls, kernel: Correlation, parameters: Parameters, data: Scaled) -> "Quadratic":
@@ -57,23 +57,23 @@ class Quadratic:
         return cls(triangle[:-1, :-1], solve_triangular(triangle[:-1, :-1], triangle[:-1, -1]))
 
     def deviance(self, beta: Array) -> float:
-        return float(np.square(self.root @ (beta - self.peak)).sum())
+        return float(np.square(self.root @ (beta - self.mle_beta)).sum())
 
-    def solve_on(self, support: Array, pull: Array | float = 0.0) -> Array:
-        """The peak among β that are 0 off the support, with a constant `pull` towards 0."""
-        beta = np.zeros(len(self.peak))
+    def solve_on(self, support: Array, shrinkage: Array | float = 0.0) -> Array:
+        """The maximum among β that are 0 off the support, under a linear penalty of gradient `shrinkage`."""
+        beta = np.zeros(len(self.mle_beta))
         basis, triangle = np.linalg.qr(self.root[:, support])
-        target = (self.root @ self.peak) @ basis - solve_triangular(triangle, pull * np.ones(len(triangle)), trans="T")
-        beta[support] = solve_triangular(triangle, target)
+        shift = solve_triangular(triangle, shrinkage * np.ones(len(triangle)), trans="T")
+        beta[support] = solve_triangular(triangle, (self.root @ self.mle_beta) @ basis - shift)
         return beta
 
     def lasso(self, weights: Array) -> Array:
         """The exact minimiser of ½·deviance + Σ weights·|β|, by way of its dual, a bounded least-squares problem."""
         penalised = weights > 0
         if not penalised.any():
-            return self.peak
+            return self.mle_beta
         columns = solve_triangular(self.root, np.eye(len(weights))[:, penalised], trans="T")
-        norms, target = np.linalg.norm(columns, axis=0), self.root @ self.peak
+        norms, target = np.linalg.norm(columns, axis=0), self.root @ self.mle_beta
         size = float(np.linalg.norm(target)) or 1.0
         limit = weights[penalised] * norms / size
         side = np.zeros(len(weights))
@@ -85,8 +85,11 @@ class Quadratic:
 
     def alphas(self, n: float) -> Array:
         """λ from where every term is dropped to where none is."""
-        score = np.abs(self.root.T @ (self.root @ (self.peak - self.solve_on(np.arange(len(self.peak)) == 0))))[1:] / n
-        size = np.abs(self.peak[1:])
+        score = (
+            np.abs(self.root.T @ (self.root @ (self.mle_beta - self.solve_on(np.arange(len(self.mle_beta)) == 0))))[1:]
+            / n
+        )
+        size = np.abs(self.mle_beta[1:])
         top = 3 * max(score.max(initial=0), size.max(initial=0), (score * size).max(initial=0), 1e-12)
         return np.append(np.geomspace(top, 1e-7 * top, _PATH_LENGTH), 0.0)
 
@@ -97,14 +100,14 @@ def penalise(kernel: Kernel, data: Scaled, spec: Specification, mle: Estimate, p
     quadratic = Quadratic.of(kernel, mle.parameters, data)
 
     def step(around: Quadratic, beta: Array, alpha: float) -> Array:
-        return around.lasso(n * penalty.slope(beta, alpha, initial))
+        return around.lasso(n * penalty.derivative(beta, alpha, initial))
 
     def bic(alpha: float) -> float:
         beta = step(quadratic, initial, alpha)
         return float(n * np.log1p(quadratic.deviance(beta) / n) + np.count_nonzero(beta) * np.log(n))
 
     alpha = min(quadratic.alphas(n)[::-1], key=bic) if penalty.alpha is None else penalty.alpha
-    if not penalty.slope(initial, alpha, initial).any():
+    if not penalty.derivative(initial, alpha, initial).any():
         return replace(mle, alpha=float(alpha))
     estimate = mle
     for _ in range(_MOST_ROUNDS):

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..._runtime.types import Array
-from ..model.factors import factorise, solved
 from ..model.kernels import Correlation, Kernel
 from ..model.parameters import Parameters, Specification, pooled
-from ..model.runs import Runs, Scaled
+from ..model.runs import Runs
 from .mle import maximise
 from .penalties import Penalty, Quadratic
+from .pooling import pooled_trend
 
-_BLOCK_ROWS = 1000
 _SMALL_SUBSAMPLE = 200
 _REFIT_RUNS = 500
 
@@ -28,36 +27,6 @@ def covariance_for_selection(
     return maximise(kernel, data, replace(spec, reml=True), [pooled(estimates)]).parameters
 
 
-def pooled_trend(
-    runs: Runs, kernel: Correlation, parameters: Parameters, subsamples: list[Array]
-) -> tuple[Array, Array, Array]:
-    """(terms, β, Cov β) from the sum of the subsamples' likelihoods, for the terms that they identify.
-
-    Subsamples overlap and share one realisation of the GP, so the sum overstates their information. β is linear
-    in y, though, and its covariance follows exactly from the kernel over all their runs.
-    """
-    union = np.unique(np.concatenate(subsamples))
-    Z, F, y, noise = data = runs.scaled(union)
-    terms = runs.usable_terms(F)
-    F = F[:, terms]
-    weights = np.zeros(F.T.shape)
-    for rows in subsamples:
-        at = np.searchsorted(union, rows)
-        factor = factorise(kernel, Z[at], parameters, noise[at])
-        weights[:, at] += solved(factor, solved(factor, F[at].T), True)
-    weights = np.linalg.solve(weights @ F, weights)
-    return terms, weights @ y, _covariance_of(weights, kernel, parameters, data)
-
-
-def _covariance_of(weights: Array, kernel: Correlation, parameters: Parameters, data: Scaled) -> Array:
-    """Of weights·y, at these runs."""
-    covariance = parameters.diagonal_excess(data.noise) * weights @ weights.T
-    for start in range(0, len(data.y), _BLOCK_ROWS):
-        block = slice(start, start + _BLOCK_ROWS)
-        covariance += weights[:, block] @ (kernel.between(data.Z[block], data.Z, parameters.lengthscale) @ weights.T)
-    return parameters.sigma2 * covariance
-
-
 def select_terms(
     runs: Runs, kernel: Correlation, parameters: Parameters, subsamples: list[Array], penalty: Penalty
 ) -> Array:
@@ -68,13 +37,13 @@ def select_terms(
     root = np.linalg.qr((vectors / np.sqrt(np.maximum(values, 1e-12))).T, mode="r")
     if penalty.alpha is not None:
         size = np.mean([len(rows) for rows in subsamples])
-        support = Quadratic(root / errors, beta).lasso(size * penalty.slope(beta, penalty.alpha, beta)) != 0
+        support = Quadratic(root / errors, beta).lasso(size * penalty.derivative(beta, penalty.alpha, beta)) != 0
     else:
         scores = beta / errors  # in these units, the path drops the least certain terms first
         quadratic, cost = Quadratic(root, scores), np.log(len(np.unique(np.concatenate(subsamples))))
         sizes = np.abs(scores[1:])
         alphas = np.concatenate([quadratic.alphas(1), 1.01 * sizes, 1.01 * sizes**2])
-        path = [quadratic.lasso(penalty.slope(scores, alpha, scores)) != 0 for alpha in alphas]
+        path = [quadratic.lasso(penalty.derivative(scores, alpha, scores)) != 0 for alpha in alphas]
         support = min(path, key=lambda kept: quadratic.deviance(quadratic.solve_on(kept)) + cost * kept.sum())
     selected = terms.copy()
     selected[terms] = support

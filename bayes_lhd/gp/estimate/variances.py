@@ -1,5 +1,7 @@
 """A regression of errors' log variance. The errors are Student's, so that one wild run does not set it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -8,10 +10,15 @@ from ..._runtime.types import Array
 _FREEDOM = 6.0
 
 
+class LogVariance(NamedTuple):
+    log_posterior: float
+    coefficients: Array
+
+
 def fit_log_variance(
     features: Array, squares: Array, *, precision: float, added: Array | float = 0.0, weights: Array | float = 1.0
-) -> tuple[float, Array]:
-    """(The log posterior, the coefficients with the intercept first), for a variance of added + exp(features·those).
+) -> LogVariance:
+    """The MAP estimate for a variance of added + exp(intercept + features·coefficients).
 
     `features` is errors × features, and `precision` that of the normal prior on each one's coefficient.
     """
@@ -27,4 +34,4 @@ def fit_log_variance(
 
     start = np.append(np.log(np.median(squares) + 1e-20), np.zeros(features.shape[1]))
     result = minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-6)
-    return -result.fun, result.x
+    return LogVariance(-result.fun, result.x[1:])

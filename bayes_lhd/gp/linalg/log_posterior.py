@@ -87,7 +87,7 @@ def _asinh(x: float) -> tuple[float, float]:
 def _warp_inputs(theta: Array, layout: Layout, Z: Array, new_inputs: Array, new_curves: Array) -> tuple[Array, Array]:
     """The warped inputs, and their derivatives by each warp's three entries and then by each new warp's height."""
     (d, n), first, count = Z.shape, layout.ties[-1] + 1 + WARPS, len(layout.warped_inputs)
-    warped, totals, moves = np.zeros((d, n)), np.ones(d), np.zeros((3 * count + len(new_inputs), n))
+    warped, totals, jacobian = np.zeros((d, n)), np.ones(d), np.zeros((3 * count + len(new_inputs), n))
     for w in range(count):
         totals[layout.warped_inputs[w]] += np.exp(theta[first + 3 * w])
     for k in range(d):
@@ -98,34 +98,34 @@ def _warp_inputs(theta: Array, layout: Layout, Z: Array, new_inputs: Array, new_
         (low, at_low), (high, at_high) = _asinh(start), _asinh(end)
         for i in range(n):
             along = (Z[k, i] - centre) / width
-            value, slope = _asinh(along)
+            value, rate = _asinh(along)
             unit, scale = (value - low) / (high - low), weight / (high - low)
-            moves[3 * w, i] = weight * (unit - 0.5)
-            moves[3 * w + 1, i] = scale * (at_low - slope + unit * (at_high - at_low)) / width
-            moves[3 * w + 2, i] = scale * (at_low * start - slope * along + unit * (at_high * end - at_low * start))
-        _add(warped[k], 1.0, moves[3 * w])
+            jacobian[3 * w, i] = weight * (unit - 0.5)
+            jacobian[3 * w + 1, i] = scale * (at_low - rate + unit * (at_high - at_low)) / width
+            jacobian[3 * w + 2, i] = scale * (at_low * start - rate * along + unit * (at_high * end - at_low * start))
+        _add(warped[k], 1.0, jacobian[3 * w])
     for w in range(count):
         k = layout.warped_inputs[w]
-        _add(moves[3 * w], -np.exp(theta[first + 3 * w]) / totals[k], warped[k])
+        _add(jacobian[3 * w], -np.exp(theta[first + 3 * w]) / totals[k], warped[k])
     for w in range(len(new_inputs)):
-        _add(moves[3 * count + w], 1 / totals[new_inputs[w]], new_curves[w])
-        _add(moves[3 * count + w], -1 / totals[new_inputs[w]], warped[new_inputs[w]])
-    return warped, moves
+        _add(jacobian[3 * count + w], 1 / totals[new_inputs[w]], new_curves[w])
+        _add(jacobian[3 * count + w], -1 / totals[new_inputs[w]], warped[new_inputs[w]])
+    return warped, jacobian
 
 
 @compiled
 def _coordinates(
     theta: Array, layout: Layout, Z: Array, new_inputs: Array, new_curves: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The kernel's points; and for coordinate c, moves[ends[c]:ends[c + 1]], its derivatives by those `entries` of θ.
+    """The kernel's points; and for coordinate c, jacobian[ends[c]:ends[c + 1]], its derivatives by those `entries`.
 
-    Each coordinate's first move is a row of zeros that belongs to no entry.
+    Each coordinate's first row is zeros, and belongs to no entry of θ.
     """
     (d, n), first, n_old = Z.shape, layout.ties[-1] + 1 + WARPS, 3 * len(layout.warped_inputs)
     warped, by_warp = _warp_inputs(theta, layout, Z, new_inputs, new_curves)
     size, n_directions = d + len(layout.free), len(layout.free)
     most = size + (1 + n_directions) * (d + len(by_warp))
-    points, moves = np.zeros((size, n)), np.zeros((most, n))
+    points, jacobian = np.zeros((size, n)), np.zeros((most, n))
     entries, ends, weights = np.zeros(most, np.intp), np.zeros(size + 1, np.intp), np.zeros(d)
     at, next_weight = 0, first + n_old
     for c in range(size):
@@ -134,10 +134,10 @@ def _coordinates(
             weights[k] = 0.0
             if c == k:
                 weights[k], entries[at] = layout.stretch * np.exp(-theta[layout.ties[k]]), layout.ties[k]
-                _add(moves[at], -weights[k], warped[k])
+                _add(jacobian[at], -weights[k], warped[k])
             elif c >= d and layout.free[c - d, k]:
                 weights[k], entries[at] = layout.stretch * theta[next_weight], next_weight
-                _add(moves[at], layout.stretch, warped[k])
+                _add(jacobian[at], layout.stretch, warped[k])
                 next_weight += 1
             else:
                 continue
@@ -146,35 +146,35 @@ def _coordinates(
         for m in range(len(by_warp)):
             weight = weights[layout.warped_inputs[m // 3] if m < n_old else new_inputs[m - n_old]]
             if weight != 0:
-                _add(moves[at], weight, by_warp[m])
+                _add(jacobian[at], weight, by_warp[m])
                 entries[at] = first + m if m < n_old else len(theta) + m - n_old
                 at += 1
         ends[c + 1] = at
-    return points, moves, entries, ends
+    return points, jacobian, entries, ends
 
 
 @compiled
-def _warp_output(centre: float, width: float, y: Array, moves: Array, by_jacobian: Array) -> float:
+def _warp_output(centre: float, width: float, y: Array, jacobian: Array, by_jacobian: Array) -> float:
     """Makes y asinh((y − centre)/width), standardised, and returns the log Jacobian.
 
-    `moves` gets that y's derivatives by the centre and the log width, and `by_jacobian` each run's log Jacobian's.
+    `jacobian` gets that y's derivatives by the centre and the log width, and `by_jacobian` those of the log Jacobian.
     """
     n, log_jacobian = len(y), 0.0
     mean = np.full(n, 1 / n)
     for i in range(n):
         along = (y[i] - centre) / width
-        y[i], slope = _asinh(along)
-        moves[0, i], moves[1, i] = -slope / width, -slope * along
-        by_jacobian[0, i], by_jacobian[1, i] = slope * slope * along / width, -slope * slope
-        log_jacobian += np.log(slope / width)
+        y[i], rate = _asinh(along)
+        jacobian[0, i], jacobian[1, i] = -rate / width, -rate * along
+        by_jacobian[0, i], by_jacobian[1, i] = rate * rate * along / width, -rate * rate
+        log_jacobian += np.log(rate / width)
     _add(y, -n * _dot(y, mean), mean)
     sd = np.sqrt(_dot(y, y) / n)
     for i in range(n):
         y[i] /= sd
     for k in range(2):
-        growth, shift = _dot(moves[k], y) / (n * sd), _dot(moves[k], mean)
+        growth, shift = _dot(jacobian[k], y) / (n * sd), _dot(jacobian[k], mean)
         for i in range(n):
-            moves[k, i] = (moves[k, i] - shift) / sd - growth * y[i]
+            jacobian[k, i] = (jacobian[k, i] - shift) / sd - growth * y[i]
             by_jacobian[k, i] -= growth
     return log_jacobian - n * np.log(sd)
 
@@ -198,15 +198,15 @@ def evaluate(
     n, sigma2 = len(noise), np.exp(theta[at + SIGMA2])
     nugget = (np.exp(theta[at + NUGGET]) if layout.nugget < 0 else layout.nugget) / sigma2
     floor, trend, sigma = layout.floor / sigma2, np.exp(theta[at + TREND]) / sigma2, np.sqrt(sigma2)
-    points, moves, entries, ends = _coordinates(theta, layout, blocks.Z[block], new_inputs, new_curves)
+    points, jacobian, entries, ends = _coordinates(theta, layout, blocks.Z[block], new_inputs, new_curves)
     weights, diagonal = np.zeros(len(points) * layout.anova), np.full(n, 1 + JITTER + floor)
     first_logit = len(theta) - len(weights)
     for c in range(len(weights)):
         weights[c] = 1 / (1 + np.exp(-theta[first_logit + c]))
     _add(diagonal, nugget, noise)
     pairs = n * (n - 1) // 2
-    packed, slopes, factor = np.empty(pairs), np.empty(pairs * (not layout.anova)), np.zeros((n, n))
-    fill_upper(points, layout.form, weights, diagonal, packed, slopes, factor)
+    packed, radial, factor = np.empty(pairs), np.empty(pairs * (not layout.anova)), np.zeros((n, n))
+    fill_upper(points, layout.form, weights, diagonal, packed, radial, factor)
     for j in range(n * (len(white) > 2)):
         _add(factor[j, j:], trend, gram[j, j:])
     if factor_in_place(factor, np.bool_(False)):
@@ -216,11 +216,11 @@ def evaluate(
     if layout.warps_output:
         value = _warp_output(theta[at + OUTPUT], np.exp(theta[at + OUTPUT + 1]), white[1], by_output, by_jacobian)
     solve_in_place(factor, white, np.bool_(False))
-    basis, mass = np.zeros((2, n)), _dot(white[0], white[0])
-    residual, intercept, freedom = basis[0], basis[1], n - (mass > 0)
-    if mass > 0:
-        _add(intercept, 1 / np.sqrt(mass), white[0])
-        value -= np.log(mass) / 2
+    basis, precision = np.zeros((2, n)), _dot(white[0], white[0])
+    residual, intercept, freedom = basis[0], basis[1], n - (precision > 0)
+    if precision > 0:
+        _add(intercept, 1 / np.sqrt(precision), white[0])
+        value -= np.log(precision) / 2
     _add(residual, 1 / sigma, white[1])
     _add(residual, -_dot(residual, intercept), intercept)
     squares = _dot(residual, residual)
@@ -233,50 +233,50 @@ def evaluate(
     rows, inverse = basis.copy(), factor.copy()
     solve_in_place(factor, rows, np.bool_(True))
     factor_in_place(inverse, np.bool_(True))
-    alpha, probes, gradient, pushes = rows[0], np.zeros((ends[-1], n)), out.gradient, out.white
-    for m in range(len(probes)):
+    alpha, vectors, gradient, products = rows[0], np.zeros((ends[-1], n)), out.gradient, out.white
+    for m in range(len(vectors)):
         for i in range(n):
-            probes[m, i] = moves[m, i] * alpha[i]
+            vectors[m, i] = jacobian[m, i] * alpha[i]
     for c in range(len(points)):
-        _add(probes[ends[c]], 1.0, alpha)
-    by = Derivatives(np.zeros(points.shape), np.zeros(len(weights)), np.zeros(points.shape), np.zeros(probes.shape))
-    differentiate(points, layout.form, weights, packed if layout.anova else slopes, inverse, rows, probes, ends, by)
+        _add(vectors[ends[c]], 1.0, alpha)
+    by = Derivatives(np.zeros(points.shape), np.zeros(len(weights)), np.zeros(points.shape), np.zeros(vectors.shape))
+    differentiate(points, layout.form, weights, packed if layout.anova else radial, inverse, rows, vectors, ends, by)
 
-    # Each entry's push is ∂R/∂θ·α. Whitened, their products are the average information.
+    # Each entry's product is ∂R/∂θ·α. Whitened, their inner products are the average information.
     gradient.fill(0.0)
-    pushes.fill(0.0)
+    products.fill(0.0)
     for c in range(len(points)):
         for m in range(ends[c] + 1, ends[c + 1]):
-            gradient[entries[m]] += _dot(moves[m], by.by_point[c])
+            gradient[entries[m]] += _dot(jacobian[m], by.by_point[c])
             for i in range(n):
-                pushes[entries[m], i] += moves[m, i] * by.products[ends[c], i] - by.products[m, i]
+                products[entries[m], i] += jacobian[m, i] * by.products[ends[c], i] - by.products[m, i]
     for k in range(len(out.mean_gradient)):
         for i in range(n):
             out.mean_gradient[k, i] = by.products[ends[k], i]
     for c in range(len(weights)):
-        gradient[first_logit + c] = by.by_share[c] * weights[c] * (1 - weights[c])
-        _add(pushes[first_logit + c], weights[c] * (1 - weights[c]), by.share_moves[c])
+        gradient[first_logit + c] = by.by_weight[c] * weights[c] * (1 - weights[c])
+        _add(products[first_logit + c], weights[c] * (1 - weights[c]), by.weight_products[c])
     for term in range(2, len(white)):
-        along, level = _dot(white[term], residual), _dot(white[term], intercept)
-        gradient[at + TREND] += trend * (along * along + level * level - _dot(white[term], white[term])) / 2
-        _add(pushes[at + TREND], trend * along, blocks.columns[block, term])
+        along, across = _dot(white[term], residual), _dot(white[term], intercept)
+        gradient[at + TREND] += trend * (along * along + across * across - _dot(white[term], white[term])) / 2
+        _add(products[at + TREND], trend * along, blocks.columns[block, term])
     # Scaling every variance at once has a known derivative, and what the others leave of it is σ²'s.
     gradient[at + SIGMA2] = (squares - freedom) / 2 - gradient[at + TREND]
-    _add(pushes[at + SIGMA2], -1.0, pushes[at + TREND])
+    _add(products[at + SIGMA2], -1.0, products[at + TREND])
     for i in range(n):
-        by_diagonal, share = (alpha[i] ** 2 + rows[1, i] ** 2 - inverse[i, i]) / 2, nugget * noise[i]
-        gradient[at + SIGMA2] -= (share + floor) * by_diagonal
-        pushes[at + SIGMA2, i] -= (share + floor) * alpha[i]
+        by_diagonal, noise_ratio = (alpha[i] ** 2 + rows[1, i] ** 2 - inverse[i, i]) / 2, nugget * noise[i]
+        gradient[at + SIGMA2] -= (noise_ratio + floor) * by_diagonal
+        products[at + SIGMA2, i] -= (noise_ratio + floor) * alpha[i]
         if layout.nugget < 0:
-            gradient[at + NUGGET] += share * by_diagonal
-            pushes[at + NUGGET, i] = share * alpha[i]
+            gradient[at + NUGGET] += noise_ratio * by_diagonal
+            products[at + NUGGET, i] = noise_ratio * alpha[i]
     for k in range(2):
         gradient[at + OUTPUT + k] = _dot(by_jacobian[k], np.ones(n)) - _dot(by_output[k], alpha) / sigma
-        _add(pushes[at + OUTPUT + k], -2 / sigma, by_output[k])
-    solve_in_place(factor, pushes, np.bool_(False))
-    _add(pushes[at + SIGMA2], 1.0, residual)
-    for entry in range(len(pushes)):
-        _add(pushes[entry], -_dot(pushes[entry], intercept), intercept)
+        _add(products[at + OUTPUT + k], -2 / sigma, by_output[k])
+    solve_in_place(factor, products, np.bool_(False))
+    _add(products[at + SIGMA2], 1.0, residual)
+    for entry in range(len(products)):
+        _add(products[entry], -_dot(products[entry], intercept), intercept)
     return value, squares / freedom
 
 
@@ -312,21 +312,21 @@ def log_posterior(
 
 
 @compiled
-def _newton_step(gradient: Array, curvature: Array, damping: float, sd: Array, moved: Array, turned: Array) -> Array:
-    """The last few steps, and how the gradient `turned` over each, correct the curvature as in L-BFGS."""
-    factor, step, shares = curvature.copy(), np.zeros((1, len(sd))), np.zeros(len(moved))
+def _newton_step(gradient: Array, curvature: Array, damping: float, sd: Array, steps: Array, changes: Array) -> Array:
+    """The last few `steps`, and the gradient's `changes` over them, correct the curvature as in L-BFGS."""
+    factor, step, alphas = curvature.copy(), np.zeros((1, len(sd))), np.zeros(len(steps))
     _add(step[0], 1.0, gradient)
     for j in range(len(sd)):
         factor[j, j] = factor[j, j] * (1 + 1e-12) + damping / sd[j] ** 2
-    for m in range(len(moved) - 1, -1, -1):
-        shares[m] = _dot(moved[m], step[0]) / _dot(moved[m], turned[m])
-        _add(step[0], -shares[m], turned[m])
+    for m in range(len(steps) - 1, -1, -1):
+        alphas[m] = _dot(steps[m], step[0]) / _dot(steps[m], changes[m])
+        _add(step[0], -alphas[m], changes[m])
     if factor_in_place(factor, np.bool_(False)):
         return np.zeros(len(sd))
     solve_in_place(factor, step, np.bool_(False))
     solve_in_place(factor, step, np.bool_(True))
-    for m in range(len(moved)):
-        _add(step[0], shares[m] - _dot(turned[m], step[0]) / _dot(moved[m], turned[m]), moved[m])
+    for m in range(len(steps)):
+        _add(step[0], alphas[m] - _dot(changes[m], step[0]) / _dot(steps[m], changes[m]), steps[m])
     return step[0]
 
 
@@ -349,11 +349,11 @@ def maximise(
         if log_posterior(trial, layout, blocks, prior, np.inf, gradient, curvature)[0] > value:
             theta = trial
     value = log_posterior(theta, layout, blocks, prior, -np.inf, gradient, curvature)[0]
-    moved, turned = np.zeros((most_steps, size)), np.zeros((most_steps, size))
+    steps, changes = np.zeros((most_steps, size)), np.zeros((most_steps, size))
     oldest, count, damping, last_gain = 0, 0, 1.0, np.inf
     for left in range(most_steps * (value > -np.inf), 0, -1):
         oldest = max(oldest, count - _MEMORY)
-        step = _newton_step(gradient, curvature, damping, prior.sd, moved[oldest:count], turned[oldest:count])
+        step = _newton_step(gradient, curvature, damping, prior.sd, steps[oldest:count], changes[oldest:count])
         longest, trial = 1.0, theta.copy()
         for j in range(size):
             longest = max(longest, abs(step[j]) / (0.7 * prior.sd[j]))
@@ -368,8 +368,8 @@ def maximise(
             continue
         damping *= 0.25 if gain > 0.6 * expected else 1 if gain > 0.25 * expected else 3
         for j in range(size):
-            moved[count, j], turned[count, j] = trial[j] - theta[j], gradient[j] - new_gradient[j]
-        count += _dot(moved[count], turned[count]) > 0
+            steps[count, j], changes[count, j] = trial[j] - theta[j], gradient[j] - new_gradient[j]
+        count += _dot(steps[count], changes[count]) > 0
         theta, value = trial, value + gain
         gradient, curvature, new_gradient, new_curvature = new_gradient, new_curvature, gradient, curvature
         if gain + last_gain < max(tolerance, 2 * (wanted - value) / left):

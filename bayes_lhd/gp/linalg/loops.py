@@ -1,7 +1,7 @@
 """The compiled hot loops.
 
-Points are stored as coordinates × points, already divided by their length scales. With any `shares`, the kernel is
-that of `anova`.
+Points are stored as coordinates × points, already divided by their length scales. With any `anova_weights`, the
+kernel is that of `anova`.
 """
 
 from typing import NamedTuple
@@ -19,11 +19,11 @@ class Sums(NamedTuple):
 
     residual: Array  # γᵀR⁻¹r
     unexplained: Array  # 1 − γᵀR⁻¹γ
-    energy: Array  # the mean squared innovation
-    near_energy: Array  # the same, of the nearest few runs
-    reach: Array  # γᵀR⁻¹1
-    level: Array  # rᵀR⁻¹1
-    mass: Array  # 1ᵀR⁻¹1
+    mean_square: Array  # the mean squared innovation
+    near_mean_square: Array  # the same, of the nearest few runs
+    weight_sum: Array  # γᵀR⁻¹1
+    residual_sum: Array  # rᵀR⁻¹1
+    ones_sum: Array  # 1ᵀR⁻¹1
 
 
 @compiled
@@ -52,14 +52,14 @@ def distances(
 
 
 @compiled
-def correlate(values: Array, count: int, form: Form, slopes: Array) -> None:
-    """Turn distances into correlations in place, and fill `slopes` unless it is empty."""
+def correlate(values: Array, count: int, form: Form, radial: Array) -> None:
+    """Turn distances into correlations in place, and fill `radial` with `Form`'s G·exp(−t) unless it is empty."""
     n = index(count)
     a1, a2, a3, inverse, b0, b1, b2 = form.a1, form.a2, form.a3, form.inverse, form.b0, form.b1, form.b2
     if form.rooted:
         for i in range(n):
             values[i] = np.sqrt(values[i])
-    if slopes.size == 0:
+    if radial.size == 0:
         for i in range(n):
             t = values[i]
             e = decay(t)
@@ -69,7 +69,7 @@ def correlate(values: Array, count: int, form: Form, slopes: Array) -> None:
             t = values[i]
             e = decay(t)
             values[i] = e + e * t * (a1 + t * (a2 + t * a3))
-            slopes[i] = e * (inverse / (t + 1e-150) + b0 + t * (b1 + t * b2))
+            radial[i] = e * (inverse / (t + 1e-150) + b0 + t * (b1 + t * b2))
 
 
 @compiled
@@ -84,18 +84,18 @@ def fill_cross(points: Array, others: Array, form: Form, out: Array) -> None:
 
 @compiled
 def fill_upper(
-    points: Array, form: Form, shares: Array, diagonal: Array, packed: Array, slopes: Array, out: Array
+    points: Array, form: Form, anova_weights: Array, diagonal: Array, packed: Array, radial: Array, out: Array
 ) -> None:
     """The upper triangle of the correlation matrix, by way of its packed rows."""
     n = points.shape[1]
     at = np.intp(0)
-    if len(shares):
-        fill_packed(points, form, shares, packed)
+    if len(anova_weights):
+        fill_packed(points, form, anova_weights, packed)
     else:
         for j in range(n - 1):
             distances(points, j + 1, n - j - 1, points, j, form.absolute, packed, at)
             at += n - j - 1
-        correlate(packed, at, form, slopes)
+        correlate(packed, at, form, radial)
     at = np.intp(0)
     for j in range(n):
         out[j, j] = diagonal[j]
@@ -106,7 +106,7 @@ def fill_upper(
 
 
 @compiled_sum
-def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: Array, rows: Array, out: Array) -> None:
+def lengthscale_gradient(points: Array, absolute: bool, radial: Array, inverse: Array, rows: Array, out: Array) -> None:
     """out[k] = ½ tr((rowsᵀrows − R⁻¹) ∂R/∂log ℓₖ)."""
     d, n = points.shape
     weights = np.empty(n)
@@ -120,7 +120,7 @@ def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: 
             for i in range(count):
                 weights[i] += centre * rows[r, start + i]
         for i in range(count):
-            weights[i] *= slopes[source + i]
+            weights[i] *= radial[source + i]
         for k in range(d):
             centre, total = points[k, j], 0.0
             for i in range(count):
@@ -131,15 +131,18 @@ def lengthscale_gradient(points: Array, absolute: bool, slopes: Array, inverse: 
 
 
 @compiled
-def _left_out(matrix: Array, say: Array, close: Array) -> float:
+def _left_out(matrix: Array, taper: Array, near_taper: Array) -> float:
     """The first few runs' mean squared leave-one-out error, over its variance, from the bordered factor."""
-    k, total, count = len(say), 0.0, 0.0
-    for j in range(len(close)):
+    k, total, count = len(taper), 0.0, 0.0
+    for j in range(len(near_taper)):
         error, precision = 0.0, 1e-300
         for i in range(j, k):
-            pull = matrix[i, k + 3 + j]
-            error, precision = error + say[i] * pull * matrix[i, k + 1], precision + say[i] * pull * pull
-        total, count = total + close[j] * error * error / precision, count + close[j]
+            influence = matrix[i, k + 3 + j]
+            error, precision = (
+                error + taper[i] * influence * matrix[i, k + 1],
+                precision + taper[i] * influence * influence,
+            )
+        total, count = total + near_taper[j] * error * error / precision, count + near_taper[j]
     return total / count
 
 
@@ -151,19 +154,19 @@ def condition_on_neighbours(
     scales: Array,
     diagonals: Array,
     form: Form,
-    shares: Array,
-    say: Array,
-    close: Array,
+    anova_weights: Array,
+    taper: Array,
+    near_taper: Array,
     n_last: int,
     out: Sums,
 ) -> None:
     """Krige each target from its own runs, once per member.
 
-    runs: targets × inputs × k. residuals and diagonals: members × targets × k. scales: members × inputs. `say`, `close`
-    and `n_last` are a `Neighbourhood`'s.
+    runs: targets × inputs × k. residuals and diagonals: members × targets × k. scales: members × inputs. `taper`,
+    `near_taper` and `n_last` are a `Neighbourhood`'s.
     """
     n_targets, d, k = runs.shape
-    near, size = min(k, n_last), k + 3 + close.shape[1]
+    near, size = min(k, n_last), k + 3 + near_taper.shape[1]
     points = np.empty((d, k + 1))
     matrix = np.zeros((size, size))
     packed = np.empty((k + 1) * k // 2)
@@ -178,7 +181,7 @@ def condition_on_neighbours(
             while status != 0 and extra < 1.0:
                 for i in range(k):
                     diagonal[i] = diagonals[u, t, i] + extra
-                fill_upper(points, form, shares, diagonal, packed, nothing, matrix)
+                fill_upper(points, form, anova_weights, diagonal, packed, nothing, matrix)
                 # Bordering with γ, r, 1 and unit vectors makes one factorisation solve for them all.
                 for i in range(k):
                     matrix[i, k + 1], matrix[i, k + 2] = residuals[u, t, i], 1.0
@@ -189,19 +192,25 @@ def condition_on_neighbours(
                         matrix[i, j] = 1e100 if i == j else 0.0
                 status = factor_in_place(matrix, np.bool_(False))
                 extra = max(100 * extra, 1e-12)
-            mean, explained, energy, near_energy = 0.0, 0.0, 0.0, 0.0
-            reach, level, mass, count = 0.0, 0.0, 0.0, 0.0
+            mean, explained, mean_square, near_mean_square = 0.0, 0.0, 0.0, 0.0
+            weight_sum, residual_sum, ones_sum, count = 0.0, 0.0, 0.0, 0.0
             for i in range(k):
                 weight, innovation, one = matrix[i, k], matrix[i, k + 1], matrix[i, k + 2]
-                own, counted = say[t, i] * weight, say[t, i] * one
-                reach, level, mass = reach + weight * counted, level + innovation * counted, mass + one * counted
-                mean += own * innovation
-                explained += own * weight
-                energy, count = energy + say[t, i] * innovation * innovation, count + say[t, i]
+                tapered, counted = taper[t, i] * weight, taper[t, i] * one
+                weight_sum, residual_sum, ones_sum = (
+                    weight_sum + weight * counted,
+                    residual_sum + innovation * counted,
+                    ones_sum + one * counted,
+                )
+                mean += tapered * innovation
+                explained += tapered * weight
+                mean_square, count = mean_square + taper[t, i] * innovation * innovation, count + taper[t, i]
                 if i >= k - near:
-                    near_energy += innovation * innovation
+                    near_mean_square += innovation * innovation
             out.residual[u, t] = mean if status == 0 else np.nan
             out.unexplained[u, t] = 1.0 - explained
-            out.energy[u, t] = energy / count
-            out.near_energy[u, t] = _left_out(matrix, say[t], close[t]) if size > k + 3 else near_energy / near
-            out.reach[u, t], out.level[u, t], out.mass[u, t] = reach, level, mass
+            out.mean_square[u, t] = mean_square / count
+            out.near_mean_square[u, t] = (
+                _left_out(matrix, taper[t], near_taper[t]) if size > k + 3 else near_mean_square / near
+            )
+            out.weight_sum[u, t], out.residual_sum[u, t], out.ones_sum[u, t] = weight_sum, residual_sum, ones_sum

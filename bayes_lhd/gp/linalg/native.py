@@ -1,14 +1,15 @@
-"""What the compiled loops are built from: factorisations, solves, and an exp that vectorises."""
+"""What the compiled loops are built from: SciPy's BLAS and LAPACK without the GIL, and an exp that vectorises."""
 
+import ctypes
 from typing import Any, NamedTuple
 
+import llvmlite.binding
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import get_cython_function_address, intrinsic
 
 from ..._runtime.types import Array
 from .compiling import compiled
-from .routines import gemm, potrf, potri, trsm
 
 _PANEL = 16
 _SMALL = 448
@@ -17,10 +18,43 @@ _L, _N, _T = ord("L"), ord("N"), ord("T")
 index = np.uintp
 
 
-class Form(NamedTuple):
-    """A kernel for the loops: ψ = (1 + a1·t + a2·t² + a3·t³)·exp(−t), with G = inverse/t + b0 + b1·t + b2·t².
+def _address(library: str, name: str) -> int:
+    return get_cython_function_address(f"scipy.linalg.cython_{library}", name)
 
-    t is Σ|h| if `absolute`, and otherwise Σh², or its root if `rooted`.
+
+def require_32_bit_integers(version_routine: int) -> None:
+    """The loops pass 32-bit sizes, which a 64-bit LAPACK would misread and then write out of bounds.
+
+    `version_routine` is the address of `ilaver`, which writes three integers and so shows their width.
+    """
+    slots = [(ctypes.c_int32 * 2)(-1, -1) for _ in range(3)]
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(version_routine)(*slots)
+    if slots[0][1] != -1:
+        raise ImportError(
+            "This SciPy was built on a LAPACK with 64-bit integers (ILP64), which bayes_lhd cannot call. "
+            "Install a SciPy with the usual 32-bit ones, such as PyPI's or conda-forge's."
+        )
+
+
+def _routine(library: str, name: str, n_arguments: int) -> Any:
+    # A named symbol, unlike a ctypes pointer, can be kept in Numba's cache.
+    symbol = f"bayes_lhd_{name}"
+    llvmlite.binding.add_symbol(symbol, _address(library, name))
+    return types.ExternalFunction(symbol, types.void(*[types.uintp] * n_arguments))
+
+
+require_32_bit_integers(_address("lapack", "ilaver"))
+potrf = _routine("lapack", "dpotrf", 5)
+potri = _routine("lapack", "dpotri", 5)
+trsm = _routine("blas", "dtrsm", 11)
+gemm = _routine("blas", "dgemm", 13)
+
+
+class Form(NamedTuple):
+    """A kernel for the loops: ψ = (1 + a1·t + a2·t² + a3·t³)·exp(−t).
+
+    t is Σ|h| if `absolute`, and otherwise Σh², or its root if `rooted`. With G = inverse/t + b0 + b1·t + b2·t²,
+    ∂ψ/∂log ℓₖ = G·exp(−t)·hₖ², or |hₖ| in place of hₖ² if `absolute`.
     """
 
     absolute: bool

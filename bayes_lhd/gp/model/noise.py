@@ -15,7 +15,7 @@ class NoiseProfile:
     values: Array
 
     def __call__(self, Z: Array) -> Array:
-        return np.exp(sum(np.interp(column, self.knots, own) for column, own in zip(Z.T, self.values, strict=True)))
+        return np.exp(sum(np.interp(column, self.knots, logs) for column, logs in zip(Z.T, self.values, strict=True)))
 
 
 @dataclass(frozen=True)

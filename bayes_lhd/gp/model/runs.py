@@ -97,7 +97,14 @@ class Runs(Bulky):
 
     def only(self, rows: Array | slice) -> "Runs":
         groups, offsets = (None if part is None else part[rows] for part in (self.groups, self.offsets))
-        return Runs(self.X[rows], self.y[rows], self.space, self.noise and self.noise.only(rows), groups, offsets)
+        return Runs(
+            self.X[rows],
+            self.y[rows],
+            self.space,
+            noise=self.noise and self.noise.only(rows),
+            groups=groups,
+            offsets=offsets,
+        )
 
     def are_outliers(self, rows: Array) -> Array:
         """Rows count on into those that were set aside."""
@@ -143,18 +150,18 @@ def redundant_columns(X: Array, coded: Array) -> dict[int, int | None]:
     """Constant columns (None) and copies of an earlier one up to units (its position). `coded` ones are no scale."""
     low, high = X.min(axis=0), X.max(axis=0)
     varies = high - low > 8 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
-    found: dict[int, int | None] = dict.fromkeys(np.flatnonzero(~varies).tolist())
+    originals: dict[int, int | None] = dict.fromkeys(np.flatnonzero(~varies).tolist())
 
     def gap(rows: Array, i: int, j: int) -> float:
         a, b = ((rows[:, k] - low[k]) / (high[k] - low[k]) for k in (i, j))
         return float(min(np.abs(a - b).max(), np.abs(a + b - 1).max()))
 
     for j in np.flatnonzero(varies).tolist():
-        for i in (i for i in range(j) if i not in found and coded[i] == coded[j]):
+        for i in (i for i in range(j) if i not in originals and coded[i] == coded[j]):
             if gap(X[:64], i, j) < _COLLINEAR and gap(X, i, j) < _COLLINEAR:
-                found[j] = i
+                originals[j] = i
                 break
-    return found
+    return originals
 
 
 def first_of_same_point(Z: Array, same_point: float = SAME_POINT) -> Array:

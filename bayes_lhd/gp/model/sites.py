@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._runtime.differences import STEP, as_changes, central_differences
 from ..._runtime.types import Array
-from ..linalg import anova, slopes
+from ..linalg import anova, kernel_gradients
 from .kernels import Correlation, Kernel
 
 
@@ -13,31 +13,33 @@ class Sites:
         self.kernel, self.Z, self.lengthscale = kernel, Z, lengthscale
         if isinstance(kernel, Kernel):
             self._points, self._rates = kernel.points(Z, lengthscale), kernel.rates(lengthscale)
-            self._both = anova.exponentials(self._points[: len(kernel.anova_weights)])
+            self._exps = anova.exponentials(self._points[: len(kernel.anova_weights)])
 
     def cross(self, A: Array) -> Array:
         """len(A) × sites."""
         if not isinstance(self.kernel, Kernel):
             return self.kernel.between(A, self.Z, self.lengthscale)
-        return self.kernel.cross(self.kernel.points(A, self.lengthscale), self._points, self._both)
+        return self.kernel.cross(self.kernel.points(A, self.lengthscale), self._points, self._exps)
 
     def changes(self, A: Array) -> Array:
-        """cross(A) at a probe, as its first row and the changes from that."""
+        """cross(A) at a stencil, as its first row and the changes from that."""
         kernel = self.kernel
         if not isinstance(kernel, Kernel):
             return as_changes(self.cross(A))
-        found, others = np.empty((len(A), len(self.Z))), kernel.at_probe(A) * self._rates[:, None]
-        slopes.fill_changes(self._points, self._both, others, kernel.form, kernel.anova_weights, found)
-        return found
+        changes, others = np.empty((len(A), len(self.Z))), kernel.at_stencil(A) * self._rates[:, None]
+        kernel_gradients.fill_changes(self._points, self._exps, others, kernel.form, kernel.anova_weights, changes)
+        return changes
 
     def slopes(self, A: Array, weights: Array) -> Array:
-        """Of cross(A)·weights, by A: len(A) × columns."""
+        """The gradient of cross(A)·weights, by A: len(A) × columns."""
         kernel = self.kernel
         if not isinstance(kernel, Kernel):
             steps = STEP * np.minimum(self.lengthscale, 1)
             return central_differences(lambda moved: self.cross(moved) @ weights, A, steps)
         others, weights = kernel.points(A, self.lengthscale), np.ascontiguousarray(weights)
-        found = np.empty(others.T.shape)
-        slopes.weighted_slopes(self._points, self._both, others, kernel.form, kernel.anova_weights, weights, found)
-        found *= self._rates
-        return kernel.structure.by_inputs(A, found) if kernel.structure else found
+        gradient = np.empty(others.T.shape)
+        kernel_gradients.weighted_gradients(
+            self._points, self._exps, others, kernel.form, kernel.anova_weights, weights, gradient
+        )
+        gradient *= self._rates
+        return kernel.structure.by_inputs(A, gradient) if kernel.structure else gradient

@@ -13,7 +13,7 @@ from ...predictive.warps import Warp
 from .parameters import Parameters
 
 TRENDS = ("linear", "constant", "zero", "quadratic")
-# Enough rows to judge the scale and the rank of the trend's terms.
+# Enough rows to show the scale and the rank of the trend's terms.
 _PILOT_ROWS = 20_000
 
 
@@ -24,8 +24,8 @@ class Space:
     Any warps come first. `input_warps` is empty, or has an entry for each of the `columns`.
 
     `n_levels` is empty, or has each input's number of levels, with 0 for a number. A category of two levels is its
-    code, 0 or 1, whose slope is reported the other way round if it is `flipped`. One of more levels has no slope,
-    and stands in `columns` once for each, as that level's indicator.
+    code, 0 or 1, whose trend coefficient is reported the other way round if it is `flipped`. One of more levels has
+    no trend term, and stands in `columns` once for each, as that level's indicator.
     """
 
     n_inputs: int
@@ -37,7 +37,7 @@ class Space:
     trend: str | Callable[[Array], Any]
     term_shift: Array
     term_scale: Array
-    # A user's trend may bring its own column of ones, which is then the intercept.
+    # A user's trend may bring a column of ones, which is then the intercept.
     own_intercept: bool = False
     input_warps: list[Warp | None] = field(default_factory=list)
     output_warp: Warp | None = None
@@ -62,7 +62,18 @@ class Space:
         low, high = low[columns], high[columns]
         span = high - low if ard else np.full(len(columns), (high - low).max())
         centre, span, none = (low + high) / 2, np.where(span > 0, span, 1.0), np.empty(0)
-        bare = cls(X.shape[1], columns, centre, span, 0.0, 1.0, trend, none, none, n_levels=counts)
+        bare = cls(
+            X.shape[1],
+            columns,
+            centre,
+            span,
+            y_shift=0.0,
+            y_scale=1.0,
+            trend=trend,
+            term_shift=none,
+            term_scale=none,
+            n_levels=counts,
+        )
         return bare.with_inputs(X, []).with_output(y, None)
 
     def with_output(self, y: Array, warp: Warp | None) -> "Space":
@@ -123,14 +134,14 @@ class Space:
         values /= self.span
         return values
 
-    def by_inputs(self, X: Array, slopes: Array) -> Array:
-        """Slopes by the scaled inputs at X, as slopes by X. Those of categories and ignored inputs are 0."""
-        found = np.zeros(X.shape)
-        found[:, self.columns] = np.where(self.is_category, 0, slopes / self.span)
+    def by_inputs(self, X: Array, gradient: Array) -> Array:
+        """The chain rule, from a gradient by the scaled inputs to one by X. Categories and ignored inputs get 0."""
+        by_X = np.zeros(X.shape)
+        by_X[:, self.columns] = np.where(self.is_category, 0, gradient / self.span)
         for column, warp in zip(self.columns, self.input_warps, strict=False):
             if warp:
-                found[:, column] *= warp.derivative(X[:, column])
-        return found
+                by_X[:, column] *= warp.derivative(X[:, column])
+        return by_X
 
     def steps(self, X: Array) -> Array:
         """For differences at X: the same in every scaled input, and 0 in an ignored one."""
@@ -146,7 +157,7 @@ class Space:
         return self.output_warp.inverse(y) if self.output_warp else y
 
     def stretch(self, y: Array) -> Array:
-        """The output warp's slope."""
+        """The output warp's derivative."""
         return self.output_warp.derivative(y) if self.output_warp else np.ones(len(y))
 
     def unscaled(self, Z: Array) -> Array:
@@ -163,19 +174,19 @@ class Space:
         """F·β for each row of `betas`. Summed row by row, so a point's value never depends on its batch."""
         return np.einsum("up,np->un", betas, self.design(X))
 
-    def trend_slopes(self, X: Array, beta: Array) -> Array:
+    def trend_gradient(self, X: Array, beta: Array) -> Array:
         """Of F·β, by X."""
         if callable(self.trend):
             return central_differences(lambda moved: self.design(moved) @ beta, X, self.steps(X))
-        Z, slopes = self._with_slopes(X), np.zeros((len(X), len(self.columns)))
+        Z, gradient = self._trend_inputs(X), np.zeros((len(X), len(self.columns)))
         d, weights = Z.shape[1], beta[1:] / self.term_scale
         products = np.zeros((d, d))
         if self.trend == "quadratic":
             products[np.triu_indices(d)] = weights[d:]
-        slopes[:, ~self.is_indicator] = (weights[:d] if len(weights) else 0) + Z @ (products + products.T)
-        return self.by_inputs(X, slopes)
+        gradient[:, ~self.is_indicator] = (weights[:d] if len(weights) else 0) + Z @ (products + products.T)
+        return self.by_inputs(X, gradient)
 
-    def _with_slopes(self, X: Array) -> Array:
+    def _trend_inputs(self, X: Array) -> Array:
         return self.scaled(X)[:, ~self.is_indicator] if len(self.n_levels) else self.scaled(X)
 
     def raw_terms(self, X: Array) -> Array:
@@ -183,7 +194,7 @@ class Space:
             return _checked_terms(self.trend(X.copy()), len(X))[:, int(self.own_intercept) :]
         if self.trend in ("zero", "constant"):
             return np.empty((len(X), 0))
-        Z = self._with_slopes(X)
+        Z = self._trend_inputs(X)
         if self.trend == "linear":
             return Z
         first, second = np.triu_indices(Z.shape[1])

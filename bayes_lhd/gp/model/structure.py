@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._runtime.caching import Cached
 from ..._runtime.types import Array
-from ..linalg.probes import shaped
+from ..linalg.stencils import structure_coordinates
 
 
 def _curve_ends(centres: Array, widths: Array) -> tuple[Array, Array]:
@@ -52,7 +52,17 @@ class Structure(Cached):
     @classmethod
     def plain(cls, d: int) -> "Structure":
         none, no_rows = np.empty(0), np.empty((0, d))
-        return cls(np.empty(0, dtype=int), none, none, none, no_rows, no_rows, none, np.empty((0, 0)), none)
+        return cls(
+            warped_inputs=np.empty(0, dtype=int),
+            heights=none,
+            centres=none,
+            widths=none,
+            directions=no_rows,
+            hidden=no_rows,
+            biases=none,
+            outputs=np.empty((0, 0)),
+            anova_weights=none,
+        )
 
     @property
     def n_extra(self) -> int:
@@ -88,13 +98,11 @@ class Structure(Cached):
     def warped(self, Z: Array) -> Array:
         if not len(self.warped_inputs):
             return Z
-        found, curves = (
-            Z.copy(),
-            self.heights * asinh_curves(Z[:, self.warped_inputs], self.centres, self.widths, np, self._ends),
-        )
+        summed = Z.copy()
+        curves = self.heights * asinh_curves(Z[:, self.warped_inputs], self.centres, self.widths, np, self._ends)
         for column, curve in zip(self.warped_inputs.tolist(), curves.T, strict=True):
-            found[:, column] += curve
-        return found / self.totals
+            summed[:, column] += curve
+        return summed / self.totals
 
     def units(self, warped: Array) -> Array:
         return np.tanh(_times(warped, self.hidden) + self.biases)
@@ -106,33 +114,33 @@ class Structure(Cached):
         layer = [_times(self.units(warped), self.outputs)] if len(self.outputs) else []
         return np.concatenate([warped, _times(warped, self.directions), *layer], axis=1)
 
-    def at_probe(self, Z: Array) -> Array:
+    def at_stencil(self, Z: Array) -> Array:
         """`coordinates`, transposed, by a loop that is far quicker for a few points."""
-        return shaped(np.ascontiguousarray(Z), *self._packed)
+        return structure_coordinates(np.ascontiguousarray(Z), *self._packed)
 
     @cached_property
     def _packed(self) -> list[Array]:
         """In one layout, so that the loop compiles once."""
-        warps, layer = (
-            [self.heights, self.centres, self.widths, *self._ends],
-            np.column_stack([self.hidden, self.biases]),
+        warps = [self.heights, self.centres, self.widths, *self._ends]
+        layer = np.column_stack([self.hidden, self.biases])
+        floats = (
+            np.array(part, float, order="C") for part in (warps, self.totals, self.directions, layer, self.outputs)
         )
-        floats = (np.array(own, float, order="C") for own in (warps, self.totals, self.directions, layer, self.outputs))
         return [np.array(self.warped_inputs, np.intp), *floats]
 
-    def typical_slopes(self, lengthscale: Array) -> tuple[Array, Array]:
+    def typical_jacobian(self, lengthscale: Array) -> tuple[Array, Array]:
         """Coordinates × inputs, in length scales and without the warps; and each coordinate's weight in the kernel."""
-        slopes = np.vstack([np.diag(1 / lengthscale), self.directions, self.outputs @ self.hidden / 2])
-        return slopes, self.anova_weights if len(self.anova_weights) else np.ones(len(slopes))
+        jacobian = np.vstack([np.diag(1 / lengthscale), self.directions, self.outputs @ self.hidden / 2])
+        return jacobian, self.anova_weights if len(self.anova_weights) else np.ones(len(jacobian))
 
-    def by_inputs(self, Z: Array, slopes: Array) -> Array:
-        """Slopes by the coordinates at Z, as slopes by Z."""
+    def by_inputs(self, Z: Array, gradient: Array) -> Array:
+        """The chain rule, from a gradient by the coordinates at Z to one by Z."""
         d = Z.shape[1]
-        own, along, layer = np.split(slopes, [d, d + len(self.directions)], axis=1)
+        direct, along, layer = np.split(gradient, [d, d + len(self.directions)], axis=1)
         by_unit = layer @ self.outputs * (1 - np.square(self.units(self.warped(Z))))
         steepness = self.heights / self._ends[1] / np.hypot(Z[:, self.warped_inputs] - self.centres, self.widths)
         stretch = (1 + steepness @ np.eye(d)[self.warped_inputs]) / self.totals
-        return (own + along @ self.directions + by_unit @ self.hidden) * stretch
+        return (direct + along @ self.directions + by_unit @ self.hidden) * stretch
 
 
 def _times(points: Array, rows: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Conditioning on one global basis: a kernel function on each of some chosen runs."""
+"""Conditioning on inducing points, which are some of the runs."""
 
 import threading
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ BLOCK = 256
 
 @dataclass(frozen=True)
 class Basis(Cached):
-    """The exact GP of the sorted `rows`; or their kernel functions, `fitted` to more runs."""
+    """The exact GP of the sorted `rows`; or FITC with those as inducing points, `fitted` to more runs."""
 
     runs: Runs
     kernel: Correlation
@@ -52,7 +52,9 @@ class Basis(Cached):
     def _solve(self, workers: Workers) -> Kriging | Regression:
         if self.fitted is None:
             return Kriging.on(self.kernel, self.parameters, self.runs.scaled(self.rows))
-        return Regression.on(self.kernel, self.parameters, self.runs, self.rows, self.fitted, workers)
+        return Regression.on(
+            self.kernel, self.parameters, self.runs, inducing=self.rows, rows=self.fitted, workers=workers
+        )
 
     def at(self, X: Array, with_variance: bool = True) -> Array:
         """(means, latent variances)."""
@@ -60,7 +62,9 @@ class Basis(Cached):
 
     def means(self, X: Array, workers: Workers) -> Array:
         self.solution(workers)
-        return workers.over_rows(partial(self.at, with_variance=False), X, block=BLOCK, label="Trying a basis")[0]
+        return workers.over_rows(partial(self.at, with_variance=False), X, block=BLOCK, label="Trying inducing points")[
+            0
+        ]
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Array:
         """As `at`."""
@@ -70,28 +74,28 @@ class Basis(Cached):
         return workers.over_rows(self._left_out, holdout.rows, block=BLOCK, label="Holding runs out")
 
     def held_out_means(self, holdout: Holdout, workers: Workers) -> Array:
-        """Most runs are no part of a basis, and their means need no solve."""
+        """Most runs are no inducing point, and their means need no solve."""
         if holdout.groups:
             return self.held_out(holdout, workers)[0]
-        found, given = self.means(self.runs.X[holdout.rows], workers), np.isin(holdout.rows, self.given)
+        means, given = self.means(self.runs.X[holdout.rows], workers), np.isin(holdout.rows, self.given)
         if given.any():
-            found[given] = self.held_out(holdout.at(given), workers)[0]
-        return found
+            means[given] = self.held_out(holdout.at(given), workers)[0]
+        return means
 
     def _left_out(self, rows: Array) -> Array:
         return self._held_out(Holdout(rows))
 
     def _held_out(self, holdout: Holdout) -> Array:
         solution = self.solution()
-        found, inside = solution.held_out(self.runs, self.given, holdout), np.isin(holdout.rows, self.rows)
+        moments, inside = solution.held_out(self.runs, self.given, holdout), np.isin(holdout.rows, self.rows)
         if isinstance(solution, Kriging):
-            found[0, inside] += solution.rounding(np.searchsorted(self.rows, holdout.rows[inside]))
-        return found
+            moments[0, inside] += solution.rounding(np.searchsorted(self.rows, holdout.rows[inside]))
+        return moments
 
 
 @dataclass(frozen=True)
 class GlobalConditioner:
-    """The basis gives the mean and the variance. `members`, on a few neighbours, give the spread and the roughness."""
+    """Inducing points give the mean and variance. `members`, on a few neighbours, give the spread and roughness."""
 
     basis: Basis
     members: LocalConditioner
@@ -135,18 +139,18 @@ class GlobalConditioner:
         if with_variance:
             return self._spread(self.basis.at(X), self.members.moments(X), self.runs.noise_at(X))
         mean, ones = self.basis.at(X, False)
-        return Moments(mean[None], ones[None], ones[None], ones, ones, ones)
+        return Moments.without_neighbours(mean[None], ones[None], ones[None])
 
-    def slopes(self, X: Array) -> Array:
+    def gradient(self, X: Array) -> Array:
         space, solution = self.runs.space, self.basis.solution()
-        own = solution.sites.slopes(space.scaled(X), solution.weights)
-        return space.by_inputs(X, own) + space.trend_slopes(X, solution.parameters.beta)
+        gradient = solution.sites.slopes(space.scaled(X), solution.weights)
+        return space.by_inputs(X, gradient) + space.trend_gradient(X, solution.parameters.beta)
 
-    def probe(self, X: Array) -> Moments:
+    def stencil(self, X: Array) -> Moments:
         space = self.runs.space
         mean, latent = self.basis.solution().changes(space.scaled(X), as_changes(space.design(X)))
-        found = np.array([from_changes(mean), from_changes(latent, True)])
-        return self._spread(found, self.members.probe(X), self.runs.noise_at(X))
+        moments = np.array([from_changes(mean), from_changes(latent, True)])
+        return self._spread(moments, self.members.stencil(X), self.runs.noise_at(X))
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         members = self.members.held_out(holdout, workers)
@@ -162,8 +166,8 @@ class GlobalConditioner:
             return self.members.root(component, X, settings, rng, workers)
         return ExactRoot(self.basis.solution().covariance(self.runs.space.scaled(X), self.runs.space.design(X)))
 
-    def _spread(self, found: Array, members: Moments, weights: Array) -> Moments:
+    def _spread(self, moments: Array, members: Moments, weights: Array) -> Moments:
         noise = self.basis.parameters.nugget * weights
-        centre = replace(members, mean=found[:1], latent=found[1:], noise=noise[None])
-        # The noise is left out of the ratio, since a basis averages far more of it away than a few neighbours do.
-        return centre.spread_like(members, found[1] / members.latent.mean(axis=0))
+        full_data = replace(members, mean=moments[:1], latent=moments[1:], noise=noise[None])
+        # The noise is left out of the ratio, since inducing points average far more of it away than neighbours do.
+        return full_data.spread_like(members, moments[1] / members.latent.mean(axis=0))

@@ -33,7 +33,7 @@ class Conditioner(Protocol):
 
     @property
     def n_neighbors(self) -> int:
-        """How many runs a prediction is given: the nearest, a basis's, all, or 0 for each component's own subsample."""
+        """How many runs a prediction is given: the nearest, the inducing, all, or 0 for a component's subsample."""
 
     @property
     def local(self) -> LocalConditioner | None:
@@ -53,11 +53,11 @@ class Conditioner(Protocol):
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         """Without `with_variance`, only the average of the components' means is to be read."""
 
-    def slopes(self, X: Array) -> Array:
+    def gradient(self, X: Array) -> Array:
         """Of that average, by X: points × inputs."""
 
-    def probe(self, X: Array) -> Moments:
-        """`moments` at a probe (see `differences`), to first order in its steps."""
+    def stencil(self, X: Array) -> Moments:
+        """`moments` at a stencil (see `differences`), to first order in its steps."""
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         """The moments at some runs, with the parameters as they are."""

@@ -52,7 +52,9 @@ class DenseConditioner(Cached):
     def typical_components(self) -> list[Parameters]:
         if not (self.kernels and isinstance(self.kernel, Kernel)):
             return self.components
-        return [p for p, own in zip(self.components, self.kernels, strict=True) if own.family == self.kernel.family]
+        return [
+            p for p, kernel in zip(self.components, self.kernels, strict=True) if kernel.family == self.kernel.family
+        ]
 
     def rows_of(self, component: int) -> Array:
         return np.arange(len(self.runs)) if self.rows is None else self.rows[component]
@@ -78,24 +80,24 @@ class DenseConditioner(Cached):
     def prepare(self, workers: Workers, with_variance: bool = True) -> None:
         missing = [c for c in range(len(self.components)) if c not in self._krigings]
         if missing:
-            found = workers.run([partial(self._factorise, c) for c in missing], "Factorising")
-            self._krigings.update(zip(missing, found, strict=True))
+            krigings = workers.run([partial(self._factorise, c) for c in missing], "Factorising")
+            self._krigings.update(zip(missing, krigings, strict=True))
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         Z, F = self.runs.space.scaled(X), self.runs.space.design(X)
         mean, latent = np.stack([self.kriging(c).at(Z, F, with_variance) for c in range(len(self.components))], axis=1)
         return self._collect(mean, latent, self.runs.noise_at(X))
 
-    def slopes(self, X: Array) -> Array:
+    def gradient(self, X: Array) -> Array:
         space, krigings = self.runs.space, [self.kriging(c) for c in range(len(self.components))]
-        Z, beta = space.scaled(X), np.mean([own.parameters.beta for own in krigings], axis=0)
-        found = np.mean([own.sites.slopes(Z, own.weights) for own in krigings], axis=0)
-        return space.by_inputs(X, found) + space.trend_slopes(X, beta)
+        Z, beta = space.scaled(X), np.mean([kriging.parameters.beta for kriging in krigings], axis=0)
+        gradient = np.mean([kriging.sites.slopes(Z, kriging.weights) for kriging in krigings], axis=0)
+        return space.by_inputs(X, gradient) + space.trend_gradient(X, beta)
 
-    def probe(self, X: Array) -> Moments:
+    def stencil(self, X: Array) -> Moments:
         Z, F = self.runs.space.scaled(X), as_changes(self.runs.space.design(X))
-        found = np.array([self.kriging(c).changes(Z, F) for c in range(len(self.components))])
-        return self._collect(from_changes(found[:, 0]), from_changes(found[:, 1], True), self.runs.noise_at(X))
+        changes = np.array([self.kriging(c).changes(Z, F) for c in range(len(self.components))])
+        return self._collect(from_changes(changes[:, 0]), from_changes(changes[:, 1], True), self.runs.noise_at(X))
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         """Centred at each run on the components that were not fitted to it, if there are such."""
@@ -121,8 +123,16 @@ class DenseConditioner(Cached):
             return ExactRoot(kriging.covariance(Z, self.runs.space.design(X)))
         shared = self.shares_root(len(Z), settings)
         parameters = pooled(self.typical_components, settings.pooling_quantile) if shared else kriging.parameters
-        return SequentialRoot(self.kernel, parameters, kriging.data.Z, kriging.data.noise, Z, settings, rng, workers)
+        return SequentialRoot(
+            self.kernel,
+            parameters,
+            runs=kriging.data.Z,
+            noise=kriging.data.noise,
+            Z=Z,
+            settings=settings,
+            rng=rng,
+            workers=workers,
+        )
 
     def _collect(self, mean: Array, latent: Array, noise: Array) -> Moments:
-        ones = np.ones(mean.shape[1])
-        return Moments(mean, latent, np.outer([p.nugget for p in self.components], noise), ones, ones, ones)
+        return Moments.without_neighbours(mean, latent, np.outer([p.nugget for p in self.components], noise))

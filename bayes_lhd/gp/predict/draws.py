@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from operator import methodcaller
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
@@ -17,6 +18,14 @@ from .roots import Root
 
 _BLOCK_VALUES = 2**23
 _ORDERS = 8
+
+
+class _Field(NamedTuple):
+    """`values` are the unit fields of some of the `draws` that chose the `component`."""
+
+    component: int
+    draws: Array
+    values: Array
 
 
 def joint_draws(
@@ -35,24 +44,23 @@ def joint_draws(
 def unit_fields(posterior: Posterior, X: Array, chosen: Array, rng: np.random.Generator, workers: Workers) -> Array:
     """For each of the `chosen` components, a joint draw of its latent errors over their sds."""
     result = np.empty((len(chosen), len(X)))
-    for _, part, field in _fields(posterior, X, chosen, rng, workers):
-        result[part] = field
+    for field in _fields(posterior, X, chosen, rng, workers):
+        result[field.draws] = field.values
     return result
 
 
 def _fields(
     posterior: Posterior, X: Array, chosen: Array, rng: np.random.Generator, workers: Workers
-) -> Iterator[tuple[int, Array, Array]]:
-    """(a component, some of the draws that chose it, their unit fields)."""
+) -> Iterator[_Field]:
     settings, space = posterior.drawing, posterior.runs.space
     Z = np.hstack([space.scaled(X), X[:, space.categories]])  # new levels differ only in their codes
     distinct, back = np.unique(first_of_same_point(Z, settings.same_point), return_inverse=True)
     root_of = posterior.roots(X[distinct], rng, workers)
     for component in np.unique(chosen):
         root = root_of(int(component))
-        mine = np.flatnonzero(chosen == component)
-        for part in np.array_split(mine, 1 + len(mine) * len(X) // _BLOCK_VALUES):
-            yield component, part, root.draw(len(part), rng)[:, back]
+        draws = np.flatnonzero(chosen == component)
+        for part in np.array_split(draws, 1 + len(draws) * len(X) // _BLOCK_VALUES):
+            yield _Field(component, part, root.draw(len(part), rng)[:, back])
 
 
 def joint_covariance(posterior: Posterior, X: Array, noise: bool, between: bool, workers: Workers) -> Array:
@@ -75,13 +83,13 @@ def _warped_covariance(normals: Normals, latent: Array, correlations: Iterable[A
     hermite = hermevander(NODES, _ORDERS)[:, 1:] * WEIGHTS[:, None] / np.sqrt(np.cumprod(np.arange(1, _ORDERS + 1)))
     total = np.zeros((means.shape[1],) * 2)
     for c, correlation in enumerate(correlations):
-        shares = np.sqrt(latent[c]) / np.maximum(sds[c], 1e-150)
+        latent_share = np.sqrt(latent[c]) / np.maximum(sds[c], 1e-150)
         series = hermite.T @ (normals.unwarped(means[c] + NODES[:, None] * sds[c]) - centres[c])
-        own = np.zeros_like(total)
+        covariance = np.zeros_like(total)
         for order in range(_ORDERS, 0, -1):
-            term = series[order - 1] * shares**order
-            own = (own + np.outer(term, term)) * correlation
-        np.fill_diagonal(own, variances[c])
-        total += own
+            term = series[order - 1] * latent_share**order
+            covariance = (covariance + np.outer(term, term)) * correlation
+        np.fill_diagonal(covariance, variances[c])
+        total += covariance
     offsets = (centres - centres.mean(axis=0)) * between
     return (total + offsets.T @ offsets) / len(means)

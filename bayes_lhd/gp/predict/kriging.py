@@ -11,8 +11,8 @@ from ..._runtime.differences import as_changes
 from ..._runtime.types import Array
 from ...subsampling.holdout import Holdout
 from ..linalg.native import solve_in_place
-from ..linalg.probes import kriging_changes
-from ..model.factors import factorise, shrunk_trend, solved
+from ..linalg.stencils import kriging_changes
+from ..model.cholesky import factorise, shrunk_trend, solved
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Runs, Scaled
@@ -33,9 +33,9 @@ def _inverted(triangle: Array) -> Array:
 @dataclass(frozen=True)
 class Kriging:
     """Where beta is integrated out, `parameters` has its posterior mean, and σ²·`trend_root`·`trend_root`ᵀ is its
-    covariance. Otherwise `trend_root` and `basis` have no columns.
+    covariance. Otherwise `trend_root` and `trend_basis` have no columns.
 
-    `basis` and `residual` are whitened, and have a further row for each slope's prior.
+    `trend_basis` and `residual` are whitened, and have a further row for each trend coefficient's prior.
     """
 
     kernel: Correlation
@@ -44,7 +44,7 @@ class Kriging:
     sites: Sites
     factor: Array
     weights: Array
-    basis: Array
+    trend_basis: Array
     trend_root: Array
     residual: Array
 
@@ -53,14 +53,27 @@ class Kriging:
         Z, F, y, noise = data
         factor = factorise(kernel, Z, parameters, noise)
         if parameters.slope_variance is None or not F.size:
-            basis, root = np.empty((len(y), 0)), np.empty((F.shape[1], 0))
+            trend_basis, root = np.empty((len(y), 0)), np.empty((F.shape[1], 0))
             residual = solved(factor, y - F @ parameters.beta)[0]
         else:
-            basis, triangle = shrunk_trend(solved(factor, F.T), parameters.sigma2 / parameters.slope_variance)
+            trend_basis, triangle = shrunk_trend(solved(factor, F.T), parameters.sigma2 / parameters.slope_variance)
             root, white = np.linalg.inv(triangle), np.append(solved(factor, y), np.zeros(F.shape[1] - 1))
-            parameters, residual = replace(parameters, beta=root @ (white @ basis)), white - basis @ (white @ basis)
+            parameters, residual = (
+                replace(parameters, beta=root @ (white @ trend_basis)),
+                white - trend_basis @ (white @ trend_basis),
+            )
         sites, weights = Sites(kernel, Z, parameters.lengthscale), solved(factor, residual[: len(y)], True)[0]
-        return cls(kernel, parameters, data, sites, factor, weights, basis, root, residual)
+        return cls(
+            kernel,
+            parameters,
+            data,
+            sites=sites,
+            factor=factor,
+            weights=weights,
+            trend_basis=trend_basis,
+            trend_root=root,
+            residual=residual,
+        )
 
     def at(self, Z: Array, F: Array, with_variance: bool = True) -> tuple[Array, Array]:
         """The mean, and the latent variance. Summed row by row, so a point's mean never depends on its batch."""
@@ -74,21 +87,23 @@ class Kriging:
         return mean, self.parameters.sigma2 * (left + self.parameters.jitter)
 
     def changes(self, Z: Array, F: Array) -> Array:
-        """`at` a probe, as the first point's values and the changes from those. F comes as changes too."""
-        found, p = np.empty((2, len(Z))), self.parameters
-        found[1] = as_changes(self.kernel.diagonal(Z, p.lengthscale))
-        kriging_changes(self.sites.changes(Z), F, self.factor, self.weights, *self._trend, found)
-        found[1, 0] += p.jitter
-        found[1] *= p.sigma2
-        return found
+        """`at` a stencil, as the first point's values and the changes from those. F comes as changes too."""
+        changes, p = np.empty((2, len(Z))), self.parameters
+        changes[1] = as_changes(self.kernel.diagonal(Z, p.lengthscale))
+        kriging_changes(self.sites.changes(Z), F, self.factor, self.weights, *self._trend, changes)
+        changes[1, 0] += p.jitter
+        changes[1] *= p.sigma2
+        return changes
 
     @cached_property
     def _trend(self) -> list[Array]:
         """In one layout, so that the loop compiles once."""
-        return [np.array(own, dtype=float, order="C") for own in (self.parameters.beta, self.basis, self.trend_root)]
+        return [
+            np.array(part, dtype=float, order="C") for part in (self.parameters.beta, self.trend_basis, self.trend_root)
+        ]
 
     def _trend_error(self, F: Array, white: Array) -> Array:
-        return F @ self.trend_root - white @ self.basis[: white.shape[1]]
+        return F @ self.trend_root - white @ self.trend_basis[: white.shape[1]]
 
     def covariance(self, Z: Array, F: Array) -> Array:
         """The posterior covariance over σ²."""
@@ -112,31 +127,34 @@ class Kriging:
         Z, F, y, noise = self.data.at(rows)
         return self.at(Z + _BESIDE, F, False)[0] - (y - self.parameters.diagonal_excess(noise) * self.weights[rows])
 
-    def held_out(self, runs: Runs, own: Array, holdout: Holdout) -> Array:
+    def held_out(self, runs: Runs, given: Array, holdout: Holdout) -> Array:
         """(means, latent variances) at any of the `runs`, of which it was given the sorted rows `own`."""
         rows = holdout.rows
-        inside, found = np.isin(rows, own), np.empty((2, len(rows)))
-        places, y, (Z, F, _, _) = np.searchsorted(own, rows), runs.response(rows), runs.scaled(rows[~inside])
-        found[:, ~inside] = self.at(Z, F)
+        inside, moments = np.isin(rows, given), np.empty((2, len(rows)))
+        positions, y, (Z, F, _, _) = np.searchsorted(given, rows), runs.response(rows), runs.scaled(rows[~inside])
+        moments[:, ~inside] = self.at(Z, F)
         if not holdout.groups:
-            errors, found[1, inside] = self.left_out(places[inside])
-            found[0, inside] = y[inside] - errors
-            return found
-        pulls, among_outside = self._pulls(Z, F), np.cumsum(~inside) - 1
-        pairs = [(np.flatnonzero(np.isin(own, group)), at) for group, at in holdout.by_group()]
+            errors, moments[1, inside] = self.left_out(positions[inside])
+            moments[0, inside] = y[inside] - errors
+            return moments
+        run_weights, among_outside = self._kriging_weights(Z, F), np.cumsum(~inside) - 1
+        pairs = [(np.flatnonzero(np.isin(given, group)), at) for group, at in holdout.by_group()]
         pairs = [(group, at) for group, at in pairs if len(group)]
         for (group, at), (root, white) in zip(pairs, self._roots([group for group, _ in pairs]), strict=True):
-            mine, others = at[inside[at]], at[~inside[at]]
-            lines = root[np.searchsorted(group, places[mine])]
-            found[:, mine] = y[mine] - lines @ white, self._latent(places[mine], np.einsum("ij,ij->i", lines, lines))
-            lines = pulls[np.ix_(among_outside[others], group)] @ root
-            found[:, others] += -lines @ white, self.parameters.sigma2 * np.einsum("ij,ij->i", lines, lines)
-        return found
+            seen, others = at[inside[at]], at[~inside[at]]
+            lines = root[np.searchsorted(group, positions[seen])]
+            moments[:, seen] = (
+                y[seen] - lines @ white,
+                self._latent(positions[seen], np.einsum("ij,ij->i", lines, lines)),
+            )
+            lines = run_weights[np.ix_(among_outside[others], group)] @ root
+            moments[:, others] += -lines @ white, self.parameters.sigma2 * np.einsum("ij,ij->i", lines, lines)
+        return moments
 
-    def _pulls(self, Z: Array, F: Array) -> Array:
+    def _kriging_weights(self, Z: Array, F: Array) -> Array:
         """Each run's weight in the mean at these points."""
         white = solved(self.factor, self.sites.cross(Z))
-        return solved(self.factor, white + self._trend_error(F, white) @ self.basis[: len(self.factor)].T, True)
+        return solved(self.factor, white + self._trend_error(F, white) @ self.trend_basis[: len(self.factor)].T, True)
 
     def _roots(self, groups: list[Array]) -> Iterator[tuple[Array, Array]]:
         """For each group of its runs, a root of their covariance over σ² when hidden, and their whitened errors."""
@@ -145,15 +163,17 @@ class Kriging:
         union = np.unique(np.concatenate(groups))
         influence = self._influence(union)
         noisy = self.parameters.nugget * self.data.noise.min() > _WELL_CONDITIONED * self.parameters.sigma2
-        gram = influence @ influence.T if noisy and sum(len(own) ** 2 for own in groups) > len(union) ** 2 else None
+        gram = influence @ influence.T if noisy and sum(len(group) ** 2 for group in groups) > len(union) ** 2 else None
         for rows in groups:
-            places = np.searchsorted(union, rows)
+            positions = np.searchsorted(union, rows)
             if noisy:
-                precision = influence[places] @ influence[places].T if gram is None else gram[places][:, places].T
+                precision = (
+                    influence[positions] @ influence[positions].T if gram is None else gram[positions][:, positions].T
+                )
                 root = _inverted(cholesky(precision, check_finite=False))
                 yield root, self.weights[rows] @ root
             else:
-                triangle = np.linalg.qr(np.vstack([influence[places], self.residual]).T, mode="r")[: len(rows)]
+                triangle = np.linalg.qr(np.vstack([influence[positions], self.residual]).T, mode="r")[: len(rows)]
                 yield _inverted(triangle[:, :-1]), triangle[:, -1]
 
     def _influence(self, rows: Array) -> Array:
@@ -161,9 +181,9 @@ class Kriging:
         unit = np.zeros((len(rows), len(self.factor)))
         unit[np.arange(len(rows)), rows] = 1.0
         solve_in_place(self.factor, unit, False)
-        if not self.basis.size:
+        if not self.trend_basis.size:
             return unit
-        moved = -(unit @ self.basis[: len(self.factor)]) @ self.basis.T
+        moved = -(unit @ self.trend_basis[: len(self.factor)]) @ self.trend_basis.T
         moved[:, : len(self.factor)] += unit
         return moved
 

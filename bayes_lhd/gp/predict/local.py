@@ -13,8 +13,7 @@ from ...subsampling.holdout import Holdout
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
-from .local_kriging import Table, block_size, krige, local_slopes
-from .local_probes import krige_probe
+from .local_kriging import Table, block_size, krige, krige_stencil, local_gradient
 from .moments import Moments
 from .neighbourhoods import NEAREST_FEW, Near, Neighbourhood, faded
 from .neighbours import NeighbourSearch
@@ -22,17 +21,17 @@ from .roots import DrawSettings, Root, SequentialRoot
 
 MEMBER_NEIGHBOURS = 32
 _TABLE_VALUES = 2**22
-# As a share of the neighbourhood's radius. The say has kinks, so the step is short.
-_SAY_STEP = 1e-8
+# As a share of the neighbourhood's radius. The taper has kinks, so the step is short.
+_TAPER_STEP = 1e-8
 
 
 @dataclass(frozen=True)
 class LocalConditioner(Cached):
-    """Each component conditions on the `n_neighbors` nearest runs, whose say fades over the outer `fading` share.
+    """Each component conditions on the `n_neighbors` nearest runs, tapered over the outer `fading` share.
 
-    With a `centre`, only that one parameter set does. The components condition on `member_neighbours`, and are
-    then moved and scaled to the centre's mean and variance: they only show how far the parameters' uncertainty
-    moves the prediction. One wide factorisation costs as much as ten narrow ones, and is the more accurate.
+    With a `centre`, the full-data GP's parameters, only that GP does. The components condition on
+    `member_neighbours`, and are then moved and scaled to its mean and variance: they only show how far the parameters'
+    uncertainty moves the prediction. One wide factorisation costs as much as ten narrow ones, and is the more accurate.
 
     `nearest_few` runs give `Moments.near_roughness`.
     """
@@ -83,29 +82,32 @@ class LocalConditioner(Cached):
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         return self._given(X, self.search.nearest(X, self.n_neighbors), self.runs.noise_at(X), with_variance)
 
-    def slopes(self, X: Array) -> Array:
+    def gradient(self, X: Array) -> Array:
         space, near = self.runs.space, self.search.nearest(X, self.n_neighbors)
         around, Z = Neighbourhood.of(near, self.fading), space.scaled(X)
-        found = np.empty(Z.shape)
-        for at, (rows, say) in enumerate(zip(around.rows, around.say, strict=True)):
-            own, target = self.runs.scaled(rows), Z[at : at + 1]
-            both = [local_slopes(self.kernel, p, own, target, say, self.centre is not None) for p in self._wide]
-            found[at], by_say = (np.mean(part, axis=0) for part in zip(*both, strict=True))
+        gradient = np.empty(Z.shape)
+        for at, (rows, taper) in enumerate(zip(around.rows, around.taper, strict=True)):
+            neighbours, target = self.runs.scaled(rows), Z[at : at + 1]
+            gradients = [
+                local_gradient(self.kernel, p, neighbours, target, taper=taper, ordinary=self.centre is not None)
+                for p in self._wide
+            ]
+            gradient[at], by_taper = (np.mean(part, axis=0) for part in zip(*gradients, strict=True))
             if self.fading:
-                found[at] += by_say @ self._say_slopes(target, rows, near.distance[at, -1])
-        return space.by_inputs(X, found) + space.trend_slopes(X, np.mean([p.beta for p in self._wide], axis=0))
+                gradient[at] += by_taper @ self._taper_gradient(target, rows, near.distance[at, -1])
+        return space.by_inputs(X, gradient) + space.trend_gradient(X, np.mean([p.beta for p in self._wide], axis=0))
 
-    def _say_slopes(self, target: Array, rows: Array, radius: float) -> Array:
-        offsets = self.search.placed(target) - self.search.tree.data[rows]
+    def _taper_gradient(self, target: Array, rows: Array, radius: float) -> Array:
+        offsets = self.search.in_metric(target) - self.search.tree.data[rows]
 
-        def say(move: Array) -> Array:
-            return faded(np.linalg.norm(offsets + self.search.placed(move), axis=1)[None], self.fading)
+        def taper(move: Array) -> Array:
+            return faded(np.linalg.norm(offsets + self.search.in_metric(move), axis=1)[None], self.fading)
 
-        return central_differences(say, np.zeros(target.shape), _SAY_STEP * radius * self.search.metric)[0]
+        return central_differences(taper, np.zeros(target.shape), _TAPER_STEP * radius * self.search.metric)[0]
 
-    def probe(self, X: Array) -> Moments:
-        near = self.search.nearest_to_probe(X, self.n_neighbors)
-        return self._given(X, near, self.runs.noise_at(X), True, probe=True)
+    def stencil(self, X: Array) -> Moments:
+        near = self.search.nearest_to_stencil(X, self.n_neighbors)
+        return self._given(X, near, self.runs.noise_at(X), True, stencil=True)
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         near = self.search.around(holdout, self.n_neighbors, workers)
@@ -123,14 +125,18 @@ class LocalConditioner(Cached):
     ) -> Root:
         parameters = self.centre or pooled(self.components, settings.pooling_quantile)
         runs, Z, noise = self.runs.space.scaled(self.runs.X), self.runs.space.scaled(X), self.runs.noise_of(slice(None))
-        return SequentialRoot(self.kernel, parameters, runs, noise, Z, settings, rng, workers)
+        return SequentialRoot(
+            self.kernel, parameters, runs=runs, noise=noise, Z=Z, settings=settings, rng=rng, workers=workers
+        )
 
-    def _given(self, X: Array, near: Near, weights: Array, with_members: bool, probe: bool = False) -> Moments:
+    def _given(self, X: Array, near: Near, weights: Array, with_members: bool, stencil: bool = False) -> Moments:
         around = Neighbourhood.of(near, self.fading, self.nearest_few * with_members)
-        wide, how = (krige_probe, krige_probe) if probe else (partial(krige, table=self._table), krige)
-        found = wide(self.runs, self.kernel, self._wide, X, around, self.centre is not None)
+        krige_wide, krige_narrow = (
+            (krige_stencil, krige_stencil) if stencil else (partial(krige, table=self._table), krige)
+        )
+        moments = krige_wide(self.runs, self.kernel, self._wide, X, around, ordinary=self.centre is not None)
         if self.centre and with_members:
             narrow = Neighbourhood.of(near.first(self.member_neighbours), self.fading)
-            members = how(self.runs, self.kernel, self.components, X, narrow, True)
-            found = found.spread_like(members, found.within / members.within)
-        return replace(found, noise=found.noise * weights, distance=near.distance[:, 0])
+            members = krige_narrow(self.runs, self.kernel, self.components, X, narrow, ordinary=True)
+            moments = moments.spread_like(members, moments.within / members.within)
+        return replace(moments, noise=moments.noise * weights, distance=near.distance[:, 0])

@@ -12,7 +12,7 @@ class Moments:
     """`mean`, `latent` and `noise` are components × points; the rest hold one value per point.
 
     `roughness` and `near_roughness` are the σ² that all the neighbours, and the nearest few, suggest, as a
-    multiple of the fitted σ². `distance` is to the nearest run. Dense conditioning sets all three to 1.
+    multiple of the fitted σ². `distance` is to the nearest run.
     """
 
     mean: Array
@@ -22,13 +22,18 @@ class Moments:
     near_roughness: Array
     distance: Array
 
+    @classmethod
+    def without_neighbours(cls, mean: Array, latent: Array, noise: Array) -> "Moments":
+        ones = np.ones(mean.shape[1])
+        return cls(mean, latent, noise, roughness=ones, near_roughness=ones, distance=ones)
+
     def packed(self) -> Array:
         return np.vstack([self.mean, self.latent, self.noise, self.roughness, self.near_roughness, self.distance])
 
     @classmethod
     def unpack(cls, packed: Array) -> "Moments":
         mean, latent, noise = np.split(packed[:-3], 3)
-        return cls(mean, latent, noise, packed[-3], packed[-2], packed[-1])
+        return cls(mean, latent, noise, *packed[-3:])
 
     def at(self, points: Array) -> "Moments":
         return Moments.unpack(self.packed()[:, points])

@@ -1,4 +1,4 @@
-"""Each point's nearest runs, and how much say each of them has."""
+"""Each point's nearest runs, and the taper that takes the outer ones' weights to 0."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,9 @@ import numpy as np
 from ..._runtime.types import Array
 
 NEAREST_FEW = 12
-# The outer share of the neighbours, whose say fades.
+# The outer share of the neighbours, which is tapered.
 FADING = 0.3
-# Where a whole shell of a grid ties with the furthest, the fade still takes this share of the radius.
+# Where a whole shell of a grid ties with the furthest, the taper still takes this share of the radius.
 _THINNEST = 0.02
 
 
@@ -24,24 +24,24 @@ class Near(NamedTuple):
 
 
 class Neighbourhood(NamedTuple):
-    """`rows` are in the order of conditioning, and what each adds to those before it is multiplied by its `say`.
+    """`rows` are in the order of conditioning, and what each adds to those before it is multiplied by its `taper`.
 
-    `close` weighs the first few runs' leave-one-out errors. Where it has no columns, the last `n_last` runs'
+    `near_taper` weighs the first few runs' leave-one-out errors. Where it has no columns, the last `n_last` runs'
     innovations stand for those.
     """
 
     rows: Array
-    say: Array
-    close: Array
+    taper: Array
+    near_taper: Array
     n_last: int = NEAREST_FEW
 
     @classmethod
-    def of(cls, near: Near, fading: float, n_close: int = 0) -> "Neighbourhood":
-        """With `fading`, nothing jumps: two runs swap places only when their say is equal, and the last has none."""
+    def of(cls, near: Near, fading: float, n_near: int = 0) -> "Neighbourhood":
+        """With `fading`, nothing jumps: two runs swap places only when their tapers are equal, and the last's is 0."""
         if not fading:
-            return cls(near.rows[:, ::-1], np.ones(near.rows.shape), np.empty((len(near.rows), 0)), n_close or 1)
-        close = faded(near.distance[:, :n_close], 0.5) if n_close else np.empty((len(near.rows), 0))
-        return cls(near.rows, faded(near.distance, fading), close)
+            return cls(near.rows[:, ::-1], np.ones(near.rows.shape), np.empty((len(near.rows), 0)), n_near or 1)
+        near_taper = faded(near.distance[:, :n_near], 0.5) if n_near else np.empty((len(near.rows), 0))
+        return cls(near.rows, faded(near.distance, fading), near_taper)
 
 
 def faded(distance: Array, share: float) -> Array:

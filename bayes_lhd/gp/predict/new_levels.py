@@ -56,10 +56,15 @@ def _combinations(counts: tuple[int, ...]) -> Array:
     return np.column_stack([rng.permutation(np.arange(_MOST_COMBINATIONS) % count) for count in counts])
 
 
+def student_inflation(freedom: float) -> float:
+    """The variance of the normal that has Student's 95% interval, on no fewer than 2 degrees of freedom."""
+    return float(stats.t.ppf(0.975, max(freedom, 2)) / stats.norm.ppf(0.975)) ** 2
+
+
 @cache
 def _inflation(count: int) -> float:
     """From the variance of so many levels to that of a normal with Student's 95% interval for the next."""
-    return (count + 1) / (count - 1) * float(stats.t.ppf(0.975, max(count - 1, 2)) / stats.norm.ppf(0.975)) ** 2
+    return (count + 1) / (count - 1) * student_inflation(count - 1)
 
 
 @dataclass(frozen=True)
@@ -73,17 +78,17 @@ class Departures:
 class RootWithNewLevels:
     def __init__(self, at_known_levels: Root, departures: list[Departures], n_points: int) -> None:
         self._base, self._departures, self._kept = at_known_levels, departures, np.ones(n_points)
-        for own in departures:
-            self._kept[own.rows] = np.sqrt(np.maximum(1 - np.square(own.patterns).sum(axis=0), 0))
+        for departure in departures:
+            self._kept[departure.rows] = np.sqrt(np.maximum(1 - np.square(departure.patterns).sum(axis=0), 0))
 
     def correlation(self) -> Array:
-        found = self._base.correlation() * np.outer(self._kept, self._kept)
-        for own in self._departures:
-            found[np.ix_(own.rows, own.rows)] += own.patterns.T @ own.patterns
-        return found
+        correlation = self._base.correlation() * np.outer(self._kept, self._kept)
+        for departure in self._departures:
+            correlation[np.ix_(departure.rows, departure.rows)] += departure.patterns.T @ departure.patterns
+        return correlation
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        found = self._base.draw(count, rng) * self._kept
-        for own in self._departures:
-            found[:, own.rows] += rng.standard_normal((count, len(own.patterns))) @ own.patterns
-        return found
+        draws = self._base.draw(count, rng) * self._kept
+        for departure in self._departures:
+            draws[:, departure.rows] += rng.standard_normal((count, len(departure.patterns))) @ departure.patterns
+        return draws

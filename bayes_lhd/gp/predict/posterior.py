@@ -58,32 +58,32 @@ class Posterior:
 
     def mean(self, X: Array) -> Array:
         if (new := has_new_level(self.runs.space, X)).any():
-            found = np.empty(len(X))
-            found[new], found[~new] = self.mean_and_std(X[new])[0], self.mean(X[~new]) if not new.all() else 0
-            return found
-        moved, found = self._moved_by_spread(X), np.empty(len(X))
+            mean = np.empty(len(X))
+            mean[new], mean[~new] = self.mean_and_std(X[new])[0], self.mean(X[~new]) if not new.all() else 0
+            return mean
+        moved, mean = self._moved_by_spread(X), np.empty(len(X))
         if moved.any():
-            found[moved] = self.mean_and_std(X[moved])[0]
+            mean[moved] = self.mean_and_std(X[moved])[0]
         if not moved.all():
-            found[~moved] = self._plain_mean(X[~moved])
-        return found
+            mean[~moved] = self._plain_mean(X[~moved])
+        return mean
 
     def gradient(self, X: Array) -> Array:
         """Of the mean: inputs × points. Only what the spread adds under an output warp is found by differences."""
         space = self.runs.space
         if (new := has_new_level(space, X)).any():
-            slopes = self.gradient(self._at_known_levels(X)).T
-            slopes[new] = central_differences(self.mean, X[new], space.steps(X[new]))
-            return slopes.T
+            gradient = self.gradient(self._at_known_levels(X)).T
+            gradient[new] = central_differences(self.mean, X[new], space.steps(X[new]))
+            return gradient.T
         if self.limits:
             return central_differences(self.mean, X, space.steps(X)).T
-        slopes = self.conditioner.slopes(X)
-        slopes *= space.y_scale
+        gradient = self.conditioner.gradient(X)
+        gradient *= space.y_scale
         if space.output_warp:
-            slopes /= space.stretch(self._plain_mean(X))[:, None]
+            gradient /= space.stretch(self._plain_mean(X))[:, None]
         if (moved := self._moved_by_spread(X)).any():
-            slopes[moved] += central_differences(self.spread_effect, X[moved], space.steps(X[moved]))
-        return slopes.T
+            gradient[moved] += central_differences(self.spread_effect, X[moved], space.steps(X[moved]))
+        return gradient.T
 
     def spread_effect(self, X: Array) -> Array:
         """The mean, less what it would be if the GP were certain."""
@@ -118,15 +118,15 @@ class Posterior:
         means, latent, nugget = self.parts(X)
         return np.array([means, latent + nugget if noise else latent])
 
-    def parts(self, X: Array, probe: bool = False) -> Array:
-        """(means, latent variances, noise variances). X may be a `probe`; see `differences`."""
+    def parts(self, X: Array, stencil: bool = False) -> Array:
+        """(means, latent variances, noise variances). X may be a `stencil`; see `differences`."""
         known = self._at_known_levels(X)
-        found = self.finished((self.conditioner.probe if probe else self.conditioner.moments)(known), known)
+        parts = self.finished((self.conditioner.stencil if stencil else self.conditioner.moments)(known), known)
         for group in stand_ins(self.runs.space, X):
-            each = np.array([self.parts(points, probe) for points in group.points])
-            found[..., group.rows] = each.mean(axis=0)
-            found[1][:, group.rows] += self._between_levels(group, each[:, 0])
-        return found
+            by_level = np.array([self.parts(points, stencil) for points in group.points])
+            parts[..., group.rows] = by_level.mean(axis=0)
+            parts[1][:, group.rows] += self._between_levels(group, by_level[:, 0])
+        return parts
 
     def _at_known_levels(self, X: Array) -> Array:
         space = self.runs.space
@@ -141,27 +141,29 @@ class Posterior:
         """What gives each component's root at X."""
         known, departures = self._at_known_levels(X), []
         for group in stand_ins(self.runs.space, X):
-            each = np.array([self.over_rows(self.parts, points, workers).mean(axis=1) for points in group.points])
-            offsets, between = each[:, 0] - each[:, 0].mean(axis=0), self._between_levels(group, each[:, 0])
-            share = between / np.maximum(between + each[:, 1].mean(axis=0), 1e-300)
+            by_level = np.array([self.over_rows(self.parts, points, workers).mean(axis=1) for points in group.points])
+            offsets, between = by_level[:, 0] - by_level[:, 0].mean(axis=0), self._between_levels(group, by_level[:, 0])
+            share = between / np.maximum(between + by_level[:, 1].mean(axis=0), 1e-300)
             patterns = offsets / np.maximum(np.linalg.norm(offsets, axis=0), 1e-300) * np.sqrt(share)
-            own = (group.labels == label for label in np.unique(group.labels))
-            departures += [Departures(group.rows[at], patterns[:, at]) for at in own]
+            same_level = (group.labels == label for label in np.unique(group.labels))
+            departures += [Departures(group.rows[at], patterns[:, at]) for at in same_level]
 
         shared = self.conditioner.shares_root(len(X), self.drawing)
         offset = sum(step.variance for step in self.calibration if isinstance(step, GroupOffset))
-        shares = offset * self.runs.space.y_scale**2 / self.over_rows(self.parts, X, workers)[1] if offset else None
+        offset_share = (
+            offset * self.runs.space.y_scale**2 / self.over_rows(self.parts, X, workers)[1] if offset else None
+        )
 
         @lru_cache(maxsize=1)
         def root(component: int) -> Root:
-            found = self.conditioner.root(component, known, self.drawing, rng, workers)
-            return RootWithNewLevels(found, departures, len(X)) if departures else found
+            at_known = self.conditioner.root(component, known, self.drawing, rng, workers)
+            return RootWithNewLevels(at_known, departures, len(X)) if departures else at_known
 
         def with_offset(component: int) -> Root:
-            found = root(0 if shared else component // self.copies)
-            if shares is None:
-                return found
-            return RootWithNewLevels(found, [Departures(np.arange(len(X)), np.sqrt(shares[[component]]))], len(X))
+            base = root(0 if shared else component // self.copies)
+            if offset_share is None:
+                return base
+            return RootWithNewLevels(base, [Departures(np.arange(len(X)), np.sqrt(offset_share[[component]]))], len(X))
 
         return with_offset
 

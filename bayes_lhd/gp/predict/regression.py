@@ -1,4 +1,4 @@
-"""Kernel functions on a few runs, fitted to many noisy ones. This is Snelson & Ghahramani's FITC."""
+"""A few inducing points, fitted to many noisy runs: Snelson & Ghahramani's FITC."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,8 +11,8 @@ from ..._runtime.differences import as_changes
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
 from ...subsampling.holdout import Holdout
-from ..linalg.probes import backward, forward
-from ..model.factors import factorise, solved
+from ..linalg.stencils import backward, forward
+from ..model.cholesky import factorise, solved
 from ..model.kernels import Correlation
 from ..model.parameters import Parameters
 from ..model.runs import Runs
@@ -60,13 +60,13 @@ class Regression:
 
     @classmethod
     def on(
-        cls, kernel: Correlation, parameters: Parameters, runs: Runs, basis: Array, rows: Array, workers: Workers
+        cls, kernel: Correlation, parameters: Parameters, runs: Runs, *, inducing: Array, rows: Array, workers: Workers
     ) -> "Regression":
-        Z, m = runs.scaled(basis).Z, len(basis)
+        Z, m = runs.scaled(inducing).Z, len(inducing)
         factor = factorise(kernel, Z, replace(parameters, nugget=0.0, jitter=_JITTER), 1.0)
         features = _Features(parameters, Sites(kernel, Z, parameters.lengthscale), factor)
-        tasks = [partial(features.gram, runs, own) for own in _blocks(rows, m + runs.space.n_terms)]
-        gram = np.asarray(sum(workers.stream(tasks, "Fitting the basis")))
+        tasks = [partial(features.gram, runs, block) for block in _blocks(rows, m + runs.space.n_terms)]
+        gram = np.asarray(sum(workers.stream(tasks, "Fitting the inducing points")))
         precision = np.ones(len(gram) - 1)
         if parameters.slope_variance is not None:
             precision[m:] = (np.arange(len(precision) - m) > 0) * parameters.sigma2 / parameters.slope_variance
@@ -93,35 +93,35 @@ class Regression:
         """As `Kriging.changes`."""
         cross, p, factor = self.sites.changes(Z), self.parameters, self.features.factor
         white, trend = forward(factor, cross[0]), F[:, : len(self.root) - len(factor)]
-        doubt = forward(self.root, np.append(white, trend[0]))
-        by_white, by_trend = np.split(backward(self.root, doubt), [len(white)])
+        spread = forward(self.root, np.append(white, trend[0]))
+        by_white, by_trend = np.split(backward(self.root, spread), [len(white)])
         left = as_changes(self.sites.kernel.diagonal(Z, p.lengthscale))
-        left[0] = max(left[0] - white @ white, 0) + doubt @ doubt
+        left[0] = max(left[0] - white @ white, 0) + spread @ spread
         left[1:] += 2 * (trend[1:] @ by_trend + cross[1:] @ backward(factor, by_white - white))
         return np.array([F @ p.beta + cross @ self.weights, p.sigma2 * left])
 
     def covariance(self, Z: Array, F: Array) -> Array:
         """The posterior covariance over σ²."""
         terms = self.features.at(Z, F)[0]
-        own, doubt = terms[:, : len(self.weights)], solved(self.root, terms)
-        return self.sites.kernel.between(Z, Z, self.parameters.lengthscale) - own @ own.T + doubt @ doubt.T
+        white, spread = terms[:, : len(self.weights)], solved(self.root, terms)
+        return self.sites.kernel.between(Z, Z, self.parameters.lengthscale) - white @ white.T + spread @ spread.T
 
-    def held_out(self, runs: Runs, own: Array, holdout: Holdout) -> Array:
+    def held_out(self, runs: Runs, given: Array, holdout: Holdout) -> Array:
         """(means, latent variances), where `own` are the rows that were fitted."""
         Z, F, y, noise = runs.scaled(holdout.rows)
         (terms, left), sigma2 = self.features.at(Z, F), self.parameters.sigma2
-        mean, doubt = self.at(Z, F, False)[0], solved(self.root, terms)
-        variance = np.square(doubt).sum(axis=1)
+        mean, spread = self.at(Z, F, False)[0], solved(self.root, terms)
+        variance = np.square(spread).sum(axis=1)
         if not holdout.groups:
-            leverage = np.isin(holdout.rows, own) * variance / (left + self.parameters.diagonal_excess(noise))
+            leverage = np.isin(holdout.rows, given) * variance / (left + self.parameters.diagonal_excess(noise))
             return np.array([y + (mean - y) / (1 - leverage), sigma2 * (left + variance / (1 - leverage))])
-        for group, places in holdout.by_group():
-            if len(hidden := np.intersect1d(group, own)):
-                pulls, errors = self._reduced(runs, hidden)
-                moves = doubt[places] @ pulls.T
-                gains = np.linalg.solve(np.eye(len(pulls)) - pulls @ pulls.T, moves.T).T
-                mean[places] -= gains @ errors
-                variance[places] += (gains * moves).sum(axis=1)
+        for group, positions in holdout.by_group():
+            if len(hidden := np.intersect1d(group, given)):
+                hidden_terms, errors = self._reduced(runs, hidden)
+                cross = spread[positions] @ hidden_terms.T
+                gains = np.linalg.solve(np.eye(len(hidden_terms)) - hidden_terms @ hidden_terms.T, cross.T).T
+                mean[positions] -= gains @ errors
+                variance[positions] += (gains * cross).sum(axis=1)
         return np.array([mean, sigma2 * (left + variance)])
 
     def _reduced(self, runs: Runs, rows: Array) -> tuple[Array, Array]:
@@ -129,8 +129,8 @@ class Regression:
         kept = np.empty((0, len(self.root) + 1))
         for block in _blocks(rows, len(self.root)):
             kept = np.linalg.qr(np.vstack([kept, self.features.weighted(runs, block)]), mode="r")
-        pulls = solved(self.root, kept[:, :-1])
-        return pulls, kept[:, -1] - pulls @ self.white
+        hidden_terms = solved(self.root, kept[:, :-1])
+        return hidden_terms, kept[:, -1] - hidden_terms @ self.white
 
 
 def _blocks(rows: Array, width: int) -> Iterator[Array]:

@@ -1,7 +1,6 @@
 """Square roots of the posterior's correlation between points: what turns independent normals into joint draws."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ..model.factors import factorise, solved
+from ..model.cholesky import factorise, solved
 from ..model.kernels import Correlation
 from ..model.parameters import POOLING_QUANTILE, Parameters
 from ..model.runs import SAME_POINT
@@ -23,7 +22,7 @@ class DrawSettings:
     """Up to `exact_points`, correlations are exact where the conditioner allows, and sds always.
 
     Otherwise each point is given its nearest `run_neighbours` runs and `point_neighbours` earlier points, and the sds
-    come from `probes` random vectors.
+    come from Hutchinson's estimator, on `probes` random vectors.
     """
 
     exact_points: int = 2000
@@ -67,6 +66,7 @@ class SequentialRoot:
         self,
         kernel: Correlation,
         parameters: Parameters,
+        *,
         runs: Array,
         noise: Array,
         Z: Array,
@@ -76,16 +76,16 @@ class SequentialRoot:
     ) -> None:
         order = rng.permutation(len(Z))
         self.back, Z, n = np.argsort(order), Z[order], len(Z)
-        metric = kernel.along_inputs(parameters).lengthscale
+        metric = kernel.metric(parameters.lengthscale)
         earlier = _earlier_neighbours(Z / metric, settings.point_neighbours)
         tree = cKDTree(runs / metric, leafsize=48, balanced_tree=False)
-        task = partial(_regressions, kernel, parameters, tree, noise, min(settings.run_neighbours, tree.n), Z)
-        found = workers.over_rows(task, np.arange(n), earlier, block=256, label="Drawing")
+        task = _Regressions(kernel, parameters, tree, noise, k=min(settings.run_neighbours, tree.n), Z=Z)
+        regressions = workers.over_rows(task, np.arange(n), earlier, block=256, label="Drawing")
         used = earlier >= 0
         # SciPy before 1.17.1 solves only with 32-bit indices, and keeps the type that it is given.
         entries = np.nonzero(used)[0].astype(np.int32), earlier[used].astype(np.int32)
-        weights = sparse.csr_array((found[1:].T[used], entries), shape=(n, n))
-        self.system, self.innovation_sd = (sparse.eye_array(n) - weights).tocsc(), found[0][:, None]
+        weights = sparse.csr_array((regressions[1:].T[used], entries), shape=(n, n))
+        self.system, self.innovation_sd = (sparse.eye_array(n) - weights).tocsc(), regressions[0][:, None]
         if n <= settings.exact_points:
             variance = np.square(self._spread(np.eye(n))).sum(axis=1)
         else:
@@ -106,7 +106,7 @@ class SequentialRoot:
 
 def _earlier_neighbours(points: Array, count: int) -> Array:
     """For each point, the nearest ones before it, padded with −1."""
-    found = np.full((len(points), count), -1)
+    earlier = np.full((len(points), count), -1)
     start = 1
     while start < len(points):
         stop = min(2 * start, start + 50_000, len(points))
@@ -114,30 +114,34 @@ def _earlier_neighbours(points: Array, count: int) -> Array:
         nearest = cKDTree(points[:stop]).query(points[start:stop], ranks)[1]
         nearest[nearest >= np.arange(start, stop)[:, None]] = -1
         kept = np.take_along_axis(nearest, np.argsort(nearest < 0, axis=1, kind="stable"), axis=1)[:, :count]
-        found[start:stop, : kept.shape[1]] = kept
+        earlier[start:stop, : kept.shape[1]] = kept
         start = stop
-    return found
+    return earlier
 
 
-def _regressions(
-    kernel: Correlation,
-    parameters: Parameters,
-    tree: cKDTree,
-    noise: Array,
-    k: int,
-    Z: Array,
-    rows: Array,
-    earlier: Array,
-) -> Array:
-    """For each row, given its k nearest runs: its innovation's sd, and then its weights on the earlier points."""
-    scale, metric = parameters.lengthscale, kernel.along_inputs(parameters).lengthscale
-    nearest = tree.query(Z[rows] / metric, np.arange(1, k + 1))[1]
-    out = np.zeros((1 + earlier.shape[1], len(rows)))
-    for at, row in enumerate(rows):
-        before = earlier[at][earlier[at] >= 0]
-        given, target = np.vstack([tree.data[nearest[at]] * metric, Z[before]]), Z[row : row + 1]
-        factor = factorise(kernel, given, parameters, np.append(noise[nearest[at]], np.zeros(len(before))))
-        white = solved(factor, kernel.between(target, given, scale))
-        out[0, at] = np.sqrt(max(kernel.diagonal(target, scale)[0] - np.square(white).sum(), 1e-16))
-        out[1 : 1 + len(before), at] = solved(factor, white, True)[0, k:]
-    return out
+@dataclass(frozen=True, eq=False)
+class _Regressions:
+    """Of each of the points Z, on its k nearest runs in the `tree` and on some earlier points."""
+
+    kernel: Correlation
+    parameters: Parameters
+    tree: cKDTree
+    noise: Array
+    k: int
+    Z: Array
+
+    def __call__(self, rows: Array, earlier: Array) -> Array:
+        """For each row, its innovation's sd, and then its weights on the earlier points."""
+        kernel, scale, Z = self.kernel, self.parameters.lengthscale, self.Z
+        metric = kernel.metric(scale)
+        nearest = self.tree.query(Z[rows] / metric, np.arange(1, self.k + 1))[1]
+        out = np.zeros((1 + earlier.shape[1], len(rows)))
+        for at, row in enumerate(rows):
+            before = earlier[at][earlier[at] >= 0]
+            given, target = np.vstack([self.tree.data[nearest[at]] * metric, Z[before]]), Z[row : row + 1]
+            noise = np.append(self.noise[nearest[at]], np.zeros(len(before)))
+            factor = factorise(kernel, given, self.parameters, noise)
+            white = solved(factor, kernel.between(target, given, scale))
+            out[0, at] = np.sqrt(max(kernel.diagonal(target, scale)[0] - np.square(white).sum(), 1e-16))
+            out[1 : 1 + len(before), at] = solved(factor, white, True)[0, self.k :]
+        return out

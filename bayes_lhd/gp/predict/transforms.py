@@ -160,7 +160,7 @@ class BetweenLevels(Transform):
     def __call__(self, moments: Moments, points: Points) -> Moments:
         Z, floor = points.space.scaled(points.X), np.zeros(len(points.X))
         for column, levels, variances in zip(self.columns, self.levels, self.variances, strict=True):
-            apart = cdist(*(np.delete(own, column, axis=1) for own in (Z, self.anchors)), "sqeuclidean")
+            apart = cdist(*(np.delete(rows, column, axis=1) for rows in (Z, self.anchors)), "sqeuclidean")
             variance = np.einsum("na,a->n", softmax(-apart / (2 * self.lengthscale**2), axis=1), variances)
             root = np.linalg.cholesky(self._kernel(levels, levels) + _JITTER * np.eye(len(levels)))
             cross = self._kernel(np.clip(Z[:, column], levels[0], levels[-1]), levels)
@@ -236,7 +236,7 @@ class NearOutliers(Transform):
 
 @dataclass(frozen=True)
 class TrendDoubt(Transform):
-    """From `begins` ranges outside the runs the trend itself is in doubt, by `rate` sds of y for each further range."""
+    """From `begins` ranges outside the runs the trend is uncertain, by `rate` sds of y for each further range."""
 
     begins: float = 0.5
     rate: float = 1.0

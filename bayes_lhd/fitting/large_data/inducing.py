@@ -11,7 +11,7 @@ from ...gp.model.parameters import Specification
 from ...gp.predict.basis import Basis
 from ...gp.predict.kriging import Kriging
 from ...gp.settings import Settings
-from ..search.selection import with_worst_runs
+from ..search.selection import greedy_selection
 from ..splitter import random_rows
 from .validation import Validation, ratio
 
@@ -19,14 +19,14 @@ from .validation import Validation, ratio
 _LEAST_NOISE = 1e-6
 
 
-class InducingPoints:
+class InducingPointSearch:
     """The `best` of those tried so far, and its `errors`."""
 
     def __init__(
         self, first: Basis, validation: Validation, spec: Specification, settings: Settings, rng: np.random.Generator
     ) -> None:
         self._validation, self._spec, self._settings, self._rng = validation, spec, settings, rng
-        self.best, self.errors = first, validation.of_basis(first)
+        self.best, self.errors = first, validation.of_inducing(first)
         self._rate = np.inf if first.fitted is None else 0.0
         self._may_shorten = first.fitted is None and first.parameters.nugget < 10 * FLOOR
 
@@ -38,7 +38,7 @@ class InducingPoints:
             if self.errors.max() < settings.negligible_error * count / settings.exact_runs / 4:
                 break
             size = min(round(count * settings.inducing_growth), most)
-            rows = with_worst_runs(self.best, np.arange(len(runs)), size, self._rng, self._validation.workers)
+            rows = greedy_selection(self.best, np.arange(len(runs)), size, self._rng, self._validation.workers)
             change = self._attempt(replace(self.best, rows=rows))
             self._rate = np.log(change) / np.log(count / size) * (change < 1 - settings.least_improvement)
             goal /= min(change, 1) * self.shorten()
@@ -47,20 +47,20 @@ class InducingPoints:
         """Where the runs were fitted to within rounding, the estimate is blind to the detail that more of them show."""
         if not self._may_shorten:
             return 1.0
-        self._may_shorten, basis, scales = False, self.best, self.best.parameters.lengthscale
+        self._may_shorten, inducing, scales = False, self.best, self.best.parameters.lengthscale
         shorter = replace(
-            basis.parameters, lengthscale=self._settings.shortening * np.minimum(scales, 20 * np.median(scales))
+            inducing.parameters, lengthscale=self._settings.shortening * np.minimum(scales, 20 * np.median(scales))
         )
         residual = Kriging.on(
-            basis.kernel, shorter, basis.runs.scaled(basis.rows[:: 1 + len(basis.rows) // 2000])
+            inducing.kernel, shorter, inducing.runs.scaled(inducing.rows[:: 1 + len(inducing.rows) // 2000])
         ).residual
         misfit = max(float(np.square(residual).mean()) / shorter.sigma2, 1e-6)
-        return min(self._attempt(replace(basis, parameters=shorter.rescaled(misfit, self._spec))), 1.0)
+        return min(self._attempt(replace(inducing, parameters=shorter.rescaled(misfit, self._spec))), 1.0)
 
-    def _attempt(self, basis: Basis) -> float:
-        errors = self._validation.of_basis(basis)
+    def _attempt(self, inducing: Basis) -> float:
+        errors = self._validation.of_inducing(inducing)
         if (change := ratio(errors, self.errors)) < 1:
-            self.best, self.errors = basis, errors
+            self.best, self.errors = inducing, errors
         return change
 
 

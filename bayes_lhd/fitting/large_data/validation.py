@@ -30,8 +30,10 @@ class Validation:
         holdouts = [holdout.at(slice(count // len(self.holdouts))) for holdout in self.holdouts]
         return Validation(holdouts, self.workers)
 
-    def of_basis(self, basis: Basis) -> Array:
-        return self._errors(basis.runs, [basis.held_out_means(holdout, self.workers) for holdout in self.holdouts])
+    def of_inducing(self, inducing: Basis) -> Array:
+        return self._errors(
+            inducing.runs, [inducing.held_out_means(holdout, self.workers) for holdout in self.holdouts]
+        )
 
     def of_neighbours(
         self, runs: Runs, kernel: Correlation, parameters: Parameters, nearest: list[Near], k: int
@@ -51,7 +53,7 @@ class Validation:
                 np.abs(runs.space.output_at(mean) - y) / np.sqrt(known.noise_of(holdout.rows) + 1e-4) / (y.std() or 1)
             )
             errors.append(np.mean(sizes**_POWER) ** (1 / _POWER))
-        return np.array(errors) + 1e-4 * max(errors) + 1e-300  # errors negligible beside the others' have little say
+        return np.array(errors) + 1e-4 * max(errors) + 1e-300  # errors negligible beside the others' count for little
 
 
 def ratio(errors: Array, others: Array) -> float:
@@ -59,6 +61,5 @@ def ratio(errors: Array, others: Array) -> float:
 
 
 def _local_means(runs: Runs, kernel: Correlation, parameters: Parameters, rows: Array, *near: Array) -> Array:
-    return krige(runs, kernel, [parameters], runs.X[rows], Neighbourhood.of(Near(*near), FADING), own_level=True).mean[
-        0
-    ]
+    around = Neighbourhood.of(Near(*near), FADING)
+    return krige(runs, kernel, [parameters], runs.X[rows], around, ordinary=True).mean[0]

@@ -1,4 +1,4 @@
-"""The pipeline's step: a problem whose runs a plain GP can describe, and what that leaves for the widths."""
+"""A problem whose outputs a plain GP can describe, and the variance that this leaves for the calibration to add."""
 
 from dataclasses import dataclass, field, replace
 
@@ -25,7 +25,7 @@ _LARGEST_SPIKE = 10  # in ranges of the other runs
 
 
 @dataclass(frozen=True)
-class Latent:
+class LatentProblem:
     """`errors` are the outliers', in the user's units. `offset_variance` is a new group's, in scaled ones."""
 
     problem: Problem
@@ -34,7 +34,7 @@ class Latent:
     offset_variance: float = 0.0
 
     def transforms(self, runs: Runs) -> list[Transform]:
-        found: list[Transform] = [GroupOffset(self.offset_variance)] if self.offset_variance else []
+        transforms: list[Transform] = [GroupOffset(self.offset_variance)] if self.offset_variance else []
         if runs.set_aside and len(self.errors):
             aside, space = runs.set_aside, runs.space
             Z, y = space.scaled(aside.X[aside.are_outliers]), aside.y[aside.are_outliers]
@@ -42,19 +42,20 @@ class Latent:
             around = np.unique(tree.query(Z, min(_NEIGHBOURS_PER_INPUT * Z.shape[1], tree.n))[1])
             sizes = np.abs(self.errors) * space.stretch(np.maximum(y, y - self.errors)) / space.y_scale
             sizes = np.minimum(sizes, _LARGEST_SPIKE * np.ptp(runs.response(slice(None))))
-            found.append(NearOutliers(Z, sizes, tree.data[around]))
-        return found
+            transforms.append(NearOutliers(Z, sizes, tree.data[around]))
+        return transforms
 
 
 def latent_problem(
     problem: Problem,
     design: Design,
     model: ModelOptions,
+    *,
     limits: Limits | None,
     settings: Settings,
     rng: np.random.Generator,
     workers: Workers,
-) -> Latent:
+) -> LatentProblem:
     runs = problem.runs
     candidates = candidates_for(design, problem, model, settings).without("noise", "latent")
     fitter = PilotFitter(candidates, problem.spec, settings, has_offsets(runs))
@@ -77,14 +78,21 @@ def latent_problem(
         runs = replace(runs, space=replace(runs.space, **scale), offsets=offsets)
     if runs is not problem.runs or not kept.all():
         problem = _with_only(replace(problem, runs=runs), kept, errors != 0)
-    return Latent(problem, limits, errors[errors != 0], variance)
+    return LatentProblem(problem, limits, errors[errors != 0], variance)
 
 
 def _with_only(problem: Problem, kept: Array, are_outliers: Array) -> Problem:
     if kept.all():
         return problem
     rest, rows = problem.runs.only(~kept), problem.rows
-    aside = SetAside(rest.X, rest.y, rows[~kept], are_outliers[~kept], rest.noise_of(slice(None)), rest.groups)
+    aside = SetAside(
+        rest.X,
+        rest.y,
+        rows=rows[~kept],
+        are_outliers=are_outliers[~kept],
+        noise=rest.noise_of(slice(None)),
+        groups=rest.groups,
+    )
     return replace(problem, rows=rows[kept], runs=replace(problem.runs.only(kept), set_aside=aside))
 
 

@@ -27,6 +27,6 @@ def solved(factor: Array, rows: Array, backward: bool = False) -> Array:
 
 
 def shrunk_trend(white_terms: Array, precision: float) -> tuple[Array, Array]:
-    """(Q, T) with QT = the whitened F, above a row per slope that pulls it to 0 with this prior precision."""
-    pulls = np.sqrt(precision) * np.eye(len(white_terms))[1:]
-    return np.linalg.qr(np.vstack([white_terms.T, pulls]))
+    """(Q, T) with QT = the whitened F, above a row for each coefficient's prior, of this precision."""
+    prior_rows = np.sqrt(precision) * np.eye(len(white_terms))[1:]
+    return np.linalg.qr(np.vstack([white_terms.T, prior_rows]))

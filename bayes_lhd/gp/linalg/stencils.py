@@ -1,12 +1,12 @@
-"""The compiled parts of kriging at a probe, where one point leaves NumPy's overhead with nothing to hide behind."""
+"""The compiled parts of kriging at a stencil, where one point leaves NumPy's overhead with nothing to hide behind."""
 
 import numpy as np
 
 from ..._runtime.types import Array
 from .compiling import compiled, compiled_sum
+from .kernel_gradients import fill_changes
 from .loops import fill_upper
 from .native import Form, factor_in_place, index, solve_in_place
-from .slopes import fill_changes
 
 # So small an imaginary part has no square to speak of.
 TINY = 1e-30
@@ -59,33 +59,44 @@ def backward(U: Array, b: Array) -> Array:
 
 @compiled
 def kriging_changes(
-    cross: Array, F: Array, factor: Array, weights: Array, beta: Array, basis: Array, trend_root: Array, out: Array
+    cross: Array,
+    F: Array,
+    factor: Array,
+    weights: Array,
+    beta: Array,
+    trend_basis: Array,
+    trend_root: Array,
+    out: Array,
 ) -> None:
     """From a `Kriging`'s arrays: its mean in out[0], and what the runs leave of σ² in out[1].
 
-    `cross`, F and `out` hold a probe's changes, and out[1] starts as the kernel's diagonal.
+    `cross`, F and `out` hold a stencil's changes, and out[1] starts as the kernel's diagonal.
     """
     white = forward(factor, cross[0])
-    left, trend, by_terms = max(out[1, 0] - _dot(white, white), 0.0), np.zeros(basis.shape[1]), np.zeros(len(beta))
+    left, trend, by_terms = (
+        max(out[1, 0] - _dot(white, white), 0.0),
+        np.zeros(trend_basis.shape[1]),
+        np.zeros(len(beta)),
+    )
     for q in range(len(trend)):
-        trend[q] = _dot(trend_root[:, q], F[0]) - _dot(basis[:, q], white)
+        trend[q] = _dot(trend_root[:, q], F[0]) - _dot(trend_basis[:, q], white)
     for q in range(len(trend)):
         for i in range(len(white)):
-            white[i] += basis[i, q] * trend[q]
+            white[i] += trend_basis[i, q] * trend[q]
         for i in range(len(beta)):
             by_terms[i] += trend_root[i, q] * trend[q]
-    pulls = backward(factor, white)
+    kriging_weights = backward(factor, white)
     for j in range(len(F)):
         out[0, j] = _dot(F[j], beta) + _dot(cross[j], weights)
-        out[1, j] += 2 * (_dot(F[j], by_terms) - _dot(cross[j], pulls))
+        out[1, j] += 2 * (_dot(F[j], by_terms) - _dot(cross[j], kriging_weights))
     out[1, 0] = left + _dot(trend, trend)
 
 
 @compiled
 def whiten_neighbours(
-    runs: Array, targets: Array, rates: Array, diagonals: Array, form: Form, shares: Array, rows: Array
+    runs: Array, targets: Array, rates: Array, diagonals: Array, form: Form, anova_weights: Array, rows: Array
 ) -> None:
-    """For each member, put the probe's correlations, as changes, in its first `rows`, and whiten all of those.
+    """For each member, put the stencil's correlations, as changes, in its first `rows`, and whiten all of those.
 
     runs: coordinates × k. targets: coordinates × points. rates: members × coordinates. rows: members × any × k.
     """
@@ -102,41 +113,41 @@ def whiten_neighbours(
         while status != 0 and extra < 1.0:
             for i in range(k):
                 diagonal[i] = diagonals[u, i] + extra
-            fill_upper(points, form, shares, diagonal, packed, nothing, matrix)
+            fill_upper(points, form, anova_weights, diagonal, packed, nothing, matrix)
             status, extra = factor_in_place(matrix, np.bool_(False)), max(100 * extra, 1e-12)
-        fill_changes(points, no_exponentials, others, form, shares, rows[u])
+        fill_changes(points, no_exponentials, others, form, anova_weights, rows[u])
         solve_in_place(matrix, rows[u], np.bool_(False))
 
 
 @compiled
-def shaped(
-    Z: Array, bent: Array, bends: Array, totals: Array, directions: Array, layer: Array, outputs: Array
+def structure_coordinates(
+    Z: Array, warped_inputs: Array, warps: Array, totals: Array, directions: Array, layer: Array, outputs: Array
 ) -> Array:
     """A `Structure`'s coordinates, as coordinates × points.
 
-    `bends` has a row each for the heights, centres, widths, starts and rises. `layer` ends in a column of biases.
+    `warps` has a row each for the heights, centres, widths, starts and rises. `layer` ends in a column of biases.
     """
     n, d = Z.shape
-    found, units = np.zeros((d + len(directions) + len(outputs), n)), np.empty(len(layer))
+    out, units = np.zeros((d + len(directions) + len(outputs), n)), np.empty(len(layer))
     for i in range(n):
         for c in range(d):
-            found[c, i] = Z[i, c]
-        for b in range(len(bent)):
-            curve = np.arcsinh((Z[i, bent[b]] - bends[1, b]) / bends[2, b])
-            found[bent[b], i] += bends[0, b] * ((curve - bends[3, b]) / bends[4, b] - 0.5)
+            out[c, i] = Z[i, c]
+        for b in range(len(warped_inputs)):
+            curve = np.arcsinh((Z[i, warped_inputs[b]] - warps[1, b]) / warps[2, b])
+            out[warped_inputs[b], i] += warps[0, b] * ((curve - warps[3, b]) / warps[4, b] - 0.5)
         for u in range(len(layer)):
             units[u] = layer[u, d]
         for c in range(d):
-            found[c, i] /= totals[c]
+            out[c, i] /= totals[c]
             for j in range(len(directions)):
-                found[d + j, i] += directions[j, c] * found[c, i]
+                out[d + j, i] += directions[j, c] * out[c, i]
             for u in range(len(layer)):
-                units[u] += layer[u, c] * found[c, i]
+                units[u] += layer[u, c] * out[c, i]
         for u in range(len(layer)):
             unit = np.tanh(units[u])
             for j in range(len(outputs)):
-                found[d + len(directions) + j, i] += outputs[j, u] * unit
-    return found
+                out[d + len(directions) + j, i] += outputs[j, u] * unit
+    return out
 
 
 @compiled
@@ -147,38 +158,39 @@ def _moved(rows: Array, j: int, i: int, as_changes: bool) -> complex:
 
 
 @compiled
-def sums_at_probe(white: Array, diagonals: Array, say: Array, close: Array, n_last: int, out: Array) -> None:
+def sums_at_stencil(white: Array, diagonals: Array, taper: Array, near_taper: Array, n_last: int, out: Array) -> None:
     """`Sums` for points that share their runs. The changes ride along as imaginary parts, so no difference loses them.
 
     white: members × rows × k, as `whiten_neighbours` leaves it. After the points' rows come the residuals, ones and
     the first few runs' unit vectors. diagonals: points × members. out: complex, sums × members × points.
     """
-    n, k = say.shape
-    says = np.empty(k, np.complex128)
+    n, k = taper.shape
+    tapers = np.empty(k, np.complex128)
     for j in range(n):
         for i in range(k):
-            says[i] = _moved(say, j, i, False)
+            tapers[i] = _moved(taper, j, i, False)
         for u in range(len(white)):
-            own = white[u]
-            mean = explained = energy = near = reach = level = mass = count = total = 0j
+            member = white[u]
+            mean = explained = mean_square = near = weight_sum = residual_sum = ones_sum = count = total = 0j
             for i in range(k):
-                weight, innovation, one = _moved(own, j, i, True), own[n, i], own[n + 1, i]
-                counted = says[i] * weight
-                mean, explained, reach = (
-                    mean + counted * innovation,
-                    explained + counted * weight,
-                    reach + counted * one,
-                )
-                energy, count = energy + says[i] * innovation**2, count + says[i]
-                level, mass = level + says[i] * (innovation * one), mass + says[i] * one**2
-            for c in range(close.shape[1]):
-                error, precision, share = 0j, 1e-300 + 0j, _moved(close, j, c, False)
+                weight, innovation, one = _moved(member, j, i, True), member[n, i], member[n + 1, i]
+                counted = tapers[i] * weight
+                mean += counted * innovation
+                explained += counted * weight
+                weight_sum += counted * one
+                mean_square, count = mean_square + tapers[i] * innovation**2, count + tapers[i]
+                residual_sum, ones_sum = residual_sum + tapers[i] * (innovation * one), ones_sum + tapers[i] * one**2
+            for c in range(near_taper.shape[1]):
+                error, precision, near_weight = 0j, 1e-300 + 0j, _moved(near_taper, j, c, False)
                 for i in range(c, k):
-                    pull = own[n + 2 + c, i]
-                    error, precision = error + says[i] * (pull * own[n, i]), precision + says[i] * pull**2
-                near, total = near + share * error * error / precision, total + share
-            for i in range(max(k - n_last, 0), k * (close.shape[1] == 0)):
-                near, total = near + own[n, i] ** 2, total + 1
+                    influence = member[n + 2 + c, i]
+                    error, precision = (
+                        error + tapers[i] * (influence * member[n, i]),
+                        precision + tapers[i] * influence**2,
+                    )
+                near, total = near + near_weight * error * error / precision, total + near_weight
+            for i in range(max(k - n_last, 0), k * (near_taper.shape[1] == 0)):
+                near, total = near + member[n, i] ** 2, total + 1
             out[0, u, j], out[1, u, j] = mean, _moved(diagonals, j, u, False) - explained
-            out[2, u, j], out[3, u, j] = energy / count, near / total
-            out[4, u, j], out[5, u, j], out[6, u, j] = reach, level, mass
+            out[2, u, j], out[3, u, j] = mean_square / count, near / total
+            out[4, u, j], out[5, u, j], out[6, u, j] = weight_sum, residual_sum, ones_sum

@@ -1,1 +1,0 @@
-"""Large data: one shared GP, and the runs that it is given."""
