@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._runtime.workers import Workers
-from ..gp.estimate.variances import fit_log_variance
+from ..gp.estimate.variances import fit_log_variance, ramps
 from ..gp.model.runs import Runs
 from ..gp.model.space import pilot_rows
 from ..gp.predict.conditioner import Conditioner
@@ -86,7 +86,7 @@ def _scale_and_tails(errors: list[Errors], plan: Plan) -> tuple[Scale, Tails]:
     low, high = np.quantile(features, [0.01, 0.99], axis=1)
     low = np.maximum(low, high - 20)  # where y is flat the roughness falls without limit
     knots = np.linspace(min(low[0], high[0] - 1), high[0], settings.n_knots)
-    steps = np.clip((features[0, :, None] - knots[:-1]) / np.diff(knots), 0, 1)
+    steps = ramps(features[0], knots)
     columns = np.hstack([steps, np.clip(features.T, low, high)[:, 1:]]) * (first.may_narrow and not harder)
     middle = columns.mean(axis=0)
     fit = fit_log_variance(columns - middle, np.square(scores), precision=settings.shrinkage, weights=first.weights)

@@ -35,6 +35,18 @@ def test_every_hypercube_is_equally_likely():
     assert len(counts) == 6 and np.abs(counts - 200).max() < 50
 
 
+def test_the_parts_that_few_runs_leave_out_spread_over_every_inputs_intervals():
+    X = np.random.default_rng(0).random((200, 4))
+
+    def imbalance(sampler):
+        """inputs × intervals: how much the number of runs that are left out there varies."""
+        drawn = bl.design.subsamples(X, 50, sampler=sampler, random_state=0)
+        in_interval = intervals(X, drawn[0].n_bins)[..., None] == np.arange(drawn[0].n_bins)
+        return np.var([np.delete(in_interval, subsample.index, axis=0).sum(axis=0) for subsample in drawn], axis=0)
+
+    assert (imbalance("lhd").mean(axis=1) < imbalance("random").mean(axis=1) / 3).all()
+
+
 def test_the_other_samplers_differ_as_they_should():
     X = np.random.default_rng(0).random((4000, 2))
     lhd, maximin, blocks, simple = (

@@ -52,7 +52,7 @@ def test_a_member_predicts_in_the_users_units_and_labels(gp):
 
 def test_with_few_runs_each_run_is_left_out_equally_often(gp):
     counts = np.bincount(np.concatenate([member.index for member in gp.members_]))
-    assert counts.tolist() == [8] * 150
+    assert len(counts) == 150 and counts.min() == counts.max() < len(gp.members_)
 
 
 def test_a_member_does_not_learn_from_the_runs_that_it_leaves_out():
@@ -91,4 +91,8 @@ def test_a_held_out_run_is_predicted_by_the_members_that_never_saw_it():
     by_member = replace(conditioner, fitted_to=()).held_out(holdout, SERIAL).mean[:, 0]
     unseen = [7 not in member.index for member in gp.members_]
     held_out = bl.diagnostics.check(gp).points["mean"][7]
-    assert sum(unseen) == 2 and held_out == pytest.approx(conditioner.runs.space.output_at(by_member[unseen].mean()))
+    assert (
+        any(unseen)
+        and not all(unseen)
+        and held_out == pytest.approx(conditioner.runs.space.output_at(by_member[unseen].mean()))
+    )

@@ -9,7 +9,7 @@ from bayes_lhd.gp.predict.local_kriging import krige
 from bayes_lhd.gp.predict.neighbourhoods import Near, Neighbourhood
 from bayes_lhd.gp.predict.roots import DrawSettings
 from bayes_lhd.subsampling.holdout import Holdout
-from tests.support import KERNELS, bumpy, dense_prediction, square
+from tests.support import KERNELS, bumpy, correlation, dense_prediction, square
 
 
 def test_published_members_equal_the_dense_formulas_on_their_subsamples():
@@ -90,6 +90,31 @@ def test_joint_draws_have_the_posterior_covariance(exact_points, tolerance):
     assert np.abs(scores.mean(axis=0)).max() < 0.04
     assert np.abs(scores.std(axis=0) - 1).max() < tolerance
     assert np.abs(np.corrcoef(scores.T) - covariance / np.sqrt(np.outer(*[covariance.diagonal()] * 2))).max() < 0.05
+
+
+def test_the_mixtures_covariance_is_the_members_mean_one_plus_that_of_their_means():
+    (X, y), new = bumpy(240), bumpy(15, 1)[0]
+    gp = bl.LHDGP.published(3, 4, random_state=0).fit(X, y)
+    members = [dense_prediction("exponential", member, X[member.index], y[member.index], new) for member in gp.members_]
+    means, covariances = zip(*members, strict=True)
+    expected = np.mean(covariances, axis=0) + np.cov(np.transpose(means), bias=True)
+    np.testing.assert_allclose(as_emulator(gp).covariance(new), expected, atol=1e-6)
+    sds = np.sqrt(expected.diagonal())
+    assert np.abs((np.cov(gp.sample(new, 20_000, 0, noise=False).T) - expected) / np.outer(sds, sds)).max() < 0.05
+
+
+def test_ordinary_kriging_on_neighbours_solves_its_lagrangian_system():
+    X, y = bumpy(30)
+    state = bl.ExactGP(kernel="matern32", trend="constant").fit(X, y)._state
+    runs, p, new = state.problem.runs, state.posterior.conditioner.components[0], 1.1 * bumpy(8, 1)[0]
+    everyone = Neighbourhood.of(Near(np.tile(np.arange(30), (8, 1)), np.ones((8, 30))), 0)
+    moments = krige(runs, state.problem.correlation, [p], new, everyone, ordinary=True)
+    data, ones = runs.scaled(slice(None)), np.ones((30, 1))
+    K = p.sigma2 * correlation("matern32", data.Z, data.Z, p.lengthscale) + p.nugget * np.eye(30)
+    k = np.vstack([p.sigma2 * correlation("matern32", data.Z, runs.space.scaled(new), p.lengthscale), np.ones(8)])
+    weights = np.linalg.solve(np.block([[K, ones], [ones.T, np.zeros((1, 1))]]), k)
+    np.testing.assert_allclose(moments.mean[0], data.y @ weights[:30], atol=1e-8)
+    np.testing.assert_allclose(moments.latent[0], p.sigma2 - (weights * k).sum(axis=0), rtol=1e-7)
 
 
 @pytest.mark.slow

@@ -22,7 +22,14 @@ def test_kernels_equal_their_formulas(name, d):
     np.testing.assert_allclose(compiled, correlation(name, A, B, scales), rtol=1e-12, atol=1e-29)
 
 
-@pytest.mark.parametrize("name", KERNELS)
+def test_the_kernels_are_listed_from_the_roughest_to_the_smoothest():
+    close = [
+        kernel.between(np.zeros((1, 2)), np.full((1, 2), 0.01), np.ones(2)) for kernel in built_in.KERNELS.values()
+    ]
+    assert (np.diff(np.ravel(close)) > 0).all()
+
+
+@pytest.mark.parametrize("name", built_in.KERNELS)
 @pytest.mark.parametrize(
     "options", [{}, {"reml": True}, {"nugget": 0.0}, {"nugget": 0.02, "reml": True}, {"ard": False}]
 )

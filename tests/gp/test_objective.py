@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import logsumexp
 
 from bayes_lhd.gp.estimate.likelihood import ProfileLikelihood
 from bayes_lhd.gp.estimate.objective import GP, Objective
@@ -120,3 +122,15 @@ def test_the_optimiser_ends_where_the_gradient_is_level(anova):
     value, gradient = evaluate(objective, start, objective.theta(optimum.gp))
     assert value > evaluate(objective, start, objective.theta(start))[0] + 20
     assert gradient @ np.linalg.solve(optimum.curvature, gradient) < 0.5
+
+
+def test_laplaces_marginal_likelihood_is_near_an_importance_samplers():
+    objective = objective_on(80, noise=0.1)
+    start = GP(KERNELS["matern52"], Parameters(np.zeros(4), SCALES, 1.3, 0.01, slope_variance=0.2))
+    optimum, precision = objective.optimum([start], 1e-3, 300), objective.prior(start).precision
+    proposal = stats.multivariate_t(objective.theta(optimum.gp), np.linalg.inv(optimum.curvature), df=8, seed=0)
+    thetas = proposal.rvs(2000)
+    log_weights = [evaluate(objective, start, theta)[0] for theta in thetas] - proposal.logpdf(thetas)
+    prior_constant = np.linalg.slogdet(precision / (2 * np.pi))[1] / 2
+    expected = logsumexp(log_weights, b=1 / len(thetas)) + prior_constant + objective.runs.log_jacobian(slice(None))
+    assert optimum.log_marginal == pytest.approx(expected, abs=1)

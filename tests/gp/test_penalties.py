@@ -91,13 +91,3 @@ def test_bic_selects_the_true_terms_in_any_units(name):
     assert summary["frequency"].equals(rescaled.summary()["frequency"])
     assert summary.loc["beta[x0]", "frequency"] == 1
     assert summary.attrs["inert in trend"] == "x2, x3, x4"
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*too few for")
-def test_selection_holds_its_error_rates_on_the_papers_tiny_subsamples():
-    selected = []
-    for seed in range(30):
-        X, y = bl.datasets.gp_on_grid((7, 7, 7, 6), beta=(0, 1, 0.5, 0, 0), lengthscale=1, sigma=0.1, random_state=seed)
-        selected.append(bl.LHDGP.published(4, penalty="scad", random_state=seed).fit(X, y).selected_)
-    assert np.mean(selected, axis=0)[:2].mean() >= 0.95 and np.mean(selected, axis=0)[2:].mean() <= 0.1

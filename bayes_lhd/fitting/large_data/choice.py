@@ -81,14 +81,14 @@ def choose_solver(
 
 
 def _search(runs: Runs, kernel: Correlation, parameters: Parameters, design: Design) -> NeighbourSearch:
-    """In the kernel's own metric. On a grid, the runs nearest in that may all share a level, so it goes by steps."""
+    """In the kernel's metric. On a grid, the runs nearest in that may all share a level, so it goes by steps."""
     if design.is_grid:
         return NeighbourSearch(runs, np.where(design.widest_gaps > 0, design.widest_gaps, 1.0))
     search = NeighbourSearch.suited_to(runs, kernel, parameters)
     if not (isinstance(kernel, Kernel) and kernel.structure and kernel.structure.n_extra):
         return search
-    gradients, weights = kernel.structure.typical_jacobian(parameters.lengthscale)
-    _, sizes, axes = np.linalg.svd(np.sqrt(weights)[:, None] * gradients, full_matrices=False)
+    jacobian, weights = kernel.structure.typical_jacobian(parameters.lengthscale)
+    _, sizes, axes = np.linalg.svd(np.sqrt(weights)[:, None] * jacobian, full_matrices=False)
     return replace(search, axes=sizes[:, None] * axes * search.metric)
 
 

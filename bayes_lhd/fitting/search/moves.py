@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ...gp.estimate.objective import GP, Objective, Optimum
-from ...gp.estimate.variances import LogVariance, fit_log_variance
+from ...gp.estimate.variances import LogVariance, fit_log_variance, ramps
 from ...gp.model.kernels import KERNELS
 from ...gp.model.noise import Noise, NoiseProfile
 from ...gp.model.structure import asinh_curves
@@ -136,7 +136,7 @@ def noise_profile(objective: Objective, gp: GP) -> Noise | None:
     errors, latent = Kriging.on(gp.kernel, gp.parameters, data).left_out(np.arange(len(rows)))
     if nugget * data.noise.mean() < np.median(latent):  # the errors are the emulator's, not noise
         return None
-    steps = np.clip((data.Z[:, :, None] - _NOISE_KNOTS[:-1]) / np.diff(_NOISE_KNOTS), 0, 1) - 0.5
+    steps = ramps(data.Z, _NOISE_KNOTS) - 0.5
 
     def fit(inputs: list[int]) -> LogVariance:
         features = steps[:, inputs].reshape(len(rows), -1)

@@ -15,6 +15,11 @@ class LogVariance(NamedTuple):
     coefficients: Array
 
 
+def ramps(values: Array, knots: Array) -> Array:
+    """Features for a piecewise linear function, along a new last axis. Each rises from 0 to 1 between two knots."""
+    return np.clip((values[..., None] - knots[:-1]) / np.diff(knots), 0, 1)
+
+
 def fit_log_variance(
     features: Array, squares: Array, *, precision: float, added: Array | float = 0.0, weights: Array | float = 1.0
 ) -> LogVariance:
