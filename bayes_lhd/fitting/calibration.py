@@ -46,9 +46,9 @@ def calibrate(
         share = settings.largest_sd[runs.space.output_warp is not None]
         share *= len(runs.space.used) if plan.splitter.design.is_one_at_a_time else 1  # their effects may add up
         limit = Limit(share * float(np.ptp(runs.response(slice(None)))))
-        inflation = settings.noise_doubt * plan.has_full_data_gp + errors[0].small_sample_inflation(settings) * (
-            errors[0].weights.min() < 1
-        )
+        inflation = settings.noise_doubt * plan.has_full_data_gp
+        if errors[0].weights.min() < 1:  # runs were held out together, as replicates are
+            inflation += errors[0].small_sample_inflation(settings)
         inflations = [NoiseDoubt(inflation)] if inflation else []
         transforms = [
             scale,
