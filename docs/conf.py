@@ -10,7 +10,7 @@ import bayes_lhd
 project, release = "bayes_lhd", bayes_lhd.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb"]
 html_theme, html_title = "furo", project
 html_show_copyright = html_copy_source = False
 myst_heading_anchors = 3
@@ -23,7 +23,7 @@ _CONTENTS = {
     "Using it": "docs/guide docs/time-series docs/ensembles docs/calibration docs/diagnostics docs/files docs/scaling",
     "Notebooks": "notebooks/*",
     "Evidence": "docs/method docs/estimates docs/benchmarks docs/ablations docs/studies",
-    "Reference": "docs/api docs/reference docs/format docs/architecture docs/changelog",
+    "Reference": "docs/api docs/format docs/architecture docs/changelog",
 }
 
 
@@ -47,9 +47,9 @@ def _skip_scikit_learns(app: Any, what: str, name: str, member: Any, skip: bool,
 
 def _escape_formulas(app: Any, what: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
     """Docstrings are written for `help`, where |x| and *shape are no markup."""
-    lines[:] = [
-        re.sub(r"`[^`]*`|\*\*options|([*|])", lambda match: "\\" * bool(match[1]) + match[0], line) for line in lines
-    ]
+    for number, line in enumerate(lines):
+        if not line.startswith((">>>", "...")):
+            lines[number] = re.sub(r"`[^`]*`|^\*\*\w+|([*|])", lambda match: "\\" * bool(match[1]) + match[0], line)
 
 
 def setup(app: Any) -> None:

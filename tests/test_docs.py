@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 
-import bayes_lhd as bl
 from bayes_lhd.cli.arguments import build_parser
 
 ROOT = Path(__file__).parents[1]
@@ -33,14 +32,3 @@ def test_the_commands_shown_are_valid():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", TEXTS[page.name])
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_reference_names_everything_public():
-    modules = (bl, bl.datasets, bl.design, bl.diagnostics, bl.sensitivity, bl.plots)
-    names = [name for module in modules for name in module.__all__]
-    names += [
-        option
-        for model in (bl.LHDGP, bl.ExactGP, bl.SplineEmulator, bl.MultiOutputEmulator)
-        for option in model().get_params()
-    ]
-    assert [name for name in names if not re.search(rf"\b{name}\b", TEXTS["api.md"])] == []

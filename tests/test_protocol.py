@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayes_lhd as bl
-from bayes_lhd.data.layouts import refuse_places
+from bayes_lhd.data.outputs.layouts import refuse_places
 from bayes_lhd.data.training_inputs import learn_inputs
 from bayes_lhd.emulator.protocol import Emulator, Output, TrainingRuns, as_emulator
 from bayes_lhd.subsampling.holdout import Holdout

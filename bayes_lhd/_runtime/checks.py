@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .messages import in_python, option
 from .types import Seed
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
@@ -42,9 +43,9 @@ def is_number(value: Any) -> bool:
 
 
 def require_choice(name: str, value: Any, allowed: Collection[Any], also: str = "") -> None:
-    if not any(value is option or (isinstance(value, str) and value == option) for option in allowed):
-        listed = ", ".join(repr(option) for option in allowed)
-        raise ValueError(f"{name} must be one of {listed}{also}; got {value!r}.")
+    if not any(value is choice or (isinstance(value, str) and value == choice) for choice in allowed):
+        listed = ", ".join(repr(choice) for choice in allowed)
+        raise ValueError(option(name) + f" must be one of {listed}" + also + f"; got {value!r}.")
 
 
 def require_flag(name: str, value: Any) -> None:
@@ -64,17 +65,17 @@ def require_noise_flag(noise: Any) -> None:
 
 def require_count(name: str, value: Any, least: int = 1, also: str = "") -> None:
     if not is_integer(value) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}{also}; got {value!r}.")
+        raise ValueError(option(name) + f" must be a whole number of at least {least}" + also + f"; got {value!r}.")
 
 
 def require_level(level: Any) -> None:
     if not is_number(level) or not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+        raise ValueError(option("level") + f" must lie between 0 and 1, such as 0.95; got {level!r}.")
 
 
 def generator(random_state: Seed) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))
     if not (random_state is None or isinstance(random_state, np.random.Generator)):
-        require_count("random_state", random_state, 0, ", a NumPy generator or None")
+        require_count("random_state", random_state, 0, in_python(", a NumPy generator or None"))
     return np.random.default_rng(random_state)

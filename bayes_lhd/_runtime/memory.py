@@ -43,7 +43,7 @@ def require_memory(n_floats: float, what: str, remedy: str) -> None:
     if needed > allowed:
         raise TooLargeError(
             f"{what} needs about {_gigabytes(needed)} GB of memory, "
-            f"and {source} allows {_gigabytes(allowed)} GB. {remedy}"
+            f"and {source} allows {_gigabytes(allowed)} GB. " + remedy
         )
 
 

@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from .checks import is_integer
+from .messages import in_python
 from .types import Array
 
 T = TypeVar("T")
@@ -97,7 +98,7 @@ def _explaining_thread_limits() -> Iterator[None]:
             raise
         raise RuntimeError(
             "A worker thread cannot start, as under a tight limit on memory or processes (ulimit -v or -u). "
-            "Raise the limit, or use n_jobs=1."
+            "Raise the limit" + in_python(", or use n_jobs=1") + "."
         ) from error
 
 

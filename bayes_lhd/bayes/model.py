@@ -33,6 +33,7 @@ class SubsampleModel(PointMap):
         runs: Runs,
         rows: Array,
         kernel: Correlation,
+        *,
         spec: Specification,
         names: list[str],
         priors: Mapping[str, Any],

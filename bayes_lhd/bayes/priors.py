@@ -95,12 +95,12 @@ def add_variable(
     if given not in ((), start.shape):
         labels = f", one for each of {list(model.coords[dims])}" if dims else ""
         raise ValueError(f"priors[{name!r}] has shape {given}. It must be scalar, or of shape {start.shape}{labels}.")
-    variable = own_copy(prior, start.shape)
+    variable = unregistered_copy(prior, start.shape)
     default = _default_transform(variable.owner.op, variable)
     return model.register_rv(variable, name, dims=dims, default_transform=default or transform)
 
 
-def own_copy(prior: Any, shape: tuple[int, ...] = ()) -> Any:
+def unregistered_copy(prior: Any, shape: tuple[int, ...] = ()) -> Any:
     """Registering a variable names it, and the user's object must stay as it is."""
     return change_dist_size(prior, shape[: len(shape) - prior.owner.op.ndim_supp], expand=False)
 

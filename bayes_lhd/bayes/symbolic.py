@@ -28,7 +28,7 @@ class _Points(NamedTuple):
 
 
 def applied(
-    function: Callable[[Array, bool], Array], size: int, axes: Inputs, factored: Factored, X: Any, free: list[int]
+    function: Callable[[Array, bool], Array], *, size: int, axes: Inputs, factored: Factored, X: Any, free: list[int]
 ) -> Any:
     """`function`, as `Differentiable` takes it, at a symbolic matrix. It is differentiated by the `free` inputs."""
     spans = np.where(axes.high > axes.low, axes.high - axes.low, np.maximum(np.abs(axes.low), 1.0))
@@ -45,7 +45,7 @@ def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, A
     points, size = _points(emulator, x), len(factored.offset)
     moments = applied(
         partial(_side_by_side, factored),
-        2 * size,
+        size=2 * size,
         axes=emulator.inputs,
         factored=factored,
         X=points.X,

@@ -10,7 +10,7 @@ from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from ..data.arrays import numbers
 from ..data.labels import as_table
-from ..data.observations import is_labelled
+from ..data.outputs.observations import is_labelled
 from ..emulator.protocol import Emulator
 
 # A covariance may be this far from symmetric or from positive, as a share of its diagonal, by rounding.

@@ -11,8 +11,8 @@ import pandas as pd
 from .._runtime.caching import Cached
 from .._runtime.checks import warn
 from .._runtime.types import Array
-from ..data.field_values import varies
 from ..data.fill_values import fill_values, is_fill_value
+from ..data.outputs.field_values import varies
 from ..emulator.protocol import Emulator, as_emulator
 from ..predictive.factored import Factored
 from .errors import ROUNDING, Layout, total_error

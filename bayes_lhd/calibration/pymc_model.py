@@ -69,7 +69,12 @@ class PosteriorModel(PointMap):
             for name, observation, link in zip(names, study.observations, self._links, strict=True):
                 function, factored = partial(_as_column, link.likelihood), link.likelihood.factored
                 potential = applied(
-                    function, 1, observation.emulator.inputs, factored, link.tensor(tensors), list(link.copied)
+                    function,
+                    size=1,
+                    axes=observation.emulator.inputs,
+                    factored=factored,
+                    X=link.tensor(tensors),
+                    free=list(link.copied),
                 )
                 pm.Potential(name, potential[0, 0])
         self._size = len(self.model.named_vars)

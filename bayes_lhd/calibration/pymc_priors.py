@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._runtime.types import Array
-from ..bayes.priors import own_copy, unfit_as_a_prior
+from ..bayes.priors import unfit_as_a_prior, unregistered_copy
 from ..distributions.marginals import Marginal, Uniform
 from .copula import SCORES, Copula
 from .priors import FewValues, Prior, distinct
@@ -45,7 +45,7 @@ class Native:
     distribution: Any
 
     def add(self) -> list[Any]:
-        return [pm.modelcontext(None).register_rv(own_copy(self.distribution), self.name)]
+        return [pm.modelcontext(None).register_rv(unregistered_copy(self.distribution), self.name)]
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self.marginal.quantile(rng.random(count))

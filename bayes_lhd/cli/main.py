@@ -10,14 +10,31 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
+from .._runtime.messages import Option, message_of, spelled
 from .arguments import build_parser
-from .wording import with_flags
 
 _MODULES = {"demo": "demo", "fit": "fitting", "predict": "predicting", "check": "checking"}
+# What the commands call the library's arguments, where that is not the name with dashes.
+_SPELLINGS = {
+    "X": "The table",
+    "Y": "The output",
+    "levels": "--quantiles",
+    "n": "--runs",
+    "random_state": "--seed",
+    "t": "--times or --outputs",
+    "value": "--target",
+}
 
 
-def _say(kind: str, message: Any) -> None:
-    print(f"bayes-lhd: {kind}: {with_flags(' '.join(str(message).split()))}", file=sys.stderr)
+def _as_flag(option: Option) -> str:
+    if option.name == "t" and option.values:  # only an output is ever given as an example
+        label = option.values[0][0]
+        return "--outputs " + ":".join(map(str, label if isinstance(label, tuple) else [label]))
+    return " ".join([_SPELLINGS.get(option.name, "--" + option.name.replace("_", "-")), *map(str, option.values)])
+
+
+def _say(kind: str, message: str) -> None:
+    print(f"bayes-lhd: {kind}: {' '.join(spelled(message, _as_flag).split())}", file=sys.stderr)
 
 
 @contextmanager
@@ -28,10 +45,9 @@ def _only_our_warnings() -> Iterator[None]:
     said: list[str] = []
 
     def show(message: Any, *_: Any, **__: Any) -> None:
-        told_by_the_reader = "look like failed runs" in str(message) and any("mark of a failed" in own for own in said)
-        if is_warning() and str(message) not in said and not told_by_the_reader:
+        if is_warning() and str(message) not in said:
             said.append(str(message))
-            _say("warning", message)
+            _say("warning", message_of(message))
 
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)
@@ -61,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, MemoryError, ImportError) as error:
         is_raw = isinstance(error, OSError) and error.strerror
-        _say("error", f"{error.filename or 'A file'}: {error.strerror}." if is_raw else error)  # type: ignore[union-attr]
+        _say("error", f"{error.filename or 'A file'}: {error.strerror}." if is_raw else message_of(error))  # type: ignore[union-attr]
         return 2
     except KeyboardInterrupt:
         _say("error", "interrupted")

@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from .._runtime.checks import warn
+from .._runtime.messages import option
 from .._runtime.types import Array
 from .labels import as_table
 
@@ -32,9 +33,11 @@ def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: b
     except (TypeError, ValueError) as error:
         bad = ~np.vectorize(is_numeric, otypes=[bool])(raw)
         example = str(raw[bad].ravel()[0])
-        hint = ". If the column holds labels, name it in categorical=" if what == "X" and bad.ndim == 2 else ""
+        hint = (
+            ". If the column holds labels, name it in " + option("categorical") if what == "X" and bad.ndim == 2 else ""
+        )
         raise type(error)(
-            f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}{hint}"
+            f"{_locate(bad, what, names, 'text or other non-numbers')} ({example!r}): {error}" + hint
         ) from None
     if np.ma.is_masked(values):
         result = np.where(np.ma.getmaskarray(values), np.nan, result)
@@ -76,7 +79,7 @@ def check_matrix(X: Any, names: list[str] | None) -> Array:
         raise ValueError(f"X must be runs × inputs, but has shape {matrix.shape}.")
     if matrix.size == 0:
         kind = "sample" if len(matrix) == 0 else "feature"
-        raise ValueError(f"X has 0 {kind}(s) (shape={matrix.shape}) while a minimum of 1 is required.")
+        raise ValueError(option("X") + f" has 0 {kind}(s) (shape={matrix.shape}) while a minimum of 1 is required.")
     return np.ascontiguousarray(matrix)
 
 
@@ -124,5 +127,5 @@ def check_response(y: Any, n_runs: int) -> Array:
             "For several outputs or a map per run, use MultiOutputEmulator; for a curve, SplineEmulator."
         )
     if len(values) != n_runs:
-        raise ValueError(f"X has {n_runs} runs but y has {len(values)}.")
+        raise ValueError(option("X") + f" has {n_runs} runs but y has {len(values)}.")
     return values

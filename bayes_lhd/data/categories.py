@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._runtime.messages import option
 from .._runtime.types import Array
 from .arrays import is_numeric
 
@@ -72,7 +73,7 @@ def factorised(column: pd.Series, name: str) -> tuple[Array, list[Label]]:
     blank = [code for code, label in enumerate(labels) if isinstance(label, str) and not label.strip()]
     if len(rows := np.flatnonzero(np.isin(codes, [-1, *blank]))):
         raise ValueError(
-            f"X has no label (NaN or blank) in column {name}: {len(rows)} row(s), first at row {rows[0]}. "
+            option("X") + f" has no label (NaN or blank) in column {name}: {len(rows)} row(s), first at row {rows[0]}. "
             "Mend or drop those rows."
         )
     return codes, labels  # type: ignore[return-value]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import is_integer, warn
+from .._runtime.messages import in_python, option
 from .._runtime.types import Array
 from .arrays import check_matrix
 from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed, matched_names
@@ -66,7 +67,9 @@ class Inputs:
         if is_integer(name) and 0 <= int(name) < len(self.names):
             return int(name)
         raise ValueError(
-            f"{name!r} is not an input. Use a position from 0 to {len(self.names) - 1}, or one of {self.names}."
+            f"{name!r} is not an input. Use "
+            + in_python(f"a position from 0 to {len(self.names) - 1}, or ")
+            + f"one of {self.names}."
         )
 
     def describe(self, column: int) -> str:
@@ -126,7 +129,8 @@ class Inputs:
         matrix = check_matrix(X, names)
         if matrix.shape[1] != len(self.names):
             raise ValueError(
-                f"X has {matrix.shape[1]} features, but {model} is expecting {len(self.names)} features as input."
+                option("X")
+                + f" has {matrix.shape[1]} features, but {model} is expecting {len(self.names)} features as input."
             )
         return replace(self, levels=levels) if levels else self, matrix
 
@@ -148,7 +152,9 @@ class Inputs:
             return X, names
         positions = matched_names(self.names, names)
         if missing := [name for j, name in enumerate(self.names) if j not in positions and j not in self.ids]:
-            raise ValueError(f"X lacks the column(s) {missing}, which the model was fitted on. It has {names}.")
+            raise ValueError(
+                option("X") + f" lacks the column(s) {missing}, which the model was fitted on. It has {names}."
+            )
         # Any column will do for an absent id.
         return pd.DataFrame(X).iloc[:, [positions.get(j, 0) for j in range(len(self.names))]], self.names
 
@@ -189,7 +195,11 @@ class Inputs:
                     f"The runs have only two levels of input {self.describe(j)}, {self.low[j]:g} and {self.high[j]:g}, "
                     f"so they cannot show how the output curves between them. {len(rows):,} point(s) lie there, the "
                     f"first at row {rows[0]}. Keep to those levels, or add runs between them. To interpolate on your "
-                    "own assumption, fit an LHDGP with a named kernel."
+                    "own assumption, fit "
+                    + in_python("an LHDGP to ")
+                    + "one output with a named "
+                    + option("kernel")
+                    + "."
                 )
         for relation in self.relations:
             if len(rows := np.flatnonzero(self._breaks(relation, matrix))):

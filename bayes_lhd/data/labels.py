@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._runtime.messages import option
 from .._runtime.types import Array
 
 
@@ -29,7 +30,7 @@ def column_names(X: Any) -> list[str] | None:
         return None
     names = [str(name) for name in columns]
     if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise ValueError(f"X has more than one column named {repeated}.")
+        raise ValueError(option("X") + f" has more than one column named {repeated}.")
     return names
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import warn
+from .._runtime.messages import message_of, option
 from .._runtime.types import Array
 from .arrays import check_matrix
 from .categories import Label, as_frame, factorised, first_quantity, folded, holds_labels, listed
@@ -82,7 +83,7 @@ def _asked(categorical: Any, inputs: Inputs) -> list[int]:
     try:
         return [inputs.position(item) for item in items]
     except ValueError as error:
-        raise ValueError(f"In categorical, {error}") from None
+        raise ValueError("In " + option("categorical") + ", " + message_of(error)) from None
 
 
 def _redundant_locations(matrix: Array, levels: dict[int, list[Label]], ids: list[int], inputs: Inputs) -> list[int]:
@@ -112,7 +113,7 @@ def _refuse_quantities(levels: list[Label], n_runs: int, name: str) -> None:
     if many and (at := first_quantity(levels)) is not None and not holds_locations(levels):
         raise ValueError(
             f"Column {name} has text such as {levels[at]!r}, which is not a plain number. Convert it to numbers, "
-            "or name it in categorical= if these are labels."
+            "or name it in " + option("categorical") + " if these are labels."
         )
 
 

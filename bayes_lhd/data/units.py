@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from .._runtime.messages import in_python
 from .categories import folded
 
 # Stands for the name of a single output, which its test values need not share.
@@ -80,5 +81,7 @@ def require_same_units(known: Iterable[tuple[str, str]], given: Mapping[str, str
         if (known_unit := stated.get(name)) and unit and differ(known_unit, unit):
             raise ValueError(
                 f"{repr(name) if name else 'The output'} is in {unit!r} in {theirs}, but in {known_unit!r} in {ours}. "
-                f"Convert it, and give its unit as {known_unit!r}: in the file, or in attrs['units']."
+                f"Convert it, and give its unit as {known_unit!r} in the file"
+                + in_python(", or in attrs['units']")
+                + "."
             )

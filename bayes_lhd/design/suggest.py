@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import generator, require_count
+from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution
 from ..emulator.protocol import as_emulator
@@ -58,14 +59,16 @@ def suggest(model: Any, n: int, *, inputs: Any = None, candidates: Any = None, r
         _, first, weights = np.unique(points, axis=0, return_index=True, return_counts=True)
         points, weights, most = points[np.sort(first)], weights[first.argsort()], min(len(first), _MOST_CANDIDATES // 2)
     elif inputs is not None:
-        raise ValueError("Pass inputs or candidates, not both.")
+        raise ValueError("Pass " + option("inputs") + " or " + option("candidates") + ", not both.")
     else:
         axes, points = emulator.inputs.widened(candidates, type(model).__name__)
         points = np.unique(points, axis=0)
         weights, most = np.ones(len(points), dtype=int), len(points)
     if n > most or len(points) > _MOST_CANDIDATES:
         raise ValueError(
-            f"suggest picks at most {most:,} of at most {_MOST_CANDIDATES:,} candidates; got n={n} of {len(points):,}."
+            f"suggest picks at most {most:,} of at most {_MOST_CANDIDATES:,} candidates; got "
+            + option("n", n)
+            + f" of {len(points):,}."
         )
     with warnings.catch_warnings(action="ignore"):  # the predictive gives them
         emulator.check(points)

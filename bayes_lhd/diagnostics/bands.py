@@ -29,7 +29,7 @@ def _bonferroni(levels: tuple[float, ...]) -> float:
 class Bands:
     """`coverage` holds (low, high) for each level, and `distance` the Mahalanobis distance's over its expected value.
 
-    `bias` is the largest in sds, or None to go by the errors' own spread. The points are n_independent `n_independent`.
+    `bias` is the largest in sds, or None to go by the errors' own spread. The points count as `n_independent`.
     """
 
     levels: tuple[float, ...]

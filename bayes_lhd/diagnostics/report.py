@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.categories import listed
-from ..data.field_values import FEW_OUTPUTS
+from ..data.outputs.field_values import FEW_OUTPUTS
 from ..emulator.protocol import Axis
 from .bands import FALSE_ALARM, Bands
 from .scores import interval_scores, normal_scores, regions

@@ -12,10 +12,11 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._runtime.checks import generator, require_choice, require_level, warn
 from .._runtime.memory import require_memory
+from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from ..data.arrays import check_response, numbers
 from ..data.labels import in_order_of, row_labels
-from ..data.layouts import refuse_places
+from ..data.outputs.layouts import refuse_places
 from ..emulator import cross_validation
 from ..emulator.protocol import Emulator, Output, as_emulator, is_emulator
 from ..predictive.distribution import Predictive
@@ -85,7 +86,7 @@ def check(
     """
     require_choice("pooling", pooling, ["mixture", "normal"])
     if np.size(levels) == 0:
-        raise ValueError("levels must list at least one level, such as [0.95].")
+        raise ValueError(option("levels") + " must list at least one level, such as [0.95].")
     for level in np.ravel(levels):
         require_level(level)
     scorer = _Scorer(tuple(np.unique(levels).tolist()), pooling, generator(random_state))

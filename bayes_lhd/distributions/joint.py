@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from .._runtime.checks import warn
+from .._runtime.messages import in_python, message_of, option
 from .._runtime.types import Array
 from ..data.categories import matched_names
 from ..data.inputs import Inputs
@@ -100,7 +101,7 @@ class Distribution:
         if self.draws is not None and (strongest := dependence(self.draws * free, self.weights, self.ess)):
             raise ValueError(
                 f"{what} need independent inputs. {in_words(strongest, self.axes.names)}. "
-                "To ask about independent ones, give each its own distribution in a dict."
+                "To ask about independent ones, give each its own distribution" + in_python(" in a dict") + "."
             )
         if not self.stays_within_the_runs(rng):
             remedy = "Give them narrower priors."
@@ -122,7 +123,7 @@ def _by_position(axes: Inputs, given: Mapping[Any, Any]) -> dict[int, Any]:
     try:
         by_position = {axes.position(name): value for name, value in given.items()}
     except ValueError as error:
-        raise ValueError(f"In inputs, {error}") from None
+        raise ValueError("In " + option("inputs") + ", " + message_of(error)) from None
     if len(by_position) < len(given):
         raise ValueError(f"inputs names an input twice, by position and by name: {list(given)}.")
     return by_position

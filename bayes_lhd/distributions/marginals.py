@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from .._runtime.checks import is_number
+from .._runtime.messages import message_of, option
 from .._runtime.types import Array
 from ..data.arrays import numbers
 from ..data.inputs import Inputs
@@ -90,7 +91,7 @@ def marginal_of(given: Any, inputs: Inputs, column: int, rng: np.random.Generato
     try:
         return _read(as_table(given), inputs, column, rng)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"inputs[{inputs.names[column]!r}]: {error}") from None
+        raise ValueError(option("inputs") + f"[{inputs.names[column]!r}]: " + message_of(error)) from None
 
 
 def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:

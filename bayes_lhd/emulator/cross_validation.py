@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from sklearn.model_selection import GroupKFold, KFold
 
 from .._runtime.checks import require_count
+from .._runtime.messages import option
 from .._runtime.types import Array
 from ..data.groups import group_codes
 from ..predictive.distribution import Predictive
@@ -136,7 +137,9 @@ def by_folds(
     folds = (max(n_labels, 2) if n_labels <= _FEW_GROUPS else _COSTLY_FOLDS) if folds is None else folds
     require_count("folds", folds, 2)
     if folds > n_labels:
-        raise ValueError(f"folds={folds} is more than the {n_labels} {'runs' if codes is None else 'group(s)'}.")
+        raise ValueError(
+            option("folds", folds) + f" is more than the {n_labels} {'runs' if codes is None else 'group(s)'}."
+        )
     if codes is None:
         split = KFold(folds, shuffle=True, random_state=int(rng.integers(2**32))).split(X)
         return f"{folds} folds", _refitted(emulator, split)

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._runtime.types import Array
 from ..data.inputs import Inputs
-from ..data.layouts import Axis as Axis
-from ..data.observations import Located
+from ..data.outputs.layouts import Axis as Axis
+from ..data.outputs.observations import Located
 from ..predictive.distribution import Predictive
 from ..predictive.factored import Factored
 from ..subsampling.holdout import Holdout

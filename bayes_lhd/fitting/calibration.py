@@ -12,12 +12,12 @@ from ..gp.predict.conditioner import Conditioner
 from ..gp.predict.posterior import Posterior
 from ..gp.predict.transforms import (
     BetweenLevels,
+    ExtrapolationVariance,
     Interactions,
+    LatentInflation,
     Limit,
-    NoiseDoubt,
     Scale,
     Tails,
-    TrendDoubt,
     variance_features,
 )
 from ..gp.settings import Settings
@@ -46,10 +46,10 @@ def calibrate(
         share = settings.largest_sd[runs.space.output_warp is not None]
         share *= len(runs.space.used) if plan.splitter.design.is_one_at_a_time else 1  # their effects may add up
         limit = Limit(share * float(np.ptp(runs.response(slice(None)))))
-        inflation = settings.noise_doubt * plan.has_full_data_gp
+        inflation = settings.latent_inflation * plan.has_full_data_gp
         if errors[0].weights.min() < 1:  # runs were held out together, as replicates are
             inflation += errors[0].small_sample_inflation(settings)
-        inflations = [NoiseDoubt(inflation)] if inflation else []
+        inflations = [LatentInflation(inflation)] if inflation else []
         transforms = [
             scale,
             *inflations,
@@ -57,7 +57,7 @@ def calibrate(
             *_between_levels(conditioner, plan, rng),
             tails,
             limit,
-            TrendDoubt(),
+            ExtrapolationVariance(),
         ]
         posterior = replace(posterior, calibration=transforms)
     calibration = [*posterior.calibration, *latent.transforms(runs)]

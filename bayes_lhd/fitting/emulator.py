@@ -12,9 +12,9 @@ from .._runtime.workers import Workers
 from ..data.ensemble import Ensemble
 from ..data.groups import checked_groups
 from ..data.inputs import Inputs
-from ..data.layouts import Layout
-from ..data.noise import known_noise
-from ..data.output_range import is_automatic
+from ..data.outputs.layouts import Layout
+from ..data.outputs.noise import known_noise
+from ..data.outputs.output_range import is_automatic
 from ..data.privacy import kept_row_labels
 from ..data.training_inputs import learn_inputs
 from ..gp.settings import Settings

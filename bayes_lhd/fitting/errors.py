@@ -59,8 +59,8 @@ class Errors:
 
     def small_sample_inflation(self, settings: Settings) -> float:
         """By how much the latent variance grows. A few errors can all be lucky, the more so if the fit saw them."""
-        growth = (settings.caution[self.in_sample] / self.weights.sum()) ** 2
-        return min(float(growth), settings.most_caution[int(self.weights.min() < 1)])
+        growth = (settings.small_sample_inflation[self.in_sample] / self.weights.sum()) ** 2
+        return min(float(growth), settings.most_inflation[int(self.weights.min() < 1)])
 
     def scores(self, spread: float) -> Array:
         return self.errors / np.sqrt(self.moments.within + spread**2 * self.moments.mean.var(axis=0))

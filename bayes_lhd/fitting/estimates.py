@@ -60,9 +60,7 @@ class Estimates:
         # Where beta is only its prior, the members' zeros say so. And where the trend leaves only rounding, the
         # members have it exactly, while the priors keep a trace of GP that takes a share of the trend.
         left = max(fit.estimate.parameters.sigma2 + fit.estimate.parameters.nugget for fit in state.kept)
-        names = [
-            name for name in estimates.values if name != "beta" or not (runs.too_few_for_slopes or left < ROUNDING)
-        ]
+        names = [name for name in estimates.values if name != "beta" or not (runs.too_few_for_trend or left < ROUNDING)]
         return replace(estimates, reported={name: np.asarray(getattr(predicting, name)) for name in names})
 
     def mean(self, name: str) -> Array:
@@ -72,7 +70,7 @@ class Estimates:
         # The filled-in coefficients leave each term's mean as it is, and keep the terms of a quadratic consistent.
         return self.values[name].mean(axis=0, where=self.counted[name] | (name == "beta"))
 
-    def own(self, name: str) -> Array:
+    def unpooled(self, name: str) -> Array:
         """What the members themselves estimated, runaways included, with NaN for what was filled in."""
         return np.where(self.counted[name] | (name != "beta"), self.values[name], np.nan)
 
@@ -89,8 +87,8 @@ def predicting_estimate(conditioner: Conditioner) -> Parameters:
             float(np.median([p.nugget for p in typical])),
         )
     else:
-        assert conditioner.local and conditioner.local.centre
-        estimate = conditioner.local.centre
+        assert conditioner.local and conditioner.local.full_data
+        estimate = conditioner.local.full_data
     return replace(estimate, nugget=estimate.nugget * float(noise.weights.mean() if noise and noise.profile else 1))
 
 
@@ -115,7 +113,7 @@ def usable_by_member(runs: Runs, fits: list[MemberFit]) -> Array:
 def unidentified_terms(state: Fitted) -> Array:
     """Masks the user's trend terms that have no estimate. A term that is collinear with earlier ones is among them."""
     runs = state.problem.runs
-    if runs.too_few_for_slopes:
+    if runs.too_few_for_trend:
         return state.in_user_terms(np.arange(runs.space.n_terms) > 0)
     by_all = state.estimate is not None or state.whole is not None
     return state.in_user_terms(runs.term_spread == 0 if by_all else ~usable_by_member(runs, state.kept).any(axis=0))
@@ -124,8 +122,8 @@ def unidentified_terms(state: Fitted) -> Array:
 def warn_of_unidentified_terms(state: Fitted) -> None:
     runs = state.problem.runs
     names, missed = runs.space.term_names(state.inputs.names), unidentified_terms(state)
-    if runs.too_few_for_slopes:
-        warn(f"{len(runs)} runs cannot identify a trend of {len(names)} terms, so its slopes are NaN in beta_.")
+    if runs.too_few_for_trend:
+        warn(f"{len(runs)} runs cannot identify a trend of {len(names)} terms, so its coefficients are NaN in beta_.")
     elif len(unknown := np.flatnonzero(missed & state.in_user_terms(runs.term_spread > 0))):
         warn(
             f"No subsample identifies the trend term(s) {[names[at] for at in unknown]}, so they are NaN in beta_. "

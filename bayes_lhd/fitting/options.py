@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._runtime.checks import is_number, require_choice, require_count, require_flag
+from .._runtime.messages import in_python, option
 from ..gp.estimate.penalties import PENALTIES, Penalty
 from ..gp.estimate.sampling import SamplerSettings
 from ..gp.model.kernels import KERNELS
@@ -55,7 +56,7 @@ class ModelOptions:
         return [reason for reason, holds in needs.items() if holds]
 
     @property
-    def has_own_function(self) -> bool:
+    def has_user_function(self) -> bool:
         return callable(self.kernel) or callable(self.trend)
 
     @property
@@ -69,14 +70,15 @@ class ModelOptions:
                 "kernel",
                 self.kernel,
                 ["auto", *KERNELS],
-                ", or a function from length scales to a pm.gp.cov object",
+                in_python(", or a function from length scales to a pm.gp.cov object"),
             )
         elif hasattr(self.kernel, "full"):
             raise ValueError(
-                "kernel must be a function from length scales to a pm.gp.cov object, not the object itself."
+                option("kernel")
+                + " must be a function from length scales to a pm.gp.cov object, not the object itself."
             )
         if not callable(self.trend):
-            require_choice("trend", self.trend, TRENDS, ", or a function of X")
+            require_choice("trend", self.trend, TRENDS, in_python(", or a function of X"))
         for name, automatic in (("nugget", "auto"), ("alpha", "bic")):
             value = getattr(self, name)
             if not (is_number(value) and value >= 0):
@@ -106,7 +108,9 @@ class ModelOptions:
         if self.nuts and self.method == "reml":
             raise ValueError("method='reml' cannot be used with inference='nuts', which integrates over beta already.")
         conflicts = reasons + ["method='reml'"] * (self.method == "reml")
-        conflicts += [f"trend={self.trend!r}, which has no terms to select"] * (self.trend in ("zero", "constant"))
+        conflicts += [option("trend", self.trend) + ", which has no terms to select"] * (
+            self.trend in ("zero", "constant")
+        )
         if self.penalty is not None and conflicts:
             raise ValueError(f"penalty={self.penalty!r} cannot be used with {conflicts[0]}.")
 

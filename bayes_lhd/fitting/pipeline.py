@@ -23,6 +23,7 @@ def fit_mixture(
     problem: Problem,
     model: ModelOptions,
     options: SubsampleOptions,
+    *,
     settings: Settings,
     rng: np.random.Generator,
     workers: Workers,

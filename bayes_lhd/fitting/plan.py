@@ -12,8 +12,8 @@ from ..gp.model.kernels import Kernel
 from ..gp.settings import Settings
 from ..subsampling.subsamples import Subsample
 from .design import Design
+from .named_warps import warpable_inputs
 from .options import ModelOptions, SubsampleOptions
-from .own_warps import warpable_inputs
 from .search.greedy import Candidates
 from .splitter import Splitter
 from .states.problem import Problem
@@ -66,7 +66,7 @@ def make_plan(
     workers: Workers,
 ) -> Plan:
     n, automatic = len(problem.runs), options.automatic_neighbours
-    small = n <= settings.small_runs or problem.runs.too_few_for_slopes
+    small = n <= settings.small_runs or problem.runs.too_few_for_trend
     k = n if automatic else min(int(options.n_neighbors), n)
     if automatic and not small:
         solver = Solver.EXACT if n <= settings.exact_runs else Solver.SPARSE

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._runtime.checks import warn
 from .._runtime.memory import require_memory
+from .._runtime.messages import option
 from .._runtime.types import Array
-from ..bayes.own_kernel import UserKernel
+from ..bayes.kernel_function import UserKernel
 from ..data.ensemble import SAME_VARIANCE, Ensemble
 from ..data.inputs import Inputs
 from ..gp.model.kernels import KERNELS
@@ -17,8 +18,8 @@ from ..gp.model.parameters import Specification
 from ..gp.model.runs import Runs, first_of_same_point, redundant_columns
 from ..gp.model.space import Space
 from .design import log_scales
+from .named_warps import check_noise_against_warp, with_named_warps
 from .options import ModelOptions
-from .own_warps import check_noise_against_warp, with_own_warps
 from .scales import with_inputs
 from .states.problem import Problem
 
@@ -42,11 +43,17 @@ def pose(
     X, y, noise = ensemble.X, ensemble.Y, ensemble.noise
     if options.trend == "quadratic":
         n_terms = X.shape[1] ** 2 / 2
-        require_memory(4 * n_terms * max(n_terms, min(len(X), 20_000)), "A quadratic trend", "Use trend='linear'.")
+        require_memory(
+            4 * n_terms * max(n_terms, min(len(X), 20_000)),
+            "A quadratic trend",
+            "Use " + option("trend", "linear") + ".",
+        )
     own_kernel = callable(options.kernel)
     flipped = tuple(j for j in inputs.categories if inputs.shown_codes(j) == [1, 0])
-    space = replace(Space.of(X, y, columns, options.trend, options.ard, inputs.n_levels), flipped=flipped)
-    space = with_own_warps(space, options, inputs, X, y)
+    space = replace(
+        Space.of(X, y, columns, trend=options.trend, ard=options.ard, n_levels=inputs.n_levels), flipped=flipped
+    )
+    space = with_named_warps(space, options, inputs, X, y)
     if noise is not None:
         check_noise_against_warp(space, y, noise)
     given, weights = _known_noise(options, noise, space.stretch(y))
@@ -75,7 +82,13 @@ def _known_noise(options: ModelOptions, variances: Array | None, stretch: Array)
     if variances is None:
         return options.nugget, None
     if not isinstance(options.nugget, str):
-        raise ValueError(f"noise and nugget={options.nugget!r} both give the noise. Leave nugget='auto'.")
+        raise ValueError(
+            "noise and "
+            + option("nugget", options.nugget)
+            + " both give the noise. Leave "
+            + option("nugget", "auto")
+            + "."
+        )
     shared, variances = _are_equal(variances), variances * np.square(stretch)
     mean = float(variances.mean())
     return mean, None if _are_equal(variances) else Noise(variances / mean, new_weight=float(shared))
@@ -130,9 +143,9 @@ def _without_repeats(first: Array, y: Array, nugget: Any) -> Array:
     if nugget == 0:
         row = conflicts[0]
         raise ValueError(
-            "nugget=0 cannot interpolate repeated inputs with conflicting outputs: "
+            option("nugget", 0) + " cannot interpolate repeated inputs with conflicting outputs: "
             f"rows {first[row]} and {row} have the same inputs but y = {y[first[row]]:g} and {y[row]:g} "
-            f"({len(conflicts)} such row(s)). Use nugget='auto'."
+            f"({len(conflicts)} such row(s)). Use " + option("nugget", "auto") + "."
         )
     return rows
 
@@ -143,9 +156,9 @@ def _check_trend(runs: Runs, inputs: Inputs, shrinks_slopes: bool) -> None:
     if len(runs) < least:
         raise ValueError(
             f"Too few runs: {len(runs)} distinct ones, and a trend of {space.n_terms} term(s) needs at least {least}. "
-            "Add runs, or use trend='constant'."
+            "Add runs, or use " + option("trend", "constant") + "."
         )
     names = space.term_names(inputs.names)
     dependent = [names[at] for at in space.term_positions[runs.term_spread == 0]]
-    if dependent and not runs.too_few_for_slopes:
+    if dependent and not runs.too_few_for_trend:
         warn(f"The trend term(s) {dependent} are collinear with the terms before them, and are NaN in beta_.")

@@ -27,7 +27,7 @@ def selected_terms(problem: Problem, members: list[MemberFit]) -> Array:
 def inert_inputs(state: Fitted) -> tuple[Array, Array] | None:
     """Masks of the inputs that do nothing in the trend, and in the kernel; or None if the runs are too few to tell."""
     problem, space = state.problem, state.problem.runs.space
-    if problem.runs.too_few_for_slopes and np.ptp(problem.runs.y) > 0:
+    if problem.runs.too_few_for_trend and np.ptp(problem.runs.y) > 0:
         return None
     active = state.selected
     if problem.penalty is None and space.n_terms > 1:

@@ -75,9 +75,9 @@ class Settings:
     n_knots: int = 4  # of the variance factor, along the GP's own variance
     shrinkage: float = 10.0  # the prior precision of that factor's steps and coefficients
     # With n errors, the latent variance grows by the square of this ÷ n: if no fit saw their runs, and if one did.
-    caution: tuple[float, float] = (30.0, 90.0)
-    most_caution: tuple[float, float] = (10.0, 1.5)  # limits on that square, for single runs and for groups
-    noise_doubt: float = 1.0  # by how much the latent variance grows under noise, where members share a structure
+    small_sample_inflation: tuple[float, float] = (30.0, 90.0)
+    most_inflation: tuple[float, float] = (10.0, 1.5)  # limits on that square, for single runs and for groups
+    latent_inflation: float = 1.0  # by how much the latent variance grows under noise, where members share a structure
     interaction_sd: float = 1.0  # of a pair that no run varies together, beside the pair's own effects
     few_levels: int = 4  # between up to so many levels of an input, a prior with this length scale adds its variance
     level_lengthscale: float = 1 / 6

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import islice
 
+from .._runtime.messages import option
 from ..data.times import TIME_NAMES
 
 # Beside the usual words are Fortran's overflow, C's NaN and a spreadsheet's errors.
@@ -120,13 +121,17 @@ def as_float(cell: str, mark: str, grouped: bool) -> float:
     other, (bare, notation) = "," if mark == "." else ".", without_notation(cell)
     if (plain := number_text(bare)) is None:
         raise ValueError(
-            f"{cell!r} is not a number, as the rest of the column is. If it marks a failed run, set missing_values."
+            f"{cell!r} is not a number, as the rest of the column is. If it marks a failed run, set "
+            + option("missing_values")
+            + "."
         )
     if other in plain and not _GROUPED[mark].fullmatch(plain):
         raise ValueError(f"{cell!r} has the decimal mark {other!r}, but the file uses {mark!r}.")
     if plain.count(other) == 1 and not grouped:
         raise ValueError(
-            f"{cell!r} is ambiguous, since {other!r} may mark decimals or thousands. Set decimal to '.' or ','."
+            f"{cell!r} is ambiguous, since {other!r} may mark decimals or thousands. Set "
+            + option("decimal")
+            + " to '.' or ','."
         )
     try:
         return float(plain.replace(other, "").replace(mark, ".")) / (100 if notation == "percent" else 1)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from .._runtime.files import PathLike
+from .._runtime.messages import option
 from .limits import require_expansion, require_room_for_bytes
 
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
@@ -111,5 +112,5 @@ def _only_file(archive: zipfile.ZipFile, member: str | int | None, source: str) 
     names = _files(archive)
     chosen = names if len(names) == 1 else [name for name in names if member in (name, name.rpartition("/")[2])]
     if len(chosen) != 1:
-        raise ValueError(f"{source} holds the files {names[:30]}. Set sheet to one of them.")
+        raise ValueError(f"{source} holds the files {names[:30]}. Set " + option("sheet") + " to one of them.")
     return chosen[0]

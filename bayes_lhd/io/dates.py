@@ -10,6 +10,7 @@ import pandas as pd
 from dateutil import parser as date_parser
 
 from .._runtime.checks import warn
+from .._runtime.messages import option
 from .._runtime.types import Array
 from ..data.times import as_times
 from .cells import Locator, is_missing, number_text
@@ -48,8 +49,8 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None, calendar: str | Non
         try:
             parsed[cell] = _parse_date(cell, dayfirst, calendar)
         except (ValueError, OverflowError) as error:
-            hint = "" if calendar else " For a model calendar, set calendar, such as '360_day'."
-            raise ValueError(f"{locate(row)}: {cell!r} is not a date ({error}).{hint}") from None
+            hint = "" if calendar else " For a model calendar, set " + option("calendar") + ", such as '360_day'."
+            raise ValueError(f"{locate(row)}: {cell!r} is not a date ({error})." + hint) from None
     return np.array([parsed.get(cell) for cell in cells], dtype=object if calendar else "datetime64[s]")
 
 
@@ -61,7 +62,9 @@ def _day_comes_first(first_rows: dict[str, int], locate: Locator) -> bool:
     if not any(second > 12 for _, second in pairs.values()):
         for cell in (cell for cell, (first, second) in pairs.items() if first != second):
             raise ValueError(
-                f"{locate(first_rows[cell])}: {cell!r} is ambiguous, day/month or month/day. Set dayfirst."
+                f"{locate(first_rows[cell])}: {cell!r} is ambiguous, day/month or month/day. Set "
+                + option("dayfirst")
+                + "."
             )
     return False
 

@@ -4,6 +4,7 @@ import charset_normalizer
 
 from .._runtime.checks import warn
 from .._runtime.files import PathLike
+from .._runtime.messages import option
 
 # Left to choose among all code pages, the library reads Höhe as H鐬e. It tries UTF-16 and UTF-32 only after a mark.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
@@ -24,10 +25,10 @@ def _decode(content: bytes, encoding: str, path: PathLike) -> str:
     try:
         return content.decode(encoding)
     except LookupError:
-        raise ValueError(f"encoding={encoding!r} is not an encoding. Try 'utf-8' or 'cp1252'.") from None
+        raise ValueError(option("encoding", encoding) + " is not an encoding. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}, line {line}: this is not {encoding} text. Set encoding.") from None
+        raise ValueError(f"{path}, line {line}: this is not {encoding} text. Set " + option("encoding") + ".") from None
 
 
 def _detect_and_decode(content: bytes, path: PathLike) -> str:
@@ -38,12 +39,16 @@ def _detect_and_decode(content: bytes, path: PathLike) -> str:
     if match is None:
         raise _not_text(path)
     if match.encoding == "cp1252":
-        warn(f"{path}: this is not UTF-8, so it is read as Windows-1252. If names look wrong, set encoding.")
+        warn(
+            f"{path}: this is not UTF-8, so it is read as Windows-1252. If names look wrong, set "
+            + option("encoding")
+            + "."
+        )
     return str(match)
 
 
 def _not_text(path: PathLike) -> ValueError:
     return ValueError(
         f"{path} is not Excel, Parquet, netCDF, NumPy or MATLAB data, nor text in UTF-8, Windows-1252, or UTF-16 with "
-        "a byte-order mark. If it is text, set encoding, such as 'utf-16-le'."
+        "a byte-order mark. If it is text, set " + option("encoding") + ", such as 'utf-16-le'."
     )

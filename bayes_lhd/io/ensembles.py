@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._runtime.checks import require_choice, warn
 from .._runtime.files import PathLike
+from .._runtime.messages import option
 from .._runtime.types import Array
 from .cells import is_id_name, may_name_an_id
 from .containers import read_content
@@ -155,7 +156,9 @@ def _with_more_inputs(design: Table, results: Runs, rows: Array, request: Reques
     more = [name for name in per_run.names if not design.has(name) and (name not in ids or request.claims(name))]
     if not request.inputs and (varying := [name for name in more if per_run.frame[name].nunique() > 1]):
         warn(
-            f"{per_run.source}: the column(s) {varying} are not in the design, and are left out unless you set inputs."
+            f"{per_run.source}: the column(s) {varying} are not in the design, and are left out unless you set "
+            + option("inputs")
+            + "."
         )
     added = per_run.use([name for name in more if request.claims(name) and request.inputs]).frame
     added = added.reset_index(drop=True).reindex(rows).set_axis(design.frame.index)
@@ -179,7 +182,9 @@ def _inputs(table: Table, ids: list[str], request: Request) -> Table:
     names = [table.find(name) for name in request.inputs] or default_inputs(table, ids, has_an_id=bool(ids))
     if not names:
         raise ValueError(
-            f"{table.source} has no inputs. If they are in another file, pass that first, and this as results."
+            f"{table.source} has no inputs. If they are in another file, pass that first, and this as "
+            + option("results")
+            + "."
         )
     inputs = table.use(names)
     require_inputs(inputs, names)
@@ -209,6 +214,6 @@ def _without_gaps(inputs: Table, Y: Any, missing: str, runs: Runs) -> tuple[pd.D
     )
     report = f"{source}, run {X.index[row]}: {what}; {rows.sum()} run(s) have missing values"
     if missing == "error" or rows.all():
-        raise ValueError(f"{report}. Set missing to 'keep' to fit them with gaps, or to 'drop'.")
+        raise ValueError(f"{report}. Set " + option("missing") + " to 'keep' to fit them with gaps, or to 'drop'.")
     warn(f"{report}, and are dropped.")
     return X[~rows], at_rows(Y, np.flatnonzero(~rows), X.index[~rows])

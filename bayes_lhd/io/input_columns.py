@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .._runtime.checks import warn
+from .._runtime.messages import option
 from ..data.categories import first_quantity
 from ..data.training_inputs import looks_like_ids
 from .cells import is_id_name, may_name_an_id
@@ -19,7 +20,9 @@ _NOTE_NAME = re.compile(r"(?i).*(?:note|comment|remark|descr|message|stamp|creat
 def named_id(table: Table) -> str | None:
     candidates = [name for name in table.names if is_id_name(name) and not _measures(table.frame[name])]
     if len(candidates) > 1:
-        raise ValueError(f"{table.source}: any of the columns {candidates} could be the run id. Set run.")
+        raise ValueError(
+            f"{table.source}: any of the columns {candidates} could be the run id. Set " + option("run") + "."
+        )
     return candidates[0] if candidates else None
 
 
@@ -49,7 +52,7 @@ def _ids_among(table: Table, names: Sequence[str], has_an_id: bool) -> list[str]
     if counting and len(counting) + len(ids) < len(names):
         raise ValueError(
             f"{table.source}: the column(s) {counting} count the rows, so they may be ids or inputs. "
-            "If one is the id, set run to it. Otherwise set inputs."
+            "If one is the id, set " + option("run") + " to it. Otherwise set " + option("inputs") + "."
         )
     return ids
 
@@ -87,7 +90,7 @@ def _refuse_spoilt_numbers(table: Table, name: str) -> None:
     if cells.nunique() > 1 and not _NOTE_NAME.fullmatch(name) and (at := first_quantity(cells.tolist())) is not None:
         raise ValueError(
             f"{table.where(cells.index[at], name)}: {cells.iloc[at]!r} is not a plain number. "
-            "Write the numbers alone, or set inputs to leave the column out."
+            "Write the numbers alone, or set " + option("inputs") + " to leave the column out."
         )
 
 
@@ -101,12 +104,12 @@ def _refuse_possible_input(table: Table, name: str) -> None:
         if column.dtype.kind == "m" or not filled.is_monotonic_increasing:
             raise ValueError(
                 f"{table.where(filled.index[0], name)}: an input cannot be a date or a duration. "
-                "Write it as a number, or set inputs to leave the column out."
+                "Write it as a number, or set " + option("inputs") + " to leave the column out."
             )
     elif column.hasnans and filled.nunique() <= len(filled) / 2:
         raise ValueError(
             f"{table.where(column.isna().idxmax(), name)}: the label is missing, in a column that may be an input. "
-            "Fill it in, or set inputs, with the column or without it."
+            "Fill it in, or set " + option("inputs") + ", with the column or without it."
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import warn
+from .._runtime.messages import option
 from .._runtime.types import Array
 from ..data.units import require_same_units
 from .cells import may_name_an_id
@@ -82,7 +83,7 @@ def _join_keys(design: Table, results: Runs, request: Request) -> tuple[list[str
         return [UNNAMED_INDEX], [UNNAMED_INDEX]
     raise ValueError(
         f"{(per_run if design_keys else design).source} has no run id to join on, "
-        "and rows are never joined by their order. Add one, or set run."
+        "and rows are never joined by their order. Add one, or set " + option("run") + "."
     )
 
 

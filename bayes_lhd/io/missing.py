@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import warn
+from .._runtime.messages import option
 from .._runtime.types import Array
 from ..data.categories import listed
 from ..data.fill_values import fill_values
@@ -35,7 +36,11 @@ def fill_value_error(where: str, code: Any, others: Sequence[Any]) -> ValueError
     more = f", as in {listed(others)}" if len(others) else ""
     return ValueError(
         f"{where}: {code:g} looks like the mark of a failed run or a missing value{more}. "
-        f"If it is, set missing_values to '{code:g}'. If it is a real value, set missing_values to ''."
+        f"If it is, set "
+        + option("missing_values")
+        + f" to '{code:g}'. If it is a real value, set "
+        + option("missing_values")
+        + " to ''."
     )
 
 
@@ -72,7 +77,8 @@ def without_missing(table: Table, missing: str, in_use: bool = False) -> Table:
     report = f"{table.where(label, name)}: {what}; {rows.sum():,} row(s) have missing values"
     if missing == "error" or rows.all():
         raise ValueError(
-            f"{report}. " + ("Every row has one." if rows.all() else "Fill them in, or set missing to 'drop'.")
+            f"{report}. "
+            + ("Every row has one." if rows.all() else "Fill them in, or set " + option("missing") + " to 'drop'.")
         )
     warn(f"{report}, and are dropped.")
     return table.with_frame(table.frame[~rows])

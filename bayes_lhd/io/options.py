@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import require_choice, require_count
+from .._runtime.messages import option
 from .cells import is_missing, number_text
 
 
@@ -60,10 +61,14 @@ class ReadOptions:
         if self.header is not None:
             require_count("header", self.header, 0)
         if self.delimiter is not None and (not isinstance(self.delimiter, str) or len(self.delimiter) != 1):
-            raise ValueError(f"delimiter must be one character, or ' ' for any whitespace; got {self.delimiter!r}.")
+            raise ValueError(
+                option("delimiter") + f" must be one character, or ' ' for any whitespace; got {self.delimiter!r}."
+            )
         plain = all(isinstance(code, str | int | float | np.number) for code in self._codes)
         if not plain or isinstance(self.missing_values, dict):
-            raise ValueError(f"missing_values must be a list of numbers or words; got {self.missing_values!r}.")
+            raise ValueError(
+                option("missing_values") + f" must be a list of numbers or words; got {self.missing_values!r}."
+            )
         return self
 
 

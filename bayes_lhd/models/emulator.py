@@ -8,20 +8,19 @@ from typing import Any, Self
 import numpy as np
 
 from .._runtime.checks import require_count, require_noise_flag
+from .._runtime.messages import in_python
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..data.inputs import Inputs
 from ..data.labels import row_labels
-from ..data.observations import Located
+from ..data.outputs.observations import Located
 from ..emulator.protocol import Emulator, Output, TrainingRuns, WarpCurve, as_emulator
 from ..fitting.estimates import Estimates, selection_frequency
+from ..fitting.named_warps import check_against_warps, input_warps
 from ..fitting.output_models.widths import unit_search
-from ..fitting.own_warps import check_against_warps, input_warps
-from ..fitting.plug_in import plug_in
 from ..fitting.splitter import Splitter, search_of
 from ..fitting.states.emulator import FittedEmulator
 from ..fitting.states.gp import Fitted
-from ..fitting.structure_report import warp_curves
 from ..outputs.predictor import Request
 from ..outputs.separate import Single
 from ..predictive.distribution import Predictive, predictive_of
@@ -29,8 +28,10 @@ from ..predictive.factored import Factored
 from ..predictive.normals import Normals
 from ..predictive.patchwork import Patchwork
 from ..subsampling.holdout import Holdout
+from .plug_in import plug_in
+from .reports.structure import warp_curves
 
-_FEWER = "Use predict, or ask for fewer points at a time."
+_FEWER = "Ask for fewer points at a time" + in_python(", or use predict") + "."
 _WARP_POINTS = 201
 
 
@@ -196,9 +197,9 @@ class BasisEmulator:
 
 
 def _scores(
-    state: FittedEmulator, scores: Callable[[Array, bool], tuple[Array, Array]], X: Array, probe: bool
+    state: FittedEmulator, scores: Callable[[Array, bool], tuple[Array, Array]], X: Array, is_stencil: bool
 ) -> tuple[Array, Array]:
-    return scores(state.coordinates(X), probe)
+    return scores(state.coordinates(X), is_stencil)
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,7 @@ class _Members:
 
     def estimates(self) -> dict[str, Array]:
         estimates = Estimates.of(self.gp.problem.runs, self.gp.kept)
-        return {name: estimates.own(name) for name in estimates.values}
+        return {name: estimates.unpooled(name) for name in estimates.values}
 
     def selection_frequency(self) -> Array | None:
         return selection_frequency(self.gp) if self.gp.problem.penalty else None

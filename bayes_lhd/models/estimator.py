@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 from .._runtime.checks import require_flag
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers
-from ..data.layouts import Layout
+from ..data.outputs.layouts import Layout
 from ..emulator.protocol import Emulator
 from ..fitting.emulator import fit_emulator
 from ..fitting.output_models.task import OutputModel

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from .._runtime.checks import require_count
 from .._runtime.types import Array, Seed
-from ..data.layouts import ValueLayout
+from ..data.outputs.layouts import ValueLayout
 from ..fitting.options import ModelOptions
 from ..fitting.output_models.separate import SeparateGPs
 from ..fitting.states.emulator import FittedEmulator

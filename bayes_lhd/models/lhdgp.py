@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from .._runtime.types import Array, Seed
-from ..data.layouts import ValueLayout
+from ..data.outputs.layouts import ValueLayout
 from ..fitting.options import ModelOptions, SubsampleOptions
 from ..fitting.output_models.separate import SeparateGPs
 from .regressor import GPRegressor
@@ -14,7 +14,7 @@ class LHDGP(GPRegressor):
     """A Gaussian-process emulator fitted on Latin hypercube block subsamples, pooled into a mixture.
 
     Each subsample gives one member: a fit of y = F(x)·β + GP(σ², ℓ) + noise. Up to 540 runs, each member chooses
-    its own kernel structure, and is then given all the runs; beyond, they spread around one shared centre. The
+    its own kernel structure, and is then given all the runs; beyond, they spread around one GP of all the runs. The
     prediction is their equal-weight pool, and held-out runs set the width of its intervals.
 
     Parameters

@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._runtime.checks import generator
 from .._runtime.types import Array, Seed
-from ..data.fields import Fields
 from ..data.labels import as_table, row_labels
-from ..data.layouts import FieldLayout
+from ..data.outputs.fields import Fields
+from ..data.outputs.layouts import FieldLayout
 from ..fitting.output_models.fields import FieldModel
 from ..fitting.states.emulator import FittedEmulator
 from ..predictive.distribution import Predictive

@@ -10,13 +10,13 @@ from .._runtime.checks import generator, require_choice
 from .._runtime.types import Array, Seed
 from ..data.labels import in_order_of
 from ..fitting.estimates import Estimates, unidentified_terms
-from ..fitting.standard_errors import standard_errors
 from ..fitting.states.emulator import FittedEmulator
 from ..predictive.distribution import Predictive, normals_of, predictive_of
 from ..predictive.normals import Normals
 from .estimator import Estimator
 from .members import Member
 from .reports.one_gp import summarise
+from .reports.standard_errors import standard_errors
 from .reports.table import Summary
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._runtime.checks import generator
 from .._runtime.types import Array, Seed
 from ..data.labels import row_labels
-from ..data.layouts import CurveLayout
+from ..data.outputs.layouts import CurveLayout
 from ..data.times import as_times
 from ..fitting.output_models.splines import SplineModel
 from ..fitting.states.emulator import FittedEmulator

@@ -22,7 +22,7 @@ class Coefficients(Protocol):
     @property
     def loadings(self) -> Array: ...
 
-    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+    def scores(self, X: Array, is_stencil: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """β(x) is `mean` + s·`loadings`, and these are the mean and the covariance of s at each point."""
 
     def moments(self, request: Request, design: Any) -> tuple[Array, Array]:
@@ -66,8 +66,8 @@ class Expansion:
         """factors × the rows of `design`."""
         return self.loadings @ design.T
 
-    def factors_at(self, X: Array, workers: Workers, probe: bool = False) -> Pooled:
-        return Pooled.stacked([factor.pooled(X, workers, probe) for factor in self.factors], len(X))
+    def factors_at(self, X: Array, workers: Workers, is_stencil: bool = False) -> Pooled:
+        return Pooled.stacked([factor.pooled(X, workers, is_stencil) for factor in self.factors], len(X))
 
     def factors_held_out(self, holdout: Holdout, workers: Workers) -> Pooled:
         moments = [pooled_parts(factor.held_out(holdout, workers)) for factor in self.factors]
@@ -86,8 +86,8 @@ class Expansion:
     def held_out(self, request: Request, design: Any, holdout: Holdout) -> tuple[Array, Array]:
         return self.combined(self.factors_held_out(holdout, request.workers), design, request.noise)
 
-    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        factors = self.factors_at(X, workers, probe)
+    def scores(self, X: Array, is_stencil: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        factors = self.factors_at(X, workers, is_stencil)
         return factors.mean, self._variances(factors, noise)[:, None] * np.eye(len(self.factors))
 
     def expected(self, request: Request, design: Any) -> Array:
@@ -106,7 +106,10 @@ class Expansion:
 
     def draws(self, request: Request, design: Any, count: int, rng: np.random.Generator) -> Array:
         X, noisy = request.X, request.noise and self.nugget_is_noise
-        scores = [joint_draws(gp.posterior, gp.inputs(X), count, noisy, rng, request.workers) for gp in self.factors]
+        scores = [
+            joint_draws(gp.posterior, gp.inputs(X), count, noise=noisy, rng=rng, workers=request.workers)
+            for gp in self.factors
+        ]
         return design @ self.mean + np.moveaxis(np.reshape(scores, (-1, count, len(X))), 0, -1) @ self.shapes(design)
 
     def separate_draws(self, request: Request, design: Any, rng: np.random.Generator) -> tuple[Array, Array]:

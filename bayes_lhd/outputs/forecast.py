@@ -207,11 +207,11 @@ class Forecast:
             widths=partial(self._inflation, places) if self._varied else None,
         )
 
-    def _pooled_coefficients(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+    def _pooled_coefficients(self, X: Array, is_stencil: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
         """The mean and the covariance of β itself, since each posterior has its own loadings."""
         means, within = [], 0.0
         for posterior in self.coefficients:
-            scores, covariance = posterior.scores(X, probe, noise, workers)
+            scores, covariance = posterior.scores(X, is_stencil, noise, workers)
             means.append(posterior.mean + scores @ posterior.loadings)
             within += posterior.loadings.T @ covariance @ posterior.loadings
         mean = np.mean(means, axis=0)

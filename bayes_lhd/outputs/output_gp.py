@@ -59,9 +59,9 @@ class OutputGP:
         gradient = self.posterior.over_rows(self.posterior.gradient, self.inputs(X), workers, with_variance=False).T
         return self.input_map.by_inputs(X, gradient) if self.input_map else gradient
 
-    def mixture(self, X: Array, noise: bool, workers: Workers, probe: bool = False) -> Normals:
+    def mixture(self, X: Array, noise: bool, workers: Workers, is_stencil: bool = False) -> Normals:
         posterior, X = self.posterior, self.inputs(X)
-        if probe:
+        if is_stencil:
             return self.normals(posterior.parts(X, True), noise)
         return posterior.normals(*posterior.over_rows(partial(posterior.components, noise=noise), X, workers))
 
@@ -69,9 +69,9 @@ class OutputGP:
         means, latent, nugget = parts
         return self.posterior.normals(means, latent + noise * nugget)
 
-    def pooled(self, X: Array, workers: Workers, probe: bool = False) -> Array:
+    def pooled(self, X: Array, workers: Workers, is_stencil: bool = False) -> Array:
         """The fields of `Pooled`, as rows."""
-        if probe:
+        if is_stencil:
             return pooled_parts(self.posterior.parts(self.inputs(X), True))
         return self.posterior.over_rows(self._pooled_at, self.inputs(X), workers)
 

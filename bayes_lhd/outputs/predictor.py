@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._runtime.memory import require_memory
+from .._runtime.messages import option
 from .._runtime.types import Array
 from .._runtime.workers import Workers
 from ..predictive.factored import Factored
@@ -32,7 +33,9 @@ class Request:
         require_memory(copies * len(self.X) * count, f"{work} at {size}", remedy)
 
     def require_room_for_draws(self, count: int, copies: float) -> None:
-        self.require_room(copies, "Lower draws, or ask for fewer points at a time.", f"Making {count:,} draws")
+        self.require_room(
+            copies, "Lower " + option("draws") + ", or ask for fewer points at a time.", f"Making {count:,} draws"
+        )
 
 
 class Predictor(Protocol):

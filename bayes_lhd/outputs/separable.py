@@ -154,7 +154,7 @@ class GappyPosterior(Cached):
     def gradient(self, request: Request, design: Array) -> Array:
         X, runs = request.X, self.curves.X
         sites = Sites(KERNEL, runs - runs[0], np.full(X.shape[1], np.sqrt(3) * self.prior.range))
-        return design @ np.stack([sites.slopes(X - runs[0], weights) for weights in self._weights.T], axis=1)
+        return design @ np.stack([sites.gradient(X - runs[0], weights) for weights in self._weights.T], axis=1)
 
     def _at(self, X: Array, keep: Array | None = None) -> tuple[Array, Array]:
         """b(x), and the whitened S(x) of (2.9) as points × data × basis functions."""
@@ -174,8 +174,8 @@ class GappyPosterior(Cached):
     def loadings(self) -> Array:
         return np.eye(len(self.prior.b0))
 
-    def scores(self, X: Array, probe: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
-        """The noise keeps this well conditioned, so a probe needs no care."""
+    def scores(self, X: Array, is_stencil: bool, noise: bool, workers: Workers) -> tuple[Array, Array]:
+        """The noise keeps this well conditioned, so a stencil needs no care."""
         b, white = self._at(X)
         return b - self.mean, np.diag(self.prior.B0) - white.mT @ white
 

@@ -54,7 +54,7 @@ class Single:
 
     def draws(self, request: Request, count: int, rng: np.random.Generator) -> Array:
         request.require_room_for_draws(count, count + _DRAW_OVERHEAD)
-        return joint_draws(self.posterior, request.X, count, request.noise, rng, request.workers)
+        return joint_draws(self.posterior, request.X, count, noise=request.noise, rng=rng, workers=request.workers)
 
     def separate_draws(self, request: Request, rng: np.random.Generator) -> Array:
         return self.mixture(request)[0].draws(1, rng)[0]
@@ -160,16 +160,16 @@ def _factored(gps: list[OutputGP], correlation: Array, noise: bool, workers: Wor
     )
 
 
-def _mixture(gp: OutputGP, noise: bool, workers: Workers, X: Array, probe: bool) -> Normals:
-    return gp.mixture(X, noise, workers, probe)
+def _mixture(gp: OutputGP, noise: bool, workers: Workers, X: Array, is_stencil: bool) -> Normals:
+    return gp.mixture(X, noise, workers, is_stencil)
 
 
 def _scores(
-    mixtures: Sequence[Callable[[Array, bool], Normals]], correlation: Array, X: Array, probe: bool
+    mixtures: Sequence[Callable[[Array, bool], Normals]], correlation: Array, X: Array, is_stencil: bool
 ) -> tuple[Array, Array]:
     mean, sd = np.empty((2, len(X), len(mixtures)))
     for k, mixture in enumerate(mixtures):
-        mean[:, k], variance = mixture(X, probe).pooled()
+        mean[:, k], variance = mixture(X, is_stencil).pooled()
         sd[:, k] = np.sqrt(variance)
     return mean, sd[:, None] * correlation * sd[:, :, None]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..data.field_values import FEW_OUTPUTS
+from ..data.outputs.field_values import FEW_OUTPUTS
 from ..diagnostics import Report, check
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, line_style
 

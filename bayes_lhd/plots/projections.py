@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._runtime.checks import require_level
+from .._runtime.messages import in_python, option
 from ..calibration import Calibration
 from ..calibration.result import study_and_draws
 from ..projection.propagation import Projection
@@ -93,7 +94,12 @@ def _histogram(projected: Projection, level: float, ends: pd.DataFrame, ax: Axes
 
 def _intervals(projected: Projection, ends: dict[float, pd.DataFrame], ax: Axes | None) -> Axes:
     if len(projected.index) > _MOST_ROWS:
-        raise ValueError(f"The projection has {len(projected.index):,} outputs. Pick a few with project(..., t=).")
+        raise ValueError(
+            f"The projection has {len(projected.index):,} outputs. Pick a few with "
+            + in_python("project's ")
+            + option("t")
+            + "."
+        )
     # Outputs may have any units, so each row has its own scale, and its numbers beside it.
     ax, rows = axes(ax, "each output on its own scale", ""), np.arange(len(projected.index))
     (low, high), median = next(iter(ends.values())).to_numpy().T, projected.quantiles(0.5).to_numpy()[:, 0]

@@ -15,10 +15,10 @@ from .warps import Warp
 class Factored:
     """The mean is offset + m·shapes, and the covariance errorsᵀ·M·errors + noise_shapesᵀ·noise_shapes + diag(white).
 
-    `scores(X, probe)` gives m as points × factors, and M as points × factors × factors. X is a matrix, which is not
-    checked, and may be a probe; see `differences`. `mixture` takes the same, and gives the whole predictive where there
-    is one place. `warps` pairs an input with a warp that some GP puts on it. From m and the variances, any `widths`
-    give a factor on each of those; and any `limits` censor the result.
+    `scores(X, is_stencil)` gives m as points × factors, and M as points × factors × factors. X is a matrix, which is
+    not checked, and may be a stencil; see `differences`. `mixture` takes the same, and gives the whole predictive where
+    there is one place. `warps` pairs an input with a warp that some GP puts on it. From m and the variances, any
+    `widths` give a factor on each of those; and any `limits` censor the result.
     """
 
     offset: Array
@@ -33,9 +33,9 @@ class Factored:
     limits: Limits | None = None
     widths: Callable[[Array, Array], Array] | None = None
 
-    def moments(self, X: Array, probe: bool) -> tuple[Array, Array]:
+    def moments(self, X: Array, is_stencil: bool) -> tuple[Array, Array]:
         """The mean and the variance, each points × places."""
-        return self.spread_out(*self.scores(X, probe))
+        return self.spread_out(*self.scores(X, is_stencil))
 
     def spread_out(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
         if not self.limits:
@@ -51,8 +51,8 @@ class Factored:
         variances = np.multiply.outer(self.tails / self.tails.mean(), variance)
         return Normals(np.broadcast_to(mean, variances.shape), variances, None, self.limits)
 
-    def normals(self, X: Array, probe: bool) -> Normals:
+    def normals(self, X: Array, is_stencil: bool) -> Normals:
         """At the only place."""
         if self.mixture:
-            return self.mixture(X, probe)
-        return self._with_tails(*self._uncensored(*self.scores(X, probe))).reshaped(len(self.tails))
+            return self.mixture(X, is_stencil)
+        return self._with_tails(*self._uncensored(*self.scores(X, is_stencil))).reshaped(len(self.tails))

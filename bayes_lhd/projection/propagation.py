@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.checks import generator, require_count, require_noise_flag
 from .._runtime.memory import require_memory
+from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
 from ..distributions.joint import Distribution
@@ -162,7 +163,11 @@ def project(
     emulator, rng = as_emulator(model), generator(random_state)
     places, (name, axis) = emulator.places(t), emulator.output
     size = 1 if places is None else len(places)
-    require_memory(4.0 * draws * size, f"A projection of {draws:,} draws × {size:,} values", "Lower draws, or pass t.")
+    require_memory(
+        4.0 * draws * size,
+        f"A projection of {draws:,} draws × {size:,} values",
+        "Lower " + option("draws") + ", or pass " + option("t") + ".",
+    )
     distribution = Distribution.of(emulator, inputs, rng)
     points = distribution.sample(draws, rng)
     index = pd.Index([name], name="output") if axis is None or places is None else axis.index(places)

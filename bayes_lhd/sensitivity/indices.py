@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from .._runtime.checks import generator, require_count, require_level
+from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution, unit_points
 from ..emulator.protocol import Emulator, as_emulator
@@ -26,7 +27,13 @@ def _reported_at(emulator: Emulator, t: Any) -> pd.Index | None:
         places = places[np.unique(np.linspace(0, len(places) - 1, _DEFAULT_TIMES + 1)[1:].astype(int))]
     elif t is None and len(places) > _MOST_OUTPUTS:
         example = axis.index(places[:1]).tolist()
-        raise ValueError(f"The model has {len(places):,} outputs. Pick some with t, such as t={example}.")
+        raise ValueError(
+            f"The model has {len(places):,} outputs. Pick some with "
+            + option("t")
+            + ", such as "
+            + option("t", example)
+            + "."
+        )
     return axis.index(places).to_flat_index().rename(axis.key)
 
 
@@ -109,7 +116,7 @@ def sobol(
     n = max(2 ** int(np.log2(_SOBOL_EVALUATIONS / (d + 2))), 512) if n is None else n
     require_count("n", n, 16)
     if n & (n - 1):
-        raise ValueError(f"n must be a power of 2, such as 1024; got {n}.")
+        raise ValueError(option("n") + f" must be a power of 2, such as 1024; got {n}.")
     A, B = map(distribution.at, np.hsplit(unit_points(n, 2 * d, rng), 2))
     mixed = [np.where(np.arange(d) == j, B, A) for j in range(d)]
     points = distribution.derived.filled(np.vstack([A, B, *mixed]))

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.types import Array
-from ..bayes.own_kernel import UserKernel
+from ..bayes.kernel_function import UserKernel
 from ..data.ensemble import Ensemble
-from ..data.fields import Coordinate, Fields, Variable
 from ..data.inputs import Inputs
-from ..data.layouts import CurveLayout, FieldLayout, ValueLayout
+from ..data.outputs.fields import Coordinate, Fields, Variable
+from ..data.outputs.layouts import CurveLayout, FieldLayout, ValueLayout
 from ..data.relations import Relation
 from ..fitting.states.emulator import FittedEmulator, ThesisFit
 from ..fitting.states.gp import Fitted, MemberFit
@@ -26,22 +26,22 @@ from ..gp.model.parameters import Parameters, Specification
 from ..gp.model.runs import Runs, SetAside
 from ..gp.model.space import Space
 from ..gp.model.structure import Structure
-from ..gp.predict.basis import Basis, GlobalConditioner
 from ..gp.predict.dense import DenseConditioner
+from ..gp.predict.inducing import InducingConditioner, InducingPoints
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.posterior import Posterior
 from ..gp.predict.roots import DrawSettings
 from ..gp.predict.transforms import (
     BetweenLevels,
+    ExtrapolationVariance,
     GroupOffset,
     Interactions,
+    LatentInflation,
     Limit,
     NearOutliers,
-    NoiseDoubt,
     Scale,
     Tails,
-    TrendDoubt,
 )
 from ..outputs.bases import BSplines, Cells, TruncatedPowers
 from ..outputs.expansion import Expansion
@@ -61,8 +61,27 @@ _SAVED: tuple[type, ...] = (
     *(Inputs, Relation, Ensemble, ValueLayout, CurveLayout, FieldLayout, Fields, Variable, Coordinate),
     *(Problem, Runs, SetAside, Space, Warp, Noise, NoiseProfile, Kernel, UserKernel, Structure, Specification, Penalty),
     *(Fitted, MemberFit, Subsample, Estimate, Parameters, SamplerSettings, Chains),
-    *(Posterior, DenseConditioner, LocalConditioner, GlobalConditioner, NeighbourSearch, Basis, DrawSettings, Limits),
-    *(Scale, NoiseDoubt, Tails, Interactions, BetweenLevels, Limit, TrendDoubt, GroupOffset, NearOutliers),
+    *(
+        Posterior,
+        DenseConditioner,
+        LocalConditioner,
+        InducingConditioner,
+        NeighbourSearch,
+        InducingPoints,
+        DrawSettings,
+        Limits,
+    ),
+    *(
+        Scale,
+        LatentInflation,
+        Tails,
+        Interactions,
+        BetweenLevels,
+        Limit,
+        ExtrapolationVariance,
+        GroupOffset,
+        NearOutliers,
+    ),
     *(FittedEmulator, OutputGP, Single, Separate, Forecast, Expansion, Steepness, BeyondSeen),
     *(BSplines, TruncatedPowers, Cells, ThesisFit, Prior, Curves, GappyPosterior),
     *migrations.CLASSES,

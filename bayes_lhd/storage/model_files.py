@@ -76,7 +76,8 @@ def _require_what_it_needs(path: PathLike, header: dict[str, Any], user_code: Ma
     if missing := [name for name in ("kernel", "trend", "priors") if name in header["needs"] and name not in user_code]:
         arguments = ", ".join(f"{name}=..." for name in missing)
         raise ValueError(
-            f"{path} was fitted with your own {' and '.join(missing)}. Pass the same again: load(path, {arguments})."
+            f"{path} was fitted with your own {' and '.join(missing)}. "
+            f"Python must pass the same again: load(path, {arguments})."
         )
     if extra := [name for name in user_code if name not in header["needs"]]:
         raise ValueError(f"{path} was not fitted with your own {' or '.join(extra)}, so load cannot use it.")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.checks import is_integer, require_count
+from .._runtime.messages import option
 from .._runtime.types import Array
 
 # A grid level on an edge goes up, whichever way its units happen to round.
@@ -67,7 +68,7 @@ def as_runs(X: ArrayLike) -> Array:
         raise ValueError(f"X must be runs × inputs, with at least one of each; got shape {runs.shape}.")
     if not np.isfinite(runs).all():
         row, column = np.argwhere(~np.isfinite(runs))[0]
-        raise ValueError(f"X has NaN or infinity in column {column}, first at row {row}.")
+        raise ValueError(option("X") + f" has NaN or infinity in column {column}, first at row {row}.")
     return runs
 
 

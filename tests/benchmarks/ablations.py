@@ -34,10 +34,10 @@ RULES = {
     "wide warps on levels": (Settings(level_warp_width=0), "designs:few levels:"),
     "hidden levels": (Settings(hides_levels=False), "designs:even grid:"),
     "a factor that varies by point": (Settings(shrinkage=1e9), "suite:1000:"),
-    "caution with few errors": (Settings(caution=(0, 0)), "designs:six runs:"),
-    "the limit on that caution": (Settings(most_caution=(np.inf, np.inf)), "designs:few levels:"),
+    "caution with few errors": (Settings(small_sample_inflation=(0, 0)), "designs:six runs:"),
+    "the limit on that caution": (Settings(most_inflation=(np.inf, np.inf)), "designs:few levels:"),
     "keeping the members' spread": (Settings(least_spread=0), "suite:100:"),
-    "latent variance under noise": (Settings(noise_doubt=0), "suite, noisy:1000:"),
+    "latent variance under noise": (Settings(latent_inflation=0), "suite, noisy:1000:"),
     "untried interactions": (Settings(interaction_sd=0), "designs:one at a time:"),
     "a prior between levels": (Settings(few_levels=0), "designs:four levels:"),
     "heavy tails": (Settings(tail_prior=(0, 1e-6)), "sea level:values:"),
@@ -85,7 +85,7 @@ def runaways():
             X, y = bl.datasets.gp_on_grid(levels, beta=beta, lengthscale=lengthscale, random_state=seed)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*too few for")
-                state = bl.LHDGP.published(m, block_on=block_on, random_state=seed).fit(X, y)._state
+                state = bl.LHDGP.published(m, block_on=block_on, random_state=seed).fit(X, y)._state.gps[0]
             for limit in limits:
                 with patch.object(estimates, "RUNAWAY", limit):
                     estimated = estimates.Estimates.of(state.problem.runs, state.kept).mean("lengthscale")

@@ -12,8 +12,10 @@ import pytest
 import xarray as xr
 
 import bayes_lhd as bl
+from bayes_lhd._runtime.messages import Option
 from bayes_lhd.cli import predicting
-from bayes_lhd.cli.wording import with_flags
+from bayes_lhd.cli.arguments import build_parser
+from bayes_lhd.cli.main import _as_flag
 
 
 @pytest.fixture
@@ -103,14 +105,18 @@ def test_no_librarys_warning_gets_out(run, new, monkeypatch):
     assert "far outside" in told and "business" not in told
 
 
-def test_every_option_that_a_reader_names_becomes_a_flag():
-    package = Path(bl.__file__).parent
-    source = " ".join(path.read_text(encoding="utf-8") for path in package.glob("io/*.py"))
-    advice = set(re.findall(r"\b[Ss]et [a-z_]+\b(?: to '\w+')?", source))
-    assert (
-        len(advice) > 10
-        and [message for message in advice if not re.match(r"[Ss]et --[a-z-]+", with_flags(message))] == []
-    )
+def test_every_option_that_a_reader_names_is_carried_by_its_message_and_has_a_flag():
+    source = " ".join(path.read_text(encoding="utf-8") for path in Path(bl.__file__).parent.glob("io/**/*.py"))
+    names = set(re.findall(r'option\("(\w+)"', source))
+    flags = build_parser()._subparsers._group_actions[0].choices["fit"].format_help()
+    assert len(names) > 10 and [name for name in names if _as_flag(Option(name, ())) not in flags] == []
+    assert re.findall(rf"\b[Ss]et (?:{'|'.join(names)})\b", source) == []
+
+
+def test_a_users_text_is_never_spelled_as_a_flag(run):
+    pd.read_csv("train.csv").assign(**{"Set run": 1, "level=": 2}).to_csv("odd.csv", index=False)
+    told = run("fit odd.csv --target drag -o m")[2]
+    assert "'Set run'" in told and "'level='" in told and "--" not in told
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_a_gp_whose_variances_are_all_wrong_covers_new_runs_once_calibrated(scal
     rng, (X, y), n = np.random.default_rng(0), square(7000), 2000
     y += 0.05 * rng.standard_t(degrees, len(y))
     runs = Runs(X[:n], y[:n], Space.of(X[:n], y[:n], np.arange(2), trend="linear", ard=True))
-    parameters = Parameters(np.zeros(3), np.array([0.6, 3.0]), 3 * scale, 0.01 * scale, slope_variance=scale)
+    parameters = Parameters(np.zeros(3), np.array([0.6, 3.0]), 3 * scale, 0.01 * scale, trend_variance=scale)
     plan = Plan(
         settings=Settings(),
         splitter=Splitter.of(runs),

@@ -87,7 +87,7 @@ def test_other_settings_give_another_plan():
 
 def test_a_held_out_run_is_predicted_by_the_members_that_never_saw_it():
     gp = bl.LHDGP(random_state=0, warp_output=None).fit(*square(120, 0.05))
-    conditioner, holdout = gp._state.posterior.conditioner, Holdout(np.array([7]))
+    conditioner, holdout = gp._state.gps[0].posterior.conditioner, Holdout(np.array([7]))
     by_member = replace(conditioner, fitted_to=()).held_out(holdout, SERIAL).mean[:, 0]
     unseen = [7 not in member.index for member in gp.members_]
     held_out = bl.diagnostics.check(gp).points["mean"][7]

@@ -26,7 +26,7 @@ def test_published_members_equal_the_dense_formulas_on_their_subsamples():
 def test_as_many_neighbours_as_runs_is_the_dense_gp(name):
     (X, y), new = bumpy(90), bumpy(12, 1)[0]
     gp = bl.LHDGP(kernel=name, n_subsamples=2, n_neighbors=90, variance="model", random_state=0).fit(X, y)
-    conditioner, scale = gp._state.posterior.conditioner, y.std()
+    conditioner, scale = gp._state.gps[0].posterior.conditioner, y.std()
     everyone = Neighbourhood.of(Near(np.tile(np.arange(90), (12, 1)), np.ones((12, 90))), 0)
     compiled = krige(conditioner.runs, conditioner.kernel, conditioner.components, new, everyone)
     predictive = gp.predictive(new, noise=False)
@@ -84,7 +84,8 @@ def test_theorems_2_to_4_order_the_variances():
 def test_joint_draws_have_the_posterior_covariance(exact_points, tolerance):
     (X, y), new = bumpy(), bumpy(80, 1)[0]
     gp = bl.ExactGP(kernel="matern52").fit(X, y)
-    gp._adopt(replace(gp._state, posterior=replace(gp._state.posterior, drawing=DrawSettings(exact_points))))
+    fit = gp._state.gps[0]
+    gp._adopt(gp._state.with_gp(replace(fit, posterior=replace(fit.posterior, drawing=DrawSettings(exact_points)))))
     mean, covariance = dense_prediction("matern52", gp.member_, X, y, new)
     scores = (gp.sample(new, 20_000, 0, noise=False) - mean) / np.sqrt(covariance.diagonal())
     assert np.abs(scores.mean(axis=0)).max() < 0.04
@@ -105,7 +106,7 @@ def test_the_mixtures_covariance_is_the_members_mean_one_plus_that_of_their_mean
 
 def test_ordinary_kriging_on_neighbours_solves_its_lagrangian_system():
     X, y = bumpy(30)
-    state = bl.ExactGP(kernel="matern32", trend="constant").fit(X, y)._state
+    state = bl.ExactGP(kernel="matern32", trend="constant").fit(X, y)._state.gps[0]
     runs, p, new = state.problem.runs, state.posterior.conditioner.components[0], 1.1 * bumpy(8, 1)[0]
     everyone = Neighbourhood.of(Near(np.tile(np.arange(30), (8, 1)), np.ones((8, 30))), 0)
     moments = krige(runs, state.problem.correlation, [p], new, everyone, ordinary=True)

@@ -9,14 +9,14 @@ from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.parameters import Parameters
 from bayes_lhd.gp.model.runs import Runs
 from bayes_lhd.gp.model.space import Space
-from bayes_lhd.gp.predict.basis import Basis
+from bayes_lhd.gp.predict.inducing import InducingPoints
 from bayes_lhd.subsampling.holdout import Holdout
 from tests.support import square
 
 
-def inducing_on(X, y, rows, fitted=None, nugget=0.01, slope_variance=2.0):
-    parameters = Parameters(np.array([0.1, 0.2, 0.3]), np.array([0.3, 0.8]), 1.5, nugget, slope_variance=slope_variance)
-    return Basis(
+def inducing_on(X, y, rows, fitted=None, nugget=0.01, trend_variance=2.0):
+    parameters = Parameters(np.array([0.1, 0.2, 0.3]), np.array([0.3, 0.8]), 1.5, nugget, trend_variance=trend_variance)
+    return InducingPoints(
         Runs(X, y, Space.of(X, y, np.arange(2), trend="linear", ard=True)),
         KERNELS["matern32"],
         parameters,
@@ -25,9 +25,9 @@ def inducing_on(X, y, rows, fitted=None, nugget=0.01, slope_variance=2.0):
     )
 
 
-@pytest.mark.parametrize("slope_variance", [None, 2.0])
-def test_a_regression_with_a_term_on_every_run_is_the_exact_gp(slope_variance):
-    exact, new = inducing_on(*square(60, 0.1), np.arange(60), slope_variance=slope_variance), square(9, seed=1)[0]
+@pytest.mark.parametrize("trend_variance", [None, 2.0])
+def test_a_regression_with_a_term_on_every_run_is_the_exact_gp(trend_variance):
+    exact, new = inducing_on(*square(60, 0.1), np.arange(60), trend_variance=trend_variance), square(9, seed=1)[0]
     regression, space = replace(exact, fitted=exact.rows), exact.runs.space
     np.testing.assert_allclose(regression.at(new), exact.at(new), rtol=1e-5)
     covariances = [gp.solution().covariance(space.scaled(new), space.design(new)) for gp in (regression, exact)]

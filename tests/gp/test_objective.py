@@ -34,7 +34,7 @@ def structured(name, anova, output=None):
         directions=rng.normal(size=(2, 3)),
         anova_weights=rng.uniform(0.2, 0.9, 5 * anova),
     )
-    parameters = Parameters(np.zeros(4), SCALES, 1.3, 0.01, slope_variance=0.2)
+    parameters = Parameters(np.zeros(4), SCALES, 1.3, 0.01, trend_variance=0.2)
     return GP(replace(KERNELS[name], structure=structure), parameters, output)
 
 
@@ -83,13 +83,13 @@ def test_the_anova_kernel_is_its_product(name, scale):
 @pytest.mark.parametrize("anova", [False, True])
 def test_the_likelihood_is_that_of_a_gp_with_the_trend_in_its_kernel(anova):
     objective, first = objective_on(), structured("matern52", anova)
-    second = first.with_parameters(lengthscale=2 * SCALES, sigma2=0.4, nugget=0.1, slope_variance=3.0)
+    second = first.with_parameters(lengthscale=2 * SCALES, sigma2=0.4, nugget=0.1, trend_variance=3.0)
     Z, F, y, noise = objective.runs.scaled(slice(None))
 
     def expected(gp):  # a prior variance of 1e7 stands in for the intercept's flat one
         p = gp.parameters
         K = p.sigma2 * gp.kernel.between(Z, Z, p.lengthscale) + np.diag(p.nugget * noise)
-        K += p.slope_variance * F[:, 1:] @ F[:, 1:].T + 1e7
+        K += p.trend_variance * F[:, 1:] @ F[:, 1:].T + 1e7
         return -(y @ np.linalg.solve(K, y) + np.linalg.slogdet(K)[1]) / 2
 
     values = [evaluate(objective, gp, objective.theta(gp), priors=False)[0] for gp in (first, second)]
@@ -126,7 +126,7 @@ def test_the_optimiser_ends_where_the_gradient_is_level(anova):
 
 def test_laplaces_marginal_likelihood_is_near_an_importance_samplers():
     objective = objective_on(80, noise=0.1)
-    start = GP(KERNELS["matern52"], Parameters(np.zeros(4), SCALES, 1.3, 0.01, slope_variance=0.2))
+    start = GP(KERNELS["matern52"], Parameters(np.zeros(4), SCALES, 1.3, 0.01, trend_variance=0.2))
     optimum, precision = objective.optimum([start], 1e-3, 300), objective.prior(start).precision
     proposal = stats.multivariate_t(objective.theta(optimum.gp), np.linalg.inv(optimum.curvature), df=8, seed=0)
     thetas = proposal.rvs(2000)

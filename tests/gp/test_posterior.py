@@ -39,11 +39,11 @@ def first_six_hidden(kriging):
 
 def with_the_trend_in_the_kernel(p, A, B):
     """A prior variance of 1e7 stands in for the intercept's flat one."""
-    return p.sigma2 * correlation("matern52", A, B, p.lengthscale) + p.slope_variance * A @ B.T + 1e7
+    return p.sigma2 * correlation("matern52", A, B, p.lengthscale) + p.trend_variance * A @ B.T + 1e7
 
 
 def test_the_trend_is_integrated_out_of_predictions_and_of_held_out_groups():
-    p, new = Parameters(np.zeros(3), np.array([0.3, 0.8]), 1.5, 0.04, slope_variance=2.0), 3 * Z[:4]
+    p, new = Parameters(np.zeros(3), np.array([0.3, 0.8]), 1.5, 0.04, trend_variance=2.0), 3 * Z[:4]
 
     def expected(rows, points):
         K = with_the_trend_in_the_kernel(p, Z[rows], Z[rows]) + np.diag(p.nugget * DATA.noise[rows])
@@ -61,7 +61,7 @@ def test_the_trend_is_integrated_out_of_predictions_and_of_held_out_groups():
 
 @pytest.mark.parametrize("nugget", [0, 1e-6])
 def test_a_group_is_held_out_accurately_with_little_or_no_noise(nugget):
-    p = Parameters(np.zeros(3), np.array([2.0, 3.0]), 1.5, nugget, slope_variance=2.0)
+    p = Parameters(np.zeros(3), np.array([2.0, 3.0]), 1.5, nugget, trend_variance=2.0)
     rest = Kriging.on(KERNELS["matern72"], p, Scaled(*(part[6:] for part in DATA)))
     mean, variance = rest.at(Z[:6], linear(Z[:6]))
     held_out = first_six_hidden(Kriging.on(KERNELS["matern72"], p, DATA))

@@ -98,7 +98,7 @@ def test_the_inert_inputs_are_found_once_per_fit(monkeypatch):
 
 def test_slopes_that_the_runs_cannot_identify_are_nan():
     X = np.random.default_rng(0).random((8, 10))
-    with pytest.warns(UserWarning, match="slopes are NaN"):
+    with pytest.warns(UserWarning, match="coefficients are NaN"):
         gp = bl.LHDGP(n_subsamples=2, random_state=0).fit(X, X @ np.arange(1, 11))
     assert np.isnan(gp.beta_[1:]).all() and gp.summary().iloc[1:11].isna().all(axis=None)
     assert np.isfinite(gp.predict(X)).all() and gp.to_inference_data().posterior.sizes["term"] == 1

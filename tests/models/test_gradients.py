@@ -10,7 +10,7 @@ from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.sites import Sites
 from bayes_lhd.gp.model.structure import Structure
-from bayes_lhd.gp.predict.neighbourhoods import faded
+from bayes_lhd.gp.predict.neighbourhoods import tapered
 from tests.models.saved_models import FILES, FOLDER, keeping_relations, own_code
 from tests.support import named_square
 
@@ -53,7 +53,7 @@ def test_slopes_pass_through_every_part_of_a_structure(name, n_weights):
     sites = Sites(replace(KERNELS[name], structure=structure), rng.random((30, 3)) - 0.5, rng.uniform(0.3, 1, 3))
     A, weights = rng.random((5, 3)) - 0.5, rng.normal(size=30)
     expected = differences(lambda moved: sites.cross(moved) @ weights, A, 1e-7)
-    np.testing.assert_allclose(sites.slopes(A, weights), expected, atol=1e-6)
+    np.testing.assert_allclose(sites.gradient(A, weights), expected, atol=1e-6)
 
 
 def test_the_gradient_follows_the_fitted_order_of_named_inputs(gp, ice):
@@ -91,6 +91,6 @@ def test_nothing_jumps_when_a_neighbour_changes(version, kind, jumps, output):
 
 
 def test_the_say_fades_through_ties_and_keeps_runs_that_are_all_equally_far():
-    even, shell, same = faded(np.array([np.arange(1.0, 11), [1, 1] + [2] * 8, [3] * 10]), 0.3)
+    even, shell, same = tapered(np.array([np.arange(1.0, 11), [1, 1] + [2] * 8, [3] * 10]), 0.3)
     assert (even[:7] == 1).all() and (np.diff(even[6:]) < 0).all() and even[-1] == 0
     assert shell.tolist() == [1, 1] + [0] * 8 and (same == 1).all()

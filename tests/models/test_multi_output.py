@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from bayes_lhd.fitting.residuals import what_factors_miss
 
 import bayes_lhd as bl
+from bayes_lhd.fitting.output_models.residuals import truncation_error
 from bayes_lhd.outputs.rotation import Rotation
 from tests import designs
 from tests.support import rmse
@@ -171,7 +171,7 @@ class TestMaps:
         dense, quick = Rotation.of(Y, np.eye(40), weights), Rotation.of_cells(Y, weights, 3)
         np.testing.assert_allclose(quick.scores @ quick.loadings, dense.scores[:, :3] @ dense.loadings[:3], atol=1e-9)
         (misses, one, shapes), (dense_misses, other, dense_shapes) = (
-            what_factors_miss(Y.copy(), basis, weights, 3) for basis in (None, np.eye(40))
+            truncation_error(Y.copy(), basis, weights, 3) for basis in (None, np.eye(40))
         )
         np.testing.assert_allclose(misses, dense_misses, atol=1e-8)
         np.testing.assert_allclose(one, other)

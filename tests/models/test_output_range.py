@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_lhd as bl
-from bayes_lhd.data.output_range import limits_of
+from bayes_lhd.data.outputs.output_range import limits_of
 from tests import designs, simulators
 from tests.simulators import floored, rolling
 from tests.support import covered, rmse

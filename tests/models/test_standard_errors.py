@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
+from bayes_lhd.models.reports.one_gp import summarise
+from bayes_lhd.models.reports.standard_errors import standard_errors
 from tests.models.saved_models import FOLDER
 from tests.support import square
 
 
 def test_a_slope_that_the_prior_shrinks_is_not_called_certain():
     gp = bl.load(FOLDER / "v2_lhdgp_large.blhd")
-    state, slope = gp._state, gp.summary().iloc[1]
+    state, slope = gp._state.gps[0], gp.summary().iloc[1]
     far = replace(state.estimate, beta=np.add(state.estimate.beta, [0, 1000, 0]))
-    moved = gp._with_state(replace(state, estimate=far)).summary().iloc[1]
+    moved = summarise(far_fit := replace(state, estimate=far), "LHDGP", standard_errors(far_fit)).iloc[1]
     assert moved["sd"] == pytest.approx(moved["mean"] - slope["mean"], rel=0.05)
 
 

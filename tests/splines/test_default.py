@@ -42,7 +42,7 @@ def test_draws_are_smooth_trajectories_with_the_predictives_moments(emulator):
 def test_loo_equals_conditioning_without_the_run(emulator):
     from dataclasses import replace
 
-    expansion = emulator._state.forecast.coefficients[0]
+    expansion = emulator._state.predictor.coefficients[0]
     beta = expansion.mean.copy()
     for factor, loading in zip(expansion.factors, expansion.loadings, strict=True):
         whole = factor.posterior.conditioner

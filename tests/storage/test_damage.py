@@ -36,6 +36,7 @@ OPTIONAL = {"Inputs.row_keys",
     "EarlierWidths.grid_bound", "Posterior.widest", "Posterior.grid_bound", "MemberFit.kernel",
     "Runs.groups", "Runs.offsets", "Runs.set_aside", "SetAside.groups", "Posterior.limits", "Forecast.limits",
     "Forecast.steepness", "Forecast.beyond_seen", "Ensemble.groups", "Ensemble.noise", "Kernel.structure",
+    "Parameters.trend_variance", "LocalConditioner.full_data", "InducingPoints.fitted",
 }  # fmt: skip
 
 
@@ -171,7 +172,12 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
                     saved.arrays.pop()
                 fields[name] = value
     # No other field says how long these are, and any number is a label.
-    free = {"Subsample.index", "Forecast.tails", "Forecast.noise_shapes", "Basis.rows", "Basis.fitted"}
+    free = {
+        "Subsample.index",
+        "Forecast.tails",
+        "Forecast.noise_shapes",
+    }
+    free |= {f"{record}.{name}" for record in ("InducingPoints", "Basis") for name in ("rows", "fitted")}
     free |= {f"{root}.columns" for root in ("FittedEmulator", "FittedSpline", "FittedOutputs")}
     free |= {f"{record}.{name}" for record in ("Structure", "Shape") for name in ("directions", "outputs")}
     free |= {"Structure.latent_sds", "Shape.scatters", "Coordinate.stored", "Relation.coefficients", "Inputs.row_keys"}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ... import plots
-from ...data.field_values import FEW_OUTPUTS
+from ...data.outputs.field_values import FEW_OUTPUTS
 from ...diagnostics import Report
 from ...diagnostics.report import distance_band
 from ...emulator.protocol import Emulator

@@ -13,7 +13,7 @@ from ...gp.estimate.objective import GP, Objective
 from ...gp.model.kernels import Correlation, Kernel
 from ...gp.model.parameters import Parameters
 from ...gp.model.runs import Runs
-from ...gp.predict.basis import Basis, GlobalConditioner
+from ...gp.predict.inducing import InducingConditioner, InducingPoints
 from ...gp.predict.local import MEMBER_NEIGHBOURS, LocalConditioner
 from ...gp.predict.neighbourhoods import FADING, Near
 from ...gp.predict.neighbours import NeighbourSearch
@@ -38,14 +38,14 @@ class FullDataGP:
     kernel: Correlation
     parameters: Parameters
     n_neighbors: int = MEMBER_NEIGHBOURS
-    inducing: Basis | None = None
+    inducing: InducingPoints | None = None
 
-    def among(self, components: list[Parameters]) -> LocalConditioner | GlobalConditioner:
+    def among(self, components: list[Parameters]) -> LocalConditioner | InducingConditioner:
         beta = np.mean([member.beta for member in components], axis=0)
         parameters = self.inducing.solution().parameters if self.inducing else replace(self.parameters, beta=beta)
         k = min(self.n_neighbors, len(self.search.runs))
         local = LocalConditioner(self.search, self.kernel, components, k, parameters, fading=FADING)
-        return GlobalConditioner(self.inducing, local) if self.inducing else local
+        return InducingConditioner(self.inducing, local) if self.inducing else local
 
 
 def choose_solver(
@@ -59,7 +59,7 @@ def choose_solver(
 ) -> FullDataGP:
     runs, settings = problem.runs, plan.settings
     full_data = FullDataGP(_search(runs, kernel, parameters, plan.splitter.design), kernel, parameters)
-    whole = Basis(runs, kernel, parameters, np.arange(len(runs)))
+    whole = InducingPoints(runs, kernel, parameters, np.arange(len(runs)))
     if plan.solver is Solver.EXACT:
         return replace(full_data, inducing=whole)
     validation = Validation(plan.splitter.holdouts(full_data.search, settings.validation_runs, rng), workers)
@@ -118,7 +118,7 @@ def _best_neighbourhoods(
         refits = _refits(problem, GP(start.kernel, start.parameters), best.nearest[0].rows, plan)
         for runs, gp in workers.run(refits, "Fitting neighbourhoods"):
             search = _search(runs, gp.kernel, gp.parameters, plan.splitter.design)
-            other = validated(FullDataGP(search, gp.kernel, replace(gp.parameters, slope_variance=None)))
+            other = validated(FullDataGP(search, gp.kernel, replace(gp.parameters, trend_variance=None)))
             # A structure that a few hundred runs chose must be clearly better than none.
             if ratio(other.errors, best.errors) < 1 + plan.settings.least_improvement * gp.is_plain:
                 best = other

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from ..._runtime.types import Array
 from ...gp.estimate.objective import FLOOR
 from ...gp.model.parameters import Specification
-from ...gp.predict.basis import Basis
+from ...gp.predict.inducing import InducingPoints
 from ...gp.predict.kriging import Kriging
 from ...gp.settings import Settings
 from ..search.selection import greedy_selection
@@ -23,7 +23,12 @@ class InducingPointSearch:
     """The `best` of those tried so far, and its `errors`."""
 
     def __init__(
-        self, first: Basis, validation: Validation, spec: Specification, settings: Settings, rng: np.random.Generator
+        self,
+        first: InducingPoints,
+        validation: Validation,
+        spec: Specification,
+        settings: Settings,
+        rng: np.random.Generator,
     ) -> None:
         self._validation, self._spec, self._settings, self._rng = validation, spec, settings, rng
         self.best, self.errors = first, validation.of_inducing(first)
@@ -57,14 +62,16 @@ class InducingPointSearch:
         misfit = max(float(np.square(residual).mean()) / shorter.sigma2, 1e-6)
         return min(self._attempt(replace(inducing, parameters=shorter.rescaled(misfit, self._spec))), 1.0)
 
-    def _attempt(self, inducing: Basis) -> float:
+    def _attempt(self, inducing: InducingPoints) -> float:
         errors = self._validation.of_inducing(inducing)
         if (change := ratio(errors, self.errors)) < 1:
             self.best, self.errors = inducing, errors
         return change
 
 
-def first_inducing_points(whole: Basis, validation: Validation, settings: Settings, rng: np.random.Generator) -> Basis:
+def first_inducing_points(
+    whole: InducingPoints, validation: Validation, settings: Settings, rng: np.random.Generator
+) -> InducingPoints:
     """A regression if few terms will do, and hiding the validation's groups from it is affordable; or random runs."""
     runs = whole.runs
     if (terms := _regression_terms(whole, settings, rng)) is not None:
@@ -76,7 +83,7 @@ def first_inducing_points(whole: Basis, validation: Validation, settings: Settin
     return replace(whole, rows=np.sort(random_rows(runs, settings.refining_runs, rng)))
 
 
-def _regression_terms(whole: Basis, settings: Settings, rng: np.random.Generator) -> Array | None:
+def _regression_terms(whole: InducingPoints, settings: Settings, rng: np.random.Generator) -> Array | None:
     """By a pivoted Cholesky factorisation, the runs whose kernel functions leave little variance beside the noise's."""
     runs, parameters, most = whole.runs, whole.parameters, settings.refining_runs
     noise = parameters.nugget * float(runs.noise_of(slice(None)).min()) / parameters.sigma2

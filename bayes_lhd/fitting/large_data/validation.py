@@ -10,7 +10,7 @@ from ..._runtime.workers import Workers
 from ...gp.model.kernels import Correlation
 from ...gp.model.parameters import Parameters
 from ...gp.model.runs import Runs
-from ...gp.predict.basis import Basis
+from ...gp.predict.inducing import InducingPoints
 from ...gp.predict.local_kriging import block_size, krige
 from ...gp.predict.neighbourhoods import FADING, Near, Neighbourhood
 from ...subsampling.holdout import Holdout
@@ -30,7 +30,7 @@ class Validation:
         holdouts = [holdout.at(slice(count // len(self.holdouts))) for holdout in self.holdouts]
         return Validation(holdouts, self.workers)
 
-    def of_inducing(self, inducing: Basis) -> Array:
+    def of_inducing(self, inducing: InducingPoints) -> Array:
         return self._errors(
             inducing.runs, [inducing.held_out_means(holdout, self.workers) for holdout in self.holdouts]
         )

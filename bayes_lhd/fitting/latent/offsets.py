@@ -21,7 +21,7 @@ def group_offsets(pilot: Pilot, rows: Array) -> tuple[Array, float]:
 
     That includes what the offsets leave unknown of the mean, and of any input that is constant within groups.
     """
-    groups, kriging, variance = pilot.runs.groups, pilot.kriging, pilot.gp.parameters.slope_variance
+    groups, kriging, variance = pilot.runs.groups, pilot.kriging, pilot.gp.parameters.trend_variance
     assert groups is not None and variance is not None
     offsets = np.zeros(groups.max() + 1)
     if len(rest := rows[~np.isin(groups[rows], pilot.known_groups)]):

@@ -63,7 +63,7 @@ class Pilot:
         """The mean and the covariance there. Given no runs they are the prior's, with a unit variance for the mean."""
         (Z, F, _, _), p = self.runs.scaled(rows), self.gp.parameters
         if not len(self.rows):
-            trend = 1 + (p.slope_variance or 0) * F[:, 1:] @ F[:, 1:].T
+            trend = 1 + (p.trend_variance or 0) * F[:, 1:] @ F[:, 1:].T
             prior = p.sigma2 * self.gp.kernel.between(Z, Z, p.lengthscale) + trend
             return np.zeros(len(rows)), prior + np.diag(self.noise(rows))
         (mean, variance), covariance = self.at(rows), p.sigma2 * self.kriging.covariance(Z, F)

@@ -148,4 +148,4 @@ class FactorFitter:
                 settings, moves=settings.slight_moves, refining_runs=settings.search_runs, outlier_gain=np.inf
             )
         members = SubsampleOptions(n_subsamples=members_per_factor(len(problem.runs), settings))
-        return fit_mixture(problem, self._options, members, settings, generator(seed), workers)
+        return fit_mixture(problem, self._options, members, settings=settings, rng=generator(seed), workers=workers)

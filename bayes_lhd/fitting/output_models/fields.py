@@ -6,9 +6,9 @@ from ..._runtime.checks import generator
 from ..._runtime.memory import require_memory
 from ..._runtime.types import Array
 from ..._runtime.workers import one_blas_thread
-from ...data.field_values import varies
-from ...data.fields import Fields
-from ...data.layouts import FieldLayout
+from ...data.outputs.field_values import varies
+from ...data.outputs.fields import Fields
+from ...data.outputs.layouts import FieldLayout
 from ...outputs.bases import Cells
 from ...outputs.gaps import filled_from_patterns
 from ..options import ModelOptions, SubsampleOptions

@@ -12,7 +12,7 @@ from ..._runtime.checks import generator
 from ..._runtime.types import Array, Seed
 from ..._runtime.workers import SERIAL, Workers, one_blas_thread
 from ...data.ensemble import Ensemble
-from ...data.field_values import varies
+from ...data.outputs.field_values import varies
 from ...outputs.output_gp import OutputGP
 from ...outputs.separate import Separate, Single, symmetric_root
 from ...subsampling.holdout import Holdout
@@ -44,7 +44,7 @@ class SeparateGPs(OutputModel):
 
     @property
     def has_function(self) -> bool:  # type: ignore[override]
-        return self.options.has_own_function
+        return self.options.has_user_function
 
     @property
     def seeks_limits(self) -> bool:  # type: ignore[override]
@@ -64,7 +64,15 @@ class SeparateGPs(OutputModel):
         if self.subsamples is None:
             return fit_exact(problem, self.options, self.n_bootstrap, task.random_state, task.workers)
         rng = generator(task.random_state)
-        return fit_mixture(problem, self.options, self.subsamples, task.settings, rng, task.workers, task.limits)
+        return fit_mixture(
+            problem,
+            self.options,
+            self.subsamples,
+            settings=task.settings,
+            rng=rng,
+            workers=task.workers,
+            limits=task.limits,
+        )
 
     def _fit_several(self, task: Task, names: list[str]) -> OutputFit:
         runs, seen = task.runs, [np.flatnonzero(~np.isnan(y)) for y in task.runs.Y.T]

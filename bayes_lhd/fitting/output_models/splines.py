@@ -10,7 +10,7 @@ from ..._runtime.checks import generator, is_number, require_choice, require_cou
 from ..._runtime.types import Array
 from ..._runtime.workers import one_blas_thread
 from ...data.arrays import numbers
-from ...data.layouts import CurveLayout
+from ...data.outputs.layouts import CurveLayout
 from ...data.times import as_times
 from ...gp.estimate.sampling import SamplerSettings
 from ...outputs.bases import BSplines

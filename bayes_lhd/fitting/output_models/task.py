@@ -7,7 +7,7 @@ from ..._runtime.types import Array, Seed
 from ..._runtime.workers import Workers
 from ...data.ensemble import Ensemble
 from ...data.inputs import Inputs
-from ...data.layouts import Layout
+from ...data.outputs.layouts import Layout
 from ...gp.settings import Settings
 from ...outputs.predictor import Predictor
 from ...predictive.limits import Limits

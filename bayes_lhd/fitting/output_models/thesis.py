@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._runtime.checks import warn
 from ..._runtime.memory import require_memory
+from ..._runtime.messages import option
 from ..._runtime.types import Array
 from ..._runtime.workers import one_blas_thread
 from ...gp.estimate.mle import ascend
@@ -26,7 +27,9 @@ def fit_thesis(
 ) -> OutputFit:
     if task.runs.groups is not None or task.runs.noise is not None or task.limits:
         raise ValueError(
-            "The thesis's model has no groups and no output_range, and its noise is an option of its own. "
+            "The thesis's model has no groups and no "
+            + option("output_range")
+            + ", and its noise is an option of its own. "
             "Use the default form."
         )
     X, t = thesis_coordinates(task.runs.X, task.columns, task.inputs), task.layout.places(None)

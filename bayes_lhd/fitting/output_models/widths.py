@@ -58,7 +58,7 @@ def beyond_seen(Y: Array, filled: Array) -> BeyondSeen | None:
 def unit_search(runs: Ensemble, columns: Array, inputs: Inputs) -> NeighbourSearch:
     """The runs' layout for the splitter, with every input's range as its unit."""
     nothing = np.zeros(len(runs))
-    space = Space.of(runs.X, nothing, columns, "zero", True, inputs.n_levels)
+    space = Space.of(runs.X, nothing, columns, trend="zero", ard=True, n_levels=inputs.n_levels)
     return NeighbourSearch(Runs(runs.X, nothing, space, groups=runs.groups), np.ones(len(space.columns)))
 
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.messages import option
 from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL
 from ...gp.estimate.objective import GP, Objective, Optimum
 from ...gp.model.kernels import KERNELS
 from ...gp.model.parameters import Specification
 from ...gp.model.runs import Runs
-from ...gp.predict.basis import Basis
+from ...gp.predict.inducing import InducingPoints
 from ...gp.predict.kriging import Kriging
 from ...gp.settings import Settings
 from ...predictive.distribution import predictive_of
@@ -56,7 +57,9 @@ class Search:
         self._tried_from: dict[str, Optimum] = {}
         best = self._optimum(objective, starts) or self._optimum(objective, moves.plain(objective, candidates.kernel))
         if best is None:
-            raise ValueError("The correlation matrix is singular at every length scale tried. Use nugget='auto'.")
+            raise ValueError(
+                "The correlation matrix is singular at every length scale tried. Use " + option("nugget", "auto") + "."
+            )
         self.best = best
 
     def _optimum(self, objective: Objective, starts: list[GP], wanted: float = -np.inf) -> Optimum | None:
@@ -165,7 +168,7 @@ def fit_gp(
     search = search_on(runs, np.sort(rng.permutation(rows)[: most >> doublings]), candidates, spec, settings)
     for stage, size in enumerate(most >> np.arange(doublings)[::-1]):
         warped, gp = search.result
-        inducing = Basis(warped, gp.kernel, gp.parameters, search.objective.blocks[0])
+        inducing = InducingPoints(warped, gp.kernel, gp.parameters, search.objective.blocks[0])
         more = rows if size == len(rows) else greedy_selection(inducing, rows, size, rng, SERIAL)
         search = search.refined(more, ("warps", "kernel") if stage == 0 else ("warps",))
     return search.result

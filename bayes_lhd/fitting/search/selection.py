@@ -4,13 +4,15 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..._runtime.workers import Workers
-from ...gp.predict.basis import Basis
+from ...gp.predict.inducing import InducingPoints
 
 # The most runs that are tried, and the share of the noise's variance that an error may have by chance.
 _POOL, _BY_CHANCE = 16_000, 9.0
 
 
-def greedy_selection(inducing: Basis, among: Array, size: int, rng: np.random.Generator, workers: Workers) -> Array:
+def greedy_selection(
+    inducing: InducingPoints, among: Array, size: int, rng: np.random.Generator, workers: Workers
+) -> Array:
     """`size` sorted rows. New ones are drawn by their squared errors: the very worst would crowd in one spot."""
     runs = inducing.runs
     pool = np.setdiff1d(rng.choice(among, min(_POOL + size, len(among)), replace=False), inducing.rows)

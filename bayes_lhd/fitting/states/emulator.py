@@ -9,7 +9,7 @@ from ..._runtime.caching import Cached
 from ..._runtime.types import Array
 from ...data.ensemble import Ensemble
 from ...data.inputs import Inputs
-from ...data.layouts import Layout
+from ...data.outputs.layouts import Layout
 from ...gp.estimate.sampling import Chains
 from ...outputs.predictor import Predictor
 from ...outputs.separable import Prior

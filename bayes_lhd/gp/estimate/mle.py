@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from ..._runtime.messages import option
 from ..._runtime.types import Array
 from ..model.kernels import Kernel
 from ..model.parameters import Parameters, Specification
@@ -124,7 +125,9 @@ def _bounds(likelihood: ProfileLikelihood) -> Array:
 
 def _highest(likelihood: ProfileLikelihood, starts: list[Array], tolerance: float) -> Estimate:
     if not starts:
-        raise ValueError("The correlation matrix is singular at every length scale tried. Use nugget='auto'.")
+        raise ValueError(
+            "The correlation matrix is singular at every length scale tried. Use " + option("nugget", "auto") + "."
+        )
     maxima = [ascend(likelihood.value_and_gradient, start, _bounds(likelihood), tolerance) for start in starts]
     best = max(maxima, key=lambda maximum: maximum.value)
     value, parameters = likelihood.value(best.point)

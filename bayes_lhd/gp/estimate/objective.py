@@ -98,7 +98,7 @@ class Objective:
             sigma2,
             nugget,
             jitter=JITTER + FLOOR / sigma2,
-            slope_variance=trend,
+            trend_variance=trend,
         )
 
     def optimum(self, starts: list[GP], tolerance: float, most_steps: int, wanted: float = -np.inf) -> Optimum | None:
@@ -152,7 +152,7 @@ class Objective:
     def theta(self, gp: GP) -> Array:
         structure, p, weights = gp.structure, gp.parameters, gp.structure.anova_weights
         nugget = max(p.nugget, FLOOR / 100) if self.spec.nugget is None else np.exp(self.settings.nugget_prior[0])
-        variances = [p.sigma2, nugget, p.slope_variance or np.exp(self._trend_prior[0])]
+        variances = [p.sigma2, nugget, p.trend_variance or np.exp(self._trend_prior[0])]
         output = (
             (gp.output[0], np.log(gp.output[1])) if gp.output else [mean for mean, _ in self.settings.output_priors]
         )

@@ -17,7 +17,7 @@ POOLING_QUANTILE = 0.25
 class Parameters:
     """The covariance is sigma2·(R(lengthscale) + jitter·I) + nugget·W, around the trend F·beta.
 
-    W is diagonal, and holds the runs' noise weights. With a `slope_variance`, exact conditioning integrates beta out,
+    W is diagonal, and holds the runs' noise weights. With a `trend_variance`, exact conditioning integrates beta out,
     under a flat prior on the intercept and normal ones of that variance on the other terms.
     """
 
@@ -26,7 +26,7 @@ class Parameters:
     sigma2: float
     nugget: float
     jitter: float = JITTER
-    slope_variance: float | None = None
+    trend_variance: float | None = None
 
     def diagonal_excess(self, noise: Array | float = 1.0) -> Array:
         """What is added to R's diagonal, for runs with these noise weights."""

@@ -113,7 +113,7 @@ class Runs:
         return Runs(np.vstack([self.X, aside.X]), np.append(self.y, aside.y), self.space, noise, groups)
 
     @property
-    def too_few_for_slopes(self) -> bool:
+    def too_few_for_trend(self) -> bool:
         return len(self) < self.space.n_terms + 2
 
     @cached_property
@@ -122,7 +122,7 @@ class Runs:
 
     def usable_terms(self, F: Array) -> Array:
         """The trend terms that these rows of F identify. The rest get a coefficient of 0."""
-        if self.too_few_for_slopes:
+        if self.too_few_for_trend:
             return np.arange(F.shape[1]) == 0
         usable = independent_spread(F, _LEAST_SPREAD * self.term_spread) > 0
         return usable & (np.cumsum(usable) <= max(len(F) - 2, 1))

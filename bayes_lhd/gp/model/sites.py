@@ -30,7 +30,7 @@ class Sites:
         kernel_gradients.fill_changes(self._points, self._exps, others, kernel.form, kernel.anova_weights, changes)
         return changes
 
-    def slopes(self, A: Array, weights: Array) -> Array:
+    def gradient(self, A: Array, weights: Array) -> Array:
         """The gradient of cross(A)·weights, by A: len(A) × columns."""
         kernel = self.kernel
         if not isinstance(kernel, Kernel):

@@ -38,7 +38,7 @@ class Space:
     term_shift: Array
     term_scale: Array
     # A user's trend may bring a column of ones, which is then the intercept.
-    own_intercept: bool = False
+    user_intercept: bool = False
     input_warps: list[Warp | None] = field(default_factory=list)
     output_warp: Warp | None = None
     n_levels: Array = field(default_factory=lambda: np.empty(0, dtype=int))
@@ -50,6 +50,7 @@ class Space:
         X: Array,
         y: Array,
         columns: Array,
+        *,
         trend: str | Callable[[Array], Any],
         ard: bool,
         n_levels: Array | None = None,
@@ -83,10 +84,10 @@ class Space:
         return replace(self, y_shift=shift, y_scale=scale, output_warp=warp)
 
     def with_inputs(self, X: Array, warps: list[Warp | None]) -> "Space":
-        space = replace(self, input_warps=warps if any(warps) else [], own_intercept=False)
+        space = replace(self, input_warps=warps if any(warps) else [], user_intercept=False)
         terms = space.raw_terms(pilot_rows(X))
         if callable(self.trend) and terms.shape[1] and (terms[:, 0] == 1).all():
-            space, terms = replace(space, own_intercept=True), terms[:, 1:]
+            space, terms = replace(space, user_intercept=True), terms[:, 1:]
         spread = np.where(np.ptp(terms, axis=0) > 0, terms.std(axis=0), 1.0)
         return replace(space, term_shift=terms.mean(axis=0), term_scale=spread)
 
@@ -191,7 +192,7 @@ class Space:
 
     def raw_terms(self, X: Array) -> Array:
         if callable(self.trend):
-            return _checked_terms(self.trend(X.copy()), len(X))[:, int(self.own_intercept) :]
+            return _checked_terms(self.trend(X.copy()), len(X))[:, int(self.user_intercept) :]
         if self.trend in ("zero", "constant"):
             return np.empty((len(X), 0))
         Z = self._trend_inputs(X)

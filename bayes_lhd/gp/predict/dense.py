@@ -91,7 +91,7 @@ class DenseConditioner(Cached):
     def gradient(self, X: Array) -> Array:
         space, krigings = self.runs.space, [self.kriging(c) for c in range(len(self.components))]
         Z, beta = space.scaled(X), np.mean([kriging.parameters.beta for kriging in krigings], axis=0)
-        gradient = np.mean([kriging.sites.slopes(Z, kriging.weights) for kriging in krigings], axis=0)
+        gradient = np.mean([kriging.sites.gradient(Z, kriging.weights) for kriging in krigings], axis=0)
         return space.by_inputs(X, gradient) + space.trend_gradient(X, beta)
 
     def stencil(self, X: Array) -> Moments:

@@ -29,7 +29,7 @@ class _Field(NamedTuple):
 
 
 def joint_draws(
-    posterior: Posterior, X: Array, draws: int, noise: bool, rng: np.random.Generator, workers: Workers
+    posterior: Posterior, X: Array, draws: int, *, noise: bool, rng: np.random.Generator, workers: Workers
 ) -> Array:
     """draws × points. Each draw comes from one component, so every point's marginal is the mixture."""
     means, latent, nugget = posterior.over_rows(posterior.parts, X, workers)

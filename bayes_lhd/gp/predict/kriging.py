@@ -52,11 +52,11 @@ class Kriging:
     def on(cls, kernel: Correlation, parameters: Parameters, data: Scaled) -> "Kriging":
         Z, F, y, noise = data
         factor = factorise(kernel, Z, parameters, noise)
-        if parameters.slope_variance is None or not F.size:
+        if parameters.trend_variance is None or not F.size:
             trend_basis, root = np.empty((len(y), 0)), np.empty((F.shape[1], 0))
             residual = solved(factor, y - F @ parameters.beta)[0]
         else:
-            trend_basis, triangle = shrunk_trend(solved(factor, F.T), parameters.sigma2 / parameters.slope_variance)
+            trend_basis, triangle = shrunk_trend(solved(factor, F.T), parameters.sigma2 / parameters.trend_variance)
             root, white = np.linalg.inv(triangle), np.append(solved(factor, y), np.zeros(F.shape[1] - 1))
             parameters, residual = (
                 replace(parameters, beta=root @ (white @ trend_basis)),
@@ -128,7 +128,7 @@ class Kriging:
         return self.at(Z + _BESIDE, F, False)[0] - (y - self.parameters.diagonal_excess(noise) * self.weights[rows])
 
     def held_out(self, runs: Runs, given: Array, holdout: Holdout) -> Array:
-        """(means, latent variances) at any of the `runs`, of which it was given the sorted rows `own`."""
+        """(means, latent variances) at any of the `runs`, of which it was `given` those sorted rows."""
         rows = holdout.rows
         inside, moments = np.isin(rows, given), np.empty((2, len(rows)))
         positions, y, (Z, F, _, _) = np.searchsorted(given, rows), runs.response(rows), runs.scaled(rows[~inside])

@@ -15,7 +15,7 @@ from ..model.parameters import Parameters, pooled
 from ..model.runs import Runs
 from .local_kriging import Table, block_size, krige, krige_stencil, local_gradient
 from .moments import Moments
-from .neighbourhoods import NEAREST_FEW, Near, Neighbourhood, faded
+from .neighbourhoods import NEAREST_FEW, Near, Neighbourhood, tapered
 from .neighbours import NeighbourSearch
 from .roots import DrawSettings, Root, SequentialRoot
 
@@ -29,7 +29,7 @@ _TAPER_STEP = 1e-8
 class LocalConditioner(Cached):
     """Each component conditions on the `n_neighbors` nearest runs, tapered over the outer `fading` share.
 
-    With a `centre`, the full-data GP's parameters, only that GP does. The components condition on
+    With the `full_data` GP's parameters, only that GP does. The components condition on
     `member_neighbours`, and are then moved and scaled to its mean and variance: they only show how far the parameters'
     uncertainty moves the prediction. One wide factorisation costs as much as ten narrow ones, and is the more accurate.
 
@@ -40,7 +40,7 @@ class LocalConditioner(Cached):
     kernel: Correlation
     components: list[Parameters]
     n_neighbors: int
-    centre: Parameters | None = None
+    full_data: Parameters | None = None
     member_neighbours: int = MEMBER_NEIGHBOURS
     nearest_few: int = NEAREST_FEW
     fading: float = 0.0
@@ -67,13 +67,13 @@ class LocalConditioner(Cached):
 
     @property
     def _wide(self) -> list[Parameters]:
-        return [self.centre] if self.centre else self.components
+        return [self.full_data] if self.full_data else self.components
 
     @cached_property
     def _table(self) -> Table | None:
         """It spares wide neighbourhoods from warping the same runs again and again."""
-        if self.centre and self.n_neighbors > self.member_neighbours and self.runs.X.size <= _TABLE_VALUES:
-            return Table.of(self.runs, self.kernel, self.centre.beta[None], slice(None))
+        if self.full_data and self.n_neighbors > self.member_neighbours and self.runs.X.size <= _TABLE_VALUES:
+            return Table.of(self.runs, self.kernel, self.full_data.beta[None], slice(None))
         return None
 
     def prepare(self, workers: Workers, with_variance: bool = True) -> None:
@@ -89,7 +89,7 @@ class LocalConditioner(Cached):
         for at, (rows, taper) in enumerate(zip(around.rows, around.taper, strict=True)):
             neighbours, target = self.runs.scaled(rows), Z[at : at + 1]
             gradients = [
-                local_gradient(self.kernel, p, neighbours, target, taper=taper, ordinary=self.centre is not None)
+                local_gradient(self.kernel, p, neighbours, target, taper=taper, ordinary=self.full_data is not None)
                 for p in self._wide
             ]
             gradient[at], by_taper = (np.mean(part, axis=0) for part in zip(*gradients, strict=True))
@@ -101,7 +101,7 @@ class LocalConditioner(Cached):
         offsets = self.search.in_metric(target) - self.search.tree.data[rows]
 
         def taper(move: Array) -> Array:
-            return faded(np.linalg.norm(offsets + self.search.in_metric(move), axis=1)[None], self.fading)
+            return tapered(np.linalg.norm(offsets + self.search.in_metric(move), axis=1)[None], self.fading)
 
         return central_differences(taper, np.zeros(target.shape), _TAPER_STEP * radius * self.search.metric)[0]
 
@@ -123,7 +123,7 @@ class LocalConditioner(Cached):
     def root(
         self, component: int, X: Array, settings: DrawSettings, rng: np.random.Generator, workers: Workers
     ) -> Root:
-        parameters = self.centre or pooled(self.components, settings.pooling_quantile)
+        parameters = self.full_data or pooled(self.components, settings.pooling_quantile)
         runs, Z, noise = self.runs.space.scaled(self.runs.X), self.runs.space.scaled(X), self.runs.noise_of(slice(None))
         return SequentialRoot(
             self.kernel, parameters, runs=runs, noise=noise, Z=Z, settings=settings, rng=rng, workers=workers
@@ -134,8 +134,8 @@ class LocalConditioner(Cached):
         krige_wide, krige_narrow = (
             (krige_stencil, krige_stencil) if stencil else (partial(krige, table=self._table), krige)
         )
-        moments = krige_wide(self.runs, self.kernel, self._wide, X, around, ordinary=self.centre is not None)
-        if self.centre and with_members:
+        moments = krige_wide(self.runs, self.kernel, self._wide, X, around, ordinary=self.full_data is not None)
+        if self.full_data and with_members:
             narrow = Neighbourhood.of(near.first(self.member_neighbours), self.fading)
             members = krige_narrow(self.runs, self.kernel, self.components, X, narrow, ordinary=True)
             moments = moments.spread_like(members, moments.within / members.within)

@@ -178,7 +178,7 @@ def local_gradient(
         ones_sum = taper * ones @ ones
         innovations = innovations - (taper * innovations @ ones) / ones_sum * ones
         weights = weights + (1 - taper * weights @ ones) / ones_sum * ones
-    return sites.slopes(target, solved(factor, taper * innovations, True)[0])[0], weights * innovations
+    return sites.gradient(target, solved(factor, taper * innovations, True)[0])[0], weights * innovations
 
 
 def block_size(runs: Runs, k: int) -> int:

@@ -40,11 +40,11 @@ class Neighbourhood(NamedTuple):
         """With `fading`, nothing jumps: two runs swap places only when their tapers are equal, and the last's is 0."""
         if not fading:
             return cls(near.rows[:, ::-1], np.ones(near.rows.shape), np.empty((len(near.rows), 0)), n_near or 1)
-        near_taper = faded(near.distance[:, :n_near], 0.5) if n_near else np.empty((len(near.rows), 0))
-        return cls(near.rows, faded(near.distance, fading), near_taper)
+        near_taper = tapered(near.distance[:, :n_near], 0.5) if n_near else np.empty((len(near.rows), 0))
+        return cls(near.rows, tapered(near.distance, fading), near_taper)
 
 
-def faded(distance: Array, share: float) -> Array:
+def tapered(distance: Array, share: float) -> Array:
     """1 for the inner runs, and smoothly down to 0 over the outer `share`. Runs that are all equally far all count."""
     edge, inner = distance[:, -1:], distance[:, [int((1 - share) * (distance.shape[1] - 1))]]
     start = np.minimum(inner, np.maximum((1 - _THINNEST) * edge, distance[:, :1]))

@@ -34,13 +34,13 @@ class _Features:
         """The terms, and the share of σ² that they leave."""
         white = solved(self.factor, self.sites.cross(Z))
         left = self.sites.kernel.diagonal(Z, self.parameters.lengthscale) - np.einsum("nk,nk->n", white, white)
-        return white if self.parameters.slope_variance is None else np.hstack([white, F]), np.maximum(left, 0)
+        return white if self.parameters.trend_variance is None else np.hstack([white, F]), np.maximum(left, 0)
 
     def weighted(self, runs: Runs, rows: Array) -> Array:
         """The terms and last the output, over each run's noise sd in units of σ."""
         (Z, F, y, noise), p = runs.scaled(rows), self.parameters
         terms, left = self.at(Z, F)
-        target = y - F @ p.beta if p.slope_variance is None else y
+        target = y - F @ p.beta if p.trend_variance is None else y
         return np.column_stack([terms, target]) / np.sqrt(left + p.diagonal_excess(noise))[:, None]
 
     def gram(self, runs: Runs, rows: Array) -> Array:
@@ -68,12 +68,12 @@ class Regression:
         tasks = [partial(features.gram, runs, block) for block in _blocks(rows, m + runs.space.n_terms)]
         gram = np.asarray(sum(workers.stream(tasks, "Fitting the inducing points")))
         precision = np.ones(len(gram) - 1)
-        if parameters.slope_variance is not None:
-            precision[m:] = (np.arange(len(precision) - m) > 0) * parameters.sigma2 / parameters.slope_variance
+        if parameters.trend_variance is not None:
+            precision[m:] = (np.arange(len(precision) - m) > 0) * parameters.sigma2 / parameters.trend_variance
         root = np.ascontiguousarray(cholesky(gram[:-1, :-1] + np.diag(precision)))
         white = solved(root, gram[-1, :-1])[0]
         mean = solved(root, white, True)[0]
-        if parameters.slope_variance is not None:
+        if parameters.trend_variance is not None:
             parameters = replace(parameters, beta=mean[m:])
         return cls(features, parameters, root, white, solved(factor, mean[:m], True)[0])
 
@@ -107,7 +107,7 @@ class Regression:
         return self.sites.kernel.between(Z, Z, self.parameters.lengthscale) - white @ white.T + spread @ spread.T
 
     def held_out(self, runs: Runs, given: Array, holdout: Holdout) -> Array:
-        """(means, latent variances), where `own` are the rows that were fitted."""
+        """(means, latent variances), where `given` are the rows that were fitted."""
         Z, F, y, noise = runs.scaled(holdout.rows)
         (terms, left), sigma2 = self.features.at(Z, F), self.parameters.sigma2
         mean, spread = self.at(Z, F, False)[0], solved(self.root, terms)

@@ -96,7 +96,7 @@ class Scale(Transform):
 
 
 @dataclass(frozen=True)
-class NoiseDoubt(Transform):
+class LatentInflation(Transform):
     """Held-out errors check only the sum of the two variances, and what one structure misses passes for noise.
 
     So the latent variance takes a part of the noise's, and grows by up to `share` where it is the far smaller one.
@@ -235,7 +235,7 @@ class NearOutliers(Transform):
 
 
 @dataclass(frozen=True)
-class TrendDoubt(Transform):
+class ExtrapolationVariance(Transform):
     """From `begins` ranges outside the runs the trend is uncertain, by `rate` sds of y for each further range."""
 
     begins: float = 0.5

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..._runtime.messages import option
 from ..cells import decimal_mark
 from ..limits import require_room_for_values
 from ..options import ReadOptions
@@ -38,7 +39,9 @@ def read_excel(content: bytes, source: str, options: ReadOptions) -> Table:
         raise ValueError(f"{source} is a zip file, but not a readable Excel workbook ({error}).") from None
     if not name:
         raise ValueError(
-            f"{source} has data on the sheets {filled}. Set sheet to one of them." if filled else f"{source} is empty."
+            f"{source} has data on the sheets {filled}. Set " + option("sheet") + " to one of them."
+            if filled
+            else f"{source} is empty."
         )
     return _as_table(cells, stale, f"{source}, sheet {name!r}", options)
 

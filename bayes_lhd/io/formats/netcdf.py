@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..._runtime.messages import option
 from ..limits import require_room_for_values
 from ..options import ReadOptions
 from .cf import decode_variable
@@ -53,7 +54,7 @@ def _chosen(groups: dict[str, xr.Dataset], group: str | None, wanted: list[str],
         chosen = (ends or ["/"]) if len(set(names)) == len(names) and _agree(groups, filled) else holding
         chosen = chosen if chosen is not holding or len(holding) == 1 else []
     if not chosen:
-        raise ValueError(f"{source} has data in the groups {filled}. Set group to one of them.")
+        raise ValueError(f"{source} has data in the groups {filled}. Set " + option("group") + " to one of them.")
     return chosen
 
 

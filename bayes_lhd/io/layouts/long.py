@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..._runtime.checks import warn
 from ..._runtime.memory import require_memory
+from ..._runtime.messages import option
 from ..._runtime.types import Array
 from ..input_columns import named_id
 from ..runs import AmbiguousOutputError, Request, Runs, curves, side_by_side
@@ -30,7 +31,9 @@ def _runs(table: Table, time: str, request: Request) -> Runs:
         raise ValueError(f"{table.where(frame.index[row], time)}: {run} has the time {times[row]:g} twice.")
     if runs.max() + 1 == len(frame):
         raise ValueError(
-            f"{table.source}: each row would be a run of its own. Set run to the column(s) that name a run."
+            f"{table.source}: each row would be a run of its own. Set "
+            + option("run")
+            + " to the column(s) that name a run."
         )
     changing = [name for name in others if frame[name].groupby(runs).nunique().max() > 1]
     if claimed := [name for name in changing if request.claims(name)]:
@@ -56,7 +59,7 @@ def _only_output(table: Table, changing: list[str]) -> list[str]:
     if len(numeric) != 1:
         raise AmbiguousOutputError(
             f"{table.source}: the output must be the one column that changes within a run, "
-            f"but {numeric or 'none'} do. Set value.",
+            f"but {numeric or 'none'} do. Set " + option("value") + ".",
             numeric,
         )
     return numeric

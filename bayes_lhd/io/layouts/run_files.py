@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._runtime.checks import warn
+from ..._runtime.messages import option
 from ...data.times import as_times
 from ...data.units import differ
 from ..cells import may_name_an_id
@@ -79,7 +80,9 @@ def _table_as_dataset(table: Table, request: Request) -> xr.Dataset:
     if len(table.frame) == 1:
         return xr.Dataset({name: column.iloc[0] for name, column in table.use(table.names).frame.items()})
     if len(times) != 1:
-        raise ValueError(f"{table.source}: which of the columns {times or table.names[:30]} is the time? Set time.")
+        raise ValueError(
+            f"{table.source}: which of the columns {times or table.names[:30]} is the time? Set " + option("time") + "."
+        )
     values, steps = table.use([name for name in names if name != times[0]]), times_in(table, times[0])
     refuse_fill_values(values, request.options)
     if len(np.unique(steps)) < len(steps):
@@ -141,7 +144,7 @@ def _ids(files: list[str], design: Table | None, request: Request) -> tuple[str,
         return columns[0], candidates[0]
     raise ValueError(
         f"{design.source} has no column of run ids that the files' names hold, such as {candidates[0][0]!r} for "
-        f"{files[0]}. Files are never matched by their order. Add one, or set run."
+        f"{files[0]}. Files are never matched by their order. Add one, or set " + option("run") + "."
     )
 
 

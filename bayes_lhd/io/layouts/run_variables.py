@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._runtime.checks import warn
+from ..._runtime.messages import option
 from ...data.fill_values import fill_values
 from ...data.times import as_times
 from ..cells import is_id_name, is_inputs_name, is_time_name, may_name_an_id
@@ -52,7 +53,9 @@ def _run_dimension(data: xr.Dataset, request: Request, times: list[Any], source:
         )
         dims = tuple(named or [dim for dim, count in counts.items() if count == max(counts.values())] or free)
     if len(dims) != 1:
-        raise ValueError(f"{source}: which of the dimensions {dict(data.sizes)} counts the runs? Set run.")
+        raise ValueError(
+            f"{source}: which of the dimensions {dict(data.sizes)} counts the runs? Set " + option("run") + "."
+        )
     return dims[0]
 
 
@@ -101,7 +104,7 @@ def _only_output(along: dict[str, xr.DataArray], times: list[Any], source: str) 
     if len(candidates) != 1:
         names = candidates or list(along)
         raise AmbiguousOutputError(
-            f"{source} has the variables {names} along the runs. Set value to the output(s).", names
+            f"{source} has the variables {names} along the runs. Set " + option("value") + " to the output(s).", names
         )
     return candidates
 
@@ -120,7 +123,9 @@ def _outputs(variables: list[xr.DataArray], is_curve: bool, source: str) -> Any:
     first, run = variables[0], variables[0].dims[0]
     if is_curve:
         if (time := first.dims[1]) not in first.coords:
-            raise ValueError(f"{source}: the dimension {time!r} has no coordinate that gives the times. Set time.")
+            raise ValueError(
+                f"{source}: the dimension {time!r} has no coordinate that gives the times. Set " + option("time") + "."
+            )
         return curves(
             first.values,
             as_times(first[time].values),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.messages import option
 from ..runs import AmbiguousOutputError, Request, Runs, side_by_side
 from ..table import Table, with_units
 from .long import read_long
@@ -55,7 +56,9 @@ def _by_layout(table: Table, request: Request, design: Table | None) -> Runs:
             return runs
     times = time_columns(table, request)
     cause = f"any of the columns {times} could be the time" if times else "no column or header holds times"
-    raise ValueError(f"{table.source}: {cause}. Set time, or set value to the outputs' columns.")
+    raise ValueError(
+        f"{table.source}: {cause}. Set " + option("time") + ", or set " + option("value") + " to the outputs' columns."
+    )
 
 
 def _split_by_variable(table: Table, request: Request) -> dict[str, _Variable]:
@@ -67,7 +70,8 @@ def _split_by_variable(table: Table, request: Request) -> dict[str, _Variable]:
     chosen = list(filter(request.is_output, labels))
     if len(labels) > 1 and len(chosen) < max(len(request.value), 1):
         raise AmbiguousOutputError(
-            f"{table.source} holds the variables {labels[:30]}. Set value to one or more of them.", labels
+            f"{table.source} holds the variables {labels[:30]}. Set " + option("value") + " to one or more of them.",
+            labels,
         )
     unit_columns, variables = [column for column in table.names if column.casefold() in ("unit", "units")], {}
     for label in chosen or labels:

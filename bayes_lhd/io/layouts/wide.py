@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._runtime.checks import warn
+from ..._runtime.messages import option
 from ...data.times import as_times
 from ..cells import as_float, decimal_mark, number_text
 from ..dates import looks_like_date, parse_dates
@@ -122,11 +123,15 @@ def _likeliest_output(candidates: list[Series], request: Request, source: str) -
         names = [series.name for series in likely]
         raise AmbiguousOutputError(
             f"{source}: the columns {' or '.join(map(str, likely))} could be the output's times. "
-            f"Set value to one of {names}, or set inputs.",
+            f"Set " + option("value") + f" to one of {names}, or set " + option("inputs") + ".",
             names,
         )
     if not (sure or request.inputs):
-        warn(f"{source}: the columns {likely[0]} are taken as the output's times. If they are inputs, set inputs.")
+        warn(
+            f"{source}: the columns {likely[0]} are taken as the output's times. If they are inputs, set "
+            + option("inputs")
+            + "."
+        )
     return likely[0]
 
 
@@ -152,6 +157,8 @@ def _runs(table: Table, candidates: list[Series], request: Request) -> Runs:
     stems = "|".join(re.escape(series.name) for series in chosen if series.name)
     alike = [name for name in table.names if stems and name not in outputs and re.match(rf"(?:{stems})[\W_]*\d", name)]
     if alike and not request.inputs:
-        raise ValueError(f"{table.source}: the column(s) {alike} may be inputs, or more of the output. Set inputs.")
+        raise ValueError(
+            f"{table.source}: the column(s) {alike} may be inputs, or more of the output. Set " + option("inputs") + "."
+        )
     rest = table.with_frame(table.frame[[name for name in table.frame.columns if name not in outputs]])
     return Runs(rest, side_by_side(by_name), are_curves=len(by_name) == 1)

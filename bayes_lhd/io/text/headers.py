@@ -6,6 +6,7 @@ Each layout of a table's head is a function, which returns None where it does no
 from dataclasses import dataclass
 
 from ..._runtime.checks import warn
+from ..._runtime.messages import option
 from ..cells import is_id_name
 from ..limits import require_columns
 from .headings import are_units, evidence_of_times, is_like_a_title, names_in, resembles
@@ -114,7 +115,11 @@ def _names_in_a_comment(preview: Preview) -> Header | None:
     if mark.startswith("% ") and any(name.startswith("% ") for name in top.cells):  # % Cr, % Ni
         top.cells[0] = mark
     if unsure or len(named) > 1 or (units or top).number != comments[-1].number or is_like_a_title(top.cells):
-        warn(f"{preview.source}, line {top.number}: this comment is taken as the header. If it is not, set header.")
+        warn(
+            f"{preview.source}, line {top.number}: this comment is taken as the header. If it is not, set "
+            + option("header")
+            + "."
+        )
     return Header(top.cells, _units(top.cells, units.cells) if units else {}, first_line)
 
 
@@ -135,7 +140,7 @@ def _numbered_columns(preview: Preview) -> Header:
 def _two_headers(upper: Row, lower: Row, source: str) -> ValueError:
     return ValueError(
         f"{source}, lines {upper.number} and {lower.number}: either could be the header. "
-        "Delete one, or set header to the line's number."
+        "Delete one, or set " + option("header") + " to the line's number."
     )
 
 
@@ -171,12 +176,16 @@ def _are_times(top: Row, below: list[list[str]], has_words: bool, source: str) -
             return True
         raise ValueError(
             f"{source}, line {top.number}: this could be a header of times, or the first run. "
-            f"Set header to {top.number} if it is a header, or to 0 if there is none."
+            f"Set " + option("header") + f" to {top.number} if it is a header, or to 0 if there is none."
         )
     counted = cells == [str(j) for j in range(len(cells))]  # as pandas names the columns of an array
     are_times = spaced and unlike and (has_words or counted or len(columns) > 4 or len(cells[0]) >= 4)
     if are_times and not has_words:
-        warn(f"{source}, line {top.number}: these numbers are taken as the header. If not, set header to 0.")
+        warn(
+            f"{source}, line {top.number}: these numbers are taken as the header. If not, set "
+            + option("header")
+            + " to 0."
+        )
     return are_times
 
 
@@ -211,7 +220,7 @@ def _with_row_names(top: Row, preview: Preview) -> list[str]:
         if preview.delimiter == WHITESPACE and (is_like_a_title(top.cells) or (first.isdigit() and len(first) > 3)):
             raise ValueError(
                 f"{where}: this could be a title, or a header that leaves out a first column of row names. "
-                f"Set header to 0 if it is a title, or to {top.number}."
+                f"Set " + option("header") + f" to 0 if it is a title, or to {top.number}."
             )
         warn(f"{where}: the header is one name short, so the first column is taken as row names, as R writes them.")
     return ["", *top.cells]

@@ -10,7 +10,6 @@ from ..._runtime.checks import require_count
 from ..._runtime.types import Array
 from ...bayes.groups import Variables, assembled, dataset, plain_labels
 from ...fitting.estimates import RUNAWAY, Estimates, unidentified_terms
-from ...fitting.standard_errors import StandardErrors
 from ...fitting.states.emulator import FittedEmulator, ThesisFit
 from ...fitting.states.gp import Fitted
 from ...outputs.separate import Separate
@@ -18,6 +17,7 @@ from ..emulator import BasisEmulator
 from .parameter_draws import parameter_draws
 from .predicted_groups import predicted_groups
 from .several_gps import lengthscale_units, reported
+from .standard_errors import StandardErrors
 
 _BOOTSTRAP = (
     "Bootstrap estimates, one per subsample, not a Markov chain: R-hat and effective sample sizes do not apply."

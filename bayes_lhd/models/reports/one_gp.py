@@ -9,10 +9,10 @@ import pandas as pd
 from ..._runtime.types import Array
 from ...fitting.estimates import Estimates, selection_frequency, unidentified_terms
 from ...fitting.relevance import inert_inputs
-from ...fitting.standard_errors import StandardErrors
 from ...fitting.states.gp import Fitted
-from ...fitting.structure_report import structure_in_words
 from .parameter_draws import parameter_draws
+from .standard_errors import StandardErrors
+from .structure import structure_in_words
 from .table import Summary, category_facts, run_facts
 
 
@@ -22,7 +22,7 @@ def summarise(state: Fitted, model: str, errors: StandardErrors | None) -> Summa
     labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
     estimates = Estimates.of_state(state, drawn=True)
     table = pd.DataFrame({"mean": np.hstack([estimates.mean(name) for name in estimates.values])}, labels)
-    values = pd.DataFrame(np.column_stack([estimates.own(name) for name in estimates.values]), columns=labels)
+    values = pd.DataFrame(np.column_stack([estimates.unpooled(name) for name in estimates.values]), columns=labels)
     if len(values) > 1:
         with np.errstate(invalid="ignore"):  # an ignored input's length scale is infinite
             table["sd"] = table["spread"] = _sds(values.where(np.column_stack(list(estimates.counted.values()))))

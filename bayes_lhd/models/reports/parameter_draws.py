@@ -5,8 +5,8 @@ from scipy.stats import gamma, norm
 
 from ..._runtime.types import Array
 from ...fitting.estimates import RUNAWAY, Estimates
-from ...fitting.standard_errors import StandardErrors
 from ...fitting.states.gp import Fitted
+from .standard_errors import StandardErrors
 
 
 def parameter_draws(state: Fitted, estimates: Estimates, errors: StandardErrors) -> dict[str, Array]:

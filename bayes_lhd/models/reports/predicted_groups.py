@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..._runtime.types import Array
 from ...bayes.groups import dataset, plain_labels
-from ...data.field_values import varies
 from ...data.labels import row_labels
+from ...data.outputs.field_values import varies
 from ...emulator import cross_validation
 from ...emulator.protocol import Emulator
 from ...predictive.distribution import Predictive
@@ -33,7 +33,11 @@ def predicted_groups(
     axes, points = emulator.inputs.widened(X, "the model")
     start = copy.deepcopy(rng)  # so that runs are hidden as `check` hides them under the same seed
     predictive, samples = emulator.predictive(points, t), emulator.draws(points, draws, rng, t)
-    log_density = None if observed is None else _scored(emulator, points, predictive, observed, samples, start)[None]
+    log_density = (
+        None
+        if observed is None
+        else _scored(emulator, points, observed, predictive=predictive, samples=samples, rng=start)[None]
+    )
     axis, labels = emulator.output.axis, dict(predictive.coords)
     dims = predictive.dims if axis is None else ("run", axis.key)
     run_dim, labels[dims[0]] = dims[0], row_labels(X, len(points))
@@ -60,7 +64,13 @@ def predicted_groups(
 
 
 def _scored(
-    emulator: Emulator, points: Array, predictive: Predictive, observed: Array, samples: Array, rng: np.random.Generator
+    emulator: Emulator,
+    points: Array,
+    observed: Array,
+    *,
+    predictive: Predictive,
+    samples: Array,
+    rng: np.random.Generator,
 ) -> Array:
     """The log density of each observed value. A training run is first hidden, also for its `samples`."""
     y, runs = np.nan_to_num(observed), emulator.runs

@@ -16,12 +16,22 @@ _ADDED: dict[str, dict[str, Any]] = {
     "Forecast": {"limits": None, "steepness": None, "beyond_seen": None},
     "OwnGP": {"input_map": None},
 }
-_RENAMED_TYPES = {"Shape": "Structure", "Factor": "OutputGP", "OwnGP": "OutputGP"}
+_RENAMED_TYPES = {
+    "Shape": "Structure",
+    "Factor": "OutputGP",
+    "OwnGP": "OutputGP",
+    "Basis": "InducingPoints",
+    "GlobalConditioner": "InducingConditioner",
+}
 _RENAMED_FIELDS = {
     "Kernel": {"shape": "structure"},
     "Shape": {"bent": "warped_inputs", "shares": "anova_weights", "scatters": "latent_sds"},
     "Factor": {"warp": "input_map"},
     "Separate": {"outputs": "gps"},
+    "GlobalConditioner": {"basis": "inducing"},
+    "LocalConditioner": {"centre": "full_data"},
+    "Parameters": {"slope_variance": "trend_variance"},
+    "Space": {"own_intercept": "user_intercept"},
 }
 
 

@@ -40,7 +40,7 @@ class Space(Schema):
     trend: Literal["linear", "constant", "zero", "quadratic"] | Supplied
     term_shift: Annotated[ndarray, floats("terms after the intercept")]
     term_scale: Annotated[ndarray, floats("terms after the intercept", range="positive")]
-    own_intercept: bool
+    user_intercept: bool
     input_warps: Sequence[Warp | None]
     output_warp: Warp | None
     n_levels: Annotated[ndarray, array("integers", None, range="at least 0")]
@@ -148,7 +148,7 @@ class Parameters(Schema):
     sigma2: PositiveFloat
     nugget: NonNegativeFloat
     jitter: PositiveFloat
-    slope_variance: PositiveFloat | None
+    trend_variance: PositiveFloat | None
 
 
 class Specification(Schema):

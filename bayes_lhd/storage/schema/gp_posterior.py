@@ -49,7 +49,7 @@ class LocalConditioner(Conditioner):
     kernel: Correlation
     components: Components
     n_neighbors: PositiveInt
-    centre: Parameters | None
+    full_data: Parameters | None
     member_neighbours: PositiveInt
     nearest_few: PositiveInt
     fading: Share
@@ -61,7 +61,7 @@ class LocalConditioner(Conditioner):
         sizes.exceed("runs", self.n_neighbors - 1, "n_neighbors")
 
 
-class Basis(Schema):
+class InducingPoints(Schema):
     runs: Runs
     kernel: Correlation
     parameters: Parameters
@@ -69,12 +69,12 @@ class Basis(Schema):
     fitted: Rows | None
 
 
-class GlobalConditioner(Conditioner):
-    basis: Basis
+class InducingConditioner(Conditioner):
+    inducing: InducingPoints
     members: LocalConditioner
 
     def given_runs(self) -> Runs:
-        return self.basis.runs
+        return self.inducing.runs
 
 
 class Transform(Schema, abstract=True):
@@ -97,7 +97,7 @@ class Scale(Transform):
         sizes.agree("features", _SCALE_FEATURES, "the format")
 
 
-class NoiseDoubt(Transform):
+class LatentInflation(Transform):
     share: NonNegativeFloat
 
 
@@ -123,7 +123,7 @@ class Limit(Transform):
     sd: PositiveFloat
 
 
-class TrendDoubt(Transform):
+class ExtrapolationVariance(Transform):
     begins: NonNegativeFloat
     rate: NonNegativeFloat
 
@@ -189,7 +189,7 @@ class Fitted(Schema):
     def check(self, sizes: Sizes) -> None:
         kept, conditioner = len(self.members) - len(set(self.left_out)), self.posterior.conditioner
         require(kept > 0, "leaves every member out")
-        is_map = isinstance(conditioner, DenseConditioner) and conditioner.components[0].slope_variance is not None
+        is_map = isinstance(conditioner, DenseConditioner) and conditioner.components[0].trend_variance is not None
         require(is_map or sizes["components"] >= kept, f"has fewer components than its {kept} member(s)")
         shared_out = not self.members_predict or sizes["components"] % len(self.members) == 0
         require(shared_out, "has components that do not fit its members")

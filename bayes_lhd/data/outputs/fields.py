@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.caching import Cached
-from .._runtime.types import Array
-from .categories import listed
+from ..._runtime.caching import Cached
+from ..._runtime.types import Array
+from ..categories import listed
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._runtime.types import Array
-from .._runtime.workers import one_blas_thread
-from ..gp.estimate.objective import GP, Objective
-from ..gp.estimate.pooling import pooled_trend
-from ..gp.model.kernels import Correlation, Kernel
-from ..gp.model.parameters import Parameters
-from ..gp.settings import Settings
-from .estimates import ROUNDING, Estimates, usable_by_member
-from .relevance import pooled_rows, typical_fit
-from .search import moves
-from .states.gp import Fitted
+from ..._runtime.types import Array
+from ..._runtime.workers import one_blas_thread
+from ...fitting.estimates import ROUNDING, Estimates, usable_by_member
+from ...fitting.relevance import pooled_rows, typical_fit
+from ...fitting.search import moves
+from ...fitting.states.gp import Fitted
+from ...gp.estimate.objective import GP, Objective
+from ...gp.estimate.pooling import pooled_trend
+from ...gp.model.kernels import Correlation, Kernel
+from ...gp.model.parameters import Parameters
+from ...gp.settings import Settings
 
 _RUNS = 200
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._runtime.types import Array
-from .arrays import numbers, refuse_booleans
-from .labels import as_table, in_order_of
-from .times import TIME_NAMES, as_times
+from ..._runtime.types import Array
+from ..arrays import numbers, refuse_booleans
+from ..labels import as_table, in_order_of
+from ..times import TIME_NAMES, as_times
 
 
 def _numeric_labels(labels: pd.Index) -> Array | None:

@@ -41,7 +41,7 @@ def _checked(kind: str, values: Array, what: str, option: str) -> Warp:
     return named_warp(kind, values)
 
 
-def with_own_warps(space: Space, options: ModelOptions, inputs: Inputs, X: Array, y: Array) -> Space:
+def with_named_warps(space: Space, options: ModelOptions, inputs: Inputs, X: Array, y: Array) -> Space:
     named = _named(options, inputs)
     warps = {
         j: _checked(kind, X[:, j], f"input {inputs.describe(j)}", "warp_inputs") for j, kind in named.items() if kind

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._runtime.types import Array
-from .arrays import numbers
-from .categories import listed
+from ..._runtime.types import Array
+from ..arrays import numbers
+from ..categories import listed
+from ..labels import as_table
+from ..times import as_times
 from .field_values import nearest_known
 from .fields import Fields, Variable
-from .labels import as_table
-from .times import as_times
 
 
 class Located(NamedTuple):

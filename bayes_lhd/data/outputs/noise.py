@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.types import Array
-from .labels import as_table
+from ..._runtime.types import Array
+from ..labels import as_table
 from .layouts import Layout, ValueLayout
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.checks import warn
-from .._runtime.types import Array
-from .arrays import numbers, refuse_booleans
-from .categories import listed
+from ..._runtime.checks import warn
+from ..._runtime.messages import option
+from ..._runtime.types import Array
+from ..arrays import numbers, refuse_booleans
+from ..categories import listed
+from ..fill_values import check_outputs
+from ..labels import as_table, in_order_of
 from .fields import Coordinate, Fields, Variable
-from .fill_values import check_outputs
-from .labels import as_table, in_order_of
 
 _RUN_DIMS = ("run", "runs", "member", "sample", "realization", "realisation", "ensemble", "simulation", "id")
 # Coordinates agree to this share of their size, which allows for single precision.
@@ -27,13 +28,16 @@ def learn_fields(X: Any, Y: Any, n_runs: int) -> tuple[Fields, Array]:
     fields, values = _read(X, Y, n_runs, None)
     kept = ~np.isnan(values).all(axis=0)
     if not kept.any():
-        raise ValueError(f"Y has no values: its shape is {values.shape}, and any cells are all NaN or masked.")
+        raise ValueError(
+            option("Y") + f" has no values: its shape is {values.shape}, and any cells are all NaN or masked."
+        )
     if fields.all_labels.has_duplicates:
         raise ValueError(
-            f"Y has more than one output labelled {listed(fields.all_labels[fields.all_labels.duplicated()])}."
+            option("Y")
+            + f" has more than one output labelled {listed(fields.all_labels[fields.all_labels.duplicated()])}."
         )
     if fields.kind in ("table", "dataset") and fields.are_named_values and not kept.all():
-        warn(f"Y has no values at all for {listed(fields.all_labels[~kept])}, so results there are NaN.")
+        warn(option("Y") + f" has no values at all for {listed(fields.all_labels[~kept])}, so results there are NaN.")
     return replace(fields, kept=kept), values.compress(kept, axis=1)
 
 
@@ -44,13 +48,15 @@ def observed_fields(fitted: Fields, X: Any, Y: Any, n_runs: int, allow_masked: b
         shapes = [variable.shape for variable in given.variables], [variable.shape for variable in fitted.variables]
         if shapes[0] != shapes[1] and (len(shapes[0][0]) > 1 or values.shape[1] != len(fitted.kept)):
             raise ValueError(
-                f"Y has cells of shape {shapes[0][0]}, but the model's are {', '.join(map(str, shapes[1]))}."
+                option("Y")
+                + f" has cells of shape {shapes[0][0]}, but the model's are {', '.join(map(str, shapes[1]))}."
             )
     else:
         values = values[:, _matched(fitted, _snapped(given, fitted))]
     if not allow_masked and (stray := ~np.isnan(values[:, ~fitted.kept]).all(axis=0)).any():
         raise ValueError(
-            f"Y has values in cell(s) that the model masks: {listed(fitted.all_labels[~fitted.kept][stray])}."
+            option("Y")
+            + f" has values in cell(s) that the model masks: {listed(fitted.all_labels[~fitted.kept][stray])}."
         )
     return values[:, fitted.kept]
 
@@ -97,11 +103,12 @@ def _matched(fitted: Fields, given: Fields) -> Array:
     if (places < 0).any():
         others = theirs[~np.isin(np.arange(len(theirs)), places)]
         raise ValueError(
-            f"Y lacks {(places < 0).sum():,} of the model's outputs: {listed(ours[places < 0])}."
+            option("Y")
+            + f" lacks {(places < 0).sum():,} of the model's outputs: {listed(ours[places < 0])}."
             + (f" It has {listed(others)} instead." if len(others) else "")
         )
     if len(theirs) > len(ours) and fitted.kind != "table":
-        raise ValueError(f"Y has cells that the model does not: {listed(theirs[~theirs.isin(ours)])}.")
+        raise ValueError(option("Y") + f" has cells that the model does not: {listed(theirs[~theirs.isin(ours)])}.")
     return places
 
 
@@ -129,7 +136,9 @@ def _read(X: Any, Y: Any, n_runs: int, like: Fields | None) -> tuple[Fields, Arr
         variable, kind = Variable("y", dims, values.shape[1:]), "masked" if np.ma.isMaskedArray(Y) else "array"
     if len(values) != n_runs:
         hint = " The runs must come first." if n_runs in values.shape else ""
-        raise ValueError(f"X has {n_runs} runs but Y has {len(values)}: its shape is {values.shape}.{hint}")
+        raise ValueError(
+            option("X") + f" has {n_runs} runs but Y has {len(values)}: its shape is {values.shape}.{hint}"
+        )
     return Fields(kind, "run", [variable], coordinates, np.ones(variable.size, dtype=bool)), values.reshape(n_runs, -1)
 
 
@@ -188,7 +197,7 @@ def _run_dim(X: Any, arrays: list[Any], sizes: dict[str, int], n_runs: int) -> s
     candidates = [dim for dim in named if dim in fitting] or (fitting if not named else [])
     if not arrays or len(candidates) != 1:
         raise ValueError(
-            f"X has {n_runs} runs, and Y's dimensions are {sizes}. Y needs one of that length; "
+            option("X") + f" has {n_runs} runs, and Y's dimensions are {sizes}. Y needs one of that length; "
             "if it has several, name the runs' one 'run'."
         )
     return candidates[0]

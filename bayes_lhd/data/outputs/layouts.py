@@ -10,18 +10,19 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from .._runtime.checks import warn
-from .._runtime.types import Array
-from ..predictive.limits import Limits
-from .arrays import check_response, check_variances
+from ..._runtime.checks import warn
+from ..._runtime.messages import option
+from ..._runtime.types import Array
+from ...predictive.limits import Limits
+from ..arrays import check_response, check_variances
+from ..fill_values import check_outputs
+from ..labels import as_table, in_order_of, row_labels, target_name
+from ..times import as_times
 from .field_values import check_each_variable, learn_fields, observed_fields, varies
 from .fields import Fields
-from .fill_values import check_outputs
-from .labels import as_table, in_order_of, row_labels, target_name
 from .observations import Located, located_in_fields, located_in_time, one_value
 from .output_range import limits_of, limits_of_fields
 from .series import read_series, window_means
-from .times import as_times
 
 # A factor mixes a hard output's error into an easy one's, and cannot warp either. So up to this many are fitted apart,
 # or the second number if they have names of their own, which cells seldom do.
@@ -174,14 +175,21 @@ class CurveLayout:
     def check(self, Y: Array, labels: Array) -> None:
         missing, t = np.isnan(self.averaged(Y)), self.t
         if len(t) < 2:
-            raise ValueError(f"Too few times: {len(t)} after means of window={self.window} steps, and a curve needs 2.")
+            raise ValueError(
+                f"Too few times: {len(t)} after means of "
+                + option("window", self.window)
+                + " steps, and a curve needs 2."
+            )
         _refuse_empty_runs(missing, labels, f", in every window of {self.window} steps" if self.window > 1 else "")
         if len(ends := t[[0, -1]][missing.all(axis=0)[[0, -1]]]):
-            raise ValueError(f"Y is NaN for every run at time {ends[0]:g}, an end of the range. Drop the empty times.")
+            raise ValueError(
+                option("Y") + f" is NaN for every run at time {ends[0]:g}, an end of the range. Drop the empty times."
+            )
         if missing.any():
             row, column = np.argwhere(missing)[0]
             warn(
-                f"Y has {missing.sum():,} NaN value(s) in {missing.any(axis=1).sum()} run(s), first in run "
+                option("Y")
+                + f" has {missing.sum():,} NaN value(s) in {missing.any(axis=1).sum()} run(s), first in run "
                 f"{labels[row]} at time {t[column]:g}. They are treated as gaps, and every run is used."
             )
         check_outputs(Y, labels, "Y")
@@ -269,7 +277,8 @@ class FieldLayout:
         if missing.any():
             row, column = np.unravel_index(missing.argmax(), missing.shape)
             warn(
-                f"Y has {missing.sum():,} NaN value(s) in outputs that other runs have, first in run {labels[row]} at "
+                option("Y")
+                + f" has {missing.sum():,} NaN value(s) in outputs that other runs have, first in run {labels[row]} at "
                 f"{self.fields.labels[[column]].tolist()[0]!r}. They are treated as gaps, and every run is used. "
                 "Where NaN stands for a value, such as no ice, fill that in."
             )
@@ -323,7 +332,8 @@ def refuse_places(t: Any) -> None:
 def _refuse_empty_runs(missing: Array, labels: Array, where: str = "") -> None:
     if len(empty := labels[missing.all(axis=1)]):
         raise ValueError(
-            f"Y is all NaN for {len(empty)} run(s), first run {empty[0]}{where}. Drop them, with their inputs."
+            option("Y")
+            + f" is all NaN for {len(empty)} run(s), first run {empty[0]}{where}. Drop them, with their inputs."
         )
 
 

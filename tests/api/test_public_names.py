@@ -1,4 +1,4 @@
-"""Programs written against a release, with every public name, argument and attribute. Add to them; never edit one."""
+"""Each public argument and attribute, in use."""
 
 import numpy as np
 import pandas as pd

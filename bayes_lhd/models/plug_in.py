@@ -2,25 +2,25 @@
 
 from dataclasses import replace
 
+from ..fitting.relevance import typical_fit
+from ..fitting.states.gp import Fitted
 from ..gp.model.parameters import pooled
-from ..gp.predict.basis import GlobalConditioner
 from ..gp.predict.conditioner import Conditioner
 from ..gp.predict.dense import DenseConditioner
+from ..gp.predict.inducing import InducingConditioner
 from ..gp.predict.local import LocalConditioner
 from ..gp.predict.neighbours import NeighbourSearch
 from ..gp.predict.posterior import Posterior
 from ..gp.settings import Settings
-from .relevance import typical_fit
-from .states.gp import Fitted
 
 
 def plug_in(state: Fitted) -> Fitted:
     """One pooled parameter set given all the runs, with the model's own variance."""
     runs, kernel, mixture = state.problem.runs, state.problem.correlation, state.posterior.conditioner
     conditioner: Conditioner
-    if isinstance(mixture, GlobalConditioner):
+    if isinstance(mixture, InducingConditioner):
         conditioner = replace(
-            mixture, members=replace(mixture.members, components=[mixture.basis.solution().parameters])
+            mixture, members=replace(mixture.members, components=[mixture.inducing.solution().parameters])
         )
     elif state.whole:
         conditioner = DenseConditioner(runs, kernel, [state.whole.estimate.parameters])

@@ -25,7 +25,7 @@ BLOCK = 256
 
 
 @dataclass(frozen=True)
-class Basis(Cached):
+class InducingPoints(Cached):
     """The exact GP of the sorted `rows`; or FITC with those as inducing points, `fitted` to more runs."""
 
     runs: Runs
@@ -94,21 +94,21 @@ class Basis(Cached):
 
 
 @dataclass(frozen=True)
-class GlobalConditioner:
+class InducingConditioner:
     """Inducing points give the mean and variance. `members`, on a few neighbours, give the spread and roughness."""
 
-    basis: Basis
+    inducing: InducingPoints
     members: LocalConditioner
 
     block = BLOCK
 
     @property
     def runs(self) -> Runs:
-        return self.basis.runs
+        return self.inducing.runs
 
     @property
     def kernel(self) -> Correlation:
-        return self.basis.kernel
+        return self.inducing.kernel
 
     @property
     def components(self) -> list[Parameters]:
@@ -124,37 +124,37 @@ class GlobalConditioner:
 
     @property
     def n_neighbors(self) -> int:
-        return len(self.basis.given)
+        return len(self.inducing.given)
 
     @property
     def n_floats(self) -> float:
-        return 2.0 * len(self.basis.rows) ** 2
+        return 2.0 * len(self.inducing.rows) ** 2
 
     def prepare(self, workers: Workers, with_variance: bool = True) -> None:
-        self.basis.solution(workers)
+        self.inducing.solution(workers)
         if with_variance:
             self.members.prepare(workers)
 
     def moments(self, X: Array, with_variance: bool = True) -> Moments:
         if with_variance:
-            return self._spread(self.basis.at(X), self.members.moments(X), self.runs.noise_at(X))
-        mean, ones = self.basis.at(X, False)
+            return self._spread(self.inducing.at(X), self.members.moments(X), self.runs.noise_at(X))
+        mean, ones = self.inducing.at(X, False)
         return Moments.without_neighbours(mean[None], ones[None], ones[None])
 
     def gradient(self, X: Array) -> Array:
-        space, solution = self.runs.space, self.basis.solution()
-        gradient = solution.sites.slopes(space.scaled(X), solution.weights)
+        space, solution = self.runs.space, self.inducing.solution()
+        gradient = solution.sites.gradient(space.scaled(X), solution.weights)
         return space.by_inputs(X, gradient) + space.trend_gradient(X, solution.parameters.beta)
 
     def stencil(self, X: Array) -> Moments:
         space = self.runs.space
-        mean, latent = self.basis.solution().changes(space.scaled(X), as_changes(space.design(X)))
+        mean, latent = self.inducing.solution().changes(space.scaled(X), as_changes(space.design(X)))
         moments = np.array([from_changes(mean), from_changes(latent, True)])
         return self._spread(moments, self.members.stencil(X), self.runs.noise_at(X))
 
     def held_out(self, holdout: Holdout, workers: Workers) -> Moments:
         members = self.members.held_out(holdout, workers)
-        return self._spread(self.basis.held_out(holdout, workers), members, self.runs.noise_of(holdout.rows))
+        return self._spread(self.inducing.held_out(holdout, workers), members, self.runs.noise_of(holdout.rows))
 
     def shares_root(self, n_points: int, settings: DrawSettings) -> bool:
         return True
@@ -164,10 +164,10 @@ class GlobalConditioner:
     ) -> Root:
         if len(X) > settings.exact_points:
             return self.members.root(component, X, settings, rng, workers)
-        return ExactRoot(self.basis.solution().covariance(self.runs.space.scaled(X), self.runs.space.design(X)))
+        return ExactRoot(self.inducing.solution().covariance(self.runs.space.scaled(X), self.runs.space.design(X)))
 
     def _spread(self, moments: Array, members: Moments, weights: Array) -> Moments:
-        noise = self.basis.parameters.nugget * weights
+        noise = self.inducing.parameters.nugget * weights
         full_data = replace(members, mean=moments[:1], latent=moments[1:], noise=noise[None])
         # The noise is left out of the ratio, since inducing points average far more of it away than neighbours do.
         return full_data.spread_like(members, moments[1] / members.latent.mean(axis=0))
