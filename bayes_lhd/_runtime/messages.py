@@ -37,6 +37,11 @@ def option(name: str, *value: Any) -> Message:
     return _message(f"{name}={value[0]!r}" if value else name, Option(name, value))
 
 
+def setting(name: str, value: Any) -> Message:
+    """What follows the word "set"."""
+    return _message(f"{name} to {value!r}", Option(name, (value,)))
+
+
 def in_python(text: str) -> Message:
     """Advice that only a program can follow."""
     return _message(text)

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -30,7 +31,12 @@ def _as_flag(option: Option) -> str:
     if option.name == "t" and option.values:  # only an output is ever given as an example
         label = option.values[0][0]
         return "--outputs " + ":".join(map(str, label if isinstance(label, tuple) else [label]))
-    return " ".join([_SPELLINGS.get(option.name, "--" + option.name.replace("_", "-")), *map(str, option.values)])
+    return " ".join(
+        [
+            _SPELLINGS.get(option.name, "--" + option.name.replace("_", "-")),
+            *(shlex.quote(str(value)) for value in option.values),
+        ]
+    )
 
 
 def _say(kind: str, message: str) -> None:

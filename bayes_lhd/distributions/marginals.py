@@ -91,7 +91,7 @@ def marginal_of(given: Any, inputs: Inputs, column: int, rng: np.random.Generato
     try:
         return _read(as_table(given), inputs, column, rng)
     except (TypeError, ValueError) as error:
-        raise ValueError(option("inputs") + f"[{inputs.names[column]!r}]: " + message_of(error)) from None
+        raise ValueError("In " + option("inputs") + f", {inputs.names[column]!r}: " + message_of(error)) from None
 
 
 def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._runtime.checks import require_choice, warn
 from .._runtime.files import PathLike
-from .._runtime.messages import option
+from .._runtime.messages import option, setting
 from .._runtime.types import Array
 from .cells import is_id_name, may_name_an_id
 from .containers import read_content
@@ -214,6 +214,6 @@ def _without_gaps(inputs: Table, Y: Any, missing: str, runs: Runs) -> tuple[pd.D
     )
     report = f"{source}, run {X.index[row]}: {what}; {rows.sum()} run(s) have missing values"
     if missing == "error" or rows.all():
-        raise ValueError(f"{report}. Set " + option("missing") + " to 'keep' to fit them with gaps, or to 'drop'.")
+        raise ValueError(f"{report}. Set " + setting("missing", "keep") + " to fit them with gaps, or to 'drop'.")
     warn(f"{report}, and are dropped.")
     return X[~rows], at_rows(Y, np.flatnonzero(~rows), X.index[~rows])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import warn
-from .._runtime.messages import option
+from .._runtime.messages import setting
 from .._runtime.types import Array
 from ..data.categories import listed
 from ..data.fill_values import fill_values
@@ -37,10 +37,10 @@ def fill_value_error(where: str, code: Any, others: Sequence[Any]) -> ValueError
     return ValueError(
         f"{where}: {code:g} looks like the mark of a failed run or a missing value{more}. "
         f"If it is, set "
-        + option("missing_values")
-        + f" to '{code:g}'. If it is a real value, set "
-        + option("missing_values")
-        + " to ''."
+        + setting("missing_values", f"{code:g}")
+        + ". If it is a real value, set "
+        + setting("missing_values", "")
+        + "."
     )
 
 
@@ -78,7 +78,7 @@ def without_missing(table: Table, missing: str, in_use: bool = False) -> Table:
     if missing == "error" or rows.all():
         raise ValueError(
             f"{report}. "
-            + ("Every row has one." if rows.all() else "Fill them in, or set " + option("missing") + " to 'drop'.")
+            + ("Every row has one." if rows.all() else "Fill them in, or set " + setting("missing", "drop") + ".")
         )
     warn(f"{report}, and are dropped.")
     return table.with_frame(table.frame[~rows])

@@ -21,6 +21,7 @@ from ..fitting.output_models.widths import unit_search
 from ..fitting.splitter import Splitter, search_of
 from ..fitting.states.emulator import FittedEmulator
 from ..fitting.states.gp import Fitted
+from ..fitting.structure_report import warp_curves
 from ..outputs.predictor import Request
 from ..outputs.separate import Single
 from ..predictive.distribution import Predictive, predictive_of
@@ -29,7 +30,6 @@ from ..predictive.normals import Normals
 from ..predictive.patchwork import Patchwork
 from ..subsampling.holdout import Holdout
 from .plug_in import plug_in
-from .reports.structure import warp_curves
 
 _FEWER = "Ask for fewer points at a time" + in_python(", or use predict") + "."
 _WARP_POINTS = 201

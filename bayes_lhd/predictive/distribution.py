@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.checks import generator, require_count, require_level
 from .._runtime.memory import require_memory
+from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from .normals import Normals
 
@@ -450,7 +451,7 @@ def checked_levels(given: ArrayLike, name: str) -> Array:
     try:
         levels = np.asarray(given, dtype=float)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be numbers between 0 and 1; got {given!r}.") from error
+        raise ValueError(option(name) + f" must be numbers between 0 and 1; got {given!r}.") from error
     if not ((levels >= 0) & (levels <= 1)).all():
-        raise ValueError(f"{name} must lie between 0 and 1; got {given!r}.")
+        raise ValueError(option(name) + f" must lie between 0 and 1; got {given!r}.")
     return levels

@@ -107,7 +107,7 @@ def test_no_librarys_warning_gets_out(run, new, monkeypatch):
 
 def test_every_option_that_a_reader_names_is_carried_by_its_message_and_has_a_flag():
     source = " ".join(path.read_text(encoding="utf-8") for path in Path(bl.__file__).parent.glob("io/**/*.py"))
-    names = set(re.findall(r'option\("(\w+)"', source))
+    names = set(re.findall(r'(?:option|setting)\("(\w+)"', source))
     flags = build_parser()._subparsers._group_actions[0].choices["fit"].format_help()
     assert len(names) > 10 and [name for name in names if _as_flag(Option(name, ())) not in flags] == []
     assert re.findall(rf"\b[Ss]et (?:{'|'.join(names)})\b", source) == []

@@ -5,7 +5,7 @@ import pytest
 
 import bayes_lhd as bl
 from bayes_lhd.fitting import members
-from bayes_lhd.models import regressor
+from bayes_lhd.models.reports import one_gp
 from tests.support import bumpy, square
 
 BETA = (0, -7.5, -13.1, -2.7, 4.0)
@@ -85,11 +85,11 @@ def test_a_runaway_subsample_that_is_drawn_twice_has_one_vote():
 def test_the_inert_inputs_are_found_once_per_fit(monkeypatch):
     calls = []
 
-    def counted(state, original=regressor.inert_inputs):
+    def counted(state, original=one_gp.inert_inputs):
         calls.append(state)
         return original(state)
 
-    monkeypatch.setattr(regressor, "inert_inputs", counted)
+    monkeypatch.setattr(one_gp, "inert_inputs", counted)
     X, y = square(40, 0.05)
     gp = bl.ExactGP(kernel="matern52").fit(X, y)
     assert gp.summary().attrs["inert inputs"] == gp.summary().attrs["inert inputs"] == "none" and len(calls) == 1

@@ -10,9 +10,9 @@ from ..._runtime.types import Array
 from ...fitting.estimates import Estimates, selection_frequency, unidentified_terms
 from ...fitting.relevance import inert_inputs
 from ...fitting.states.gp import Fitted
+from ...fitting.structure_report import structure_in_words
 from .parameter_draws import parameter_draws
 from .standard_errors import StandardErrors
-from .structure import structure_in_words
 from .table import Summary, category_facts, run_facts
 
 

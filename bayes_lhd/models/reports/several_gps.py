@@ -11,9 +11,9 @@ from ...data.outputs.layouts import FieldLayout
 from ...fitting.estimates import Estimates
 from ...fitting.states.emulator import FittedEmulator, ThesisFit
 from ...fitting.states.gp import Fitted
+from ...fitting.structure_report import structure_in_words
 from ...outputs.forecast import Forecast
 from ...outputs.separable import Curves
-from .structure import structure_in_words
 from .table import Summary, category_facts, run_facts
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..._runtime.types import Array
-from ...emulator.protocol import WarpCurve
-from ...fitting.states.gp import Fitted
-from ...gp.model.kernels import Kernel
-from ...gp.model.structure import Structure
-from ...gp.predict.posterior import Posterior
+from .._runtime.types import Array
+from ..emulator.protocol import WarpCurve
+from ..gp.model.kernels import Kernel
+from ..gp.model.structure import Structure
+from ..gp.predict.posterior import Posterior
+from .states.gp import Fitted
 
 _POINTS = 401
 # A warp that moves no value by this share of the range is not worth a word.
