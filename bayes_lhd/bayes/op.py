@@ -36,7 +36,7 @@ class Differentiable(Cached):
     spans: Array
     free: list[int]
     warps: tuple[tuple[int, Warp], ...]
-    supported: Callable[[Array], Array]
+    supported: Callable[..., Array]
 
     @cached_property
     def _recent(self) -> dict[bytes, tuple[Array, Array]]:
