@@ -44,9 +44,7 @@ class Differentiable(Cached):
 
     def _allows(self, X: Array) -> Array:
         allowed = (np.abs(X - self.low) <= _TOO_FAR * self.spans).all(axis=1)
-        for column, warp in self.warps:
-            allowed &= warp.allows(X[:, column])
-        allowed[allowed] = self.supported(X[allowed])
+        allowed[allowed] = self.supported(X[allowed], self.warps)
         return allowed
 
     def values(self, X: Array) -> Array:

@@ -106,8 +106,7 @@ class Observation(Cached):
 
     def is_defined_at(self, points: Array) -> Array:
         """Masks those of the emulator's points at which it has a value."""
-        allowed = [warp.allows(points[:, column]) for column, warp in self.likelihood.factored.warps]
-        return np.all([self.emulator.inputs.supported(points), *allowed], axis=0)
+        return self.emulator.inputs.supported(points, self.likelihood.factored.warps)
 
     def beyond_the_runs(self) -> str | None:
         """In words, if no run comes near most of the values."""

@@ -10,6 +10,7 @@ import pandas as pd
 from .._runtime.checks import is_integer, warn
 from .._runtime.messages import in_python, option
 from .._runtime.types import Array
+from ..predictive.warps import Warp
 from .arrays import check_matrix
 from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed, matched_names
 from .fill_values import is_fill_value
@@ -182,11 +183,12 @@ class Inputs:
         low, high = self.low[column], self.high[column]
         return np.abs(matrix[:, column] - (low + high) / 2) < (0.5 - _BETWEEN) * (high - low)
 
-    def supported(self, matrix: Array) -> Array:
-        """Masks the points that break no relation, and lie between no two levels."""
+    def supported(self, matrix: Array, warps: Sequence[tuple[int, Warp]] = ()) -> Array:
+        """Masks the points that break no relation, and lie between no two levels, and that any inputs' `warps` allow."""
+        beyond = [~warp.allows(matrix[:, column]) for column, warp in warps]
         broken = [self._breaks(relation, matrix) for relation in self.relations]
         between = [self._between_levels(j, matrix) for j in self.two_levels]
-        return ~np.any([np.zeros(len(matrix)), *broken, *between], axis=0)
+        return ~np.any([np.zeros(len(matrix)), *broken, *between, *beyond], axis=0)
 
     def _require_support(self, matrix: Array) -> None:
         for j in self.two_levels:

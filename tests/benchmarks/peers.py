@@ -45,7 +45,7 @@ def measure(method, name):
 
 
 def draw(results, path):
-    """`found` holds the seconds and the RMSE, by case and method."""
+    """`results` holds the seconds and the RMSE, by case and method."""
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     for name, ax in zip(CASES, figure.subplots(1, len(CASES)), strict=True):
         for number, method in enumerate(METHODS):

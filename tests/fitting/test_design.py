@@ -54,3 +54,7 @@ def test_replicates_form_a_group():
 def test_only_values_that_a_logarithm_spreads_more_evenly_get_one():
     U = np.random.default_rng(0).random((60, 3))
     assert list(design_of(np.column_stack([0.01 + U[:, 0], 1e4 ** U[:, 1], 1e4 ** U[:, 2] - 2])).log_scales) == [1]
+
+
+def test_the_default_stays_small_enough_to_hold_in_mind():
+    assert len(vars(Settings())) <= 60
