@@ -184,7 +184,7 @@ class Inputs:
         return np.abs(matrix[:, column] - (low + high) / 2) < (0.5 - _BETWEEN) * (high - low)
 
     def supported(self, matrix: Array, warps: Sequence[tuple[int, Warp]] = ()) -> Array:
-        """Masks the points that break no relation, and lie between no two levels, and that any inputs' `warps` allow."""
+        """Masks the points that break no relation, lie between no two levels, and that any inputs' `warps` allow."""
         beyond = [~warp.allows(matrix[:, column]) for column, warp in warps]
         broken = [self._breaks(relation, matrix) for relation in self.relations]
         between = [self._between_levels(j, matrix) for j in self.two_levels]

@@ -106,4 +106,4 @@ def test_refits_learn_a_varying_noise_again():
     X, y = growing_noise(300, 0)[:2]
     gp = bl.LHDGP(n_subsamples=2, random_state=0).fit(X, y)
     assert "varies" in gp.summary().attrs["noise"]
-    assert as_emulator(gp).refit(np.arange(200)).model.nugget_ > 0.01
+    assert as_emulator(gp).refit(np.arange(200)).members.estimates()["nugget"].mean() > 0.01
