@@ -1,5 +1,7 @@
 """`calibrate`: importance sampling, with the prior as the proposal."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

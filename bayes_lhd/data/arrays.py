@@ -83,15 +83,15 @@ def check_matrix(X: Any, names: list[str] | None) -> Array:
     return np.ascontiguousarray(matrix)
 
 
-def check_variances(noise: Any, n_runs: int) -> Array:
+def check_variances(noise: Any, n_runs: int, name: str = "noise") -> Array:
     """One variance for all the runs, or one each."""
     if isinstance(noise, bool | np.bool_):
-        raise ValueError(f"noise must be a variance, or one for each run; got {noise}. By default it is estimated.")
-    values = numbers(np.full(n_runs, noise) if np.ndim(noise) == 0 else as_table(noise), "noise")
+        raise ValueError(f"{name} must be a variance, or one for each run; got {noise}. By default it is estimated.")
+    values = numbers(np.full(n_runs, noise) if np.ndim(noise) == 0 else as_table(noise), name)
     if values.shape not in ((n_runs,), (n_runs, 1)):
-        raise ValueError(f"noise must hold a variance for each of the {n_runs} runs, but has shape {values.shape}.")
+        raise ValueError(f"{name} must hold a variance for each of the {n_runs} runs, but has shape {values.shape}.")
     if (values < 0).any():
-        raise ValueError(f"{_locate(values.ravel() < 0, 'noise', None, 'a negative variance')}.")
+        raise ValueError(f"{_locate(values.ravel() < 0, name, None, 'a negative variance')}.")
     return values.ravel()
 
 

@@ -28,9 +28,15 @@ class Ensemble:
         return Ensemble(self.X[rows], self.Y[rows], self.labels[rows], groups, noise)
 
     @property
-    def noise_by_run(self) -> Array | None:
-        """The known variances that a new run is predicted without. Where all the runs share theirs, it has that too."""
+    def shared_noise(self) -> Array | None:
+        """At each place, the known variance that all the runs share, which is a new run's too; or else 0."""
         if self.noise is None:
             return None
-        varies = np.ptp(self.noise, axis=0) > SAME_VARIANCE * self.noise.max(axis=0)
-        return self.noise * varies if varies.any() else None
+        return np.where(np.ptp(self.noise, axis=0) > SAME_VARIANCE * self.noise.max(axis=0), 0, self.noise[0])
+
+    @property
+    def noise_by_run(self) -> Array | None:
+        """The known variances that a new run is predicted without."""
+        if self.noise is None or not (unshared := self.noise * (self.shared_noise == 0)).any():
+            return None
+        return unshared

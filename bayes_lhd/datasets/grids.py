@@ -1,5 +1,7 @@
 """The papers' simulated data: a GP with their exponential kernel, on a regular grid."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from collections.abc import Sequence
 from typing import NamedTuple
 

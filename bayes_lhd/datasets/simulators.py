@@ -1,5 +1,7 @@
 """Test functions from the computer-experiments literature, written from their formulas."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from abc import ABC, abstractmethod
 
 import numpy as np

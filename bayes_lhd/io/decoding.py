@@ -38,7 +38,7 @@ def _detect_and_decode(content: bytes, path: PathLike) -> str:
     ).best()
     if match is None:
         raise _not_text(path)
-    if match.encoding == "cp1252":
+    if match.encoding == "cp1252" and b"\0" not in content:  # which is refused next
         warn(
             f"{path}: this is not UTF-8, so it is read as Windows-1252. If names look wrong, set "
             + option("encoding")

@@ -43,6 +43,7 @@ class LHDGP(GPRegressor):
     variance : {"calibrated", "model"}, default "calibrated"
         Whether held-out errors set the widths, or the GP's own variance does.
     method : {"ml", "reml"}, default "ml"
+        Maximum likelihood, or restricted maximum likelihood.
     penalty : {None, "scad", "mcp", "lasso", "adaptive_lasso"}, default None
         Selects trend terms.
     alpha : "bic" or float, default "bic"
@@ -52,6 +53,7 @@ class LHDGP(GPRegressor):
     priors : dict, optional
         PyMC distributions for "beta", "lengthscale", "sigma2" or "nugget", in the user's units.
     inference : {"map", "nuts"}, default "map"
+        Whether each member's parameters are maximised or sampled.
     nuts_options : dict, optional
         "draws", "tune", "chains" and "target_accept", for each member.
     engine : {"auto", "profile", "pymc"}, default "auto"
@@ -71,7 +73,9 @@ class LHDGP(GPRegressor):
         As in joblib: -1 is every core, and None is one unless `joblib.parallel_config` says otherwise.
         Results never depend on it.
     random_state : int or Generator, optional
+        Seeds the subsamples and the searches.
     progressbar : bool, default True
+        Whether long work shows a bar in a terminal or a notebook.
 
     Attributes
     ----------

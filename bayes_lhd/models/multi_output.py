@@ -82,7 +82,8 @@ class MultiOutputEmulator(SeveralOutputs):
         groups : labels of shape (n_runs,), optional
             As for `LHDGP.fit`.
         noise : float, array of shape (n_runs,), or laid out as Y, optional
-            As for `LHDGP.fit`. A dict may give one variance for each output. The noise is independent between outputs.
+            As for `LHDGP.fit`. A dict by output or variable may give one variance, or one for each run. The noise is
+            independent between outputs.
 
         Returns
         -------

@@ -1,5 +1,7 @@
 """The spline emulator for time series."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -142,7 +144,8 @@ class SplineEmulator(SeveralOutputs):
         groups : labels of shape (n_runs,), optional
             As for `LHDGP.fit`. A group's offset is a curve.
         noise : float, or array of shape (n_runs,) or (n_runs, n_times), optional
-            As for `LHDGP.fit`. The noise is independent between times.
+            As for `LHDGP.fit`, at the times before any window means. A Series whose index is named "time" gives one
+            for each time. The noise is independent between times. The thesis's form takes neither this nor `groups`.
 
         Returns
         -------

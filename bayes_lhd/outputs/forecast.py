@@ -31,6 +31,8 @@ class Forecast:
     `noise_shapes`ᵀ·`noise_shapes`, and white for what that leaves. `width` multiplies every variance at each place.
     `steepness` and `beyond_seen` then vary the widths by point, and any `limits` censor the result. A held-out run's
     variance is less than a new run's by `optimism`, which no fit sets, but a loaded model may have.
+
+    With `known_noise`, that is a new run's by place, and `noise` is only the error of the basis; it always counts.
     """
 
     basis: OutputBasis
@@ -44,6 +46,7 @@ class Forecast:
     limits: Limits | None = None
     steepness: Steepness | None = None
     beyond_seen: BeyondSeen | None = None
+    known_noise: Array | None = None
 
     @property
     def n_components(self) -> int:
@@ -79,9 +82,23 @@ class Forecast:
 
     def mixture(self, request: Request) -> list[Normals]:
         if expansion := self._varied:
-            return [self._by_point(expansion, expansion.factors_at(request.X, request.workers), request)]
-        design = self.basis(request.places)
-        return [self._normals([posterior.moments(request, design) for posterior in self.coefficients], request)]
+            normals = self._by_point(expansion, expansion.factors_at(request.X, request.workers), request)
+        else:
+            design = self.basis(request.places)
+            normals = self._normals([posterior.moments(request, design) for posterior in self.coefficients], request)
+        return [normals._replace(variances=normals.variances + self._known(request.places, request.noise))]
+
+    def _counts_noise(self, noise: bool) -> bool:
+        return noise or self.known_noise is not None
+
+    def _known(self, t: Array, noise: bool) -> Array | float:
+        return np.interp(t, self.t, self.known_noise) if noise and self.known_noise is not None else 0.0
+
+    def _as_observed(self, draws: Array, request: Request, rng: np.random.Generator) -> Array:
+        """With any known noise, and censored."""
+        if np.any(variances := self._known(request.places, request.noise)):
+            draws += np.sqrt(variances) * rng.standard_normal(draws.shape)
+        return limits.clip(draws) if (limits := self._limits_at(request.places)) else draws
 
     def held_out(self, request: Request, holdout: Holdout, run_noise: Array | None) -> list[Normals]:
         design = self.basis(request.places)
@@ -91,13 +108,13 @@ class Forecast:
         else:
             moments = [posterior.held_out(request, design, holdout) for posterior in self.coefficients]
             normals = self._normals(moments, request)
-        known = run_noise if run_noise is not None and request.noise else 0
+        known = self._known(request.places, request.noise) + (0 if run_noise is None else request.noise * run_noise)
         return [normals._replace(variances=normals.variances / self.optimism + known)]
 
     def _normals(self, moments: list[tuple[Array, Array]], request: Request) -> Normals:
         """From each posterior's mean and variance."""
         (means, variances), t = (np.array(part) for part in zip(*moments, strict=True)), request.places
-        if request.noise:
+        if self._counts_noise(request.noise):
             variances += np.array([np.interp(t, self.t, noise) for noise in self.noise])[:, None]
         variances *= np.interp(t, self.t, self.width)
         variances = (variances[:, None] * self.tails[:, None, None]).reshape(-1, *means.shape[1:])
@@ -139,9 +156,6 @@ class Forecast:
     def _limits_at(self, t: Array) -> Limits | None:
         return self.limits and self.limits.at(t.astype(int))
 
-    def _censored(self, values: Array, t: Array) -> Array:
-        return limits.clip(values) if (limits := self._limits_at(t)) else values
-
     def draws(self, request: Request, count: int, rng: np.random.Generator) -> Array:
         request.require_room_for_draws(count, 5.0 * count)
         design, draws = self.basis(request.places), np.empty((count, len(request.X), len(request.places)))
@@ -151,7 +165,7 @@ class Forecast:
             mean = posterior.moments(request, design)[0]
             errors = posterior.draws(request, design, int(rows.sum()), rng) - mean
             draws[rows] = mean + self._calibrated(errors, request, number, rng) * self._sd_inflation(request)
-        return self._censored(draws, request.places)
+        return self._as_observed(draws, request, rng)
 
     def separate_draws(self, request: Request, rng: np.random.Generator) -> Array:
         draws = np.empty((len(request.X), len(request.places)))
@@ -160,12 +174,12 @@ class Forecast:
             part = request.at(rows := chosen == number)
             mean, errors = self.coefficients[number].separate_draws(part, self.basis(part.places), rng)
             draws[rows] = mean + self._calibrated(errors[:, None], part, number, rng)[:, 0] * self._sd_inflation(part)
-        return self._censored(draws, request.places)
+        return self._as_observed(draws, request, rng)
 
     def _calibrated(self, errors: Array, request: Request, number: int, rng: np.random.Generator) -> Array:
         """Draws of one posterior's errors, with its noise, the widths and the tails."""
         t = request.places
-        if request.noise:
+        if self._counts_noise(request.noise):
             errors += np.sqrt(np.interp(t, self.t, self.noise[number])) * self._unit_noise(t, errors.shape, rng)
         errors *= np.sqrt(np.interp(t, self.t, self.width) * rng.choice(self.tails, size=(len(errors), 1, 1)))
         return errors
@@ -194,13 +208,13 @@ class Forecast:
         else:
             offset, shapes, scores = np.zeros(len(places)), design.T, self._pooled_coefficients
         widths, unit = np.interp(places, self.t, self.width) * self.tails.mean(), self._noise_shapes(places)
-        variances = noise * widths * np.interp(places, self.t, self.noise.mean(axis=0))
+        variances = self._counts_noise(noise) * widths * np.interp(places, self.t, self.noise.mean(axis=0))
         return Factored(
             offset=offset,
             shapes=shapes,
             errors=shapes * np.sqrt(widths),
             noise_shapes=unit * np.sqrt(variances),
-            white=variances * np.maximum(1 - np.square(unit).sum(axis=0), 0),
+            white=variances * np.maximum(1 - np.square(unit).sum(axis=0), 0) + self._known(places, noise),
             scores=partial(scores, noise=noise, workers=workers),
             tails=self.tails,
             limits=self._limits_at(places),

@@ -7,6 +7,9 @@ from scipy.linalg import solve_triangular
 
 from .._runtime.types import Array
 
+# No output is claimed to be known better than this share of its sd between runs.
+RESOLUTION = 1e-5
+
 
 def automatic_weights(Y: Array) -> Array:
     """1/sd between runs at each time, so that the small early values count without drowning the rest."""

@@ -1,5 +1,7 @@
 """The predictive distribution that every model returns."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -370,7 +372,7 @@ class Predictive:
         require_memory(4.0 * size * self.means[0].size, f"Making {size:,} draws", "Ask for fewer draws or points.")
         return normals_of(self).draws(size, generator(random_state))
 
-    def to_xarray(self) -> "xr.Dataset":
+    def to_xarray(self) -> xr.Dataset:
         """The moments, with their labels.
 
         Returns

@@ -1,5 +1,7 @@
 """`project`: the output's distribution when the inputs are uncertain."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

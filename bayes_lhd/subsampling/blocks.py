@@ -1,5 +1,7 @@
 """The cut of the input space into blocks."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """Subsamples of whole blocks, and the automatic choice of the blocks."""
 
+from __future__ import annotations  # or `help` spells ArrayLike out
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -113,6 +113,19 @@ def test_every_option_that_a_reader_names_is_carried_by_its_message_and_has_a_fl
     assert re.findall(rf"\b[Ss]et (?:{'|'.join(names)})\b", source) == []
 
 
+@pytest.mark.parametrize(
+    ("cells", "flag"),
+    [
+        (["1,234"], "--decimal"),
+        (["0.5", "0.25", "0.1", "about 0.6"], "--missing-values"),
+        (["01/02/2020", "03/04/2020"], "--dayfirst"),
+    ],
+)
+def test_a_fault_in_a_cell_is_told_in_flags(run, cells, flag):
+    pd.DataFrame({"a": range(12), "drag": (cells * 12)[:12]}).to_csv("cells.csv", index=False)
+    assert flag in run("fit cells.csv --target drag --inputs a -o m")[2]
+
+
 def test_a_users_text_is_never_spelled_as_a_flag(run):
     pd.read_csv("train.csv").assign(**{"Set run": 1, "level=": 2}).to_csv("odd.csv", index=False)
     told = run("fit odd.csv --target drag -o m")[2]

@@ -153,6 +153,7 @@ SINCE |= dict.fromkeys(("categories", "thesis_categories", "outputs", "maps", "p
     "four_levels": 3,
     "censored_groups": 3,
     "front": 3,
+    "noisy_curves": 3,
 }
 KINDS |= {
     "categories": lambda: bl.LHDGP(n_subsamples=2, categorical=[2, 3, 4], random_state=0).fit(*with_categories()),
@@ -172,6 +173,7 @@ KINDS |= {
     "four_levels": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*on_grid("front", 4, 6)[:2]),
     "censored_groups": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*censored(), groups=np.arange(60) % 4),
     "front": lambda: bl.SplineEmulator(output_range=(-1, None)).fit(*front(), groups=np.arange(24) % 6),
+    "noisy_curves": lambda: bl.SplineEmulator(knots=[]).fit(*curves(12, 8), noise=0.01),
     "pinned": lambda: bl.LHDGP(n_subsamples=2, warp_output="log", kernel="matern32", random_state=0).fit(*skewed(560)),
 }
 # These hold rules of earlier defaults, which no fit makes any more.

@@ -47,11 +47,12 @@ def test_each_runs_noise_is_left_out_of_predictions_and_kept_for_the_run_itself(
     assert covered(fitted.predictive(new), truth).mean() > 0.85
     inside, sd = covered(fitted.loo(), laid_out(Y)), fitted.loo().std()
     assert min(inside[::2].mean(), inside[1::2].mean()) > 0.85 and sd[1::2].mean() > 3 * sd[::2].mean()
-    by_value = model().fit(X, laid_out(Y), noise=laid_out(np.outer(variances, np.ones(len(T)))))
-    by_value.save(tmp_path / "model")
-    np.testing.assert_allclose(bl.load(tmp_path / "model").loo().std(), sd, rtol=1e-3)
+    np.testing.assert_array_equal(fitted.predictive(new, noise=False).std(), fitted.predictive(new).std())
+    fitted.save(tmp_path / "model")
+    np.testing.assert_array_equal(bl.load(tmp_path / "model").loo().std(), sd)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_refit_is_given_the_noise_and_is_judged_with_it(layout):
     (model, laid_out), (X, Y, variances) = LAYOUTS[layout], noisy_runs(30, 0)
@@ -59,10 +60,35 @@ def test_a_refit_is_given_the_noise_and_is_judged_with_it(layout):
     assert 0.85 < report.coverage.loc[0.95, "coverage"] < 0.995
 
 
+@pytest.mark.parametrize("layout", ["curves", "map"])
+def test_one_unreliable_value_spoils_nothing(layout):
+    (model, laid_out), rng = LAYOUTS[layout], np.random.default_rng(0)
+    X, new, variances = rng.random((24, 2)), rng.random((100, 2)), np.full((24, len(T)), 0.01**2)
+    variances[4, 20] = 100
+    fitted = model().fit(X, laid_out(rng.normal(smooth(X), np.sqrt(variances))), noise=laid_out(variances))
+    predictive, truth = fitted.predictive(new, noise=False), np.asarray(laid_out(smooth(new)))
+    assert covered(predictive, truth).mean() > 0.85 and np.abs(predictive.mean() - truth).mean() < 0.01
+
+
 def test_a_variance_that_all_the_runs_share_is_a_new_runs_too():
-    X, Y, variances = (part[1::2] for part in noisy_runs(60, 0))
-    sd = bl.SplineEmulator(window=4).fit(X, Y, T, noise=variances[0]).predict(X, return_std=True)[1]
-    assert np.median(sd) == pytest.approx(np.sqrt(variances[0] / 4), rel=0.3)
+    rng, variances = np.random.default_rng(0), pd.Series(np.where(T < 0.5, 0.02, 0.2) ** 2, pd.Index(T, name="time"))
+    X = rng.random((len(T), 2))  # as many runs as times
+    ice = bl.SplineEmulator(window=4).fit(X, rng.normal(smooth(X), np.sqrt(variances)), T, noise=variances)
+    added = ice.predictive(X[:2]).var() - ice.predictive(X[:2], noise=False).var()
+    np.testing.assert_allclose(added, np.tile(variances.to_numpy()[::4] / 4, (2, 1)))
+    np.testing.assert_allclose(ice.sample(X[:2], 4000, 0).std(axis=0), ice.predict(X[:2], return_std=True)[1], rtol=0.1)
+
+
+def test_a_dict_gives_each_variable_its_variance_and_noise_alone_is_not_taken_for_signal():
+    rng = np.random.default_rng(0)
+    X, Y = rng.random((12, 2)), {"map": rng.normal(0, 0.1, (12, 6, 6)), "flat": np.ones((12, 2))}
+    fitted = bl.MultiOutputEmulator().fit(X, Y, noise={"map": 0.01, "flat": 0})
+    added = fitted.predictive(X[:1]).var() - fitted.predictive(X[:1], noise=False).var()
+    np.testing.assert_allclose(added[0], [0.01] * 36 + [0, 0], atol=1e-12)
+    assert covered(fitted.predictive(X, noise=False), 0)[:, :36].mean() > 0.85
+    for noise, cause in (({"map": 1}, "missing.*flat"), ({"map": 1, "flat": 1, "other": 1}, "lacks.*'other'")):
+        with pytest.raises(ValueError, match=cause):
+            bl.MultiOutputEmulator().fit(X, Y, noise=noise)
 
 
 @pytest.mark.parametrize(
@@ -70,8 +96,8 @@ def test_a_variance_that_all_the_runs_share_is_a_new_runs_too():
     [
         (np.ones(len(T)), "each of the 12 runs"),
         (np.ones((12, 3)), "laid out as Y"),
-        (-np.ones((12, len(T))), "negative or NaN"),
-        (np.full((12, len(T)), np.nan), "negative or NaN"),
+        (-np.ones((12, len(T))), "negative or missing"),
+        (np.full((12, len(T)), np.nan), "negative or missing"),
     ],
 )
 def test_noise_of_another_shape_or_sign_is_refused(noise, cause):

@@ -35,7 +35,8 @@ OPTIONAL = {"Inputs.row_keys",
     "Space.output_warp", "Factor.warp", "Posterior.pinned", "Fitted.estimate", "NeighbourSearch.axes", "Basis.fitted",
     "EarlierWidths.grid_bound", "Posterior.widest", "Posterior.grid_bound", "MemberFit.kernel",
     "Runs.groups", "Runs.offsets", "Runs.set_aside", "SetAside.groups", "Posterior.limits", "Forecast.limits",
-    "Forecast.steepness", "Forecast.beyond_seen", "Ensemble.groups", "Ensemble.noise", "Kernel.structure",
+    "Forecast.steepness", "Forecast.beyond_seen", "Ensemble.groups",
+    "Ensemble.noise", "Forecast.known_noise", "Kernel.structure",
     "Parameters.trend_variance", "LocalConditioner.full_data", "InducingPoints.fitted",
 }  # fmt: skip
 

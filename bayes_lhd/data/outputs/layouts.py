@@ -212,7 +212,8 @@ class CurveLayout:
         times, (first, last) = as_times(t), self.t[[0, -1]]
         if len(outside := times[(times < first) | (times > last)]):
             raise ValueError(
-                f"t={outside[0]:g} lies outside the fitted times, {first:g} to {last:g}. A spline cannot extrapolate."
+                f"The time {outside[0]:g} lies outside the fitted times, {first:g} to {last:g}. "
+                "A spline cannot extrapolate."
             )
         return times
 
@@ -292,9 +293,13 @@ class FieldLayout:
 
     def read_noise(self, X: Any, noise: Any) -> Array:
         n_runs = len(as_table(X))
-        if isinstance(noise, dict):
-            noise = {name: np.full(n_runs, given) if np.ndim(given) == 0 else given for name, given in noise.items()}
-        return observed_fields(self.fields, X, noise, n_runs, allow_masked=True)
+        if not isinstance(noise, dict) or max(map(np.ndim, noise.values()), default=0) > 1:
+            return observed_fields(self.fields, X, noise, n_runs, allow_masked=True)
+        variances = np.full((n_runs, len(self.fields.labels)), np.nan)
+        for name, given in noise.items():
+            by_run = check_variances(in_order_of(X, given, "noise"), n_runs, f"noise[{name!r}]")
+            variances[:, self.fields.places(name)] = by_run[:, None]
+        return variances
 
     def places(self, t: Any) -> Array:
         return self.fields.places(t)

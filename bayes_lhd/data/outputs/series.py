@@ -18,12 +18,12 @@ def _numeric_labels(labels: pd.Index) -> Array | None:
         return None
 
 
-def _is_time_axis(labels: pd.Index) -> bool:
+def is_time_axis(labels: pd.Index) -> bool:
     return str(labels.name).lower() in TIME_NAMES or isinstance(labels, pd.DatetimeIndex)
 
 
 def _is_positional(labels: pd.Index) -> bool:
-    return labels.equals(pd.RangeIndex(len(labels))) and not _is_time_axis(labels)
+    return labels.equals(pd.RangeIndex(len(labels))) and not is_time_axis(labels)
 
 
 def _runs_by_times(X: Any, Y: pd.DataFrame, t: Array | None, n_runs: int) -> pd.DataFrame:
@@ -38,7 +38,7 @@ def _runs_by_times(X: Any, Y: pd.DataFrame, t: Array | None, n_runs: int) -> pd.
         return isinstance(runs, pd.Index) and len(labels) == len(runs) and bool(labels.isin(runs).all())
 
     for rows_are_times, columns_are_times in (
-        (_is_time_axis(Y.index), _is_time_axis(Y.columns)),
+        (is_time_axis(Y.index), is_time_axis(Y.columns)),
         (holds_t(Y.index), holds_t(Y.columns)),
         (holds_runs(Y.columns), holds_runs(Y.index)),
         (Y.shape[1] == n_runs, Y.shape[0] == n_runs),

@@ -14,6 +14,7 @@ from ...gp.estimate.sampling import SamplerSettings
 from ...outputs import gaps
 from ...outputs.bases import Cells, OutputBasis
 from ...outputs.censoring import continued
+from ...outputs.denoising import Denoised, denoised
 from ...outputs.expansion import Expansion
 from ...outputs.forecast import Forecast
 from ...outputs.output_gp import OutputGP
@@ -27,7 +28,7 @@ from ..plan import members_per_factor
 from ..posing import pose, positions_in
 from ..states.gp import Fitted
 from ..states.problem import Problem
-from .residuals import RESOLUTION, truncation_error
+from .residuals import truncation_error
 from .task import OutputFit, Task
 from .widths import VALIDATION_RUNS, Residuals, beyond_seen, calibrated
 
@@ -81,33 +82,35 @@ class FactorFitter:
         return np.sort(self.rng.choice(n, min(n, VALIDATION_RUNS), replace=False))
 
     def _fit_filled(self, runs: Ensemble) -> _Uncalibrated:
-        Y, most = runs.Y, self.task.settings.most_factors
-        design = None if isinstance(self.basis, Cells) else self.basis(self.t)
+        design, most = None if isinstance(self.basis, Cells) else self.basis(self.t), self.task.settings.most_factors
+        smooth = None if runs.noise is None else denoised(runs.Y, runs.noise, design)
+        Y = smooth.Y if smooth else runs.Y
         rotation = Rotation.of_cells(Y, self.weights, most) if design is None else Rotation.of(Y, design, self.weights)
         rows = self._validation_rows(len(runs))
-        gps, factors = self._fit_factors(runs, rotation, rows)
+        gps, factors = self._fit_factors(runs, rotation, smooth, rows)
         outliers = np.any([np.zeros(len(runs)), *(factor.outliers for factor in factors)], axis=0)
         rows = self.rng.permutation(rows[~outliers[rows]])
         rows = rows if runs.groups is None else rows[np.argsort(runs.groups[rows], kind="stable")]  # into few folds
         error = truncation_error(Y[rows], design, self.weights, len(gps))
-        noise = error.variance
-        if (known := runs.noise_by_run) is not None:  # which a new run is predicted without
-            noise = np.maximum(noise - known[rows].mean(axis=0), np.square(RESOLUTION * Y.std(axis=0)))
+        noise = error.variance + (smooth.error if smooth else 0)
         forecast = Forecast(
             basis=self.basis,
             t=self.t,
-            coefficients=[Expansion(rotation.mean, rotation.loadings[: len(gps)], factors, nugget_is_noise=True)],
+            coefficients=[Expansion(rotation.mean, rotation.loadings[: len(gps)], factors, nugget_is_noise=not smooth)],
             noise=noise[None],
             width=np.ones(len(self.t)),
             tails=np.ones(1),
-            noise_shapes=error.shapes,
+            noise_shapes=error.shapes * np.sqrt(error.variance / noise) if smooth else error.shapes,
+            known_noise=runs.shared_noise,
         )
         sizes = np.sqrt(rotation.sizes[: len(gps)])
         return _Uncalibrated(
             forecast, gps, Residuals(rotation.scores[:, : len(gps)], sizes, rows, error.values, outliers)
         )
 
-    def _fit_factors(self, runs: Ensemble, rotation: Rotation, rows: Array) -> tuple[list[Fitted], list[OutputGP]]:
+    def _fit_factors(
+        self, runs: Ensemble, rotation: Rotation, smooth: Denoised | None, rows: Array
+    ) -> tuple[list[Fitted], list[OutputGP]]:
         """Until those left are slight beside the held-out error at these `rows`."""
         settings, workers = self.task.settings, self.task.workers
         count, outliers = min(rotation.scores.shape[1], settings.most_factors), np.zeros(len(runs), dtype=bool)
@@ -116,7 +119,7 @@ class FactorFitter:
         error, seed = 0.0, int(self.rng.integers(2**32))  # one seed, so that every factor leaves out the same runs
         while len(gps) < count and rotation.sizes[len(gps) :].sum() > settings.factor_tolerance * error:
             batch = range(len(gps), min(len(gps) + _BATCH, count))
-            jobs = [partial(self._fit_gp, self._problem(runs, rotation, k), k, seed) for k in batch]
+            jobs = [partial(self._fit_gp, self._problem(runs, rotation, smooth, k), k, seed) for k in batch]
             gps += [job() for job in jobs] if self.nuts else workers.run(jobs, "Fitting coefficients")
             for k in batch:
                 factors.append(OutputGP(gps[k].posterior, positions_in(gps[k].problem, runs.X)))
@@ -130,12 +133,12 @@ class FactorFitter:
         sampled: dict[str, Any] = {"inference": "nuts", "nuts_options": asdict(self.nuts)} if self.nuts else {}
         return ModelOptions(kernel="auto", trend="constant", warp_inputs="auto", **(sampled or {"method": "reml"}))
 
-    def _problem(self, runs: Ensemble, rotation: Rotation, number: int) -> Problem:
+    def _problem(self, runs: Ensemble, rotation: Rotation, smooth: Denoised | None, number: int) -> Problem:
         inputs = replace(self.task.inputs, named=True, low=runs.X.min(axis=0), high=runs.X.max(axis=0))
         noise = None
-        if runs.noise is not None:  # a score is the weighted projection of a run on the factor's shape
+        if smooth:  # a score is the weighted projection of a run on the factor's shape
             shape = self.basis(self.t) @ rotation.loadings[number]
-            noise = runs.noise @ np.square(self.weights * shape / (self.weights @ np.square(shape)))
+            noise = smooth.noise_along(self.weights * shape / (self.weights @ np.square(shape)))
         scores = replace(runs, Y=rotation.scores[:, number].copy(), noise=noise)
         return pose(self._options, inputs, self.task.columns, scores, "y")
 

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.types import Array
-from ...outputs.rotation import Rotation, leading_directions
+from ...outputs.rotation import RESOLUTION, Rotation, leading_directions
 
 _FOLDS = 10
 _NOISE_SHAPES = 60
-# No output is claimed to be known better than this share of its sd between runs.
-RESOLUTION = 1e-5
 _BLOCK_CELLS = 4096
 
 

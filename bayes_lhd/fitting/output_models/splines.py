@@ -14,6 +14,7 @@ from ...data.outputs.layouts import CurveLayout
 from ...data.times import as_times
 from ...gp.estimate.sampling import SamplerSettings
 from ...outputs.bases import BSplines
+from ...outputs.denoising import denoised
 from ...outputs.gaps import roughly_filled
 from ...outputs.knots import automatic_basis
 from ...outputs.rotation import automatic_weights
@@ -67,7 +68,8 @@ class SplineModel(OutputModel):
         runs = replace(runs, Y=runs.Y[:, seen], noise=None if runs.noise is None else runs.noise[:, seen])
         with one_blas_thread():
             filled = roughly_filled(runs.Y, t)
-            basis = automatic_basis(t, filled, weights) if knots is None else _checked_basis(t, knots)
+            smooth = filled if runs.noise is None else denoised(filled, runs.noise, None).Y
+            basis = automatic_basis(t, smooth, weights) if knots is None else _checked_basis(t, knots)
             fitter = FactorFitter(task=task, basis=basis, t=t, weights=weights, rng=rng, nuts=self.nuts)
             return fitter.fit(runs, fitter.refilled(runs, filled), np.ones(len(t)))
 

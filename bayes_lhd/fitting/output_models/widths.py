@@ -18,11 +18,11 @@ from ...gp.settings import Settings
 from ...outputs.bases import Cells
 from ...outputs.expansion import Expansion
 from ...outputs.forecast import Forecast
+from ...outputs.rotation import RESOLUTION
 from ...outputs.widths import NEIGHBOURS, BeyondSeen, Steepness
 from ..design import Design
 from ..errors import match_coverage
 from ..splitter import Splitter
-from .residuals import RESOLUTION
 from .task import Task
 
 VALIDATION_RUNS = 1000
@@ -66,7 +66,7 @@ def calibrated(
     forecast: Forecast, task: Task, residuals: Residuals, units: Array, rng: np.random.Generator
 ) -> Forecast:
     """Widths and tails from the errors of whole curves, held out as use would leave them."""
-    Y, known, settings = task.runs.Y, task.runs.noise_by_run, task.settings
+    Y, known, settings = task.runs.Y, task.runs.noise, task.settings
     search = unit_search(task.runs, task.columns, task.inputs)
     splitter, expansion = Splitter(Design.of(search.runs, settings), settings), forecast.coefficients[0]
     assert isinstance(expansion, Expansion)
@@ -82,7 +82,8 @@ def calibrated(
         means, variances = expansion.combined(factors, design, True)
         variances += 0 if known is None else known[np.ix_(rows, places)]
         misses = values[rows] - means
-        if len(Y) <= VALIDATION_RUNS:  # the factors came from these runs, and fit them better than a new one
+        # The factors came from these runs, and fit them better than a new one. Under known noise, that is allowed for.
+        if len(Y) <= VALIDATION_RUNS and known is None:
             unseen = residuals.values[np.ix_(pd.Index(residuals.rows).get_indexer(rows), places)]
             misses = np.where(
                 np.isnan(misses), np.nan, (residuals.scores[rows] - predicted) @ expansion.shapes(design) + unseen
@@ -118,7 +119,10 @@ def calibrated(
         errors, np.full(len(errors), n_errors / len(errors)), settings, not holdout.is_by_label
     )
     tails = tail_factors(tail_weight, N_TAILS)[:, 0]
-    return replace(forecast, noise=noise, width=np.exp(log_scale) * scale**2, tails=tails, steepness=steepness)
+    width = np.exp(log_scale) * scale**2
+    if known is not None:  # errors that are mostly noise cannot show that the function is known any better
+        noise, width = forecast.noise, np.maximum(width, 1 / tails.mean())
+    return replace(forecast, noise=noise, width=width, tails=tails, steepness=steepness)
 
 
 def _fitted(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._runtime.checks import warn
-from ..._runtime.messages import option
+from ..._runtime.messages import message_of, option
 from ...data.times import as_times
 from ..cells import as_float, decimal_mark, number_text
 from ..dates import looks_like_date, parse_dates
@@ -94,7 +94,7 @@ def _series_in(table: Table, request: Request) -> list[Series]:
         try:
             return [as_float(text, mark, options.decimal is not None) for text in texts]
         except ValueError as error:
-            raise ValueError(f"{where}: {error}") from None
+            raise ValueError(f"{where}: " + message_of(error)) from None
 
     return [
         Series(words, dict(zip(texts, times(words, list(texts.values())), strict=True)))

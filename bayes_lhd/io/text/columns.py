@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._runtime.messages import message_of
 from ..._runtime.types import Array
 from ..cells import MISSING, Locator, as_float, is_id_name, is_number, without_notation
 from ..dates import looks_like_date, parse_dates
@@ -71,7 +72,7 @@ class CellParser:
             try:
                 values[row] = as_float(cell, mark, grouped)
             except ValueError as error:
-                return Column(values, f"{locate(row)}: {error}")
+                return Column(values, f"{locate(row)}: " + message_of(error))
             if notation := without_notation(cell)[1]:
                 warning = warning or f"{locate(row)}: {cell!r} {_WARNINGS[notation]}, and so are others like it."
                 bracketed += [row] * (notation == "brackets")
@@ -88,7 +89,7 @@ class CellParser:
                 texts, self.options.dayfirst, self.options.calendar, lambda code: locate(int((codes == code).argmax()))
             )
         except ValueError as error:
-            return Column(np.array(distinct, dtype=object)[codes], str(error))
+            return Column(np.array(distinct, dtype=object)[codes], message_of(error))
         return Column(dates[codes])
 
     def _labels(self, name: str, cells: Any) -> Column:

@@ -13,7 +13,7 @@ _ADDED: dict[str, dict[str, Any]] = {
     "DenseConditioner": {"fitted_to": ()},
     "Noise": {"new_weight": 0.0},
     "Runs": {"groups": None, "offsets": None, "set_aside": None},
-    "Forecast": {"limits": None, "steepness": None, "beyond_seen": None},
+    "Forecast": {"limits": None, "steepness": None, "beyond_seen": None, "known_noise": None},
     "OwnGP": {"input_map": None},
 }
 _RENAMED_TYPES = {

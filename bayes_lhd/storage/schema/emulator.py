@@ -149,6 +149,7 @@ class Forecast(Predictor):
     limits: Limits | None
     steepness: Steepness | None
     beyond_seen: BeyondSeen | None
+    known_noise: Annotated[ndarray, floats("fitted places", range="at least 0")] | None
 
     def posteriors(self) -> list[Posterior]:
         return [factor.posterior for factor in getattr(self.coefficients[0], "factors", ())]
