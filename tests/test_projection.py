@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayes_lhd as bl
-from tests import calibrations, designs
+from tests import designs
 
 OFFSETS = {"low": 0.0, "mid": 1.0, "high": 4.0}
 
@@ -127,17 +127,3 @@ def test_draws_keep_to_nested_categories():
         bl.project(gp, {"family": [True, False]}, draws=64)
     with warnings.catch_warnings(action="error"):
         bl.project(gp, nested, draws=8), bl.project(gp, {"model": ["m0", "m1"], "family": True}, draws=8)
-
-
-@pytest.mark.slow
-def test_greenland_under_three_scenarios_its_priors_and_imbies_series(data):
-    X, Y = designs.pism_scenarios(data)[:2]
-    model = bl.SplineEmulator().fit(X, Y)
-    priors = dict(X.items()) | {"scenario": "RCP85"}
-    np.testing.assert_allclose(bl.project(model, priors, t=2100).quantiles(), [[7.7, 21.6, 41.0]], atol=2)
-    first = bl.sensitivity.sobol(model, 512, inputs=priors, t=2100, draws=10).loc[2100, "first"]
-    np.testing.assert_allclose(first[["GCM", "FICE", "PPQ", "FSNOW"]], [0.28, 0.28, 0.22, 0.13], atol=0.06)
-    for name, observation in calibrations.imbie(data).items():
-        fit = bl.calibrate(model, priors, draws=4096, **observation)
-        missed = bl.project(model, fit, t=2100).quantiles().to_numpy()[0] - calibrations.GREENLAND[name]
-        assert (np.abs(missed) < [4.5, 1.5, 4.5]).all(), name

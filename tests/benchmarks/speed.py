@@ -34,7 +34,7 @@ from tests.benchmarks.measuring import (
     with_yardsticks,
     yardstick,
 )
-from tests.support import curve_values, linear
+from tests.support import covered, curve_values, linear, rmse
 
 RELEASE_COMMIT = "1de12eb"
 
@@ -148,6 +148,22 @@ def large():
     for n, target in {1_000_000: "≤ 5; 1.5; 1.5 GB", 10_000_000: "≤ 30; 4 GB"}.items():
         times, peak = in_new_process("speed", f"fit_and_predict('borehole', {n}, 10_000)")
         row(f"borehole, {n:,} runs and 10,000 points", f"{times}; {peak:.2f} GB", target)
+
+
+def one_large_case(name, n, n_test):
+    X, y, new, truth = case(name, n, n_test)
+    warm_up()
+    fitting, gp = timed(lambda: bl.LHDGP(random_state=0).fit(X, y))
+    predicting, predictive = timed(lambda: gp.predictive(new))
+    return rmse(predictive.mean(), truth), covered(predictive, truth).mean(), fitting, predicting
+
+
+def large_cases():
+    table("Each in a new process", "case", "RMSE", "95% coverage", "fit, s", "predictive, s", "peak GB")
+    cases = [(name, 100_000, 5000) for name in ("borehole", "piston", "robot_arm", "kin40k", "ccpp", "heaton")]
+    for arguments in [*cases, ("borehole", 1_000_000, 10_000)]:
+        figures, peak = in_new_process("speed", f"one_large_case{arguments}")
+        row(arguments[0], *figures, peak)
 
 
 def means():
@@ -268,6 +284,7 @@ if __name__ == "__main__":
             fits,
             against_release,
             large,
+            large_cases,
             means,
             more_points,
             compiling,
