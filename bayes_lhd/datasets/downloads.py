@@ -1,11 +1,16 @@
 """Finding a published file: in `$BAYES_LHD_DATA`, in the cache, or at its source."""
 
 import os
+import warnings
 from pathlib import Path
 
-import pooch
+from tqdm import TqdmWarning
 
 from .._runtime.files import PathLike
+
+# Pooch imports tqdm's notebook bar, which is not used here, and warns where ipywidgets is missing.
+with warnings.catch_warnings(action="ignore", category=TqdmWarning):
+    import pooch
 
 
 def fetch(folder: str, source: str, files: dict[str, str], cache: PathLike | None) -> list[Path]:
