@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._runtime.version import __version__ as __version__
 
 if _TYPE_CHECKING:
-    from . import datasets, design, diagnostics, plots, sensitivity
+    from . import datasets, design, diagnostics, facts, plots, sensitivity
     from .calibration import calibrate
     from .io.ensembles import read_ensemble
     from .io.tables import read_table
@@ -28,6 +28,7 @@ __all__ = [
     "datasets",
     "design",
     "diagnostics",
+    "facts",
     "load",
     "plots",
     "project",

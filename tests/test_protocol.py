@@ -36,7 +36,7 @@ class Plane:
         return np.asarray(y)
 
     def check(self, points):
-        self.inputs.check(points, "Plane")
+        self.inputs.check(points)
 
     def located(self, y, t=None):
         return np.array([y], dtype=float), np.zeros(1)

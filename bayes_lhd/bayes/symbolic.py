@@ -41,8 +41,9 @@ def applied(
 
 def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, Any]:
     require_noise_flag(noise)
+    emulator, x = _with_paths(emulator, x)
     factored = emulator.factored(t, bool(noise))
-    points, size = _points(emulator, x), len(factored.offset)
+    points, size = _points(emulator, x, t), len(factored.offset)
     moments = applied(
         partial(_side_by_side, factored),
         size=2 * size,
@@ -61,7 +62,20 @@ def _side_by_side(factored: Factored, X: Array, stencil: bool) -> Array:
     return np.hstack([mean, np.sqrt(np.maximum(variance, 0))])
 
 
-def _points(emulator: Emulator, x: Any) -> _Points:
+def _with_paths(emulator: Emulator, x: Any) -> tuple[Emulator, Any]:
+    """A series is fixed, as one path or as one for each point."""
+    axes = emulator.inputs
+    if not axes.series:
+        return emulator, x
+    entries = _entries(x, axes)
+    for j in axes.series:
+        axes, codes = axes.with_paths(j, entries[j])
+        paths = np.array(axes.series[j])[codes.astype(int)]
+        entries[j] = paths[0] if len(paths) == 1 else paths
+    return emulator.with_paths_of(axes), dict(enumerate(entries))
+
+
+def _points(emulator: Emulator, x: Any, t: Any) -> _Points:
     axes = emulator.inputs
     if isinstance(x, Variable) and not axes.categories:
         x = _whole(x, axes)
@@ -70,7 +84,7 @@ def _points(emulator: Emulator, x: Any) -> _Points:
     if deep := [axes.names[j] for j, entry in enumerate(entries) if _rank(entry) > 1]:
         raise ValueError(f"Each input must be one value, or a vector with one per point; {deep} have more axes.")
     symbolic = [j for j, entry in enumerate(entries) if isinstance(entry, Variable)]
-    columns = list(_fixed(emulator, {j: entry for j, entry in enumerate(entries) if j not in symbolic}).T)
+    columns = list(_fixed(emulator, {j: entry for j, entry in enumerate(entries) if j not in symbolic}, t).T)
     for j in symbolic:
         columns[j] = pt.atleast_1d(_coded(entries[j], axes, j) if j in axes.categories else entries[j])
     X = pt.stack(pt.broadcast_arrays(*(pt.as_tensor_variable(column).astype("float64") for column in columns)), axis=1)
@@ -127,7 +141,7 @@ def _by_name(x: Mapping[Any, Any], axes: Inputs) -> list[Any]:
     return [axes.categories[j][0] if j in axes.ids else x[key] for j, key in enumerate(keys)]
 
 
-def _fixed(emulator: Emulator, given: dict[int, Any]) -> Array:
+def _fixed(emulator: Emulator, given: dict[int, Any], t: Any) -> Array:
     """The given columns, checked as `predict` checks them. The first run's values stand in for the rest."""
     axes = emulator.inputs
     lengths = {axes.names[j]: len(entry) for j, entry in given.items() if np.ndim(entry) and len(entry) != 1}
@@ -138,7 +152,7 @@ def _fixed(emulator: Emulator, given: dict[int, Any]) -> Array:
     for j, value in given.items():
         table[axes.names[j]] = np.broadcast_to(np.array(value, dtype=object), len(table))
     points = emulator.points(table)
-    emulator.check(points)
+    emulator.check(points, t)
     return points
 
 

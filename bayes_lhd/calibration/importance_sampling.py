@@ -100,6 +100,7 @@ def calibrate(
     observation = observe(emulator, value=value, between=between, t=t, sd=sd, cov=cov, discrepancy=discrepancy)
     require_count("draws", draws)
     study, earlier = _before_observing(observation.emulator, inputs, new_inputs, draws, rng := generator(random_state))
+    observation = replace(observation, axes=study.prior.axes) if study.prior.axes.series else observation
     if weights is not None:
         study, earlier = _with_prior_weights(study, earlier, _by_row(inputs, weights))
     log_weights, distances = study.evaluate(observation, earlier.points)

@@ -26,7 +26,7 @@ class JointLikelihood:
 
     def __init__(self, emulator: Emulator, t: Any, values: Array, *, error: Array, spread: Array, apart: bool) -> None:
         factored = emulator.factored(t)
-        self.emulator, self.factored, self.values, self.apart = emulator, factored, values, apart
+        self.emulator, self.t, self.factored, self.values, self.apart = emulator, t, factored, values, apart
         floor = np.square(_LEAST_ERROR * np.where(spread > 0, spread, np.where(values == 0, 1, np.abs(values))))
         self.variances = (error if error.ndim == 1 else error.diagonal()) + floor
         whiten, log_det = _whitening(error, factored.white + floor, factored.noise_shapes)
@@ -57,7 +57,7 @@ class JointLikelihood:
         return -0.5 * (sum(self._squares_and_log_det(*self.factored.scores(X, True))) + self._constant)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        self.emulator.check(points)
+        self.emulator.check(points, self.t)
         return self._in_chunks(points)
 
     def _in_chunks(self, points: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from .._runtime.caching import Cached
 from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.fill_values import fill_values, is_fill_value
+from ..data.inputs import Inputs
 from ..data.outputs.field_values import varies
 from ..emulator.protocol import Emulator, as_emulator
 from ..predictive.factored import Factored
@@ -41,7 +42,7 @@ class Likelihood(Protocol):
 class Observation(Cached):
     """Each value lies from `low` to `high`, which differ only for a range. `error` holds variances or a covariance.
 
-    `model` is a copy, which a later fit of the user's leaves as it is.
+    `model` is a copy, which a later fit of the user's leaves as it is. `axes` are the prior's, and hold its paths.
     """
 
     model: Any
@@ -49,10 +50,11 @@ class Observation(Cached):
     low: Array
     high: Array
     error: Array
+    axes: Inputs | None = None
 
     @cached_property
     def emulator(self) -> Emulator:
-        return as_emulator(self.model)
+        return as_emulator(self.model).with_paths_of(self.axes) if self.axes else as_emulator(self.model)
 
     @cached_property
     def t(self) -> pd.Index | None:

@@ -15,7 +15,7 @@ from ..data.labels import as_table, column_names
 from ..data.units import require_same_units, units_of_columns
 from ..distributions.derived import Derived
 from ..distributions.joint import Distribution, take_as_uniform
-from ..distributions.marginals import Discrete, Marginal, marginal_of, over_the_runs
+from ..distributions.marginals import Discrete, Marginal
 from ..emulator.protocol import Emulator
 
 # A column that no emulator uses, with more labels than this, only names the draws.
@@ -60,7 +60,8 @@ class Prior:
         axes = _with_inputs(inputs, others, [_labels_in(given[name]) for name in others])
         distribution = Distribution.of_dict(axes, given, rng)
         points, weights = distribution.sample(count, rng), np.full(count, 1 / count)
-        return cls(axes, distribution.marginals, points, weights, derived=distribution.derived)
+        empirical = sorted(j for columns, _ in distribution.tables for j in columns)
+        return cls(distribution.axes, distribution.marginals, points, weights, empirical, distribution.derived)
 
     @classmethod
     def of_table(cls, emulator: Emulator, given: Any) -> "Prior":
@@ -98,14 +99,15 @@ class Prior:
             )
         codes = [code for code in self.axes.shown_codes(column) if code in marginal.values]
         order = np.searchsorted(marginal.values, codes)
-        return FewValues(marginal.values[order], probabilities[order], [levels[code] for code in codes])
+        labels = [str(levels[code]) if column in self.axes.series else levels[code] for code in codes]
+        return FewValues(marginal.values[order], probabilities[order], labels)
 
     def copies_of_a_draw(self, count: int) -> Array:
         """Rows to fill in, which already hold every fixed input."""
         return np.tile(self.points[self.weights.argmax()], (count, 1))
 
     def table(self, points: Array) -> Any:
-        return self.axes.labelled(points.copy())
+        return self.axes.shown(points.copy())
 
     def columns_of(self, emulator: Emulator) -> dict[int, int]:
         """From each of the emulator's inputs that this has, to its column here."""
@@ -149,7 +151,8 @@ class Prior:
         if uniform := [inputs.names[j] for j in left_out if inputs.low[j] < inputs.high[j]]:
             unused = [name for j, name in enumerate(self.axes.names) if j not in (*known.values(), *self.axes.ids)]
             take_as_uniform(uniform, unused, " new_inputs= can give their priors.")
-        added = [marginal_of(asked[j], inputs, j, rng) if j in asked else over_the_runs(inputs, j) for j in absent]
+        own = Distribution.of_dict(inputs, asked, rng)
+        inputs, added = own.axes, [own.marginals[j] for j in absent]
         axes = _with_inputs(
             self.axes, [inputs.names[j] for j in absent], [inputs.categories.get(j, []) for j in absent]
         )

@@ -54,6 +54,10 @@ class Calibration:
     def inputs(self) -> Any:
         return self._study.prior.table(self._draws.points)
 
+    def __labelled_draws__(self) -> Any:
+        """As `inputs`, with whole paths for any series."""
+        return self._study.prior.axes.labelled(self._draws.points.copy())
+
     @cached_property
     def weights(self) -> Array:
         return self._draws.weights
@@ -354,7 +358,8 @@ class Calibration:
         (1, 3)
         """
         draws, emulator = Draws.of(self._study.prior) if prior else self._draws, as_emulator(emulator)
-        points = Distribution.of(emulator, self._study.prior.table(draws.points), generator(0)).draws
+        distribution = Distribution.of(emulator, self._study.prior.axes.labelled(draws.points), generator(0))
+        emulator, points = emulator.with_paths_of(distribution.axes), distribution.draws
         weights, axis = draws.weights, emulator.output.axis
         assert points is not None
         n_components = len(emulator.predictive(points[:1], t).means)

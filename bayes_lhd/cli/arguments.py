@@ -13,7 +13,9 @@ _EXAMPLES = """examples:
   bayes-lhd predict flow.blhd new_inputs.csv -o predictions.csv
   bayes-lhd check flow.blhd test_runs.csv --report report.html
   bayes-lhd project ice.blhd --inputs priors.toml --times 2100
-  bayes-lhd suggest flow.blhd -n 10 -o next_runs.csv"""
+  bayes-lhd suggest flow.blhd -n 10 -o next_runs.csv
+  bayes-lhd fit runs.csv --series --forcing gsat=paths.csv -o ice.blhd
+  bayes-lhd facts ice.blhd ssp585_climate.nc --baseyear 2020 --units cm -o ice_globalsl.nc"""
 _INPUTS_FILE = """The inputs' distributions, as TOML. One that is left out is uniform over the runs' range or levels.
   melt = { distribution = "normal", mean = 8, sd = 4, low = 0 }
   q = { distribution = "uniform", low = 0.25, high = 0.75 }
@@ -64,6 +66,12 @@ def _output_range(text: str) -> tuple[str, Any]:
     return name, (floor, ceiling)
 
 
+def _forcing(text: str) -> tuple[str, str]:
+    """The input's name, if it is given, and the file."""
+    name, equals, path = text.partition("=")
+    return (name.strip(), path) if equals else ("", text)
+
+
 def _add_common_flags(parser: argparse.ArgumentParser, top: bool = False) -> None:
     # Suppressed defaults let these stand before or after the command.
     seed, off = (0, False) if top else (argparse.SUPPRESS, argparse.SUPPRESS)
@@ -78,6 +86,13 @@ def _add_common_flags(parser: argparse.ArgumentParser, top: bool = False) -> Non
 
 
 def _add_reading_flags(parser: argparse.ArgumentParser, ensembles: bool = True) -> None:
+    parser.add_argument(
+        "--forcing",
+        type=_forcing,
+        action="append",
+        metavar="NAME=FILE",
+        help="a series input's paths: a row for each, and a column for each time; or a climate file of FACTS",
+    )
     group = parser.add_argument_group("reading files (usually found from the file)")
     group.add_argument(
         "--missing",
@@ -182,7 +197,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     predict = command("predict", "predict at new inputs")
     predict.add_argument("model", metavar="MODEL")
-    predict.add_argument("new", metavar="NEW", help="a table with the model's inputs")
+    predict.add_argument("new", metavar="NEW", nargs="?", help="a table with the model's inputs, unless all are series")
     predict.add_argument("-o", "--output", metavar="OUT", help=_TABLE_OUTPUT)
     predict.add_argument("--level", type=float, default=0.95, help="of the interval (default: %(default)s)")
     _add_place_flags(predict, "the fitted times")
@@ -215,6 +230,22 @@ def build_parser() -> argparse.ArgumentParser:
     _add_question_flags(suggest, figure=False)
     suggest.add_argument("-n", "--runs", type=int, default=10, help="how many (default: %(default)s)")
     suggest.add_argument("--candidates", metavar="FILE", help="a table of inputs to choose from")
+
+    facts = command("facts", "project sea level under the temperatures of FACTS, as one of its modules does")
+    facts.epilog, facts.formatter_class = _INPUTS_FILE, argparse.RawDescriptionHelpFormatter
+    facts.add_argument("model", metavar="MODEL")
+    facts.add_argument("climate", metavar="CLIMATE", help="its _climate.nc or _gsat.nc")
+    facts.add_argument("-o", "--output", required=True, metavar="OUT.nc", help="by custom it ends in _globalsl.nc")
+    facts.add_argument("--baseyear", type=int, required=True, help="sea level is written relative to this year")
+    facts.add_argument("--units", help="of the model's sea level: mm, cm or m (default: as its runs stated)")
+    facts.add_argument("--offset", type=float, help="the change from an earlier base year to the model's first time")
+    facts.add_argument("--scenario", help="default: as the climate file states")
+    facts.add_argument("--baseline", type=_numbers, metavar="FIRST,LAST", help="of the runs' paths, if not the file's")
+    facts.add_argument("--years", type=_numbers, metavar="Y1,Y2", help="default: the model's")
+    facts.add_argument(
+        "--inputs", metavar="FILE", help="the other inputs' distributions, as below; or a table of draws"
+    )
+    _add_reading_flags(facts, ensembles=False)
     return parser
 
 

@@ -25,7 +25,7 @@ def check(arguments: Namespace) -> Result:
     files = files_in(arguments.test, arguments.results)
     model, X, y = load(arguments.model), None, None
     if arguments.test is None:
-        refuse(arguments, ("target", "results"), "needs a TEST file")
+        refuse(arguments, ("target", "results", "forcing"), "needs a TEST file")
     else:
         X, y = _test_runs(as_emulator(model), arguments)
     groups = _groups(as_emulator(model), arguments, X) if arguments.groups else None

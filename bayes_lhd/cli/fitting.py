@@ -27,7 +27,7 @@ _OF_ONE_VALUE = ("kernel", "trend", "nugget")
 
 
 def fit(arguments: Namespace) -> Result:
-    files = files_in(arguments.data, arguments.results)
+    files = files_in(arguments.data, arguments.results, [file for _, file in arguments.forcing or ()])
     targets, groups = arguments.target or [], None
     runs = read_runs(arguments.data, arguments, targets, are_curves=arguments.series)
     if arguments.group and arguments.group.casefold() in runs.X.columns.str.casefold():
@@ -50,11 +50,12 @@ def fit(arguments: Namespace) -> Result:
         model.save(path)
     seconds = time.perf_counter() - started
     announce(f"Fitted {len(runs.X):,} runs in {seconds:.1f} s, with {len(names)} input(s): {', '.join(names)}")
-    summary = model.summary()
+    summary, inputs = model.summary(), as_emulator(model).inputs
     result = {
         "model": arguments.output,
         "inputs": names,
-        "categories": [names[j] for j in as_emulator(model).inputs.categories],
+        "categories": [names[j] for j in inputs.categories if j not in inputs.series],
+        **({"series": [names[j] for j in inputs.series]} if inputs.series else {}),
         "summary": summary.attrs,
         "estimates": as_json(summary.set_axis([str(label) for label in summary.index])),
     }

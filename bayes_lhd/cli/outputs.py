@@ -29,6 +29,7 @@ _OUTPUTS = {
     "project": {"output": "table", "plot": "figure"},
     "sobol": {"output": "table", "plot": "figure"},
     "suggest": {"output": "table"},
+    "facts": {"output": "file of samples"},
 }
 
 
@@ -91,9 +92,9 @@ def _would_be_one_file(first: Path, second: Path) -> bool:
 def _require_unread(path: str, target: Path, arguments: Namespace) -> None:
     given = vars(arguments)
     # The --inputs of `fit` are columns.
-    single = ["model", "new", "candidates"] + ["inputs"] * (arguments.command != "fit")
+    single = ["model", "new", "candidates", "climate"] + ["inputs"] * (arguments.command != "fit")
     sources = files_in(*map(given.get, ("data", "test", "results"))) + [file for file in map(given.get, single) if file]
-    for source in sources:
+    for source in sources + files_in([file for _, file in given.get("forcing") or ()]):
         if _are_one_file(target, Path(source).expanduser()):
             alias = "" if source == path else f" ({source})"
             raise ValueError(

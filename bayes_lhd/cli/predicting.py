@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import require_level, warn
+from ..data.path_tables import with_labels_for_paths
 from ..emulator.protocol import as_emulator
 from ..models.loading import load
 from .places import place_labels, places_asked
@@ -30,7 +31,9 @@ def predict(arguments: Namespace) -> Result:
         statistics[:, complete] = np.reshape(
             [predictive.mean(), predictive.std(), *predictive.interval(arguments.level)], (4, -1, len(labels))
         )
-    given = pd.concat([ids, X], axis=1).rename(columns={name: f"input_{name}" for name in (*labels, *_STATISTICS)})
+    given = pd.concat([ids, with_labels_for_paths(X)], axis=1).rename(
+        columns={name: f"input_{name}" for name in (*labels, *_STATISTICS)}
+    )
     parts = given.iloc[np.repeat(range(len(X)), len(labels))], labels.iloc[np.tile(range(len(labels)), len(X))]
     table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
     table = table.assign(**{name: values.ravel() for name, values in zip(_STATISTICS, statistics, strict=True)})

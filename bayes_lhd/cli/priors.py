@@ -50,6 +50,8 @@ def read_priors(path: str, inputs: Inputs) -> dict[str, Any]:
         name = find_name(inputs.names, key, f"{path}: the model", "input")
         if name in priors:
             raise ValueError(f"{path} gives the input {name!r} twice.")
+        if inputs.position(name) in inputs.series:
+            raise ValueError(f"{path}: input {name!r} is a series. Give its paths with --forcing {name}=FILE.")
         try:
             priors[name] = _entry(entry, inputs.categories.get(inputs.position(name)))
         except ValueError as error:

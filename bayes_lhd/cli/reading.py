@@ -2,12 +2,15 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from ..data.arrays import refuse_booleans
 from ..data.categories import listed
+from ..data.series_inputs import as_inputs
 from ..emulator.protocol import Emulator
 from ..io.cells import is_id_name, may_name_an_id, number_text
 from ..io.containers import read_content
@@ -18,9 +21,11 @@ from ..io.layouts.run_files import files_of
 from ..io.layouts.run_variables import has_fields
 from ..io.missing import refuse_fill_values, without_missing
 from ..io.options import OPTION_NAMES, ReadOptions
+from ..io.runs import NoInputsError
 from ..io.sources import dataset_of, table_of
 from ..io.table import UNNAMED_INDEX, Table, counts_rows, with_units
 from ..io.tables import load_table
+from .forcing import keys_in, path_files, with_paths
 from .paths import files_in
 from .results import announce
 
@@ -43,6 +48,11 @@ def input_names(emulator: Emulator) -> list[str]:
     return [name for j, name in enumerate(emulator.inputs.names) if j not in emulator.inputs.ids]
 
 
+def _column_names(emulator: Emulator) -> list[str]:
+    """Of the inputs that a table holds."""
+    return [name for name in input_names(emulator) if emulator.inputs.position(name) not in emulator.inputs.series]
+
+
 def _split(targets: list[str], table: Table | None = None) -> list[str]:
     """A column's own name may hold a comma."""
     lists = ([target] if table and table.has(target) else target.split(",") for target in targets)
@@ -52,8 +62,40 @@ def _split(targets: list[str], table: Table | None = None) -> list[str]:
 def read_runs(
     path: str, arguments: Namespace, targets: list[str], *, are_curves: bool, emulator: Emulator | None = None
 ) -> Ensemble:
-    """The inputs are the `emulator`'s, or else those of --inputs, or else all that can be."""
-    options, inputs = read_options(arguments, emulator), input_names(emulator) if emulator else arguments.inputs
+    """The inputs are the `emulator`'s, or else those of --inputs, or else all that can be; and those of --forcing.
+
+    The columns that say which path a run has are no inputs, unless they are named as such.
+    """
+    read = partial(_read_runs, path, arguments, targets, are_curves=are_curves)
+    files = path_files(arguments, emulator, all_needed=True)
+    inputs = (
+        _column_names(emulator) if emulator else arguments.inputs and [n for n in arguments.inputs if n not in files]
+    )
+    if not files:
+        return read(inputs=inputs, emulator=emulator)
+    found = {name: keys_in(file, name, lambda key: read(inputs=[key]).X.iloc[:, 0]) for name, file in files.items()}
+    keys = [key for _, names in found.values() for key in names]
+    try:
+        runs = read(inputs=inputs if inputs != [] else keys[:1] or None, emulator=emulator if inputs else None)
+    except NoInputsError:
+        if not keys:
+            raise
+        runs = read(inputs=keys[:1])
+    folded = {key.casefold() for key in keys}
+    X = runs.X[[name for name in runs.X if name.casefold() not in folded] if inputs is None else inputs]
+    return runs._replace(X=with_paths(X, files, {name: table for name, (table, _) in found.items()}, path))
+
+
+def _read_runs(
+    path: str,
+    arguments: Namespace,
+    targets: list[str],
+    *,
+    are_curves: bool,
+    inputs: list[str] | None,
+    emulator: Emulator | None = None,
+) -> Ensemble:
+    options = read_options(arguments, emulator)
     if not (are_curves or arguments.results or arguments.time or files_of(path)):
         content = read_content(path, options.sheet)
         if not has_fields(dataset_of(content, options, _split(targets), None), _split(targets), arguments.run):
@@ -79,8 +121,8 @@ def read_groups(path: str, arguments: Namespace, targets: list[str], *, are_curv
         raise ValueError(f"--groups must name a column of labels, but {arguments.groups!r} is the target.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # reading the runs has given them
-        alone = Namespace(**(vars(arguments) | {"inputs": [arguments.groups]}))
-        return read_runs(path, alone, targets, are_curves=are_curves).X.iloc[:, 0].reindex(X.index)
+        alone = _read_runs(path, arguments, targets, are_curves=are_curves, inputs=[arguments.groups])
+        return alone.X.iloc[:, 0].reindex(X.index)
 
 
 def _runs_of_table(
@@ -98,7 +140,7 @@ def _runs_of_table(
         inputs = default_inputs(table, outputs + named, has_an_id=bool(named))
     names = [table.find(name) for name in inputs]
     if not names or len({*names, *outputs}) < len(names + outputs):
-        raise ValueError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")
+        raise NoInputsError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")
     table = _as_inputs(table.use(names + outputs), names, emulator)
     table.require_numbers(outputs)
     refuse_booleans(table.frame[outputs], f"{table.source}: the target")
@@ -128,15 +170,39 @@ def _as_inputs(table: Table, names: list[str], emulator: Emulator | None) -> Tab
     return table.with_frame(table.frame.assign(**relabelled))
 
 
-def read_points(path: str, arguments: Namespace, emulator: Emulator) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Any columns that name the rows, and the model's inputs."""
-    inputs, options = input_names(emulator), read_options(arguments, emulator)
+def read_points(path: str | None, arguments: Namespace, emulator: Emulator) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Any columns that name the rows, and the model's inputs, with the paths of --forcing."""
+    files = path_files(arguments, emulator, all_needed=True)
+    if path is None:
+        if inputs := _column_names(emulator):
+            raise ValueError(f"Give a table of the model's inputs, {inputs}.")
+        points = as_inputs({name: file.paths for name, file in files.items()}).reset_index(drop=True)
+        return points[[]], points
+    ids, points = read_table_of_points(
+        path, arguments, emulator, [*files, *(n for f in files.values() for n in f.labels)]
+    )
+    if not files:
+        return ids, points
+    whole = load_table(path, read_options(arguments, emulator))
+    keys = {name: keys_in(file, name, lambda key: whole.frame[whole.find(key)])[0] for name, file in files.items()}
+    return ids.drop(columns=list(files), errors="ignore"), with_paths(points, files, keys, path)
+
+
+def read_table_of_points(
+    path: str, arguments: Namespace, emulator: Emulator, keys: Sequence[str] = ()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same without any series. The `keys` are further columns that name the rows."""
+    inputs, options = _column_names(emulator), read_options(arguments, emulator)
     whole = load_table(path, replace(options, exact_ids=True), inputs)
     names = [whole.find(name) for name in inputs]
     table = _as_inputs(whole.use(names), names, emulator)
     refuse_fill_values(table, options)
     points = without_missing(table, arguments.missing, in_use=True).frame
-    ids = [name for name, column in whole.frame.items() if name not in names and _names_rows(name, column)]
+    ids = [
+        name
+        for name, column in whole.frame.items()
+        if name not in names and (name in keys or _names_rows(name, column))
+    ]
     if unused := [name for name in whole.names if name not in names + ids]:
         announce(f"{path}: the column(s) {listed(unused)} are no inputs of the model, and are not used")
     labels = whole.frame.loc[points.index, ids].rename(columns={UNNAMED_INDEX: "index"})

@@ -1,6 +1,5 @@
 """Anything array-like as finite floats, or an error that says where it is not."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -67,8 +66,6 @@ def _locate(bad: Array, what: str, names: list[str] | None, kind: str) -> str:
 
 
 def check_matrix(X: Any, names: list[str] | None) -> Array:
-    if isinstance(X, Mapping) and not sparse.issparse(X):
-        raise ValueError("X must be runs × inputs, not a dict. Pass pd.DataFrame(X).")
     matrix = numbers(as_table(X), "X", names)
     if matrix.ndim == 1:
         raise ValueError(

@@ -15,7 +15,10 @@ from .arrays import check_matrix
 from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed, matched_names
 from .fill_values import is_fill_value
 from .labels import as_table, column_names, in_order_of, row_keys
+from .path_tables import with_labels_for_paths
+from .paths import Path, are_paths, with_tables_of
 from .relations import Relation
+from .series_inputs import PATHS, as_inputs, read_paths
 from .units import require_same_units, units_of_columns, units_of_outputs
 
 # A point this many ranges beyond the runs, in any input, is far outside.
@@ -36,6 +39,7 @@ class Inputs:
 
     `levels` is empty, or has each input's labels, and none for a number. In a matrix, a category's column holds
     positions among its labels, and a new level has one beyond them. The `ids` are categories that only name the runs.
+    A series is a category whose levels are `Path`s. New ones are known only to the inputs that were `widened` by them.
 
     No point may break the `relations`, or lie between the ends of the numbers that have only `two_levels`.
     `units` pairs the inputs' and outputs' names with any units that the runs state. `row_keys` stand for the runs' row
@@ -46,7 +50,7 @@ class Inputs:
     named: bool
     low: Array
     high: Array
-    levels: list[list[Label]] = field(default_factory=list)
+    levels: list[list[Any]] = field(default_factory=list)
     ids: list[int] = field(default_factory=list)
     relations: Sequence[Relation] = ()
     two_levels: Sequence[int] = ()
@@ -56,6 +60,27 @@ class Inputs:
     @property
     def categories(self) -> dict[int, list[Label]]:
         return {j: labels for j, labels in enumerate(self.levels) if labels}
+
+    @property
+    def series(self) -> dict[int, list[Path]]:
+        return {j: levels for j, levels in enumerate(self.levels) if are_paths(levels)}
+
+    def with_levels(self, column: int, levels: list[Any]) -> "Inputs":
+        return replace(self, levels=[levels if j == column else own for j, own in enumerate(self.levels)])
+
+    def with_paths(self, column: int, given: Any) -> tuple["Inputs", Array]:
+        """With a table of paths for one series, and their codes."""
+        require_same_units(self.units, units_of_columns({self.names[column]: given}), "the runs", "these paths")
+        codes, levels = with_tables_of(self.levels[column], read_paths(given, self.describe(column)).each)
+        return self.with_levels(column, levels), codes
+
+    def with_paths_of(self, other: "Inputs") -> "Inputs":
+        """Series are matched by name."""
+        inputs = self
+        for j, at in matched_names(self.names, other.names).items():
+            if j in self.series and at in other.series:
+                inputs = inputs.with_levels(j, with_tables_of(self.levels[j], other.levels[at])[1])
+        return inputs
 
     @property
     def n_levels(self) -> Array:
@@ -77,12 +102,14 @@ class Inputs:
         return repr(self.names[column]) if self.named else f"{column} ({self.names[column]})"
 
     def shown_codes(self, column: int) -> list[int]:
-        return in_order(self.levels[column])
+        return list(range(len(self.levels[column]))) if column in self.series else in_order(self.levels[column])
 
     def values(self, column: int, given: Any) -> Array:
         """A list of one input's values, as a matrix holds them. A level must be one of the runs'."""
         if column not in self.categories:
             return check_matrix(np.array(given, dtype=object).reshape(-1, 1), [self.names[column]])[:, 0]
+        if column in self.series:
+            raise ValueError(f"Input {self.describe(column)} is a series, and takes {PATHS}.")
         rows, labels = factorised(pd.Series(list(given), dtype=object), self.describe(column))
         codes = codes_among(labels, self.levels[column])
         if unknown := [label for label, code in zip(labels, codes, strict=True) if code is None]:
@@ -106,6 +133,10 @@ class Inputs:
         table = pd.DataFrame(columns)
         return table.set_axis(self.names, axis=1) if self.named else table.to_numpy()
 
+    def shown(self, matrix: Array) -> Any:
+        """As `labelled`, for results, in which a path is its label."""
+        return with_labels_for_paths(self.labelled(matrix)) if self.series else self.labelled(matrix)
+
     def as_given(self, points: Any) -> Any:
         """What a model's own methods take for a matrix, whose codes they would read as labels."""
         return self.labelled(points) if self.categories and isinstance(points, np.ndarray) else points
@@ -117,14 +148,16 @@ class Inputs:
     def widened(self, X: Any, model: str) -> tuple["Inputs", Array]:
         """The inputs with any new levels of X after their own, and `matrix`."""
         require_same_units(self.units, units_of_columns(X), "the runs", "these points")
-        X, names = self._in_order(as_table(X))
+        X, names = self._in_order(as_table(as_inputs(X)))
         table = as_frame(X, by_request=True) if self.categories else None
         levels = list(self.levels)
         if table is not None and table.shape[1] == len(self.names):
             codes = {j: np.zeros(len(table)) for j in self.ids}
             for j in (j for j in self.categories if j not in self.ids):
-                codes[j], levels[j] = self._coded(j, table.iloc[:, j])
+                codes[j], levels[j] = (self._coded_paths if j in self.series else self._coded)(j, table.iloc[:, j])
             X = with_columns(table, codes)
+        elif self.series:
+            raise ValueError(f"The model's inputs, {self.names}, include a series. Give them by name, in a dict.")
         elif table is not None:
             X = np.zeros(table.shape)
         matrix = check_matrix(X, names)
@@ -157,7 +190,19 @@ class Inputs:
                 option("X") + f" lacks the column(s) {missing}, which the model was fitted on. It has {names}."
             )
         # Any column will do for an absent id.
-        return pd.DataFrame(X).iloc[:, [positions.get(j, 0) for j in range(len(self.names))]], self.names
+        table = pd.DataFrame(X).iloc[:, [positions.get(j, 0) for j in range(len(self.names))]]
+        for j in (j for j in positions if j not in self.series and table.dtypes.iloc[j].kind == "O"):
+            if are_paths(table.iloc[:, j]):
+                raise ValueError(f"Input {self.describe(j)} has one value per run in the model, and a series here.")
+        return table, self.names
+
+    def _coded_paths(self, column: int, values: pd.Series) -> tuple[Array, list[Path]]:
+        if not are_paths(values):
+            raise ValueError(
+                f"Input {self.describe(column)} is a series, but has one value or label per row here. Pass a dict, "
+                f"in which it is {PATHS}."
+            )
+        return with_tables_of(self.levels[column], values.tolist())
 
     def _coded(self, column: int, values: pd.Series) -> tuple[Array, list[Label]]:
         rows, labels = factorised(values, self.describe(column))
@@ -220,9 +265,8 @@ class Inputs:
             return f"{value:g}"
         return repr(self.levels[column][int(value)]) if value < len(self.levels[column]) else "a new level"
 
-    def check(self, X: Any, model: str) -> Array:
-        """As `matrix`, for `supported` points, and with a warning about those far outside them."""
-        matrix = self.matrix(X, model)
+    def check(self, matrix: Array) -> None:
+        """Refuses points that are not `supported`, and warns of those far outside the runs."""
         self._require_support(matrix)
         margin = np.maximum(FAR * (self.high - self.low), 1e-12 * np.abs(self.high))
         far = (matrix < self.low - margin) | (matrix > self.high + margin)
@@ -248,4 +292,3 @@ class Inputs:
                 f"{far.any(axis=1).sum()} point(s) lie far outside the runs in input {'; '.join(inputs)}. "
                 "This is extrapolation."
             )
-        return matrix

@@ -14,6 +14,8 @@ from .categories import Label, as_frame, factorised, first_quantity, folded, hol
 from .fill_values import is_fill_value, refuse_fill_values
 from .inputs import Inputs, with_columns
 from .labels import as_table, column_names, row_keys, row_labels
+from .path_tables import distinct_paths
+from .paths import are_paths
 from .privacy import ID_LABEL, holds_locations
 from .relations import find_relations
 from .units import units_of_columns, units_of_outputs
@@ -33,13 +35,15 @@ def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = Fals
     units = list((units_of_outputs(y) | units_of_columns(X)).items())
     X = given = as_table(X)
     names, table = column_names(X), as_frame(X, by_request=categorical is not None)
-    levels: dict[int, list[Label]] = {}
+    levels: dict[int, list[Any]] = {}
     ids: list[int] = []
     if table is not None and table.size:
         bare, codes = _bare(names, np.zeros((1, table.shape[1]))), {}
         asked = _asked(categorical, bare)
         for j in range(table.shape[1]):
-            if j in asked or holds_labels(table.iloc[:, j], text_only):
+            if are_paths(table.iloc[:, j]):
+                codes[j], levels[j] = distinct_paths(table.iloc[:, j].tolist(), bare.describe(j))
+            elif j in asked or holds_labels(table.iloc[:, j], text_only):
                 codes[j], levels[j] = factorised(table.iloc[:, j], bare.describe(j))
                 if j not in asked:
                     _refuse_quantities(levels[j], len(table), bare.describe(j))
@@ -55,7 +59,12 @@ def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = Fals
     inputs = replace(bare, levels=by_input, ids=ids, units=units, row_keys=row_keys(given))
     for j in np.flatnonzero(is_fill_value(bare.low) | is_fill_value(bare.high)).tolist():
         refuse_fill_values(matrix[:, j], row_labels(given, len(matrix)), f"Input {bare.describe(j)}")
-    relations = find_relations(matrix, bare.low, bare.high, inputs.n_levels, ids)
+    if inputs.series and not inputs.named:
+        raise ValueError("Where there are series, the inputs need names that are text.")
+    plain = matrix.copy() if inputs.series else matrix
+    for j in inputs.series:  # a new path breaks no relation
+        plain[:, j] = 0
+    relations = find_relations(plain, plain.min(axis=0), plain.max(axis=0), inputs.n_levels, [*ids, *inputs.series])
     return replace(inputs, relations=relations, two_levels=_with_two_levels(matrix, inputs)), matrix
 
 

@@ -34,9 +34,12 @@ _FACTOR = re.compile(r"(/?)\s*([^\s/*·.^\d()+-]+|\d+)(?:(?:\^|\*\*)?\(?([-+]?\d
 
 
 def units_of_columns(data: Any) -> dict[str, str]:
-    """By name, of a table's columns or a Dataset's variables."""
+    """By name, of a table's columns, a Dataset's variables or a dict's entries."""
     if hasattr(data, "data_vars"):
         return {str(name): str(variable.attrs["units"]) for name, variable in data.items() if "units" in variable.attrs}
+    if isinstance(data, dict):
+        by_name = {name: getattr(entry, "attrs", {}).get("units") for name, entry in data.items()}
+        return {str(name): unit for name, unit in by_name.items() if isinstance(unit, str)}
     stated = getattr(data, "attrs", {}).get("units")
     names = getattr(data, "columns", [getattr(data, "name", None)])
     return units_among(names, stated) if isinstance(stated, Mapping) else {}

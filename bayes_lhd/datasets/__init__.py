@@ -5,7 +5,7 @@ from .grids import gp_on_grid
 from .ismip6 import load_ismip6
 from .psuice import load_psuice
 from .simulators import borehole, piston, robot_arm
-from .toy import toy_ice_maps, toy_ice_sheet
+from .toy import toy_glacier, toy_ice_maps, toy_ice_sheet
 
 __all__ = [
     "borehole",
@@ -15,6 +15,7 @@ __all__ = [
     "load_psuice",
     "piston",
     "robot_arm",
+    "toy_glacier",
     "toy_ice_maps",
     "toy_ice_sheet",
 ]

@@ -1,5 +1,7 @@
 """A toy ice sheet. It has the look of a sea-level ensemble and no scientific standing."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -53,6 +55,52 @@ def toy_ice_sheet(n_runs: int = 80, random_state: Seed = None) -> tuple[pd.DataF
     Y = pd.DataFrame(rise, runs, pd.Index(years, name="year"))
     Y.attrs["name"] = "toy sea level (m)"
     return pd.DataFrame(inputs, runs, list(_RANGES)), Y
+
+
+def toy_glacier(n_runs: int = 80, random_state: Seed = None) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Runs of toy glaciers under temperature paths, with two runs under each path.
+
+    They relax towards a loss that grows with the warming, by `sensitivity` cm per kelvin and over `response_time`
+    years, and lose more each year above 2 K. The paths rise at different rates, and some peak and fall.
+
+    Parameters
+    ----------
+    n_runs : int, default 80
+        The number of runs.
+    random_state : int or numpy.random.Generator, optional
+        The seed of the Latin hypercubes, and of the paths' weather.
+
+    Returns
+    -------
+    X : dict
+        `sensitivity` from 4 to 12 and `response_time` from 30 to 120, as Series; and `warming`, in kelvin above
+        1850-1900, as a DataFrame of shape (n_runs, 101) for 2000 to 2100.
+    Y : pandas.DataFrame of shape (n_runs, 17)
+        Sea-level rise in centimetres, every five years from 2020 to 2100.
+
+    Examples
+    --------
+    >>> import bayes_lhd as bl
+    >>> X, Y = bl.datasets.toy_glacier(20, random_state=0)
+    >>> list(X), X["warming"].shape, Y.shape
+    (['sensitivity', 'response_time', 'warming'], (20, 101), (20, 17))
+    """
+    require_count("n_runs", n_runs)
+    rng, years, runs = generator(random_state), np.arange(2000, 2101), pd.RangeIndex(n_runs, name="run")
+    sensitivity, response_time = qmc.scale(qmc.LatinHypercube(2, rng=rng).random(n_runs), [4, 30], [12, 120]).T
+    rate, bend = qmc.scale(qmc.LatinHypercube(2, rng=rng).random((n_runs + 1) // 2), [1, -0.9], [4, 0.4]).T[:, :, None]
+    elapsed = np.maximum(years - 2020, 0) / 80
+    trend = 0.02 * np.minimum(years - 2020, 0) + rate * elapsed * (1 + bend * elapsed)
+    warming = (1.1 + trend + 0.08 * rng.standard_normal(trend.shape))[runs // 2]
+    rise = np.zeros(warming.shape)
+    for step in np.flatnonzero(years > 2020):
+        now, before = warming[:, step], rise[:, step - 1]
+        rise[:, step] = before + (sensitivity * now - before) / response_time + 0.02 * np.maximum(now - 2, 0) ** 2
+    columns = pd.Index(years, name="year")
+    Y = pd.DataFrame(rise, runs, columns).loc[:, 2020::5].copy()
+    Y.attrs = {"name": "toy sea level (cm)", "units": "cm"}
+    X = {"sensitivity": pd.Series(sensitivity, runs), "response_time": pd.Series(response_time, runs)}
+    return X | {"warming": pd.DataFrame(warming, runs, columns)}, Y
 
 
 def toy_ice_maps(n_runs: int = 80, random_state: Seed = None) -> tuple[pd.DataFrame, xr.DataArray]:

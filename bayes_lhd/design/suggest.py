@@ -38,7 +38,7 @@ def suggest(model: Any, n: int, *, inputs: Any = None, candidates: Any = None, r
     Returns
     -------
     DataFrame or array of shape (n, n_inputs)
-        A DataFrame if the model was fitted on one.
+        A DataFrame if the model was fitted on one. A series has the label of its path.
 
     Examples
     --------
@@ -70,6 +70,7 @@ def suggest(model: Any, n: int, *, inputs: Any = None, candidates: Any = None, r
             + option("n", n)
             + f" of {len(points):,}."
         )
+    emulator = emulator.with_paths_of(axes)
     with warnings.catch_warnings(action="ignore"):  # the predictive gives them
         emulator.check(points)
     covariance = emulator.covariance(points)
@@ -79,7 +80,7 @@ def suggest(model: Any, n: int, *, inputs: Any = None, candidates: Any = None, r
         noise = emulator.predictive(points).var() - emulator.predictive(points, noise=False).var()
     # The floor keeps rounding error from being chosen once little variance is left.
     noise = np.maximum(noise.reshape(len(points), -1).mean(axis=1), 1e-6 * covariance.diagonal().mean() + 1e-300)
-    return axes.labelled(points[_greedy_selection(covariance, noise, weights, n)])
+    return axes.shown(points[_greedy_selection(covariance, noise, weights, n)])
 
 
 def _greedy_selection(covariance: Array, noise: Array, weights: Array, n: int) -> list[int]:

@@ -18,7 +18,7 @@ from ..data.arrays import check_response, numbers
 from ..data.labels import in_order_of, row_labels
 from ..data.outputs.layouts import refuse_places
 from ..emulator import cross_validation
-from ..emulator.protocol import Emulator, Output, as_emulator, is_emulator
+from ..emulator.protocol import Emulator, Output, as_emulator, is_emulator, with_points
 from ..predictive.distribution import Predictive
 from .bands import Bands
 from .mahalanobis import joint_figures
@@ -261,7 +261,7 @@ class _Scorer:
         return self.jointly(report, draw)
 
     def on_test_data(self, emulator: Emulator, X: Any, y: Any, t: Any) -> Report:
-        inputs, observed = emulator.points(X), emulator.observed(X, y, t)
+        (emulator, inputs), observed = with_points(emulator, X), emulator.observed(X, y, t)
         new = np.flatnonzero(cross_validation.among_the_runs(emulator, inputs, observed) < 0)
         if len(new) == 0:
             warn("The test runs are training runs, which prove nothing. The model's runs are held out instead.")

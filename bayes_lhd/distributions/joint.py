@@ -1,6 +1,6 @@
 """The distribution of all the inputs that a question about a model ranges over."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..data.units import require_same_units, units_of_columns
 from ..emulator.protocol import Emulator
 from .dependence import dependence, in_words
 from .derived import Derived
-from .marginals import Discrete, Marginal, marginal_of, over_the_runs
+from .marginals import Discrete, Marginal, is_column, marginal_of, over_the_runs
 from .weights import systematic_resample
 
 # So many points at most are drawn to find enough that keep a derived input within its range.
@@ -36,7 +36,8 @@ def unit_points(n: int, d: int, rng: np.random.Generator) -> Array:
 class Distribution:
     """The inputs are independent, unless they are `derived`, or came as `draws` with `weights` that are worth `ess`.
 
-    `axes` can label every point.
+    `axes` can label every point. `paths` has the codes of the paths that were given for each series, in their order.
+    Each of the `tables` has some columns that were given as one table's, and their rows.
     """
 
     axes: Inputs
@@ -45,6 +46,8 @@ class Distribution:
     weights: Array = field(default_factory=lambda: np.empty(0))
     ess: float | None = None
     derived: Derived = Derived()
+    paths: Mapping[int, Array] = field(default_factory=dict)
+    tables: Sequence[tuple[list[int], Array]] = ()
 
     @classmethod
     def of(cls, emulator: Emulator, inputs: Any, rng: np.random.Generator) -> "Distribution":
@@ -55,17 +58,19 @@ class Distribution:
 
     @classmethod
     def of_dict(cls, axes: Inputs, inputs: Mapping[Any, Any], rng: np.random.Generator) -> "Distribution":
-        given = _by_position(axes, inputs)
-        marginals = [
-            marginal_of(given[j], axes, j, rng) if j in given else over_the_runs(axes, j)
-            for j in range(len(axes.names))
-        ]
-        return cls(axes, marginals, derived=Derived.of(axes, given))
+        given, paths, marginals = _by_position(axes, inputs), {}, list[Marginal]()
+        for j in range(len(axes.names)):
+            if j in given and j in axes.series:
+                axes, paths[j] = axes.with_paths(j, given[j])
+                marginals.append(Discrete.of(paths[j]))
+            else:
+                marginals.append(marginal_of(given[j], axes, j, rng) if j in given else over_the_runs(axes, j))
+        return cls(axes, marginals, derived=Derived.of(axes, given), paths=paths, tables=_tables(axes, given))
 
     @classmethod
     def _of_draws(cls, emulator: Emulator, source: Any, rng: np.random.Generator) -> "Distribution":
         weighted = _is_calibration(source)
-        given = source.inputs if weighted else source
+        given = source.__labelled_draws__() if weighted else source
         require_same_units(emulator.inputs.units, units_of_columns(given), "the runs", "these draws")
         table, present = _completed(as_table(given), emulator.inputs, rng)
         axes, draws = emulator.inputs.widened(table, "the model")
@@ -86,11 +91,27 @@ class Distribution:
             return self.draws[systematic_resample(self.weights, n, rng)]
         count = n
         while count <= max(_MOST_PROPOSALS, n):
-            points = self.at(unit_points(count, len(self.marginals), rng))
+            points = self._with_rows_together(unit_points(count, len(self.marginals), rng))
             if (kept := self.derived.within_limits(points)).sum() >= n:
-                return points[kept][:n]
+                return self._with_paths_in_turn(points[kept][:n], rng)
             count *= 4
         raise ValueError(f"{self._beyond_the_range()} Pass a table of draws.")
+
+    def _with_rows_together(self, unit: Array) -> Array:
+        points = self.at(unit)
+        for columns, rows in self.tables:
+            points[:, columns] = rows[np.argsort(rows[:, 0], kind="stable")][
+                (unit[:, columns[0]] * len(rows)).astype(int)
+            ]
+        return self.derived.filled(points)
+
+    def _with_paths_in_turn(self, points: Array, rng: np.random.Generator) -> Array:
+        """Point i takes path i modulo their number. Sobol points follow a pattern too, so each turn's are shuffled."""
+        if (turn := max(map(len, self.paths.values()), default=1)) > 1:
+            points = points[np.lexsort([rng.random(len(points)), np.arange(len(points)) // turn])]
+        for j, codes in self.paths.items():
+            points[:, j] = np.resize(codes, len(points))
+        return points
 
     def _beyond_the_range(self) -> str:
         names = [self.axes.names[limit.column] for limit in self.derived.limits]
@@ -98,11 +119,15 @@ class Distribution:
 
     def require_independence(self, what: str, rng: np.random.Generator) -> None:
         free = np.isin(range(len(self.marginals)), self.derived.columns, invert=True)
-        if self.draws is not None and (strongest := dependence(self.draws * free, self.weights, self.ess)):
-            raise ValueError(
-                f"{what} need independent inputs. {in_words(strongest, self.axes.names)}. "
-                "To ask about independent ones, give each its own distribution" + in_python(" in a dict") + "."
-            )
+        tables = [(columns, rows, np.full(len(rows), 1 / len(rows))) for columns, rows in self.tables]
+        for columns, rows, weights in (
+            tables if self.draws is None else [(list(range(len(free))), self.draws, self.weights)]
+        ):
+            if strongest := dependence(rows * free[columns], weights, self.ess):
+                raise ValueError(
+                    f"{what} need independent inputs. {in_words(strongest, [self.axes.names[j] for j in columns])}. "
+                    "To ask about independent ones, give each its own distribution" + in_python(" in a dict") + "."
+                )
         if not self.stays_within_the_runs(rng):
             remedy = "Give them narrower priors."
             raise ValueError(f"{what} need independent inputs. {self._beyond_the_range()} {remedy}")
@@ -115,8 +140,20 @@ class Distribution:
         return bool(self.derived.within_limits(points).mean() >= 1 - _BEYOND_THE_RANGE)
 
 
+def _tables(axes: Inputs, given: dict[int, Any]) -> list[tuple[list[int], Array]]:
+    """Series with the same row labels are columns of one table."""
+    columns = {j: column for j, entry in given.items() if j not in axes.series and is_column(column := as_table(entry))}
+    tables = []
+    while columns:
+        index = next(iter(columns.values())).index
+        table = {j: columns.pop(j) for j in list(columns) if columns[j].index.equals(index)}
+        if len(table) > 1:
+            tables.append((list(table), np.column_stack([axes.values(j, column) for j, column in table.items()])))
+    return tables
+
+
 def _is_calibration(source: Any) -> bool:
-    return all(hasattr(type(source), name) for name in ("resample", "ess"))
+    return hasattr(type(source), "__labelled_draws__")
 
 
 def _by_position(axes: Inputs, given: Mapping[Any, Any]) -> dict[int, Any]:

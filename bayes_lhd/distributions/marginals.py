@@ -131,6 +131,11 @@ def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> 
     return Discrete.of(inputs.values(column, values if np.ndim(values) else [np.array(values).item()]))
 
 
+def is_column(given: Any) -> bool:
+    """Of equally likely values."""
+    return isinstance(given, pd.Series) and given.name not in ("proportion", "count")
+
+
 def _might_be_probabilities(given: pd.Series) -> bool:
     numbered = given.index.equals(pd.RangeIndex(len(given)))
     return not numbered and given.dtype.kind == "f" and given.min() >= 0 and abs(given.sum() - 1) <= _ROUNDING

@@ -15,7 +15,7 @@ from ..data.groups import group_codes
 from ..predictive.distribution import Predictive
 from ..predictive.patchwork import with_known_noise
 from ..subsampling.holdout import Holdout
-from .protocol import Emulator
+from .protocol import Emulator, with_points
 
 # Up to this many runs, each has a real say in the parameters, so hiding it takes a refit.
 _REFIT_RUNS = 100
@@ -104,7 +104,8 @@ def _refitted(emulator: Emulator, folds: Any) -> Predicted:
             refitted = emulator.refit(train)
             if not len(test := _predictable(refitted, emulator, train, test)):
                 continue
-            predictive = refitted.predictive(refitted.points(emulator.inputs.labelled(runs.X[test])))
+            refitted, points = with_points(refitted, emulator.inputs.labelled(runs.X[test]))
+            predictive = refitted.predictive(points)
         if runs.noise is not None:
             predictive = with_known_noise(predictive, runs.noise[test], runs.y[test])
         yield test, predictive
@@ -155,6 +156,9 @@ def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
     """
 
     def described(X: Array, y: Array) -> Array:
+        X = X.copy()
+        for j, levels in emulator.inputs.series.items():  # a path's code depends on the table that it came in
+            X[:, j] = [levels[code].mean for code in X[:, j].astype(int)]
         return np.column_stack([X, np.ma.masked_invalid(y.reshape(len(y), -1)).mean(axis=1).filled(0)])
 
     training = described(emulator.runs.X, emulator.runs.y)

@@ -94,6 +94,9 @@ class Emulator(Protocol):
 
     def points(self, X: Any) -> Array: ...
 
+    def with_paths_of(self, inputs: Inputs) -> "Emulator":
+        """One whose `points` may stand for any paths that these inputs were widened by."""
+
     def places(self, t: Any) -> Array | None: ...
 
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
@@ -102,7 +105,7 @@ class Emulator(Protocol):
     def located(self, y: Any, t: Any = None) -> Located:
         """One run's values at some places, flattened as they are given, and those places. NaN marks a masked cell."""
 
-    def check(self, points: Array) -> None:
+    def check(self, points: Array, t: Any = None) -> None:
         """Warn of points, or refuse them, as `predict` does."""
 
     def factored(self, t: Any = None, noise: bool = True) -> Factored:
@@ -135,6 +138,14 @@ class Emulator(Protocol):
 
     def refit(self, rows: Array) -> "Emulator":
         """A fit with the same options to some of `runs`."""
+
+
+def with_points(emulator: Emulator, X: Any) -> tuple[Emulator, Array]:
+    """X as `points`, and the emulator that knows their paths."""
+    if not emulator.inputs.series:
+        return emulator, emulator.points(X)
+    inputs, points = emulator.inputs.widened(X, "the model")
+    return emulator.with_paths_of(inputs), points
 
 
 def is_emulator(model: Any) -> bool:

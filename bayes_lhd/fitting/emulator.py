@@ -1,4 +1,4 @@
-"""The fit of any emulator: inputs → layout → runs → limits → the output model's GPs → state."""
+"""The fit of any emulator: inputs → layout → runs → limits → filters → the output model's GPs → state."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,10 +16,13 @@ from ..data.outputs.layouts import Layout
 from ..data.outputs.noise import known_noise
 from ..data.outputs.output_range import is_automatic
 from ..data.privacy import kept_row_labels
+from ..data.series_inputs import as_inputs
 from ..data.training_inputs import learn_inputs
 from ..gp.settings import Settings
+from .output_models.filtered import as_matrix
 from .output_models.task import OutputModel, Task
 from .posing import informative_columns
+from .series.forcings import groups_by_path, with_forcings
 from .states.emulator import FittedEmulator
 
 
@@ -38,13 +41,14 @@ def fit_emulator(
     workers: Workers,
 ) -> FittedEmulator:
     """X, Y and the options are as the user gave them."""
+    X = as_inputs(X)
     inputs, matrix = _inputs(X, Y, categorical, model)
     layout, values = read_layout(X, Y, len(matrix))
     runs = Ensemble(
         X=matrix,
         Y=values,
         labels=kept_row_labels(X, len(matrix)),
-        groups=checked_groups(X, groups, len(matrix)),
+        groups=groups_by_path(inputs, matrix) if groups is None else checked_groups(X, groups, len(matrix)),
         noise=known_noise(X, noise, layout, values),
     )
     if len(runs) < 3:
@@ -66,7 +70,8 @@ def fit_emulator(
         random_state=random_state,
         workers=workers,
     )
-    fit = model.fit(task)
+    task = with_forcings(task) if inputs.series else task
+    fit = model.fit(task if model.is_causal else as_matrix(task))
     return FittedEmulator(
         inputs=inputs,
         columns=columns,
@@ -75,6 +80,7 @@ def fit_emulator(
         predictor=fit.predictor,
         gps=fit.gps,
         thesis=fit.thesis,
+        forcings=task.forcings,
     )
 
 
@@ -82,7 +88,7 @@ def _inputs(X: Any, Y: Any, categorical: Any, model: OutputModel) -> tuple[Input
     inputs, matrix = learn_inputs(X, Y, categorical, model.has_function)
     if model.has_function and (named := [inputs.names[j] for j in inputs.categories]):
         raise ValueError(
-            f"A kernel or trend function takes numbers, but {named} hold labels. "
+            f"A kernel or trend function takes numbers, but {named} hold labels or series. "
             "Code them as numbers yourself, or use a built-in kernel and trend."
         )
     return replace(inputs, two_levels=()) if model.names_kernel else inputs, matrix

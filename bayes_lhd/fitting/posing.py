@@ -100,7 +100,9 @@ def _are_equal(variances: Array) -> bool:
 
 def informative_columns(X: Array, inputs: Inputs, keep_all: bool = False) -> Array:
     """The columns that are neither constant nor copies, with a warning about the others."""
-    redundant = redundant_columns(X, inputs.n_levels > 2)
+    plain = np.setdiff1d(np.arange(X.shape[1]), list(inputs.series)).tolist()
+    copies = redundant_columns(X[:, plain] if inputs.series else X, inputs.n_levels[plain] > 2)
+    redundant = {plain[j]: None if original is None else plain[original] for j, original in copies.items()}
     if len(redundant) == X.shape[1]:
         raise ValueError("Every input is constant, so there is nothing to emulate.")
     for column, original in redundant.items():

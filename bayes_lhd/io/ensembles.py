@@ -21,7 +21,7 @@ from .layouts.run_variables import from_dataset, has_matrices
 from .layouts.selection import from_table
 from .missing import CHOICES, refuse_fill_values, without_missing
 from .options import ReadOptions
-from .runs import RUN, Request, Runs, as_list, at_rows
+from .runs import RUN, NoInputsError, Request, Runs, as_list, at_rows
 from .sources import dataset_of, table_of
 from .table import UNNAMED_INDEX, Table, with_units
 from .tables import load_table
@@ -120,7 +120,7 @@ def read_ensemble(
         options=ReadOptions(**options).checked(),
     )
     design = None if results is None else load_table(path, request.options)  # type: ignore[arg-type]
-    runs = _read_runs(path if results is None else results, request, design)
+    runs = read_runs(path if results is None else results, request, design)
     if design is None:
         table, keys, rows = runs.table, list(runs.keys) or run_keys(runs.table, request), None
         if keys:
@@ -135,7 +135,7 @@ def read_ensemble(
     return Ensemble(with_units(X, table.units), Y, Y.columns.to_numpy(dtype=float) if runs.are_curves else None)
 
 
-def _read_runs(path: Any, request: Request, design: Table | None) -> Runs:
+def read_runs(path: Any, request: Request, design: Table | None) -> Runs:
     if files := files_of(path):
         return from_files(files, request, design)
     content = read_content(path, request.options.sheet)
@@ -181,7 +181,7 @@ def _labels(table: Table, keys: list[str], request: Request) -> tuple[pd.Index, 
 def _inputs(table: Table, ids: list[str], request: Request) -> Table:
     names = [table.find(name) for name in request.inputs] or default_inputs(table, ids, has_an_id=bool(ids))
     if not names:
-        raise ValueError(
+        raise NoInputsError(
             f"{table.source} has no inputs. If they are in another file, pass that first, and this as "
             + option("results")
             + "."

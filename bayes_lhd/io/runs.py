@@ -24,6 +24,10 @@ class AmbiguousOutputError(ValueError):
         self.names = [str(name) for name in names]
 
 
+class NoInputsError(ValueError):
+    """A file of runs has no column that could be an input."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """The names that the user gave, each list empty if none, and how to read a file."""

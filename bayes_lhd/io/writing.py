@@ -46,7 +46,7 @@ def write_table(table: pd.DataFrame, path: str, along: list[str] | None = None) 
         elif kind == "parquet":
             table.astype(dict.fromkeys(_texts(table), str)).to_parquet(stream, index=False)
         elif kind == "netcdf":
-            _write_netcdf(_as_dataset(table, along or []), stream)
+            write_netcdf(_as_dataset(table, along or []), stream)
         elif suffix == ".json":
             table.to_json(stream, orient="records", double_precision=15, compression=compression)
         else:
@@ -64,7 +64,7 @@ def print_table(table: pd.DataFrame) -> None:
     sys.stdout.flush()
 
 
-def _write_netcdf(data: xr.Dataset, stream: BinaryIO) -> None:
+def write_netcdf(data: xr.Dataset, stream: BinaryIO) -> None:
     """Older xarray writes netCDF-4 only to a path."""
     with tempfile.TemporaryDirectory() as folder:
         data.to_netcdf(path := Path(folder, "table.nc"), engine="h5netcdf")

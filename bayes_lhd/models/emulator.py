@@ -14,14 +14,19 @@ from .._runtime.workers import Workers
 from ..data.inputs import Inputs
 from ..data.labels import row_labels
 from ..data.outputs.observations import Located
+from ..data.paths import in_use
+from ..data.series_inputs import as_inputs
 from ..emulator.protocol import Emulator, Output, TrainingRuns, WarpCurve, as_emulator
 from ..fitting.estimates import Estimates, selection_frequency
 from ..fitting.named_warps import check_against_warps, input_warps
+from ..fitting.output_models.filtered import filtered_runs
 from ..fitting.output_models.widths import unit_search
 from ..fitting.splitter import Splitter, search_of
 from ..fitting.states.emulator import FittedEmulator
 from ..fitting.states.gp import Fitted
 from ..fitting.structure_report import warp_curves
+from ..outputs.forcing import run_coordinates
+from ..outputs.forcing_checks import check_paths
 from ..outputs.predictor import Request
 from ..outputs.separate import Single
 from ..predictive.distribution import Predictive, predictive_of
@@ -92,25 +97,39 @@ class BasisEmulator:
     def points(self, X: Any) -> Array:
         return self.inputs.matrix(X, self.model_name)
 
+    def with_paths_of(self, inputs: Inputs) -> Self:
+        if not self.inputs.series:
+            return self
+        return replace(self, state=replace(self.state, inputs=self.inputs.with_paths_of(inputs)))
+
     def places(self, t: Any) -> Any:
         return self.state.layout.places(t)
 
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
         self.inputs.check_output_units(y)
-        return self.state.layout.observed(X, y, t)
+        return self.state.layout.observed(as_inputs(X), y, t)
 
     def located(self, y: Any, t: Any = None) -> Located:
         return self.state.layout.located(y, t)
 
-    def check(self, points: Array) -> None:
-        self.request(points)
+    def check(self, points: Array, t: Any = None) -> None:
+        self.request(points, t)
 
     def request(self, X: Any, t: Any = None, noise: bool = True) -> Request:
         """What the predictor is asked, checked."""
         require_noise_flag(noise)
-        points = self.inputs.check(self.inputs.as_given(X) if self.takes_codes else X, self.model_name)
+        inputs, points = self.inputs.widened(self.inputs.as_given(X) if self.takes_codes else X, self.model_name)
+        self.inputs.check(points)
         check_against_warps(self.state.gps, points)
-        return Request(self.state.coordinates(points), self.places(t), self.workers, bool(noise))
+        places, series = self.places(t), inputs.series
+        for forcing in self.state.forcings:
+            for paths, _, _ in in_use(series[forcing.column], points[:, forcing.column]):
+                check_paths(forcing, paths, places if self.state.is_causal else None, inputs.describe(forcing.column))
+        return Request(self.state.coordinates(points, series), places, self.workers, bool(noise), series)
+
+    def _unchecked(self, points: Array, places: Any, noise: bool) -> Request:
+        series = self.inputs.series
+        return Request(self.state.coordinates(points, series), places, self.workers, noise, series)
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
         request, predictor = self.request(X, t), self.state.predictor
@@ -120,17 +139,20 @@ class BasisEmulator:
     def gradient(self, X: Any, t: Any = None) -> Array:
         request, n_inputs = self.request(X, t), len(self.inputs.names)
         request.require_room(2 * n_inputs, "Ask for fewer points at a time.")
-        return self.state.predictor.gradient(request)[..., :n_inputs]
+        gradient = self.state.predictor.gradient(request)[..., :n_inputs]
+        gradient[..., list(self.inputs.series)] = 0
+        return gradient
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
         request, predictor = self.request(X, t, noise), self.state.predictor
         self._require_room_for_mixture(request, _FEWER)
-        return self._labelled(predictor.mixture(request), row_labels(X, len(request.X)), request.places)
+        return self._labelled(predictor.mixture(request), row_labels(as_inputs(X), len(request.X)), request.places)
 
     def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
         require_noise_flag(noise)
         runs, rows = self.runs, holdout.rows
-        request = Request(runs.X[rows], self.places(None), self.workers, bool(noise))
+        X = runs.X[rows] if self.state.is_causal else run_coordinates(self.state.forcings, runs.X[rows])
+        request = Request(X, self.places(None), self.workers, bool(noise))
         self._require_room_for_mixture(request, "Check fewer runs at a time.")
         mixture = self.state.predictor.held_out(request, holdout, None if runs.noise is None else runs.noise[rows])
         return self._labelled(mixture, runs.labels[rows], request.places)
@@ -158,14 +180,14 @@ class BasisEmulator:
 
     def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
         places, weights = self.state.layout.weighted_places(self.runs.y)
-        request = Request(self.state.coordinates(points), places, self.workers, noise)
-        return self.state.predictor.covariance(request, weights, between_members)
+        return self.state.predictor.covariance(self._unchecked(points, places, noise), weights, between_members)
 
     def factored(self, t: Any = None, noise: bool = True) -> Factored:
-        factored = self.state.predictor.factored(self.places(t), noise, self.workers)
-        return replace(
-            factored, scores=partial(_scores, self.state, factored.scores), warps=input_warps(self.state.gps)
+        factored = self.state.predictor.factored(self._unchecked(self.runs.X[:1], self.places(t), noise))
+        scores, mixture = (
+            part and partial(_in_coordinates, self.state, part) for part in (factored.scores, factored.mixture)
         )
+        return replace(factored, scores=scores, mixture=mixture, warps=input_warps(self.state.gps))  # type: ignore[arg-type]
 
     def without_tails(self) -> Self:
         return replace(self, state=replace(self.state, predictor=self.state.predictor.without_tails()))
@@ -176,7 +198,10 @@ class BasisEmulator:
             search, runs = search_of(predictor.posterior.conditioner), predictor.posterior.runs.with_set_aside()
             search = replace(search, runs=runs) if predictor.posterior.runs.set_aside else search
         else:
-            search = unit_search(self.state.runs, self.state.columns, self.inputs)
+            inputs, columns, ensemble = filtered_runs(
+                self.inputs, self.state.columns, self.state.runs, self.state.forcings
+            )
+            search = unit_search(ensemble, columns, inputs)
             runs = search.runs
         return Splitter.of(runs).like_use(search, count, rng)
 
@@ -196,10 +221,8 @@ class BasisEmulator:
         return as_emulator(model.fit(self.inputs.labelled(runs.X), Y, **known))
 
 
-def _scores(
-    state: FittedEmulator, scores: Callable[[Array, bool], tuple[Array, Array]], X: Array, is_stencil: bool
-) -> tuple[Array, Array]:
-    return scores(state.coordinates(X), is_stencil)
+def _in_coordinates(state: FittedEmulator, function: Callable[[Array, bool], Any], X: Array, is_stencil: bool) -> Any:
+    return function(state.coordinates(X, state.inputs.series), is_stencil)
 
 
 @dataclass(frozen=True)

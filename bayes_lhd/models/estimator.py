@@ -126,9 +126,9 @@ class Estimator(BaseEstimator):
 
     def _unfitted(self) -> Self:
         """A copy for a refit, which must give the same answer each time that it is asked."""
-        fresh = clone(self)
+        fresh, inputs = clone(self), self._learned.inputs
         fresh.random_state = 0 if fresh.random_state is None else fresh.random_state
-        fresh.categorical = list(self._learned.inputs.categories) or None
+        fresh.categorical = [j for j in inputs.categories if j not in inputs.series] or None
         return fresh
 
     def _saved_options(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from .._runtime.types import Array, Seed
 from ..data.labels import as_table, row_labels
 from ..data.outputs.fields import Fields
 from ..data.outputs.layouts import FieldLayout
+from ..data.series_inputs import as_inputs
 from ..fitting.output_models.fields import FieldModel
 from ..fitting.states.emulator import FittedEmulator
 from ..predictive.distribution import Predictive
@@ -108,7 +109,7 @@ class MultiOutputEmulator(SeveralOutputs):
         return cast(FieldLayout, self._learned.layout).fields
 
     def _labelled(self, X: Any, values: Array, **axes: Any) -> Any:
-        index = getattr(as_table(X), "index", None)
+        index = getattr(as_table(as_inputs(X)), "index", None)
         return self._fields.labelled(
             values, index if isinstance(index, pd.Index) else np.arange(values.shape["before" in axes]), **axes
         )
@@ -199,7 +200,7 @@ class MultiOutputEmulator(SeveralOutputs):
         (3, 2)
         """
         flat = self._emulator.predictive(X, noise=noise)
-        return self._shaped(flat, row_labels(X, flat.shape[0]))
+        return self._shaped(flat, row_labels(as_inputs(X), flat.shape[0]))
 
     def sample(self, X: Any, draws: int = 1, random_state: Seed = None, noise: bool = True) -> Any:
         """Draws that are joint over the points and the outputs.

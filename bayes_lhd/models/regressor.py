@@ -9,6 +9,7 @@ from sklearn.base import RegressorMixin
 from .._runtime.checks import generator, require_choice
 from .._runtime.types import Array, Seed
 from ..data.labels import in_order_of
+from ..data.series_inputs import as_inputs
 from ..fitting.estimates import Estimates, unidentified_terms
 from ..fitting.states.emulator import FittedEmulator
 from ..predictive.distribution import Predictive, normals_of, predictive_of
@@ -87,7 +88,9 @@ class GPRegressor(RegressorMixin, Estimator):
         >>> bl.LHDGP(random_state=0).fit(X[:40], y[:40]).score(X[40:], y[40:]) > 0.9
         True
         """
-        return super().score(X, self._emulator.observed(X, y), in_order_of(X, sample_weight, "sample_weight"))
+        return super().score(
+            X, self._emulator.observed(X, y), in_order_of(as_inputs(X), sample_weight, "sample_weight")
+        )
 
     def gradient(self, X: Any) -> Array:
         """The gradient of `predict`.
@@ -215,7 +218,7 @@ class GPRegressor(RegressorMixin, Estimator):
         return Summary.of(summary.copy(), dict(summary.attrs))
 
     def _summary(self, state: FittedEmulator) -> Summary:
-        return summarise(state.gps[0], type(self).__name__, self._once(standard_errors, state.gps[0]))
+        return summarise(state, type(self).__name__, self._once(standard_errors, state.gps[0]))
 
     def to_inference_data(self, X: Any = None, y: Any = None, *, draws: int = 500, random_state: Seed = 0) -> Any:
         """The fit, and its predictions at X, for ArviZ.

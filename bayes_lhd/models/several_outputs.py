@@ -9,6 +9,7 @@ from sklearn.utils import RegressorTags, Tags
 from .._runtime.types import Array
 from ..data.arrays import numbers
 from ..data.labels import in_order_of
+from ..data.series_inputs import as_inputs
 from .estimator import Estimator
 from .members import checked_priors
 from .reports import several_gps
@@ -17,7 +18,9 @@ from .reports.table import Summary
 
 def r_squared(X: Any, observed: Array, predicted: Array, owners: Array, sample_weight: Any) -> float:
     """The mean over the `owners` of the columns. Gaps are skipped."""
-    given = np.ones(len(observed)) if sample_weight is None else in_order_of(X, sample_weight, "sample_weight")
+    given = (
+        np.ones(len(observed)) if sample_weight is None else in_order_of(as_inputs(X), sample_weight, "sample_weight")
+    )
     weights, values = numbers(given, "sample_weight"), np.ma.masked_invalid(observed)
     if weights.shape != (len(observed),) or (weights < 0).any():
         raise ValueError(f"sample_weight must hold a weight of 0 or more for each of the {len(observed)} runs.")

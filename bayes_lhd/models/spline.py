@@ -167,7 +167,7 @@ class SplineEmulator(SeveralOutputs):
         learned = {
             "t_": layout.t[layout.shown],
             "y_": state.runs.Y[:, layout.shown],
-            "knots_": forecast.basis.knots.copy(),
+            "knots_": np.empty(0) if state.is_causal else forecast.basis.knots.copy(),
         }
         prior = vars(state.thesis.prior) if state.thesis else {}
         return learned | {f"{name}_": value for name, value in prior.items()}
@@ -374,7 +374,7 @@ class SplineEmulator(SeveralOutputs):
         >>> ice.coefficients(X[:3]).dims
         ('run', 'basis')
         """
-        request, identity = replace(self._emulator.request(X), noise=False), np.eye(self.basis().shape[1])
+        identity, request = np.eye(self.basis().shape[1]), replace(self._emulator.request(X), noise=False)
         posteriors = cast(Forecast, self._learned.predictor).coefficients
         means, variances = zip(*(posterior.moments(request, identity) for posterior in posteriors), strict=True)
         return Predictive(means, variances, dims=("run", "basis"), coords={"run": row_labels(X, len(request.X))})
@@ -400,6 +400,8 @@ class SplineEmulator(SeveralOutputs):
         >>> np.allclose(ice.coefficients(X).mean() @ ice.basis().T, ice.predict(X), atol=0.1)
         True
         """
+        if self._learned.is_causal:
+            raise ValueError("With series as inputs each time has a GP of its own, so there is no spline basis.")
         return cast(Forecast, self._learned.predictor).basis(self._layout.places(self._times(t)))
 
     def loo(self, noise: bool = True) -> Predictive:

@@ -201,7 +201,8 @@ class Forecast:
         noisy, plain = (self.mixture(replace(request, noise=noise))[0].pooled()[1] for noise in (True, False))
         return latent + np.diag((noisy - plain) @ weights)
 
-    def factored(self, places: Array, noise: bool, workers: Workers) -> Factored:
+    def factored(self, request: Request) -> Factored:
+        places, noise, workers = request.places, request.noise, request.workers
         design, first = self.basis(places), self.coefficients[0]
         if len(self.coefficients) == 1:
             offset, shapes, scores = design @ first.mean, first.loadings @ design.T, first.scores

@@ -69,6 +69,13 @@ class OutputGP:
         means, latent, nugget = parts
         return self.posterior.normals(means, latent + noise * nugget)
 
+    def drawn(self, X: Array, chosen: Array, field: Array, white: Array, workers: Workers) -> Array:
+        """Draws of the `chosen` components, from the latent errors and the noise, each over its sd."""
+        posterior = self.posterior
+        parts = posterior.over_rows(posterior.parts, self.inputs(X), workers)
+        mean, latent, nugget = parts[:, chosen, np.arange(len(X))]
+        return posterior.normals(mean, latent).unwarped(mean + latent**0.5 * field + nugget**0.5 * white)
+
     def pooled(self, X: Array, workers: Workers, is_stencil: bool = False) -> Array:
         """The fields of `Pooled`, as rows."""
         if is_stencil:

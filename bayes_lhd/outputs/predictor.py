@@ -1,6 +1,6 @@
 """What predicts a run's whole output: GPs, and the basis that combines them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,17 +12,22 @@ from .._runtime.workers import Workers
 from ..predictive.factored import Factored
 from ..predictive.normals import Normals
 from ..subsampling.holdout import Holdout
+from .forcing import Series
 from .output_gp import OutputGP
 
 
 @dataclass(frozen=True)
 class Request:
-    """A checked matrix of points, and the places along the output, or None where that is one value."""
+    """A checked matrix of points, and the places along the output, or None where that is one value.
+
+    `series` has the paths behind any codes that are left in X.
+    """
 
     X: Array
     places: Any
     workers: Workers
     noise: bool = True
+    series: Series = field(default_factory=dict)
 
     def at(self, rows: Array | slice) -> "Request":
         return replace(self, X=self.X[rows])
@@ -71,6 +76,7 @@ class Predictor(Protocol):
     def covariance(self, request: Request, weights: Any, between_members: bool) -> Array:
         """points × points, summed over the places with these weights."""
 
-    def factored(self, places: Any, noise: bool, workers: Workers) -> Factored: ...
+    def factored(self, request: Request) -> Factored:
+        """For any points, and not only the request's."""
 
     def without_tails(self) -> "Predictor": ...

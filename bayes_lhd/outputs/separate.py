@@ -62,8 +62,8 @@ class Single:
     def covariance(self, request: Request, weights: None, between_members: bool) -> Array:
         return joint_covariance(self.posterior, request.X, request.noise, between_members, request.workers)
 
-    def factored(self, places: None, noise: bool, workers: Workers) -> Factored:
-        return _factored(self.gps, np.ones((1, 1)), noise, workers)
+    def factored(self, request: Request) -> Factored:
+        return _factored(self.gps, np.ones((1, 1)), request)
 
     def without_tails(self) -> "Single":
         return Single(self.posterior.without_tails())
@@ -124,18 +124,15 @@ class Separate:
         root, draws, X = symmetric_root(self._correlation(request.places)), [], request.X
         fields, whites = (np.tensordot(root, part, 1) for part in (fields, rng.standard_normal(fields.shape)))
         for gp, at, field, white in zip(self._at(request.places), chosen, fields, whites, strict=True):
-            posterior = gp.posterior
-            mean, latent, nugget = posterior.over_rows(posterior.parts, X, request.workers)[:, at, np.arange(len(X))]
-            warped = mean + latent**0.5 * field + request.noise * nugget**0.5 * white
-            draws.append(posterior.normals(mean, latent).unwarped(warped))
+            draws.append(gp.drawn(X, at, field, request.noise * white, request.workers))
         return np.stack(draws, axis=-1)
 
     def covariance(self, request: Request, weights: Array, between_members: bool) -> Array:
         parts = (Single(gp.posterior).covariance(request, None, between_members) for gp in self._at(request.places))
         return np.asarray(sum(weight * part for weight, part in zip(weights, parts, strict=True)))
 
-    def factored(self, places: Array, noise: bool, workers: Workers) -> Factored:
-        return _factored(self._at(places), self._correlation(places), noise, workers)
+    def factored(self, request: Request) -> Factored:
+        return _factored(self._at(request.places), self._correlation(request.places), request)
 
     def without_tails(self) -> "Separate":
         return replace(self, gps=[gp.without_tails() for gp in self.gps])
@@ -145,10 +142,13 @@ def _as_column(normals: Normals) -> Normals:
     return normals.mapped(lambda part: part[..., None])
 
 
-def _factored(gps: list[OutputGP], correlation: Array, noise: bool, workers: Workers) -> Factored:
-    """Each GP is a factor and a place."""
-    mixtures = [partial(_mixture, gp, noise, workers) for gp in gps]
-    zeros, identity = np.zeros(len(gps)), np.eye(len(gps))
+def _factored(gps: list[OutputGP], correlation: Array, request: Request) -> Factored:
+    return factored_by_mixture([partial(_mixture, gp, request.noise, request.workers) for gp in gps], correlation)
+
+
+def factored_by_mixture(mixtures: Sequence[Callable[[Array, bool], Normals]], correlation: Array) -> Factored:
+    """Each is a factor and a place."""
+    zeros, identity = np.zeros(len(mixtures)), np.eye(len(mixtures))
     return Factored(
         offset=zeros,
         shapes=identity,

@@ -7,6 +7,7 @@ a report, or a model with test data                    `predicted_vs_actual`, `c
 the members                                            `blocks`, `mixture`, `estimates`, `selection`
 the inputs' effects                                    `main_effects`, `sobol`, `heatmap`, `warps`
 curves                                                 `coefficients`, `cumulative_basis`, `loo_bands`, `residuals`
+a series input                                         `step_response`
 maps                                                   `output_map`
 the result of `project`, or `calibrate` with curves    `projection`
 the result of `calibrate`                              `posterior`, `pairs`, `observations`
@@ -21,6 +22,7 @@ from .members import blocks, estimates, mixture, selection
 from .observed import observations
 from .posteriors import pairs, posterior
 from .projections import projection
+from .responses import step_response
 from .warping import warps
 
 __all__ = [
@@ -44,5 +46,6 @@ __all__ = [
     "residuals",
     "selection",
     "sobol",
+    "step_response",
     "warps",
 ]

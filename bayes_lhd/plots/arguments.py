@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.types import Array
 from ..calibration.result import Calibration, study_and_draws
 from ..calibration.study import Draws, Study
-from ..emulator.protocol import Axis, Emulator, Members, as_emulator, is_emulator
+from ..data.series_inputs import as_inputs
+from ..emulator.protocol import Axis, Emulator, Members, as_emulator, is_emulator, with_points
 
 
 def _wrong_kind(model: Any, plot: str, described: str) -> ValueError:
@@ -33,11 +33,11 @@ def evidence(calibration: Any, plot: str) -> tuple[Study, Draws]:
     return study_and_draws(calibration)
 
 
-def one_point(emulator: Emulator, x: Any) -> Array:
-    """One input, given as a row, a Series or a dict by name, as a 1 × n_inputs matrix."""
+def one_point(emulator: Emulator, x: Any) -> Any:
+    """One input, given as a row, a Series or a dict by name, as a table or a matrix that a model takes."""
     if isinstance(x, dict | pd.Series):
-        x = pd.DataFrame([x])
-    point = emulator.points(x if np.ndim(x) == 2 else np.array(x, dtype=object).reshape(1, -1))
+        x = as_inputs(dict(x)) if emulator.inputs.series else pd.DataFrame([x])
+    emulator, point = with_points(emulator, x if np.ndim(x) == 2 else np.array(x, dtype=object).reshape(1, -1))
     if len(point) != 1:
         raise ValueError(f"x must be a single point; got {len(point)}.")
-    return point
+    return emulator.inputs.labelled(point)

@@ -102,9 +102,7 @@ def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
     """
     emulator, axis = with_curves(model, "cumulative_basis")
     times, ax = axis.values, axes(ax, axis.name, emulator.output.name)
-    sums = np.cumsum(
-        model.basis() * model.coefficients(emulator.inputs.labelled(one_point(emulator, x))).mean(), axis=1
-    )
+    sums = np.cumsum(model.basis() * model.coefficients(one_point(emulator, x)).mean(), axis=1)
     last = sums.shape[1] - 1
     for count in np.unique(np.linspace(0, last, 8).round().astype(int))[:-1]:
         ax.plot(

@@ -49,7 +49,9 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
     """
     emulator = with_members(model, "blocks")[0]
     runs, space, subsample = emulator.runs, emulator.inputs, model.members_[member]
-    blocked_first = list(dict.fromkeys([*subsample.block_on, *range(len(space.names))]))
+    blocked_first = list(
+        dict.fromkeys([*(j for j in subsample.block_on if j < len(space.names)), *range(len(space.names))])
+    )
     shown = [space.position(name) for name in inputs] if inputs else blocked_first[:2]
     # With one input, the output is the second axis.
     points = np.column_stack([*(as_shown(space, j, runs.X[:, j]) for j in shown), runs.y])[:, :2]
@@ -98,7 +100,7 @@ def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None 
     'density'
     """
     emulator, members = with_members(model, "mixture")
-    point = emulator.inputs.labelled(one_point(emulator, x))
+    point = one_point(emulator, x)
     mixed, normal = (model.predictive(point, pooling) for pooling in ("mixture", "normal"))
     ax, grid = axes(ax, emulator.output.name, "density"), _density_grid(mixed)
     if len(grid):

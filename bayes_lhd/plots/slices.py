@@ -10,6 +10,8 @@ from ..distributions.derived import Derived
 from ..emulator.protocol import Emulator
 from .style import text
 
+_MOST_PATHS = 20
+
 
 def slice_through(emulator: Emulator, at: dict[Any, float] | None, varied: dict[int, Array]) -> Array:
     """Points along the `varied` inputs, with the others at `at` or else at the runs' medians or commonest levels.
@@ -43,7 +45,7 @@ def as_shown(inputs: Inputs, position: int, values: Array) -> Array:
 
 
 def label_levels(axis: Any, inputs: Inputs, position: int) -> None:
-    if levels := inputs.categories.get(position):
+    if (levels := inputs.categories.get(position)) and not (position in inputs.series and len(levels) > _MOST_PATHS):
         names = [text(levels[code]) for code in inputs.shown_codes(position)]
         crowded = axis.axis_name == "x" and sum(map(len, names)) > 40
         axis.set_ticks(range(len(names)), names, rotation=90 * crowded, fontsize="small" if len(names) > 8 else None)

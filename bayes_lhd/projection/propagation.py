@@ -3,7 +3,7 @@
 from __future__ import annotations  # or `help` spells ArrayLike out
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from .._runtime.memory import require_memory
 from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
+from ..data.path_tables import as_frame_of_paths
+from ..data.units import THE_OUTPUT
 from ..distributions.joint import Distribution
 from ..emulator.protocol import as_emulator
 from ..predictive.distribution import checked_levels
@@ -31,13 +33,17 @@ class Projection:
     draws : array of shape (n_draws,) or (n_draws, n_rows)
         Whole draws: the times or outputs of one belong together.
     inputs : DataFrame or array of shape (n_draws, n_inputs)
-        The inputs behind each draw; a DataFrame if the model's have names.
+        The inputs behind each draw; a DataFrame if the model's have names. A series has the label of the draw's path.
     index : pandas.Index of length n_rows
         The rows of every table: the times, outputs or cells, or the one output's name.
     output : str
         The output's name.
     time_name : str
         The name of the axis that the rows lie along.
+    paths : dict of DataFrame
+        For each series among the inputs, the table of paths that the draws came from, under those labels.
+    units : str or None
+        The output's, if the runs stated them.
 
     Examples
     --------
@@ -54,6 +60,8 @@ class Projection:
     index: pd.Index
     output: str
     time_name: str = "time"
+    paths: dict[str, pd.DataFrame] = field(default_factory=dict)
+    units: str | None = None
 
     @property
     def _by_row(self) -> Array:
@@ -136,6 +144,7 @@ def project(
         The dict takes an input's name or position to a SciPy or PyMC distribution, a list of equally likely values,
         a dict of probabilities, or one fixed value. A range is `scipy.stats.uniform(low, high - low)`. An input that is
         left out is uniform over the runs' range or levels. A table or a `Calibration` keeps the inputs' dependence.
+        A series takes a DataFrame of paths × times, and draw i takes path i modulo their number.
     t : times or names of outputs, optional
         All of them by default.
     draws : int, default 4096
@@ -173,5 +182,13 @@ def project(
     distribution = Distribution.of(emulator, inputs, rng)
     points = distribution.sample(draws, rng)
     index = pd.Index([name], name="output") if axis is None or places is None else axis.index(places)
-    outputs = emulator.separate_draws(points, rng, t, noise)
-    return Projection(outputs, distribution.axes.labelled(points), index, name, axis.name if axis else "time")
+    axes = distribution.axes
+    return Projection(
+        emulator.with_paths_of(axes).separate_draws(points, rng, t, noise),
+        axes.shown(points),
+        index,
+        name,
+        time_name=axis.name if axis else "time",
+        paths={axes.names[j]: as_frame_of_paths(levels, points[:, j]) for j, levels in axes.series.items()},
+        units=dict(axes.units).get(THE_OUTPUT),
+    )

@@ -9,6 +9,7 @@ from scipy import stats
 from .._runtime.checks import generator, require_count, require_level
 from .._runtime.messages import option
 from .._runtime.types import Array, Seed
+from ..data.paths import Path
 from ..distributions.joint import Distribution, unit_points
 from ..emulator.protocol import Emulator, as_emulator
 
@@ -69,8 +70,8 @@ def sobol(
 ) -> pd.DataFrame:
     """First-order and total Sobol indices: each input's shares of the output's variance.
 
-    The inputs must be independent, and a category is one input. An input that follows from others in the runs moves
-    with them. Its own indices are 0, and theirs hold its effect.
+    The inputs must be independent, and a category or a series is one input. An input that follows from others in the
+    runs moves with them. Its own indices are 0, and theirs hold its effect.
 
     Each function that is drawn from the emulator gives one set of indices. The intervals cover that spread and, by the
     bootstrap, the Monte Carlo error. Where the emulator's sd is under 0.1% of the output's, its mean stands for them.
@@ -112,6 +113,7 @@ def sobol(
     emulator = as_emulator(model)
     rng, d = generator(random_state), len(emulator.inputs.names)
     distribution = Distribution.of(emulator, inputs, rng)
+    emulator = emulator.with_paths_of(distribution.axes)
     distribution.require_independence("Sobol indices", rng)
     n = max(2 ** int(np.log2(_SOBOL_EVALUATIONS / (d + 2))), 512) if n is None else n
     require_count("n", n, 16)
@@ -168,7 +170,7 @@ def main_effects(
     model : fitted model
         Any of the emulators.
     n_values : int, default 15
-        Along each continuous input. A category has its levels.
+        Along each continuous input. A category has its levels, and a series up to so many of its paths.
     inputs : dict, table of draws or Calibration, optional
         How the inputs are distributed, as for `project`. By default, uniformly over the runs' ranges and levels.
     t : times or names of outputs, optional
@@ -200,6 +202,7 @@ def main_effects(
     emulator = as_emulator(model)
     rng, times = generator(random_state), _reported_at(emulator, t)
     distribution = Distribution.of(emulator, inputs, rng)
+    emulator = emulator.with_paths_of(distribution.axes)
     distribution.require_independence("Main effects", rng)
     axes, background = distribution.axes, distribution.at(unit_points(_BACKGROUND, len(emulator.inputs.names), rng))
     free = [j for j in range(len(axes.names)) if j not in distribution.derived.columns]
@@ -209,7 +212,7 @@ def main_effects(
     effects = values.reshape(*values.shape[:2], len(settings), len(background)).mean(axis=-1)
     shown = [axes.categories[j][int(value)] if j in axes.categories else value for j, value in settings]
     # True and 1.0 are one value to an index.
-    shown = [str(value) if isinstance(value, bool) else value for value in shown]
+    shown = [str(value) if isinstance(value, bool | Path) else value for value in shown]
     labels = pd.DataFrame({"input": [axes.names[j] for j, _ in settings], "value": shown})
     if times is not None:
         labels = times.to_frame(index=False).merge(labels, how="cross")
@@ -223,4 +226,8 @@ def _grid(distribution: Distribution, column: int, count: int) -> list[float]:
         return distribution.marginals[column].grid(count).tolist()
     codes = distribution.axes.shown_codes(column)
     possible = distribution.marginals[column].grid(len(codes))
-    return [code for code in codes if code in possible]
+    codes = [code for code in codes if code in possible]
+    if paths := distribution.axes.series.get(column):  # from the lowest to the highest
+        codes.sort(key=lambda code: paths[code].mean)
+        return [codes[at] for at in np.unique(np.linspace(0, len(codes) - 1, count).astype(int))]
+    return list(codes)

@@ -13,6 +13,7 @@ from ..data.ensemble import Ensemble
 from ..data.inputs import Inputs
 from ..data.outputs.fields import Coordinate, Fields, Variable
 from ..data.outputs.layouts import CurveLayout, FieldLayout, ValueLayout
+from ..data.paths import Path, Paths
 from ..data.relations import Relation
 from ..fitting.states.emulator import FittedEmulator, ThesisFit
 from ..fitting.states.gp import Fitted, MemberFit
@@ -40,11 +41,15 @@ from ..gp.predict.transforms import (
     LatentInflation,
     Limit,
     NearOutliers,
+    Novelty,
     Scale,
     Tails,
 )
 from ..outputs.bases import BSplines, Cells, TruncatedPowers
+from ..outputs.by_time import GPsByTime
+from ..outputs.causal import CausalCurves
 from ..outputs.expansion import Expansion
+from ..outputs.forcing import Filter, Forcing
 from ..outputs.forecast import Forecast
 from ..outputs.output_gp import OutputGP
 from ..outputs.separable import Curves, GappyPosterior, Prior
@@ -84,6 +89,7 @@ _SAVED: tuple[type, ...] = (
     ),
     *(FittedEmulator, OutputGP, Single, Separate, Forecast, Expansion, Steepness, BeyondSeen),
     *(BSplines, TruncatedPowers, Cells, ThesisFit, Prior, Curves, GappyPosterior),
+    *(Paths, Path, Filter, Forcing, Novelty, GPsByTime, CausalCurves),
     *migrations.CLASSES,
 )
 CLASSES = {kind.__name__: kind for kind in _SAVED}

@@ -49,7 +49,11 @@ def description(model: Any) -> list[str]:
             if text
         ]
     else:
-        kind = "A Gaussian process" + " for each output" * ("shape" in summary)
+        kind = (
+            "A Gaussian process"
+            + " for each output" * ("shape" in summary)
+            + " for each time" * (summary.index.name == "time")
+        )
         structures = [f"{name}: {text}" if name != "" else text for name, text in words.items() if text][
             :_MOST_STRUCTURES
         ]
@@ -60,6 +64,7 @@ def description(model: Any) -> list[str]:
         "Correlation function": ", ".join(_KERNELS.get(name, name.capitalize()) for name, _ in kernels.most_common()),
         "Learned structure": "\n".join(structures) or "None: the inputs and the output are used on their own scales",
     }
+    rows |= {name[0].upper() + name[1:]: text for name, text in facts.items() if name.startswith("memory of")}
     if np.ndim(nugget := getattr(model, "nugget_", ())) == 0 and not any(warp.is_output for warp in emulator.warps()):
         rows["Noise"] = facts.get("noise") or f"standard deviation {np.sqrt(nugget):.2g}"
     return [html.heading("The emulator"), html.facts(rows)]
@@ -69,6 +74,8 @@ def _values(emulator: Emulator, column: int) -> str:
     inputs, values = emulator.inputs, np.unique(emulator.runs.X[:, column])
     if column in inputs.ids:
         return "an id, which is ignored"
+    if paths := inputs.series.get(column):
+        return f"a series, with {len(paths):,} paths from {paths[0].table.t[0]:g} to {paths[0].table.t[-1]:g}"
     if levels := inputs.categories.get(column):
         return f"{len(levels)} levels: {_some([str(levels[code]) for code in inputs.shown_codes(column)])}"
     if len(values) <= _FEW_VALUES:

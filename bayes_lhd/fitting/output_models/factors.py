@@ -151,4 +151,5 @@ class FactorFitter:
                 settings, moves=settings.slight_moves, refining_runs=settings.search_runs, outlier_gain=np.inf
             )
         members = SubsampleOptions(n_subsamples=members_per_factor(len(problem.runs), settings))
-        return fit_mixture(problem, self._options, members, settings=settings, rng=generator(seed), workers=workers)
+        gp = fit_mixture(problem, self._options, members, settings=settings, rng=generator(seed), workers=workers)
+        return self.task.with_novelty(gp)

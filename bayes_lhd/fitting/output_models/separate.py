@@ -62,17 +62,18 @@ class SeparateGPs(OutputModel):
 
     def _fit_gp(self, problem: Problem, task: Task) -> Fitted:
         if self.subsamples is None:
-            return fit_exact(problem, self.options, self.n_bootstrap, task.random_state, task.workers)
-        rng = generator(task.random_state)
-        return fit_mixture(
-            problem,
-            self.options,
-            self.subsamples,
-            settings=task.settings,
-            rng=rng,
-            workers=task.workers,
-            limits=task.limits,
-        )
+            gp = fit_exact(problem, self.options, self.n_bootstrap, task.random_state, task.workers)
+        else:
+            gp = fit_mixture(
+                problem,
+                self.options,
+                self.subsamples,
+                settings=task.settings,
+                rng=generator(task.random_state),
+                workers=task.workers,
+                limits=task.limits,
+            )
+        return task.with_novelty(gp)
 
     def _fit_several(self, task: Task, names: list[str]) -> OutputFit:
         runs, seen = task.runs, [np.flatnonzero(~np.isnan(y)) for y in task.runs.Y.T]

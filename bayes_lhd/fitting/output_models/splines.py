@@ -18,6 +18,7 @@ from ...outputs.denoising import denoised
 from ...outputs.gaps import roughly_filled
 from ...outputs.knots import automatic_basis
 from ...outputs.rotation import automatic_weights
+from .causal import fit_causal
 from .factors import FactorFitter
 from .task import OutputFit, OutputModel, Task
 from .thesis import fit_thesis
@@ -35,6 +36,8 @@ class SplineModel(OutputModel):
     noise: float | None
     inference: str
     nuts_options: Mapping[str, Any] | None
+
+    is_causal = True
 
     def __post_init__(self) -> None:
         require_choice("form", self.form, ["rotated", "thesis"])
@@ -60,6 +63,9 @@ class SplineModel(OutputModel):
         knots = self._checked_knots(layout.t)
         given, weights = self._given(knots), self.checked_weights(layout, runs.Y)
         rng = generator(0 if task.random_state is None and self.nuts is None else task.random_state)
+        if task.forcings:
+            self._refuse_a_basis()
+            return fit_causal(task, layout.t, rng)
         if self.form == "thesis":
             assert knots is not None
             return fit_thesis(task, knots, given, self.nuts, rng)
@@ -72,6 +78,12 @@ class SplineModel(OutputModel):
             basis = automatic_basis(t, smooth, weights) if knots is None else _checked_basis(t, knots)
             fitter = FactorFitter(task=task, basis=basis, t=t, weights=weights, rng=rng, nuts=self.nuts)
             return fitter.fit(runs, fitter.refilled(runs, filled), np.ones(len(t)))
+
+    def _refuse_a_basis(self) -> None:
+        """A spline would carry a later forcing back to earlier times."""
+        asked = [name for name in ("knots", "weights") if not isinstance(getattr(self, name), str)]
+        if asked := asked + ["inference"] * bool(self.nuts):
+            raise ValueError(f"With series as inputs, each time has a GP of its own, and {asked} must be left out.")
 
     def _checked_knots(self, t: Array) -> Array | None:
         if isinstance(self.knots, str):

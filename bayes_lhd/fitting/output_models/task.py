@@ -1,6 +1,7 @@
 """What an output model is given, and what it gives."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..._runtime.types import Array, Seed
@@ -8,7 +9,9 @@ from ..._runtime.workers import Workers
 from ...data.ensemble import Ensemble
 from ...data.inputs import Inputs
 from ...data.outputs.layouts import Layout
+from ...gp.predict.transforms import Novelty
 from ...gp.settings import Settings
+from ...outputs.forcing import Forcing
 from ...outputs.predictor import Predictor
 from ...predictive.limits import Limits
 from ..states.emulator import ThesisFit
@@ -27,6 +30,14 @@ class Task:
     settings: Settings
     random_state: Seed
     workers: Workers
+    forcings: Sequence[Forcing] = ()
+
+    def with_novelty(self, gp: Fitted) -> Fitted:
+        """With wider intervals for a path unlike the runs', if there are series."""
+        if not self.forcings:
+            return gp
+        calibration = [*gp.posterior.calibration, Novelty(self.settings.novelty_rate)]
+        return replace(gp, posterior=replace(gp.posterior, calibration=calibration))
 
 
 class OutputFit(NamedTuple):
@@ -44,6 +55,8 @@ class OutputModel:
     has_kernel_function = has_function = False
     # Whether output_range="auto" acts.
     seeks_limits = True
+    # Whether it takes series as they are. Otherwise it is given their filters at the paths' end.
+    is_causal = False
 
     def fit(self, task: Task) -> OutputFit:
         raise NotImplementedError

@@ -96,7 +96,7 @@ def calibrated(
         return np.where(flat, np.nan, misses) / np.sqrt(np.maximum(variances + forecast.noise[:, places], 1e-300))
 
     blocks = np.array_split(np.arange(len(forecast.t)), 1 + Y.size // _BLOCK_VALUES)
-    typical = np.concatenate([_typical(scores_at(places)) for places in blocks])
+    typical = np.concatenate([typical_scores(scores_at(places)) for places in blocks])
     if not len(scored := np.flatnonzero(~np.isnan(typical))):
         return forecast
     scale = _scales(forecast, scored, typical[scored] - typical[scored].mean(), n_units)
@@ -144,7 +144,7 @@ def _fitted(
     return replace(steepness, log_factors=steepness.log_factors - np.log(level))
 
 
-def _typical(scores: Array) -> Array:
+def typical_scores(scores: Array) -> Array:
     """The logarithm of each column's 90% quantile in size, or NaN if it has no scores."""
     ordered, counts = np.sort(np.abs(scores), axis=0), (~np.isnan(scores)).sum(axis=0)
     place = 0.9 * np.maximum(counts - 1, 0)
@@ -153,10 +153,14 @@ def _typical(scores: Array) -> Array:
 
 
 def _scales(forecast: Forecast, scored: Array, typical: Array, n_units: int) -> Array:
-    """The fewer the runs, the more times must be pooled. Cells have no order, and are shrunk together instead."""
+    """Cells have no order to be pooled along, and are shrunk together instead."""
     if isinstance(forecast.basis, Cells):
         scale = np.ones(len(forecast.t))
         scale[scored] = np.exp(typical * n_units / (n_units + _PRIOR_ERRORS))
         return scale
-    pooled_times = 1 + int(len(typical) * max(0.08, 5 / n_units))
-    return np.exp(np.interp(forecast.t, forecast.t[scored], uniform_filter1d(typical, pooled_times, mode="nearest")))
+    return np.exp(np.interp(forecast.t, forecast.t[scored], pooled_over_time(typical, n_units)))
+
+
+def pooled_over_time(typical: Array, n_units: int) -> Array:
+    """The fewer the runs, the more times must be pooled."""
+    return uniform_filter1d(typical, 1 + int(len(typical) * max(0.08, 5 / n_units)), mode="nearest")

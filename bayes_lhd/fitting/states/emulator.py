@@ -1,5 +1,6 @@
 """Everything that a fitted emulator has learned, whatever its output."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,6 +12,8 @@ from ...data.ensemble import Ensemble
 from ...data.inputs import Inputs
 from ...data.outputs.layouts import Layout
 from ...gp.estimate.sampling import Chains
+from ...outputs.causal import CausalCurves
+from ...outputs.forcing import Forcing, Series, coordinates
 from ...outputs.predictor import Predictor
 from ...outputs.separable import Prior
 from ...outputs.separate import Single
@@ -43,10 +46,21 @@ class FittedEmulator(Cached):
     predictor: Predictor
     gps: list[Fitted]
     thesis: ThesisFit | None = None
+    forcings: Sequence[Forcing] = ()
 
     @cached_property
     def runs(self) -> Ensemble:
-        return _runs_of(self.gps[0].problem) if self.ensemble is None else self.ensemble
+        if self.ensemble is not None:
+            return self.ensemble
+        runs = _runs_of(self.gps[0].problem)
+        X = runs.X[:, : len(self.inputs.names)].copy() if self.forcings else runs.X
+        for forcing in self.forcings:
+            X[:, forcing.column] = forcing.codes[runs.labels]
+        return replace(runs, X=X)
+
+    @property
+    def is_causal(self) -> bool:
+        return isinstance(self.predictor, CausalCurves)
 
     @property
     def outliers(self) -> Array:
@@ -57,8 +71,10 @@ class FittedEmulator(Cached):
         """For one value."""
         return replace(self, predictor=Single(gp.posterior), gps=[gp])
 
-    def coordinates(self, X: Array) -> Array:
+    def coordinates(self, X: Array, series: Series) -> Array:
         """A checked matrix, as the predictor takes it."""
+        if self.forcings and not self.is_causal:
+            return coordinates(self.forcings, series, X)
         return thesis_coordinates(X, self.columns, self.inputs) if self.thesis else X
 
 

@@ -32,6 +32,12 @@ class StandIns:
     inflation: float
 
 
+def are_new_levels(space: Space, X: Array) -> Array:
+    """X may have further columns after the inputs."""
+    counts = np.pad(space.n_levels, (0, X.shape[1] - len(space.n_levels)))
+    return (counts > 0) & (counts <= X)
+
+
 def has_new_level(space: Space, X: Array) -> Array:
     return (X[:, space.categories] >= space.n_levels[space.categories]).any(axis=1)
 

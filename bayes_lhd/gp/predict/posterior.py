@@ -16,7 +16,7 @@ from ...subsampling.holdout import Holdout
 from ..model.runs import Runs
 from .conditioner import Conditioner
 from .moments import Moments
-from .new_levels import Departures, RootWithNewLevels, StandIns, has_new_level, stand_ins
+from .new_levels import Departures, RootWithNewLevels, StandIns, are_new_levels, has_new_level, stand_ins
 from .roots import DrawSettings, Root
 from .transforms import GroupOffset, Points, Transform
 
@@ -130,7 +130,7 @@ class Posterior:
 
     def _at_known_levels(self, X: Array) -> Array:
         space = self.runs.space
-        return np.where((space.n_levels > 0) & (space.n_levels <= X), 0, X) if len(space.n_levels) else X
+        return np.where(are_new_levels(space, X), 0, X) if len(space.n_levels) else X
 
     def _between_levels(self, group: StandIns, means: Array) -> Array:
         space, variance = self.runs.space, group.inflation * means.var(axis=0)

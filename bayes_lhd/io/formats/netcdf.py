@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
@@ -12,8 +14,9 @@ from ..options import ReadOptions
 from .cf import decode_variable
 
 
-def open_netcdf(content: bytes, source: str, options: ReadOptions, wanted: list[str]) -> xr.Dataset:
-    """With missing values as NaN, text decoded, and times as dates. A `wanted` variable may tell the group."""
+@contextmanager
+def netcdf_groups(content: bytes, source: str) -> Iterator[dict[str, xr.Dataset]]:
+    """By path, with nothing decoded."""
     raw: dict[str, Any] = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
     try:
         with warnings.catch_warnings():
@@ -25,16 +28,22 @@ def open_netcdf(content: bytes, source: str, options: ReadOptions, wanted: list[
     except Exception as error:  # each engine has its own kinds
         raise ValueError(f"{source} is a netCDF file that is cut short or damaged: {error}") from None
     try:
-        data = _without_helpers(_with_ancestors(groups, _chosen(groups, options.group, wanted, source)))
-        require_room_for_values(sum(variable.size for variable in data.variables.values()), source)
-        decoded = {
-            name: decode_variable(variable, f"{source}, variable {name!r}") for name, variable in data.variables.items()
-        }
+        yield groups
     except (OSError, RuntimeError) as error:
         raise ValueError(f"{source} is a netCDF file that is cut short or damaged: {error}") from None
     finally:
         for group in groups.values():
             group.close()
+
+
+def open_netcdf(content: bytes, source: str, options: ReadOptions, wanted: list[str]) -> xr.Dataset:
+    """With missing values as NaN, text decoded, and times as dates. A `wanted` variable may tell the group."""
+    with netcdf_groups(content, source) as groups:
+        data = _without_helpers(_with_ancestors(groups, _chosen(groups, options.group, wanted, source)))
+        require_room_for_values(sum(variable.size for variable in data.variables.values()), source)
+        decoded = {
+            name: decode_variable(variable, f"{source}, variable {name!r}") for name, variable in data.variables.items()
+        }
     return xr.Dataset({name: decoded[name] for name in data.data_vars}, {name: decoded[name] for name in data.coords})
 
 

@@ -9,14 +9,16 @@ import pandas as pd
 from ..._runtime.types import Array
 from ...fitting.estimates import Estimates, selection_frequency, unidentified_terms
 from ...fitting.relevance import inert_inputs
+from ...fitting.states.emulator import FittedEmulator
 from ...fitting.states.gp import Fitted
 from ...fitting.structure_report import structure_in_words
 from .parameter_draws import parameter_draws
 from .standard_errors import StandardErrors
-from .table import Summary, category_facts, run_facts
+from .table import Summary, category_facts, run_facts, series_facts
 
 
-def summarise(state: Fitted, model: str, errors: StandardErrors | None) -> Summary:
+def summarise(emulator: FittedEmulator, model: str, errors: StandardErrors | None) -> Summary:
+    state = emulator.gps[0]
     problem, names = state.problem, state.problem.inputs.names
     terms = problem.runs.space.term_names(names)
     labels = [f"beta[{t}]" for t in terms] + [f"lengthscale[{name}]" for name in names] + ["sigma2", "nugget"]
@@ -37,7 +39,7 @@ def summarise(state: Fitted, model: str, errors: StandardErrors | None) -> Summa
     if problem.penalty:
         table["frequency"] = pd.Series(selection_frequency(state)[1:], labels[1 : len(terms)])
         table["selected"] = pd.Series(state.in_user_terms(state.selected)[1:], labels[1 : len(terms)])
-    return Summary.of(table, {"model": model} | _facts(state))
+    return Summary.of(table, {"model": model} | _facts(state, emulator))
 
 
 def _sds(values: pd.DataFrame) -> pd.Series:
@@ -46,7 +48,7 @@ def _sds(values: pd.DataFrame) -> pd.Series:
         return (values / unit).std() * unit
 
 
-def _facts(state: Fitted) -> dict[str, Any]:
+def _facts(state: Fitted, emulator: FittedEmulator) -> dict[str, Any]:
     inert, words = inert_inputs(state), structure_in_words(state)
     problem, posterior, space = state.problem, state.posterior, state.problem.runs.space
     sizes = [len(fit.subsample.index) for fit in state.members]
@@ -57,8 +59,9 @@ def _facts(state: Fitted) -> dict[str, Any]:
 
     idle = [listed(mask) for mask in (*inert, inert[0] & inert[1])] if inert else ["too few runs to tell"] * 3
     facts = {
-        "runs": f"{len(problem.all_rows):,} of {space.n_inputs} input(s)",
+        "runs": f"{len(problem.all_rows):,} of {len(emulator.inputs.names)} input(s)",
         **category_facts(problem.inputs),
+        **series_facts(emulator),
         "subsamples": f"{len(sizes)}, each of {span} runs",
         **({"plan": "; ".join(state.plan)} if state.plan else {}),
         "kernel": state.kernel_name if isinstance(state.kernel_name, str) else "the user's",

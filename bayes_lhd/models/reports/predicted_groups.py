@@ -11,6 +11,7 @@ from ..._runtime.types import Array
 from ...bayes.groups import dataset, plain_labels
 from ...data.labels import row_labels
 from ...data.outputs.field_values import varies
+from ...data.series_inputs import as_inputs
 from ...emulator import cross_validation
 from ...emulator.protocol import Emulator
 from ...predictive.distribution import Predictive
@@ -31,6 +32,7 @@ def predicted_groups(
     functions take neither two axes nor NaN.
     """
     axes, points = emulator.inputs.widened(X, "the model")
+    emulator = emulator.with_paths_of(axes)
     start = copy.deepcopy(rng)  # so that runs are hidden as `check` hides them under the same seed
     predictive, samples = emulator.predictive(points, t), emulator.draws(points, draws, rng, t)
     log_density = (
@@ -40,7 +42,7 @@ def predicted_groups(
     )
     axis, labels = emulator.output.axis, dict(predictive.coords)
     dims = predictive.dims if axis is None else ("run", axis.key)
-    run_dim, labels[dims[0]] = dims[0], row_labels(X, len(points))
+    run_dim, labels[dims[0]] = dims[0], row_labels(as_inputs(X), len(points))
     if axis and axis.labels is not None:
         labels[axis.key] = plain_labels(axis.labels)
     kept = np.ones(predictive.shape, dtype=bool) if observed is None else ~np.isnan(observed)
@@ -51,7 +53,8 @@ def predicted_groups(
     numeric = [j for j in range(points.shape[1]) if j not in axes.categories]
     inputs: dict[str, Any] = {"X": ((run_dim, "input"), points[:, numeric])}
     for j, levels in axes.categories.items():
-        inputs[f"X_{axes.names[j]}".replace("/", "_")] = run_dim, np.array(levels)[points[:, j].astype(int)]
+        names = list(map(str, levels)) if j in axes.series else levels
+        inputs[f"X_{axes.names[j]}".replace("/", "_")] = run_dim, np.array(names)[points[:, j].astype(int)]
     groups = {
         "posterior_predictive": dataset({name: (("point",), samples[:, kept])}, coords, 1),
         "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": [axes.names[j] for j in numeric]}),

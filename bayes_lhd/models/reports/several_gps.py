@@ -12,9 +12,10 @@ from ...fitting.estimates import Estimates
 from ...fitting.states.emulator import FittedEmulator, ThesisFit
 from ...fitting.states.gp import Fitted
 from ...fitting.structure_report import structure_in_words
+from ...outputs.causal import CausalCurves
 from ...outputs.forecast import Forecast
 from ...outputs.separable import Curves
-from .table import Summary, category_facts, run_facts
+from .table import Summary, category_facts, run_facts, series_facts
 
 
 def summarise(state: FittedEmulator, model: str) -> Summary:
@@ -25,6 +26,7 @@ def summarise(state: FittedEmulator, model: str) -> Summary:
         "model": model + (", as in the thesis" if state.thesis else ""),
         "runs": f"{len(runs):,} of {runs.X.shape[1]} input(s)",
         **category_facts(state.inputs),
+        **series_facts(state),
         **state.layout.facts,
         **({"basis functions": len(forecast.coefficients[0].mean)} if forecast and axis.labels is None else {}),
         "runs with gaps": f"{missing.any(axis=1).sum()}, lacking {missing.sum():,} values",
@@ -37,10 +39,13 @@ def summarise(state: FittedEmulator, model: str) -> Summary:
         for member, fit in enumerate(gp.members):
             if fit.chains:
                 facts[f"NUTS, factor {number}" + f", member {member}" * (len(gp.members) > 1)] = fit.chains.describe()
-    if state.gps and axis.labels is None:
+    if state.is_causal:
+        facts["plan"] = "members are fitted at the times below, and given the runs at each time"
+    elif state.gps and axis.labels is None:
         facts["coefficient GPs"] = f"{len(state.gps)} {'ExactGP' if state.gps[0].whole else 'LHDGP'}"
     facts["not converged"] = sum(not fit.estimate.converged for gp in state.gps for fit in gp.members)
     index = pd.RangeIndex(len(state.gps), name="factor") if forecast else axis.labels
+    index = pd.Index(predictor.by_time.anchor_times, name="time") if isinstance(predictor, CausalCurves) else index
     kernels = {"kernel": [gp.kernel_name for gp in state.gps]} | (
         {"share": _shares(state, forecast)} if forecast else {}
     )
@@ -54,7 +59,7 @@ def summarise(state: FittedEmulator, model: str) -> Summary:
 
 
 def _range_in_words(state: FittedEmulator) -> str:
-    if isinstance(state.predictor, Forecast):
+    if isinstance(state.predictor, Forecast | CausalCurves):
         return state.predictor.limits.words if state.predictor.limits else ""
     assert isinstance(state.layout, FieldLayout)
     limits = zip(state.layout.fields.labels.tolist(), (gp.posterior.limits for gp in state.gps), strict=True)
@@ -105,7 +110,7 @@ def lengthscale_units(state: FittedEmulator) -> list[Array]:
 
 def _curves(state: FittedEmulator) -> Curves:
     assert isinstance(state.predictor, Forecast)
-    return Curves(state.coordinates(state.runs.X), state.runs.Y, state.predictor.basis(state.layout.places(None)))
+    return Curves(state.coordinates(state.runs.X, {}), state.runs.Y, state.predictor.basis(state.layout.places(None)))
 
 
 def log_likelihood(state: FittedEmulator) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..._runtime.types import Array
 from ...data.categories import listed
 from ...data.inputs import Inputs
+from ...fitting.states.emulator import FittedEmulator
 
 
 class Summary(pd.DataFrame):
@@ -36,10 +37,21 @@ class Summary(pd.DataFrame):
 
 def category_facts(inputs: Inputs) -> dict[str, str]:
     counts = [
-        f"{inputs.names[j]} ({len(levels)} levels)" for j, levels in inputs.categories.items() if j not in inputs.ids
+        f"{inputs.names[j]} ({len(levels)} levels)"
+        for j, levels in inputs.categories.items()
+        if j not in (*inputs.ids, *inputs.series)
     ]
     facts = {"categories": ", ".join(counts), "ids, ignored": ", ".join(inputs.names[j] for j in inputs.ids)}
     return {name: words for name, words in facts.items() if words}
+
+
+def series_facts(state: FittedEmulator) -> dict[str, str]:
+    facts = {}
+    for forcing in state.forcings:
+        name, t = state.inputs.names[forcing.column], forcing.paths.t
+        facts[f"series {name}"] = f"{len(forcing.paths.values):,} paths from {t[0]:g} to {t[-1]:g}"
+        facts[f"memory of {name}"] = "; ".join(filter.words(name) for filter in forcing.filters)
+    return facts
 
 
 def run_facts(output_range: str, groups: Array | None, outliers: Array) -> dict[str, str]:

@@ -48,7 +48,7 @@ def upgrade(root: Record) -> None:
             record.fields[new] = record.fields.pop(old)
         record.type = _RENAMED_TYPES.get(record.type, record.type)
     root.fields = {"Fitted": _of_value, "FittedSpline": _of_curves, "FittedOutputs": _of_fields}[root.type](root.fields)
-    root.type = "FittedEmulator"
+    root.type, root.fields["forcings"] = "FittedEmulator", ()
 
 
 def _members_predict(fitted: Record) -> bool:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy import ndarray
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from ..records import require
 from .base import AnyFloat, Entries, Schema, Sizes, among, array, counts, floats, positions
@@ -33,12 +33,49 @@ class Relation(Schema):
         require(len(self.sources) == 1 or not self.by_level, "is nested in other than one category")
 
 
+class Paths(Schema):
+    scope = ("paths", "path times")
+    t: Annotated[ndarray, floats("path times", range="increasing")]
+    values: Annotated[ndarray, floats("paths", "path times", range="finite or NaN")]
+    labels: Annotated[ndarray, array("labels", "paths")]
+
+    def check(self, sizes: Sizes) -> None:
+        require(len(self.t) > 1, "has too few times")
+
+
+class Path(Schema):
+    table: Paths
+    row: NonNegativeInt
+
+
+class Filter(Schema):
+    scale: PositiveFloat
+    delay: NonNegativeFloat
+    form: Literal["level", "square", "baseline", "anomaly"]
+
+
+class Forcing(Schema):
+    column: Input
+    paths: Paths
+    codes: Annotated[ndarray, array("integers", "ensemble runs", range="at least 0")]
+    history: float
+    start: float
+    end: float
+    filters: Annotated[Sequence[Filter], Field(min_length=1)]
+    probes: Annotated[Sequence[Filter], Field(min_length=1)]
+    spread: PositiveFloat
+
+    def check(self, sizes: Sizes) -> None:
+        require(self.history <= self.start < self.end, "has times that are out of order")
+        require((self.codes < len(self.paths.values)).all(), "has a code that is not among its paths")
+
+
 class Inputs(Schema):
     names: Annotated[Sequence[str], Field(min_length=1), counts("inputs")]
     named: bool
     low: Annotated[ndarray, floats("inputs")]
     high: Annotated[ndarray, floats("inputs")]
-    levels: Sequence[Sequence[str | bool | int | AnyFloat]]
+    levels: Sequence[Sequence[str | bool | int | AnyFloat] | Sequence[Path]]
     ids: Sequence[Input]
     relations: Sequence[Relation]
     two_levels: Sequence[Input]
@@ -47,7 +84,14 @@ class Inputs(Schema):
 
     def check(self, sizes: Sizes) -> None:
         require(len(self.levels) in (0, len(self.names)), "has levels that do not fit its names")
-        require(all(len(set(labels)) == len(labels) for labels in self.levels), "has a level twice")
+        for labels in self.levels:
+            if paths := [label for label in labels if isinstance(label, Path)]:
+                table, rows = paths[0].table, [path.row for path in paths if path.table is paths[0].table]
+                require(
+                    rows == list(range(len(table.values))) and len(rows) == len(paths), "has paths that are no table"
+                )
+            else:
+                require(len(set(labels)) == len(labels), "has a level twice")
         require(all(j < len(self.levels) and self.levels[j] for j in self.ids), "has an id that is no category")
 
 

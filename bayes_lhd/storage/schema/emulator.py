@@ -8,9 +8,9 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from ..records import require
 from .base import Schema, Sizes, array, counts, floats, positions
-from .data import Ensemble, FieldLayout, Inputs, Layout, ValueLayout
+from .data import Ensemble, FieldLayout, Forcing, Inputs, Layout, Path, ValueLayout
 from .gp_model import Chains
-from .gp_posterior import GP_SIZES, Fitted, Limits, Posterior
+from .gp_posterior import GP_SIZES, DenseConditioner, Fitted, Limits, Posterior, Transform
 
 
 class OutputBasis(Schema, abstract=True):
@@ -164,6 +164,39 @@ class Forecast(Predictor):
         require(((self.noise_shapes**2).sum(axis=0) < 1 + 1e-6).all(), "has noise shapes that exceed the noise")
 
 
+class GPsByTime(Schema):
+    scope = ("places", "anchor times")
+    runs: Ensemble
+    t: Annotated[ndarray, floats("places", range="increasing")]
+    forcings: Annotated[Sequence[Forcing], Field(min_length=1)]
+    anchors: Annotated[Sequence[OutputGP], Field(min_length=1), counts("anchor times")]
+    anchor_times: Annotated[ndarray, floats("anchor times", range="increasing")]
+    trials: Annotated[ndarray, array("integers", "ensemble runs")] | None
+
+    def check(self, sizes: Sizes) -> None:
+        conditioners = [anchor.posterior.conditioner for anchor in self.anchors]
+        dense = [one for one in conditioners if isinstance(one, DenseConditioner) and one.kernels and one.fitted_to]
+        alike = len(dense) == len(conditioners) and len({len(one.components) for one in dense}) == 1
+        require(alike and all(p.trend_variance for one in dense for p in one.components), "has anchors that differ")
+
+
+class CausalCurves(Predictor):
+    scope = ("scored times", "columns")
+    by_time: GPsByTime
+    calibration: Sequence[Transform]
+    times: Annotated[ndarray, floats("scored times", range="increasing")]
+    log_widths: Annotated[ndarray, floats("scored times")]
+    mixing: Annotated[ndarray, floats("scored times", "scored times")]
+    limits: Limits | None
+
+    def posteriors(self) -> list[Posterior]:
+        return [anchor.posterior for anchor in self.by_time.anchors]
+
+    def check(self, sizes: Sizes) -> None:
+        require(len(self.times) and self.mixing.any(axis=1).all(), "has no errors at some time")
+        require(not self.limits or len(self.limits.floor) == 1, "has limits that do not fit it")
+
+
 class ThesisFit(Schema):
     prior: Prior
     free: Sequence[Literal["b0", "B0", "range", "noise"]]
@@ -184,6 +217,7 @@ class FittedEmulator(Schema):
     gps: Sequence[Fitted]
     predictor: Predictor
     thesis: ThesisFit | None
+    forcings: Sequence[Forcing]
 
     def check(self, sizes: Sizes) -> None:
         predictor, is_value = self.predictor, isinstance(self.layout, ValueLayout)
@@ -192,6 +226,10 @@ class FittedEmulator(Schema):
         require(fits and by_cells == isinstance(self.layout, FieldLayout), "has parts that do not fit its layout")
         levels = self.inputs.levels if self.thesis else []
         further = sum(len(labels) + 1 for j, labels in enumerate(levels) if labels and j in self.columns)
+        series = [j for j, labels in enumerate(self.inputs.levels) if labels and isinstance(labels[0], Path)]
+        require([forcing.column for forcing in self.forcings] == series, "has filters that do not fit its series")
+        require(bool(series) or not isinstance(predictor, CausalCurves), "has no series for its predictor")
+        further += sum(len(forcing.filters) - 1 for forcing in self.forcings)
         sizes.agree("coordinates", len(self.inputs.names) + further, "inputs")
         if self.thesis:
             require(not (is_value or by_cells or self.gps), "has the thesis's model without its curves")

@@ -128,6 +128,10 @@ class ExtrapolationVariance(Transform):
     rate: NonNegativeFloat
 
 
+class Novelty(Transform):
+    rate: NonNegativeFloat
+
+
 class GroupOffset(Transform):
     variance: PositiveFloat
 

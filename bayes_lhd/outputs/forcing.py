@@ -1,0 +1,161 @@
+"""From a series input's paths to columns of a matrix, through filters that see nothing after the time in question."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._runtime.caching import Cached
+from .._runtime.types import Array
+from ..data.paths import Path, Paths, in_use
+
+Series = Mapping[int, Sequence[Path]]
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A mean of the past, whose weights fall by e in each `scale`, as it stood `delay` earlier.
+
+    Its `form` is "level", for that of the series; "square", of its squared departure from the runs' mean; "baseline",
+    for the plain mean of the history before the output begins; or "anomaly", for the level less the baseline.
+    """
+
+    scale: float
+    delay: float = 0.0
+    form: str = "level"
+
+    def words(self, name: str) -> str:
+        if self.form == "baseline":
+            return f"{name} baseline"
+        what = {"level": name, "square": f"{name}²", "anomaly": f"{name} anomaly"}[self.form]
+        return f"{what} over {self.scale:.3g}" + f" with a delay of {self.delay:.3g}" * bool(self.delay)
+
+
+@dataclass(frozen=True)
+class Forcing(Cached):
+    """The series in one `column` of the inputs. The runs have the `paths`, each the one at its `codes`.
+
+    The output runs from `start` to `end`, and the history from `history` to `start`. The `filters` give the GP its
+    inputs. The `probes` are further ones, by which a path is compared with the runs': it is novel by how far it lies
+    beyond them, in `spread`s.
+    """
+
+    column: int
+    paths: Paths
+    codes: Array
+    history: float
+    start: float
+    end: float
+    filters: Sequence[Filter]
+    probes: Sequence[Filter]
+    spread: float
+
+    @cached_property
+    def _centre(self) -> float:
+        return float(np.nanmean(self.paths.values[:, self._level_weights(Filter(np.inf), self.end) > 0]))
+
+    @property
+    def baseline_weights(self) -> Array:
+        inside = (self.paths.t >= self.history) & (self.paths.t < self.start)
+        return np.gradient(self.paths.t) * inside / (np.gradient(self.paths.t) @ inside or 1)
+
+    def _level_weights(self, filter: Filter, t: float) -> Array:
+        """Before the paths begin, there is nothing to weigh."""
+        times = self.paths.t
+        first, last = np.searchsorted(times, np.array([self.start, t]) - filter.delay + self._slack, "right") - 1
+        inside, weights = slice(max(first, 0), last + 1), np.zeros(len(times))
+        weights[inside] = np.gradient(times)[inside] * np.exp((times[inside] - times[last]) / filter.scale)
+        return weights / (weights.sum() or 1)
+
+    @cached_property
+    def _slack(self) -> float:
+        return _ROUNDING * self.paths.step
+
+    def weights(self, filters: Sequence[Filter], t: float, times: Array) -> Array:
+        """filters × `times`, which are those of any paths. Every weight after t is 0."""
+        baseline = self.baseline_weights
+        weights = np.array(
+            [
+                baseline if f.form == "baseline" else self._level_weights(f, t) - baseline * (f.form == "anomaly")
+                for f in filters
+            ]
+        )
+        if np.array_equal(times, self.paths.t):
+            return weights
+        weights, past = weights @ self._resampling(times), np.count_nonzero(times <= t + self._slack)
+        if past:  # the latest value holds until the next
+            weights[:, past - 1] += weights[:, past:].sum(axis=1)
+        weights[:, past:] = 0
+        return weights
+
+    @cached_property
+    def _resamplings(self) -> dict[bytes, Array]:
+        return {}
+
+    def _resampling(self, times: Array) -> Array:
+        """The runs' times × these. It interpolates, or averages over a step where these are closer together."""
+        if (key := times.tobytes()) not in self._resamplings:
+            t, count = self.paths.t, len(times)
+            position = np.interp(t, times, np.arange(count))
+            matrix = np.maximum(1 - np.abs(position[:, None] - np.arange(count)), 0)
+            near = np.abs(t[:, None] - times) <= np.gradient(t)[:, None] / 2
+            several = near.sum(axis=1) > 2
+            matrix[several] = near[several] / near[several].sum(axis=1, keepdims=True)
+            self._resamplings[key] = np.where(matrix > _ROUNDING, matrix, 0)
+        return self._resamplings[key]
+
+    def filtered(self, filters: Sequence[Filter], paths: Paths, t: float) -> Array:
+        """paths × filters. Summed row by row, so that a path's result never depends on its batch."""
+        columns = []
+        for filter, weights in zip(filters, self.weights(filters, t, paths.t), strict=True):
+            values = np.ascontiguousarray(paths.values[:, weights != 0])
+            values = np.square(values - self._centre) if filter.form == "square" else values
+            columns.append((values * weights[weights != 0]).sum(axis=1))
+        return np.transpose(columns)
+
+    def features(self, paths: Paths, t: float) -> Array:
+        """The `filters`, less their means over the runs' paths."""
+        return self.filtered(self.filters, paths, t) - self.filtered(self.filters, self.paths, t).mean(axis=0)
+
+    def novelty(self, paths: Paths, t: float) -> Array:
+        """The distance beyond the box around the runs' paths, along the principal axes of their `probes`."""
+        known, new = self.filtered(self.probes, self.paths, t), self.filtered(self.probes, paths, t)
+        centred = known - known.mean(axis=0)
+        axes = np.linalg.eigh(centred.T @ centred)[1]
+        known, new = known @ axes, np.einsum("np,pk->nk", new, axes)
+        beyond = np.maximum(np.maximum(known.min(axis=0) - new, new - known.max(axis=0)), 0)
+        return np.linalg.norm(beyond, axis=1) / self.spread
+
+
+def feature_names(forcings: Sequence[Forcing], names: Sequence[str]) -> list[str]:
+    """Of the columns of `run_coordinates`."""
+    words = {
+        forcing.column: [filter.words(names[forcing.column]) for filter in forcing.filters] for forcing in forcings
+    }
+    return [*(words.get(j, [name])[0] for j, name in enumerate(names)), *(w for ws in words.values() for w in ws[1:])]
+
+
+def _assembled(forcings: Sequence[Forcing], X: Array, features: list[Array]) -> Array:
+    X = X.copy()
+    for forcing, values in zip(forcings, features, strict=True):
+        X[:, forcing.column] = values[:, 0]
+    return np.hstack([X, *(values[:, 1:] for values in features)])
+
+
+def run_coordinates(forcings: Sequence[Forcing], X: Array, t: float | None = None) -> Array:
+    """The runs as a GP sees them at t, or at the paths' end: a series' first filter in its place, and the rest last."""
+    features = [f.features(f.paths, f.end if t is None else t)[X[:, f.column].astype(int)] for f in forcings]
+    return _assembled(forcings, X, features)
+
+
+def coordinates(forcings: Sequence[Forcing], series: Series, X: Array, t: float | None = None) -> Array:
+    """The same for any points, with one more column, for their novelty."""
+    features, novelty = [np.empty((len(X), len(forcing.filters))) for forcing in forcings], np.zeros(len(X))
+    for forcing, values in zip(forcings, features, strict=True):
+        time = forcing.end if t is None else t
+        for paths, at, which in in_use(series[forcing.column], X[:, forcing.column]):
+            values[at] = forcing.features(paths, time)[which]
+            novelty[at] = np.hypot(novelty[at], forcing.novelty(paths, time)[which])
+    return np.column_stack([_assembled(forcings, X, features), novelty])
