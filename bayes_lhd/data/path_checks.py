@@ -29,6 +29,8 @@ def require_span(paths: Paths, first: float, last: float, name: str, slack: floa
 
 def require_no_gaps(paths: Paths, needed: Array, name: str) -> None:
     """`needed` masks the times."""
+    if not needed.any():
+        return
     (first, last), steps = np.flatnonzero(needed)[[0, -1]], np.diff(paths.t)
     t, values = paths.t[first : last + 1], paths.values[:, first : last + 1]
     if (missing := np.isnan(values)).any():

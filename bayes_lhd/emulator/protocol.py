@@ -53,6 +53,10 @@ class Members(Protocol):
     """The subsample fits behind a mixture."""
 
     @property
+    def inputs(self) -> Inputs:
+        """Theirs, in which filters stand for any series."""
+
+    @property
     def term_names(self) -> list[str]: ...
 
     @property

@@ -71,7 +71,7 @@ def fit_emulator(
         workers=workers,
     )
     task = with_forcings(task) if inputs.series else task
-    fit = model.fit(task if model.is_causal else as_matrix(task))
+    fit = model.fit(task if layout.axis else as_matrix(task))
     return FittedEmulator(
         inputs=inputs,
         columns=columns,

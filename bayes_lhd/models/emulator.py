@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import has_fit_parameter
 
 from .._runtime.checks import require_count, require_noise_flag
 from .._runtime.messages import in_python
@@ -124,7 +125,7 @@ class BasisEmulator:
         places, series = self.places(t), inputs.series
         for forcing in self.state.forcings:
             for paths, _, _ in in_use(series[forcing.column], points[:, forcing.column]):
-                check_paths(forcing, paths, places if self.state.is_causal else None, inputs.describe(forcing.column))
+                check_paths(forcing, paths, self.state.times_of(places), inputs.describe(forcing.column))
         return Request(self.state.coordinates(points, series), places, self.workers, bool(noise), series)
 
     def _unchecked(self, points: Array, places: Any, noise: bool) -> Request:
@@ -214,7 +215,7 @@ class BasisEmulator:
         assert self.unfitted is not None
         runs, layout, model = self.state.runs.only(rows), self.state.layout, self.unfitted()
         Y, known = layout.labelled(runs.Y), {}
-        if runs.groups is not None and np.ptp(runs.groups) > 0:
+        if runs.groups is not None and np.ptp(runs.groups) > 0 and has_fit_parameter(model, "groups"):
             known["groups"] = runs.groups
         if runs.noise is not None and isinstance(getattr(model, "nugget", "auto"), str):  # or that option gave it
             known["noise"] = layout.labelled(runs.noise)
@@ -229,6 +230,10 @@ def _in_coordinates(state: FittedEmulator, function: Callable[[Array, bool], Any
 class _Members:
     emulator: BasisEmulator
     gp: Fitted
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.gp.inputs
 
     @property
     def term_names(self) -> list[str]:

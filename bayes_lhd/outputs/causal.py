@@ -110,7 +110,7 @@ class CausalCurves(Cached):
         means, variances = (np.stack([normals[k] for normals in by_time], axis=-1) for k in (0, 1))
         return [Normals(means, variances, None, self.limits)]
 
-    def _correlation(self, t: Array) -> Array:
+    def correlation(self, t: Array) -> Array:
         rows = np.array([interpolated(self.times, self.mixing.T, time) for time in t])
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
         return rows @ rows.T
@@ -130,7 +130,7 @@ class CausalCurves(Cached):
         order = np.argsort(request.places, kind="stable")
         root = np.empty((len(order),) * 2)
         root[np.ix_(order, order)] = np.linalg.cholesky(
-            self._correlation(request.places[order]) + _JITTER * np.eye(len(order))
+            self.correlation(request.places[order]) + _JITTER * np.eye(len(order))
         )
         whites = request.noise * rng.standard_normal(fields.shape)
         whites = whites if self.by_time.runs.noise is not None else np.tensordot(root, whites, 1)
@@ -138,14 +138,17 @@ class CausalCurves(Cached):
         return np.stack(self._each(request, OutputGP.drawn, *by_time), axis=-1)
 
     def covariance(self, request: Request, weights: Array, between_members: bool) -> Array:
-        some = slice(None, None, -1 - len(weights) // _SOME_TIMES)
+        some = np.flatnonzero(weights)[:: -1 - len(weights) // _SOME_TIMES]
         work = partial(_covariance, request.noise, between_members)
         parts = self._each(replace(request, places=request.places[some]), work)
         return np.average(parts, axis=0, weights=weights[some]) * weights.sum()
 
     def factored(self, request: Request) -> Factored:
-        mixtures = [partial(self._mixture, t, request) for t in request.places.tolist()]
-        return factored_by_mixture(mixtures, self._correlation(request.places))
+        return factored_by_mixture(self.mixtures(request), self.correlation(request.places))
+
+    def mixtures(self, request: Request) -> list[Callable[[Array, bool], Normals]]:
+        """For each time, as `Factored.mixture`."""
+        return [partial(self._mixture, t, request) for t in request.places.tolist()]
 
     def _mixture(self, t: float, request: Request, X: Array, is_stencil: bool) -> Normals:
         return self._at(t, replace(request, X=X), OutputGP.mixture, request.noise, request.workers, is_stencil)

@@ -1,7 +1,7 @@
 """From a series input's paths to columns of a matrix, through filters that see nothing after the time in question."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._runtime.types import Array
 from ..data.paths import Path, Paths, in_use
 
 Series = Mapping[int, Sequence[Path]]
-_ROUNDING = 1e-9
+_ROUNDING, _SOME_PATHS = 1e-9, 32
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,8 @@ class Filter:
     """A mean of the past, whose weights fall by e in each `scale`, as it stood `delay` earlier.
 
     Its `form` is "level", for that of the series; "square", of its squared departure from the runs' mean; "baseline",
-    for the plain mean of the history before the output begins; or "anomaly", for the level less the baseline.
+    for the plain mean of the history before the start; "anomaly", for the level less the baseline; or "prelude",
+    for the plain mean of all that comes before the start.
     """
 
     scale: float
@@ -37,9 +38,9 @@ class Filter:
 class Forcing(Cached):
     """The series in one `column` of the inputs. The runs have the `paths`, each the one at its `codes`.
 
-    The output runs from `start` to `end`, and the history from `history` to `start`. The `filters` give the GP its
-    inputs. The `probes` are further ones, by which a path is compared with the runs': it is novel by how far it lies
-    beyond them, in `spread`s.
+    The `filters` give the GP its inputs. They run from `start` to at most `end`, and the baseline from `history` to
+    `start`. The `probes` are further ones, by which a path is compared with the runs'. For each `spread` that it lies
+    beyond those, the sd gains `novelty_rate` sds of the output.
     """
 
     column: int
@@ -51,15 +52,21 @@ class Forcing(Cached):
     filters: Sequence[Filter]
     probes: Sequence[Filter]
     spread: float
+    novelty_rate: float
 
     @cached_property
     def _centre(self) -> float:
         return float(np.nanmean(self.paths.values[:, self._level_weights(Filter(np.inf), self.end) > 0]))
 
-    @property
-    def baseline_weights(self) -> Array:
-        inside = (self.paths.t >= self.history) & (self.paths.t < self.start)
-        return np.gradient(self.paths.t) * inside / (np.gradient(self.paths.t) @ inside or 1)
+    def weights_before_start(self, first: float) -> Array:
+        weights = np.gradient(self.paths.t) * ((self.paths.t >= first) & (self.paths.t < self.start))
+        return weights / (weights.sum() or 1)
+
+    def _own_weights(self, filter: Filter, t: float) -> Array:
+        if filter.form in ("baseline", "prelude"):
+            return self.weights_before_start(self.history if filter.form == "baseline" else -np.inf)
+        level = self._level_weights(filter, t)
+        return level - self.weights_before_start(self.history) if filter.form == "anomaly" else level
 
     def _level_weights(self, filter: Filter, t: float) -> Array:
         """Before the paths begin, there is nothing to weigh."""
@@ -75,13 +82,7 @@ class Forcing(Cached):
 
     def weights(self, filters: Sequence[Filter], t: float, times: Array) -> Array:
         """filters × `times`, which are those of any paths. Every weight after t is 0."""
-        baseline = self.baseline_weights
-        weights = np.array(
-            [
-                baseline if f.form == "baseline" else self._level_weights(f, t) - baseline * (f.form == "anomaly")
-                for f in filters
-            ]
-        )
+        weights = np.array([self._own_weights(filter, t) for filter in filters])
         if np.array_equal(times, self.paths.t):
             return weights
         weights, past = weights @ self._resampling(times), np.count_nonzero(times <= t + self._slack)
@@ -119,14 +120,23 @@ class Forcing(Cached):
         """The `filters`, less their means over the runs' paths."""
         return self.filtered(self.filters, paths, t) - self.filtered(self.filters, self.paths, t).mean(axis=0)
 
-    def novelty(self, paths: Paths, t: float) -> Array:
-        """The distance beyond the box around the runs' paths, along the principal axes of their `probes`."""
+    def beyond(self, paths: Paths, t: float) -> tuple[Array, Array]:
+        """paths × the principal axes of the runs' `probes`: how far each lies beyond the runs'. Also their ranges."""
         known, new = self.filtered(self.probes, self.paths, t), self.filtered(self.probes, paths, t)
         centred = known - known.mean(axis=0)
         axes = np.linalg.eigh(centred.T @ centred)[1]
         known, new = known @ axes, np.einsum("np,pk->nk", new, axes)
-        beyond = np.maximum(np.maximum(known.min(axis=0) - new, new - known.max(axis=0)), 0)
-        return np.linalg.norm(beyond, axis=1) / self.spread
+        return np.maximum(np.maximum(known.min(axis=0) - new, new - known.max(axis=0)), 0), np.ptp(known, axis=0)
+
+    def novelty(self, paths: Paths, t: float) -> Array:
+        """In sds of the output. Paths with fewer times also miss what the runs' would, if known only then."""
+        novelty = self.novelty_rate * np.linalg.norm(self.beyond(paths, t)[0], axis=1) / self.spread
+        if np.isin(self.paths.t[(self.paths.t >= paths.t[0]) & (self.paths.t <= t)], paths.t).all():
+            return novelty
+        sampled = np.array([np.interp(paths.t, self.paths.t, values) for values in self.paths.values[:_SOME_PATHS]])
+        exact = self.filtered(self.filters, self.paths, t)
+        misses = self.filtered(self.filters, replace(paths, values=sampled), t) - exact[:_SOME_PATHS]
+        return np.hypot(novelty, np.sqrt(np.square(misses / (exact.std(axis=0) + _ROUNDING * self.spread)).mean()))
 
 
 def feature_names(forcings: Sequence[Forcing], names: Sequence[str]) -> list[str]:

@@ -166,8 +166,8 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
     >>> bl.plots.estimates(gp, "beta").get_xlabel()
     'trend coefficient'
     """
-    emulator, members = with_members(model, "estimates")
-    by_parameter, inputs = members.estimates(), emulator.inputs
+    members = with_members(model, "estimates")[1]
+    by_parameter, inputs = members.estimates(), members.inputs
     if parameter not in by_parameter:
         raise ValueError(f"parameter must be one of {list(by_parameter)}; got {parameter!r}.")
     values = by_parameter[parameter].reshape(len(by_parameter[parameter]), -1)

@@ -54,6 +54,7 @@ from ..outputs.forecast import Forecast
 from ..outputs.output_gp import OutputGP
 from ..outputs.separable import Curves, GappyPosterior, Prior
 from ..outputs.separate import Separate, Single
+from ..outputs.several_curves import SeveralCurves
 from ..outputs.widths import BeyondSeen, Steepness
 from ..predictive.limits import Limits
 from ..predictive.warps import Warp
@@ -89,7 +90,7 @@ _SAVED: tuple[type, ...] = (
     ),
     *(FittedEmulator, OutputGP, Single, Separate, Forecast, Expansion, Steepness, BeyondSeen),
     *(BSplines, TruncatedPowers, Cells, ThesisFit, Prior, Curves, GappyPosterior),
-    *(Paths, Path, Filter, Forcing, Novelty, GPsByTime, CausalCurves),
+    *(Paths, Path, Filter, Forcing, Novelty, GPsByTime, CausalCurves, SeveralCurves),
     *migrations.CLASSES,
 )
 CLASSES = {kind.__name__: kind for kind in _SAVED}

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -11,6 +12,8 @@ from ..._runtime.checks import generator
 from ..._runtime.types import Array
 from ..._runtime.workers import SERIAL
 from ...data.ensemble import Ensemble
+from ...data.outputs.curves_in_fields import CurvesInFields
+from ...data.outputs.layouts import MOST_SEPARATE
 from ...gp.model.kernels import Kernel
 from ...gp.model.space import Space
 from ...gp.predict.dense import DenseConditioner
@@ -24,6 +27,8 @@ from ...outputs.gaps import roughly_filled
 from ...outputs.output_gp import OutputGP
 from ...outputs.rotation import automatic_weights
 from ...outputs.separate import symmetric_root
+from ...outputs.several_curves import SeveralCurves
+from ...predictive.limits import Limits
 from ...subsampling.holdout import Holdout
 from ..design import Design
 from ..errors import match_coverage
@@ -43,6 +48,25 @@ _OWN_SCALES = ("log inputs", "noise")
 # The errors are found at up to so many times. Their correlation is half its own, and half stationary, at so many.
 _MOST_TIMES, _PRIOR_ERRORS = 100, 10
 _CALIBRATION_VALUES = 20_000
+
+
+def fit_several_causal(task: Task, curves: CurvesInFields, rng: np.random.Generator) -> OutputFit:
+    """An output without a time has seen the paths to the last time of the others."""
+    owners, t = curves.owners, np.nan_to_num(curves.t, nan=np.nanmax(curves.t))
+    if owners.max() >= MOST_SEPARATE:
+        raise ValueError(
+            f"The outputs are {owners.max() + 1:,} curves over time. With series as inputs each is fitted apart, so "
+            f"that it sees no later forcing, and {MOST_SEPARATE} are the most. Fit a map at one time, without that "
+            "axis, to the paths up to then."
+        )
+    limits, fits = task.limits.by_output(len(t)) if task.limits else [None] * len(t), []
+    for number in range(owners.max() + 1):
+        places = curves.places(number)
+        ends = [limits[place] or Limits(np.array([-np.inf]), np.array([np.inf])) for place in places]
+        widest = Limits.of(min(end.floor[0] for end in ends), max(end.ceiling[0] for end in ends))
+        fits.append(fit_causal(replace(task, runs=_at(task.runs, places), limits=widest), t[places], rng))
+    predictor = SeveralCurves([cast(CausalCurves, fit.predictor) for fit in fits], owners, t)
+    return OutputFit(predictor, [gp for fit in fits for gp in fit.gps])
 
 
 def fit_causal(task: Task, t: Array, rng: np.random.Generator) -> OutputFit:

@@ -12,7 +12,9 @@ from ...data.outputs.layouts import FieldLayout
 from ...outputs.bases import Cells
 from ...outputs.gaps import filled_from_patterns
 from ..options import ModelOptions, SubsampleOptions
+from .causal import fit_several_causal
 from .factors import FactorFitter
+from .filtered import as_matrix, curves_of
 from .separate import SeparateGPs
 from .task import OutputFit, OutputModel, Task
 
@@ -24,6 +26,9 @@ _COPIES = 5
 
 class FieldModel(OutputModel):
     def fit(self, task: Task) -> OutputFit:
+        if task.forcings and (curves := curves_of(task)):
+            return fit_several_causal(task, curves, generator(task.random_state or 0))
+        task = as_matrix(task)
         layout, Y = task.layout, task.runs.Y
         assert isinstance(layout, FieldLayout)
         require_memory(

@@ -8,8 +8,19 @@ import numpy as np
 from ..._runtime.types import Array
 from ...data.ensemble import Ensemble
 from ...data.inputs import Inputs
+from ...data.outputs.curves_in_fields import CurvesInFields, curves_in
+from ...data.outputs.layouts import FieldLayout
 from ...outputs.forcing import Forcing, feature_names, run_coordinates
 from .task import Task
+
+
+def curves_of(task: Task) -> CurvesInFields | None:
+    """None for outputs without times, which may depend on the whole of each path."""
+    if isinstance(task.layout, FieldLayout):
+        return curves_in(task.layout.fields)
+    return task.layout.axis and CurvesInFields(
+        np.zeros(len(t := task.layout.axis.values), dtype=int), t, [task.layout.name]
+    )
 
 
 def anchor_columns(Y: Array, count: int) -> Array:

@@ -37,8 +37,6 @@ class SplineModel(OutputModel):
     inference: str
     nuts_options: Mapping[str, Any] | None
 
-    is_causal = True
-
     def __post_init__(self) -> None:
         require_choice("form", self.form, ["rotated", "thesis"])
         require_choice("inference", self.inference, ["map", "nuts"])

@@ -36,7 +36,7 @@ class Task:
         """With wider intervals for a path unlike the runs', if there are series."""
         if not self.forcings:
             return gp
-        calibration = [*gp.posterior.calibration, Novelty(self.settings.novelty_rate)]
+        calibration = [*gp.posterior.calibration, Novelty()]
         return replace(gp, posterior=replace(gp.posterior, calibration=calibration))
 
 
@@ -55,8 +55,6 @@ class OutputModel:
     has_kernel_function = has_function = False
     # Whether output_range="auto" acts.
     seeks_limits = True
-    # Whether it takes series as they are. Otherwise it is given their filters at the paths' end.
-    is_causal = False
 
     def fit(self, task: Task) -> OutputFit:
         raise NotImplementedError

@@ -1,6 +1,6 @@
 """Learning a series' memory: a greedy search for the filters under which one GP explains the runs best."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -26,6 +26,8 @@ _TRIED = 3
 _CHANGE = 2 / 3
 # From this share of the held-out error, the groups' offsets can mislead the likelihood.
 _GROUPS_MATTER = 0.25
+# As shares of the span: the history behind the baseline, and the moves of the start.
+_HISTORY, _STARTS = 0.25, np.array([-0.15, -0.04, 0.04, 0.15, 0.4])
 
 
 class Target(NamedTuple):
@@ -70,21 +72,26 @@ def _held_out(pilot: Pilot, groups: Array, n_paths: int) -> tuple[float, float, 
 
 @dataclass(frozen=True, kw_only=True)
 class FilterSearch:
-    """`columns` are the informative inputs, and `n_levels` has 0 for a series."""
+    """`columns` are the informative inputs, and `n_levels` has 0 for a series. The filters may start anywhere up to
+    the `latest_start`.
+    """
 
     runs: Ensemble
     targets: Sequence[Target]
     columns: Array
     n_levels: Array
+    latest_start: float
     settings: Settings
     workers: Workers
 
     def run(self, forcings: list[Forcing]) -> list[Forcing]:
         """Each step takes the best of the additions, changes and removals."""
         best, gain = self._fit(forcings), self.settings.filter_gain
-        tried: set[tuple[frozenset[Filter], ...]] = set()
+        tried: set[Hashable] = set()
         while True:
-            changes = [(changed, _CHANGE * gain) for changed in _changes(best.forcings)]
+            changes = [
+                (changed, _CHANGE * gain) for changed in (*_changes(best.forcings), *self._starts(best.forcings))
+            ]
             changes += [(fewer, (_CHANGE - 1) * gain) for fewer in _removals(best.forcings)]
             added = [(more, gain) for more in self._additions(best)]
             tried.add(_key(best.forcings))
@@ -92,7 +99,7 @@ class FilterSearch:
                 return [_with_companions(forcing, self.settings.most_filters) for forcing in best.forcings]
             best = better
 
-    def _best(self, best: _Choice, moves: list[tuple[list[Forcing], float]], tried: set) -> _Choice | None:
+    def _best(self, best: _Choice, moves: list[tuple[list[Forcing], float]], tried: set[Hashable]) -> _Choice | None:
         moves = [(forcings, cost) for forcings, cost in moves if _key(forcings) not in tried]
         tried.update(_key(forcings) for forcings, _ in moves)
         choices = self.workers.run([partial(self._fit, forcings) for forcings, _ in moves], "Learning the memory")
@@ -117,6 +124,17 @@ class FilterSearch:
         fitter = PilotFitter(plain, Specification(widths=space.widths), self.settings, has_offsets(runs))
         return fitter.fit(runs, np.arange(len(runs)))
 
+    def _starts(self, forcings: list[Forcing]) -> list[list[Forcing]]:
+        moved = []
+        for number, forcing in enumerate(forcings):
+            t = forcing.paths.t[: np.searchsorted(forcing.paths.t, min(self.latest_start, forcing.end), "right")]
+            wanted = forcing.start + (forcing.end - forcing.start) * _STARTS
+            starts = np.unique(t[np.abs(t - wanted[:, None]).argmin(axis=1)]).tolist() if len(t) else []
+            others = (starting_at(forcing, start) for start in starts if start < forcing.end)
+            sensible = (other for other in others if all(_is_sensible(filter, other) for filter in other.filters))
+            moved += [[*forcings[:number], other, *forcings[number + 1 :]] for other in sensible]
+        return moved
+
     def _additions(self, best: _Choice) -> list[list[Forcing]]:
         """By a score test of a linear term."""
         options, scores, precisions = [], [], [pilot.kriging.precision() for pilot in best.pilots]
@@ -137,6 +155,11 @@ class FilterSearch:
         return [options[at] for at in np.argsort(scores)[::-1][:_TRIED] if scores[at] > 0]
 
 
+def starting_at(forcing: Forcing, start: float) -> Forcing:
+    history = max(start - _HISTORY * (forcing.end - start), min(float(forcing.paths.t[0]), start))
+    return replace(forcing, start=start, history=history)
+
+
 def _with_companions(forcing: Forcing, most: int) -> Forcing:
     """Runs that call for several filters can show more, to members that search for a structure, than to one plain GP.
 
@@ -150,8 +173,8 @@ def _with_companions(forcing: Forcing, most: int) -> Forcing:
     return replace(forcing, filters=[*filters, *(filter for filter in more if _is_sensible(filter, forcing))][:most])
 
 
-def _key(forcings: list[Forcing]) -> tuple[frozenset[Filter], ...]:
-    return tuple(frozenset(forcing.filters) for forcing in forcings)
+def _key(forcings: list[Forcing]) -> Hashable:
+    return tuple((forcing.start, frozenset(forcing.filters)) for forcing in forcings)
 
 
 def _with(forcings: list[Forcing], number: int, filters: list[Filter]) -> list[Forcing]:
@@ -162,7 +185,7 @@ def _is_sensible(filter: Filter, forcing: Forcing) -> bool:
     span, step = forcing.end - forcing.start, forcing.paths.step
     needs_history = filter.form in ("baseline", "anomaly")
     in_range = step / 8 <= filter.scale <= 4 * span and (not filter.delay or step / 2 < filter.delay < span)
-    return in_range and (not needs_history or bool(forcing.baseline_weights.any()))
+    return in_range and (not needs_history or bool(forcing.weights_before_start(forcing.history).any()))
 
 
 def _candidates(forcing: Forcing, of_whole_path: bool) -> list[Filter]:

@@ -17,6 +17,7 @@ from ...outputs.forcing import Forcing, Series, coordinates
 from ...outputs.predictor import Predictor
 from ...outputs.separable import Prior
 from ...outputs.separate import Single
+from ...outputs.several_curves import SeveralCurves
 from .gp import Fitted
 from .problem import Problem
 
@@ -60,7 +61,13 @@ class FittedEmulator(Cached):
 
     @property
     def is_causal(self) -> bool:
-        return isinstance(self.predictor, CausalCurves)
+        return isinstance(self.predictor, CausalCurves | SeveralCurves)
+
+    def times_of(self, places: Array | None) -> Array | None:
+        """How far each has seen the paths; None for outputs that see them whole."""
+        if isinstance(self.predictor, SeveralCurves):
+            return self.predictor.t[places]
+        return places if self.is_causal else None
 
     @property
     def outliers(self) -> Array:

@@ -236,16 +236,11 @@ class NearOutliers(Transform):
 
 @dataclass(frozen=True)
 class Novelty(Transform):
-    """No run shows the response to a path unlike theirs. The sd gains `rate` sds of y for each unit of its novelty.
-
-    New points carry that in a column after the GP's inputs.
-    """
-
-    rate: float
+    """No run shows the response to a path unlike theirs. A column after the GP's inputs has the sd that this adds."""
 
     def __call__(self, moments: Moments, points: Points) -> Moments:
         novelty = points.X[:, points.space.n_inputs :].sum(axis=1)
-        return replace(moments, latent=moments.latent + np.square(self.rate * novelty))
+        return replace(moments, latent=moments.latent + np.square(novelty))
 
     @property
     def facts(self) -> dict[str, str]:

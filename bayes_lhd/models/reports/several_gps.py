@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._runtime.types import Array
+from ...data.outputs.curves_in_fields import curves_in
 from ...data.outputs.layouts import FieldLayout
 from ...fitting.estimates import Estimates
 from ...fitting.states.emulator import FittedEmulator, ThesisFit
@@ -15,6 +16,7 @@ from ...fitting.structure_report import structure_in_words
 from ...outputs.causal import CausalCurves
 from ...outputs.forecast import Forecast
 from ...outputs.separable import Curves
+from ...outputs.several_curves import SeveralCurves
 from .table import Summary, category_facts, run_facts, series_facts
 
 
@@ -45,7 +47,7 @@ def summarise(state: FittedEmulator, model: str) -> Summary:
         facts["coefficient GPs"] = f"{len(state.gps)} {'ExactGP' if state.gps[0].whole else 'LHDGP'}"
     facts["not converged"] = sum(not fit.estimate.converged for gp in state.gps for fit in gp.members)
     index = pd.RangeIndex(len(state.gps), name="factor") if forecast else axis.labels
-    index = pd.Index(predictor.by_time.anchor_times, name="time") if isinstance(predictor, CausalCurves) else index
+    index = _anchors(state) if state.is_causal else index
     kernels = {"kernel": [gp.kernel_name for gp in state.gps]} | (
         {"share": _shares(state, forecast)} if forecast else {}
     )
@@ -58,7 +60,26 @@ def summarise(state: FittedEmulator, model: str) -> Summary:
     return Summary.of(table, facts)
 
 
+def _curves_by_name(state: FittedEmulator, predictor: SeveralCurves) -> dict[str, CausalCurves]:
+    assert isinstance(state.layout, FieldLayout)
+    names = curves_in(state.layout.fields)
+    assert names is not None
+    return dict(zip(names.names, predictor.curves, strict=True))
+
+
+def _anchors(state: FittedEmulator) -> pd.Index:
+    """The time at which each GP's members were fitted."""
+    if isinstance(predictor := state.predictor, CausalCurves):
+        return pd.Index(predictor.by_time.anchor_times, name="time")
+    assert isinstance(predictor, SeveralCurves)
+    pairs = [(name, t) for name, curve in _curves_by_name(state, predictor).items() for t in curve.by_time.anchor_times]
+    return pd.MultiIndex.from_tuples(pairs, names=["output", "time"])
+
+
 def _range_in_words(state: FittedEmulator) -> str:
+    if isinstance(state.predictor, SeveralCurves):
+        curves = _curves_by_name(state, state.predictor).items()
+        return "; ".join(f"{name}: {curve.limits.words}" for name, curve in curves if curve.limits)
     if isinstance(state.predictor, Forecast | CausalCurves):
         return state.predictor.limits.words if state.predictor.limits else ""
     assert isinstance(state.layout, FieldLayout)

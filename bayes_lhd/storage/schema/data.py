@@ -51,7 +51,7 @@ class Path(Schema):
 class Filter(Schema):
     scale: PositiveFloat
     delay: NonNegativeFloat
-    form: Literal["level", "square", "baseline", "anomaly"]
+    form: Literal["level", "square", "baseline", "anomaly", "prelude"]
 
 
 class Forcing(Schema):
@@ -64,6 +64,7 @@ class Forcing(Schema):
     filters: Annotated[Sequence[Filter], Field(min_length=1)]
     probes: Annotated[Sequence[Filter], Field(min_length=1)]
     spread: PositiveFloat
+    novelty_rate: NonNegativeFloat
 
     def check(self, sizes: Sizes) -> None:
         require(self.history <= self.start < self.end, "has times that are out of order")

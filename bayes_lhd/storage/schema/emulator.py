@@ -197,6 +197,18 @@ class CausalCurves(Predictor):
         require(not self.limits or len(self.limits.floor) == 1, "has limits that do not fit it")
 
 
+class SeveralCurves(Predictor):
+    curves: Sequence[CausalCurves]
+    owners: Annotated[ndarray, array("integers", "places")]
+    t: Annotated[ndarray, floats("places")]
+
+    def posteriors(self) -> list[Posterior]:
+        return [posterior for curve in self.curves for posterior in curve.posteriors()]
+
+    def check(self, sizes: Sizes) -> None:
+        require(set(self.owners.tolist()) == set(range(len(self.curves))), "has outputs that do not fit its curves")
+
+
 class ThesisFit(Schema):
     prior: Prior
     free: Sequence[Literal["b0", "B0", "range", "noise"]]
@@ -221,14 +233,18 @@ class FittedEmulator(Schema):
 
     def check(self, sizes: Sizes) -> None:
         predictor, is_value = self.predictor, isinstance(self.layout, ValueLayout)
-        by_cells = isinstance(predictor, Separate) or isinstance(getattr(predictor, "basis", None), Cells)
+        by_cells = isinstance(predictor, Separate | SeveralCurves) or isinstance(
+            getattr(predictor, "basis", None), Cells
+        )
         fits = is_value == isinstance(predictor, Single) == (self.ensemble is None)
         require(fits and by_cells == isinstance(self.layout, FieldLayout), "has parts that do not fit its layout")
         levels = self.inputs.levels if self.thesis else []
         further = sum(len(labels) + 1 for j, labels in enumerate(levels) if labels and j in self.columns)
         series = [j for j, labels in enumerate(self.inputs.levels) if labels and isinstance(labels[0], Path)]
         require([forcing.column for forcing in self.forcings] == series, "has filters that do not fit its series")
-        require(bool(series) or not isinstance(predictor, CausalCurves), "has no series for its predictor")
+        require(
+            bool(series) or not isinstance(predictor, CausalCurves | SeveralCurves), "has no series for its predictor"
+        )
         further += sum(len(forcing.filters) - 1 for forcing in self.forcings)
         sizes.agree("coordinates", len(self.inputs.names) + further, "inputs")
         if self.thesis:

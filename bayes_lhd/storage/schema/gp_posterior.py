@@ -129,7 +129,7 @@ class ExtrapolationVariance(Transform):
 
 
 class Novelty(Transform):
-    rate: NonNegativeFloat
+    pass
 
 
 class GroupOffset(Transform):
