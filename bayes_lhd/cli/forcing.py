@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -53,26 +54,40 @@ def _read(path: str, name: str, arguments: Namespace) -> PathFile:
     return read_path_file(path, name, replace(options, sheet=None, group=None, header=None).checked())
 
 
+def is_within(file: PathFile, path: str) -> bool:
+    """Whether the paths are in the file of runs itself."""
+    return Path(file.source).expanduser().resolve() == Path(path).expanduser().resolve()
+
+
 def keys_in(file: PathFile, name: str, read_column: ColumnReader) -> tuple[pd.DataFrame, list[str]]:
     """The file's labels as the other one has them, and their names there. A column with the input's name may stand
     for one that tells all the paths apart.
     """
     columns = {}
-    for label in dict.fromkeys([*map(str, file.labels), name]):
+    for label in dict.fromkeys([*file.naming, name]):
         with warnings.catch_warnings(action="ignore"), suppress(ValueError):  # it lacks that column
             columns[label] = read_column(label)
     if name in columns and name not in file.labels:
-        unique = [label for label in file.labels if file.labels[label].is_unique]
+        unique = [label for label in file.naming if file.labels[label].is_unique]
         return pd.DataFrame(dict.fromkeys(unique[:1], columns[name])), [name]
     return pd.DataFrame(columns), list(columns)
 
 
+def label_of_paths(arguments: Namespace, label: str, X: pd.DataFrame) -> pd.Series | None:
+    """For each run, its path's, if a file of paths has that column."""
+    for name, file in path_files(arguments).items() if arguments.command == "fit" else ():
+        with suppress(ValueError):
+            column = file.labels[find_name(file.labels, label, file.source, "column")]
+            return column.iloc[[path.row for path in X[name]]].set_axis(X.index)
+    return None
+
+
 def with_paths(X: pd.DataFrame, files: dict[str, PathFile], keys: dict[str, pd.DataFrame], source: str) -> pd.DataFrame:
-    """X with a column for each series. Without keys, one path serves every row, or one row every path."""
+    """X with a column for each series. Without keys, there must be one path, or one beside each row."""
     for name, file in files.items():
         if keys[name].shape[1]:
             rows = file.rows_of(keys[name].reindex(X.index), source)
-        elif len(file.paths) == 1 or (file.source == source and len(file.paths) == len(X)):
+        elif len(file.paths) == 1 or (is_within(file, source) and len(file.paths) == len(X)):
             rows = np.arange(len(X)) % len(file.paths)
         else:
             raise ValueError(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ..data.arrays import refuse_booleans
@@ -21,11 +22,12 @@ from ..io.layouts.run_files import files_of
 from ..io.layouts.run_variables import has_fields
 from ..io.missing import refuse_fill_values, without_missing
 from ..io.options import OPTION_NAMES, ReadOptions
+from ..io.path_files import PathFile
 from ..io.runs import NoInputsError
 from ..io.sources import dataset_of, table_of
 from ..io.table import UNNAMED_INDEX, Table, counts_rows, with_units
 from ..io.tables import load_table
-from .forcing import keys_in, path_files, with_paths
+from .forcing import is_within, keys_in, label_of_paths, path_files, with_paths
 from .paths import files_in
 from .results import announce
 
@@ -81,9 +83,25 @@ def read_runs(
         if not keys:
             raise
         runs = read(inputs=keys[:1])
-    folded = {key.casefold() for key in keys}
-    X = runs.X[[name for name in runs.X if name.casefold() not in folded] if inputs is None else inputs]
+    X = runs.X[_without_paths(runs.X, path, files, found) if inputs is None else inputs]
+    for name, file in files.items():
+        if is_within(file, path) and runs.t is not None and np.array_equal(file.paths, runs.Y):
+            raise ValueError(f"{path} has no paths named {name!r}: its only curves are the output.")
     return runs._replace(X=with_paths(X, files, {name: table for name, (table, _) in found.items()}, path))
+
+
+def _without_paths(
+    X: pd.DataFrame, path: str, files: dict[str, PathFile], keys: dict[str, tuple[pd.DataFrame, list[str]]]
+) -> list[str]:
+    """The columns that neither name a path, nor hold its values."""
+    names = list(X.columns)
+    for series, file in files.items():
+        if is_within(file, path):
+            names = [name for name in names if name in file.labels]
+        elif naming := [name for name in names if name.casefold() in map(str.casefold, keys[series][1])]:
+            announce(f"{path}: the column(s) {naming} say which path of {series!r} a run has, and are no inputs")
+            names = [name for name in names if name not in naming]
+    return names
 
 
 def _read_runs(
@@ -121,7 +139,12 @@ def read_groups(path: str, arguments: Namespace, targets: list[str], *, are_curv
         raise ValueError(f"--groups must name a column of labels, but {arguments.groups!r} is the target.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # reading the runs has given them
-        alone = _read_runs(path, arguments, targets, are_curves=are_curves, inputs=[arguments.groups])
+        try:
+            alone = _read_runs(path, arguments, targets, are_curves=are_curves, inputs=[arguments.groups])
+        except ValueError:
+            if (labels := label_of_paths(arguments, arguments.groups, X)) is None:
+                raise
+            return labels
         return alone.X.iloc[:, 0].reindex(X.index)
 
 

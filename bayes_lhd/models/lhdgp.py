@@ -179,13 +179,15 @@ class LHDGP(GPRegressor):
         Parameters
         ----------
         X : array or table of shape (n_runs, n_inputs)
+            With series among the inputs, a dict in which each is a DataFrame of runs × times; or a Dataset.
         y : array of shape (n_runs,)
         noise : float or array of shape (n_runs,), optional
             Known noise variances, in place of the nugget. One that all the runs share is a new run's too. Where they
             differ, predictions hold no noise.
         groups : labels of shape (n_runs,), optional
             Runs with one label share something that new runs will not, such as a climate model. They are held out
-            together, each group's offset is learned, and predictions are for a new group.
+            together, each group's offset is learned, and predictions are for a new group. With series, the
+            runs under one path are a group by default.
 
         Returns
         -------

@@ -76,6 +76,7 @@ class MultiOutputEmulator(SeveralOutputs):
         Parameters
         ----------
         X : array or table of shape (n_runs, n_inputs)
+            With series among the inputs, a dict in which each is a DataFrame of runs × times; or a Dataset.
         Y : array of shape (n_runs, ...), table, dict by name, DataArray or Dataset
             A cell that is NaN or masked in every run stays masked. Other NaN are gaps.
         t : None

@@ -26,6 +26,8 @@ from .several_outputs import SeveralOutputs, r_squared
 class SplineEmulator(SeveralOutputs):
     """An emulator of curves: y(x, t) = f(t)ᵀβ(x) + ε, with a spline basis f and a GP prior on β.
 
+    With series among the inputs there is no basis: each time has a GP of its own, which sees them only up to then.
+
     Parameters
     ----------
     knots : "auto" or list of times, default "auto"
@@ -137,6 +139,7 @@ class SplineEmulator(SeveralOutputs):
         Parameters
         ----------
         X : array or table of shape (n_runs, n_inputs)
+            With series among the inputs, a dict in which each is a DataFrame of runs × times; or a Dataset.
         Y : array or table of shape (n_runs, n_times)
             NaN marks a gap.
         t : array of shape (n_times,), optional
