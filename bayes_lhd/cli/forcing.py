@@ -13,6 +13,7 @@ import pandas as pd
 from .. import facts
 from ..data.series_inputs import as_inputs
 from ..emulator.protocol import Emulator
+from ..io.cells import may_name_an_id
 from ..io.containers import read_content
 from ..io.options import OPTION_NAMES, ReadOptions
 from ..io.path_files import PathFile, read_path_file
@@ -59,12 +60,12 @@ def is_within(file: PathFile, path: str) -> bool:
     return Path(file.source).expanduser().resolve() == Path(path).expanduser().resolve()
 
 
-def keys_in(file: PathFile, name: str, read_column: ColumnReader) -> tuple[pd.DataFrame, list[str]]:
-    """The file's labels as the other one has them, and their names there. A column with the input's name may stand
+def keys_in(file: PathFile, name: str, path: str, read_column: ColumnReader) -> tuple[pd.DataFrame, list[str]]:
+    """The file's labels as the one at `path` has them, and their names there. A column with the input's name may stand
     for one that tells all the paths apart.
     """
     columns = {}
-    for label in dict.fromkeys([*file.naming, name]):
+    for label in filter(may_name_an_id, file.naming) if is_within(file, path) else dict.fromkeys([*file.naming, name]):
         with warnings.catch_warnings(action="ignore"), suppress(ValueError):  # it lacks that column
             columns[label] = read_column(label)
     if name in columns and name not in file.labels:

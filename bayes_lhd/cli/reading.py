@@ -75,7 +75,9 @@ def read_runs(
     )
     if not files:
         return read(inputs=inputs, emulator=emulator)
-    found = {name: keys_in(file, name, lambda key: read(inputs=[key]).X.iloc[:, 0]) for name, file in files.items()}
+    found = {
+        name: keys_in(file, name, path, lambda key: read(inputs=[key]).X.iloc[:, 0]) for name, file in files.items()
+    }
     keys = [key for _, names in found.values() for key in names]
     try:
         runs = read(inputs=inputs if inputs != [] else keys[:1] or None, emulator=emulator if inputs else None)
@@ -97,7 +99,7 @@ def _without_paths(
     names = list(X.columns)
     for series, file in files.items():
         if is_within(file, path):
-            names = [name for name in names if name in file.labels]
+            names = [name for name in names if name in file.labels and name not in map("{:g}".format, file.paths)]
         elif naming := [name for name in names if name.casefold() in map(str.casefold, keys[series][1])]:
             announce(f"{path}: the column(s) {naming} say which path of {series!r} a run has, and are no inputs")
             names = [name for name in names if name not in naming]
@@ -207,7 +209,9 @@ def read_points(path: str | None, arguments: Namespace, emulator: Emulator) -> t
     if not files:
         return ids, points
     whole = load_table(path, read_options(arguments, emulator))
-    keys = {name: keys_in(file, name, lambda key: whole.frame[whole.find(key)])[0] for name, file in files.items()}
+    keys = {
+        name: keys_in(file, name, path, lambda key: whole.frame[whole.find(key)])[0] for name, file in files.items()
+    }
     return ids.drop(columns=list(files), errors="ignore"), with_paths(points, files, keys, path)
 
 
