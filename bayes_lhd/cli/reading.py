@@ -80,7 +80,10 @@ def read_runs(
     }
     keys = [key for _, names in found.values() for key in names]
     try:
-        runs = read(inputs=inputs if inputs != [] else keys[:1] or None, emulator=emulator if inputs else None)
+        with warnings.catch_warnings():
+            if any(is_within(file, path) for file in files.values()):
+                warnings.filterwarnings("ignore", ".*look like another output")
+            runs = read(inputs=inputs if inputs != [] else keys[:1] or None, emulator=emulator if inputs else None)
     except NoInputsError:
         if not keys:
             raise
@@ -203,15 +206,12 @@ def read_points(path: str | None, arguments: Namespace, emulator: Emulator) -> t
             raise ValueError(f"Give a table of the model's inputs, {inputs}.")
         points = as_inputs({name: file.paths for name, file in files.items()}).reset_index(drop=True)
         return points[[]], points
-    ids, points = read_table_of_points(
-        path, arguments, emulator, [*files, *(n for f in files.values() for n in f.labels)]
-    )
     if not files:
-        return ids, points
+        return read_table_of_points(path, arguments, emulator)
     whole = load_table(path, read_options(arguments, emulator))
-    keys = {
-        name: keys_in(file, name, path, lambda key: whole.frame[whole.find(key)])[0] for name, file in files.items()
-    }
+    found = {name: keys_in(file, name, path, lambda key: whole.frame[whole.find(key)]) for name, file in files.items()}
+    ids, points = read_table_of_points(path, arguments, emulator, [key for _, names in found.values() for key in names])
+    keys = {name: table for name, (table, _) in found.items()}
     return ids.drop(columns=list(files), errors="ignore"), with_paths(points, files, keys, path)
 
 

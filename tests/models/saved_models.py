@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import bayes_lhd as bl
 from bayes_lhd.emulator.protocol import as_emulator
@@ -125,6 +126,16 @@ def shares():
     return X + np.array([0, 0.1]), 1 / (1 + np.exp(-y))
 
 
+def under_paths():
+    X, Y = bl.datasets.toy_glacier(14, 0)
+    return {"sensitivity": X["sensitivity"] / 8 - 0.5, "warming": X["warming"].iloc[:, ::5]}, Y.iloc[:, ::4]
+
+
+def curves_under_paths():
+    X, Y = under_paths()
+    return X, xr.Dataset({"rise": xr.DataArray(Y[[2060, 2100]]), "last": xr.DataArray(Y[2100].clip(upper=16))})
+
+
 KINDS = {
     "lhdgp": lambda: bl.LHDGP(kernel="matern32", n_subsamples=3, random_state=0).fit(*named_square(40)),
     "lhdgp_large": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*square(2100, 0.1)),
@@ -154,6 +165,9 @@ SINCE |= dict.fromkeys(("categories", "thesis_categories", "outputs", "maps", "p
     "censored_groups": 3,
     "front": 3,
     "noisy_curves": 3,
+    "series_value": 3,
+    "series_curves": 3,
+    "series_outputs": 3,
 }
 KINDS |= {
     "categories": lambda: bl.LHDGP(n_subsamples=2, categorical=[2, 3, 4], random_state=0).fit(*with_categories()),
@@ -174,6 +188,9 @@ KINDS |= {
     "censored_groups": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*censored(), groups=np.arange(60) % 4),
     "front": lambda: bl.SplineEmulator(output_range=(-1, None)).fit(*front(), groups=np.arange(24) % 6),
     "noisy_curves": lambda: bl.SplineEmulator(knots=[]).fit(*curves(12, 8), noise=0.01),
+    "series_value": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(under_paths()[0], under_paths()[1][2100]),
+    "series_curves": lambda: bl.SplineEmulator().fit(*under_paths()),
+    "series_outputs": lambda: bl.MultiOutputEmulator().fit(*curves_under_paths()),
     "pinned": lambda: bl.LHDGP(n_subsamples=2, warp_output="log", kernel="matern32", random_state=0).fit(*skewed(560)),
 }
 # These hold rules of earlier defaults, which no fit makes any more.
@@ -184,22 +201,30 @@ FILES = [(version, kind) for kind in KINDS for version in range(SINCE.get(kind, 
 PICKLED = {kind for _, kind in FILES} - {"priors"}
 
 
-def points(model):
+def _matrix(model):
     X = np.linspace(0.2, 0.8, 3 * model.n_features_in_).reshape(3, -1)
     X[:, model.categorical or []] = [[0], [1], [0]]
-    return keeping_relations(model, X)
+    return X
+
+
+def points(model):
+    return keeping_relations(model, _matrix(model))
 
 
 def keeping_relations(model, X):
-    for relation in as_emulator(model).inputs.relations:
+    """A series takes the runs' paths in turn."""
+    inputs = as_emulator(model).inputs
+    for relation in inputs.relations:
         X[:, relation.column] = relation.implied(X)
-    return X
+    for column, paths in inputs.series.items():
+        X[:, column] = np.arange(len(X)) % len(paths)
+    return inputs.labelled(X) if inputs.series else X
 
 
 def points_outside(model):
     """From just beyond the runs' box to several ranges away."""
     steps = np.outer([0.95, -0.9, 1.5, -4], np.eye(model.n_features_in_)[0])
-    return keeping_relations(model, points(model)[[0, 1, 2, 0]] + steps)
+    return keeping_relations(model, _matrix(model)[[0, 1, 2, 0]] + steps)
 
 
 def predictions(model, where=points):
@@ -232,7 +257,7 @@ def scattered_results(model):
     first, second = X[rng.integers(len(X), size=(2, 24))]
     where = first + rng.uniform(0, 1.3, (24, 1)) * (second - first)
     where = np.where(X.min(axis=0) > 0, np.maximum(where, X.min(axis=0) / 2), where)
-    where[:, model.categorical or []] = points(model)[np.arange(24) % 3][:, model.categorical or []]
+    where[:, model.categorical or []] = _matrix(model)[np.arange(24) % 3][:, model.categorical or []]
     where = keeping_relations(model, where)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*far outside")
