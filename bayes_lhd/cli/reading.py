@@ -1,5 +1,6 @@
 """From a command's files to runs, or to new points."""
 
+import re
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
@@ -81,6 +82,8 @@ def read_runs(
     keys = [key for _, names in found.values() for key in names]
     try:
         with warnings.catch_warnings():
+            for key in keys:
+                warnings.filterwarnings("ignore", re.escape(f"The column(s) {[key]} hold ids"))
             if any(is_within(file, path) for file in files.values()):
                 warnings.filterwarnings("ignore", ".*look like another output")
             runs = read(inputs=inputs if inputs != [] else keys[:1] or None, emulator=emulator if inputs else None)

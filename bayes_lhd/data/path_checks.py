@@ -10,8 +10,11 @@ from .paths import Paths
 # Times are even if this share of their steps is.
 _EVEN = 0.8
 _LONG_STEP = 1.5
-# An early level may lie beyond the runs' by this share of their range there, or of the paths' sd if that is more.
-_EARLY_MARGINS = 0.25, 0.4
+# An early level may lie beyond the runs' by this share of their range there, or of the paths' sd if that is more: for
+# the median of new paths, and for any one.
+_TYPICAL_MARGINS, _SINGLE_MARGINS = (0.4, 0.1), (1.0, 0.5)
+# The runs' own fall into two sets if those lie so many times further apart than any path moves, or than each is wide.
+_APART = 10.0
 # No path's lies beyond by so many times the range of all the runs' values.
 _ABSURD = 3.0
 
@@ -66,5 +69,24 @@ def check_level(paths: Paths, runs: Paths, window: tuple[float, float], spread: 
     if distance.max() > _ABSURD * (np.nanmax(runs.values) - np.nanmin(runs.values)):
         row = int(distance.argmax())
         raise ValueError(f"Path {paths.each[row]!r} of input {name} has a level of {new[row]:.4g} {advice} Convert it.")
-    if max(low - middle, middle - high) > max(_EARLY_MARGINS[0] * (high - low), _EARLY_MARGINS[1] * spread):
+    sizes = np.array([high - low, spread])
+    if max(low - middle, middle - high) > (sizes * _TYPICAL_MARGINS).max():
         warn(f"The paths of input {name} typically have a level of {middle:.3g} {advice}")
+    elif distance.max() > (sizes * _SINGLE_MARGINS).max():
+        row = int(distance.argmax())
+        warn(f"Path {paths.each[row]!r} of input {name} has a level of {new[row]:.3g} {advice}")
+
+
+def require_one_baseline(paths: Paths, needed: Array, name: str) -> None:
+    """Of the runs' own, at the times that are `needed`."""
+    values = paths.values[:, needed]
+    order, movement = np.argsort(means := values.mean(axis=1)), np.ptp(values, axis=1).max()
+    at = int(np.diff(means[order]).argmax()) + 1
+    low, high = means[order[:at]], means[order[at:]]
+    if movement > 0 and high[0] - low[-1] > _APART * max(movement, np.ptp(low), np.ptp(high)) and len(means) > 4:
+        example = paths.each[order[at] if len(high) < len(low) else order[at - 1]]
+        raise ValueError(
+            f"The paths of input {name} fall into two sets, around {low.mean():.3g} and {high.mean():.3g}, though none "
+            f"moves by over {movement:.3g}. That suggests another baseline or unit in some, such as {example!r}. If "
+            "the levels are real, give each path's mean as an input of its own, and the rest as the series."
+        )

@@ -30,8 +30,11 @@ def distinct_paths(column: Sequence[Path], name: str) -> tuple[Array, list[Path]
 
 
 def as_frame_of_paths(levels: Sequence[Path], codes: Array) -> pd.DataFrame:
-    """The whole of each table that the codes draw on."""
-    return pd.concat(map(_as_frame, dict.fromkeys(levels[int(code)].table for code in np.unique(codes))))
+    """The whole of each table that the codes draw on. Its `attrs` say whether that is the runs' own, the first."""
+    tables = list(dict.fromkeys(levels[int(code)].table for code in np.unique(codes)))
+    frame = pd.concat(map(_as_frame, tables))
+    frame.attrs = {"of_the_runs": tables[0] is levels[0].table, "scenario": tables[0].scenario}
+    return frame
 
 
 def _as_frame(paths: Paths) -> pd.DataFrame:

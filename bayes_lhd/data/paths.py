@@ -1,25 +1,43 @@
 """A series input's paths. To a matrix the input is a category, and each `Path` is one of its levels."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._runtime.types import Array
 
+_FIRST_YEAR, _FEW_DAYS = 1000, 0.01
+
+
+def are_yearly(t: Array) -> bool:
+    """Whether they are years of the calendar, each on about the same day."""
+    return bool(t.min() >= _FIRST_YEAR and np.ptp(t % 1) < _FEW_DAYS and np.median(np.diff(t)) < 1 + _FEW_DAYS)
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """`values` is paths × the sorted times `t`. It may hold NaN where no prediction needs it."""
+    """`values` is paths × the sorted times `t`. It may hold NaN where no prediction needs it.
+
+    A climate file states their `scenario`, which is not saved.
+    """
 
     t: Array
     values: Array
     labels: Array
+    scenario: str | None = None
 
     @property
     def each(self) -> list["Path"]:
         return [Path(self, row) for row in range(len(self.values))]
+
+    def by_calendar_year(self, other: "Paths") -> "Paths":
+        """With the other's times, where both have a value a year, whichever day stands for it."""
+        if not (are_yearly(self.t) and are_yearly(other.t)):
+            return self
+        years, known = np.floor(self.t), np.floor(other.t)
+        return replace(self, t=years + np.interp(years, known, other.t - known))
 
     @property
     def step(self) -> float:

@@ -65,19 +65,25 @@ def _column(entry: Any, name: str) -> pd.Series:
 
 
 def _side_by_side(columns: dict[Any, pd.Series]) -> pd.DataFrame:
-    """Paths are matched by row label only where those name the runs, and not the paths themselves."""
+    """Rows are matched by their labels, where several entries have some."""
     lengths = {name: len(column) for name, column in columns.items() if len(column) != 1}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The inputs have different numbers of rows: {lengths}. A series must be {PATHS}.")
     count = max(lengths.values(), default=1)
-    whole = [column for column in columns.values() if len(column) == count]
-    first = min(whole, key=lambda column: (are_paths(column), column.index.equals(pd.RangeIndex(count))))
+    whole = (name for name, column in columns.items() if len(column) == count)
+    first = min(whole, key=lambda name: (columns[name].index.equals(pd.RangeIndex(count)), are_paths(columns[name])))
     table = {}
     for name, column in columns.items():
-        if len(column) == count and (not are_paths(column) or column.index.isin(first.index).any()):
-            column = in_order_of(first, column, f"X[{name!r}]")
-        table[name] = (column if len(column) == count else column.repeat(count)).array
-    return pd.DataFrame(table, first.index)
+        try:
+            table[name] = (
+                in_order_of(columns[first], column) if len(column) == count > 1 else column.repeat(count)
+            ).array
+        except ValueError:
+            raise ValueError(
+                f"The inputs {first!r} and {name!r} have different row labels, or row numbers in different orders. To "
+                f"pair their rows by position, give {name!r} the index of {first!r} with .set_axis; by label, use .loc."
+            ) from None
+    return pd.DataFrame(table, columns[first].index)
 
 
 def _paths_by_times(values: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -93,11 +99,12 @@ def read_paths(given: Any, name: str) -> Paths:
         raise ValueError(f"Input {name} is a series, and must be {PATHS}; got {type(given).__name__}.")
     frame = _paths_by_times(values)
     try:
-        t = as_times(frame.columns, "They")
+        t = as_times(frame.columns.to_timestamp() if isinstance(frame.columns, pd.PeriodIndex) else frame.columns)
     except (TypeError, ValueError):
         strays = [label for label in frame.columns if pd.isna(pd.to_numeric(str(label), errors="coerce"))]
         raise ValueError(
-            f"Input {name} must be {PATHS}, but it has the column(s) {strays[:5]}. Move labels to the index."
+            f"Input {name} must be {PATHS}, but it has the column(s) {strays[:5]}. "
+            "Move labels to the index, and convert dates with pd.to_datetime."
         ) from None
     if len(frame) == 0 or len(t) < 2:
         raise ValueError(f"Input {name} must be {PATHS}, at two times or more; got shape {frame.shape}.")
@@ -109,4 +116,4 @@ def read_paths(given: Any, name: str) -> Paths:
     except (TypeError, ValueError) as error:
         raise ValueError(f"In the paths of input {name}, " + message_of(error)) from None
     index = frame.index.to_flat_index() if frame.index.is_unique else pd.RangeIndex(len(frame))
-    return Paths(t[order], matrix[:, order], index.to_numpy())
+    return Paths(t[order], matrix[:, order], index.to_numpy(), frame.attrs.get("scenario"))

@@ -30,6 +30,11 @@ def as_times(values: Any, what: str = "t") -> Array:
         raise type(error)(f"{error} If these are dates, convert them with pd.to_datetime or .to_timestamp().") from None
 
 
+def day_in_year(t: Array) -> float:
+    """The share of the year at which they all lie, to within a few days; or 0."""
+    return float(np.median(t % 1)) if np.ptp(t % 1) < 0.01 else 0.0
+
+
 def decimal_year(date: Any) -> float:
     start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
     return date.year + (date - start).total_seconds() / (start.replace(year=date.year + 1) - start).total_seconds()

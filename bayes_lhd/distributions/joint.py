@@ -36,7 +36,7 @@ def unit_points(n: int, d: int, rng: np.random.Generator) -> Array:
 class Distribution:
     """The inputs are independent, unless they are `derived`, or came as `draws` with `weights` that are worth `ess`.
 
-    `axes` can label every point. `paths` has the codes of the paths that were given for each series, in their order.
+    `axes` can label every point. Draws take `in_turn` any paths that were given, and the columns beside those.
     Each of the `tables` has some columns that were given as one table's, and their rows.
     """
 
@@ -46,7 +46,7 @@ class Distribution:
     weights: Array = field(default_factory=lambda: np.empty(0))
     ess: float | None = None
     derived: Derived = Derived()
-    paths: Mapping[int, Array] = field(default_factory=dict)
+    in_turn: Mapping[int, Array] = field(default_factory=dict)
     tables: Sequence[tuple[list[int], Array]] = ()
 
     @classmethod
@@ -65,7 +65,8 @@ class Distribution:
                 marginals.append(Discrete.of(paths[j]))
             else:
                 marginals.append(marginal_of(given[j], axes, j, rng) if j in given else over_the_runs(axes, j))
-        return cls(axes, marginals, derived=Derived.of(axes, given), paths=paths, tables=_tables(axes, given))
+        derived, tables = Derived.of(axes, given), _tables(axes, given)
+        return cls(axes, marginals, derived=derived, in_turn=_in_turn(axes, given, paths), tables=tables)
 
     @classmethod
     def _of_draws(cls, emulator: Emulator, source: Any, rng: np.random.Generator) -> "Distribution":
@@ -107,11 +108,11 @@ class Distribution:
 
     def _with_paths_in_turn(self, points: Array, rng: np.random.Generator) -> Array:
         """Point i takes path i modulo their number. Sobol points follow a pattern too, so each turn's are shuffled."""
-        if (turn := max(map(len, self.paths.values()), default=1)) > 1:
+        if (turn := max(map(len, self.in_turn.values()), default=1)) > 1:
             points = points[np.lexsort([rng.random(len(points)), np.arange(len(points)) // turn])]
-        for j, codes in self.paths.items():
+        for j, codes in self.in_turn.items():
             points[:, j] = np.resize(codes, len(points))
-        return points
+        return self.derived.filled(points) if self.in_turn else points
 
     def _beyond_the_range(self) -> str:
         names = [self.axes.names[limit.column] for limit in self.derived.limits]
@@ -138,6 +139,21 @@ class Distribution:
             return True
         points = self.at(unit_points(1024, len(self.marginals), rng))
         return bool(self.derived.within_limits(points).mean() >= 1 - _BEYOND_THE_RANGE)
+
+
+def _in_turn(axes: Inputs, given: dict[int, Any], paths: dict[int, Array]) -> dict[int, Array]:
+    """Series with the same labels are paired by those, and so is a column that has them."""
+    if not paths:
+        return {}
+    labels = {j: pd.Index([axes.levels[j][int(code)].label for code in paths[j]], tupleize_cols=False) for j in paths}
+    first, in_turn = max(labels.values(), key=len), dict(paths)
+    for j, own in labels.items():
+        if len(own) == len(first) and own.isin(first).all():
+            in_turn[j] = paths[j][own.get_indexer(first)]
+    for j, entry in given.items():
+        if j not in paths and is_column(column := as_table(entry)) and column.index.to_flat_index().equals(first):
+            in_turn[j] = axes.values(j, column)
+    return in_turn
 
 
 def _tables(axes: Inputs, given: dict[int, Any]) -> list[tuple[list[int], Array]]:

@@ -5,6 +5,7 @@ from __future__ import annotations  # or `help` spells ArrayLike out
 import time
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -14,6 +15,8 @@ from .._runtime.messages import option
 from .._runtime.types import Array
 from .._runtime.version import __version__
 from ..data.arrays import numbers
+from ..data.categories import listed
+from ..data.times import day_in_year
 from ..data.units import differ
 from ..io.writing import write_netcdf
 from ..projection.propagation import Projection
@@ -39,7 +42,7 @@ def write(
     Parameters
     ----------
     projection : Projection
-        Of a curve over years, with at least as many draws as paths.
+        Of a curve over years, with at least as many draws as paths. Dates on one day of the year stand for their years.
     path : str or path-like
         By custom it ends in "_globalsl.nc".
     scenario : str
@@ -66,7 +69,8 @@ def write(
         raise ValueError(option("scenario") + f" must be a name, such as 'ssp585'; got {scenario!r}.")
     if not is_integer(baseyear):
         raise ValueError(option("baseyear") + f" must be a whole year; got {baseyear!r}.")
-    times, draws = projection.index.to_numpy(dtype=float), projection.draws[_one_draw_per_path(projection)]
+    times, draws = projection.index.to_numpy(dtype=float), projection.draws[_one_draw_per_path(projection, scenario)]
+    times = np.floor(times) if day_in_year(times) and len(times) > 1 else times
     changes = (draws - _at_base(times, draws, baseyear, offset)[:, None]) * _to_millimetres(units, projection.units)
     written, columns = _years(times, years)
     nowhere = "locations", np.full(1, np.inf, dtype=np.float32)
@@ -94,18 +98,33 @@ def write(
         write_netcdf(data, stream)
 
 
-def _one_draw_per_path(projection: Projection) -> Array:
-    """Without a series, every draw is a sample."""
+def _one_draw_per_path(projection: Projection, scenario: str) -> Array:
+    """Without a series, every draw is a sample. Paths that are labelled by whole numbers are those samples."""
     if not projection.paths:
         return np.arange(len(projection.draws))
-    name = max(projection.paths, key=lambda series: len(projection.paths[series]))
-    rows, count = projection.paths[name].index.get_indexer(projection.inputs[name]), len(projection.paths[name])
-    if len(taken := np.unique(rows)) < count:
+    if not (given := {name: paths for name, paths in projection.paths.items() if not paths.attrs.get("of_the_runs")}):
         raise ValueError(
-            f"The projection's draws take {len(taken):,} of the {count:,} paths of {name!r}, and FACTS needs a sample "
-            "for each. Give project the paths in a dict, and at least as many " + option("draws") + "."
+            f"The projection took the runs' own paths of {list(projection.paths)}, which are no samples of FACTS's. "
+            "Give project the temperatures of facts.read_climate."
         )
-    return np.unique(rows, return_index=True)[1]
+    name = max(given, key=lambda series: (bool(given[series].attrs.get("scenario")), len(given[series])))
+    labels, stated = given[name].index, given[name].attrs.get("scenario")
+    if stated and stated.casefold() != scenario.casefold():
+        raise ValueError(option("scenario", scenario) + f" contradicts the paths of {name!r}, which are of {stated!r}.")
+    if labels.dtype.kind in "iu" and labels.sort_values().equals(pd.RangeIndex(len(labels))):
+        labels = labels.sort_values()
+    elif stated:
+        raise ValueError(
+            f"The paths of {name!r} are not the climate's samples from 0 on, but {listed(labels.tolist())}. "
+            "FACTS would add them to other modules' samples under other temperatures."
+        )
+    taken, firsts = np.unique(labels.get_indexer(projection.inputs[name]), return_index=True)
+    if len(taken) < len(labels):
+        raise ValueError(
+            f"The projection's draws take {len(taken):,} of the {len(labels):,} paths of {name!r}, and FACTS needs a "
+            "sample for each. Give project the paths in a dict, and at least as many " + option("draws") + "."
+        )
+    return firsts
 
 
 def _to_millimetres(given: str | None, stated: str | None) -> float:
@@ -150,7 +169,7 @@ def _years(times: Array, asked: ArrayLike | None) -> tuple[Array, Array]:
     years = np.unique(times if asked is None else numbers(np.ravel(asked), "years"))
     if len(broken := years[years % 1 != 0]):
         raise ValueError(
-            f"FACTS takes whole years, and {broken[0]:g} is none. Project at those with " + option("t") + "."
+            f"FACTS takes whole years, and {broken[0]:.7g} is none. Project at those with " + option("t") + "."
         )
     if len(lacking := np.setdiff1d(years, times)) or not len(years):
         raise ValueError(

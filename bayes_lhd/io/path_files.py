@@ -12,10 +12,11 @@ from .cells import is_time_name, may_name_an_id
 from .containers import read_content
 from .ensembles import read_runs
 from .joining import id_key
+from .layouts.time_axis import time_columns, times_in
 from .options import ReadOptions
 from .runs import AmbiguousOutputError, Request
-from .sources import dataset_of
-from .table import UNNAMED_INDEX
+from .sources import dataset_of, table_of
+from .table import UNNAMED_INDEX, Table
 
 
 class PathFile(NamedTuple):
@@ -58,6 +59,8 @@ def read_path_file(path: PathLike, name: str, options: ReadOptions) -> PathFile:
         dims = [str(dim) for dim in data[name].dims if data.sizes[dim] > 1]
         times = [dim for dim in dims if is_time_name(dim)] or [dim for dim in dims if not may_name_an_id(dim)]
         request = replace(request, value=[name], time=times[-1] if times else None)
+    elif data is None and (by_column := _a_column_per_path(table_of(content, options), name, request)):
+        return by_column
     try:
         runs = read_runs(path, request, None)
     except AmbiguousOutputError:
@@ -71,3 +74,16 @@ def read_path_file(path: PathLike, name: str, options: ReadOptions) -> PathFile:
     texts = [column for column in labels if labels[column].dtype.kind not in "fiu"]
     index = labels[naming[0]] if naming else labels[texts].astype(str).agg(" ".join, axis=1) if texts else labels.index
     return PathFile(runs.Y.set_axis(pd.Index(index).rename(None)), labels, runs.table.source)
+
+
+def _a_column_per_path(table: Table, name: str, request: Request) -> PathFile | None:
+    """Where the first column holds times, none of them twice, and no other may name a path."""
+    time, *names = (column for column in table.names if column != UNNAMED_INDEX)
+    if time not in time_columns(table, request) or not table.frame[time].is_unique or not names:
+        return None
+    if any(table.frame[column].dtype.kind == "O" and table.frame[column].nunique() == 1 for column in names):
+        return None
+    names = [table.find(name)] if table.has(name) else names
+    paths = pd.DataFrame(table.use_numbers(names).to_numpy(dtype=float).T, names, times_in(table, time))
+    paths.attrs = {"units": unit} if (unit := table.units.get(names[0])) else {}
+    return PathFile(paths, pd.DataFrame({name: names}), table.source)

@@ -48,6 +48,18 @@ class GPsByTime:
         variances = [sum(step.variance for step in some if isinstance(step, GroupOffset)) for some in steps]
         return float(np.interp(t, self.anchor_times, variances))
 
+    def interpolation_variance(self, t: float) -> float:
+        """Between two times the runs' values are interpolated. As for a random walk, that misses up to half of what it
+        does across two steps. With no third time, a tenth of the change is in doubt.
+        """
+        position, Y = float(np.interp(t, self.t, np.arange(len(self.t)))), self.runs.Y
+        if not (share := position % 1):
+            return 0.0
+        middles = [k for k in (int(position), int(position) + 1) if 0 < k < len(self.t) - 1]
+        misses = [Y[:, k] - interpolated(self.t[[k - 1, k + 1]], Y[:, [k - 1, k + 1]], self.t[k]) for k in middles]
+        squares = np.ma.masked_invalid(np.square(misses or [np.diff(Y) / 10]))
+        return 2 * share * (1 - share) * float(np.ma.filled(squares.mean(), 0))
+
     def _runs(self, t: float, seen: Array) -> tuple[Runs, float | None]:
         """With the nugget, where the noise is known."""
         y, X = interpolated(self.t, self.runs.Y, t)[seen], run_coordinates(self.forcings, self.runs.X, t)[seen]

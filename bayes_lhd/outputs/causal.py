@@ -59,20 +59,21 @@ class CausalCurves(Cached):
         if t in self._kept:
             return self._kept[t]
         conditioner = self.by_time.conditioner(t)
-        gp = OutputGP(Posterior(conditioner, self._transforms(t), limits=self.limits), self.by_time.positions(t))
+        transforms = self._transforms(t, conditioner.runs.space.y_scale)
+        gp = OutputGP(Posterior(conditioner, transforms, limits=self.limits), self.by_time.positions(t))
         if 3 * (len(self._kept) + 1) * conditioner.n_floats < 2 * _KEPT_VALUES:
             self._kept[t] = gp
         return gp
 
-    def _transforms(self, t: float) -> list[Transform]:
-        """An offset comes after the tails, so it takes their mean."""
+    def _transforms(self, t: float, y_scale: float) -> list[Transform]:
+        """An offset comes after the tails, so it takes their mean. What interpolation misses is an offset too."""
         log_width, factor, steps = np.interp(t, self.times, self.log_widths), 1.0, []
         for step in self.calibration:
             if isinstance(step, Scale):
                 step, factor = replace(step, offsets=step.offsets + log_width), np.exp(step.offsets[0] + log_width)
             factor *= tail_factors(step.weight, step.copies).mean() if isinstance(step, Tails) else 1
             steps.append(step)
-        variance = self.by_time.offset_variance(t) * factor
+        variance = self.by_time.offset_variance(t) * factor + self.by_time.interpolation_variance(t) / y_scale**2
         return [*steps, GroupOffset(variance)] if variance else steps
 
     def _at(self, t: float, request: Request, work: Callable[..., Any], *arguments: Any) -> Any:

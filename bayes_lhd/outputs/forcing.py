@@ -129,11 +129,16 @@ class Forcing(Cached):
         return np.maximum(np.maximum(known.min(axis=0) - new, new - known.max(axis=0)), 0), np.ptp(known, axis=0)
 
     def novelty(self, paths: Paths, t: float) -> Array:
-        """In sds of the output. Paths with fewer times also miss what the runs' would, if known only then."""
+        """In sds of the output. Paths at other times also miss what the runs' would, if known only then.
+
+        A value may stand for the step that it begins or ends, so those times are in doubt by half a step.
+        """
         novelty = self.novelty_rate * np.linalg.norm(self.beyond(paths, t)[0], axis=1) / self.spread
-        if np.isin(self.paths.t[(self.paths.t >= paths.t[0]) & (self.paths.t <= t)], paths.t).all():
+        first, last = max(self.paths.t[0], paths.t[0]), min(t, self.paths.t[-1], paths.t[-1])
+        if np.array_equal(*(times[(times >= first) & (times <= last)] for times in (paths.t, self.paths.t))):
             return novelty
-        sampled = np.array([np.interp(paths.t, self.paths.t, values) for values in self.paths.values[:_SOME_PATHS]])
+        shifted = paths.t - self.paths.step / 2
+        sampled = np.array([np.interp(shifted, self.paths.t, values) for values in self.paths.values[:_SOME_PATHS]])
         exact = self.filtered(self.filters, self.paths, t)
         misses = self.filtered(self.filters, replace(paths, values=sampled), t) - exact[:_SOME_PATHS]
         return np.hypot(novelty, np.sqrt(np.square(misses / (exact.std(axis=0) + _ROUNDING * self.spread)).mean()))
@@ -166,6 +171,7 @@ def coordinates(forcings: Sequence[Forcing], series: Series, X: Array, t: float 
     for forcing, values in zip(forcings, features, strict=True):
         time = forcing.end if t is None else t
         for paths, at, which in in_use(series[forcing.column], X[:, forcing.column]):
-            values[at] = forcing.features(paths, time)[which]
-            novelty[at] = np.hypot(novelty[at], forcing.novelty(paths, time)[which])
+            matched = paths.by_calendar_year(forcing.paths)
+            values[at] = forcing.features(matched, time)[which]
+            novelty[at] = np.hypot(novelty[at], forcing.novelty(matched, time)[which])
     return np.column_stack([_assembled(forcings, X, features), novelty])

@@ -17,6 +17,7 @@ _EARLY = 0.1
 
 def check_paths(forcing: Forcing, paths: Paths, times: Array | None, name: str) -> None:
     """For predictions at these times, or with None at the paths' end."""
+    paths = paths.by_calendar_year(forcing.paths)
     early = forcing.start + _EARLY * (forcing.end - forcing.start) * (times is None)
     times = np.array([forcing.end]) if times is None else np.unique(times)
     delays = {0.0, *(filter.delay for filter in forcing.filters)}

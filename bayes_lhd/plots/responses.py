@@ -69,14 +69,17 @@ def step_response(
     time = times[int(_ONSET * len(times))] if time is None else time
     if not (is_number(size) and is_number(time) and times[0] <= time <= times[-1]):
         raise ValueError(f"size must be a number, and time one from {times[0]:g} to {times[-1]:g}; got {size}, {time}.")
+    times = np.union1d(times, paths.t[(paths.t > times[0]) & (paths.t < time)][-1:])  # or the line would rise too soon
     table = emulator.inputs.labelled(slice_through(emulator, at, {}).repeat(2, axis=0))
     for j, levels in emulator.inputs.series.items():
         own = levels[0].table
         values = own.values.mean(axis=0) + np.outer([0, size * (j == column)], own.t >= time)
         table[emulator.inputs.names[j]] = pd.Series(Paths(own.t, values, np.array(["the mean", "the step"])).each)
     emulator, points = with_points(emulator, table)
-    change = np.diff(emulator.predict(points), axis=0)[0]
-    draws = np.diff(emulator.without_tails().draws(points, _DRAWS, np.random.default_rng(0), noise=False), axis=1)[:, 0]
+    change = np.diff(emulator.predict(points, times), axis=0)[0]
+    draws = np.diff(
+        emulator.without_tails().draws(points, _DRAWS, np.random.default_rng(0), times, noise=False), axis=1
+    )[:, 0]
     ax = axes(ax, axis.name, f"change in {emulator.output.name}")
     band = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
     ax.fill_between(times, *band, color=SKY, alpha=0.35, linewidth=0, label=f"{100 * level:g}%")

@@ -11,6 +11,7 @@ from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.plots.style import BLUE, GREY, SKY, VERMILION, axes
 from tests.benchmarks.measuring import run
 from tests.designs import grid
+from tests.series.support import ramps
 
 FOLDER = Path(__file__).parents[2] / "docs/images"
 ALONG = np.linspace(0, 1, 300)
@@ -121,5 +122,18 @@ def curves():
     _save(figure, "curves")
 
 
+def forcing():
+    ice = bl.SplineEmulator().fit(*bl.datasets.toy_glacier(60, 0))
+    figure, left, right = _panels(2, 5)
+    bl.plots.step_response(ice, ax=left).set_title("The response to a step")
+    axes(right, "year", "toy sea level (cm)").set_title("Over uncertain inputs, 5% to 95%")
+    for name, path, colour in (("rising", ramps([3]), VERMILION), ("overshooting", ramps([3], peak=2060), BLUE)):
+        ends = bl.project(ice, {"warming": path}).quantiles()
+        right.fill_between(ends.index, ends[0.05], ends[0.95], color=colour, alpha=0.25, linewidth=0)
+        right.plot(ends[0.5], color=colour, label=name)
+    right.legend(frameon=False, fontsize="small", loc="upper left")
+    _save(figure, "forcing")
+
+
 if __name__ == "__main__":
-    run([members, holdouts, warp, guide, curves])
+    run([members, holdouts, warp, guide, curves, forcing])

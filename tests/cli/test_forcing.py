@@ -38,7 +38,9 @@ def paths_of_runs(path):
     return emulator.inputs.series[2][0].table.values[emulator.runs.X[:, 2].astype(int)]
 
 
-@pytest.mark.parametrize("layout", ["labels", "long", "named column", "one netCDF file", "one table"])
+@pytest.mark.parametrize(
+    "layout", ["labels", "long", "named column", "a column per path", "one netCDF file", "one table"]
+)
 def test_each_run_gets_its_path(run, files, layout):
     runs, arguments = SETTINGS.assign(rise=Y[2100]), "runs.csv --forcing warming=paths.csv"
     if layout == "long":
@@ -47,6 +49,9 @@ def test_each_run_gets_its_path(run, files, layout):
     elif layout == "named column":
         runs.assign(warming=[f"p{row // 2}" for row in range(16)]).to_csv("runs.csv", index=False)
         X["warming"][::2].set_axis(pd.Index([f"p{row}" for row in range(8)], name="name")).to_csv("paths.csv")
+    elif layout == "a column per path":
+        runs.assign(warming=[f"ssp{100 + row // 2}" for row in range(16)]).to_csv("runs.csv", index=False)
+        X["warming"][::2].set_axis([f"ssp{100 + row}" for row in range(8)]).T.to_csv("paths.csv")
     elif layout == "one netCDF file":
         xr.Dataset(X | {"rise": Y[2100]}).to_netcdf("runs.nc", engine="h5netcdf")
         arguments = "runs.nc --forcing warming=runs.nc"

@@ -93,6 +93,29 @@ def test_sample_i_is_under_path_i_whatever_the_order_of_the_draws(glacier, tmp_p
     np.testing.assert_allclose(samples, 10 * glacier.predict(fixed, t=2100)[:, 0], rtol=0.03)
 
 
+def test_samples_keep_their_numbers_and_their_scenario(glacier, tmp_path):
+    climate = bl.facts.read_climate(write_climate(tmp_path / "climate.nc"))
+
+    def rise(inputs, **options):
+        future = bl.project(glacier, {"sensitivity": 8, "response_time": 60} | inputs, t=[2020, 2100], draws=8)
+        return written(future, tmp_path, **options)["sea_level_change"][:, 1, 0]
+
+    np.testing.assert_allclose(rise({"warming": climate.sort_values(2100)}), rise({"warming": climate}), rtol=0.03)
+    with pytest.raises(ValueError, match="not the climate's samples from 0 on"):
+        rise({"warming": climate[::2]})
+    with pytest.raises(ValueError, match="contradicts the paths of 'warming', which are of 'ssp245'"):
+        rise({"warming": climate}, scenario="ssp126")
+    with pytest.raises(ValueError, match="the runs' own paths"):
+        rise({})
+
+
+def test_dated_runs_are_written_by_calendar_year(tmp_path):
+    X, Y = bl.datasets.toy_ice_sheet(12, 0)
+    Y = Y.iloc[:, :11:5].set_axis(np.array(["2020-12-31", "2021-12-31", "2022-12-31"], dtype="M8[s]"), axis=1)
+    future = bl.project(bl.SplineEmulator().fit(X, Y), draws=4)
+    assert written(future, tmp_path, units="m")["years"].values.tolist() == [2020, 2021, 2022]
+
+
 def test_an_earlier_base_year_needs_an_offset(future, tmp_path):
     with pytest.raises(ValueError, match="begins in 2020.*offset"):
         written(future, tmp_path, baseyear=2005)

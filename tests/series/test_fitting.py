@@ -132,6 +132,11 @@ def test_coarser_paths_get_intervals_that_allow_for_it(glacier, new):
     assert covered(predictive, Y.to_numpy()).mean() > 0.9 and rmse(predictive.mean(), Y) < 0.1 * Y.std().mean()
 
 
+def test_intervals_between_the_outputs_times_allow_for_interpolation(runs, new):
+    model = bl.SplineEmulator().fit(runs[0], runs[1].iloc[:, ::4])
+    assert covered(model.predictive(new[0], t=[2030, 2065, 2090]), new[1][[2030, 2065, 2090]].to_numpy()).mean() > 0.9
+
+
 def test_finer_paths_are_averaged(glacier):
     yearly, months = ramps([2]), np.arange(1999.5, 2100.5, 1 / 12) + 1 / 24
     monthly = pd.DataFrame([np.interp(months, YEARS, yearly.iloc[0]) + np.cos(2 * np.pi * months)], columns=months)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -35,6 +36,20 @@ def test_columns_of_one_table_keep_their_rows_beside_paths(level):
     assert len(inputs.merge(table)) == 200 and inputs["sensitivity"].nunique() == 50
     with pytest.raises(ValueError, match="need independent inputs"):
         bl.sensitivity.sobol(level, inputs={**table})
+
+
+def test_a_dataset_keeps_each_row_with_its_path(level, runs):
+    inputs = bl.project(level, xr.Dataset(runs[0]), draws=100).inputs
+    np.testing.assert_array_equal(inputs["sensitivity"], runs[0]["sensitivity"][inputs["warming"]])
+
+
+def test_two_series_are_paired_by_their_labels(runs):
+    paths = runs[0]["warming"].rename(index="run {}".format)
+    model = bl.ExactGP(kernel="matern52").fit({"air": paths, "sea": paths**2}, runs[1][2100].to_numpy())
+    inputs = bl.project(model, {"air": paths, "sea": paths[::-1] ** 2}, draws=50).inputs
+    assert inputs["air"].equals(inputs["sea"])
+    both = [model.predict({"air": paths, "sea": sea**2}) for sea in (paths, paths[::-1])]
+    np.testing.assert_allclose(*both)
 
 
 def test_a_series_is_one_input_to_sobol():

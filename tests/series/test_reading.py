@@ -24,7 +24,9 @@ FORMS = {
     "a transposed Dataset": lambda X: xr.Dataset(X).transpose(),
     "times down the rows": with_paths(lambda paths: paths.T),
     "years as text": with_paths(lambda paths: paths.rename(columns=str)),
-    "dates": with_paths(lambda paths: paths.set_axis(pd.to_datetime(paths.columns, format="%Y"), axis=1)),
+    "dates": with_paths(lambda paths: paths.set_axis(pd.to_datetime(paths.columns.map(str)), axis=1)),
+    "the years' ends": with_paths(lambda p: p.set_axis(pd.to_datetime(p.columns.map("{}-12-31".format)), axis=1)),
+    "periods": with_paths(lambda paths: paths.set_axis(pd.period_range("2000", "2100", freq="Y"), axis=1)),
     "reversed times": with_paths(lambda paths: paths.iloc[:, ::-1]),
     "longer paths, with gaps beyond": with_paths(lambda paths: paths.reindex(columns=range(1900, 2300))),
     "labels that name the paths": with_paths(lambda paths: paths.set_axis([f"p{row // 2}" for row in paths.index])),
@@ -44,6 +46,21 @@ def test_a_dataset_gives_the_same_fit(runs, level, new):
     again = bl.LHDGP(n_subsamples=5, random_state=0).fit(xr.Dataset(runs[0]), runs[1][2100])
     np.testing.assert_array_equal(again.predict(new[0]), level.predict(new[0]))
     assert again.feature_names_in_.tolist() == list(runs[0])
+
+
+def test_labelled_paths_are_matched_with_labelled_outputs_beside_an_array(runs, new):
+    X, y = runs[0], runs[1][2100].rename(index="run {}".format)
+    shuffled = {"sensitivity": X["sensitivity"].to_numpy()[::-1], "warming": X["warming"].set_axis(y.index)[::-1]}
+    model = bl.ExactGP(kernel="matern52").fit(shuffled, X["warming"].mean(axis=1).set_axis(y.index))
+    assert model.score(new[0], new[0]["warming"].mean(axis=1)) > 0.9
+    with pytest.raises(ValueError, match="'sensitivity' and 'warming' have different row labels"):
+        bl.ExactGP().fit(shuffled | {"sensitivity": y.rename(index=str.upper)}, y)
+
+
+def test_runs_on_two_baselines_are_refused(runs):
+    paths = runs[0]["warming"].add(287 * (np.arange(40) < 6), axis=0)
+    with pytest.raises(ValueError, match="two sets.*another baseline or unit"):
+        bl.SplineEmulator().fit(runs[0] | {"warming": paths}, runs[1])
 
 
 def test_one_value_or_one_path_serves_every_row(level, new):
@@ -83,7 +100,9 @@ def test_another_baseline_or_unit_is_noticed(request, model, runs):
     with pytest.raises(ValueError, match="level of 28.*another baseline or unit"):
         model.predict(X | {"warming": X["warming"] + 287})
     with pytest.warns(UserWarning, match="another baseline or unit"):
-        model.predict(X | {"warming": X["warming"] - 0.85})
+        model.predict(X | {"warming": X["warming"] - 0.3})
+    with pytest.warns(UserWarning, match="Path 5 .*another baseline or unit"):
+        model.predict(X | {"warming": X["warming"].sub(0.85 * (np.arange(40) == 5), axis=0)})
 
 
 def test_stated_units_must_agree(runs):

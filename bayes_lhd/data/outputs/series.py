@@ -19,7 +19,7 @@ def _numeric_labels(labels: pd.Index) -> Array | None:
 
 
 def is_time_axis(labels: pd.Index) -> bool:
-    return str(labels.name).lower() in TIME_NAMES or isinstance(labels, pd.DatetimeIndex)
+    return str(labels.name).lower() in TIME_NAMES or isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def _is_positional(labels: pd.Index) -> bool:

@@ -152,16 +152,16 @@ def _dense(gp: Fitted) -> Posterior:
 
 
 def _errors(by_time: GPsByTime, holdout: Holdout, t: float) -> Array:
-    """Held-out errors over their sds, and the log latent variances; NaN where there is nothing to predict."""
+    """Held-out errors over their sds, the log latent variances, and their shares; NaN where there is nothing to predict."""
     conditioner, positions = by_time.conditioner(t), by_time.positions(t)
-    errors, seen = np.full((2, len(holdout.rows)), np.nan), np.flatnonzero(positions[holdout.rows] >= 0)
+    errors, seen = np.full((3, len(holdout.rows)), np.nan), np.flatnonzero(positions[holdout.rows] >= 0)
     if len(seen) and np.ptp(conditioner.runs.y) > 0:
         hidden = holdout.at(seen).renumbered(positions)
         hidden = replace(hidden, groups=[group[group >= 0] for group in hidden.groups])
         moments = conditioner.held_out(hidden, SERIAL)
         variances = moments.within + moments.mean.var(axis=0) + by_time.offset_variance(t)
         misses = conditioner.runs.response(hidden.rows) - moments.mean.mean(axis=0)
-        errors[:, seen] = misses / np.sqrt(variances), np.log(moments.latent.mean(axis=0))
+        errors[:, seen] = misses / np.sqrt(variances), np.log(latent := moments.latent.mean(axis=0)), latent / variances
     return errors
 
 
@@ -176,7 +176,7 @@ def _calibrated(by_time: GPsByTime, task: Task, rng: np.random.Generator) -> Cau
         ]
     )
     tasks = [partial(_errors, by_time, holdout, time) for time in by_time.t[some].tolist()]
-    scores, log_latent = np.stack(task.workers.run(tasks, "Holding runs out"), axis=-1)
+    scores, log_latent, shares = np.stack(task.workers.run(tasks, "Holding runs out"), axis=-1)
     if task.limits and (inside := task.limits.sides(task.runs.Y[holdout.rows][:, some]) == 0).any():
         scores = np.where(inside, scores, np.nan)
     scored = ~np.isnan(scores).all(axis=0)
@@ -188,6 +188,9 @@ def _calibrated(by_time: GPsByTime, task: Task, rng: np.random.Generator) -> Cau
     n_errors = n_units * len(times) ** 2 / np.square(correlation).sum()  # times count as far as they err apart
     weights = np.full(len(errors), n_errors / len(errors))
     log_scale, tail_weight = match_coverage(errors, weights, settings, not holdout.is_by_label)
+    n_paths = max(len(forcing.paths.values) for forcing in task.forcings)  # few errors can all be lucky
+    inflation = min((settings.small_sample_inflation[0] / n_paths) ** 2, settings.most_inflation[1])
+    log_scale += np.log1p(inflation * np.nanmedian(shares))
     knots, none = np.nanquantile(log_latent, [0.99]), np.zeros(3)
     scale = Scale(knots, np.array([log_scale]), none, none, none, spread=1.0, least_spread=0.0)
     learned = (Scale, LatentInflation, GroupOffset)

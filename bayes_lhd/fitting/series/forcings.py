@@ -9,7 +9,7 @@ from ..._runtime.checks import generator
 from ..._runtime.types import Array
 from ...data.inputs import Inputs
 from ...data.outputs.curves_in_fields import CurvesInFields
-from ...data.path_checks import require_no_gaps, require_span
+from ...data.path_checks import require_no_gaps, require_one_baseline, require_span
 from ...outputs.forcing import Filter, Forcing
 from ...outputs.rotation import leading_directions
 from ..output_models.filtered import anchor_columns, curves_of
@@ -68,6 +68,7 @@ def _with_one_filter(task: Task, column: int, curves: CurvesInFields | None, has
         raise ValueError(
             f"All the runs have the same path of input {name}, so they cannot show what it does. Drop it, or add runs."
         )
+    require_one_baseline(paths, needed, name)
     start = min(first, float(paths.t[0]), end - paths.step) if has_begun or first == end else first
     codes, filters = task.runs.X[:, column].astype(int), [Filter(end - start)]
     forcing = Forcing(
