@@ -21,7 +21,7 @@ assert not {"pymc", "pytensor", "arviz", "matplotlib", "bayes_lhd.storage.legacy
 def test_the_top_level_is_as_short_as_promised():
     assert {name for name in dir(bl) if not name.startswith("_")} == {
         "LHDGP", "ExactGP", "SplineEmulator", "Predictive", "calibrate", "load", "read_table", "read_ensemble",
-        "datasets", "design", "diagnostics", "sensitivity", "plots", "MultiOutputEmulator", "project",
+        "datasets", "design", "diagnostics", "sensitivity", "plots", "MultiOutputEmulator", "project", "facts",
     }  # fmt: skip
     assert all(hasattr(bl, name) for name in bl.__all__)
 

@@ -29,13 +29,16 @@ class Plane:
     def points(self, X):
         return self.inputs.matrix(X, "Plane")
 
+    def with_paths_of(self, inputs):
+        return self
+
     def places(self, t):
         refuse_places(t)
 
     def observed(self, X, y, t=None):
         return np.asarray(y)
 
-    def check(self, points):
+    def check(self, points, t=None):
         self.inputs.check(points)
 
     def located(self, y, t=None):

@@ -20,7 +20,7 @@ def are_yearly(t: Array) -> bool:
 class Paths:
     """`values` is paths × the sorted times `t`. It may hold NaN where no prediction needs it.
 
-    A climate file states their `scenario`, which is not saved.
+    A climate file states their `scenario`.
     """
 
     t: Array

@@ -59,13 +59,6 @@ class Settings:
     outlier_gain: float = 10.0  # in log marginal likelihood, for runs to be set aside as outliers
     noise_gain: float = 10.0  # in log-likelihood, for the noise to vary with an input
 
-    # Series inputs.
-    filter_gain: float = 3.0  # in log marginal likelihood, for one more filter
-    most_filters: int = 6  # of each series
-    filter_runs: int = 150  # the search for filters sees so many runs
-    n_anchors: int = 3  # times at which a curve's members are fitted
-    novelty_rate: float = 0.25  # sds of y that a path gains for each spread that it lies beyond the runs' paths
-
     # Large data.
     inducing_growth: float = 1.5
     least_improvement: float = 0.1  # in validation loss, for more inducing points
@@ -91,3 +84,14 @@ class Settings:
     steepness_ratio: float = 1.2  # a curve's widths follow its steepness if errors are so much larger where it is steep
     tail_prior: Normal = (1.2, 0.6)
     largest_sd: tuple[float, float] = (0.5, 0.2)  # in ranges of y, without an output warp and with one
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSettings:
+    """Those of the step before, which turns a series input into filters."""
+
+    filter_gain: float = 3.0  # in log marginal likelihood, for one more filter
+    most_filters: int = 6  # of each series
+    search_runs: int = 150  # the search for filters sees so many runs
+    n_anchors: int = 3  # times at which a curve's members are fitted
+    novelty_rate: float = 0.25  # sds of y that a path gains for each spread that it lies beyond the runs' paths

@@ -13,10 +13,10 @@ import pytest
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import worst_r_hat_and_ess
 from bayes_lhd.emulator.protocol import as_emulator
-from tests.models.saved_models import FILES, FOLDER, own_code, points
+from tests.models.saved_models import FOLDER, WITHOUT_SERIES, own_code, points
 from tests.support import square
 
-NEWEST = {kind: version for version, kind in FILES} | {"spline_stretched": 1}
+NEWEST = {kind: version for version, kind in WITHOUT_SERIES} | {"spline_stretched": 1}
 
 
 def saved(kind):

@@ -85,8 +85,11 @@ def test_from_a_model_and_a_climate_to_a_file_of_samples(run, files, model):
     status, _, errors = run("facts ice.blhd climate.nc --inputs priors.toml --baseyear 2030 -o out.nc")
     assert status == 0, errors
     written = xr.load_dataset("out.nc", engine="h5netcdf")
-    mean = model.predict({"sensitivity": 8, "response_time": 60, "warming": PATHS}, t=[2030, 2100])
-    np.testing.assert_allclose(written["sea_level_change"][:, -1, 0], 10 * np.diff(mean)[:, 0], rtol=0.1)
+    future = bl.project(
+        model, {"sensitivity": 8, "response_time": 60, "warming": PATHS}, t=[2020, 2030, *Y.columns[1:]], draws=4
+    )
+    expected = 10 * (future.draws - future.draws[:, [1]])[:, [0, 2, 3, 4, 5]]
+    np.testing.assert_allclose(written["sea_level_change"][..., 0], expected, rtol=1e-6)
     assert written.scenario == "ssp245" and written["years"].values.tolist() == Y.columns.tolist()
 
 

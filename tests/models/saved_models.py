@@ -197,6 +197,8 @@ KINDS |= {
 RETIRED = [(1, "blend"), (1, "half_blend")]
 RETIRED += [(2, kind) for kind in ("blend", "half_blend", "clusters", "two_levels", "floor", "crater")]
 FILES = [(version, kind) for kind in KINDS for version in range(SINCE.get(kind, 1), VERSION + 1)] + RETIRED
+# These take their points as a matrix.
+WITHOUT_SERIES = [(version, kind) for version, kind in FILES if not kind.startswith("series")]
 # PyTensor's own objects do not unpickle across its versions.
 PICKLED = {kind for _, kind in FILES} - {"priors"}
 

@@ -11,7 +11,7 @@ from bayes_lhd.gp.model.kernels import KERNELS
 from bayes_lhd.gp.model.sites import Sites
 from bayes_lhd.gp.model.structure import Structure
 from bayes_lhd.gp.predict.neighbourhoods import tapered
-from tests.models.saved_models import FILES, FOLDER, keeping_relations, own_code
+from tests.models.saved_models import FOLDER, WITHOUT_SERIES, keeping_relations, own_code
 from tests.support import named_square
 
 
@@ -24,7 +24,7 @@ def differences(function, X, step):
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside")
-@pytest.mark.parametrize(("version", "kind"), FILES)
+@pytest.mark.parametrize(("version", "kind"), WITHOUT_SERIES)
 def test_the_gradient_is_the_slope_of_predict(version, kind):
     model = saved(kind, version)
     X = np.random.default_rng(0).uniform(0.15, 0.95, (4, model.n_features_in_))

@@ -14,7 +14,9 @@ def test_a_slope_that_the_prior_shrinks_is_not_called_certain():
     gp = bl.load(FOLDER / "v2_lhdgp_large.blhd")
     state, slope = gp._state.gps[0], gp.summary().iloc[1]
     far = replace(state.estimate, beta=np.add(state.estimate.beta, [0, 1000, 0]))
-    moved = summarise(far_fit := replace(state, estimate=far), "LHDGP", standard_errors(far_fit)).iloc[1]
+    moved = summarise(
+        gp._state.with_gp(far_fit := replace(state, estimate=far)), "LHDGP", standard_errors(far_fit)
+    ).iloc[1]
     assert moved["sd"] == pytest.approx(moved["mean"] - slope["mean"], rel=0.05)
 
 

@@ -39,6 +39,7 @@ FIGURES = {
     "loo_bands": (lambda gp, ice: (ice,), "toy sea level"),
     "residuals": (lambda gp, ice: (ice,), "toy sea level"),
     "warps": (lambda gp, ice: (logged(),), "load"),
+    "step_response": (lambda gp, ice: (bl.SplineEmulator().fit(*bl.datasets.toy_glacier(8, 0)),), "warming"),
     "projection": (lambda gp, ice: (calibrated(ice), ice), "observed"),
     "posterior": (lambda gp, ice: (calibrated(ice),), "melt"),
     "pairs": (lambda gp, ice: (calibrated(ice),), "warming"),

@@ -79,7 +79,7 @@ def fit_causal(task: Task, t: Array, rng: np.random.Generator) -> OutputFit:
     if len(few := t[(counts > 0) & (counts < 3)]):
         raise ValueError(f"Fewer than three runs have a value at time {few[0]:g}. Drop that time.")
     runs, t = _at(task.runs, counts > 0), t[counts > 0]
-    columns = anchor_columns(runs.Y, task.settings.n_anchors)
+    columns = anchor_columns(runs.Y, task.series_settings.n_anchors)
     latent = replace(runs, Y=_continued(task, runs.Y, t))
     gps, anchors = _fit_anchors(replace(task, runs=latent), t, columns, int(rng.integers(2**32)))
     by_time = GPsByTime(latent, t, task.forcings, anchors, t[columns], _trials(task))
@@ -152,7 +152,7 @@ def _dense(gp: Fitted) -> Posterior:
 
 
 def _errors(by_time: GPsByTime, holdout: Holdout, t: float) -> Array:
-    """Held-out errors over their sds, the log latent variances, and their shares; NaN where there is nothing to predict."""
+    """Held-out errors over their sds, the log latent variances, and their shares; NaN where all runs agree."""
     conditioner, positions = by_time.conditioner(t), by_time.positions(t)
     errors, seen = np.full((3, len(holdout.rows)), np.nan), np.flatnonzero(positions[holdout.rows] >= 0)
     if len(seen) and np.ptp(conditioner.runs.y) > 0:

@@ -1,7 +1,7 @@
 """What an output model is given, and what it gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..._runtime.types import Array, Seed
@@ -10,7 +10,7 @@ from ...data.ensemble import Ensemble
 from ...data.inputs import Inputs
 from ...data.outputs.layouts import Layout
 from ...gp.predict.transforms import Novelty
-from ...gp.settings import Settings
+from ...gp.settings import SeriesSettings, Settings
 from ...outputs.forcing import Forcing
 from ...outputs.predictor import Predictor
 from ...predictive.limits import Limits
@@ -31,6 +31,7 @@ class Task:
     random_state: Seed
     workers: Workers
     forcings: Sequence[Forcing] = ()
+    series_settings: SeriesSettings = field(default_factory=SeriesSettings)
 
     def with_novelty(self, gp: Fitted) -> Fitted:
         """With wider intervals for a path unlike the runs', if there are series."""

@@ -36,7 +36,7 @@ def with_forcings(task: Task) -> Task:
     inputs, runs, settings, curves = task.inputs, task.runs, task.settings, curves_of(task)
     has_begun = curves is None or _has_begun(runs.Y, curves)
     forcings = [_with_one_filter(task, column, curves, has_begun) for column in inputs.series]
-    rows = np.sort(generator(0).permutation(len(runs))[: settings.filter_runs])
+    rows = np.sort(generator(0).permutation(len(runs))[: task.series_settings.search_runs])
     some = (Target(t, y[rows]) for t, y in _targets(task, curves))
     if targets := [target for target in some if len(np.unique(target.y[~np.isnan(target.y)])) > 2]:
         search = FilterSearch(
@@ -46,6 +46,7 @@ def with_forcings(task: Task) -> Task:
             n_levels=np.where(np.isin(range(len(inputs.names)), list(inputs.series)), 0, inputs.n_levels),
             latest_start=(np.nanmin(curves.t) if curves else np.inf) if has_begun else -np.inf,
             settings=settings,
+            series_settings=task.series_settings,
             workers=task.workers,
         )
         forcings = search.run(forcings)
@@ -81,7 +82,7 @@ def _with_one_filter(task: Task, column: int, curves: CurvesInFields | None, has
         filters=filters,
         probes=[],
         spread=1.0,
-        novelty_rate=task.settings.novelty_rate,
+        novelty_rate=task.series_settings.novelty_rate,
     )
     return starting_at(forcing, start)
 
@@ -107,6 +108,6 @@ def _targets(task: Task, curves: CurvesInFields | None) -> list[Target]:
     t, targets = np.nan_to_num(curves.t, nan=np.nanmax(curves.t)), []
     for number in range(min(len(curves.names), _MOST_CURVES)):
         places = curves.places(number)
-        anchors = places[anchor_columns(Y[:, places], max(task.settings.n_anchors // len(curves.names), 1))]
+        anchors = places[anchor_columns(Y[:, places], max(task.series_settings.n_anchors // len(curves.names), 1))]
         targets += [Target(float(t[at]), Y[:, at]) for at in anchors]
     return targets

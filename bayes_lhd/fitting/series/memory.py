@@ -13,7 +13,7 @@ from ...data.ensemble import Ensemble
 from ...gp.model.parameters import Specification
 from ...gp.model.runs import Runs
 from ...gp.model.space import Space
-from ...gp.settings import Settings
+from ...gp.settings import SeriesSettings, Settings
 from ...outputs.forcing import Filter, Forcing, run_coordinates
 from ...subsampling.holdout import Holdout
 from ..latent.offsets import has_offsets
@@ -82,11 +82,12 @@ class FilterSearch:
     n_levels: Array
     latest_start: float
     settings: Settings
+    series_settings: SeriesSettings
     workers: Workers
 
     def run(self, forcings: list[Forcing]) -> list[Forcing]:
         """Each step takes the best of the additions, changes and removals."""
-        best, gain = self._fit(forcings), self.settings.filter_gain
+        best, gain = self._fit(forcings), self.series_settings.filter_gain
         tried: set[Hashable] = set()
         while True:
             changes = [
@@ -96,7 +97,7 @@ class FilterSearch:
             added = [(more, gain) for more in self._additions(best)]
             tried.add(_key(best.forcings))
             if not (better := self._best(best, [*added, *changes], tried)):
-                return [_with_companions(forcing, self.settings.most_filters) for forcing in best.forcings]
+                return [_with_companions(forcing, self.series_settings.most_filters) for forcing in best.forcings]
             best = better
 
     def _best(self, best: _Choice, moves: list[tuple[list[Forcing], float]], tried: set[Hashable]) -> _Choice | None:
@@ -142,7 +143,7 @@ class FilterSearch:
             filters = [
                 filter for filter in _candidates(forcing, self.targets[0].t is None) if filter not in forcing.filters
             ]
-            if len(forcing.filters) >= self.settings.most_filters or not filters:
+            if len(forcing.filters) >= self.series_settings.most_filters or not filters:
                 continue
             score = np.zeros(len(filters))
             for target, pilot, precision in zip(self.targets, best.pilots, precisions, strict=True):

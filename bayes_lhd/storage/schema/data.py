@@ -38,6 +38,7 @@ class Paths(Schema):
     t: Annotated[ndarray, floats("path times", range="increasing")]
     values: Annotated[ndarray, floats("paths", "path times", range="finite or NaN")]
     labels: Annotated[ndarray, array("labels", "paths")]
+    scenario: str | None
 
     def check(self, sizes: Sizes) -> None:
         require(len(self.t) > 1, "has too few times")
