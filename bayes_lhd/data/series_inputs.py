@@ -23,7 +23,7 @@ def as_inputs(X: Any) -> Any:
     if hasattr(X, "data_vars"):
         entries = _of_dataset(X)
     else:
-        entries = X if isinstance(X, Mapping) and not sparse.issparse(X) else None
+        entries = dict(X) if isinstance(X, Mapping) and not sparse.issparse(X) else None
     if entries is None:
         return X
     if not entries:

@@ -73,7 +73,7 @@ def _scenario(
     if not holding:
         names = sorted({str(name) for data in groups.values() for name in data.data_vars})
         raise ValueError(f"{source} has no variable {variable!r}, as a climate file of FACTS does. It has {names}.")
-    chosen = [name for name in holding if None in (asked, name) or name.casefold() == str(asked).casefold()]
+    chosen = [name for name in holding if None in (asked, name) or str(name).casefold() == str(asked).casefold()]
     if len(chosen) != 1:
         lacking = "" if asked is None else f", and not {asked!r}"
         raise ValueError(f"{source} has the scenario(s) {list(holding)}{lacking}. Set " + option("scenario") + ".")

@@ -8,15 +8,18 @@ import pandas as pd
 
 from .._runtime.files import PathLike
 from .._runtime.types import Array
-from .cells import is_time_name, may_name_an_id
+from .cells import is_id_name, is_time_name, may_name_an_id
 from .containers import read_content
 from .ensembles import read_runs
+from .input_columns import default_inputs
 from .joining import id_key
 from .layouts.time_axis import time_columns, times_in
 from .options import ReadOptions
 from .runs import AmbiguousOutputError, Request
 from .sources import dataset_of, table_of
 from .table import UNNAMED_INDEX, Table
+
+_FIRST_YEAR = 1000
 
 
 class PathFile(NamedTuple):
@@ -77,11 +80,11 @@ def read_path_file(path: PathLike, name: str, options: ReadOptions) -> PathFile:
 
 
 def _a_column_per_path(table: Table, name: str, request: Request) -> PathFile | None:
-    """Where the first column holds times, none of them twice, and no other may name a path."""
-    time, *names = (column for column in table.names if column != UNNAMED_INDEX)
-    if time not in time_columns(table, request) or not table.frame[time].is_unique or not names:
+    """Where one column holds times, none of them twice, and the header holds no years."""
+    times, header = time_columns(table, request), pd.to_numeric(pd.Series(table.names), errors="coerce")
+    if len(times) != 1 or not table.frame[time := times[0]].is_unique or (header >= _FIRST_YEAR).mean() > 0.5:
         return None
-    if any(table.frame[column].dtype.kind == "O" and table.frame[column].nunique() == 1 for column in names):
+    if any(map(is_id_name, table.names)) or not (names := default_inputs(table, times, has_an_id=True)):
         return None
     names = [table.find(name)] if table.has(name) else names
     paths = pd.DataFrame(table.use_numbers(names).to_numpy(dtype=float).T, names, times_in(table, time))

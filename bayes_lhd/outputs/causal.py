@@ -108,7 +108,7 @@ class CausalCurves(Cached):
         return gp.normals(gp.held_out(holdout, SERIAL, X), request.noise)
 
     def _joined(self, by_time: list[Normals]) -> list[Normals]:
-        means, variances = (np.stack([normals[k] for normals in by_time], axis=-1) for k in (0, 1))
+        means, variances = np.stack([(normals.means, normals.variances) for normals in by_time], axis=-1)
         return [Normals(means, variances, None, self.limits)]
 
     def correlation(self, t: Array) -> Array:

@@ -77,7 +77,7 @@ class SeveralCurves:
         return np.asarray(sum(curve.covariance(part, weights[at], between_members) for curve, part, at in parts))
 
     def factored(self, request: Request) -> Factored:
-        mixtures, correlation = {}, np.eye(len(request.places))
+        mixtures, correlation = dict[int, Any](), np.eye(len(request.places))
         for curve, part, at in self._parts(request):
             mixtures |= dict(zip(at.tolist(), curve.mixtures(part), strict=True))
             correlation[np.ix_(at, at)] = curve.correlation(part.places)

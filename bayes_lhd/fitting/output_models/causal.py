@@ -112,7 +112,11 @@ def _fit_anchors(task: Task, t: Array, columns: Array, seed: int) -> tuple[list[
     view, settings = as_matrix(task), replace(task.settings, outlier_gain=np.inf)
     X = np.vstack([run_coordinates(task.forcings, task.runs.X, time) for time in t[:: -1 - len(t) // 16]])
     space = Space.of(X, X[:, 0], view.columns, trend=_OPTIONS.trend, ard=True, n_levels=view.inputs.n_levels)
-    members, gps, anchors = SubsampleOptions(n_subsamples=members_per_factor(len(task.runs), settings)), [], []
+    members, gps, anchors = (
+        SubsampleOptions(n_subsamples=members_per_factor(len(task.runs), settings)),
+        list[Fitted](),
+        [],
+    )
     filters = [*task.inputs.series, *range(len(task.inputs.names), X.shape[1])]
     options = replace(_OPTIONS, warp_inputs=dict.fromkeys(filters))  # a warp would not carry over to other times
     for column in columns[::-1]:
