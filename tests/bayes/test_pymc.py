@@ -174,6 +174,7 @@ def test_the_spline_emulators_have_pymc_models(gaps):
 
 @pytest.mark.filterwarnings("ignore:.*did not converge")
 @pytest.mark.parametrize("thesis", [True, False])
+@pytest.mark.slow
 def test_the_spline_emulators_can_be_sampled(thesis):
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 8)
     inputs = np.linspace(0, 1, 9)[:, None]

@@ -12,6 +12,7 @@ from tests.support import covered, named_square, square, wave
 
 
 @pytest.mark.parametrize(("factor", "least", "most"), [(1, 0.9, 1), (0.5, 0, 0.2), (2, 0, 0.2)])
+@pytest.mark.slow
 def test_correlated_errors_raise_few_false_alarms_and_hide_few_faults(factor, least, most):
     models = [TrueGP(seed, factor) for seed in range(10)]
     assert least <= np.mean([check(model, model.X, model.y).passed for model in models]) <= most

@@ -79,6 +79,7 @@ def test_no_penalty_is_the_mle(name):
 
 
 @pytest.mark.parametrize("name", PENALTIES)
+@pytest.mark.slow
 def test_bic_selects_the_true_terms_in_any_units(name):
     X, y = sparse_data(1500)
     options = {"kernel": "matern52", "penalty": name, "n_subsamples": 4, "n_neighbors": 0, "random_state": 0}

@@ -174,6 +174,7 @@ def test_a_bad_cell_is_located(case, value, kind):
 
 
 @pytest.mark.parametrize("d", [1, 20])
+@pytest.mark.slow
 def test_few_and_many_inputs_work(case, d):
     X, new = (np.random.default_rng(seed).random((n, d)) for seed, n in ((0, case[1]), (1, 50)))
     assert rmse(predict(fit(case[0], X, np.sin(5 * X[:, 0])), new)[0], np.sin(5 * new[:, 0])) < 0.01

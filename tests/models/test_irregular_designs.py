@@ -162,6 +162,7 @@ def test_intervals_hold_just_outside_the_runs(name, n):
     assert scored(*just_outside(name, n))[0] >= 0.85
 
 
+@pytest.mark.slow
 def test_a_crowd_of_runs_does_not_spoil_the_intervals_elsewhere():
     assert np.mean([scored(*crowded(seed, 150))[0] for seed in range(2)]) >= 0.9
 

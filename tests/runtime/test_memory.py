@@ -51,6 +51,7 @@ def test_the_guard_uses_the_real_memory_also_without_sysconf_or_ulimit(monkeypat
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.slow
 def test_a_fit_beyond_ulimit_is_refused_with_the_remedy():
     program = """
 import resource, psutil, pytest, bayes_lhd as bl

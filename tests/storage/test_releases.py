@@ -62,6 +62,7 @@ def test_a_first_file_can_be_checked(kind):
     assert bl.diagnostics.check(bl.load(FOLDER / f"v1_{kind}.blhd", **own_code(kind))).n_runs > 0
 
 
+@pytest.mark.slow
 def test_a_first_pickle_opens_in_a_process_that_has_imported_nothing():
     program = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).predict([[0.5] * 3]).shape)"
     done = subprocess.run([sys.executable, "-c", program, FOLDER / "v1_spline.pickle"], capture_output=True, text=True)

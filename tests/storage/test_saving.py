@@ -16,6 +16,7 @@ from tests.models.saved_models import predictions
 from tests.support import KERNELS, curves, square
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_means_sds_and_draws(gp, tmp_path):
     gp.save(tmp_path / "model")
     program = """
