@@ -80,7 +80,8 @@ class GPsByTime:
         kernels, components, fitted_to = [], [], []
         for member in range(count):
             anchor = self.anchors[int(position + (member + 0.5) / count)]
-            assert isinstance(fitted := anchor.posterior.conditioner, DenseConditioner)
+            fitted = anchor.posterior.conditioner
+            assert isinstance(fitted, DenseConditioner)
             kernels.append(fitted.kernels[member])
             parameters = fitted.components[member]
             components.append(parameters if nugget is None else replace(parameters, nugget=nugget))

@@ -67,12 +67,13 @@ class CausalCurves(Cached):
 
     def _transforms(self, t: float, y_scale: float) -> list[Transform]:
         """An offset comes after the tails, so it takes their mean. What interpolation misses is an offset too."""
-        log_width, factor, steps = np.interp(t, self.times, self.log_widths), 1.0, []
-        for step in self.calibration:
+        log_width, factor, steps = np.interp(t, self.times, self.log_widths), 1.0, list(self.calibration)
+        for at, step in enumerate(self.calibration):
             if isinstance(step, Scale):
-                step, factor = replace(step, offsets=step.offsets + log_width), np.exp(step.offsets[0] + log_width)
-            factor *= tail_factors(step.weight, step.copies).mean() if isinstance(step, Tails) else 1
-            steps.append(step)
+                steps[at] = replace(step, offsets=step.offsets + log_width)
+                factor *= np.exp(step.offsets[0] + log_width)
+            elif isinstance(step, Tails):
+                factor *= tail_factors(step.weight, step.copies).mean()
         variance = self.by_time.offset_variance(t) * factor + self.by_time.interpolation_variance(t) / y_scale**2
         return [*steps, GroupOffset(variance)] if variance else steps
 

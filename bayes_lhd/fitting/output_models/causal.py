@@ -147,8 +147,8 @@ def _dense(gp: Fitted) -> Posterior:
     """A full-data GP stands for its members."""
     conditioner = gp.posterior.conditioner
     if not isinstance(conditioner, DenseConditioner):
-        assert gp.estimate is not None and isinstance(kernel := conditioner.kernel, Kernel)
-        everything = np.arange(len(conditioner.runs))
+        kernel, everything = conditioner.kernel, np.arange(len(conditioner.runs))
+        assert gp.estimate is not None and isinstance(kernel, Kernel)
         conditioner = DenseConditioner(
             conditioner.runs, kernel, [gp.estimate], kernels=[kernel], fitted_to=[everything]
         )

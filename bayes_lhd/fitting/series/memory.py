@@ -164,14 +164,14 @@ def starting_at(forcing: Forcing, start: float) -> Forcing:
 def _with_companions(forcing: Forcing, most: int) -> Forcing:
     """Runs that call for several filters can show more, to members that search for a structure, than to one plain GP.
 
-    So each form then gets two scales, and the members may ignore either.
+    So each form's longest scale then gets a shorter one near it, and the members may ignore either.
     """
-    filters, forms = list(forcing.filters), [filter.form for filter in forcing.filters if not filter.delay]
-    alone = (filter for filter in filters if not filter.delay and forms.count(filter.form) == 1)
-    more = [
-        replace(filter, scale=filter.scale / 4) for filter in alone if filter.form != "baseline" and len(filters) > 1
-    ]
-    return replace(forcing, filters=[*filters, *(filter for filter in more if _is_sensible(filter, forcing))][:most])
+    filters = list(forcing.filters)
+    for form in ("level", "anomaly", "square") if len(filters) > 1 else ():
+        longest, *others = sorted((f.scale for f in filters if f.form == form and not f.delay), reverse=True) or [0.0]
+        if _is_sensible(shorter := Filter(longest / 4, form=form), forcing) and max(others, default=0) < longest / 8:
+            filters.append(shorter)
+    return replace(forcing, filters=filters[:most])
 
 
 def _key(forcings: list[Forcing]) -> Hashable:
