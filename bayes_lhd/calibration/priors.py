@@ -59,8 +59,12 @@ class Prior:
         )
         axes = _with_inputs(inputs, others, [_labels_in(given[name]) for name in others])
         distribution = Distribution.of_dict(axes, given, rng)
+        # Columns that show no dependence give more distinct draws apart than their table has rows.
+        distribution = replace(distribution, tables=[table for table in distribution.tables if table.dependence()])
         points, weights = distribution.sample(count, rng), np.full(count, 1 / count)
-        empirical = sorted(j for columns, _ in distribution.tables for j in columns)
+        if empirical := sorted(j for table in distribution.tables for j in table.columns):
+            points, counts = np.unique(points, axis=0, return_counts=True)  # copies are no further draws
+            weights = counts / count
         return cls(distribution.axes, distribution.marginals, points, weights, empirical, distribution.derived)
 
     @classmethod

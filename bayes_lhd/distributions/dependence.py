@@ -10,7 +10,7 @@ from .weights import effective_sample_size
 
 # A correlation counts beyond this size, and beyond what chance gives by so many over √n.
 _MISLEADING, _BEYOND_CHANCE = 0.2, 2.5
-_DEGREE = 4
+_DEGREE, _FEW_VALUES = 4, 32
 
 
 class Dependence(NamedTuple):
@@ -19,6 +19,18 @@ class Dependence(NamedTuple):
     column: int
     other: int | None
     size: float
+
+
+class Columns(NamedTuple):
+    """Some inputs that were given as columns of one table."""
+
+    columns: list[int]
+    rows: Array
+
+    def dependence(self, counted: Array | bool = True) -> Dependence | None:
+        """A design that is repeated under several labels shows no more than it does once."""
+        n, most_values = len(self.rows), max(len(np.unique(column)) for column in self.rows.T)
+        return dependence(self.rows * counted, np.full(n, 1 / n), most_values if most_values > _FEW_VALUES else n)
 
 
 def dependence(draws: Array, weights: Array, ess: float | None = None) -> Dependence | None:

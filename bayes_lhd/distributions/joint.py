@@ -16,7 +16,7 @@ from ..data.inputs import Inputs
 from ..data.labels import as_table, column_names
 from ..data.units import require_same_units, units_of_columns
 from ..emulator.protocol import Emulator
-from .dependence import dependence, in_words
+from .dependence import Columns, dependence, in_words
 from .derived import Derived
 from .marginals import Discrete, Marginal, is_column, marginal_of, over_the_runs
 from .weights import systematic_resample
@@ -37,7 +37,7 @@ class Distribution:
     """The inputs are independent, unless they are `derived`, or came as `draws` with `weights` that are worth `ess`.
 
     `axes` can label every point. Draws take `in_turn` any paths that were given, and the columns beside those.
-    Each of the `tables` has some columns that were given as one table's, and their rows.
+    The `tables` keep their rows together.
     """
 
     axes: Inputs
@@ -47,7 +47,7 @@ class Distribution:
     ess: float | None = None
     derived: Derived = Derived()
     in_turn: Mapping[int, Array] = field(default_factory=dict)
-    tables: Sequence[tuple[list[int], Array]] = ()
+    tables: Sequence[Columns] = ()
 
     @classmethod
     def of(cls, emulator: Emulator, inputs: Any, rng: np.random.Generator) -> "Distribution":
@@ -120,11 +120,11 @@ class Distribution:
 
     def require_independence(self, what: str, rng: np.random.Generator) -> None:
         free = np.isin(range(len(self.marginals)), self.derived.columns, invert=True)
-        tables = [(columns, rows, np.full(len(rows), 1 / len(rows))) for columns, rows in self.tables]
-        for columns, rows, weights in (
-            tables if self.draws is None else [(list(range(len(free))), self.draws, self.weights)]
-        ):
-            if strongest := dependence(rows * free[columns], weights, self.ess):
+        found = [(table.columns, table.dependence(free[table.columns])) for table in self.tables]
+        if self.draws is not None:
+            found.append((list(range(len(free))), dependence(self.draws * free, self.weights, self.ess)))
+        for columns, strongest in found:
+            if strongest:
                 raise ValueError(
                     f"{what} need independent inputs. {in_words(strongest, [self.axes.names[j] for j in columns])}. "
                     "To ask about independent ones, give each its own distribution" + in_python(" in a dict") + "."
@@ -156,7 +156,7 @@ def _in_turn(axes: Inputs, given: dict[int, Any], paths: dict[int, Array]) -> di
     return in_turn
 
 
-def _tables(axes: Inputs, given: dict[int, Any]) -> list[tuple[list[int], Array]]:
+def _tables(axes: Inputs, given: dict[int, Any]) -> list[Columns]:
     """Series with the same row labels are columns of one table."""
     columns = {j: column for j, entry in given.items() if j not in axes.series and is_column(column := as_table(entry))}
     tables = []
@@ -164,7 +164,9 @@ def _tables(axes: Inputs, given: dict[int, Any]) -> list[tuple[list[int], Array]
         index = next(iter(columns.values())).index
         table = {j: columns.pop(j) for j in list(columns) if columns[j].index.equals(index)}
         if len(table) > 1:
-            tables.append((list(table), np.column_stack([axes.values(j, column) for j, column in table.items()])))
+            tables.append(
+                Columns(list(table), np.column_stack([axes.values(j, column) for j, column in table.items()]))
+            )
     return tables
 
 

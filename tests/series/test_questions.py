@@ -38,6 +38,17 @@ def test_columns_of_one_table_keep_their_rows_beside_paths(level):
         bl.sensitivity.sobol(level, inputs={**table})
 
 
+def test_a_calibration_counts_a_dependent_tables_rows_once_and_takes_independent_columns_apart(level):
+    def calibrated(table):
+        return bl.calibrate(level, {**table, "warming": ramps([2])}, 12, sd=100, draws=1024)
+
+    rng = np.random.default_rng(0)
+    loose = pd.DataFrame({"sensitivity": rng.uniform(5, 11, 60), "response_time": rng.uniform(40, 100, 60)})
+    tied = loose.assign(response_time=loose["sensitivity"] * 9)
+    assert len(calibrated(tied).inputs.merge(tied)) == 60 and calibrated(tied).ess <= 60
+    assert len(calibrated(loose).inputs.drop_duplicates()) > 600
+
+
 def test_a_dataset_keeps_each_row_with_its_path(level, runs):
     inputs = bl.project(level, xr.Dataset(runs[0]), draws=100).inputs
     np.testing.assert_array_equal(inputs["sensitivity"], runs[0]["sensitivity"][inputs["warming"]])
