@@ -5,9 +5,12 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 import bayes_lhd as bl
 
 
+@pytest.mark.slow
 def test_importing_and_the_default_fit_are_quiet_and_need_no_pymc():
     program = """
 import sys, bayes_lhd as bl

@@ -23,7 +23,10 @@ def estimates(gp):
 
 
 @pytest.mark.filterwarnings("ignore:`find_MAP` will")
-@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name not in ("exponential", "matern52"))) for name in KERNELS],
+)
 def test_the_map_is_the_mle(name):
     gp = bl.ExactGP(kernel=name).fit(X, y)
     member = gp.member_

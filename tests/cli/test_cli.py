@@ -99,6 +99,7 @@ def test_categories_go_from_the_file_to_the_predictions(run):
     np.testing.assert_allclose(predictions["mean"], truth[:8], atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_model_of_several_outputs_predicts_and_is_checked(run, outputs):
     model, new, truth = outputs
     model.save("outputs.blhd")

@@ -63,6 +63,7 @@ def test_each_run_gets_its_path(run, files, layout):
     np.testing.assert_allclose(paths_of_runs("m.blhd"), X["warming"])
 
 
+@pytest.mark.slow
 def test_curves_with_no_other_input_and_groups_from_the_paths_file(run, files):
     pd.concat([LABELS, X["warming"]], axis=1).rename_axis("run").to_csv("paths.csv")
     Y.to_csv("curves.csv")

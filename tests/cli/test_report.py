@@ -32,6 +32,7 @@ def test_the_report_says_where_it_came_from_and_what_matters(run, tmp_path):
     assert not re.search(r"band_|n_neighbors|of \d+ to \d+ runs", text) and str(tmp_path) not in text
 
 
+@pytest.mark.slow
 def test_a_refit_forgets_the_files(run):
     assert run("fit train.csv --target drag --kernel matern52 -o m")[0] == 0
     table = bl.read_table("test.csv")

@@ -76,6 +76,7 @@ def test_a_flat_region_does_not_collapse_the_intervals(case):
 
 
 @pytest.mark.parametrize("fault", ["constant", "collinear"])
+@pytest.mark.slow
 def test_a_redundant_column_is_named_and_changes_nothing(case, fault):
     def widened(X):
         return pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "spare": 4.0 if fault == "constant" else 3 - 2 * X[:, 0]})
@@ -87,6 +88,7 @@ def test_a_redundant_column_is_named_and_changes_nothing(case, fault):
 
 
 @pytest.mark.parametrize("gap", [0, 1e-9])
+@pytest.mark.slow
 def test_repeated_rows_change_little(case, gap):
     X = square(case[1])[0]
     X = np.vstack([X, X[:40] + gap])
@@ -113,6 +115,7 @@ def test_the_inputs_units_do_not_matter(case, change):
 
 
 @pytest.mark.parametrize("a", [1e-6, -5e4])
+@pytest.mark.slow
 def test_the_outputs_units_carry_through(case, a):
     X, y = square(case[1], 0.05)
     (mean, std), expected = predict(fit(case[0], X, a * y + 3), NEW), predict(plain(*case, 0.05), NEW)
@@ -191,6 +194,7 @@ def test_very_few_runs_work_or_say_what_is_too_few(name):
 
 
 @pytest.mark.parametrize("layout", ["levels", "clusters", "triangle"])
+@pytest.mark.slow
 def test_odd_layouts_need_no_tuning(case, layout):
     X = square(case[1] + 100)[0]
     X = {
@@ -258,6 +262,7 @@ def test_a_million_points_take_little_more_than_their_results(name):
 
 
 @pytest.mark.parametrize("gap", [1e-9, 1e-5])
+@pytest.mark.slow
 def test_nearly_equal_points_get_nearly_equal_draws(case, gap):
     model, many = plain(*case, 0.2), square(2500, seed=2)[0]
     many[-1] = many[0] + gap

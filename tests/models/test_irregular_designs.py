@@ -139,6 +139,7 @@ def test_the_curves_intervals_hold_on_a_grid():
     assert covered(predictive, truth)[:, 1:].mean() > 0.9 and rmse(predictive.mean(), truth) < 0.005
 
 
+@pytest.mark.slow
 def test_many_idle_inputs_do_no_harm():
     coverage, error = scored(*uniform(three_that_matter, 60, 50))
     assert coverage >= 0.85 and error < 0.02

@@ -37,6 +37,7 @@ def covered(predictive, values):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_each_runs_noise_is_left_out_of_predictions_and_kept_for_the_run_itself(layout, tmp_path):
     (model, laid_out), (X, Y, variances) = LAYOUTS[layout], noisy_runs(40, 0)
     new = np.random.default_rng(1).random((100, 2))

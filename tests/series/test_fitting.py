@@ -68,6 +68,7 @@ def test_named_curves_are_causal_too(runs, new):
     assert model.sample(new[0], 3).sizes == {"draw": 3, "run": 40, "year": 3}
 
 
+@pytest.mark.slow
 def test_a_map_takes_series_and_a_map_over_time_is_refused(runs, new):
     def maps(Y):
         return np.outer(Y[2100], np.arange(40)) + Y[[2050]].to_numpy()
@@ -79,6 +80,7 @@ def test_a_map_takes_series_and_a_map_over_time_is_refused(runs, new):
 
 
 @pytest.mark.parametrize(("scale", "least", "most"), [(2, 0.3, 5), (40, 10, 400)])
+@pytest.mark.slow
 def test_the_memory_is_learned_and_shown(scale, least, most):
     rng = np.random.default_rng(0)
     paths, fresh = (pd.DataFrame(rng.gamma(2, size=(30, 60))).rename_axis(columns="time") for _ in range(2))

@@ -38,6 +38,7 @@ OPTIONAL = {"Inputs.row_keys",
     "Forecast.steepness", "Forecast.beyond_seen", "Ensemble.groups",
     "Ensemble.noise", "Forecast.known_noise", "Kernel.structure",
     "Parameters.trend_variance", "LocalConditioner.full_data", "InducingPoints.fitted",
+    "GPsByTime.trials", "CausalCurves.limits",
 }  # fmt: skip
 
 
@@ -182,8 +183,8 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
     free |= {f"{root}.columns" for root in ("FittedEmulator", "FittedSpline", "FittedOutputs")}
     free |= {f"{record}.{name}" for record in ("Structure", "Shape") for name in ("directions", "outputs")}
     free |= {"Structure.latent_sds", "Shape.scatters", "Coordinate.stored", "Relation.coefficients", "Inputs.row_keys"}
-    free |= {"Runs.groups", "SetAside.groups", "Ensemble.groups", "NearOutliers.neighbours"}
-    labels = {"Ensemble.labels", "FittedSpline.run_labels", "FittedOutputs.run_labels"}
+    free |= {"Runs.groups", "SetAside.groups", "Ensemble.groups", "GPsByTime.trials", "NearOutliers.neighbours"}
+    labels = {"Ensemble.labels", "Paths.labels", "FittedSpline.run_labels", "FittedOutputs.run_labels"}
     open_ends = {"Limits.ceiling", "BeyondSeen.high"}
     assert accepted <= free | labels | open_ends
 

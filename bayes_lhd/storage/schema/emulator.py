@@ -255,4 +255,6 @@ class FittedEmulator(Schema):
         for gp, posterior in zip(self.gps, predictor.posteriors(), strict=True):
             n_inputs = posterior.conditioner.given_runs().space.n_inputs
             require(n_inputs == len(gp.problem.inputs.names), "has a GP whose inputs are not those of its fit")
+            n_given = gp.problem.runs.n_with_set_aside + gp.problem.n_merged
+            require(not is_value or all(len(f.codes) == n_given for f in self.forcings), "lacks the path of a run")
             require(is_value or gp.whole or gp.plan or len(gp.members) > 1, "has an exact GP that lacks its fit")
