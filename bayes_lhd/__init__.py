@@ -10,9 +10,9 @@ if _TYPE_CHECKING:
     from .calibration import calibrate
     from .io.ensembles import read_ensemble
     from .io.tables import read_table
+    from .loading import load
     from .models.exact import ExactGP
     from .models.lhdgp import LHDGP
-    from .models.loading import load
     from .models.multi_output import MultiOutputEmulator
     from .models.spline import SplineEmulator
     from .predictive import Predictive
@@ -45,7 +45,7 @@ _HOMES = {
     "Predictive": "predictive",
     "SplineEmulator": "models.spline",
     "calibrate": "calibration",
-    "load": "models.loading",
+    "load": "loading",
     "project": "projection",
     "read_ensemble": "io.ensembles",
     "read_table": "io.tables",

@@ -92,4 +92,4 @@ def ice():
 @pytest.fixture
 def weights_alone(monkeypatch):
     """The prior's draws stay as they are, so that each one's weight can be checked."""
-    monkeypatch.setattr("bayes_lhd.calibration.importance_sampling._has_collapsed", lambda *_: False)
+    monkeypatch.setattr("bayes_lhd.calibration.study.Study.has_too_few", lambda *_: False)

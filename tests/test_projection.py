@@ -127,3 +127,26 @@ def test_draws_keep_to_nested_categories():
         bl.project(gp, {"family": [True, False]}, draws=64)
     with warnings.catch_warnings(action="error"):
         bl.project(gp, nested, draws=8), bl.project(gp, {"model": ["m0", "m1"], "family": True}, draws=8)
+
+
+def test_the_interval_of_an_exceedance_is_that_of_the_emulators_own_functions():
+    X = np.random.default_rng(0).random((7, 2))
+    gp = bl.ExactGP(kernel="matern32", trend="constant").fit(X, np.sin(6 * X[:, 0]) + X[:, 1])
+    future = bl.project(gp, draws=2048)
+    shares = (gp.sample(future.inputs[:1024], 2000, 0) > 1).mean(axis=1)
+    np.testing.assert_allclose(np.ravel(future.exceedance_interval(1)), np.quantile(shares, [0.05, 0.95]), atol=0.025)
+
+
+def test_where_the_emulator_is_sure_that_interval_is_the_binomial_one():
+    X = np.linspace(0, 1, 9)[:, None]
+    future = bl.project(bl.ExactGP(kernel="matern52").fit(X, X[:, 0]), draws=256)
+    low, high = future.exceedance_interval([0.75, 2], level=0.8)
+    np.testing.assert_allclose([low.iloc[0, 0], high.iloc[0, 0]], stats.beta(64.5, 192.5).ppf([0.1, 0.9]), atol=0.002)
+    assert low.iloc[0, 1] == 0 < high.iloc[0, 1] < 0.01
+
+
+def test_that_interval_is_labelled_as_the_exceedance_is(ice):
+    future = bl.project(ice, t=[2100, 2200, 2300], draws=128)
+    for value in (1.0, [1, 2], {2300: 2, 2100: 0.3}):
+        (low, high), chance = future.exceedance_interval(value), future.exceedance(value)
+        assert ((low <= chance) & (chance <= high)).to_numpy().all() and low.index.equals(chance.index)

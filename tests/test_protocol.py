@@ -15,7 +15,7 @@ from tests.support import linear
 class Plane:
     """Bayesian linear regression with a known noise sd of 0.1."""
 
-    members, output, refits_quickly = None, Output("height"), True
+    members, output, refits_quickly, has_failures = None, Output("height"), True, False
 
     def __init__(self, X, y):
         self.inputs, rows = learn_inputs(X, y)[0], np.arange(len(y))
@@ -56,7 +56,7 @@ class Plane:
         values = rng.multivariate_normal(self.beta, self.spread, count) @ linear(X).T
         return values + noise * rng.normal(0, 0.1, values.shape)
 
-    def covariance(self, points, noise=False, between_members=True):
+    def covariance(self, points, noise=False, between_members=True, t=None):
         return linear(points) @ self.spread @ linear(points).T + 0.01 * noise * np.eye(len(points))
 
     def without_tails(self):

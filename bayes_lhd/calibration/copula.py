@@ -15,6 +15,10 @@ from .priors import MOST_VALUES, Prior
 SCORES = np.linspace(-7, 7, 1401)
 
 
+class NoDensityError(ValueError):
+    """A table of draws has a dependence that no Gaussian copula describes."""
+
+
 @dataclass(frozen=True)
 class Copula:
     """Row k of `tables` has input `columns[k]` at `SCORES`, and `root` correlates independent scores."""
@@ -37,7 +41,7 @@ class Copula:
         points[:, columns] = np.linalg.solve(root, scores.T).T
         if remaining := dependence(points[:, prior.empirical], prior.weights):
             names = [prior.axes.names[j] for j in prior.empirical]
-            raise ValueError(
+            raise NoDensityError(
                 f"{purpose} needs a density for the prior, and a table gives one only if correlations between its "
                 f"continuous columns are all its dependence. {in_words(remaining, names)} beyond those. "
                 "Weight a larger table instead, or give independent priors in a dict."

@@ -15,13 +15,15 @@ from .._runtime.checks import generator, require_count, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
 from ..data.labels import in_order_of
-from ..distributions.weights import effective_sample_size
-from ..emulator.protocol import Emulator
+from ..emulator.protocol import Emulator, warn_of_failures
+from .history_matching import within_the_cuts
+from .moving import tempered
 from .observations import IMPLAUSIBLE, Observation, observe
 from .priors import Prior
 from .result import Calibration, refuse_additions, study_and_draws
-from .smc import ENOUGH_DRAWS, tempered
-from .study import FEW_DRAWS, Draws, Study
+from .study import Draws, Study
+
+_PRIOR_DRAWS = 2**14
 
 
 def calibrate(
@@ -36,7 +38,7 @@ def calibrate(
     new_inputs: Any = None,
     cov: ArrayLike | None = None,
     discrepancy: Any = None,
-    draws: int = 2**14,
+    draws: int | None = None,
     random_state: Seed = 0,
 ) -> Calibration:
     """Weight prior draws of the inputs by how well the emulator's prediction meets an observation.
@@ -68,8 +70,9 @@ def calibrate(
         The errors' covariance, in place of `sd`, in the order of the flattened `value`.
     discrepancy : float, one per value, or array of shape (n_values, n_values), optional
         The sd or the covariance of the simulator's own error at its best inputs.
-    draws : int, default 16384
-        How many prior draws to make from a dict.
+    draws : int, optional
+        How many prior draws to make from a dict, 16,384 by default; or from the region that history matching has left.
+        Any other `Calibration` with fewer is sampled again.
     random_state : int, Generator or None, default 0
         Seeds the draws.
 
@@ -98,8 +101,11 @@ def calibrate(
     if value is None and between is None and sd is not None and inputs is not None:
         raise ValueError("There is no value. The second argument is the prior, or None, and the value is the third.")
     observation = observe(emulator, value=value, between=between, t=t, sd=sd, cov=cov, discrepancy=discrepancy)
-    require_count("draws", draws)
-    study, earlier = _before_observing(observation.emulator, inputs, new_inputs, draws, rng := generator(random_state))
+    require_count("draws", count := _PRIOR_DRAWS if draws is None else draws)
+    study, earlier = _before_observing(observation.emulator, inputs, new_inputs, count, rng := generator(random_state))
+    n_rows = draws if isinstance(inputs, Calibration) and draws != len(earlier.points) else None
+    if n_rows and len(study.thresholds) == len(study.column_names):
+        study, earlier = within_the_cuts(study, earlier, n_rows, rng)
     observation = replace(observation, axes=study.prior.axes) if study.prior.axes.series else observation
     if weights is not None:
         study, earlier = _with_prior_weights(study, earlier, _by_row(inputs, weights))
@@ -115,17 +121,14 @@ def calibrate(
         chains=None,
     )
     study = replace(study, observations=[*study.observations, observation])
-    if _has_collapsed(study, posterior):
-        posterior = tempered(study, posterior.ess, rng)
+    is_short = bool(n_rows and len(earlier.points) < n_rows and not (study.prior.empirical or study.waves))
+    if study.has_too_few(posterior) or is_short:
+        posterior = replace(tempered(study, posterior.ess, n_rows, rng), share=earlier.share)
         distances = np.vstack([distances, posterior.implausibilities[:, -distances.shape[1] :]])
     _warn_if_unsupported(observation, distances.max(axis=1))
-    return Calibration(study, posterior)
-
-
-def _has_collapsed(study: Study, draws: Draws) -> bool:
-    """A table's old rows are its prior exactly, so they are kept for longer."""
-    enough = FEW_DRAWS if study.prior.empirical else ENOUGH_DRAWS
-    return draws.ess < min(enough, effective_sample_size(study.prior.weights) / 2)
+    calibration = Calibration(study, posterior)
+    warn_of_failures(calibration.failure_share)
+    return calibration
 
 
 def _before_observing(

@@ -29,7 +29,7 @@ def inference_data(study: Study, draws: Draws, count: int, rng: np.random.Genera
     if chains:
         statistics: Variables = {name: ((), values.ravel()) for name, values in chains.statistics.items()}
         return assembled(groups | {"sample_stats": dataset(statistics, {}, len(points))}, "nuts", "NUTS draws.")
-    method = "history matching" if study.matched else "importance weights"
+    method = "history matching" if study.waves else "importance weights"
     return assembled(groups, "sequential Monte Carlo" if draws.sampled else method, _RESAMPLED)
 
 

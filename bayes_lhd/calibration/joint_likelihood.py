@@ -38,7 +38,7 @@ class JointLikelihood:
 
     def _residuals(self, scores: Array, covariance: Array) -> Array:
         """Whitened and rotated. Limits move the mean. The covariance stays uncensored, and so errs on the wide side."""
-        if not self.factored.limits:
+        if not self.factored.is_nonlinear:
             return self._target - scores @ self._shapes
         white = self._whiten((self.values - self.factored.spread_out(scores, covariance)[0]).T)
         along = self._axes.T @ white
@@ -62,7 +62,7 @@ class JointLikelihood:
 
     def _in_chunks(self, points: Array) -> tuple[Array, Array]:
         size = max(len(self._shapes), 16)
-        step = max(_CHUNK_VALUES // size // max(size, len(self.values) * bool(self.factored.limits)), 16)
+        step = max(_CHUNK_VALUES // size // max(size, len(self.values) * self.factored.is_nonlinear), 16)
         logs, distances = zip(*(self._chunk(points[i : i + step]) for i in range(0, len(points), step)), strict=True)
         return np.concatenate(logs), np.concatenate(distances)
 

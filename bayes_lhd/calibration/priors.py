@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,15 @@ import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
+from ..data.arrays import are_whole
 from ..data.categories import Label, factorised, matched_names
 from ..data.inputs import Inputs
 from ..data.labels import as_table, column_names
 from ..data.units import require_same_units, units_of_columns
+from ..distributions.dependence import Columns
 from ..distributions.derived import Derived
 from ..distributions.joint import Distribution, take_as_uniform
-from ..distributions.marginals import Discrete, Marginal
+from ..distributions.marginals import Discrete, Marginal, labels_in
 from ..emulator.protocol import Emulator
 
 # A column that no emulator uses, with more labels than this, only names the draws.
@@ -35,7 +38,9 @@ class FewValues(NamedTuple):
 
 @dataclass(frozen=True)
 class Prior:
-    """`points` are its draws. The `empirical` inputs came as draws, and so may be dependent; the others are not."""
+    """`points` are its draws. The `empirical` inputs came as draws, and so may be dependent; the others are not,
+    except for series and any columns beside them that are `paired` by their labels.
+    """
 
     axes: Inputs
     marginals: list[Marginal]
@@ -43,6 +48,7 @@ class Prior:
     weights: Array
     empirical: list[int] = field(default_factory=list)
     derived: Derived = Derived()
+    paired: Columns | None = None
 
     @classmethod
     def _of_draws(cls, axes: Inputs, points: Array) -> "Prior":
@@ -57,7 +63,7 @@ class Prior:
         others = [name for name in given if isinstance(name, str) and name not in inputs.names] * (
             complete and inputs.named
         )
-        axes = _with_inputs(inputs, others, [_labels_in(given[name]) for name in others])
+        axes = _with_inputs(inputs, others, [labels_in(given[name]) for name in others])
         distribution = Distribution.of_dict(axes, given, rng)
         # Columns that show no dependence give more distinct draws apart than their table has rows.
         distribution = replace(distribution, tables=[table for table in distribution.tables if table.dependence()])
@@ -65,7 +71,10 @@ class Prior:
         if empirical := sorted(j for table in distribution.tables for j in table.columns):
             points, counts = np.unique(points, axis=0, return_counts=True)  # copies are no further draws
             weights = counts / count
-        return cls(distribution.axes, distribution.marginals, points, weights, empirical, distribution.derived)
+        turn = max(map(len, distribution.in_turn.values()), default=0)
+        in_turn = {j: codes for j, codes in distribution.in_turn.items() if len(codes) == turn}
+        paired = Columns(list(in_turn), np.column_stack(list(in_turn.values()))) if len(in_turn) > 1 else None
+        return cls(distribution.axes, distribution.marginals, points, weights, empirical, distribution.derived, paired)
 
     @classmethod
     def of_table(cls, emulator: Emulator, given: Any) -> "Prior":
@@ -89,6 +98,10 @@ class Prior:
     @property
     def variable_names(self) -> list[str]:
         return as_variables(self.axes.names, ("chain", "draw", "sample"))
+
+    @cached_property
+    def whole_columns(self) -> list[int]:
+        return [j for j, column in enumerate(self.points.T) if are_whole(column)]
 
     def few_values(self, column: int) -> FewValues | None:
         """The input's prior, if it is a category or a number with few values."""
@@ -150,7 +163,8 @@ class Prior:
             raise ValueError(
                 f"inputs lacks the column(s) {inputs.names}, which the model was fitted on. It has {self.axes.names}."
             )
-        derived = Derived.of(inputs, {*known, *asked})
+        derived = Derived.of(inputs, {*known, *asked}, are_priors=True)
+        derived = replace(derived, conditions=tuple(c for c in derived.conditions if c.column in absent))
         left_out = (j for j in absent if j not in (*asked, *derived.columns))
         if uniform := [inputs.names[j] for j in left_out if inputs.low[j] < inputs.high[j]]:
             unused = [name for j, name in enumerate(self.axes.names) if j not in (*known.values(), *self.axes.ids)]
@@ -176,9 +190,12 @@ class Prior:
             if emulator_levels.get(j) == levels.get(columns[j]) and columns[j] not in self.derived.columns
         }
         kept = tuple(relation for relation in derived.relations if {relation.column, *relation.sources} <= usable)
-        relations = self.derived.relations + Derived(kept).renumbered(columns).relations
+        conditions = tuple(c for c in derived.conditions if {c.column, c.switch} <= usable)
+        new = Derived(kept, conditions=conditions).renumbered(columns)
+        relations, conditions = self.derived.relations + new.relations, self.derived.conditions + new.conditions
         empirical = [j for j in self.empirical if all(relation.column != j for relation in relations)]
-        return replace(self, derived=replace(self.derived, relations=relations), empirical=empirical)
+        derived = replace(self.derived, relations=relations, conditions=conditions)
+        return replace(self, derived=derived, empirical=empirical)
 
     def filled(self, points: Array, rng: np.random.Generator) -> Array:
         """With evenly spread draws of any last inputs that the points lack."""
@@ -209,7 +226,8 @@ def distinct(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
 def _only(axes: Inputs, columns: list[int]) -> Inputs:
     levels, ids = [axes.categories.get(j, []) for j in columns], [columns.index(j) for j in axes.ids if j in columns]
     names = [axes.names[j] for j in columns]
-    return Inputs(names, axes.named, low=axes.low[columns], high=axes.high[columns], levels=levels, ids=ids)
+    whole = [at for at, j in enumerate(columns) if j in axes.whole_numbers]
+    return Inputs(names, axes.named, axes.low[columns], axes.high[columns], levels, ids, whole_numbers=whole)
 
 
 def _with_inputs(axes: Inputs, names: list[str], levels: list[list[Label]]) -> Inputs:
@@ -217,19 +235,6 @@ def _with_inputs(axes: Inputs, names: list[str], levels: list[list[Label]]) -> I
     earlier, zeros = [axes.categories.get(j, []) for j in range(len(axes.names))], np.zeros(len(names))
     low, high = np.append(axes.low, zeros), np.append(axes.high, zeros)
     return replace(axes, names=[*axes.names, *names], low=low, high=high, levels=[*earlier, *levels])
-
-
-def _labels_in(given: Any) -> list[Label]:
-    """Of a prior for an input that no emulator has described; none if it is of numbers."""
-    if isinstance(given, pd.Series) and given.name in ("proportion", "count"):
-        given = given.to_dict()
-    values: Any = [given] if isinstance(given, str | bool) else given
-    if not isinstance(values, Mapping | list | tuple | set | np.ndarray | pd.Series) or getattr(values, "ndim", 1) != 1:
-        return []
-    column = pd.Series(list(values), dtype=object)
-    return (
-        factorised(column, "of inputs")[1] if any(isinstance(value, str | bool | np.bool_) for value in column) else []
-    )
 
 
 def _read(column: pd.Series) -> tuple[Array, list[Label]] | None:

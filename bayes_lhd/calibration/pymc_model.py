@@ -12,6 +12,8 @@ import pytensor.tensor as pt
 from .._runtime.types import Array
 from ..bayes.points import PointMap
 from ..bayes.symbolic import applied
+from ..data.conditions import Condition
+from ..distributions.derived import Derived
 from .observations import Likelihood, Observation
 from .priors import as_variables
 from .pymc_priors import Categorical, variables_of
@@ -23,19 +25,21 @@ class _Link:
     """From the prior's inputs to an emulator's, which start from its `fixed` point.
 
     Each number in `copied` is a column of the prior. Each input in `looked_up` has a value for each of a variable's.
+    The `conditions` are the emulator's.
     """
 
     likelihood: Likelihood
     fixed: Array
     copied: dict[int, int]
     looked_up: dict[int, tuple[Categorical, Array]]
+    conditions: tuple[Condition, ...]
 
     def points(self, points: Array) -> Array:
         mapped = np.tile(self.fixed, (len(points), 1))
         mapped[:, list(self.copied)] = points[:, list(self.copied.values())]
         for j, (variable, values) in self.looked_up.items():
             mapped[:, j] = values[variable.free_of(points)]
-        return mapped
+        return Derived(conditions=self.conditions).filled(mapped)
 
     def tensor(self, tensors: dict[int, Any]) -> Any:
         entries = [pt.as_tensor(np.float64(value)) for value in self.fixed]
@@ -43,6 +47,9 @@ class _Link:
             entries[j] = tensors[column]
         for j, (variable, values) in self.looked_up.items():
             entries[j] = pt.as_tensor(values)[tensors[variable.columns[0]]]
+        for condition in self.conditions:
+            is_off = pt.eq(entries[condition.switch], condition.off).any()
+            entries[condition.column] = pt.switch(is_off, np.float64(condition.value), entries[condition.column])
         return pt.stack(entries)[None]
 
 
@@ -50,10 +57,10 @@ class PosteriorModel(PointMap):
     """A variable for each input that is not fixed, and a potential for each observation."""
 
     def __init__(self, study: Study) -> None:
-        if study.matched:
+        if study.waves:
             raise ValueError(
                 "History matching cuts the draws sharply, so it has no smooth model to sample. "
-                "Use the Calibration from before not_ruled_out, or pass more prior draws."
+                "Use the Calibration from before not_ruled_out, or this one's own draws."
             )
         self.study, self.variables = study, variables_of(study.prior)
         if not self.variables:
@@ -100,14 +107,19 @@ class PosteriorModel(PointMap):
                     raise ValueError(f"Input {prior.axes.describe(column)} is a category, but its prior is continuous.")
                 elif owner and j not in emulator.inputs.ids:
                     copied[j] = column
-            return _Link(observation.likelihood, prior.points_of(emulator, first)[0], copied, looked_up)
+            conditional, columns = (
+                [condition.column for condition in prior.derived.conditions],
+                prior.columns_of(emulator),
+            )
+            conditions = tuple(c for c in emulator.inputs.conditions if columns.get(c.column) in conditional)
+            return _Link(observation.likelihood, prior.points_of(emulator, first)[0], copied, looked_up, conditions)
 
     def points_of(self, free: dict[str, Array]) -> Array:
         """From the values of the `variables`, by name."""
         points = self.study.prior.copies_of_a_draw(len(free[self.variables[0].name]))
         for variable in self.variables:
             points[:, variable.columns] = variable.inputs_of(free[variable.name])
-        return points
+        return self.study.prior.derived.filled(points)
 
     def log_likelihood(self, free: dict[str, Array]) -> Array:
         points = self.points_of(free)

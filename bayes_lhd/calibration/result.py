@@ -1,5 +1,6 @@
 """What `calibrate` returns."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,10 @@ import pandas as pd
 from .._runtime.checks import generator, require_count
 from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution
-from ..emulator.protocol import as_emulator
+from ..distributions.weights import systematic_resample
+from ..emulator.protocol import as_emulator, failure_share
 from ..predictive.patchwork import pooled_over_points
-from .history_matching import history_match
+from .history_matching import with_cut, within_the_cuts
 from .study import Draws, Study
 
 _PROJECTION_DRAWS = 1000
@@ -36,6 +38,10 @@ class Calibration:
         They sum to 1.
     implausibility : array of shape (n_draws,)
         Each draw's largest of its `implausibilities`. Above 3 is usually ruled out.
+    share : float
+        The prior probability of the region that history matching has left. It is 1 before any.
+    failure_share : float or None
+        The share of the draws at which the simulator is expected to fail, if an emulator was fitted with `failed`.
 
     Examples
     --------
@@ -65,6 +71,18 @@ class Calibration:
     @cached_property
     def implausibility(self) -> Array:
         return self._draws.implausibilities.max(axis=1)
+
+    @cached_property
+    def share(self) -> float:
+        return self._draws.share
+
+    @cached_property
+    def failure_share(self) -> float | None:
+        """The largest by any of the emulators."""
+        study, rows = self._study, systematic_resample(self.weights, _PROJECTION_DRAWS, generator(0))
+        emulators = [one.emulator for one in study.observations if one.emulator.has_failures]
+        shares = (failure_share(one, study.prior.points_of(one, self._draws.points[rows])) for one in emulators)
+        return max((share for share in shares if share is not None), default=None)
 
     @property
     def ess(self) -> float:
@@ -109,26 +127,72 @@ class Calibration:
         return pd.DataFrame(self._draws.implausibilities, columns=self._study.column_names, copy=True)
 
     def __repr__(self) -> str:
-        r_hat = f", R-hat {self._draws.chains.r_hat:.3f}" if self._draws.chains else ""
-        return f"Calibration({len(self.weights):,} draws, effective sample size {self.ess:,.0f}{r_hat})"
+        facts = [f"{len(self.weights):,} draws", f"effective sample size {self.ess:,.0f}"]
+        facts += [f"R-hat {self._draws.chains.r_hat:.3f}"] if self._draws.chains else []
+        facts += [f"{100 * self.share:.3g}% of the prior is not ruled out"] if self._study.waves else []
+        facts += [] if self.failure_share is None else [f"runs would fail at {self.failure_share:.1%} of the draws"]
+        return f"Calibration({', '.join(facts)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """An emulator may hold a user's lambda, which pickle itself refuses."""
         return _unpickled, (cloudpickle.dumps((self._study, self._draws)),)
 
-    def not_ruled_out(self, threshold: float | Sequence[float] | Mapping[str, float] = 3.0) -> "Calibration":
-        """History matching: keep the prior draws whose implausibilities are all within the threshold.
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it to one self-contained file, with its priors, observations, cuts and models, for `bayes_lhd.load`.
+
+        SciPy's and PyMC's priors are kept as tables of their quantiles.
+
+        Parameters
+        ----------
+        path : str or path
+            By custom it ends in ".blhd". The file holds the models' training runs.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512).save("wave_1.blhd")
+        >>> bl.load("wave_1.blhd").inputs.shape
+        (512, 3)
+        """
+        from .saving import write_calibration
+
+        if _has_additions(self) and not self._draws.custom_model:
+            raise ValueError(
+                "A file cannot keep what you added to this Calibration's PyMC model. Save the result of sample."
+            )
+        write_calibration(path, self._study, self._draws)
+
+    def not_ruled_out(
+        self,
+        threshold: float | Sequence[float] | Mapping[str, float] = 3.0,
+        *,
+        nth: int = 1,
+        draws: int | None = None,
+        random_state: Seed = 0,
+    ) -> "Calibration":
+        """History matching: draws of the prior whose implausibilities are within the threshold.
+
+        The observations since the last call make a wave, and the cuts of earlier waves still hold. Where few of the
+        draws at hand pass, the region is refilled by sequential Monte Carlo.
 
         Parameters
         ----------
         threshold : float, list or dict, default 3
             One for all, a list in the order of `implausibilities`, or a dict by its names, with 3 for any that is left
             out.
+        nth : int, default 1
+            Which largest of this wave's implausibilities counts. 2 forgives the worst output.
+        draws : int, optional
+            How many different draws to return. By default, all that pass; or 2,000 new ones if those are under 400.
+        random_state : int, Generator or None, default 0
+            Seeds the refilling.
 
         Returns
         -------
         Calibration
-            The draws that pass, with their prior weights and none from the likelihood.
+            The draws, with their prior weights and none from the likelihood. Its `share` is the region's probability.
 
         Examples
         --------
@@ -136,12 +200,15 @@ class Calibration:
         >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
         >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
         >>> fit = bl.calibrate(gp, value=Y[2300].median(), sd=2, draws=512)
-        >>> kept = fit.not_ruled_out(1)
-        >>> bool(kept.implausibility.max() <= 1)
-        True
+        >>> kept = fit.not_ruled_out(1, draws=100)
+        >>> kept.inputs.shape, bool(kept.implausibility.max() <= 1), 0 < kept.share < 1
+        ((100, 3), True, True)
         """
         refuse_additions(self, "History matching")
-        return Calibration(*history_match(self._study, self._draws, threshold))
+        if draws is not None:
+            require_count("draws", draws)
+        study = with_cut(self._study, threshold, nth)
+        return Calibration(*within_the_cuts(study, self._draws, draws, generator(random_state)))
 
     @cached_property
     def _posterior_model(self) -> Any:
@@ -219,7 +286,7 @@ class Calibration:
 
         rng = generator(options.pop("random_seed", random_state))
         if not _has_additions(self):
-            refuse_additions(self, "A Calibration that was pickled")
+            refuse_additions(self, "A Calibration that was pickled or saved")
         settings = {"draws": draws, "tune": tune, "chains": chains} | options
         sampled = Calibration(
             self._study, sample_nuts(self._posterior_model, self._draws, settings, target_accept, rng)

@@ -8,6 +8,7 @@ from .._runtime.version import __version__
 
 _EXAMPLES = """examples:
   bayes-lhd demo
+  bayes-lhd design priors.toml -n 60 -o design.csv
   bayes-lhd fit runs.xlsx --target flow -o flow.blhd
   bayes-lhd fit design.csv --series --results sea_level.nc -o ice.blhd
   bayes-lhd predict flow.blhd new_inputs.csv -o predictions.csv
@@ -16,12 +17,16 @@ _EXAMPLES = """examples:
   bayes-lhd suggest flow.blhd -n 10 -o next_runs.csv
   bayes-lhd fit runs.csv --series --forcing gsat=paths.csv -o ice.blhd
   bayes-lhd facts ice.blhd ssp585_climate.nc --baseyear 2020 --units cm -o ice_globalsl.nc"""
-_INPUTS_FILE = """The inputs' distributions, as TOML. One that is left out is uniform over the runs' range or levels.
+_ENTRIES = """
   melt = { distribution = "normal", mean = 8, sd = 4, low = 0 }
   q = { distribution = "uniform", low = 0.25, high = 0.75 }
+  layers = { distribution = "integer", low = 2, high = 6 }
   GCM = ["a", "b"]                      # equally likely
   ocean = { -1 = 0.25, 0 = 0.5, 1 = 0.25 }
   scenario = "RCP85"                    # fixed"""
+_INPUTS_FILE = (
+    "The inputs' distributions, as TOML. One that is left out is uniform over the runs' range or levels." + _ENTRIES
+)
 _TABLE_OUTPUT = (
     "its suffix sets the format: .csv, .tsv, .csv.gz, .json, .xlsx, .parquet or .nc (default: standard output)"
 )
@@ -66,6 +71,13 @@ def _output_range(text: str) -> tuple[str, Any]:
     return name, (floor, ceiling)
 
 
+def _fidelity(text: str) -> tuple[str, str]:
+    column, equals, level = text.rpartition("=")
+    if not (column and equals and level):
+        raise argparse.ArgumentTypeError(f"{text!r} is not COLUMN=LEVEL, such as mesh=fine")
+    return column.strip(), level.strip()
+
+
 def _forcing(text: str) -> tuple[str, str]:
     """The input's name, if it is given, and the file."""
     name, equals, path = text.partition("=")
@@ -96,9 +108,10 @@ def _add_reading_flags(parser: argparse.ArgumentParser, ensembles: bool = True) 
     group = parser.add_argument_group("reading files (usually found from the file)")
     group.add_argument(
         "--missing",
-        choices=["error", "drop", "keep"],
+        choices=["error", "drop", "keep", *["failed"] * ensembles],
         default="error",
-        help="rows with missing values: stop (default), drop them, or keep them as gaps in curves and maps",
+        help="rows with missing values: stop (default), drop them, or keep them as gaps in curves and maps"
+        + "; or take the runs that lack any output as failed" * ensembles,
     )
     group.add_argument(
         "--missing-values", type=_names, action="extend", metavar="A,B", help="what else marks one, such as -999"
@@ -161,6 +174,17 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument("-o", "--output", default="bayes_lhd_demo.png", metavar="FIGURE", help="default: %(default)s")
     demo.add_argument("--runs", type=int, default=36_000, help="training runs (default: %(default)s)")
 
+    design = command("design", "choose the first runs: a space-filling Latin hypercube")
+    design.epilog = "The inputs' distributions, as TOML." + _ENTRIES
+    design.formatter_class = argparse.RawDescriptionHelpFormatter
+    design.add_argument(
+        "priors", metavar="INPUTS", nargs="?", help="their distributions, as below; or a table of draws"
+    )
+    design.add_argument("--inputs", metavar="FILE", help="the same, as the other commands take it")
+    design.add_argument("-n", "--runs", type=int, help="how many (default: ten for each input)")
+    design.add_argument("-o", "--output", metavar="OUT", help=_TABLE_OUTPUT)
+    _add_reading_flags(design, ensembles=False)
+
     fit = command("fit", "fit an emulator to a file of runs")
     fit.add_argument(
         "data", metavar="DATA", help="text, Excel, Parquet, netCDF, NumPy or MATLAB; or a pattern of files"
@@ -187,6 +211,17 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         metavar="FLOOR,CEILING",
         help="either may be empty; NAME=0,1 is for one of several outputs; or none (default: auto)",
+    )
+    fit.add_argument(
+        "--fidelity",
+        type=_fidelity,
+        metavar="COLUMN=LEVEL",
+        help="says how exact each run was, and the level to predict",
+    )
+    fit.add_argument(
+        "--failed",
+        metavar="COLUMN",
+        help="is true for the runs that failed; or COLUMN=A,B for the labels that say so. See also --missing failed",
     )
     fit.add_argument("--series", action="store_true", help="each run's output is a curve over time")
     fit.add_argument("--window", type=int, help="curves: average this many steps first")
@@ -218,7 +253,9 @@ def build_parser() -> argparse.ArgumentParser:
     project.add_argument(
         "--quantiles", type=_numbers, default=[0.05, 0.5, 0.95], metavar="P,Q", help="default: 0.05,0.5,0.95"
     )
-    project.add_argument("--above", type=_numbers, metavar="A,B", help="also give the chance of exceeding these values")
+    project.add_argument(
+        "--above", type=_numbers, metavar="A,B", help="also give the chance of exceeding these, and its 90%% interval"
+    )
     project.add_argument("--draws", type=int, default=4096, help="default: %(default)s")
 
     sobol = command("sobol", "say which inputs matter, by their shares of the output's variance")
@@ -230,6 +267,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_question_flags(suggest, figure=False)
     suggest.add_argument("-n", "--runs", type=int, default=10, help="how many (default: %(default)s)")
     suggest.add_argument("--candidates", metavar="FILE", help="a table of inputs to choose from")
+    suggest.add_argument("--threshold", type=float, help="settle the chance that the output lies above this value")
+    _add_place_flags(suggest, "all")
 
     facts = command("facts", "project sea level under the temperatures of FACTS, as one of its modules does")
     facts.epilog, facts.formatter_class = _INPUTS_FILE, argparse.RawDescriptionHelpFormatter

@@ -1,6 +1,7 @@
 """`bayes-lhd check`."""
 
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,24 @@ from .._runtime.types import Array
 from ..emulator.protocol import Emulator, as_emulator
 from ..io.runs import AmbiguousOutputError
 from ..io.table import find_name
-from ..models.loading import load
+from ..models.loading import load_model
 from .arguments import refuse
 from .outputs import writing
 from .paths import files_in
 from .places import output_names
-from .reading import read_groups, read_runs
+from .reading import read_labels, read_runs
 from .results import Result, announce, as_json
 
 
 def check(arguments: Namespace) -> Result:
     files = files_in(arguments.test, arguments.results)
-    model, X, y = load(arguments.model), None, None
+    model, X, y = load_model(arguments.model), None, None
     if arguments.test is None:
         refuse(arguments, ("target", "results", "forcing"), "needs a TEST file")
     else:
+        arguments.missing = arguments.missing.replace("failed", "drop")  # they have nothing to score
         X, y = _test_runs(as_emulator(model), arguments)
+        X = _with_fidelity(as_emulator(model), arguments, X)
     groups = _groups(as_emulator(model), arguments, X) if arguments.groups else None
     report = diagnostics.check(model, X, y, folds=arguments.folds, groups=groups, random_state=arguments.seed)
     if arguments.report:
@@ -52,10 +55,22 @@ def _groups(emulator: Emulator, arguments: Namespace, X: pd.DataFrame | None) ->
         labels = np.full(runs.n_given, values[0])  # a merged repeat's is never read
         labels[runs.positions] = values
         return labels
+    return _labels(arguments.groups, emulator, arguments, X).to_numpy()
+
+
+def _labels(column: str, emulator: Emulator, arguments: Namespace, X: pd.DataFrame) -> pd.Series:
     (name, axis), given = emulator.output, arguments.target
     are_curves = axis is not None and axis.labels is None
     targets = given or ([] if are_curves else _variables(emulator) if axis else [name])
-    return read_groups(arguments.test, arguments, targets, are_curves=are_curves, X=X).to_numpy()
+    return read_labels(column, arguments.test, arguments, targets, are_curves=are_curves, X=X)
+
+
+def _with_fidelity(emulator: Emulator, arguments: Namespace, X: pd.DataFrame) -> pd.DataFrame:
+    """If the file states it, so that runs of another level are not scored as this one's."""
+    if (column := emulator.inputs.fidelity) is not None:
+        with suppress(ValueError):
+            return X.assign(**{(name := emulator.inputs.names[column]): _labels(name, emulator, arguments, X)})
+    return X
 
 
 def _test_runs(emulator: Emulator, arguments: Namespace) -> tuple[pd.DataFrame, Any]:

@@ -3,12 +3,14 @@
 import time
 from argparse import Namespace
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._runtime.types import Array
 from ..emulator.protocol import as_emulator
 from ..io.ensembles import Ensemble
 from ..io.runs import at_rows
@@ -18,9 +20,10 @@ from ..models.lhdgp import LHDGP
 from ..models.multi_output import MultiOutputEmulator
 from ..models.spline import SplineEmulator
 from .arguments import refuse
+from .failures import failed_runs, marked_as_failed
 from .outputs import writing
 from .paths import files_in, fingerprints
-from .reading import read_groups, read_runs
+from .reading import read_labels, read_runs
 from .results import Result, announce, as_json
 
 _OF_ONE_VALUE = ("kernel", "trend", "nugget")
@@ -28,13 +31,7 @@ _OF_ONE_VALUE = ("kernel", "trend", "nugget")
 
 def fit(arguments: Namespace) -> Result:
     files = files_in(arguments.data, arguments.results, [file for _, file in arguments.forcing or ()])
-    targets, groups = arguments.target or [], None
-    runs = read_runs(arguments.data, arguments, targets, are_curves=arguments.series)
-    if arguments.group and arguments.group.casefold() in runs.X.columns.str.casefold():
-        raise ValueError(f"--group picks a netCDF group, but {arguments.group!r} is a column. Did you mean --groups?")
-    if arguments.groups:
-        groups = read_groups(arguments.data, arguments, targets, are_curves=arguments.series, X=runs.X).to_numpy()
-        runs = runs if arguments.inputs else runs._replace(X=_without_column(runs.X, arguments.groups))
+    runs, groups, failed = _runs_with_labels(arguments)
     runs = _without_folder_names(runs, files)
     model, y = _suited_to(runs, arguments)
     if arguments.output_range:
@@ -43,9 +40,13 @@ def fit(arguments: Namespace) -> Result:
         model.categorical = [
             find_name(runs.X, name, "--categorical: the fit", "input") for name in arguments.categorical
         ]
+    if arguments.fidelity:
+        model.fidelity = {
+            find_name(runs.X, arguments.fidelity[0], "--fidelity: the fit", "input"): arguments.fidelity[1]
+        }
     names = list(runs.X.columns)
     started = time.perf_counter()
-    record_data_files(model.fit(runs.X, y, groups=groups), fingerprints(files))
+    record_data_files(model.fit(runs.X, y, groups=groups, failed=failed), fingerprints(files))
     with writing(arguments, "output") as path:
         model.save(path)
     seconds = time.perf_counter() - started
@@ -54,12 +55,31 @@ def fit(arguments: Namespace) -> Result:
     result = {
         "model": arguments.output,
         "inputs": names,
-        "categories": [names[j] for j in inputs.categories if j not in inputs.series],
+        "categories": [names[j] for j in inputs.categories if j not in (*inputs.series, inputs.fidelity)],
         **({"series": [names[j] for j in inputs.series]} if inputs.series else {}),
         "summary": summary.attrs,
         "estimates": as_json(summary.set_axis([str(label) for label in summary.index])),
     }
     return result, f"Inputs: {', '.join(names)}\n\n{summary!r}\n\nSaved {arguments.output}"
+
+
+def _runs_with_labels(arguments: Namespace) -> tuple[Ensemble, Array | None, Array | None]:
+    """With their groups, and which failed. Those columns are no inputs, unless they are named as such."""
+    status, _, labels = (arguments.failed or "").partition("=")
+    reading = Namespace(**vars(arguments) | {"missing": "failed"}) if status else arguments
+    runs = read_runs(arguments.data, reading, targets := arguments.target or [], are_curves=arguments.series)
+    if arguments.group and arguments.group.casefold() in runs.X.columns.str.casefold():
+        raise ValueError(f"--group picks a netCDF group, but {arguments.group!r} is a column. Did you mean --groups?")
+    read = partial(
+        read_labels, path=arguments.data, arguments=reading, targets=targets, are_curves=arguments.series, X=runs.X
+    )
+    groups, X = read(arguments.groups).to_numpy() if arguments.groups else None, runs.X
+    marked = marked_as_failed(read(status), labels) if status else np.full(len(X), False)
+    for name in () if arguments.inputs else filter(None, (arguments.groups, status)):
+        X = _without_column(X, name)
+    if arguments.fidelity and (level := arguments.fidelity[0]).casefold() not in X.columns.str.casefold():
+        X = X.assign(**{level: read(level)})
+    return runs._replace(X=X), groups, failed_runs(runs, marked, arguments) if reading.missing == "failed" else None
 
 
 def _without_column(X: pd.DataFrame, name: str) -> pd.DataFrame:

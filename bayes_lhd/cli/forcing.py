@@ -45,6 +45,10 @@ def path_files(
     return files
 
 
+def paths_by_name(arguments: Namespace, emulator: Emulator | None = None) -> dict[str, pd.DataFrame]:
+    return {name: file.paths for name, file in path_files(arguments, emulator).items()}
+
+
 def _read(path: str, name: str, arguments: Namespace) -> PathFile:
     """--sheet, --group and --header are about the other file."""
     if (content := read_content(path)).kind == "netcdf" and b"surface_temperature" in content.data:

@@ -14,7 +14,14 @@ from typing import Any
 from .._runtime.messages import Option, message_of, spelled
 from .arguments import build_parser
 
-_MODULES = {"demo": "demo", "fit": "fitting", "predict": "predicting", "check": "checking", "facts": "facts"}
+_MODULES = {
+    "demo": "demo",
+    "fit": "fitting",
+    "predict": "predicting",
+    "check": "checking",
+    "facts": "facts",
+    "design": "designing",
+}
 # What the commands call the library's arguments, where that is not the name with dashes.
 _SPELLINGS = {
     "X": "The table",

@@ -16,13 +16,14 @@ from pathlib import Path
 from .._runtime.checks import warn
 from .._runtime.files import replacing, require_writable
 from ..io.writing import STANDARD_OUTPUT, require_table_path
-from ..models.loading import load
+from ..models.loading import load_model
 from .paths import digest_of, files_in
 
 _RECEIPTS = ".bayes-lhd"
 # Each command's options that name an output, and what it holds.
 _OUTPUTS = {
     "demo": {"output": "figure"},
+    "design": {"output": "table"},
     "fit": {"output": "model"},
     "predict": {"output": "table"},
     "check": {"report": "report"},
@@ -92,7 +93,7 @@ def _would_be_one_file(first: Path, second: Path) -> bool:
 def _require_unread(path: str, target: Path, arguments: Namespace) -> None:
     given = vars(arguments)
     # The --inputs of `fit` are columns.
-    single = ["model", "new", "candidates", "climate"] + ["inputs"] * (arguments.command != "fit")
+    single = ["model", "new", "candidates", "climate", "priors"] + ["inputs"] * (arguments.command != "fit")
     sources = files_in(*map(given.get, ("data", "test", "results"))) + [file for file in map(given.get, single) if file]
     for source in sources + files_in([file for _, file in given.get("forcing") or ()]):
         if _are_one_file(target, Path(source).expanduser()):
@@ -119,7 +120,7 @@ def _require_replaceable(arguments: Namespace, option: str) -> None:
 def _is_model(target: Path) -> bool:
     """A model needs no receipt: its content shows what it is, and nobody edits one."""
     try:
-        load(target)
+        load_model(target)
     except (ValueError, OSError):
         return False
     return True

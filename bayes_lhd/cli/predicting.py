@@ -8,7 +8,7 @@ import pandas as pd
 from .._runtime.checks import require_level, warn
 from ..data.path_tables import with_labels_for_paths
 from ..emulator.protocol import as_emulator
-from ..models.loading import load
+from ..models.loading import load_model
 from .places import place_labels, places_asked
 from .reading import read_points
 from .results import Result, delivered
@@ -18,7 +18,7 @@ _STATISTICS = ("mean", "std", "lower", "upper")
 
 def predict(arguments: Namespace) -> Result:
     require_level(arguments.level)
-    emulator = as_emulator(load(arguments.model))
+    emulator = as_emulator(load_model(arguments.model))
     t = places_asked(arguments, emulator)
     ids, X = read_points(arguments.new, arguments, emulator)
     labels = place_labels(emulator, t)
@@ -37,4 +37,8 @@ def predict(arguments: Namespace) -> Result:
     parts = given.iloc[np.repeat(range(len(X)), len(labels))], labels.iloc[np.tile(range(len(labels)), len(X))]
     table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
     table = table.assign(**{name: values.ravel() for name, values in zip(_STATISTICS, statistics, strict=True)})
+    if emulator.has_failures:
+        failing = np.full(len(X), np.nan)
+        failing[complete] = emulator.failure_probability(X[complete]) if complete.any() else 0
+        table["failure_probability"] = np.repeat(failing, len(labels))
     return delivered(table, arguments, "predictions", list(labels))

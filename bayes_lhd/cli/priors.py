@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from .._runtime.checks import is_number
+from ..data.arrays import is_numeric
 from ..data.inputs import Inputs
 from ..io.containers import read_content
 from ..io.decoding import as_utf8
@@ -25,6 +26,7 @@ def _normal(mean: float, sd: float, low: float = -np.inf, high: float = np.inf) 
 _DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
     "uniform": lambda low, high: stats.uniform(low, high - low),
     "loguniform": lambda low, high: stats.loguniform(low, high),
+    "integer": lambda low, high: stats.randint(low, high + 1),
     "normal": _normal,
     "lognormal": lambda median, sigma: stats.lognorm(sigma, scale=median),
     "triangular": lambda low, mode, high: stats.triang((mode - low) / (high - low or np.nan), low, high - low),
@@ -37,36 +39,48 @@ def is_toml(path: str) -> bool:
     return Path(path).suffix.lower() == ".toml"
 
 
-def read_priors(path: str, inputs: Inputs) -> dict[str, Any]:
-    """As the library's `inputs`."""
+def read_priors(path: str, inputs: Inputs | None) -> dict[str, Any]:
+    """As the library's `inputs`. Before there is a model, they may have any names."""
     try:
         given = tomllib.loads(as_utf8(read_content(path).data, None, path).decode())
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}. Put text, and names with spaces, in quotes.") from None
-    if list(given) == ["inputs"] and "inputs" not in inputs.names and isinstance(given["inputs"], dict):
+    if list(given) == ["inputs"] and not (inputs and "inputs" in inputs.names) and isinstance(given["inputs"], dict):
         given = given["inputs"]
     priors = {}
     for key, entry in given.items():
-        name = find_name(inputs.names, key, f"{path}: the model", "input")
+        name = find_name(inputs.names, key, f"{path}: the model", "input") if inputs else key
         if name in priors:
             raise ValueError(f"{path} gives the input {name!r} twice.")
-        if inputs.position(name) in inputs.series:
+        if inputs and inputs.position(name) in inputs.series:
             raise ValueError(f"{path}: input {name!r} is a series. Give its paths with --forcing {name}=FILE.")
         try:
-            priors[name] = _entry(entry, inputs.categories.get(inputs.position(name)))
+            priors[name] = _entry(entry, inputs.position(name) in inputs.categories if inputs else _names_levels(entry))
         except ValueError as error:
             raise ValueError(f"{path}, input {key!r}: {error}") from None
     return priors
 
 
-def _entry(given: Any, levels: list[Any] | None) -> Any:
+def _names_levels(entry: Any) -> bool:
+    """Whether it gives probabilities to labels. Two that are named low and high are a range, as ever."""
+    if not isinstance(entry, dict) or set(entry) == {"low", "high"}:
+        return False
+    chances = _undotted(entry)
+    return (
+        not all(map(is_numeric, chances))
+        and all(map(is_number, chances.values()))
+        and abs(sum(chances.values()) - 1) < 0.02
+    )
+
+
+def _entry(given: Any, is_category: bool) -> Any:
     if not isinstance(given, dict):
         return given
-    if "distribution" in given or (levels is None and set(given) == {"low", "high"}):
+    if "distribution" in given or (not is_category and set(given) == {"low", "high"}):
         return _distribution(dict(given))
     chances = _undotted(given)
     try:
-        return chances if levels else {float(value): chance for value, chance in chances.items()}
+        return chances if is_category else {float(value): chance for value, chance in chances.items()}
     except ValueError:
         raise ValueError(
             f'it needs a distribution, such as distribution = "normal"; it has only {list(given)}.'

@@ -9,8 +9,8 @@ from .. import design, projection, sensitivity
 from ..data.path_tables import with_labels_for_paths
 from ..distributions.derived import Derived
 from ..emulator.protocol import Emulator, as_emulator
-from ..models.loading import load
-from .forcing import path_files
+from ..models.loading import load_model
+from .forcing import paths_by_name
 from .places import place_labels, places_asked
 from .priors import is_toml, read_priors
 from .reading import input_names, read_points, read_table_of_points
@@ -19,8 +19,8 @@ from .results import Result, announce, delivered, save_figure
 
 def opened(arguments: Namespace, climate: pd.DataFrame | None = None) -> tuple[Emulator, Any]:
     """The model, and the library's `inputs`. A `climate` is for the one series that --forcing does not give."""
-    emulator, path = as_emulator(load(arguments.model)), arguments.inputs
-    model_inputs, paths = emulator.inputs, {name: file.paths for name, file in path_files(arguments, emulator).items()}
+    emulator, path = as_emulator(load_model(arguments.model)), arguments.inputs
+    model_inputs, paths = emulator.inputs, paths_by_name(arguments, emulator)
     series = [model_inputs.names[j] for j in model_inputs.series]
     if climate is not None:
         if len(rest := [name for name in series if name not in paths]) != 1:
@@ -67,7 +67,10 @@ def project(arguments: Namespace) -> Result:
     columns |= {
         f"{100 * level:g}%": column.to_numpy() for level, column in projected.quantiles(arguments.quantiles).items()
     }
-    columns |= {f"P(>{value:g})": projected.exceedance(value).to_numpy() for value in arguments.above or ()}
+    for value in arguments.above or ():
+        chances = projected.exceedance(value), *projected.exceedance_interval(value, random_state=arguments.seed)
+        names = f"P(>{value:g})", f"P(>{value:g}) low", f"P(>{value:g}) high"
+        columns |= {name: chance.to_numpy() for name, chance in zip(names, chances, strict=True)}
     _draw("projection", projected, arguments)
     return delivered(table.assign(**columns), arguments, "rows", list(table))
 
@@ -90,8 +93,10 @@ def suggest(arguments: Namespace) -> Result:
     emulator, inputs = opened(arguments)
     ids, candidates = read_points(arguments.candidates, arguments, emulator) if arguments.candidates else (None, None)
     inputs = None if candidates is not None and arguments.inputs is None else inputs
-    batch = design.suggest(emulator, arguments.runs, inputs=inputs, candidates=candidates, random_state=arguments.seed)
-    table = pd.DataFrame(batch, columns=emulator.inputs.names)[input_names(emulator)]
+    options = {"threshold": arguments.threshold, "t": places_asked(arguments, emulator), "random_state": arguments.seed}
+    batch = design.suggest(emulator, arguments.runs, inputs=inputs, candidates=candidates, **options)
+    fidelity = [] if emulator.inputs.fidelity is None else [emulator.inputs.names[emulator.inputs.fidelity]]
+    table = pd.DataFrame(batch, columns=emulator.inputs.names)[input_names(emulator) + fidelity]
     if ids is not None and candidates is not None and ids.shape[1]:
         candidates = with_labels_for_paths(candidates)
         keys = [list(map(tuple, rows.astype(object).to_numpy())) for rows in (candidates, table[candidates.columns])]

@@ -129,28 +129,33 @@ def _read_runs(
             return _runs_of_table(table, arguments, targets, inputs=inputs, emulator=emulator)
     results = files_in(arguments.results) if arguments.results else None
     one_file = results and len(results) == 1 and results == arguments.results
-    return read_ensemble(
-        path,
-        results[0] if results and one_file else results,
-        inputs=inputs,
-        run=arguments.run,
-        time=arguments.time,
-        value=_split(targets),
-        missing=arguments.missing,
-        **{name: getattr(options, name) for name in OPTION_NAMES},
-    )
+    with warnings.catch_warnings():
+        if arguments.missing == "failed":
+            warnings.filterwarnings("ignore", ".*is kept as a gap")
+        return read_ensemble(
+            path,
+            results[0] if results and one_file else results,
+            inputs=inputs,
+            run=arguments.run,
+            time=arguments.time,
+            value=_split(targets),
+            missing=arguments.missing.replace("failed", "keep"),
+            **{name: getattr(options, name) for name in OPTION_NAMES},
+        )
 
 
-def read_groups(path: str, arguments: Namespace, targets: list[str], *, are_curves: bool, X: pd.DataFrame) -> pd.Series:
-    """The column of --groups, for the runs of X. It is read as if it were the only input."""
-    if arguments.groups.casefold() in [name.casefold() for name in _split(targets)]:
-        raise ValueError(f"--groups must name a column of labels, but {arguments.groups!r} is the target.")
+def read_labels(
+    name: str, path: str, arguments: Namespace, targets: list[str], *, are_curves: bool, X: pd.DataFrame
+) -> pd.Series:
+    """A column such as that of --groups, for the runs of X. It is read as if it were the only input."""
+    if name.casefold() in [target.casefold() for target in _split(targets)]:
+        raise ValueError(f"{name!r} is the target, and cannot also be a column of labels.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # reading the runs has given them
         try:
-            alone = _read_runs(path, arguments, targets, are_curves=are_curves, inputs=[arguments.groups])
+            alone = _read_runs(path, arguments, targets, are_curves=are_curves, inputs=[name])
         except ValueError:
-            if (labels := label_of_paths(arguments, arguments.groups, X)) is None:
+            if (labels := label_of_paths(arguments, name, X)) is None:
                 raise
             return labels
         return alone.X.iloc[:, 0].reindex(X.index)
@@ -166,7 +171,9 @@ def _runs_of_table(
             f"Name the output with --target, or use --series for curves. {table.source} has {table.names[:30]}."
         )
     if arguments.missing == "keep" and len(outputs) == 1:
-        raise ValueError("--missing keep applies only to curves, maps and several targets. Use --missing drop.")
+        raise ValueError(
+            "--missing keep applies only to curves, maps and several targets. Use --missing drop, or failed."
+        )
     if inputs is None:
         inputs = default_inputs(table, outputs + named, has_an_id=bool(named))
     names = [table.find(name) for name in inputs]
@@ -176,8 +183,11 @@ def _runs_of_table(
     table.require_numbers(outputs)
     refuse_booleans(table.frame[outputs], f"{table.source}: the target")
     refuse_fill_values(table, read_options(arguments))
-    whole = table.with_frame(table.frame[names]) if arguments.missing == "keep" else table
-    kept = table.frame.loc[without_missing(whole, arguments.missing.replace("keep", "error"), in_use=True).frame.index]
+    keeps_gaps = arguments.missing in ("keep", "failed")
+    whole = table.with_frame(table.frame[names]) if keeps_gaps else table
+    kept = table.frame.loc[
+        without_missing(whole, "error" if keeps_gaps else arguments.missing, in_use=True).frame.index
+    ]
     X, Y = kept[names].set_axis(inputs, axis=1), kept[outputs].astype(float)
     return Ensemble(with_units(X, table.units), with_units(Y, table.units), None)
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from .._runtime.checks import warn
-from .._runtime.messages import option
+from .._runtime.messages import in_python, option
 from .._runtime.types import Array
 from .labels import as_table
 
@@ -44,8 +44,14 @@ def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: b
     if bad.any():
         kind = "NaN" if np.isnan(result[bad].ravel()[0]) else "infinity"
         same_kind = bad & (np.isnan(result) if kind == "NaN" else np.isinf(result))
-        raise ValueError(f"{_locate(same_kind, what, names, kind)}. Mend or drop those rows.")
+        failed = in_python(" If those runs failed, mark them in failed=.") if what in ("y", "Y") else ""
+        raise ValueError(f"{_locate(same_kind, what, names, kind)}. Mend or drop those rows." + failed)
     return result
+
+
+def are_whole(values: Array) -> bool:
+    """From 2⁵³ on, every float is."""
+    return bool((values == np.rint(values)).all() and np.abs(values).max(initial=0) < 2**53)
 
 
 def is_numeric(value: Any) -> bool:
@@ -102,16 +108,18 @@ def refuse_booleans(values: Any, what: str) -> None:
     listed = (column for column in columns if isinstance(column, list | tuple | np.ndarray | pd.Series))
     if any(pd.api.types.infer_dtype(column) == "boolean" for column in listed if getattr(column, "ndim", 1)):
         raise ValueError(
-            f"{what} holds True and False, which are no quantity. If they mark runs that failed, drop those runs. "
-            "To emulate the share that is True, pass 0 and 1."
+            f"{what} holds True and False, which are no quantity. "
+            + in_python("If they mark runs that failed, pass them as failed=, beside the output. ")
+            + "To emulate the share that is True, pass 0 and 1."
         )
 
 
-def check_response(y: Any, n_runs: int) -> Array:
+def check_response(y: Any, n_runs: int, usable: Array | None = None) -> Array:
+    """Runs that are not `usable` may have NaN."""
     if y is None:
         raise ValueError("This model requires y to be passed, but the target y is None.")
     refuse_booleans(y, "y")
-    values = numbers(as_table(y), "y")
+    values = numbers(as_table(y), "y", allow_nan=usable is not None and not usable.all())
     if values.ndim == 2 and values.shape[1] == 1:
         warn(
             "A column-vector y was passed when a 1d array was expected. It is read as (n_runs,).",
@@ -125,4 +133,6 @@ def check_response(y: Any, n_runs: int) -> Array:
         )
     if len(values) != n_runs:
         raise ValueError(option("X") + f" has {n_runs} runs but y has {len(values)}.")
+    if usable is not None and (unmarked := np.isnan(values) & usable).any():
+        raise ValueError(f"{_locate(unmarked, 'y', None, 'NaN or infinity')}, and those runs are not marked as failed.")
     return values

@@ -23,6 +23,15 @@ class Ensemble:
     def __len__(self) -> int:
         return len(self.X)
 
+    @classmethod
+    def joined(cls, parts: list["Ensemble"]) -> "Ensemble":
+        """With groups or noise only if every part has them."""
+        by_field = zip(*((part.X, part.Y, part.labels, part.groups, part.noise) for part in parts), strict=True)
+        X, Y, labels, groups, noise = (
+            None if any(a is None for a in arrays) else np.concatenate(arrays) for arrays in by_field
+        )
+        return cls(X, Y, labels, groups, noise)  # type: ignore[arg-type]
+
     def only(self, rows: Array) -> "Ensemble":
         groups, noise = (None if part is None else part[rows] for part in (self.groups, self.noise))
         return Ensemble(self.X[rows], self.Y[rows], self.labels[rows], groups, noise)

@@ -11,8 +11,9 @@ from .._runtime.checks import is_integer, warn
 from .._runtime.messages import in_python, option
 from .._runtime.types import Array
 from ..predictive.warps import Warp
-from .arrays import check_matrix
+from .arrays import are_whole, check_matrix
 from .categories import Label, NewLevel, as_frame, codes_among, factorised, folded, in_order, listed, matched_names
+from .conditions import Condition
 from .fill_values import is_fill_value
 from .labels import as_table, column_names, in_order_of, row_keys
 from .path_tables import with_labels_for_paths
@@ -43,7 +44,8 @@ class Inputs:
 
     No point may break the `relations`, or lie between the ends of the numbers that have only `two_levels`.
     `units` pairs the inputs' and outputs' names with any units that the runs state. `row_keys` stand for the runs' row
-    labels: None without any, and empty where they only count the rows.
+    labels: None without any, and empty where they only count the rows. Default distributions keep to the `conditions`
+    and the `whole_numbers`. The `fidelity` is an id whose one level is the one to predict.
     """
 
     names: list[str]
@@ -56,6 +58,9 @@ class Inputs:
     two_levels: Sequence[int] = ()
     units: Sequence[tuple[str, str]] = ()
     row_keys: Array | None = None
+    conditions: Sequence[Condition] = ()
+    whole_numbers: Sequence[int] = ()
+    fidelity: int | None = None
 
     @property
     def categories(self) -> dict[int, list[Label]]:
@@ -117,6 +122,8 @@ class Inputs:
         return np.array(codes, dtype=float)[rows]
 
     def _lacks(self, column: int, labels: list[Label]) -> str:
+        if column == self.fidelity:
+            return f"The model is of the fidelity level {self.levels[column][0]!r}, and not of {listed(labels)}."
         known = [self.levels[column][code] for code in self.shown_codes(column)]
         return f"No run has the level(s) {listed(labels)} of input {self.describe(column)}, which has {listed(known)}."
 
@@ -134,8 +141,10 @@ class Inputs:
         return table.set_axis(self.names, axis=1) if self.named else table.to_numpy()
 
     def shown(self, matrix: Array) -> Any:
-        """As `labelled`, for results, in which a path is its label."""
-        return with_labels_for_paths(self.labelled(matrix)) if self.series else self.labelled(matrix)
+        """As `labelled`, for results, in which a path is its label and whole numbers are integers."""
+        table = with_labels_for_paths(self.labelled(matrix)) if self.series else self.labelled(matrix)
+        whole = {self.names[j]: np.int64 for j in self.whole_numbers if self.named and are_whole(matrix[:, j])}
+        return table.astype(whole) if whole else table
 
     def as_given(self, points: Any) -> Any:
         """What a model's own methods take for a matrix, whose codes they would read as labels."""
@@ -148,8 +157,12 @@ class Inputs:
     def widened(self, X: Any, model: str) -> tuple["Inputs", Array]:
         """The inputs with any new levels of X after their own, and `matrix`."""
         require_same_units(self.units, units_of_columns(X), "the runs", "these points")
-        X, names = self._in_order(as_table(as_inputs(X)))
+        if others := self.other_fidelities(X := as_table(as_inputs(X))):
+            warn(f"{others} Every prediction is for that level.")
+        X, names = self._in_order(X)
         table = as_frame(X, by_request=True) if self.categories else None
+        if table is not None and self.fidelity is not None and table.shape[1] == len(self.names) - 1:
+            table = table.iloc[:, np.insert(np.arange(table.shape[1]), self.fidelity, 0)]
         levels = list(self.levels)
         if table is not None and table.shape[1] == len(self.names):
             codes = {j: np.zeros(len(table)) for j in self.ids}
@@ -167,6 +180,22 @@ class Inputs:
                 + f" has {matrix.shape[1]} features, but {model} is expecting {len(self.names)} features as input."
             )
         return replace(self, levels=levels) if levels else self, matrix
+
+    def other_fidelities(self, X: Any) -> str:
+        """In words, if points state other levels than the one that is predicted."""
+        if (j := self.fidelity) is None or (table := as_frame(X, by_request=True)) is None:
+            return ""
+        if self.named and (names := column_names(X)):
+            at = matched_names(self.names, names).get(j)
+        else:
+            at = j if table.shape[1] == len(self.names) else None
+        labels = [] if at is None else table.iloc[:, at].dropna().unique().tolist()
+        others = [
+            label for label, code in zip(labels, codes_among(labels, self.levels[j]), strict=True) if code is None
+        ]
+        return f"Column {self.describe(j)} has {listed(others)}, but the model is of {self.levels[j][0]!r}." * bool(
+            others
+        )
 
     def check_output_units(self, y: Any) -> None:
         require_same_units(self.units, units_of_outputs(y), "the runs", "these values")

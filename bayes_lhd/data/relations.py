@@ -62,6 +62,11 @@ class Relation:
         reach = np.abs(self._scaled(X)).max(axis=1, initial=1)
         return ~(residuals <= self.tolerance * reach) & ((reach <= 1) | (self.coefficients.shape[1] <= 2))
 
+    @property
+    def is_fixed_sum(self) -> bool:
+        is_linear = self.coefficients.shape[1] == 2 and not (self.by_level or self.log_column or self.log_sources)
+        return is_linear and len(self.sources) > 1 and bool((self.coefficients[:, 1] < 0).all())
+
     def solved_for(self, source: int) -> "Relation | None":
         """The same relation, with that source as its column; or None if it is not linear."""
         if self.by_level or self.coefficients.shape[1] != 2:

@@ -9,8 +9,10 @@ import pandas as pd
 from .._runtime.checks import warn
 from .._runtime.messages import message_of, option
 from .._runtime.types import Array
-from .arrays import check_matrix
+from .arrays import are_whole, check_matrix
 from .categories import Label, as_frame, factorised, first_quantity, folded, holds_labels, listed
+from .conditions import find_conditions
+from .fidelity import Fidelity
 from .fill_values import is_fill_value, refuse_fill_values
 from .inputs import Inputs, with_columns
 from .labels import as_table, column_names, row_keys, row_labels
@@ -25,23 +27,29 @@ _ID_SHARE = 0.9
 # Each level is a coordinate of the kernel.
 MOST_LEVELS = 200
 _FEW_QUANTITIES = 8
+_PILOT_RUNS = 1000
 # How far a level's values may lie from it, as a share of the input's range.
 _SCATTER = 0.02
 _NO_VALUE = ("na", "n/a", "#n/a", "<na>", "null", "?", "missing")
 
 
-def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = False) -> tuple[Inputs, Array]:
+def learn_inputs(
+    X: Any, y: Any, categorical: Any = None, text_only: bool = False, fidelity: Fidelity | None = None
+) -> tuple[Inputs, Array]:
     """Also returns X as a matrix of the model's own. With `text_only`, no other type makes a column a category."""
     units = list((units_of_outputs(y) | units_of_columns(X)).items())
     X = given = as_table(X)
-    names, table = column_names(X), as_frame(X, by_request=categorical is not None)
+    names, table = column_names(X), as_frame(X, by_request=categorical is not None or fidelity is not None)
     levels: dict[int, list[Any]] = {}
     ids: list[int] = []
     if table is not None and table.size:
         bare, codes = _bare(names, np.zeros((1, table.shape[1]))), {}
         asked = _asked(categorical, bare)
         for j in range(table.shape[1]):
-            if are_paths(table.iloc[:, j]):
+            if fidelity and j == fidelity.column:
+                codes[j], levels[j] = np.zeros(len(table)), fidelity.levels[:1]
+                ids.append(j)
+            elif are_paths(table.iloc[:, j]):
                 codes[j], levels[j] = distinct_paths(table.iloc[:, j].tolist(), bare.describe(j))
             elif j in asked or holds_labels(table.iloc[:, j], text_only):
                 codes[j], levels[j] = factorised(table.iloc[:, j], bare.describe(j))
@@ -52,11 +60,12 @@ def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = Fals
         X = with_columns(table, codes) if codes else X
     matrix = check_matrix(X, names).copy()
     ids = sorted(ids + _redundant_locations(matrix, levels, ids, _bare(names, matrix))) if levels else ids
-    for j in ids:
+    for j in (j for j in ids if not fidelity or j != fidelity.column):
         matrix[:, j], levels[j] = 0, [ID_LABEL] if isinstance(levels[j][0], str) else levels[j][:1]
     bare = _bare(names, matrix)
     by_input = [levels.get(j, []) for j in range(matrix.shape[1])] if levels else []
     inputs = replace(bare, levels=by_input, ids=ids, units=units, row_keys=row_keys(given))
+    inputs = replace(inputs, fidelity=fidelity.column) if fidelity else inputs
     for j in np.flatnonzero(is_fill_value(bare.low) | is_fill_value(bare.high)).tolist():
         refuse_fill_values(matrix[:, j], row_labels(given, len(matrix)), f"Input {bare.describe(j)}")
     if inputs.series and not inputs.named:
@@ -65,7 +74,23 @@ def learn_inputs(X: Any, y: Any, categorical: Any = None, text_only: bool = Fals
     for j in inputs.series:  # a new path breaks no relation
         plain[:, j] = 0
     relations = find_relations(plain, plain.min(axis=0), plain.max(axis=0), inputs.n_levels, [*ids, *inputs.series])
-    return replace(inputs, relations=relations, two_levels=_with_two_levels(matrix, inputs)), matrix
+    two_levels, whole = _with_two_levels(matrix, inputs), _whole_numbers(given, matrix, inputs)
+    free = sorted(set(range(matrix.shape[1])) - {*ids, *inputs.series, *(relation.column for relation in relations)})
+    switches = [j for j in free if j in (*levels, *two_levels, *whole)]
+    conditions = find_conditions(matrix, free, switches, list(levels))
+    return replace(
+        inputs, relations=relations, two_levels=two_levels, whole_numbers=whole, conditions=conditions
+    ), matrix
+
+
+def _whole_numbers(given: Any, matrix: Array, inputs: Inputs) -> list[int]:
+    """Those of integer type. An array loses the type, so also whole values beside an input that varies continuously."""
+    numbers, pilot = np.flatnonzero(inputs.n_levels == 0).tolist(), matrix[:_PILOT_RUNS]
+    whole = [j for j in numbers if are_whole(pilot[:, j]) and are_whole(matrix[:, j])]
+    if not whole or any(j not in whole and len(np.unique(pilot[:, j])) > len(pilot) / 2 for j in numbers):
+        return whole
+    types = as_frame(given, by_request=True).infer_objects().dtypes  # type: ignore[union-attr]
+    return [j for j in whole if types.iloc[j].kind in "iu"]
 
 
 def _with_two_levels(matrix: Array, inputs: Inputs) -> list[int]:

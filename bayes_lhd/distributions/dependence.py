@@ -27,6 +27,11 @@ class Columns(NamedTuple):
     columns: list[int]
     rows: Array
 
+    def at(self, levels: Array) -> Array:
+        """The rows at these quantiles of the first column."""
+        rows = np.minimum(levels * len(self.rows), len(self.rows) - 1).astype(int)
+        return self.rows[np.argsort(self.rows[:, 0], kind="stable")[rows]]
+
     def dependence(self, counted: Array | bool = True) -> Dependence | None:
         """A design that is repeated under several labels shows no more than it does once."""
         n, most_values = len(self.rows), max(len(np.unique(column)) for column in self.rows.T)

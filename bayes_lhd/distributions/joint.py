@@ -19,10 +19,11 @@ from ..emulator.protocol import Emulator
 from .dependence import Columns, dependence, in_words
 from .derived import Derived
 from .marginals import Discrete, Marginal, is_column, marginal_of, over_the_runs
+from .pymc_draws import with_joint_draws
 from .weights import systematic_resample
 
-# So many points at most are drawn to find enough that keep a derived input within its range.
-_MOST_PROPOSALS = 2**20
+# Of the sampler that keeps derived inputs within their ranges: its sweeps, and the proposals in each step.
+_SWEEPS, _SHRINKAGES = 40, 6
 # With a larger share beyond that range, the other inputs are not independent.
 _BEYOND_THE_RANGE = 0.1
 
@@ -58,19 +59,19 @@ class Distribution:
 
     @classmethod
     def of_dict(cls, axes: Inputs, inputs: Mapping[Any, Any], rng: np.random.Generator) -> "Distribution":
-        given, paths, marginals = _by_position(axes, inputs), {}, list[Marginal]()
+        given, paths, marginals = with_joint_draws(_by_position(axes, inputs), rng), {}, list[Marginal]()
         for j in range(len(axes.names)):
             if j in given and j in axes.series:
                 axes, paths[j] = axes.with_paths(j, given[j])
                 marginals.append(Discrete.of(paths[j]))
             else:
                 marginals.append(marginal_of(given[j], axes, j, rng) if j in given else over_the_runs(axes, j))
-        derived, tables = Derived.of(axes, given), _tables(axes, given)
+        derived, tables = Derived.of(axes, given, are_priors=True), _tables(axes, given)
         return cls(axes, marginals, derived=derived, in_turn=_in_turn(axes, given, paths), tables=tables)
 
     @classmethod
     def _of_draws(cls, emulator: Emulator, source: Any, rng: np.random.Generator) -> "Distribution":
-        weighted = _is_calibration(source)
+        weighted = is_calibration(source)
         given = source.__labelled_draws__() if weighted else source
         require_same_units(emulator.inputs.units, units_of_columns(given), "the runs", "these draws")
         table, present = _completed(as_table(given), emulator.inputs, rng)
@@ -81,30 +82,37 @@ class Distribution:
         marginals: list[Marginal] = [Discrete.of(column, weights) for column in draws.T]
         return cls(axes, marginals, draws=draws, weights=weights, ess=ess, derived=derived)
 
-    def at(self, unit: Array) -> Array:
-        """Points of the unit cube as independent inputs."""
+    def independent(self, unit: Array) -> Array:
+        """Points of the unit cube as the marginals' values, before any input follows another."""
         pairs = zip(self.marginals, unit.T, strict=True)
-        return self.derived.filled(np.column_stack([marginal.quantile(column) for marginal, column in pairs]))
+        return np.column_stack([marginal.quantile(column) for marginal, column in pairs])
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Evenly spread, with the dependence of any draws."""
         if self.draws is not None:
             return self.draws[systematic_resample(self.weights, n, rng)]
-        count = n
-        while count <= max(_MOST_PROPOSALS, n):
-            points = self._with_rows_together(unit_points(count, len(self.marginals), rng))
-            if (kept := self.derived.within_limits(points)).sum() >= n:
-                return self._with_paths_in_turn(points[kept][:n], rng)
-            count *= 4
-        raise ValueError(f"{self._beyond_the_range()} Pass a table of draws.")
+        points = self.independent(unit := unit_points(n, len(self.marginals), rng))
+        for table in self.tables:
+            points[:, table.columns] = table.at(unit[:, table.columns[0]])
+        if len(beyond := np.flatnonzero(self.derived.excess(self.derived.filled(points)))):
+            points[beyond] = self._within_limits(points[beyond], unit[beyond], rng)
+        return self.derived.filled(self._with_paths_in_turn(points, rng))
 
-    def _with_rows_together(self, unit: Array) -> Array:
-        points = self.at(unit)
-        for columns, rows in self.tables:
-            points[:, columns] = rows[np.argsort(rows[:, 0], kind="stable")][
-                (unit[:, columns[0]] * len(rows)).astype(int)
-            ]
-        return self.derived.filled(points)
+    def _within_limits(self, points: Array, unit: Array, rng: np.random.Generator) -> Array:
+        """By slice sampling of the adjustable inputs, so that those that were given keep their distributions."""
+        excess = self.derived.excess(self.derived.filled(points))
+        for j in list(self.derived.adjustable) * _SWEEPS:
+            rows, ends = np.arange(len(points)), np.array([np.zeros(len(points)), np.ones(len(points))])
+            for _ in range(_SHRINKAGES):
+                levels, moved = rng.uniform(*ends[:, rows]), points[rows]
+                moved[:, j] = self.marginals[j].quantile(levels)
+                ends[(levels > unit[rows, j]).astype(int), rows] = levels
+                kept = (after := self.derived.excess(self.derived.filled(moved))) <= excess[rows]
+                points[rows[kept]], unit[rows[kept], j], excess[rows[kept]] = moved[kept], levels[kept], after[kept]
+                rows = rows[~kept]
+        if excess.any():
+            raise ValueError(f"{self._beyond_the_range()} Give narrower priors, or pass a table of draws.")
+        return points
 
     def _with_paths_in_turn(self, points: Array, rng: np.random.Generator) -> Array:
         """Point i takes path i modulo their number. Sobol points follow a pattern too, so each turn's are shuffled."""
@@ -112,7 +120,7 @@ class Distribution:
             points = points[np.lexsort([rng.random(len(points)), np.arange(len(points)) // turn])]
         for j, codes in self.in_turn.items():
             points[:, j] = np.resize(codes, len(points))
-        return self.derived.filled(points) if self.in_turn else points
+        return points
 
     def _beyond_the_range(self) -> str:
         names = [self.axes.names[limit.column] for limit in self.derived.limits]
@@ -137,8 +145,8 @@ class Distribution:
         """Whether the derived inputs mostly do, while the others vary independently."""
         if not self.derived.limits:
             return True
-        points = self.at(unit_points(1024, len(self.marginals), rng))
-        return bool(self.derived.within_limits(points).mean() >= 1 - _BEYOND_THE_RANGE)
+        points = self.derived.filled(self.independent(unit_points(1024, len(self.marginals), rng)))
+        return bool(np.mean(self.derived.excess(points) > 0) <= _BEYOND_THE_RANGE)
 
 
 def _in_turn(axes: Inputs, given: dict[int, Any], paths: dict[int, Array]) -> dict[int, Array]:
@@ -170,7 +178,7 @@ def _tables(axes: Inputs, given: dict[int, Any]) -> list[Columns]:
     return tables
 
 
-def _is_calibration(source: Any) -> bool:
+def is_calibration(source: Any) -> bool:
     return hasattr(type(source), "__labelled_draws__")
 
 

@@ -7,15 +7,17 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.special import ndtr, ndtri
 
 from .._runtime.checks import is_number
 from .._runtime.messages import message_of, option
 from .._runtime.types import Array
-from ..data.arrays import numbers
+from ..data.arrays import are_whole, numbers
+from ..data.categories import Label, factorised
 from ..data.inputs import Inputs
 from ..data.labels import as_table
+from .pymc_draws import N_DRAWS, drawn_by_pymc, is_pymc
 
-_PYMC_DRAWS = 2**15
 # Probabilities such as three of 0.33 may miss 1 by this much.
 _ROUNDING = 0.011
 # An unbounded distribution is shown between these quantiles.
@@ -39,6 +41,20 @@ class Uniform:
 
     def grid(self, count: int) -> Array:
         return np.linspace(self.low, self.high, count)
+
+
+@dataclass(frozen=True)
+class WholeNumbers:
+    """Equally likely, from `low` to `high` inclusive."""
+
+    low: float
+    high: float
+
+    def quantile(self, levels: Array) -> Array:
+        return np.minimum(self.low + np.floor((self.high - self.low + 1) * levels), self.high)
+
+    def grid(self, count: int) -> Array:
+        return np.unique(np.rint(np.linspace(self.low, self.high, count)))
 
 
 @dataclass(frozen=True)
@@ -77,14 +93,39 @@ class InverseCDF:
         return values if len(values) <= count else np.linspace(values[0], values[-1], count)
 
 
+@dataclass(frozen=True)
+class Tabulated:
+    """A distribution by its `values` at some normal `scores`."""
+
+    scores: Array
+    values: Array
+
+    def quantile(self, levels: Array) -> Array:
+        return np.interp(ndtri(levels), self.scores, self.values)
+
+    def grid(self, count: int) -> Array:
+        return InverseCDF(self.quantile).grid(count)
+
+
+def as_numbers(marginal: Marginal) -> Marginal:
+    """With none of SciPy's or PyMC's objects, which a file cannot hold."""
+    if not isinstance(marginal, InverseCDF):
+        return replace(marginal, source=None) if isinstance(marginal, Discrete) else marginal
+    values, scores = marginal.quantile((np.arange(N_DRAWS) + 0.5) / N_DRAWS), np.linspace(-7, 7, 2801)
+    is_discrete = are_whole(values) or len(np.unique(values)) < N_DRAWS / 2
+    return Discrete.of(values) if is_discrete else Tabulated(scores, marginal.quantile(ndtr(scores)))
+
+
 def over_the_runs(inputs: Inputs, column: int) -> Marginal:
-    """Uniform over the runs' range or levels."""
-    ends = inputs.low[column], inputs.high[column]
+    """Uniform over the runs' range or levels, where the input exists."""
+    condition = next((condition for condition in inputs.conditions if condition.column == column), None)
+    low, high = (condition.low, condition.high) if condition else (inputs.low[column], inputs.high[column])
     if column in inputs.two_levels:
-        return Discrete.of(np.array(ends))
+        return Discrete.of(np.array([low, high]))
     if column in inputs.categories:
-        return Discrete.of(np.arange(len(inputs.categories[column])))
-    return Uniform(*ends)
+        placeholder = [condition.value] if condition and condition.placeholder else []
+        return Discrete.of(np.setdiff1d(np.arange(len(inputs.categories[column])), placeholder))
+    return (WholeNumbers if column in inputs.whole_numbers else Uniform)(float(low), float(high))
 
 
 def marginal_of(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:
@@ -95,9 +136,9 @@ def marginal_of(given: Any, inputs: Inputs, column: int, rng: np.random.Generato
 
 
 def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:
-    if type(given).__module__.startswith("pytensor"):
-        return replace(Discrete.of(inputs.values(column, _drawn_by_pymc(given, rng))), source=given)
-    if isinstance(given, stats.rv_continuous | stats.rv_discrete) and type(given).__module__.endswith("_distns"):
+    if is_pymc(given):
+        return replace(Discrete.of(inputs.values(column, drawn_by_pymc([given], rng)[0])), source=given)
+    if isinstance(given, stats.rv_continuous | stats.rv_discrete) and getattr(stats, given.name, 0) is given:
         raise ValueError(f"stats.{given.name} needs its parameters, as in stats.norm(5, 2).")
     if not isinstance(given, pd.Series) and (function := getattr(given, "ppf", None) or getattr(given, "icdf", None)):
         if np.shape(middle := function(0.5)) != () or not np.isfinite(middle):
@@ -105,7 +146,7 @@ def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> 
         if column not in inputs.categories:
             is_uniform = getattr(getattr(given, "dist", None), "name", None) == "uniform"
             return Uniform(*map(float, given.support())) if is_uniform else InverseCDF(function)
-        return Discrete.of(inputs.values(column, function((np.arange(_PYMC_DRAWS) + 0.5) / _PYMC_DRAWS)))
+        return Discrete.of(inputs.values(column, function((np.arange(N_DRAWS) + 0.5) / N_DRAWS)))
     if isinstance(given, pd.Series) and given.name in ("proportion", "count"):  # from value_counts
         given = (given / given.sum()).to_dict()
     if isinstance(given, pd.Series) and _might_be_probabilities(given):
@@ -131,6 +172,22 @@ def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> 
     return Discrete.of(inputs.values(column, values if np.ndim(values) else [np.array(values).item()]))
 
 
+def labels_in(given: Any) -> list[Label]:
+    """Of a prior for an input that no emulator has described; none if it is of numbers."""
+    if isinstance(given, pd.Series) and given.name in ("proportion", "count"):
+        given = given.to_dict()
+    values: Any = [given] if isinstance(given, str | bool) else given
+    if (
+        not isinstance(values, Mapping | list | tuple | set | frozenset | pd.Index | np.ndarray | pd.Series)
+        or getattr(values, "ndim", 1) != 1
+    ):
+        return []
+    column = pd.Series(list(values), dtype=object)
+    return (
+        factorised(column, "of inputs")[1] if any(isinstance(value, str | bool | np.bool_) for value in column) else []
+    )
+
+
 def is_column(given: Any) -> bool:
     """Of equally likely values."""
     return isinstance(given, pd.Series) and given.name not in ("proportion", "count")
@@ -139,12 +196,3 @@ def is_column(given: Any) -> bool:
 def _might_be_probabilities(given: pd.Series) -> bool:
     numbered = given.index.equals(pd.RangeIndex(len(given)))
     return not numbered and given.dtype.kind == "f" and given.min() >= 0 and abs(given.sum() - 1) <= _ROUNDING
-
-
-def _drawn_by_pymc(distribution: Any, rng: np.random.Generator) -> Array:
-    """Not every PyMC distribution has a quantile function, and one with random parameters never has."""
-    import pymc as pm
-
-    if distribution.ndim:
-        raise ValueError("the distribution must be of one number, with no shape.")
-    return pm.draw(distribution, _PYMC_DRAWS, random_seed=rng.spawn(1)[0])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import cKDTree
 from sklearn.model_selection import GroupKFold, KFold
 
@@ -149,6 +150,30 @@ def by_folds(
     return f"{folds} grouped folds" + ", each group in turn" * (folds == n_labels), _refitted(emulator, split)
 
 
+def _comparable(emulator: Emulator, X: Array) -> Array:
+    """A path's code depends on the table that it came in."""
+    X = X.copy()
+    for j, levels in emulator.inputs.series.items():
+        X[:, j] = [levels[code].mean for code in X[:, j].astype(int)]
+    return X
+
+
+def are_tried(emulator: Emulator, points: Array) -> Array:
+    """Masks the points at which a run would add nothing: those of any run, unless runs at one point differ."""
+    runs = emulator.runs
+    X = _comparable(emulator, runs.X)
+    outputs = np.nansum(runs.y.reshape(len(X), -1), axis=1)
+    is_stochastic = runs.noise is not None or pd.Series(outputs).groupby(list(X.T)).nunique().max() > 1
+    X = np.vstack(
+        [X[: len(X) * (not is_stochastic)], _comparable(emulator, X[:0] if runs.failed is None else runs.failed)]
+    )
+    span = np.where((span := np.ptp(np.vstack([X, points := _comparable(emulator, points)]), axis=0)) > 0, span, 1)
+    return (
+        cKDTree(X / span, balanced_tree=False).query(points / span, p=np.inf, distance_upper_bound=_SAME_RUN)[0]
+        < np.inf
+    )
+
+
 def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
     """For each test run, the row of the training run that it repeats, or −1.
 
@@ -156,10 +181,8 @@ def among_the_runs(emulator: Emulator, points: Array, observed: Array) -> Array:
     """
 
     def described(X: Array, y: Array) -> Array:
-        X = X.copy()
-        for j, levels in emulator.inputs.series.items():  # a path's code depends on the table that it came in
-            X[:, j] = [levels[code].mean for code in X[:, j].astype(int)]
-        return np.column_stack([X, np.ma.masked_invalid(y.reshape(len(y), -1)).mean(axis=1).filled(0)])
+        outputs = np.ma.masked_invalid(y.reshape(len(y), -1)).mean(axis=1).filled(0)
+        return np.column_stack([_comparable(emulator, X), outputs])
 
     training = described(emulator.runs.X, emulator.runs.y)
     low, span = training.min(axis=0), np.where(np.ptp(training, axis=0) > 0, np.ptp(training, axis=0), 1)

@@ -3,10 +3,12 @@
 A model answers through `__emulator__()`, which keeps these names out of its public interface.
 """
 
+import warnings
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._runtime.checks import warn
 from .._runtime.types import Array
 from ..data.inputs import Inputs
 from ..data.outputs.layouts import Axis as Axis
@@ -14,6 +16,9 @@ from ..data.outputs.observations import Located
 from ..predictive.distribution import Predictive
 from ..predictive.factored import Factored
 from ..subsampling.holdout import Holdout
+
+_NOTABLE_FAILURES = 0.01
+_BLOCK_VALUES = 2**15
 
 
 class Output(NamedTuple):
@@ -38,6 +43,8 @@ class TrainingRuns(NamedTuple):
     noise: Array | None = None
     groups: Array | None = None
     outliers: Array = np.empty(0, dtype=int)
+    # The inputs of the runs that failed.
+    failed: Array | None = None
 
 
 class WarpCurve(NamedTuple):
@@ -125,8 +132,14 @@ class Emulator(Protocol):
     def separate_draws(self, points: Array, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
         """One draw at each point, joint over any places, and independent of the other points'."""
 
-    def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
+    def covariance(self, points: Array, noise: bool = False, between_members: bool = True, t: Any = None) -> Array:
         """points × points, averaged over the places."""
+
+    @property
+    def has_failures(self) -> bool:
+        """Whether the fit was told which runs failed."""
+
+    def failure_probability(self, X: Any) -> Array: ...
 
     def without_tails(self) -> "Emulator":
         """A learned tail widens a whole draw at once, where real errors are large only in places."""
@@ -150,6 +163,30 @@ def with_points(emulator: Emulator, X: Any) -> tuple[Emulator, Array]:
         return emulator, emulator.points(X)
     inputs, points = emulator.inputs.widened(X, "the model")
     return emulator.with_paths_of(inputs), points
+
+
+def chance_above(emulator: Emulator, points: Array, values: Any, t: Any, noise: bool) -> Array:
+    """points × places, with one value for all the places or one for each."""
+    size = _BLOCK_VALUES // (1 if (places := emulator.places(t)) is None else len(places))
+    blocks = (emulator.predictive(points[start : start + size], t, noise) for start in range(0, len(points), size))
+    by_block = (block.cdf(np.broadcast_to(values, block.shape)).reshape(block.shape[0], -1) for block in blocks)
+    return np.clip(1 - np.vstack(list(by_block)), 0, 1)
+
+
+def failure_share(emulator: Emulator, points: Array) -> float | None:
+    """Of points that have been checked."""
+    if not emulator.has_failures:
+        return None
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return float(emulator.failure_probability(points).mean())
+
+
+def warn_of_failures(share: float | None) -> None:
+    if share is not None and share >= _NOTABLE_FAILURES:
+        warn(
+            f"The simulator is expected to fail at {share:.1%} of these draws. They are kept, with the output that the "
+            "runs which did not fail suggest."
+        )
 
 
 def is_emulator(model: Any) -> bool:

@@ -1,15 +1,18 @@
-"""The fit of any emulator: inputs → layout → runs → limits → filters → the output model's GPs → state."""
+"""The fit of any emulator: inputs → layout → runs → levels → limits → filters → the output model's GPs → state."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from .._runtime.checks import generator
+from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers
 from ..data.ensemble import Ensemble
+from ..data.failed_runs import checked_failed, with_nan_for_infinity
+from ..data.fidelity import Fidelity, read_fidelity
 from ..data.groups import checked_groups
 from ..data.inputs import Inputs
 from ..data.outputs.layouts import Layout
@@ -19,10 +22,12 @@ from ..data.privacy import kept_row_labels
 from ..data.series_inputs import as_inputs
 from ..data.training_inputs import learn_inputs
 from ..gp.settings import Settings
-from .output_models.filtered import as_matrix
-from .output_models.task import OutputModel, Task
-from .posing import informative_columns
-from .series.forcings import groups_by_path, with_forcings
+from ..outputs.failures import Failures
+from ..outputs.forcing import coordinates
+from .failures import fit_failures
+from .levels import LevelFitter
+from .output_models.task import OutputModel
+from .series.forcings import groups_by_path
 from .states.emulator import FittedEmulator
 
 
@@ -30,10 +35,12 @@ def fit_emulator(
     X: Any,
     Y: Any,
     *,
-    read_layout: Callable[[Any, Any, int], tuple[Layout, Array]],
+    read_layout: Callable[[Any, Any, Array], tuple[Layout, Array]],
     model: OutputModel,
     groups: Any,
     noise: Any,
+    failed: Any,
+    fidelity: Any,
     output_range: Any,
     categorical: Any,
     settings: Settings,
@@ -42,50 +49,37 @@ def fit_emulator(
 ) -> FittedEmulator:
     """X, Y and the options are as the user gave them."""
     X = as_inputs(X)
-    inputs, matrix = _inputs(X, Y, categorical, model)
-    layout, values = read_layout(X, Y, len(matrix))
+    levels = read_fidelity(X, fidelity)
+    inputs, matrix = _inputs(X, Y, categorical, model, levels)
+    usable = np.full(len(matrix), True) if failed is None else ~checked_failed(X, failed, len(matrix))
+    layout, values = read_layout(X, Y if failed is None else with_nan_for_infinity(Y), usable)
     runs = Ensemble(
         X=matrix,
         Y=values,
         labels=kept_row_labels(X, len(matrix)),
         groups=groups_by_path(inputs, matrix) if groups is None else checked_groups(X, groups, len(matrix)),
-        noise=known_noise(X, noise, layout, values),
+        noise=known_noise(X, noise, layout, values, usable),
     )
-    if len(runs) < 3:
-        raise ValueError(f"Too few runs: got {len(runs)} sample(s), and an emulator needs at least 3.")
-    layout.check(values, runs.labels)
-    columns, distinct = informative_columns(matrix, inputs, keep_all=model.has_kernel_function), _without_repeats(runs)
-    stated = None if is_automatic(output_range) and not model.seeks_limits else output_range
-    limits = layout.limits(stated, distinct.Y, distinct.labels)
-    runs = replace(
-        runs, Y=layout.averaged(values), noise=None if runs.noise is None else layout.averaged(runs.noise, 2)
-    )
-    task = Task(
+    fitter = LevelFitter(
         inputs=inputs,
-        columns=columns,
         layout=layout,
         runs=runs,
-        limits=limits,
+        model=model,
+        output_range=None if is_automatic(output_range) and not model.seeks_limits else output_range,
         settings=settings,
         random_state=random_state,
         workers=workers,
     )
-    task = with_forcings(task) if inputs.series else task
-    fit = model.fit(task if layout.axis else as_matrix(task))
-    return FittedEmulator(
-        inputs=inputs,
-        columns=columns,
-        layout=layout,
-        ensemble=runs if layout.axis else None,
-        predictor=fit.predictor,
-        gps=fit.gps,
-        thesis=fit.thesis,
-        forcings=task.forcings,
-    )
+    state = fitter.fit_levels(levels, usable) if levels else fitter.fit(usable)
+    if failed is None:
+        return state
+    return replace(state, failures=_failures(state, matrix, ~usable, levels, generator(random_state or 0), workers))
 
 
-def _inputs(X: Any, Y: Any, categorical: Any, model: OutputModel) -> tuple[Inputs, Array]:
-    inputs, matrix = learn_inputs(X, Y, categorical, model.has_function)
+def _inputs(X: Any, Y: Any, categorical: Any, model: OutputModel, fidelity: Fidelity | None) -> tuple[Inputs, Array]:
+    if fidelity and (reason := model.unsuited_to_differences):
+        raise ValueError(option("fidelity") + f" cannot be used with {reason}.")
+    inputs, matrix = learn_inputs(X, Y, categorical, model.has_function, fidelity)
     if model.has_function and (named := [inputs.names[j] for j in inputs.categories]):
         raise ValueError(
             f"A kernel or trend function takes numbers, but {named} hold labels or series. "
@@ -94,12 +88,19 @@ def _inputs(X: Any, Y: Any, categorical: Any, model: OutputModel) -> tuple[Input
     return replace(inputs, two_levels=()) if model.names_kernel else inputs, matrix
 
 
-def _without_repeats(runs: Ensemble) -> Ensemble:
-    """A deterministic simulator's repeats, which would pass for runs that pile up on a limit."""
-    totals = pd.Series(np.nansum(runs.Y.reshape(len(runs), -1), axis=1))
-    if not totals.duplicated().any():
-        return runs
-    table = pd.DataFrame(runs.X)
-    repeats = table.duplicated().to_numpy()
-    agree = repeats.any() and table.assign(total=totals).duplicated().sum() == repeats.sum()
-    return runs.only(np.flatnonzero(~repeats)) if agree else runs
+def _failures(
+    state: FittedEmulator,
+    X: Array,
+    failed: Array,
+    fidelity: Fidelity | None,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Failures:
+    """The fidelity is one more category, whose first level is that of new points."""
+    inputs = state.inputs
+    features = coordinates(state.forcings, inputs.series, X)[:, :-1] if state.forcings else X.copy()
+    n_levels = np.zeros(features.shape[1], dtype=int)
+    n_levels[: X.shape[1]] = np.where(np.isin(range(X.shape[1]), list(inputs.series)), 0, inputs.n_levels)
+    if fidelity:
+        features[:, fidelity.column], n_levels[fidelity.column] = fidelity.codes, len(fidelity.levels)
+    return fit_failures(X, features, n_levels, failed, rng=rng, workers=workers)

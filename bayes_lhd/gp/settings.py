@@ -95,3 +95,34 @@ class SeriesSettings:
     search_runs: int = 150  # the search for filters sees so many runs
     n_anchors: int = 3  # times at which a curve's members are fitted
     novelty_rate: float = 0.25  # sds of y that a path gains for each spread that it lies beyond the runs' paths
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailureSettings:
+    """Those of the chance that a run fails."""
+
+    n_terms: int = 16
+    no_hinge: float = 0.7  # the prior chance for each of a term's two
+    concentration: float = 4.0  # the smaller, the fewer inputs are expected to matter
+    scale_prior: Normal = (1.0, 2.0)  # of the log sd of the coefficients
+    intercept_ratio: float = 3.0  # of its sd to theirs
+    most_runs: int = 5000
+    n_chains: int = 4
+    n_sweeps: int = 2400
+    thinning: int = 32
+    n_steps: int = 6  # for each term in a sweep
+    scale_step: float = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class FidelitySettings:
+    """Those of ρ, in dear = ρ·cheap + δ. The cheaper level has an sd of 1."""
+
+    # A mixture of normals around 1, as (sd over δ's, chance).
+    rho_priors: tuple[tuple[float, float], ...] = ((0.6, 0.96), (3, 0.03), (50, 0.005), (1000, 0.005))
+    sd_prior: Normal = (-1.5, 1.5)  # of δ's logarithm
+    lengthscales: tuple[float, ...] = (0.3, 0.7, 1.5, 5.0)  # of δ, in typical distances between runs
+    nuggets: tuple[float, ...] = (1e-6, 1e-3, 0.1)
+    unrelated_sds: float = 3.0  # ρ is 0 if it lies within so many sds of that, and twice as many from 1
+    most_widening: float = 30.0  # of δ's variance
+    least_runs: float = 0.5  # a level is used if it has this share of the predicted level's runs

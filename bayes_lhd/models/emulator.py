@@ -6,14 +6,16 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import has_fit_parameter
 
 from .._runtime.checks import require_count, require_noise_flag
 from .._runtime.messages import in_python
 from .._runtime.types import Array
 from .._runtime.workers import Workers
+from ..data.ensemble import Ensemble
 from ..data.inputs import Inputs
-from ..data.labels import row_labels
+from ..data.labels import as_table, row_labels
 from ..data.outputs.observations import Located
 from ..data.paths import in_use
 from ..data.series_inputs import as_inputs
@@ -26,7 +28,8 @@ from ..fitting.splitter import Splitter, search_of
 from ..fitting.states.emulator import FittedEmulator
 from ..fitting.states.gp import Fitted
 from ..fitting.structure_report import warp_curves
-from ..outputs.forcing import run_coordinates
+from ..outputs.fidelities import rows_among
+from ..outputs.forcing import coordinates, run_coordinates
 from ..outputs.forcing_checks import check_paths
 from ..outputs.predictor import Request
 from ..outputs.separate import Single
@@ -69,15 +72,17 @@ class BasisEmulator:
     def runs(self) -> TrainingRuns:
         state, runs = self.state, self.state.runs
         merged = 0 if state.ensemble else state.gps[0].problem.n_merged
+        positions = state.among_given(np.arange(len(runs)) if state.ensemble else runs.labels)
         return TrainingRuns(
             X=runs.X,
             y=runs.Y,
-            positions=np.arange(len(runs)) if state.ensemble else runs.labels,
-            n_given=len(runs) + merged,
-            labels=runs.labels,
+            positions=positions,
+            n_given=len(runs) + merged if state.used is None else len(state.used),
+            labels=runs.labels if state.ensemble else positions,
             noise=runs.noise_by_run,
             groups=runs.groups,
             outliers=state.outliers,
+            failed=state.failures.X if state.failures else None,
         )
 
     @property
@@ -108,6 +113,8 @@ class BasisEmulator:
 
     def observed(self, X: Any, y: Any, t: Any = None) -> Array:
         self.inputs.check_output_units(y)
+        if others := self.inputs.other_fidelities(as_table(as_inputs(X))):
+            raise ValueError(f"{others} Test it on runs of that level alone.")
         return self.state.layout.observed(as_inputs(X), y, t)
 
     def located(self, y: Any, t: Any = None) -> Located:
@@ -116,12 +123,16 @@ class BasisEmulator:
     def check(self, points: Array, t: Any = None) -> None:
         self.request(points, t)
 
+    @property
+    def _gps(self) -> list[Fitted]:
+        return [gp for level in self.state.levels for gp in level.gps]
+
     def request(self, X: Any, t: Any = None, noise: bool = True) -> Request:
         """What the predictor is asked, checked."""
         require_noise_flag(noise)
         inputs, points = self.inputs.widened(self.inputs.as_given(X) if self.takes_codes else X, self.model_name)
         self.inputs.check(points)
-        check_against_warps(self.state.gps, points)
+        check_against_warps(self._gps, points)
         places, series = self.places(t), inputs.series
         for forcing in self.state.forcings:
             for paths, _, _ in in_use(series[forcing.column], points[:, forcing.column]):
@@ -133,33 +144,34 @@ class BasisEmulator:
         return Request(self.state.coordinates(points, series), places, self.workers, noise, series)
 
     def predict(self, X: Any, t: Any = None, return_std: bool = False) -> Any:
-        request, predictor = self.request(X, t), self.state.predictor
+        request, predictor = self.request(X, t), self.state.combined
         request.require_room(4 if return_std else 2, "Ask for fewer points at a time.")
         return predictor.mean_and_sd(request) if return_std else predictor.mean(request)
 
     def gradient(self, X: Any, t: Any = None) -> Array:
         request, n_inputs = self.request(X, t), len(self.inputs.names)
         request.require_room(2 * n_inputs, "Ask for fewer points at a time.")
-        gradient = self.state.predictor.gradient(request)[..., :n_inputs]
+        gradient = self.state.combined.gradient(request)[..., :n_inputs]
         gradient[..., list(self.inputs.series)] = 0
         return gradient
 
     def predictive(self, X: Any, t: Any = None, noise: bool = True) -> Predictive:
-        request, predictor = self.request(X, t, noise), self.state.predictor
+        request, predictor = self.request(X, t, noise), self.state.combined
         self._require_room_for_mixture(request, _FEWER)
         return self._labelled(predictor.mixture(request), row_labels(as_inputs(X), len(request.X)), request.places)
 
     def held_out(self, holdout: Holdout, noise: bool = True) -> Predictive:
         require_noise_flag(noise)
         runs, rows = self.runs, holdout.rows
-        X = runs.X[rows] if self.state.is_causal else run_coordinates(self.state.forcings, runs.X[rows])
-        request = Request(X, self.places(None), self.workers, bool(noise))
+        request = self._unchecked(runs.X[rows], self.places(None), bool(noise))
+        if not (self.state.is_causal or self.state.cheaper):
+            request = replace(request, X=run_coordinates(self.state.forcings, runs.X[rows]))
         self._require_room_for_mixture(request, "Check fewer runs at a time.")
-        mixture = self.state.predictor.held_out(request, holdout, None if runs.noise is None else runs.noise[rows])
+        mixture = self.state.combined.held_out(request, holdout, None if runs.noise is None else runs.noise[rows])
         return self._labelled(mixture, runs.labels[rows], request.places)
 
     def _require_room_for_mixture(self, request: Request, remedy: str) -> None:
-        request.require_room((4 if self.output.axis else 3) * self.state.predictor.n_components, remedy, "A mixture")
+        request.require_room((4 if self.output.axis else 3) * self.state.combined.n_components, remedy, "A mixture")
 
     def _labelled(self, mixture: list[Normals], runs: Array, places: Any) -> Predictive:
         """A single piece needs no patchwork, and keeps its warp for whoever reads its normals."""
@@ -172,26 +184,38 @@ class BasisEmulator:
 
     def draws(self, X: Any, count: int, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
         require_count("draws", count)
-        return self.state.predictor.draws(self.request(X, t, noise), count, rng)
+        return self.state.combined.draws(self.request(X, t, noise), count, rng)
 
     def separate_draws(self, points: Array, rng: np.random.Generator, t: Any = None, noise: bool = True) -> Array:
         request = self.request(points, t, noise)
         request.require_room(5, "Ask for fewer points at a time.")
-        return self.state.predictor.separate_draws(request, rng)
+        return self.state.combined.separate_draws(request, rng)
 
-    def covariance(self, points: Array, noise: bool = False, between_members: bool = True) -> Array:
-        places, weights = self.state.layout.weighted_places(self.runs.y)
-        return self.state.predictor.covariance(self._unchecked(points, places, noise), weights, between_members)
+    def covariance(self, points: Array, noise: bool = False, between_members: bool = True, t: Any = None) -> Array:
+        places, weights = self.state.layout.weighted_places(self.runs.y, t)
+        return self.state.combined.covariance(self._unchecked(points, places, noise), weights, between_members)
+
+    @property
+    def has_failures(self) -> bool:
+        return self.state.failures is not None
+
+    def failure_probability(self, X: Any) -> Array:
+        if not (failures := self.state.failures):
+            raise ValueError("This model was not told which runs failed. Pass failed= to fit.")
+        inputs, points = self.inputs.widened(self.inputs.as_given(X) if self.takes_codes else X, self.model_name)
+        self.inputs.check(points)
+        forcings = self.state.forcings
+        return failures.probability(coordinates(forcings, inputs.series, points) if forcings else points)
 
     def factored(self, t: Any = None, noise: bool = True) -> Factored:
-        factored = self.state.predictor.factored(self._unchecked(self.runs.X[:1], self.places(t), noise))
+        factored = self.state.combined.factored(self._unchecked(self.runs.X[:1], self.places(t), noise))
         scores, mixture = (
             part and partial(_in_coordinates, self.state, part) for part in (factored.scores, factored.mixture)
         )
-        return replace(factored, scores=scores, mixture=mixture, warps=input_warps(self.state.gps))  # type: ignore[arg-type]
+        return replace(factored, scores=scores, mixture=mixture, warps=input_warps(self._gps))  # type: ignore[arg-type]
 
     def without_tails(self) -> Self:
-        return replace(self, state=replace(self.state, predictor=self.state.predictor.without_tails()))
+        return replace(self, state=self.state.without_tails())
 
     def holdouts(self, count: int, rng: np.random.Generator) -> list[Holdout]:
         """One GP has a metric of its own. Several share the runs, and go by the inputs' ranges."""
@@ -213,13 +237,27 @@ class BasisEmulator:
 
     def refit(self, rows: Array) -> Emulator:
         assert self.unfitted is not None
-        runs, layout, model = self.state.runs.only(rows), self.state.layout, self.unfitted()
-        Y, known = layout.labelled(runs.Y), {}
+        (runs, codes), layout, model = _with_cheaper_runs(self.state, rows), self.state.layout, self.unfitted()
+        X, Y, known = self.inputs.labelled(runs.X), layout.labelled(runs.Y), {}
+        if (column := self.inputs.fidelity) is not None:
+            X, name = pd.DataFrame(X).infer_objects(), self.inputs.names[column] if self.inputs.named else column
+            X[name] = np.array(
+                [self.inputs.levels[column][0], *(f"cheaper {code}" for code in range(codes.max()))], object
+            )[codes].astype(str)
+            model.fidelity = {name: X[name].iloc[0]}
         if runs.groups is not None and np.ptp(runs.groups) > 0 and has_fit_parameter(model, "groups"):
             known["groups"] = runs.groups
         if runs.noise is not None and isinstance(getattr(model, "nugget", "auto"), str):  # or that option gave it
             known["noise"] = layout.labelled(runs.noise)
-        return as_emulator(model.fit(self.inputs.labelled(runs.X), Y, **known))
+        return as_emulator(model.fit(X, Y, **known))
+
+
+def _with_cheaper_runs(state: FittedEmulator, rows: Array) -> tuple[Ensemble, Array]:
+    """With each one's level, from the dearest. A new point has no cheaper run, so nor has a hidden one."""
+    parts, hidden = [state.runs.only(rows)], np.delete(state.runs.X, rows, axis=0)
+    for level in state.levels[-2::-1]:
+        parts.append(level.runs.only(np.flatnonzero(rows_among(level.runs.X, hidden) < 0)))
+    return Ensemble.joined(parts), np.repeat(range(len(parts)), list(map(len, parts)))
 
 
 def _in_coordinates(state: FittedEmulator, function: Callable[[Array, bool], Any], X: Array, is_stencil: bool) -> Any:

@@ -1,16 +1,17 @@
 """What every model shares: its fit, its fitted state, saving, pickling and its display."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from inspect import signature
-from typing import Any, Self, TypeVar
+from typing import Any, BinaryIO, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from .._runtime.checks import require_flag
+from .._runtime.files import replacing
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers
 from ..data.outputs.layouts import Layout
@@ -36,6 +37,10 @@ def data_files_of(model: Any) -> DataFiles:
     return vars(model).get("_data_files", [])
 
 
+def write_estimator(stream: BinaryIO, model: "Estimator") -> None:
+    write_model(stream, model._as_saved())  # noqa: SLF001  (for a file that holds several)
+
+
 class Estimator(BaseEstimator):
     """All that a fit learns is in `_state`, and every other learned attribute is derived from it."""
 
@@ -51,11 +56,12 @@ class Estimator(BaseEstimator):
         self,
         X: Any,
         Y: Any,
-        read_layout: Callable[[Any, Any, int], tuple[Layout, Array]],
+        read_layout: Callable[[Any, Any, Array], tuple[Layout, Array]],
         model: OutputModel,
         *,
         groups: Any = None,
         noise: Any = None,
+        failed: Any = None,
     ) -> Self:
         require_flag("progressbar", self.progressbar)
         state = fit_emulator(
@@ -65,6 +71,8 @@ class Estimator(BaseEstimator):
             model=model,
             groups=groups,
             noise=noise,
+            failed=failed,
+            fidelity=getattr(self, "fidelity", None),
             output_range=getattr(self, "output_range", None),
             categorical=self.categorical,
             settings=self._settings,
@@ -128,11 +136,37 @@ class Estimator(BaseEstimator):
         """A copy for a refit, which must give the same answer each time that it is asked."""
         fresh, inputs = clone(self), self._learned.inputs
         fresh.random_state = 0 if fresh.random_state is None else fresh.random_state
-        fresh.categorical = [j for j in inputs.categories if j not in inputs.series] or None
+        fresh.categorical = [j for j in inputs.categories if j not in (*inputs.series, inputs.fidelity)] or None
         return fresh
 
+    def failure_probability(self, X: Any) -> Array:
+        """The chance that a run would fail, at each point. The fit must have been given `failed`.
+
+        Parameters
+        ----------
+        X : array or table of shape (n_points, n_inputs)
+
+        Returns
+        -------
+        ndarray of shape (n_points,)
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, y = bl.datasets.piston.sample(40, random_state=0)
+        >>> gp = bl.LHDGP(random_state=0).fit(X, y, failed=X[:, 0] > 52)
+        >>> light, heavy = gp.failure_probability(X[[X[:, 0].argmin(), X[:, 0].argmax()]])
+        >>> bool(light < 0.5 < heavy)
+        True
+        """
+        return self._emulator.failure_probability(X)
+
     def _saved_options(self) -> dict[str, Any]:
-        return self.get_params(deep=False)
+        options = self.get_params(deep=False)
+        if isinstance(options.get("fidelity"), Mapping) and (column := self._learned.inputs.fidelity) is not None:
+            inputs = self._learned.inputs  # the format's keys are text, and an input without a name has one too
+            options["fidelity"] = {inputs.names[column]: inputs.levels[column][0]}
+        return options
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one self-contained file, atomically. `bayes_lhd.load` opens it.
@@ -147,8 +181,13 @@ class Estimator(BaseEstimator):
         >>> import bayes_lhd as bl
         >>> bl.LHDGP().fit(*bl.datasets.piston.sample(20, random_state=0)).save("piston.blhd")
         """
+        saved = self._as_saved()
+        with replacing(path) as stream:
+            write_model(stream, saved)
+
+    def _as_saved(self) -> SavedModel:
         state = self._learned
-        write_model(path, SavedModel(self._saved_as, self._saved_options(), state, data_files_of(self)))
+        return SavedModel(self._saved_as, self._saved_options(), state, data_files_of(self))
 
     def __getstate__(self) -> dict[str, Any]:
         """The options, and the state in the saved format."""

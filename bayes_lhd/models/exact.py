@@ -82,7 +82,7 @@ class ExactGP(GPRegressor):
         self.warp_inputs, self.warp_output, self.categorical = warp_inputs, warp_output, categorical
         self.n_jobs, self.progressbar = n_jobs, progressbar
 
-    def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, noise: Any = None, *, failed: Any = None) -> Self:
         """Fit the GP to the runs.
 
         Parameters
@@ -90,6 +90,7 @@ class ExactGP(GPRegressor):
         X : array or table of shape (n_runs, n_inputs)
         y : array of shape (n_runs,)
         noise : float or array of shape (n_runs,), optional
+        failed : bool array of shape (n_runs,), optional
             As for `LHDGP.fit`.
 
         Returns
@@ -107,7 +108,7 @@ class ExactGP(GPRegressor):
         if self.n_bootstrap and self.inference == "nuts":
             raise ValueError("n_bootstrap cannot be used with inference='nuts': each measures the same uncertainty.")
         model = SeparateGPs(self._options(ModelOptions), None, self.n_bootstrap)
-        return self._fit(X, y, ValueLayout.read, model, noise=noise)
+        return self._fit(X, y, ValueLayout.read, model, noise=noise, failed=failed)
 
     def _learned_attributes(self, state: FittedEmulator) -> dict[str, Any]:
         learned, gp = super()._learned_attributes(state), state.gps[0]

@@ -67,6 +67,9 @@ class LHDGP(GPRegressor):
         Limits that no prediction passes, with None for an open end. A run on one says only that the GP lies beyond
         it. "auto" finds a limit that several runs sit on exactly, or a floor of 0 that the output flattens against;
         it acts only where `warp_output="auto"` would.
+    fidelity : dict, optional
+        The column that says how exact each run was, and the level to predict, as in `{"mesh": "fine"}`. New points need
+        not have the column. Each level is ρ times a cheaper one, plus a GP, whose members and estimates you see.
     categorical : list of positions or names, optional
         The inputs whose numbers are labels. Text, `category` and boolean columns are categories anyway.
     n_jobs : int or None, default -1
@@ -126,6 +129,7 @@ class LHDGP(GPRegressor):
         warp_inputs: str | Mapping[int | str, str | None] | None = "auto",
         warp_output: str | None = "auto",
         output_range: str | tuple[float | None, float | None] | None = "auto",
+        fidelity: Mapping[int | str, Any] | None = None,
         categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
@@ -137,7 +141,7 @@ class LHDGP(GPRegressor):
         self.warp_inputs, self.warp_output, self.categorical = warp_inputs, warp_output, categorical
         self.penalty, self.alpha, self.one_step = penalty, alpha, one_step
         self.priors, self.inference, self.nuts_options, self.engine = priors, inference, nuts_options, engine
-        self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
+        self.fidelity, self.n_jobs, self.random_state, self.progressbar = fidelity, n_jobs, random_state, progressbar
 
     @classmethod
     def published(cls, n_bins: int, n_subsamples: int = 10, **overrides: Any) -> Self:
@@ -173,7 +177,7 @@ class LHDGP(GPRegressor):
         }
         return cls(n_bins=n_bins, n_subsamples=n_subsamples, **(preset | overrides))
 
-    def fit(self, X: Any, y: Any, noise: Any = None, *, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, noise: Any = None, *, groups: Any = None, failed: Any = None) -> Self:
         """Fit the emulator to the runs.
 
         Parameters
@@ -188,6 +192,9 @@ class LHDGP(GPRegressor):
             Runs with one label share something that new runs will not, such as a climate model. They are held out
             together, each group's offset is learned, and predictions are for a new group. With series, the
             runs under one path are a group by default.
+        failed : bool array of shape (n_runs,), optional
+            The runs that crashed, or gave nothing of use. Their outputs are ignored, and may be NaN. The model learns
+            `failure_probability` from them.
 
         Returns
         -------
@@ -200,4 +207,4 @@ class LHDGP(GPRegressor):
         >>> gp = bl.LHDGP(output_range=(0, None), random_state=0).fit(X, y, groups=list("abcdef") * 8)
         """
         model = SeparateGPs(self._options(ModelOptions), self._options(SubsampleOptions))
-        return self._fit(X, y, ValueLayout.read, model, groups=groups, noise=noise)
+        return self._fit(X, y, ValueLayout.read, model, groups=groups, noise=noise, failed=failed)

@@ -1,10 +1,10 @@
-"""`load`."""
+"""A saved model, as an estimator again."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from .._runtime.files import PathLike
-from .._runtime.types import Array
+from ..storage.archive import Archive, open_archive
 from ..storage.model_files import read_model
 from .estimator import record_data_files
 from .exact import ExactGP
@@ -15,37 +15,13 @@ from .spline import SplineEmulator
 _MODELS = {model.__name__: model for model in (LHDGP, ExactGP, SplineEmulator, MultiOutputEmulator)}
 
 
-def load(
-    path: PathLike,
-    *,
-    kernel: Callable[[Any], Any] | None = None,
-    trend: Callable[[Array], Any] | None = None,
-    priors: Mapping[str, Any] | None = None,
-) -> Any:
-    """Open a model written by `model.save`. No code in the file is run.
+def load_model(path: PathLike) -> Any:
+    return model_in(open_archive(path), path, {})
 
-    A file holds no code either, so a model fitted with your own `kernel`, `trend` or `priors` needs them again.
 
-    Parameters
-    ----------
-    path : str or path
-        A file from this release or any earlier one.
-    kernel, trend, priors : optional
-        Those that the model was fitted with.
-
-    Returns
-    -------
-    LHDGP, ExactGP, SplineEmulator or MultiOutputEmulator
-
-    Examples
-    --------
-    >>> import bayes_lhd as bl
-    >>> bl.LHDGP().fit(*bl.datasets.piston.sample(20, random_state=0)).save("piston.blhd")
-    >>> bl.load("piston.blhd").n_features_in_
-    7
-    """
-    code = {"kernel": kernel, "trend": trend, "priors": priors}
-    saved = read_model(path, {name: value for name, value in code.items() if value is not None})
+def model_in(archive: Archive, path: PathLike, user_code: Mapping[str, Any]) -> Any:
+    """`path` names the archive in errors."""
+    saved = read_model(archive, path, user_code)
     try:
         model = _MODELS[saved.model](**saved.options)
     except TypeError as error:

@@ -87,7 +87,7 @@ class Member(Cached):
 
     @property
     def index(self) -> Array:
-        return self._gp.problem.rows[self._fit.subsample.index]
+        return self._emulator.state.among_given(self._gp.problem.rows[self._fit.subsample.index])
 
     @property
     def converged(self) -> bool:

@@ -33,7 +33,7 @@ class MultiOutputEmulator(SeveralOutputs):
     ----------
     output_range : "auto", None, (floor, ceiling), or a dict of those, default "auto"
         As for `LHDGP`. Each named output or map has its own. A dict gives them by name, and the rest stay "auto".
-    categorical, n_jobs, random_state, progressbar
+    fidelity, categorical, n_jobs, random_state, progressbar
         As for `LHDGP`.
 
     Attributes
@@ -62,15 +62,16 @@ class MultiOutputEmulator(SeveralOutputs):
         self,
         *,
         output_range: str | tuple[float | None, float | None] | Mapping[Any, Any] | None = "auto",
+        fidelity: Mapping[int | str, Any] | None = None,
         categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         progressbar: bool = True,
     ) -> None:
         self.output_range, self.categorical = output_range, categorical
-        self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
+        self.fidelity, self.n_jobs, self.random_state, self.progressbar = fidelity, n_jobs, random_state, progressbar
 
-    def fit(self, X: Any, Y: Any, t: None = None, *, groups: Any = None, noise: Any = None) -> Self:
+    def fit(self, X: Any, Y: Any, t: None = None, *, groups: Any = None, noise: Any = None, failed: Any = None) -> Self:
         """Fit the emulator to the runs.
 
         Parameters
@@ -86,6 +87,8 @@ class MultiOutputEmulator(SeveralOutputs):
         noise : float, array of shape (n_runs,), or laid out as Y, optional
             As for `LHDGP.fit`. A dict by output or variable may give one variance, or one for each run. The noise is
             independent between outputs.
+        failed : bool array of shape (n_runs,), optional
+            As for `LHDGP.fit`.
 
         Returns
         -------
@@ -100,7 +103,7 @@ class MultiOutputEmulator(SeveralOutputs):
         """
         if t is not None:
             raise ValueError("These runs have times, so they are curves. Use SplineEmulator, or leave t out.")
-        return self._fit(X, Y, FieldLayout.read, FieldModel(), groups=groups, noise=noise)
+        return self._fit(X, Y, FieldLayout.read, FieldModel(), groups=groups, noise=noise, failed=failed)
 
     def _learned_attributes(self, state: FittedEmulator) -> dict[str, Any]:
         return {"outputs_": cast(FieldLayout, state.layout).fields.labels}

@@ -44,7 +44,7 @@ class SplineEmulator(SeveralOutputs):
     inference : {"map", "nuts"}, default "map"
     output_range : "auto", None or (floor, ceiling), default "auto"
         As for `LHDGP`, and the same at every time. A start that all the runs share is no floor.
-    nuts_options, categorical, n_jobs, random_state, progressbar
+    nuts_options, fidelity, categorical, n_jobs, random_state, progressbar
         As for `LHDGP`.
 
     Attributes
@@ -86,6 +86,7 @@ class SplineEmulator(SeveralOutputs):
         inference: str = "map",
         nuts_options: Mapping[str, Any] | None = None,
         output_range: str | tuple[float | None, float | None] | None = "auto",
+        fidelity: Mapping[int | str, Any] | None = None,
         categorical: Sequence[int | str] | None = None,
         n_jobs: int | None = -1,
         random_state: Seed = None,
@@ -94,7 +95,7 @@ class SplineEmulator(SeveralOutputs):
         self.knots, self.window, self.weights, self.form = knots, window, weights, form
         self.b0, self.B0, self.range, self.noise, self.output_range = b0, B0, range, noise, output_range
         self.inference, self.nuts_options, self.categorical = inference, nuts_options, categorical
-        self.n_jobs, self.random_state, self.progressbar = n_jobs, random_state, progressbar
+        self.fidelity, self.n_jobs, self.random_state, self.progressbar = fidelity, n_jobs, random_state, progressbar
 
     @classmethod
     def published(
@@ -133,7 +134,7 @@ class SplineEmulator(SeveralOutputs):
         options: dict[str, Any] = {"form": "thesis"} | overrides
         return cls(knots=knots, window=window, b0=b0, B0=B0, range=range, noise=noise, **options)
 
-    def fit(self, X: Any, Y: Any, t: Any = None, *, groups: Any = None, noise: Any = None) -> Self:
+    def fit(self, X: Any, Y: Any, t: Any = None, *, groups: Any = None, noise: Any = None, failed: Any = None) -> Self:
         """Fit the emulator to the runs.
 
         Parameters
@@ -149,6 +150,8 @@ class SplineEmulator(SeveralOutputs):
         noise : float, or array of shape (n_runs,) or (n_runs, n_times), optional
             As for `LHDGP.fit`, at the times before any window means. A Series whose index is named "time" gives one
             for each time. The noise is independent between times. The thesis's form takes neither this nor `groups`.
+        failed : bool array of shape (n_runs,), optional
+            As for `LHDGP.fit`.
 
         Returns
         -------
@@ -162,7 +165,13 @@ class SplineEmulator(SeveralOutputs):
         """
         model = self._options(SplineModel)
         return self._fit(
-            X, Y, partial(CurveLayout.read, t=t, window=int(self.window)), model, groups=groups, noise=noise
+            X,
+            Y,
+            partial(CurveLayout.read, t=t, window=int(self.window)),
+            model,
+            groups=groups,
+            noise=noise,
+            failed=failed,
         )
 
     def _learned_attributes(self, state: FittedEmulator) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime.types import Array
 from ..data.inputs import Inputs
 from ..distributions.derived import Derived
+from ..distributions.marginals import over_the_runs
 from ..emulator.protocol import Emulator
 from .style import text
 
@@ -22,8 +23,13 @@ def slice_through(emulator: Emulator, at: dict[Any, float] | None, varied: dict[
     points = np.tile(np.median(X, axis=0), (max((values.size for values in varied.values()), default=1), 1))
     for position in inputs.categories:
         points[:, position] = np.bincount(X[:, position].astype(int)).argmax()
-    for position in inputs.two_levels:
+    for position in (*inputs.two_levels, *inputs.whole_numbers):
         points[:, position] = np.quantile(X[:, position], 0.5, method="lower")
+    for condition in inputs.conditions:  # a slice lies where the input exists
+        exists = X[~condition.is_off(X)]
+        typical = exists[np.argsort(exists[:, condition.column])[len(exists) // 2]]
+        chosen = [condition.column, *[condition.switch] * (condition.column in varied)]
+        points[:, chosen] = typical[chosen]
     for name, value in (at or {}).items():
         points[:, inputs.position(name)] = inputs.values(inputs.position(name), [value])
     for position, values in varied.items():
@@ -36,7 +42,8 @@ def across(inputs: Inputs, position: int, count: int) -> tuple[Array, Array]:
     if position in inputs.categories:
         codes = np.array(inputs.shown_codes(position), dtype=float)
         return codes, np.arange(len(codes))
-    values = np.linspace(inputs.low[position], inputs.high[position], 2 if position in inputs.two_levels else count)
+    values = over_the_runs(inputs, position).grid(count)
+    values = np.linspace(values[0], values[-1], 2 if position in inputs.two_levels else count)
     return values, values
 
 

@@ -18,7 +18,8 @@ class Factored:
     `scores(X, is_stencil)` gives m as points × factors, and M as points × factors × factors. X is a matrix, which is
     not checked, and may be a stencil; see `differences`. `mixture` takes the same, and gives the whole predictive where
     there is one place. `warps` pairs an input with a warp that some GP puts on it. From m and the variances, any
-    `widths` give a factor on each of those; and any `limits` censor the result.
+    `widths` give a factor on each of those; and any `limits` censor the result. Where it is a sum of `parts` that
+    have such of their own, those give its mean and variance from m and M.
     """
 
     offset: Array
@@ -32,6 +33,12 @@ class Factored:
     warps: tuple[tuple[int, Warp], ...] = ()
     limits: Limits | None = None
     widths: Callable[[Array, Array], Array] | None = None
+    parts: Callable[[Array, Array], tuple[Array, Array]] | None = None
+
+    @property
+    def is_nonlinear(self) -> bool:
+        """Whether the mean may be other than offset + m·shapes."""
+        return bool(self.limits or self.parts)
 
     def moments(self, X: Array, is_stencil: bool) -> tuple[Array, Array]:
         """The mean and the variance, each points × places."""
@@ -43,6 +50,8 @@ class Factored:
         return self._with_tails(*self._uncensored(scores, covariance)).pooled()
 
     def _uncensored(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
+        if self.parts:
+            return self.parts(scores, covariance)
         variance = (covariance @ self.errors * self.errors).sum(axis=1)
         variance += np.square(self.noise_shapes).sum(axis=0) + self.white
         return self.offset + scores @ self.shapes, variance * (self.widths(scores, variance) if self.widths else 1)

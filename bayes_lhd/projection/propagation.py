@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._runtime.checks import generator, require_count, require_noise_flag
+from .._runtime.checks import generator, require_count, require_level, require_noise_flag
 from .._runtime.memory import require_memory
 from .._runtime.messages import option
 from .._runtime.types import Array, Seed
@@ -18,8 +18,11 @@ from ..data.arrays import numbers
 from ..data.path_tables import as_frame_of_paths
 from ..data.units import THE_OUTPUT
 from ..distributions.joint import Distribution
-from ..emulator.protocol import as_emulator
+from ..emulator.protocol import as_emulator, failure_share, warn_of_failures
 from ..predictive.distribution import checked_levels
+from .exceedance import Source
+
+_FAILURE_DRAWS = 4096
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,6 +47,8 @@ class Projection:
         For each series among the inputs, the table of paths that the draws came from, under those labels.
     units : str or None
         The output's, if the runs stated them.
+    failure_share : float or None
+        The share of the draws at which the simulator is expected to fail, if the model was fitted with `failed`.
 
     Examples
     --------
@@ -62,6 +67,8 @@ class Projection:
     time_name: str = "time"
     paths: dict[str, pd.DataFrame] = field(default_factory=dict)
     units: str | None = None
+    failure_share: float | None = None
+    _source: Source | None = None
 
     @property
     def _by_row(self) -> Array:
@@ -114,21 +121,68 @@ class Projection:
         >>> bl.project(gp, draws=64).exceedance([-1000, 1000]).loc["rise"].tolist()
         [1.0, 0.0]
         """
+        rows, limits = self._asked(value)
+        pairs = zip(rows.ravel(), limits.ravel(), strict=True)
+        return self._labelled(np.array([(self._by_row[:, row] > limit).mean() for row, limit in pairs]), value)
+
+    def exceedance_interval(self, value: Any, level: float = 0.9, random_state: Seed = 0) -> tuple[Any, Any]:
+        """How well `exceedance` is known, given the emulator's doubt and the finite number of draws.
+
+        Parameters
+        ----------
+        value : float, list, dict or Series
+            As for `exceedance`.
+        level : float, default 0.9
+            The probability that the interval holds the simulator's own chance of exceeding the value.
+        random_state : int, Generator or None, default 0
+            Seeds the joint draws of the emulator.
+
+        Returns
+        -------
+        low, high : Series or DataFrame
+            Each of the same shape as `exceedance`. More `draws` narrow the part from sampling, and more runs the rest.
+
+        Examples
+        --------
+        >>> import bayes_lhd as bl
+        >>> X, Y = bl.datasets.toy_ice_sheet(25, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(X, Y[2300].rename("rise"))
+        >>> low, high = bl.project(gp, draws=256).exceedance_interval(Y[2300].median())
+        >>> bool(0 < low["rise"] < high["rise"] < 1)
+        True
+        """
+        require_level(level)
+        assert self._source is not None
+        (rows, limits), rng = self._asked(value), generator(random_state)
+        draws = np.hstack([self._source.exceedance_draws(*pair, rng) for pair in zip(rows, limits, strict=True)])
+        low, high = (
+            self._labelled(end, value) for end in np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        )
+        estimate = self.exceedance(value)
+        return low.clip(upper=estimate), high.clip(lower=estimate)
+
+    def _asked(self, value: Any) -> tuple[Array, Array]:
+        """The rows and their limits, each as the result's columns × its rows."""
+        if not isinstance(value, Mapping | pd.Series):
+            rows, limits = np.meshgrid(np.arange(len(self.index)), numbers(np.ravel(value), "value"))
+            return rows, limits
+        by_label = pd.Series(value)
+        if ((rows := self.index.get_indexer(by_label.index)) < 0).any():
+            raise ValueError(f"value names {by_label.index[rows < 0].tolist()}, which are not rows of this projection.")
+        return rows[None], numbers(by_label, "value")[None]
+
+    def _labelled(self, probabilities: Array, value: Any) -> Any:
+        rows, limits = self._asked(value)
         if isinstance(value, Mapping | pd.Series):
-            by_label = pd.Series(value)
-            if ((rows := self.index.get_indexer(by_label.index)) < 0).any():
-                raise ValueError(
-                    f"value names {by_label.index[rows < 0].tolist()}, which are not rows of this projection."
-                )
-            return pd.Series((self._by_row[:, rows] > numbers(by_label, "value")).mean(axis=0), self.index[rows])
-        limits = numbers(np.ravel(value), "value")
-        probabilities = np.transpose([(self._by_row > limit).mean(axis=0) for limit in limits])
+            return pd.Series(probabilities, self.index[rows[0]])
         if np.ndim(value) == 0:
-            return pd.Series(probabilities[:, 0], self.index, name=f"P({self.output} > {limits[0]:g})")
-        return pd.DataFrame(probabilities, self.index, pd.Index(limits, name="above"))
+            return pd.Series(probabilities, self.index, name=f"P({self.output} > {limits[0, 0]:g})")
+        return pd.DataFrame(probabilities.reshape(rows.shape).T, self.index, pd.Index(limits[:, 0], name="above"))
 
     def __repr__(self) -> str:
-        return f"Projection of {self.output}, {len(self.draws):,} draws\n{self.quantiles().to_string(max_rows=10)}"
+        failing = "" if self.failure_share is None else f"; runs would fail at {self.failure_share:.1%} of them"
+        table = self.quantiles().to_string(max_rows=10)
+        return f"Projection of {self.output}, {len(self.draws):,} draws{failing}\n{table}"
 
 
 def project(
@@ -182,13 +236,18 @@ def project(
     distribution = Distribution.of(emulator, inputs, rng)
     points = distribution.sample(draws, rng)
     index = pd.Index([name], name="output") if axis is None or places is None else axis.index(places)
-    axes = distribution.axes
+    emulator = emulator.with_paths_of(axes := distribution.axes)
+    values = emulator.separate_draws(points, rng, t, noise)
+    warn_of_failures(share := failure_share(emulator, points[rng.permutation(draws)[:_FAILURE_DRAWS]]))
+    ess = 1 / (1 / draws + 1 / (distribution.ess or np.inf))
     return Projection(
-        emulator.with_paths_of(axes).separate_draws(points, rng, t, noise),
+        values,
         axes.shown(points),
         index,
         name,
         time_name=axis.name if axis else "time",
         paths={axes.names[j]: as_frame_of_paths(levels, points[:, j]) for j, levels in axes.series.items()},
         units=dict(axes.units).get(THE_OUTPUT),
+        failure_share=share,
+        _source=Source(emulator, points, places, bool(noise), ess),
     )

@@ -119,13 +119,13 @@ def sobol(
     require_count("n", n, 16)
     if n & (n - 1):
         raise ValueError(option("n") + f" must be a power of 2, such as 1024; got {n}.")
-    A, B = map(distribution.at, np.hsplit(unit_points(n, 2 * d, rng), 2))
+    A, B = map(distribution.independent, np.hsplit(unit_points(n, 2 * d, rng), 2))
     mixed = [np.where(np.arange(d) == j, B, A) for j in range(d)]
     points = distribution.derived.filled(np.vstack([A, B, *mixed]))
     if not np.ptp(points, axis=0).any():
         raise ValueError("Every input is fixed, so the output has no variance to share out.")
     times = _reported_at(emulator, t)
-    if _has_negligible_variance(emulator, A, times):
+    if _has_negligible_variance(emulator, points[:n], times):
         mean = emulator.predict(points, times).reshape(len(points), -1).T
         values = np.broadcast_to(mean, (draws, *mean.shape))
     else:
@@ -204,7 +204,8 @@ def main_effects(
     distribution = Distribution.of(emulator, inputs, rng)
     emulator = emulator.with_paths_of(distribution.axes)
     distribution.require_independence("Main effects", rng)
-    axes, background = distribution.axes, distribution.at(unit_points(_BACKGROUND, len(emulator.inputs.names), rng))
+    axes = distribution.axes
+    background = distribution.independent(unit_points(_BACKGROUND, len(axes.names), rng))
     free = [j for j in range(len(axes.names)) if j not in distribution.derived.columns]
     settings = [(j, value) for j in free for value in _grid(distribution, j, n_values)]
     points = np.vstack([np.where(np.arange(len(axes.names)) == j, value, background) for j, value in settings])

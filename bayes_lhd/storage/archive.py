@@ -3,9 +3,10 @@
 import io
 import json
 import math
+import os
 import zipfile
 from functools import lru_cache
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,25 @@ from .._runtime.types import Array
 from .records import VERSION
 
 FORMAT = "bayes_lhd model"
+# What the manifest has in place of a model's class.
+CALIBRATION = "Calibration"
 _MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 256 * 2**20
 _PIECE = 2**20
+
+
+class Archive(NamedTuple):
+    manifest: dict[str, Any]
+    arrays: list[Array]
+
+    @property
+    def holds_calibration(self) -> bool:
+        return bool(self.manifest.get("model") == CALIBRATION)
+
+
+def open_archive(path: PathLike) -> Archive:
+    with open(os.path.expanduser(path), "rb") as stream:
+        return read_archive(stream, path)
 
 
 def write_archive(stream: BinaryIO, content: dict[str, Any], arrays: list[Array]) -> None:
@@ -30,7 +47,7 @@ def write_archive(stream: BinaryIO, content: dict[str, Any], arrays: list[Array]
                 np.lib.format.write_array(entry, array, version=(1, 0), allow_pickle=False)
 
 
-def read_archive(stream: BinaryIO, path: PathLike) -> tuple[dict[str, Any], list[Array]]:
+def read_archive(stream: BinaryIO, path: PathLike) -> Archive:
     """`path` names the stream in errors."""
     start, size = stream.read(30 + len(_MANIFEST)), stream.seek(0, 2)
     ours = start[30:] == _MANIFEST.encode()
@@ -44,7 +61,7 @@ def read_archive(stream: BinaryIO, path: PathLike) -> tuple[dict[str, Any], list
                 raise ValueError(f"{path} is damaged: it claims a size of {claimed:,} bytes, but has {size:,}.")
             require_memory(claimed / 8, f"The model in {path}", "Load it on a larger machine.")
             count = sum(name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist())
-            return manifest, [_read_array(archive, f"arrays/{number}.npy", path) for number in range(count)]
+            return Archive(manifest, [_read_array(archive, f"arrays/{number}.npy", path) for number in range(count)])
     except (zipfile.BadZipFile, EOFError, KeyError, NotImplementedError, RuntimeError, OSError, UnicodeError) as error:
         if ours or size < 30 + len(_MANIFEST):
             raise ValueError(f"{path} is cut short (truncated) or damaged: {error}.") from None

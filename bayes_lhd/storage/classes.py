@@ -9,13 +9,14 @@ import pandas as pd
 
 from .._runtime.types import Array
 from ..bayes.kernel_function import UserKernel
+from ..data.conditions import Condition
 from ..data.ensemble import Ensemble
 from ..data.inputs import Inputs
 from ..data.outputs.fields import Coordinate, Fields, Variable
 from ..data.outputs.layouts import CurveLayout, FieldLayout, ValueLayout
 from ..data.paths import Path, Paths
 from ..data.relations import Relation
-from ..fitting.states.emulator import FittedEmulator, ThesisFit
+from ..fitting.states.emulator import Cheaper, FittedEmulator, ThesisFit
 from ..fitting.states.gp import Fitted, MemberFit
 from ..fitting.states.problem import Problem
 from ..gp.estimate.mle import Estimate
@@ -49,6 +50,8 @@ from ..outputs.bases import BSplines, Cells, TruncatedPowers
 from ..outputs.by_time import GPsByTime
 from ..outputs.causal import CausalCurves
 from ..outputs.expansion import Expansion
+from ..outputs.failures import Failures, Ranks
+from ..outputs.fidelities import Scaling
 from ..outputs.forcing import Filter, Forcing
 from ..outputs.forecast import Forecast
 from ..outputs.output_gp import OutputGP
@@ -64,7 +67,7 @@ from .records import DamageError, Record, Supplied
 from .schema import RECORDS
 
 _SAVED: tuple[type, ...] = (
-    *(Inputs, Relation, Ensemble, ValueLayout, CurveLayout, FieldLayout, Fields, Variable, Coordinate),
+    *(Inputs, Relation, Condition, Ensemble, ValueLayout, CurveLayout, FieldLayout, Fields, Variable, Coordinate),
     *(Problem, Runs, SetAside, Space, Warp, Noise, NoiseProfile, Kernel, UserKernel, Structure, Specification, Penalty),
     *(Fitted, MemberFit, Subsample, Estimate, Parameters, SamplerSettings, Chains),
     *(
@@ -91,6 +94,7 @@ _SAVED: tuple[type, ...] = (
     *(FittedEmulator, OutputGP, Single, Separate, Forecast, Expansion, Steepness, BeyondSeen),
     *(BSplines, TruncatedPowers, Cells, ThesisFit, Prior, Curves, GappyPosterior),
     *(Paths, Path, Filter, Forcing, Novelty, GPsByTime, CausalCurves, SeveralCurves),
+    *(Failures, Ranks, Cheaper, Scaling),
     *migrations.CLASSES,
 )
 CLASSES = {kind.__name__: kind for kind in _SAVED}
@@ -101,12 +105,13 @@ _USER_CODE = {("UserKernel", "function"): "kernel", ("Space", "trend"): "trend",
 class Flattener:
     """Objects to plain data. The user's code that it meets on the way gathers in `user_code`."""
 
-    def __init__(self) -> None:
+    def __init__(self, further: Mapping[str, type] | None = None) -> None:
+        self._names = {kind: name for name, kind in {**CLASSES, **(further or {})}.items()}
         self.user_code: dict[str, Any] = {}
         self._seen: dict[int, tuple[Any, Any]] = {}
 
     def flatten(self, value: Any) -> Any:
-        if isinstance(value, Record) or type(value) in _SAVED:
+        if isinstance(value, Record) or type(value) in self._names:
             if id(value) not in self._seen:
                 self._seen[id(value)] = value, self._record(value)
             return self._seen[id(value)][1]
@@ -136,7 +141,7 @@ class Flattener:
         if isinstance(value, Record):  # from an old pickle, with objects still inside
             type_, fields = value.type, value.fields
         else:
-            type_ = type(value).__name__
+            type_ = self._names[type(value)]
             fields = {field: getattr(value, field) for field in RECORDS[type_].model_fields}
         return Record(type_, {field: self._field(type_, field, item) for field, item in fields.items()})
 
@@ -149,10 +154,10 @@ class Flattener:
 
 
 class Builder:
-    """Plain data that conforms to the schema, to objects. Only the classes above are ever built."""
+    """Plain data that conforms to the schema, to objects. Only the listed classes are ever built."""
 
-    def __init__(self, user_code: Mapping[str, Any]) -> None:
-        self._user_code = user_code
+    def __init__(self, user_code: Mapping[str, Any], further: Mapping[str, type] | None = None) -> None:
+        self._user_code, self._classes = user_code, {**CLASSES, **(further or {})}
         self._built: dict[int, Any] = {}
 
     def build(self, value: Any) -> Any:
@@ -173,4 +178,4 @@ class Builder:
         if record.type == "Kernel":
             kernel = KERNELS[fields["name"]]
             return replace(kernel, structure=fields["structure"]) if fields["structure"] else kernel
-        return CLASSES[record.type](**fields)
+        return self._classes[record.type](**fields)

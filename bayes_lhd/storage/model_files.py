@@ -1,17 +1,16 @@
 """A model's file: its state and options, and the means to know the user's own code again."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._runtime.files import PathLike, replacing
+from .._runtime.files import PathLike
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
 from ..fitting.states.emulator import FittedEmulator
-from .archive import read_archive
+from .archive import Archive
 from .records import Supplied, blaming, require
 
 # Each one's name, and its SHA-256.
@@ -29,7 +28,7 @@ class SavedModel:
     data_files: DataFiles
 
 
-def write_model(path: PathLike, saved: SavedModel) -> None:
+def write_model(stream: BinaryIO, saved: SavedModel) -> None:
     from .packing import Packer  # the schema takes a moment to build, and a fit never needs it
 
     packer = Packer(saved.state)
@@ -42,17 +41,17 @@ def write_model(path: PathLike, saved: SavedModel) -> None:
     }
     if saved.data_files:
         entries["data_files"] = list(map(list, saved.data_files))
-    with replacing(path) as stream:
-        packer.write(stream, entries)
+    packer.write(stream, entries)
 
 
-def read_model(path: PathLike, user_code: Mapping[str, Any]) -> SavedModel:
+def read_model(archive: Archive, path: PathLike, user_code: Mapping[str, Any]) -> SavedModel:
     """`user_code` holds the kernel, trend and priors that the user passed."""
     from .packing import Unpacker, built
     from .schema import MODELS, Header, conform
 
-    with open(os.path.expanduser(path), "rb") as stream:
-        manifest, arrays = read_archive(stream, path)
+    if archive.holds_calibration:
+        raise ValueError(f"{path} holds a calibration, and no model. Python opens it with bayes_lhd.load.")
+    manifest, arrays = archive
     with blaming(path):
         unpacker = Unpacker(manifest, arrays)
         header = {name: unpacker.entry(name) for name in Header.model_fields if name in manifest}
@@ -66,7 +65,7 @@ def read_model(path: PathLike, user_code: Mapping[str, Any]) -> SavedModel:
             name: user_code[value.name] if isinstance(value, Supplied) else value
             for name, value in unpacker.entry("options").items()
         }
-    for gp in state.gps:
+    for gp in (gp for level in state.levels for gp in level.gps):
         require_memory(gp.posterior.conditioner.n_floats, "This model's prediction", "Load it on a larger machine.")
     _require_the_same_functions(path, state, header["check"], [name for name in user_code if name != "priors"])
     return SavedModel(model, options, state, list(map(tuple, header.get("data_files", []))))

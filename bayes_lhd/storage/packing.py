@@ -15,12 +15,14 @@ from .records import Record, Supplied, require
 
 
 class Packer:
-    """Takes a state, and then whatever goes with it."""
+    """Takes a state, and then whatever goes with it. A state of another `kind` than a model's brings its `classes`."""
 
-    def __init__(self, state: FittedEmulator) -> None:
-        self._flattener, self._encoder = Flattener(), Encoder()
+    def __init__(
+        self, state: Any, kind: Any = schema.FittedEmulator, classes: Mapping[str, type] | None = None
+    ) -> None:
+        self._flattener, self._encoder = Flattener(classes), Encoder()
         root = self._flattener.flatten(state)
-        schema.conform(schema.FittedEmulator, root, "state")  # better no file than one that cannot be opened
+        schema.conform(kind, root, "state")  # better no file than one that cannot be opened
         self._state, self.user_code = self._encoder.encode(root), self._flattener.user_code
 
     def encode(self, value: Any) -> Any:
@@ -48,9 +50,14 @@ class Unpacker:
         return self._decoder.decode(self._manifest[name])
 
 
-def built(root: Record, user_code: Mapping[str, Any]) -> FittedEmulator:
-    schema.conform(schema.FittedEmulator, root, "state")
-    return Builder(user_code).build(root)
+def built(
+    root: Record,
+    user_code: Mapping[str, Any],
+    kind: Any = schema.FittedEmulator,
+    classes: Mapping[str, type] | None = None,
+) -> Any:
+    schema.conform(kind, root, "state")
+    return Builder(user_code, classes).build(root)
 
 
 def from_first_pickle(state: Record) -> FittedEmulator:

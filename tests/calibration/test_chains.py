@@ -104,7 +104,7 @@ def test_history_matching_takes_a_threshold_for_each_observation(both, total):
     for call, cause in (
         (lambda: both.not_ruled_out([1, 2, 3]), "one for each of.*total.*gap"),
         (lambda: both.not_ruled_out({"sum": 1}), "names.*sum"),
-        (lambda: both.not_ruled_out(1e-6), "Every draw is ruled out"),
+        (lambda: both.not_ruled_out(nth=3), "would forgive every one"),
         (lambda: kept.model, "History matching"),
     ):
         with pytest.raises(ValueError, match=cause):
@@ -220,5 +220,5 @@ def test_what_the_user_adds_to_the_model_is_sampled(total):
     for earlier in (fit, drawn, pickle.loads(pickle.dumps(drawn))):
         with pytest.raises(ValueError, match="cannot keep what you added"):
             bl.calibrate(total, earlier, 1.0, 1.0)
-    with pytest.raises(ValueError, match="pickled cannot keep what you added"):
+    with pytest.raises(ValueError, match="pickled or saved cannot keep what you added"):
         earlier.sample()

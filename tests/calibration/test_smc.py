@@ -72,10 +72,10 @@ def test_history_matching_still_holds_in_moved_draws(total, first):
 
 
 def test_two_modes_keep_their_shares_and_the_effective_size_bounds_their_variance():
-    def target(scores):
+    def target(scores, limit):
         return -np.square((np.square(scores[:, 0] - 0.3) - 1) / 0.01) / 2, np.zeros(len(scores))
 
-    samples = [smc.sample(target, 512, 2, np.random.default_rng(seed)) for seed in range(20)]
+    samples = [smc.sample(target, 512, np.zeros(2, bool), np.random.default_rng(seed)) for seed in range(20)]
     upper, share = [np.mean(sample.scores[:, 0] > 0.3) for sample in samples], 1 / (1 + np.exp(0.6))
     claimed = np.mean([smc.effective_size(sample.scores, sample.ancestors) for sample in samples])
     assert np.mean(upper) == pytest.approx(share, abs=0.02) and np.var(upper) < 2 * share * (1 - share) / claimed

@@ -99,7 +99,7 @@ def test_no_librarys_warning_gets_out(run, new, monkeypatch):
         warnings.warn("a library's own business", UserWarning, stacklevel=1)
         return bl.load(path)
 
-    monkeypatch.setattr(predicting, "load", load)
+    monkeypatch.setattr(predicting, "load_model", load)
     new.assign(speed=50).to_csv("new.csv", index=False)
     told = run("predict m new.csv")[2]
     assert "far outside" in told and "business" not in told

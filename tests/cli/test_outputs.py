@@ -137,7 +137,7 @@ def test_a_file_that_appears_during_the_work_is_kept(run, monkeypatch):
         Path("p.csv").write_text("mine")
         return bl.load(path)
 
-    monkeypatch.setattr(predicting, "load", load)
+    monkeypatch.setattr(predicting, "load_model", load)
     assert run("predict m runs.csv -o p.csv")[0] == 2 and Path("p.csv").read_text() == "mine"
 
 

@@ -12,8 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 import bayes_lhd as bl
+from bayes_lhd.calibration.result import study_and_draws
 from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.storage.records import VERSION
 from tests.designs import on_grid
@@ -136,6 +138,35 @@ def curves_under_paths():
     return X, xr.Dataset({"rise": xr.DataArray(Y[[2060, 2100]]), "last": xr.DataArray(Y[2100].clip(upper=16))})
 
 
+def two_meshes():
+    """With failed runs, and an input that exists under one law only. The labels are numbers, as above."""
+    X, y = square(50)
+    law, fine = np.arange(50) % 2, np.arange(50) >= 42
+    X = np.column_stack([X, law, law * (1 + X[::-1, 0]), ~fine])
+    return {"X": X, "y": np.where(X[:, 0] > 0.9, np.nan, y * (1 + 0.2 * fine) + X[:, 3]), "failed": X[:, 0] > 0.9}
+
+
+def two_waves():
+    """A calibration with every kind of prior, after a refilled wave; and one that NUTS sampled."""
+    X, y = square(16)
+    gp = bl.ExactGP(kernel="matern52").fit(pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "n": np.arange(16) % 5}), y)
+    priors = {"a": stats.uniform(0.1, 0.8), "b": stats.norm(0.5, 0.1)}
+    return bl.calibrate(gp, bl.calibrate(gp, priors, 1.0, 0.3, draws=64).not_ruled_out(draws=100), 1.2, 0.3)
+
+
+def shares_and_paths():
+    X, Y = under_paths()
+    shares = dict(zip("abc", np.random.default_rng(0).dirichlet(np.full(3, 9), 14).T, strict=True))
+    gp = bl.ExactGP(kernel="matern52").fit(X | shares, Y[2100])
+    return bl.calibrate(gp, X, Y[2100].median(), 5, draws=32)
+
+
+def sampled():
+    gp = bl.ExactGP(kernel="matern52").fit(*square(10))
+    return bl.calibrate(gp, None, 1.0, 0.3, draws=32).sample(10, tune=20, chains=2, cores=1, progressbar=False)
+
+
+CALIBRATIONS = {"waves": two_waves, "shares_and_paths": shares_and_paths, "sampled": sampled}
 KINDS = {
     "lhdgp": lambda: bl.LHDGP(kernel="matern32", n_subsamples=3, random_state=0).fit(*named_square(40)),
     "lhdgp_large": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*square(2100, 0.1)),
@@ -168,6 +199,7 @@ SINCE |= dict.fromkeys(("categories", "thesis_categories", "outputs", "maps", "p
     "series_value": 3,
     "series_curves": 3,
     "series_outputs": 3,
+    "two_meshes": 3,
 }
 KINDS |= {
     "categories": lambda: bl.LHDGP(n_subsamples=2, categorical=[2, 3, 4], random_state=0).fit(*with_categories()),
@@ -191,6 +223,9 @@ KINDS |= {
     "series_value": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(under_paths()[0], under_paths()[1][2100]),
     "series_curves": lambda: bl.SplineEmulator().fit(*under_paths()),
     "series_outputs": lambda: bl.MultiOutputEmulator().fit(*curves_under_paths()),
+    "two_meshes": lambda: bl.LHDGP(n_subsamples=2, categorical=[2], fidelity={4: 0}, random_state=0).fit(
+        **two_meshes()
+    ),
     "pinned": lambda: bl.LHDGP(n_subsamples=2, warp_output="log", kernel="matern32", random_state=0).fit(*skewed(560)),
 }
 # These hold rules of earlier defaults, which no fit makes any more.
@@ -218,6 +253,8 @@ def keeping_relations(model, X):
     inputs = as_emulator(model).inputs
     for relation in inputs.relations:
         X[:, relation.column] = relation.implied(X)
+    if inputs.fidelity is not None:
+        X[:, inputs.fidelity] = inputs.levels[inputs.fidelity][0]
     for column, paths in inputs.series.items():
         X[:, column] = np.arange(len(X)) % len(paths)
     return inputs.labelled(X) if inputs.series else X
@@ -267,6 +304,8 @@ def scattered_results(model):
         predictive = emulator.predictive(checked)
         results = {"mean": predictive.mean(), "sd": predictive.std(), "upper": predictive.quantiles(0.99)[0]}
         results["gradient"] = model.gradient(where) if emulator.output.axis is None else np.empty(0)
+        if emulator.has_failures:
+            results["failure"] = model.failure_probability(where)
         results["mean alone"] = model.predict(where) if emulator.output.axis is None else np.empty(0)
     return {name: np.ravel(values)[:: 1 + np.size(values) // 100] for name, values in results.items()}
 
@@ -295,12 +334,28 @@ def _write(kind):
             path.with_suffix(suffix).write_bytes(content)
 
 
+def calibration_results(calibration):
+    """What it holds, and what its models and observations give at its draws."""
+    study, draws = study_and_draws(calibration)
+    moments = calibration.summary([0.5]).to_numpy().ravel()
+    return [
+        calibration.ess,
+        calibration.share,
+        *moments.tolist(),
+        *study.implausibilities(draws.points[:3]).ravel().tolist(),
+    ]
+
+
 def write_what_is_missing():
     warnings.simplefilter("ignore")
     if not (pinned := FOLDER / f"v{VERSION}_schema.txt").exists():
         pinned.write_text(as_text())
     for kind in KINDS:
         _write(kind)
+    for kind, make in CALIBRATIONS.items():
+        if not (path := FOLDER / f"v{VERSION}_calibration_{kind}.blhd").exists():
+            (calibration := make()).save(path)
+            path.with_suffix(".json").write_text(json.dumps(calibration_results(calibration)) + "\n")
     for version, kind in FILES:
         _write_scattered(version, kind)
 

@@ -15,7 +15,7 @@ def described(annotation):
         return repr(arguments)
     if origin is None:
         return annotation.__name__
-    container = origin.__name__ if origin.__name__ in ("Sequence", "list", "tuple") else "either"
+    container = origin.__name__ if origin.__name__ in ("Sequence", "list", "tuple", "dict") else "either"
     return f"{container}({', '.join(map(described, arguments))})"
 
 

@@ -38,7 +38,8 @@ OPTIONAL = {"Inputs.row_keys",
     "Forecast.steepness", "Forecast.beyond_seen", "Ensemble.groups",
     "Ensemble.noise", "Forecast.known_noise", "Kernel.structure",
     "Parameters.trend_variance", "LocalConditioner.full_data", "InducingPoints.fitted",
-    "GPsByTime.trials", "CausalCurves.limits",
+    "GPsByTime.trials", "CausalCurves.limits", "FittedEmulator.used", "FittedEmulator.failures",
+    "FittedEmulator.cheaper", "Scaling.limits",
 }  # fmt: skip
 
 
@@ -184,6 +185,7 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
     free |= {f"{record}.{name}" for record in ("Structure", "Shape") for name in ("directions", "outputs")}
     free |= {"Structure.latent_sds", "Shape.scatters", "Coordinate.stored", "Relation.coefficients", "Inputs.row_keys"}
     free |= {"Runs.groups", "SetAside.groups", "Ensemble.groups", "GPsByTime.trials", "NearOutliers.neighbours"}
+    free |= {"Condition.off", "Failures.X", "Ranks.quantiles", "FittedEmulator.used"}
     labels = {"Ensemble.labels", "Paths.labels", "FittedSpline.run_labels", "FittedOutputs.run_labels"}
     open_ends = {"Limits.ceiling", "BeyondSeen.high"}
     assert accepted <= free | labels | open_ends

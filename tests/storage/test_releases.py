@@ -14,9 +14,11 @@ import bayes_lhd as bl
 from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.storage.legacy.first_pickles import RETIRED_MODULES
 from tests.models.saved_models import (
+    CALIBRATIONS,
     FILES,
     FOLDER,
     PICKLED,
+    calibration_results,
     draws,
     further_results,
     own_code,
@@ -54,6 +56,14 @@ def test_pickles_of_every_release_open_whole(version, kind, tmp_path):
     assert repr(model.summary()) == repr(from_file.summary()) and set(vars(model)) == set(vars(from_file))
     model.save(tmp_path / "again")
     np.testing.assert_array_equal(predictions(bl.load(tmp_path / "again", **own_code(kind))), predictions(model))
+
+
+@pytest.mark.parametrize("kind", CALIBRATIONS)
+def test_calibrations_of_every_release_open_whole(kind, tmp_path):
+    path = FOLDER / f"v3_calibration_{kind}.blhd"
+    bl.load(path).save(tmp_path / "again")
+    for opened in (bl.load(path), bl.load(tmp_path / "again")):
+        np.testing.assert_allclose(calibration_results(opened), json.loads(path.with_suffix(".json").read_text()), 1e-5)
 
 
 @pytest.mark.slow

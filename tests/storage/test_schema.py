@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import bayes_lhd as bl
+from bayes_lhd.calibration import saving
 from bayes_lhd.storage import classes, schema
 from bayes_lhd.storage.records import VERSION
-from tests.models.saved_models import FOLDER, KINDS, points, points_outside
+from tests.models.saved_models import CALIBRATIONS, FOLDER, KINDS, points, points_outside
 from tests.storage.editing import SavedFile
 from tests.storage.schema_text import as_text
 
@@ -22,15 +23,20 @@ def test_the_format_page_gives_the_version():
 
 
 def test_every_field_of_every_state_is_saved():
-    assert set(classes.CLASSES) == set(schema.RECORDS)
+    kinds = classes.CLASSES | saving.CLASSES
+    assert set(kinds) == set(schema.RECORDS)
     for name, record in schema.RECORDS.items():
         if name != "Kernel":  # its name stands for its formula
-            held = {field.name for field in dataclasses.fields(classes.CLASSES[name])}
+            held = set(
+                getattr(kinds[name], "_fields", None) or (field.name for field in dataclasses.fields(kinds[name]))
+            )
             assert set(record.model_fields) == held, name
 
 
 def test_the_kept_files_hold_every_kind_of_record():
-    files = [SavedFile(FOLDER / f"v{VERSION}_{kind}.blhd") for kind in KINDS]
+    files = [
+        SavedFile(FOLDER / f"v{VERSION}_{kind}.blhd") for kind in [*KINDS, *map("calibration_{}".format, CALIBRATIONS)]
+    ]
     held = {record["type"] for saved in files for record in saved.manifest["records"]}
     migrated_only = {"Stretch", "EarlierWidths", "WidthRule", "Extrapolation", "GridBound"}
     assert held == set(schema.RECORDS) - migrated_only

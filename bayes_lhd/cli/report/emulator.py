@@ -64,7 +64,11 @@ def description(model: Any) -> list[str]:
         "Correlation function": ", ".join(_KERNELS.get(name, name.capitalize()) for name, _ in kernels.most_common()),
         "Learned structure": "\n".join(structures) or "None: the inputs and the output are used on their own scales",
     }
-    rows |= {name[0].upper() + name[1:]: text for name, text in facts.items() if name.startswith("memory of")}
+    rows |= {
+        name[0].upper() + name[1:]: text
+        for name, text in facts.items()
+        if name.startswith(("memory of", "failed runs", "fidelity"))
+    }
     if np.ndim(nugget := getattr(model, "nugget_", ())) == 0 and not any(warp.is_output for warp in emulator.warps()):
         rows["Noise"] = facts.get("noise") or f"standard deviation {np.sqrt(nugget):.2g}"
     return [html.heading("The emulator"), html.facts(rows)]
@@ -72,6 +76,8 @@ def description(model: Any) -> list[str]:
 
 def _values(emulator: Emulator, column: int) -> str:
     inputs, values = emulator.inputs, np.unique(emulator.runs.X[:, column])
+    if column == inputs.fidelity:
+        return f"the fidelity; predictions are for {inputs.levels[column][0]}"
     if column in inputs.ids:
         return "an id, which is ignored"
     if paths := inputs.series.get(column):

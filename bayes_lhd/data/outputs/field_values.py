@@ -23,10 +23,10 @@ _SAME_PLACE = 1e-6
 FEW_OUTPUTS = 32
 
 
-def learn_fields(X: Any, Y: Any, n_runs: int) -> tuple[Fields, Array]:
-    """Also returns runs × outputs, as the model's own, with NaN for gaps. A cell that no run has is masked."""
-    fields, values = _read(X, Y, n_runs, None)
-    kept = ~np.isnan(values).all(axis=0)
+def learn_fields(X: Any, Y: Any, usable: Array) -> tuple[Fields, Array]:
+    """Also returns runs × outputs, as the model's own, with NaN for gaps. A cell that no usable run has is masked."""
+    fields, values = _read(X, Y, len(usable), None)
+    kept = ~np.isnan(values).all(axis=0, where=usable[:, None])
     if not kept.any():
         raise ValueError(
             option("Y") + f" has no values: its shape is {values.shape}, and any cells are all NaN or masked."

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._runtime.checks import warn
-from ..._runtime.messages import option
+from ..._runtime.messages import in_python, option
 from ..._runtime.types import Array
 from ...predictive.limits import Limits
 from ..arrays import check_response, check_variances
@@ -48,7 +48,10 @@ class Axis(NamedTuple):
 
 
 class Layout(Protocol):
-    """Y is as the layout's `read` gave it, and `labels` name the runs in messages."""
+    """Y is as the layout's `read` gave it, and `labels` name the runs in messages.
+
+    `read` takes a mask of the `usable` runs. The others' outputs may be anything.
+    """
 
     @property
     def name(self) -> str: ...
@@ -85,8 +88,8 @@ class Layout(Protocol):
     def coords(self, runs: Array, places: Any) -> dict[str, Array | None]:
         """A predictive's axes, with any labels."""
 
-    def weighted_places(self, Y: Array) -> tuple[Any, Any]:
-        """The places that stand for all, and the weights that average their variances."""
+    def weighted_places(self, Y: Array, t: Any) -> tuple[Any, Any]:
+        """The places that stand for those named, and the weights that average their variances."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +98,8 @@ class ValueLayout:
     axis = None
 
     @classmethod
-    def read(cls, X: Any, y: Any, n_runs: int) -> tuple["ValueLayout", Array]:
-        return cls(target_name(y)), check_response(in_order_of(X, y), n_runs).copy()
+    def read(cls, X: Any, y: Any, usable: Array) -> tuple["ValueLayout", Array]:
+        return cls(target_name(y)), check_response(in_order_of(X, y), len(usable), usable).copy()
 
     @property
     def facts(self) -> dict[str, str]:
@@ -133,7 +136,8 @@ class ValueLayout:
     def coords(self, runs: Array, places: None) -> dict[str, Array | None]:
         return {"point": runs}
 
-    def weighted_places(self, Y: Array) -> tuple[None, None]:
+    def weighted_places(self, Y: Array, t: Any) -> tuple[None, None]:
+        refuse_places(t)
         return None, None
 
 
@@ -153,8 +157,8 @@ class CurveLayout:
     as_given: bool = True
 
     @classmethod
-    def read(cls, X: Any, Y: Any, n_runs: int, *, t: Any, window: int) -> tuple["CurveLayout", Array]:
-        series = read_series(X, Y, t, n_runs)
+    def read(cls, X: Any, Y: Any, usable: Array, *, t: Any, window: int) -> tuple["CurveLayout", Array]:
+        series = read_series(X, Y, t, len(usable))
         means = window_means(series.t, window)
         return cls(series.name, series.time_name, t=means, raw_t=series.t, order=series.order, window=window), series.Y
 
@@ -240,8 +244,8 @@ class CurveLayout:
     def coords(self, runs: Array, places: Array) -> dict[str, Array | None]:
         return {"run": runs, "time": places}
 
-    def weighted_places(self, Y: Array) -> tuple[Array, Array]:
-        return self.t, np.full(len(self.t), 1 / len(self.t))
+    def weighted_places(self, Y: Array, t: Any) -> tuple[Array, Array]:
+        return (places := self.places(t)), np.full(len(places), 1 / len(places))
 
 
 @dataclass(frozen=True)
@@ -251,8 +255,8 @@ class FieldLayout:
     fields: Fields
 
     @classmethod
-    def read(cls, X: Any, Y: Any, n_runs: int) -> tuple["FieldLayout", Array]:
-        fields, values = learn_fields(X, Y, n_runs)
+    def read(cls, X: Any, Y: Any, usable: Array) -> tuple["FieldLayout", Array]:
+        fields, values = learn_fields(X, Y, usable)
         return cls(fields), values
 
     @property
@@ -322,9 +326,9 @@ class FieldLayout:
     def coords(self, runs: Array, places: Array) -> dict[str, Array | None]:
         return {"run": None, "output": None}
 
-    def weighted_places(self, Y: Array) -> tuple[Array, Array]:
+    def weighted_places(self, Y: Array, t: Any) -> tuple[Array, Array]:
         """Each output counts in its own sds between the runs."""
-        places = self.places(None)[:: 1 + Y.shape[1] // _SOME_CELLS]
+        places = (asked := self.places(t))[:: 1 + len(asked) // _SOME_CELLS]
         precisions = 1 / np.maximum(np.nanvar(Y[:, places], axis=0), 1e-300)
         return places, np.where(varies(Y[:, places]), precisions, 0) / len(places)
 
@@ -338,7 +342,9 @@ def _refuse_empty_runs(missing: Array, labels: Array, where: str = "") -> None:
     if len(empty := labels[missing.all(axis=1)]):
         raise ValueError(
             option("Y")
-            + f" is all NaN for {len(empty)} run(s), first run {empty[0]}{where}. Drop them, with their inputs."
+            + f" is all NaN for {len(empty)} run(s), first run {empty[0]}{where}. Drop them, with their inputs"
+            + in_python(", or mark them in failed=")
+            + "."
         )
 
 

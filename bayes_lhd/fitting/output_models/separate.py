@@ -50,6 +50,12 @@ class SeparateGPs(OutputModel):
     def seeks_limits(self) -> bool:  # type: ignore[override]
         return self.options.leaves_the_structure_open
 
+    @property
+    def unsuited_to_differences(self) -> str:  # type: ignore[override]
+        if self.options.warp_output in ("log", "logit"):
+            return "a named output warp, since the levels' difference has either sign. Transform y yourself"
+        return "a kernel or trend function" * self.has_function
+
     def fit(self, task: Task) -> OutputFit:
         if task.layout.axis:
             return self._fit_several(task, task.layout.axis.index(task.layout.axis.values).tolist())

@@ -56,6 +56,8 @@ class OutputModel:
     has_kernel_function = has_function = False
     # Whether output_range="auto" acts.
     seeks_limits = True
+    # In words, any option that could not serve for the difference between two levels of fidelity.
+    unsuited_to_differences = ""
 
     def fit(self, task: Task) -> OutputFit:
         raise NotImplementedError

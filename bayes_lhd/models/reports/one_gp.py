@@ -14,7 +14,7 @@ from ...fitting.states.gp import Fitted
 from ...fitting.structure_report import structure_in_words
 from .parameter_draws import parameter_draws
 from .standard_errors import StandardErrors
-from .table import Summary, category_facts, run_facts, series_facts
+from .table import Summary, category_facts, run_facts, series_facts, study_facts
 
 
 def summarise(emulator: FittedEmulator, model: str, errors: StandardErrors | None) -> Summary:
@@ -62,6 +62,7 @@ def _facts(state: Fitted, emulator: FittedEmulator) -> dict[str, Any]:
         "runs": f"{len(problem.all_rows):,} of {len(emulator.inputs.names)} input(s)",
         **category_facts(problem.inputs),
         **series_facts(emulator),
+        **study_facts(emulator),
         "subsamples": f"{len(sizes)}, each of {span} runs",
         **({"plan": "; ".join(state.plan)} if state.plan else {}),
         "kernel": state.kernel_name if isinstance(state.kernel_name, str) else "the user's",
@@ -87,8 +88,9 @@ def _facts(state: Fitted, emulator: FittedEmulator) -> dict[str, Any]:
         )
         facts["noise"] = "known for each run" if varies is None else f"varies with {listed(varies)}"
     outliers = problem.all_rows[problem.runs.are_outliers(np.arange(len(problem.all_rows)))]
+    limits = emulator.cheaper.scaling.limits if emulator.cheaper else posterior.limits
     facts |= run_facts(
-        posterior.limits.words if posterior.limits else "", problem.runs.with_set_aside().groups, outliers
+        limits.words if limits else "", problem.runs.with_set_aside().groups, emulator.among_given(outliers)
     )
     if problem.n_merged:
         facts["repeated runs merged"] = problem.n_merged

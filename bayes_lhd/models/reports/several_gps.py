@@ -10,14 +10,14 @@ from ..._runtime.types import Array
 from ...data.outputs.curves_in_fields import curves_in
 from ...data.outputs.layouts import FieldLayout
 from ...fitting.estimates import Estimates
-from ...fitting.states.emulator import FittedEmulator, ThesisFit
+from ...fitting.states.emulator import FittedEmulator, ThesisFit, thesis_coordinates
 from ...fitting.states.gp import Fitted
 from ...fitting.structure_report import structure_in_words
 from ...outputs.causal import CausalCurves
 from ...outputs.forecast import Forecast
 from ...outputs.separable import Curves
 from ...outputs.several_curves import SeveralCurves
-from .table import Summary, category_facts, run_facts, series_facts
+from .table import Summary, category_facts, run_facts, series_facts, study_facts
 
 
 def summarise(state: FittedEmulator, model: str) -> Summary:
@@ -29,11 +29,12 @@ def summarise(state: FittedEmulator, model: str) -> Summary:
         "runs": f"{len(runs):,} of {runs.X.shape[1]} input(s)",
         **category_facts(state.inputs),
         **series_facts(state),
+        **study_facts(state),
         **state.layout.facts,
         **({"basis functions": len(forecast.coefficients[0].mean)} if forecast and axis.labels is None else {}),
         "runs with gaps": f"{missing.any(axis=1).sum()}, lacking {missing.sum():,} values",
         **({} if runs.noise is None else {"noise": "known"}),
-        **run_facts(_range_in_words(state), runs.groups, state.outliers),
+        **run_facts(_range_in_words(state), runs.groups, state.among_given(state.outliers)),
     }
     if state.thesis:
         return _of_thesis(state.thesis, facts)
@@ -77,14 +78,16 @@ def _anchors(state: FittedEmulator) -> pd.Index:
 
 
 def _range_in_words(state: FittedEmulator) -> str:
+    if state.cheaper:
+        return limits.words if (limits := state.cheaper.scaling.limits) else ""
     if isinstance(state.predictor, SeveralCurves):
         curves = _curves_by_name(state, state.predictor).items()
         return "; ".join(f"{name}: {curve.limits.words}" for name, curve in curves if curve.limits)
     if isinstance(state.predictor, Forecast | CausalCurves):
         return state.predictor.limits.words if state.predictor.limits else ""
     assert isinstance(state.layout, FieldLayout)
-    limits = zip(state.layout.fields.labels.tolist(), (gp.posterior.limits for gp in state.gps), strict=True)
-    return "; ".join(f"{name}: {ends.words}" for name, ends in limits if ends)
+    by_output = zip(state.layout.fields.labels.tolist(), (gp.posterior.limits for gp in state.gps), strict=True)
+    return "; ".join(f"{name}: {ends.words}" for name, ends in by_output if ends)
 
 
 def _shares(state: FittedEmulator, forecast: Forecast) -> Array:
@@ -131,7 +134,12 @@ def lengthscale_units(state: FittedEmulator) -> list[Array]:
 
 def _curves(state: FittedEmulator) -> Curves:
     assert isinstance(state.predictor, Forecast)
-    return Curves(state.coordinates(state.runs.X, {}), state.runs.Y, state.predictor.basis(state.layout.places(None)))
+    assert state.ensemble is not None
+    return Curves(
+        thesis_coordinates(state.ensemble.X, state.columns, state.inputs),
+        state.ensemble.Y,
+        state.predictor.basis(state.layout.places(None)),
+    )
 
 
 def log_likelihood(state: FittedEmulator) -> float:

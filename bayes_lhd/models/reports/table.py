@@ -41,7 +41,8 @@ def category_facts(inputs: Inputs) -> dict[str, str]:
         for j, levels in inputs.categories.items()
         if j not in (*inputs.ids, *inputs.series)
     ]
-    facts = {"categories": ", ".join(counts), "ids, ignored": ", ".join(inputs.names[j] for j in inputs.ids)}
+    ids = [inputs.names[j] for j in inputs.ids if j != inputs.fidelity]
+    facts = {"categories": ", ".join(counts), "ids, ignored": ", ".join(ids)}
     return {name: words for name, words in facts.items() if words}
 
 
@@ -52,6 +53,31 @@ def series_facts(state: FittedEmulator) -> dict[str, str]:
         facts[f"series {name}"] = f"{len(forcing.paths.values):,} paths from {t[0]:g} to {t[-1]:g}"
         facts[f"memory of {name}"] = "; ".join(filter.words(name) for filter in forcing.filters)
     return facts
+
+
+def study_facts(state: FittedEmulator) -> dict[str, str]:
+    """Of failed runs, and levels of fidelity."""
+    facts, n_failed = {}, len(state.failures.X) if state.failures else 0
+    if state.failures:
+        facts["failed runs"] = f"{n_failed:,} of {state.failures.n_runs:,}"
+    if state.level is None:
+        return facts
+    counts = [len(level.runs) if level.used is None else int(level.used.sum()) for level in state.levels]
+    words = [
+        f"{level.level} ({count:,} runs{_rho_in_words(level)})"
+        for level, count in zip(state.levels, counts, strict=True)
+    ]
+    facts["fidelity"] = " → ".join(words) + "; the estimates are of the last one's discrepancy" * bool(state.cheaper)
+    if state.used is not None and (unused := len(state.used) - sum(counts) - n_failed):
+        facts["runs not used"] = f"{unused:,}, at levels with far fewer runs than {state.level}"
+    return facts
+
+
+def _rho_in_words(level: FittedEmulator) -> str:
+    if not level.cheaper:
+        return ""
+    rho = level.cheaper.scaling.rho
+    return ", ρ " + " to ".join(dict.fromkeys(f"{end:.3g}" for end in (rho.min(), rho.max())))
 
 
 def run_facts(output_range: str, groups: Array | None, outliers: Array) -> dict[str, str]:

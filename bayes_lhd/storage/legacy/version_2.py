@@ -9,7 +9,8 @@ from ..records import Record, records_in
 _WIDTHS = ("gp_weight", "least_squares", "spread", "rules", "extrapolation", "ruled_by", "widest", "grid_bound")
 _ADDED: dict[str, dict[str, Any]] = {
     "MemberFit": {"kernel": None},
-    "Inputs": {"relations": (), "two_levels": (), "units": (), "row_keys": None},
+    "Inputs": {"relations": (), "two_levels": (), "units": (), "row_keys": None}
+    | {"conditions": (), "whole_numbers": (), "fidelity": None},
     "DenseConditioner": {"fitted_to": ()},
     "Noise": {"new_weight": 0.0},
     "Runs": {"groups": None, "offsets": None, "set_aside": None},
@@ -48,7 +49,8 @@ def upgrade(root: Record) -> None:
             record.fields[new] = record.fields.pop(old)
         record.type = _RENAMED_TYPES.get(record.type, record.type)
     root.fields = {"Fitted": _of_value, "FittedSpline": _of_curves, "FittedOutputs": _of_fields}[root.type](root.fields)
-    root.type, root.fields["forcings"] = "FittedEmulator", ()
+    root.type = "FittedEmulator"
+    root.fields |= {"forcings": (), "used": None, "failures": None, "level": None, "cheaper": None}
 
 
 def _members_predict(fitted: Record) -> bool:

@@ -4,7 +4,8 @@ Any change here needs a new version and a migration: see docs/format.md. Quoted 
 """
 
 from .base import RECORDS, conform
+from .calibration import SavedCalibration
 from .data import MODELS, Header
 from .emulator import FittedEmulator
 
-__all__ = ["MODELS", "RECORDS", "FittedEmulator", "Header", "conform"]
+__all__ = ["MODELS", "RECORDS", "FittedEmulator", "Header", "SavedCalibration", "conform"]

@@ -10,6 +10,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from ..records import DamageError, Record, require
 
 RECORDS: dict[str, type["Schema"]] = {}
+# In a scope, for a record that shares no size with those around it.
+EVERY_SIZE = "*"
 
 Share = Annotated[float, Field(ge=0, le=1)]
 AnyFloat = Annotated[float, Field(allow_inf_nan=True)]
@@ -24,7 +26,13 @@ _RANGES: dict[str, Callable[[Any], Any]] = {
     "increasing": lambda x: np.isfinite(x).all() and (x[1:] > x[:-1]),
     "in order": lambda x: x[1:] >= x[:-1],
 }
-_DTYPES = {"floats": np.float64, "integers": np.signedinteger, "flags": np.bool_, "labels": np.generic}
+_DTYPES = {
+    "floats": np.float64,
+    "integers": np.signedinteger,
+    "flags": np.bool_,
+    "bytes": np.uint8,
+    "labels": np.generic,
+}
 
 
 @dataclass
@@ -42,7 +50,7 @@ class Sizes:
     checked: dict[int, "Schema"] = field(default_factory=dict)
 
     def holder(self, name: str) -> "Sizes":
-        return self if self.outer is None or name in self.scope else self.outer.holder(name)
+        return self if self.outer is None or name in self.scope or EVERY_SIZE in self.scope else self.outer.holder(name)
 
     def __getitem__(self, name: str) -> int:
         require(name in self.holder(name).known, f"does not show how many {name} there are")

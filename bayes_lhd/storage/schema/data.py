@@ -33,6 +33,16 @@ class Relation(Schema):
         require(len(self.sources) == 1 or not self.by_level, "is nested in other than one category")
 
 
+class Condition(Schema):
+    column: Input
+    switch: Input
+    off: Annotated[ndarray, floats(None, range="increasing")]
+    value: float
+    low: float
+    high: float
+    placeholder: bool
+
+
 class Paths(Schema):
     scope = ("paths", "path times")
     t: Annotated[ndarray, floats("path times", range="increasing")]
@@ -83,18 +93,21 @@ class Inputs(Schema):
     two_levels: Sequence[Input]
     units: Sequence[tuple[str, str]]
     row_keys: Annotated[ndarray, array("integers", None)] | None
+    conditions: Sequence[Condition]
+    whole_numbers: Sequence[Input]
+    fidelity: Input | None
 
     def check(self, sizes: Sizes) -> None:
         require(len(self.levels) in (0, len(self.names)), "has levels that do not fit its names")
         for labels in self.levels:
             if paths := [label for label in labels if isinstance(label, Path)]:
-                table, rows = paths[0].table, [path.row for path in paths if path.table is paths[0].table]
-                require(
-                    rows == list(range(len(table.values))) and len(rows) == len(paths), "has paths that are no table"
-                )
+                tables = {id(path.table): len(path.table.values) for path in paths}
+                whole = [(table, row) for table, count in tables.items() for row in range(count)]
+                require([(id(path.table), path.row) for path in paths] == whole, "has paths that are no whole tables")
             else:
                 require(len(set(labels)) == len(labels), "has a level twice")
         require(all(j < len(self.levels) and self.levels[j] for j in self.ids), "has an id that is no category")
+        require(self.fidelity is None or self.fidelity in self.ids, "has a fidelity that is no id")
 
 
 class Ensemble(Schema):

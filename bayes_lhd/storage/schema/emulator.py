@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
+import numpy as np
 from numpy import ndarray
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from ..records import require
-from .base import Schema, Sizes, array, counts, floats, positions
+from .base import EVERY_SIZE, Schema, Sizes, array, counts, floats, positions
 from .data import Ensemble, FieldLayout, Forcing, Inputs, Layout, Path, ValueLayout
 from .gp_model import Chains
 from .gp_posterior import GP_SIZES, DenseConditioner, Fitted, Limits, Posterior, Transform
@@ -221,6 +222,50 @@ class ThesisFit(Schema):
         require(len(self.drawn) == n_draws, "has draws that do not fit its chains")
 
 
+class Ranks(Schema):
+    quantiles: Annotated[ndarray, floats("coordinates", None)]
+    n_levels: Annotated[ndarray, array("integers", "coordinates", range="at least 0")]
+
+    @property
+    def n_columns(self) -> int:
+        varies = self.quantiles[:, 0] < self.quantiles[:, -1]
+        return 1 + 2 * int(np.select([self.n_levels > 2, self.n_levels == 2], [self.n_levels, 1], varies).sum())
+
+
+class Failures(Schema):
+    scope = ("draws", "terms", "hinges", "coordinates")
+    X: Annotated[ndarray, floats(None, "inputs")]
+    n_runs: PositiveInt
+    ranks: Ranks
+    columns: Annotated[ndarray, array("integers", "draws", "terms", "hinges", range="at least 0")]
+    knots: Annotated[ndarray, floats("draws", "terms", "hinges", range="from 0 to 1")]
+    coefficients: Annotated[ndarray, floats("draws", "terms")]
+    intercepts: Annotated[ndarray, floats("draws")]
+
+    def check(self, sizes: Sizes) -> None:
+        require(self.columns.size and sizes["hinges"] == 2, "has no terms of two hinges")
+        require(self.columns.max() < self.ranks.n_columns, "has a hinge on a column that it lacks")
+
+
+class Scaling(Schema):
+    scope = ("scaled places",)
+    t: Annotated[ndarray, floats("scaled places", range="increasing")]
+    rho: Annotated[ndarray, floats("scaled places")]
+    offset: Annotated[ndarray, floats("scaled places")]
+    widths: Annotated[ndarray, floats("scaled places", range="positive")]
+    limits: Limits | None
+
+
+class Cheaper(Schema):
+    scope = (EVERY_SIZE,)
+    emulator: "FittedEmulator"
+    scaling: Scaling
+    Y: Annotated[ndarray, floats(None, None, range="finite or NaN")]
+
+    def check(self, sizes: Sizes) -> None:
+        require(self.Y.shape[1] == len(self.scaling.t), "has outputs that do not fit its scaling")
+
+
 class FittedEmulator(Schema):
     inputs: Inputs
     columns: Annotated[ndarray, positions(None, among="inputs")]
@@ -230,8 +275,25 @@ class FittedEmulator(Schema):
     predictor: Predictor
     thesis: ThesisFit | None
     forcings: Sequence[Forcing]
+    used: Annotated[ndarray, array("flags", None)] | None
+    failures: Failures | None
+    level: str | None
+    cheaper: Cheaper | None
+
+    def _check_runs(self) -> None:
+        problem = None if self.ensemble else self.gps[0].problem
+        n_given = problem.runs.n_with_set_aside + problem.n_merged if problem else len(self.ensemble.X)  # type: ignore[union-attr]
+        require(self.used is None or self.used.sum() == n_given, "uses runs that it does not have")
+        require((self.level is None) == (self.inputs.fidelity is None), "has a level without a column, or the reverse")
+        if cheaper := self.cheaper:
+            fits = len(cheaper.Y) == n_given
+            require(fits and cheaper.emulator.inputs.names == self.inputs.names, "does not fit its cheaper level")
 
     def check(self, sizes: Sizes) -> None:
+        self._check_predictor(sizes)
+        self._check_runs()
+
+    def _check_predictor(self, sizes: Sizes) -> None:
         predictor, is_value = self.predictor, isinstance(self.layout, ValueLayout)
         by_cells = isinstance(predictor, Separate | SeveralCurves) or isinstance(
             getattr(predictor, "basis", None), Cells
@@ -258,3 +320,6 @@ class FittedEmulator(Schema):
             n_given = gp.problem.runs.n_with_set_aside + gp.problem.n_merged
             require(not is_value or all(len(f.codes) == n_given for f in self.forcings), "lacks the path of a run")
             require(is_value or gp.whole or gp.plan or len(gp.members) > 1, "has an exact GP that lacks its fit")
+
+
+Cheaper.model_rebuild()
