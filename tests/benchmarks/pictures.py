@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy import stats
 
 import bayes_lhd as bl
 from bayes_lhd.emulator.protocol import as_emulator
@@ -135,5 +136,24 @@ def forcing():
     _save(figure, "forcing")
 
 
+def waves():
+    def simulator(X):
+        melt, sliding = X["melt"], X["sliding"]
+        thinning = melt**2 + np.sin(9 * sliding * melt) / 3 - 0.1 * X["snow"]
+        return pd.DataFrame({"thinning": thinning, "retreat": np.tanh(6 * (sliding - 0.4)) * np.cos(2 * melt)})
+
+    kept = {name: stats.uniform() for name in ("melt", "sliding", "snow")}
+    runs, (figure, *panels) = [bl.design.initial(kept, 18, random_state=0)], _panels(3)
+    for number, ax in enumerate(panels, 1):
+        model = bl.MultiOutputEmulator().fit(X := pd.concat(runs, ignore_index=True), simulator(X))
+        kept = bl.calibrate(model, kept, {"thinning": 0.35, "retreat": 0.4}, 0.015).not_ruled_out(draws=1500)
+        axes(ax, "melt", "sliding").set(xlim=(0, 1), ylim=(0, 1), title=f"Wave {number}: {kept.share:.2%} of the prior")
+        ax.plot("melt", "sliding", ".", data=kept.inputs, color=SKY, markersize=3, label="not ruled out")
+        ax.plot("melt", "sliding", "o", data=runs[-1], color="black", markersize=3, label="this wave's runs")
+        runs.append(bl.design.suggest(model, 12, inputs=kept, random_state=number))
+    _legend(panels[1])
+    _save(figure, "waves")
+
+
 if __name__ == "__main__":
-    run([members, holdouts, warp, guide, curves, forcing])
+    run([members, holdouts, warp, guide, curves, forcing, waves])
