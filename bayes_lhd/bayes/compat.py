@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from .._runtime.types import Array
 
@@ -52,13 +53,6 @@ def worst_r_hat_and_ess(draws: Array) -> tuple[float, float]:
     return float(np.max(az.rhat(data)["x"].values)), float(np.min(az.ess(data)["x"].values))
 
 
-def highest_density(draws: Array, level: float) -> Array:
-    """(low, high) for each column of draws × quantities."""
-    data = xr.Dataset({"x": (("chain", "draw", "quantity"), draws[None])})
-    interval = az.hdi(data, prob=level) if IS_ARVIZ_1 else az.hdi(data, hdi_prob=level)
-    return interval["x"].transpose(..., "quantity").values
-
-
 class Band(NamedTuple):
     grid: Array
     low: Array
@@ -76,7 +70,8 @@ def uniform_ecdf_band(n: int, level: float) -> Band:
         from arviz.stats.ecdf_utils import ecdf_confidence_band
 
         grid = np.linspace(0, 1, 51)
-        band = ecdf_confidence_band(size, grid[1:-1], grid[1:-1], level, method="simulated", random_state=0)
+        options = {"method": "simulated", "rvs": stats.uniform().rvs, "random_state": 0}
+        band = ecdf_confidence_band(size, grid[1:-1], grid[1:-1], level, **options)
         low, high = (np.concatenate([[0], edge, [1]]) for edge in band)
     shrink = np.sqrt(size / n)
     return Band(grid, grid + shrink * (low - grid), grid + shrink * (high - grid))

@@ -1,6 +1,6 @@
 """A NumPy function of an emulator's inputs as a PyTensor Op with a gradient."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from .._runtime.caching import Cached
 from .._runtime.differences import STENCIL_STEP
 from .._runtime.types import Array
 from .._runtime.workers import one_blas_thread
+from ..data.inputs import Inputs
 from ..predictive.warps import Warp
 from . import compat
 
@@ -27,7 +28,8 @@ _TOO_FAR = 1e30
 class Differentiable(Cached):
     """`function(X, stencil)` gives points × `size`. The Jacobian is by the `free` inputs, of ranges `spans`.
 
-    Both are NaN at a point where the emulator has no value, which a sampler rejects.
+    Both are NaN at a point where the emulator has no value, which a sampler rejects. Two of one model's `axes` are
+    equal if their `meaning` is. X may have further columns than those.
     """
 
     function: Callable[[Array, bool], Array]
@@ -36,7 +38,18 @@ class Differentiable(Cached):
     spans: Array
     free: list[int]
     warps: tuple[tuple[int, Warp], ...]
-    supported: Callable[..., Array]
+    axes: Inputs
+    meaning: Hashable
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Differentiable)
+            and self.axes is other.axes
+            and (self.meaning, self.free) == (other.meaning, other.free)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.size, *self.free))
 
     @cached_property
     def _recent(self) -> dict[bytes, tuple[Array, Array]]:
@@ -44,7 +57,7 @@ class Differentiable(Cached):
 
     def _allows(self, X: Array) -> Array:
         allowed = (np.abs(X - self.low) <= _TOO_FAR * self.spans).all(axis=1)
-        allowed[allowed] = self.supported(X[allowed], self.warps)
+        allowed[allowed] = self.axes.supported(X[allowed, : len(self.axes.names)], self.warps)
         return allowed
 
     def values(self, X: Array) -> Array:
@@ -84,8 +97,13 @@ class Differentiable(Cached):
 
 
 class _OfPoints(Op):
+    __props__ = ("differentiable",)
+
     def __init__(self, differentiable: Differentiable) -> None:
         self.differentiable = differentiable
+
+    def __str__(self) -> str:
+        return type(self).__name__
 
     def make_node(self, X: Any) -> Apply:
         X = pt.as_tensor_variable(X).astype("float64")

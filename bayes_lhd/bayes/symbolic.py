@@ -1,6 +1,6 @@
 """`to_pytensor`: an emulator at symbolic points."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -28,15 +28,23 @@ class _Points(NamedTuple):
 
 
 def applied(
-    function: Callable[[Array, bool], Array], *, size: int, axes: Inputs, factored: Factored, X: Any, free: list[int]
+    function: Callable[[Array, bool], Array],
+    *,
+    size: int,
+    axes: Inputs,
+    factored: Factored,
+    X: Any,
+    free: list[int],
+    meaning: Hashable,
+    further: Sequence[float] = (),
 ) -> Any:
-    """`function`, as `Differentiable` takes it, at a symbolic matrix. It is differentiated by the `free` inputs."""
+    """`function`, as `Differentiable` takes it, at a symbolic matrix. It is differentiated by the `free` columns.
+
+    Any columns after the inputs have the typical sizes `further`.
+    """
     spans = np.where(axes.high > axes.low, axes.high - axes.low, np.maximum(np.abs(axes.low), 1.0))
-    return EmulatorValues(
-        Differentiable(
-            function, size, low=axes.low, spans=spans, free=free, warps=factored.warps, supported=axes.supported
-        )
-    )(X)
+    low, spans = np.append(axes.low, np.zeros(len(further))), np.append(spans, further)
+    return EmulatorValues(Differentiable(function, size, low, spans, free, factored.warps, axes, meaning))(X)
 
 
 def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, Any]:
@@ -51,6 +59,7 @@ def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, A
         factored=factored,
         X=points.X,
         free=points.free,
+        meaning=(*np.ravel(emulator.places(t)).tolist(), bool(noise)),
     )
     one_value = emulator.output.axis is None or (size == 1 and t is not None and not isinstance(t, list | np.ndarray))
     rows = 0 if points.is_single else slice(None)

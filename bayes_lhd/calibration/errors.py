@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 
 from .._runtime.memory import require_memory
 from .._runtime.types import Array
@@ -90,7 +91,11 @@ class Layout:
 
     def variances_or_covariance(self, given: Any, name: str) -> Array:
         """Variances or a covariance. A square map of sds has the map's shape, and its covariance a larger one."""
-        square = np.ndim(given) == 2 and len(given) == np.shape(given)[1] and np.size(given) > len(self.observed)
+        square = (
+            np.ndim(given) == 2
+            and len(given) == np.shape(given)[1]
+            and np.size(given) > len(self.observed) * (len(self.observed) > 1)
+        )
         return self.covariance(given, name) if square else self.variances(given, name)
 
 
@@ -109,6 +114,17 @@ def _checked(matrix: Array, name: str) -> Array:
     return matrix
 
 
+def _refuse_singular(cov: Array, total: Array) -> None:
+    """A value with no variance is known exactly, as a baseline is. A combination of values seldom is."""
+    sds = np.sqrt(total.diagonal())
+    correlation = total[np.ix_(sds > 0, sds > 0)] / np.outer(sds[sds > 0], sds[sds > 0])
+    if (rank := lapack.dpstrf(correlation, tol=ROUNDING)[2] if len(correlation) else 0) < len(correlation):
+        raise ValueError(
+            f"cov is singular: its rank is {rank:,} for {len(cov):,} values, so it says that some combinations of them "
+            "have no error at all. Add their independent errors to its diagonal, or give fewer values."
+        )
+
+
 def total_error(layout: Layout, *, sd: Any, cov: Any, discrepancy: Any) -> Array:
     """A variance for each value that is observed, or their covariance."""
     if sd is not None and cov is not None:
@@ -116,6 +132,8 @@ def total_error(layout: Layout, *, sd: Any, cov: Any, discrepancy: Any) -> Array
     readers = {"sd": layout.variances, "cov": layout.covariance, "discrepancy": layout.variances_or_covariance}
     given = {"sd": sd, "cov": cov, "discrepancy": discrepancy}
     parts = [readers[name](error, name) for name, error in given.items() if error is not None]
+    if cov is not None:
+        _refuse_singular(parts[0], sum(part if part.ndim == 2 else np.diag(part) for part in parts))
     if any(part.ndim == 2 for part in parts):
         parts = [part if part.ndim == 2 else np.diag(part) for part in parts]
     return np.sum(parts, axis=0) if parts else np.zeros(layout.observed.sum())

@@ -11,7 +11,7 @@ from ..distributions.weights import systematic_resample
 from .priors import Prior, as_variables
 from .study import Draws, Study
 
-_RESAMPLED = "Resampled draws, not a Markov chain: R-hat and effective sample sizes do not apply."
+_RESAMPLED = "Resampled draws, not a Markov chain. Dependent ones lie side by side, for the effective sample size."
 # The replicates of a large map are thinned to this many numbers.
 _MOST_VALUES = 2**25
 
@@ -21,7 +21,7 @@ def inference_data(study: Study, draws: Draws, count: int, rng: np.random.Genera
     if chains:
         points = draws.points.reshape(*next(iter(chains.statistics.values())).shape, -1)
     else:
-        points = draws.points[systematic_resample(draws.weights, count, rng)][None]
+        points = draws.as_chain(count, rng)[None]
     prior_points = prior.points[systematic_resample(prior.weights, points[..., 0].size, rng)][None]
     groups = {"posterior": _inputs(prior, points), "prior": _inputs(prior, prior_points)} | _observed(
         study, points, rng

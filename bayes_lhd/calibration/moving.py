@@ -112,6 +112,7 @@ def tempered(study: Study, ess: float, n_rows: int | None, rng: np.random.Genera
                 rows = np.arange(n_rows or max(count, len(study.prior.points))) % count
                 distances = study.implausibilities(points)[rows]
                 draws = Draws.of_posterior(points[rows], distances, min(best, len(rows)))
+                draws = replace(draws, families=particles.ancestors[rows])
                 if _is_final(study, distances):
                     break
     if draws:
@@ -140,5 +141,9 @@ def refilled(study: Study, count: int, rng: np.random.Generator) -> tuple[Study,
         weights = copies[kept] if len(rows) < count or len(rows) < 0.9 * n_particles else np.ones(len(kept))
         points, weights = points[rows[kept]], weights / weights.sum()
         draws = Draws(points, weights, weights, study.implausibilities(points), share=particles.share)
-    draws = replace(draws, efficiency=min(target.effective_size(particles) / draws.ess, 1.0))
+    draws = replace(
+        draws,
+        efficiency=min(target.effective_size(particles) / draws.ess, 1.0),
+        families=particles.ancestors[rows[kept]],
+    )
     return replace(study, region=Region(particles.scores, len(study.waves), particles.share)), draws

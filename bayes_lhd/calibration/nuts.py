@@ -79,13 +79,19 @@ def sample_nuts(
         raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
     fresh = posterior.is_as_built and not start.sampled
     needed = np.ceil(_PROPOSALS_PER_DRAW * len(start.weights) / start.ess) if fresh else np.inf
-    settings = _settings(given, easy=needed <= MOST_PROPOSALS)
+    settings = _settings(given, easy=needed <= MOST_PROPOSALS and given.get("nuts_sampler", "pymc") == "pymc")
     n_chains = settings["chains"]
     with posterior.model, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
-        steps = _steps(posterior, start, needed, target_accept, rng)
-        starts = _values(posterior, start.points[_initial_rows(start.weights, n_chains, rng)])
-        trace = pm.sample(**({"step": steps, "initvals": starts, "random_seed": rng} | settings))
+        if settings.get("nuts_sampler", "pymc") == "pymc":
+            own: dict[str, Any] = {"step": _steps(posterior, start, needed, target_accept, rng)}
+            own["initvals"] = _values(posterior, start.points[_initial_rows(start.weights, n_chains, rng)])
+        else:  # it takes no steps of ours, and one start for all its chains
+            own = {
+                "target_accept": target_accept,
+                "initvals": _values(posterior, start.points[_initial_rows(start.weights, 1, rng)])[0],
+            }
+        trace = pm.sample(**(own | {"random_seed": rng} | settings))
     free = {variable.name: trace.posterior[variable.name].to_numpy() for variable in posterior.variables}
     points = posterior.points_of({name: values.reshape(-1, *values.shape[2:]) for name, values in free.items()})
     moving = points[:, [j for variable in posterior.variables for j in variable.columns]]
@@ -101,7 +107,12 @@ def sample_nuts(
         )
     _warn_if_unconverged(chains)
     draws = Draws.of_posterior(points, posterior.study.implausibilities(points), chains.ess)
-    return replace(draws, chains=chains, custom_model=not posterior.is_as_built)
+    return replace(
+        draws,
+        chains=chains,
+        families=np.arange(len(points)) // max(round(len(points) / np.fmax(chains.ess, 1)), 1),
+        custom_model=not posterior.is_as_built,
+    )
 
 
 def _r_hat_and_ess(draws: Array) -> tuple[float, float]:

@@ -92,6 +92,9 @@ class Observation(Cached):
     def run_values(self) -> Array:
         """Runs × values, with NaN for gaps."""
         runs, axis = self.emulator.runs, self.emulator.output.axis
+        if runs.cheapest is not None:  # a few dear runs span little of what is possible
+            some = np.vstack([runs.X, runs.cheapest[:: 1 + len(runs.cheapest) // 2000]])
+            return self.emulator.predict(some, self.t).reshape(len(some), -1)
         if axis is None:
             return runs.y[:, None]
         if axis.labels is not None:

@@ -82,6 +82,7 @@ class PosteriorModel(PointMap):
                     factored=factored,
                     X=link.tensor(tensors),
                     free=list(link.copied),
+                    meaning=link.likelihood,
                 )
                 pm.Potential(name, potential[0, 0])
         self._size = len(self.model.named_vars)

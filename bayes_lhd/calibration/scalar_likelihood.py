@@ -24,7 +24,7 @@ _FEW_POINTS = 64
 _NEGLIGIBLE_SD, _PILOT_POINTS, _MANY_DRAWS = 0.01, 500, 5000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ScalarLikelihood:
     """A value if low = high, and otherwise a range."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.types import Array
-from ..distributions.weights import effective_sample_size
+from ..distributions.weights import effective_sample_size, systematic_resample
 from .observations import Observation
 from .priors import Prior, distinct
 
@@ -32,7 +32,8 @@ class Draws:
 
     They have `chains` until a further observation weights them. They are `from_prior` until any are cut or sampled.
     Each is worth `efficiency` independent ones. A `custom_model` is one that the user added to. The
-    region that history matching has left holds this `share` of the prior.
+    region that history matching has left holds this `share` of the prior. Draws that were moved are dependent within
+    their `families`.
     """
 
     points: Array
@@ -45,6 +46,7 @@ class Draws:
     efficiency: float = 1.0
     custom_model: bool = False
     share: float = 1.0
+    families: Array | None = None
 
     @classmethod
     def of(cls, prior: Prior) -> "Draws":
@@ -64,7 +66,7 @@ class Draws:
         total = self.prior_weights[rows].sum()
         weights = self.prior_weights[rows] / total
         kept = Draws(self.points[rows], weights, weights, self.implausibilities[rows], efficiency=self.efficiency)
-        return replace(kept, share=min(self.share * float(total), 1.0))
+        return replace(kept, share=min(self.share * float(total), 1.0), families=self._families_of(rows))
 
     def distinct(self, count: int, rng: np.random.Generator) -> "Draws | None":
         """So many of them that differ, if there are."""
@@ -75,7 +77,25 @@ class Draws:
         weights, rows = np.bincount(copies.ravel(), self.weights)[chosen], rows[chosen]
         weights /= weights.sum()
         kept = Draws(self.points[rows], weights, weights, self.implausibilities[rows], share=self.share)
-        return replace(kept, efficiency=min(self.ess / kept.ess, 1.0))
+        return replace(kept, efficiency=min(self.ess / kept.ess, 1.0), families=self._families_of(rows))
+
+    def _families_of(self, rows: Array) -> Array | None:
+        return None if self.families is None else self.families[rows]
+
+    def as_chain(self, count: int, rng: np.random.Generator) -> Array:
+        """Equally weighted points, with copies and families side by side, so that their autocorrelation tells."""
+        rows, copies = (
+            systematic_resample(self.weights, count, rng),
+            np.unique(self.points, axis=0, return_inverse=True)[1].ravel(),
+        )
+        families = copies if self.families is None else self.families
+        return self.points[
+            rows[
+                np.lexsort(
+                    [rng.permutation(len(copies))[copies[rows]], rng.permutation(families.max() + 1)[families[rows]]]
+                )
+            ]
+        ]
 
 
 class Wave(NamedTuple):

@@ -44,8 +44,7 @@ def numbers(values: Any, what: str, names: list[str] | None = None, allow_nan: b
     if bad.any():
         kind = "NaN" if np.isnan(result[bad].ravel()[0]) else "infinity"
         same_kind = bad & (np.isnan(result) if kind == "NaN" else np.isinf(result))
-        failed = in_python(" If those runs failed, mark them in failed=.") if what in ("y", "Y") else ""
-        raise ValueError(f"{_locate(same_kind, what, names, kind)}. Mend or drop those rows." + failed)
+        raise ValueError(f"{_locate(same_kind, what, names, kind)}. Mend or drop those rows.")
     return result
 
 
@@ -119,7 +118,7 @@ def check_response(y: Any, n_runs: int, usable: Array | None = None) -> Array:
     if y is None:
         raise ValueError("This model requires y to be passed, but the target y is None.")
     refuse_booleans(y, "y")
-    values = numbers(as_table(y), "y", allow_nan=usable is not None and not usable.all())
+    values = numbers(as_table(y), "y", allow_nan=usable is not None)
     if values.ndim == 2 and values.shape[1] == 1:
         warn(
             "A column-vector y was passed when a 1d array was expected. It is read as (n_runs,).",
@@ -134,5 +133,7 @@ def check_response(y: Any, n_runs: int, usable: Array | None = None) -> Array:
     if len(values) != n_runs:
         raise ValueError(option("X") + f" has {n_runs} runs but y has {len(values)}.")
     if usable is not None and (unmarked := np.isnan(values) & usable).any():
-        raise ValueError(f"{_locate(unmarked, 'y', None, 'NaN or infinity')}, and those runs are not marked as failed.")
+        where = _locate(unmarked, "y", None, "NaN" if usable.all() else "NaN or infinity")
+        remedy = "Mend or drop those rows" + in_python(", or mark them in failed=") + "."
+        raise ValueError(f"{where}, and those runs are not marked as failed. " + remedy)
     return values

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._runtime.messages import option
 from .._runtime.types import Array
+from .inputs import Inputs
 from .labels import as_table, in_order_of
 
 
@@ -27,6 +28,18 @@ def checked_failed(X: Any, failed: Any, n_runs: int) -> Array:
         count = f"All {n_runs} runs" if mask.all() else f"{mask.sum()} of the {n_runs} runs"
         raise ValueError(f"{count} are marked as failed, and an emulator needs at least 3 that are not.")
     return mask
+
+
+def refuse_outcome_columns(inputs: Inputs, X: Array, failed: Array) -> None:
+    """A column such as an exit code would explain every failure, and hide what causes them."""
+    ran = X[~failed]
+    tells = (np.ptp(ran, axis=0) == 0) & (X[failed] != ran[0]).all(axis=0) & failed.any()
+    if tells.any():
+        raise ValueError(
+            f"Input {inputs.describe(int(tells.argmax()))} only tells the failed runs from the rest. If it records "
+            "their outcome, leave it out of the inputs; " + option("failed") + " is the place for that. If it is a "
+            "setting under which every run fails, drop it and those runs."
+        )
 
 
 def with_nan_for_infinity(Y: Any) -> Any:

@@ -20,6 +20,8 @@ _DEGREE = 5
 _SPARE_POINTS = 3
 _CHANCE = 1e-6
 _PILOT_RUNS = 1000
+# Values that were written to few decimals may miss a linear relation by up to this share of its input's range.
+_MOST_ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ def find_relations(X: Array, low: Array, high: Array, n_levels: Array, ids: list
         j = waiting[-1]
         nested = (_nesting(pilot, j, i, n_levels) for i in free if i != j and n_levels[i])
         fitted = (
-            _fitted(pilot, j, kept, form)
+            (form == _FORMS[0] and _rounded_sum(pilot, j, kept)) or _fitted(pilot, j, kept, form)
             for sources, form in candidates.get(j, [])
             if not n_levels[j] and (kept := [i for i in sources if i != j and i in free])
         )
@@ -179,8 +181,43 @@ def _near_fits(X: Array, numbers: list[int], positive: Array, form: _Form) -> It
         yield columns[target], [sources[source]]
     if log_column == log_sources and degree == 1 and len(Z) > len(sources) + _SPARE_POINTS:
         centred = Z - Z.mean(axis=0)
+        limit = max(
+            limit,
+            len(Z)
+            * np.square(_half_steps(X[:, sources]) / np.ptp(X[:, sources], axis=0)).max()
+            * 4
+            * len(sources)
+            * (not log_sources),
+        )
         precision = np.linalg.inv(centred.T @ centred + 1e-4 * limit * np.eye(len(sources)))
         yield from ((columns[target], sources) for target in np.flatnonzero(precision.diagonal() * limit > 1))
+
+
+def _half_steps(values: Array) -> Array:
+    """For each column, half of its last decimal; or 0, unless that is fine enough for the values to be rounded ones."""
+    steps = 10.0 ** (np.floor(np.log10(np.ptp(values, axis=0) + 1e-300)) - np.arange(1, 4)[:, None])
+    multiples = values[:, None] / np.maximum(steps, 1e-290)
+    return (steps * (np.abs(multiples - np.rint(multiples)) < 1e-6).all(axis=0)).max(axis=0) / 2
+
+
+def _rounded_sum(X: Array, column: int, sources: list[int]) -> Relation | None:
+    """Shares that were rounded keep their sum only to within that."""
+    values = X[:, [column, *sources]]
+    slopes = np.linalg.lstsq(np.column_stack([values[:, 1:], np.ones(len(X))]), values[:, 0])[0][:-1]
+    sources = [j for j, slope in zip(sources, slopes, strict=True) if slope < -0.5]
+    sums, allowed = X[:, [column, *sources]].sum(axis=1), _half_steps(X[:, [column, *sources]]).sum()
+    total, span = np.quantile(sums, 0.5, method="lower"), np.ptp(X[:, column])
+    miss, spare = np.abs(sums - total).max(), len(np.unique(values, axis=0)) - len(sources) - 1
+    if (
+        len(sources) < 2
+        or miss > min(allowed * (1 + 1e-6), _MOST_ROUNDING * span)
+        or (2 * allowed / span) ** spare > _CHANCE
+    ):
+        return None
+    spans = np.ptp(X[:, sources], axis=0) / 2
+    centre = X[:, sources].min(axis=0) + spans
+    coefficients = np.column_stack([total / len(sources) - centre, -spans])
+    return Relation(column, sources, centre, spans, coefficients, float(max(1.01 * allowed, _ROUNDING * span)))
 
 
 def _unit(values: Array) -> Array:

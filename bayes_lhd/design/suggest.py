@@ -108,7 +108,12 @@ def suggest(
         raise ValueError(f"All {len(success):,} of the different candidates have been run already.")
     if available < n:
         warn(f"Only {available:,} different candidate(s) are untried, so there are no more; " + option("n", n) + ".")
-    return axes.shown(pool.points[greedy_batch(criteria, success, min(n, available))])
+    chosen = greedy_batch(criteria, success, min(n, available))
+    if crashes := np.count_nonzero(success[chosen] < 0.5):
+        warn(
+            f"{crashes:,} of these runs will more likely fail than not, since too few of the candidates would succeed."
+        )
+    return axes.shown(pool.points[chosen])
 
 
 def _some_places(emulator: Emulator, t: Any) -> list[Any]:

@@ -20,7 +20,10 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True)
 class Derived:
-    """The `limits` are the runs' ranges of those columns that could leave them, unless the `adjustable` ones move."""
+    """The `limits` are the runs' ranges of those columns that could leave them, unless the `adjustable` ones move.
+
+    A share of a whole whose other shares all have priors is only kept from being negative.
+    """
 
     relations: tuple[Relation, ...] = ()
     limits: tuple[Range, ...] = ()
@@ -46,9 +49,20 @@ class Derived:
                 solved = next((relation.solved_for(j) for j in relation.sources[::-1] if j not in taken), None)
             relations += (solved,) if solved and solved.sources else ()
         limited = [kept for kept in relations if _is_limited(kept, given)]
+        limits = [Range(kept.column, axes.low[kept.column], axes.high[kept.column]) for kept in limited]
+        shares = (
+            kept
+            for kept in relations
+            if kept.is_fixed_sum and not _is_limited(kept, given) and axes.low[kept.column] >= 0
+        )
+        limits += [
+            Range(kept.column, 0.0, float(axes.high[[kept.column, *kept.sources]].sum()))
+            for kept in shares
+            if are_priors
+        ]
         return cls(
             relations,
-            limits=tuple(Range(kept.column, axes.low[kept.column], axes.high[kept.column]) for kept in limited),
+            limits=tuple(limits),
             adjustable=sorted({j for kept in limited for j in kept.sources if j not in given}),
             conditions=tuple(c for c in axes.conditions if c.column not in given or (are_priors and c.placeholder)),
         )

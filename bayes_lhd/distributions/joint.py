@@ -26,6 +26,8 @@ from .weights import systematic_resample
 _SWEEPS, _SHRINKAGES = 40, 6
 # With a larger share beyond that range, the other inputs are not independent.
 _BEYOND_THE_RANGE = 0.1
+# So few draws beyond it are only the tails of the priors, which are cut there.
+_IN_THE_TAILS = 0.01
 
 
 def unit_points(n: int, d: int, rng: np.random.Generator) -> Array:
@@ -94,7 +96,10 @@ class Distribution:
         points = self.independent(unit := unit_points(n, len(self.marginals), rng))
         for table in self.tables:
             points[:, table.columns] = table.at(unit[:, table.columns[0]])
-        if len(beyond := np.flatnonzero(self.derived.excess(self.derived.filled(points)))):
+        beyond = self.derived.excess(self.derived.filled(points)) > 0
+        if not self.derived.adjustable and 0 < beyond.mean() <= _IN_THE_TAILS:
+            points[beyond] = rng.choice(points[~beyond], beyond.sum())
+        elif beyond.any():
             points[beyond] = self._within_limits(points[beyond], unit[beyond], rng)
         return self.derived.filled(self._with_paths_in_turn(points, rng))
 
@@ -135,10 +140,12 @@ class Distribution:
             if strongest:
                 raise ValueError(
                     f"{what} need independent inputs. {in_words(strongest, [self.axes.names[j] for j in columns])}. "
-                    "To ask about independent ones, give each its own distribution" + in_python(" in a dict") + "."
+                    "To ask about independent ones, give each its own distribution"
+                    + in_python(" in a dict. For dependent ones, use Shapley effects, sensitivity.shapley")
+                    + "."
                 )
         if not self.stays_within_the_runs(rng):
-            remedy = "Give them narrower priors."
+            remedy = "Give them narrower priors" + in_python(", or use Shapley effects, sensitivity.shapley") + "."
             raise ValueError(f"{what} need independent inputs. {self._beyond_the_range()} {remedy}")
 
     def stays_within_the_runs(self, rng: np.random.Generator) -> bool:

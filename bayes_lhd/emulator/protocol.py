@@ -43,8 +43,9 @@ class TrainingRuns(NamedTuple):
     noise: Array | None = None
     groups: Array | None = None
     outliers: Array = np.empty(0, dtype=int)
-    # The inputs of the runs that failed.
+    # The inputs of the runs that failed, and of those at the cheapest level of fidelity.
     failed: Array | None = None
+    cheapest: Array | None = None
 
 
 class WarpCurve(NamedTuple):

@@ -11,7 +11,7 @@ from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers
 from ..data.ensemble import Ensemble
-from ..data.failed_runs import checked_failed, with_nan_for_infinity
+from ..data.failed_runs import checked_failed, refuse_outcome_columns, with_nan_for_infinity
 from ..data.fidelity import Fidelity, read_fidelity
 from ..data.groups import checked_groups
 from ..data.inputs import Inputs
@@ -52,6 +52,8 @@ def fit_emulator(
     levels = read_fidelity(X, fidelity)
     inputs, matrix = _inputs(X, Y, categorical, model, levels)
     usable = np.full(len(matrix), True) if failed is None else ~checked_failed(X, failed, len(matrix))
+    if failed is not None:
+        refuse_outcome_columns(inputs, matrix, ~usable)
     layout, values = read_layout(X, Y if failed is None else with_nan_for_infinity(Y), usable)
     runs = Ensemble(
         X=matrix,

@@ -1,4 +1,4 @@
-"""ρ, by which a cheaper level is scaled: its posterior under priors that keep δ simple while the runs are few."""
+"""How a cheaper level is scaled: ρ, under priors that keep δ simple while the runs are few; and where δ is untried."""
 
 from itertools import product
 from typing import NamedTuple
@@ -7,10 +7,12 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
-from scipy.stats import norm
+from scipy.stats import beta, norm
 
 from .._runtime.types import Array
+from ..data.inputs import Inputs
 from ..gp.settings import FidelitySettings
+from ..outputs.fidelities import Untried
 
 # δ's sd is integrated over these multiples of the cheaper level's.
 _LOG_SDS = np.arange(-12, 8, 0.25)[:, None]
@@ -55,6 +57,20 @@ def scale_and_widths(Z: Array, cheap: Array, dear: Array, spread: Array) -> tupl
     return rho, np.maximum(
         np.exp((shares * np.log(np.minimum(needed, settings.most_widening * fitted) / fitted)).sum(axis=0)), 1
     )
+
+
+def untried(inputs: Inputs, dear: Array, cheap: Array) -> Untried:
+    """The inputs that the dear runs span less of than chance would have it, and the levels that they lack."""
+    settings, n = FidelitySettings(), len(dear)
+    low, high = dear.min(axis=0), dear.max(axis=0)
+    share = np.mean((cheap >= low) & (cheap <= high), axis=0)
+    is_narrow = (beta.cdf(share, n - 1, 2) < settings.narrow_chance) | (low == high)
+    spans, is_number = np.ptp(cheap, axis=0), inputs.n_levels == 0
+    rates = np.where(is_number, np.divide(1, spans, np.zeros(len(spans)), where=spans > 0), settings.absent_level_sd)
+    categories = (j for j in inputs.categories if j not in inputs.series)
+    absent = np.array([(j, code) for j in categories for code in np.setdiff1d(cheap[:, j], dear[:, j])], dtype=int)
+    box = (np.where(is_narrow & is_number, end, open_end) for end, open_end in ((low, -np.inf), (high, np.inf)))
+    return Untried(*box, rates=rates, absent=absent.reshape(-1, 2))  # type: ignore[misc]
 
 
 def _posterior(forms: _Forms, prior: tuple[float, float], n: int, settings: FidelitySettings) -> list[Array]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._runtime.checks import warn
 from .._runtime.messages import message_of
 from .._runtime.types import Array, Seed
 from .._runtime.workers import Workers
@@ -16,12 +17,12 @@ from ..data.inputs import Inputs
 from ..data.outputs.layouts import Layout
 from ..data.outputs.output_range import is_automatic
 from ..gp.model.space import Space
-from ..gp.settings import FidelitySettings, Settings
+from ..gp.settings import Settings
 from ..outputs.fidelities import Scaling
 from ..outputs.forcing import coordinates
 from ..outputs.predictor import Request
 from ..predictive.limits import Limits
-from .fidelities import scale_and_widths
+from .fidelities import scale_and_widths, untried
 from .output_models.filtered import as_matrix
 from .output_models.task import OutputModel, Task
 from .posing import informative_columns
@@ -47,11 +48,20 @@ class LevelFitter:
 
     def fit_levels(self, fidelity: Fidelity, usable: Array) -> FittedEmulator:
         """From the level with the most runs, which is taken to be the cheapest, to the one that is predicted."""
-        counts = np.bincount(fidelity.codes[usable], minlength=len(fidelity.levels))
-        cheaper = [code for code in np.argsort(-counts, kind="stable").tolist() if code]
-        state = None
-        for code in [*(code for code in cheaper if counts[code] >= FidelitySettings().least_runs * counts[0]), 0]:
+        counts, state = np.bincount(fidelity.codes), None
+        cheaper = [code for code in np.argsort(-counts, kind="stable").tolist() if code and counts[code] >= counts[0]]
+        if not cheaper and len(counts) > 1:
+            warn(
+                f"The fidelity level {fidelity.levels[0]!r} has the most runs, so it is taken to be the cheapest, and "
+                "the other levels' runs are not used."
+            )
+        for code in [*cheaper, 0]:
             used = usable & (fidelity.codes == code)
+            if used.sum() < min(counts[code], 3):
+                raise ValueError(
+                    f"At the fidelity level {fidelity.levels[code]!r}, {counts[code] - used.sum()} of the "
+                    f"{counts[code]} runs failed, and a level needs 3 that did not."
+                )
             try:
                 state = self._corrected(state, used) if state else self.fit(used)
             except ValueError as error:
@@ -112,8 +122,11 @@ class LevelFitter:
             settings=replace(self.settings, moves=tuple(m for m in self.settings.moves if m not in ("log", "asinh"))),
             forcings=[replace(forcing, codes=runs.X[:, forcing.column].astype(int)) for forcing in cheap.forcings],
         )
+        sd = np.maximum(np.abs(rho) * spread, np.ma.masked_invalid(dear).std(axis=0).filled(0))
         t = np.zeros(1) if places is None else np.asarray(places, dtype=float)
-        scaling = Scaling(t, rho, offset, widths, self._limits(task, cheap))
+        scaling = Scaling(
+            t, rho, offset, widths, sd, untried(self.inputs, runs.X, cheap.runs.X), self._limits(task, cheap)
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*NaN in beta_")  # so few runs are what a dear level is expected to have
             return replace(self._fitted(delta, used), cheaper=Cheaper(cheap, scaling, dear))

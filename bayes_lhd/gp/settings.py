@@ -125,4 +125,5 @@ class FidelitySettings:
     nuggets: tuple[float, ...] = (1e-6, 1e-3, 0.1)
     unrelated_sds: float = 3.0  # ρ is 0 if it lies within so many sds of that, and twice as many from 1
     most_widening: float = 30.0  # of δ's variance
-    least_runs: float = 0.5  # a level is used if it has this share of the predicted level's runs
+    narrow_chance: float = 0.01  # dear runs keep to part of an input's range, if they would by chance so seldom
+    absent_level_sd: float = 0.7  # of δ, at a level of a category that no dear run has

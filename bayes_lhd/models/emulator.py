@@ -83,6 +83,7 @@ class BasisEmulator:
             groups=runs.groups,
             outliers=state.outliers,
             failed=state.failures.X if state.failures else None,
+            cheapest=state.levels[0].runs.X if state.cheaper else None,
         )
 
     @property

@@ -236,7 +236,7 @@ class GPRegressor(RegressorMixin, Estimator):
         -------
         InferenceData, or a DataTree under ArviZ 1
             The `posterior` holds the NUTS draws, or the members, spread out to the standard errors of `summary`. With
-            X come `posterior_predictive` and `constant_data`; with y also `observed_data` and `log_likelihood`.
+            X come `posterior_predictive` and `constant_data`; with y also `observed_data`.
 
         Examples
         --------

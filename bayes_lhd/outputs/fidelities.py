@@ -38,23 +38,46 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Untried:
+    """Where only the cheaper level was run: outside the box from `low` to `high`, and at the `absent` levels.
+
+    Those are pairs of an input and a code. The `rates` turn each input's distance into sds of the output.
+    """
+
+    low: Array
+    high: Array
+    rates: Array
+    absent: Array
+
+    def distance(self, X: Array) -> Array:
+        squares = np.square((np.clip(X, self.low, self.high) - X) * self.rates).sum(axis=1)
+        columns, codes = self.absent.T
+        return np.sqrt(squares + (X[:, columns] == codes) @ np.square(self.rates[columns]))
+
+
+@dataclass(frozen=True)
 class Scaling:
     """At the places `t`: ρ, δ's mean over the runs, and a factor on δ's variance for the doubt about ρ.
 
-    `limits` censor the sum.
+    `sd` is the output's, by which δ may depart from its fit where it is `untried`. `limits` censor the sum.
     """
 
     t: Array
     rho: Array
     offset: Array
     widths: Array
+    sd: Array
+    untried: Untried
     limits: Limits | None
 
     def at(self, places: Array | None) -> "Scaling":
         """For one value, with scalars."""
         t = self.t[0] if places is None else places
-        rho, offset, widths = (np.interp(t, self.t, part) for part in (self.rho, self.offset, self.widths))
-        return Scaling(t, rho, offset, widths, self.limits and self.limits.at(np.asarray(t).astype(int)))
+        parts = {name: np.interp(t, self.t, getattr(self, name)) for name in ("rho", "offset", "widths", "sd")}
+        return replace(self, t=t, limits=self.limits and self.limits.at(np.asarray(t).astype(int)), **parts)
+
+    def untried_sd(self, X: Array) -> Array:
+        return np.multiply.outer(self.untried.distance(X), self.sd)
 
 
 @dataclass(frozen=True)
@@ -103,7 +126,7 @@ class MultiFidelity:
     def mixture(self, request: Request) -> list[Normals]:
         cheap, delta = self._asked(request)
         pooled = _pooled(self.cheap.predictor.mixture(cheap))
-        return [self._sum(pooled, self.delta.predictor.mixture(delta), request.places)]
+        return [self._sum(pooled, self.delta.predictor.mixture(delta), request.X, request.places)]
 
     def held_out(self, request: Request, holdout: Holdout, run_noise: Array | None) -> list[Normals]:
         """A cheaper run at the same inputs is hidden too, since a new point has none."""
@@ -113,30 +136,36 @@ class MultiFidelity:
             rows, first, back = np.unique(twins[nested], return_index=True, return_inverse=True)
             hidden = self.cheap.predictor.held_out(cheap.at(nested[first]), Holdout(rows), None)
             pooled[:, nested] = _pooled(hidden)[:, back]
-        return [self._sum(pooled, self.delta.predictor.held_out(delta, holdout, run_noise), request.places)]
+        return [self._sum(pooled, self.delta.predictor.held_out(delta, holdout, run_noise), request.X, request.places)]
 
-    def _sum(self, cheap: Array, delta: list[Normals], places: Array | None) -> Normals:
+    def _sum(self, cheap: Array, delta: list[Normals], X: Array, places: Array | None) -> Normals:
         means, variances = np.concatenate([piece.moments() for piece in delta], axis=-1)
         centre, at = means.mean(axis=0), self.scaling.at(places)
         means = at.rho * cheap[0] + at.offset + centre + np.sqrt(at.widths) * (means - centre)
-        return Normals(means, at.rho**2 * cheap[1] + at.widths * variances, None, at.limits)
+        untried = np.square(at.untried_sd(X)).reshape(centre.shape)
+        return Normals(means, at.rho**2 * cheap[1] + at.widths * variances + untried, None, at.limits)
 
     def draws(self, request: Request, count: int, rng: np.random.Generator) -> Array:
-        return self._drawn(request, lambda predictor, asked: predictor.draws(asked, count, rng))
+        normals = rng.standard_normal((count, 1))
+        return self._drawn(request, lambda predictor, asked: predictor.draws(asked, count, rng), normals)
 
     def separate_draws(self, request: Request, rng: np.random.Generator) -> Array:
-        return self._drawn(request, lambda predictor, asked: predictor.separate_draws(asked, rng))
+        normals = rng.standard_normal(len(request.X))
+        return self._drawn(request, lambda predictor, asked: predictor.separate_draws(asked, rng), normals)
 
-    def _drawn(self, request: Request, draw: Callable[[Predictor, Request], Array]) -> Array:
+    def _drawn(self, request: Request, draw: Callable[[Predictor, Request], Array], normals: Array) -> Array:
+        """The `normals` are for where δ is untried."""
         (cheap, delta), at = self._asked(request), self.scaling.at(request.places)
         centre = self.delta.predictor.mean(delta)
         departures = np.sqrt(at.widths) * (draw(self.delta.predictor, delta) - centre)
         draws = at.rho * draw(self.cheap.predictor, cheap) + at.offset + centre + departures
+        draws += np.multiply.outer(normals * at.untried.distance(request.X), at.sd)
         return at.limits.clip(draws) if at.limits else draws
 
     def covariance(self, request: Request, weights: Any, between_members: bool) -> Array:
         (cheap, delta), at = self._asked(request), self.scaling.at(request.places)
-        total = np.zeros((len(request.X),) * 2)
+        distance = at.untried.distance(request.X)
+        total = np.outer(distance, distance) * np.sum(at.sd**2 * (1 if weights is None else weights))
         for part, asked, factors in ((self.cheap, cheap, at.rho**2), (self.delta, delta, at.widths)):
             if weights is None:
                 total += factors * part.predictor.covariance(asked, None, between_members)
@@ -145,14 +174,14 @@ class MultiFidelity:
         return total
 
     def factored(self, request: Request) -> Factored:
-        """The cheaper level's factors come first."""
+        """The cheaper level's factors come first, and that for where δ is untried last."""
         (of_cheap, of_delta), at = self._asked(request), self.scaling.at(request.places)
         cheap, delta = self.cheap.predictor.factored(of_cheap), self.delta.predictor.factored(of_delta)
         is_plain = not (cheap.is_nonlinear or cheap.widths or delta.widths)
         return Factored(
             offset=at.rho * cheap.offset + at.offset + delta.offset,
-            shapes=np.vstack([cheap.shapes * at.rho, delta.shapes]),
-            errors=np.vstack([cheap.errors * at.rho, delta.errors * np.sqrt(at.widths)]),
+            shapes=np.vstack([cheap.shapes * at.rho, delta.shapes, np.zeros(np.size(at.sd))]),
+            errors=np.vstack([cheap.errors * at.rho, delta.errors * np.sqrt(at.widths), at.sd]),
             noise_shapes=np.vstack([cheap.noise_shapes * at.rho, delta.noise_shapes * np.sqrt(at.widths)]),
             white=at.rho**2 * cheap.white + at.widths * delta.white,
             scores=partial(self._scores, cheap, delta, request.series),
@@ -168,16 +197,17 @@ class MultiFidelity:
             factored.scores(part.coordinates(X, series), is_stencil)
             for factored, part in ((cheap, self.cheap), (delta, self.delta))
         )
-        scores, count = np.hstack([first[0], second[0]]), first[0].shape[1]
+        scores, count = np.hstack([first[0], second[0], np.zeros((len(X), 1))]), first[0].shape[1]
         covariance = np.zeros((*scores.shape, scores.shape[1]))
-        covariance[:, :count, :count], covariance[:, count:, count:] = first[1], second[1]
+        covariance[:, :count, :count], covariance[:, count:-1, count:-1] = first[1], second[1]
+        covariance[:, -1, -1] = np.square(self.scaling.untried.distance(X))
         return scores, covariance
 
     def _at_one_place(
         self, cheap: Factored, delta: Factored, series: Series, places: Array | None, X: Array, is_stencil: bool
     ) -> Normals:
         pooled = np.array(cheap.normals(self.cheap.coordinates(X, series), is_stencil).pooled())
-        return self._sum(pooled, [delta.normals(self.delta.coordinates(X, series), is_stencil)], places)
+        return self._sum(pooled, [delta.normals(self.delta.coordinates(X, series), is_stencil)], X, places)
 
     def without_tails(self) -> "MultiFidelity":
         cheap, delta = (replace(part, predictor=part.predictor.without_tails()) for part in (self.cheap, self.delta))
@@ -199,5 +229,6 @@ def _summed_moments(
 ) -> tuple[Array, Array]:
     k = len(cheap.shapes)
     first = cheap.spread_out(scores[:, :k], covariance[:, :k, :k])
-    second = delta.spread_out(scores[:, k:], covariance[:, k:, k:])
-    return at.rho * first[0] + at.offset + second[0], at.rho**2 * first[1] + at.widths * second[1]
+    second = delta.spread_out(scores[:, k:-1], covariance[:, k:-1, k:-1])
+    untried = covariance[:, -1, -1:] * at.sd**2
+    return at.rho * first[0] + at.offset + second[0], at.rho**2 * first[1] + at.widths * second[1] + untried

@@ -1,5 +1,7 @@
-"""Which inputs matter: main effects and Sobol indices, with the emulator's own uncertainty."""
+"""Which inputs matter: Sobol indices and main effects for independent inputs, and Shapley effects for any."""
 
-from .indices import main_effects, sobol
+from .effects import main_effects
+from .indices import sobol
+from .shapley import shapley
 
-__all__ = ["main_effects", "sobol"]
+__all__ = ["main_effects", "shapley", "sobol"]

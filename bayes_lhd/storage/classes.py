@@ -51,7 +51,7 @@ from ..outputs.by_time import GPsByTime
 from ..outputs.causal import CausalCurves
 from ..outputs.expansion import Expansion
 from ..outputs.failures import Failures, Ranks
-from ..outputs.fidelities import Scaling
+from ..outputs.fidelities import Scaling, Untried
 from ..outputs.forcing import Filter, Forcing
 from ..outputs.forecast import Forecast
 from ..outputs.output_gp import OutputGP
@@ -94,7 +94,7 @@ _SAVED: tuple[type, ...] = (
     *(FittedEmulator, OutputGP, Single, Separate, Forecast, Expansion, Steepness, BeyondSeen),
     *(BSplines, TruncatedPowers, Cells, ThesisFit, Prior, Curves, GappyPosterior),
     *(Paths, Path, Filter, Forcing, Novelty, GPsByTime, CausalCurves, SeveralCurves),
-    *(Failures, Ranks, Cheaper, Scaling),
+    *(Failures, Ranks, Cheaper, Scaling, Untried),
     *migrations.CLASSES,
 )
 CLASSES = {kind.__name__: kind for kind in _SAVED}

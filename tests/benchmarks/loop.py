@@ -29,7 +29,7 @@ def first_designs():
     errors = []
     for function, d in simulators.INPUTS.items():
         new = np.random.default_rng(0).random((1000, d))
-        for n, seed in ((n, seed) for n in (30, 60, 120) for seed in range(10, 13) if n > 2 * d):
+        for n, seed in ((n, seed) for n in (30, 60, 120) for seed in range(10, 18) if n > 2 * d):
             fits = (bl.LHDGP(random_state=0).fit(X := make(d, n, seed), function(X)) for make in DESIGNS.values())
             errors.append([max(rmse(gp.predict(new), function(new)) / function(new).std(), 1e-3) for gp in fits])
     logs = np.log(errors) - np.log(errors)[:, :1]

@@ -73,6 +73,20 @@ def test_shares_of_a_whole_are_uniform_on_the_simplex_around_any_that_is_given(c
     assert stats.kstest(points["f1"], inputs["f1"].cdf).statistic < 0.01
 
 
+@pytest.mark.parametrize(("count", "whole", "decimals"), [(3, 1, 2), (3, 100, 0), (7, 100, 0), (4, 1, 3)])
+def test_rounded_shares_keep_their_sum(count, whole, decimals):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([(whole * rng.dirichlet(np.full(count, 2), 30)).round(decimals), rng.random(30)])
+    points = bl.project(exact(X, X[:, 0] + X[:, -1]), draws=64).inputs
+    np.testing.assert_allclose(points[:, :-1].sum(axis=1), whole)
+
+
+def test_priors_that_leave_a_share_negative_are_refused():
+    X = np.random.default_rng(0).dirichlet(np.ones(3), 20)
+    with pytest.raises(ValueError, match="leave their range"):
+        bl.project(exact(X, X[:, 0]), dict.fromkeys(range(2), stats.uniform(0.2, 0.4)))
+
+
 def test_a_histogram_is_a_prior(gp):
     prior = stats.rv_histogram(([1, 3], [0, 0.5, 1]))
     assert (bl.project(gp, {"load": prior}, draws=256).inputs["load"] > 0.5).mean() == pytest.approx(0.75, abs=0.01)

@@ -1,7 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy.special import logsumexp
 
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import IS_ARVIZ_1, az
@@ -33,8 +32,7 @@ def test_groups_labels_and_attributes(gp, ice):
     assert idata.posterior["lengthscale"].sel(input="load").shape == (1, 10)
     assert "not a Markov chain" in idata.posterior.attrs["draws"] and idata.attrs["inference"] == "bootstrap"
     np.testing.assert_array_equal(idata.constant_data["X"], X)
-    by_draw = idata.log_likelihood["drag"][0]
-    np.testing.assert_allclose(logsumexp(by_draw, axis=0) - np.log(len(by_draw)), gp.predictive(X).logpdf(y))
+    assert not hasattr(idata, "log_likelihood")
     assert (
         ice.to_inference_data(*bl.datasets.toy_ice_sheet(2, 1)).observed_data["time"].values.tolist()
         == 2 * ice.t_.tolist()
@@ -60,46 +58,42 @@ def test_it_survives_netcdf(exported, tmp_path):
     idata = exported[2]
     idata.to_netcdf(str(tmp_path / "fit.nc"))
     loaded = az.from_netcdf(str(tmp_path / "fit.nc"))
-    for group in ("posterior", "posterior_predictive", "log_likelihood", "observed_data", "constant_data"):
+    for group in ("posterior", "posterior_predictive", "observed_data", "constant_data"):
         for name, variable in idata[group].data_vars.items():
             assert loaded[group][name].equals(variable)
     assert loaded.posterior.attrs["draws"] == idata.posterior.attrs["draws"]
 
 
-def elpd(idata):
-    loo = az.loo(idata)
-    return loo.elpd if IS_ARVIZ_1 else loo.elpd_loo
+def shares_below(idata):
+    return (idata.posterior_predictive["y"] <= idata.observed_data["y"]).mean(["chain", "draw"])
 
 
-def summed_log_density(report):
-    return report.points["logpdf"].sum()
-
-
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_loo_is_the_held_out_score_at_test_runs(exported):
-    model, test, idata = exported
-    assert elpd(idata) == pytest.approx(summed_log_density(bl.diagnostics.check(model, *test)), abs=1e-3)
-    pit = az.loo_pit(idata) if IS_ARVIZ_1 else az.loo_pit(idata, y=as_emulator(model).output.name)
-    assert np.size(pit.to_dataarray() if IS_ARVIZ_1 else pit) == idata.observed_data.sizes["point"]
-
-
-def test_at_the_training_runs_compare_is_not_fooled_by_a_model_that_interpolates_noise():
+@pytest.mark.parametrize("nugget", ["auto", 0])
+def test_training_runs_are_held_out_also_by_a_model_that_interpolates_noise(nugget):
     X, y = square(120, 0.15)
-    models = {"smooth": bl.ExactGP(kernel="matern52"), "exact": bl.ExactGP(kernel="matern52", nugget=0)}
-    exports = {name: model.fit(X, y).to_inference_data(X[::-1], y[::-1]) for name, model in models.items()}
-    for name, idata in exports.items():
-        report = bl.diagnostics.check(models[name])
-        assert elpd(idata) == pytest.approx(summed_log_density(report), abs=1e-3)
-        pit = az.loo_pit(idata)["y"] if IS_ARVIZ_1 else az.loo_pit(idata, y="y")
-        np.testing.assert_allclose(pit, report.points["pit"][::-1], atol=0.1)
-    assert az.compare(exports)["weight"]["smooth"] > 0.9
+    model = bl.ExactGP(kernel="matern52", nugget=nugget).fit(X, y)
+    expected = bl.diagnostics.check(model).points["pit"][::-1]
+    np.testing.assert_allclose(shares_below(model.to_inference_data(X[::-1], y[::-1])), expected, atol=0.1)
 
 
 def test_few_runs_are_held_out_by_refits_and_may_come_among_test_runs():
     (X, y), (new, truth) = square(25, 0.1), square(5, 0.1, 1)
     model = bl.ExactGP(kernel="matern52").fit(X, y)
-    expected = summed_log_density(bl.diagnostics.check(model)) + model.predictive(new).logpdf(truth).sum()
-    assert elpd(model.to_inference_data(np.vstack([new, X]), np.append(truth, y))) == pytest.approx(expected, abs=1e-3)
+    expected = np.append(model.predictive(new).cdf(truth), bl.diagnostics.check(model).points["pit"])
+    idata = model.to_inference_data(np.vstack([new, X]), np.append(truth, y), draws=4000)
+    np.testing.assert_allclose(shares_below(idata), expected, atol=0.03)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_pit_plot_lets_no_librarys_warning_out(gp):
+    assert bl.plots.pit(gp, *named_square(23, 1)).has_data()
+
+
+def test_arviz_sees_a_calibrations_effective_sample_size(gp, weights_alone):
+    for sd in (0.01, 0.1):
+        fit = bl.calibrate(gp, named_square(300, 2)[0], 1.0, sd)
+        sizes = [az.ess(fit.to_inference_data(random_state=seed))["speed"].item() for seed in range(5)]
+        assert fit.ess < 150 and 0.5 < np.median(sizes) / fit.ess < 1.6
 
 
 @pytest.mark.parametrize("name", ["v1_spline", "v2_spline", "v2_spline_large", "v2_outputs", "v2_maps"])

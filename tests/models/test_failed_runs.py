@@ -81,6 +81,16 @@ def test_bad_input_is_explained(y, failed, cause):
         bl.LHDGP().fit(X, y, failed=failed)
 
 
+def test_a_column_of_outcomes_is_no_input():
+    with pytest.raises(ValueError, match="'status' only tells the failed runs from the rest"):
+        bl.LHDGP().fit(X.assign(status=np.where(FAILED, "crash", "ok")), Y, failed=FAILED)
+
+
+def test_suggested_runs_that_will_fail_come_with_a_warning(gp):
+    with pytest.warns(UserWarning, match="2 of these runs will more likely fail"):
+        bl.design.suggest(gp, 2, inputs=dict.fromkeys("ab", stats.uniform(0.85, 0.1)))
+
+
 def test_a_model_that_was_not_told_says_so(ice):
     with pytest.raises(ValueError, match="Pass failed="):
         ice.failure_probability(bl.datasets.toy_ice_sheet(2, 0)[0])

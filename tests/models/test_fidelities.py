@@ -84,6 +84,7 @@ def test_three_dear_runs_are_never_much_worse_than_a_constant(seed):
     assert rmse(gp.predict(NEW), fine(new)) < 1.4 * rmse(coarse(new) + constant, fine(new))
 
 
+@pytest.mark.filterwarnings("ignore:.*has the most runs")
 def test_three_levels_in_a_bare_array_and_any_of_them_to_predict():
     rng = np.random.default_rng(0)
     levels = np.repeat([8.0, 4.0, 2.0], [50, 14, 6])
@@ -106,6 +107,31 @@ def test_a_category_with_a_level_that_no_dear_run_has():
     X["law"] = ["a", "b", "c"] * 15 + ["b", "c"] * 3
     gp = bl.LHDGP(fidelity=FINE, random_state=0).fit(X, y + (X["law"] == "a"))
     assert rmse(gp.predict(NEW.assign(law="a")), rough(NEW.to_numpy()) + 1.5) < 0.1
+
+
+@pytest.mark.parametrize("kept", ["one value", "a part", "one level"])
+def test_the_intervals_widen_where_only_cheap_runs_were_made(kept):
+    X, _ = at_two_levels(rough, rough, 40, 8, np.random.default_rng(0))
+    X["law"], is_fine = ["p", "q"] * 20 + ["p", "p" if kept == "one level" else "q"] * 4, X["mesh"] == "fine"
+    X.loc[is_fine, "x1"] = {"one value": 0.5, "a part": 0.3 + 0.3 * X["x1"], "one level": X["x1"]}[kept]
+
+    def delta(X):
+        return np.abs(X["x1"] - 0.3) + 0.5 * (X["law"] == "q")
+
+    gp = bl.LHDGP(fidelity=FINE, random_state=0).fit(X, rough(X.iloc[:, :3].to_numpy()) + is_fine * delta(X))
+    new = NEW.assign(law="q")
+    predictive = gp.predictive(new)
+    assert covered(predictive, (rough(NEW.to_numpy()) + delta(new)).to_numpy()).mean() > 0.9
+    np.testing.assert_allclose(gp.sample(new[:5], 4000, 0).std(axis=0), predictive.std()[:5], rtol=0.2)
+
+
+def test_failures_do_not_change_the_order_of_the_levels():
+    X, y = at_two_levels(coarse, fine, 14, 12, np.random.default_rng(0))
+    assert (
+        bl.LHDGP(fidelity=FINE).fit(X, y, failed=np.arange(26) < 4).summary().attrs["fidelity"].startswith("coarse (10")
+    )
+    with pytest.raises(ValueError, match="'fine', 12 of the 12 runs failed"):
+        bl.LHDGP(fidelity=FINE).fit(X, y, failed=X["mesh"] == "fine")
 
 
 def test_points_of_another_level_are_neither_scored_nor_taken_silently(gp):

@@ -199,8 +199,7 @@ def test_the_export_and_the_pymc_model_hold_every_output(outputs):
     model, new, truth = outputs
     data = model.to_inference_data(new[:5], truth[:5], draws=10)
     assert data.posterior["output"].values.tolist() == ["wave", "load", "gap"]
-    likelihood = np.exp(data.log_likelihood["y"]).mean(["chain", "draw"])
-    np.testing.assert_allclose(likelihood, np.exp(model.predictive(new[:5]).logpdf(truth[:5])).ravel())
+    np.testing.assert_array_equal(data.observed_data["y"], np.ravel(truth[:5]))
     assert {name.split("::")[0] for name in model.map_point} == {"factor0", "factor1", "factor2"}
 
 

@@ -185,7 +185,7 @@ def test_an_array_of_another_size_or_with_impossible_values_is_refused_on_loadin
     free |= {f"{record}.{name}" for record in ("Structure", "Shape") for name in ("directions", "outputs")}
     free |= {"Structure.latent_sds", "Shape.scatters", "Coordinate.stored", "Relation.coefficients", "Inputs.row_keys"}
     free |= {"Runs.groups", "SetAside.groups", "Ensemble.groups", "GPsByTime.trials", "NearOutliers.neighbours"}
-    free |= {"Condition.off", "Failures.X", "Ranks.quantiles", "FittedEmulator.used"}
+    free |= {"Condition.off", "Untried.absent", "Untried.high", "Failures.X", "Ranks.quantiles", "FittedEmulator.used"}
     labels = {"Ensemble.labels", "Paths.labels", "FittedSpline.run_labels", "FittedOutputs.run_labels"}
     open_ends = {"Limits.ceiling", "BeyondSeen.high"}
     assert accepted <= free | labels | open_ends

@@ -75,7 +75,8 @@ def description(model: Any) -> list[str]:
 
 
 def _values(emulator: Emulator, column: int) -> str:
-    inputs, values = emulator.inputs, np.unique(emulator.runs.X[:, column])
+    inputs, runs = emulator.inputs, emulator.runs
+    values = np.unique(np.concatenate([X[:, column] for X in (runs.X, runs.failed, runs.cheapest) if X is not None]))
     if column == inputs.fidelity:
         return f"the fidelity; predictions are for {inputs.levels[column][0]}"
     if column in inputs.ids:

@@ -10,23 +10,16 @@ import xarray as xr
 from ..._runtime.types import Array
 from ...bayes.groups import dataset, plain_labels
 from ...data.labels import row_labels
-from ...data.outputs.field_values import varies
 from ...data.series_inputs import as_inputs
 from ...emulator import cross_validation
 from ...emulator.protocol import Emulator
-from ...predictive.distribution import Predictive
-
-# ArviZ fits a tail to the draws' log-likelihoods, and fails if they are all equal.
-_DITHER = 1e-6
 
 
 def predicted_groups(
     emulator: Emulator, X: Any, *, t: Any, draws: int, rng: np.random.Generator, observed: Array | None
 ) -> dict[str, xr.Dataset]:
-    """The `draws` are of the whole mixture, and so is the log-likelihood in every draw.
-
-    The mixture's components are no posterior sample that importance weights could leave a run out of. As it is,
-    `az.loo` gives the sum of the held-out log densities.
+    """The `draws` are of the whole mixture. Its components are no posterior sample that importance weights could leave
+    a run out of, so there is no `log_likelihood`.
 
     Curves are laid along one `point` axis with `run` and `time` coordinates, less any gaps, because ArviZ's PIT
     functions take neither two axes nor NaN.
@@ -35,11 +28,8 @@ def predicted_groups(
     emulator = emulator.with_paths_of(axes)
     start = copy.deepcopy(rng)  # so that runs are hidden as `check` hides them under the same seed
     predictive, samples = emulator.predictive(points, t), emulator.draws(points, draws, rng, t)
-    log_density = (
-        None
-        if observed is None
-        else _scored(emulator, points, observed, predictive=predictive, samples=samples, rng=start)[None]
-    )
+    if observed is not None:
+        _hold_out_training_runs(emulator, points, observed, samples, start)
     axis, labels = emulator.output.axis, dict(predictive.coords)
     dims = predictive.dims if axis is None else ("run", axis.key)
     run_dim, labels[dims[0]] = dims[0], row_labels(as_inputs(X), len(points))
@@ -59,30 +49,17 @@ def predicted_groups(
         "posterior_predictive": dataset({name: (("point",), samples[:, kept])}, coords, 1),
         "constant_data": xr.Dataset(inputs, {run_dim: labels[run_dim], "input": [axes.names[j] for j in numeric]}),
     }
-    if observed is not None and log_density is not None:
-        log_density = log_density[:, kept] + _DITHER * rng.permutation(np.arange(draws) / draws - 0.5)[:, None]
+    if observed is not None:
         groups["observed_data"] = xr.Dataset({name: ("point", observed[kept])}, coords)
-        groups["log_likelihood"] = dataset({name: (("point",), log_density)}, coords, 1)
     return groups
 
 
-def _scored(
-    emulator: Emulator,
-    points: Array,
-    observed: Array,
-    *,
-    predictive: Predictive,
-    samples: Array,
-    rng: np.random.Generator,
-) -> Array:
-    """The log density of each observed value. A training run is first hidden, also for its `samples`."""
-    y, runs = np.nan_to_num(observed), emulator.runs
-    log_density, rows = predictive.logpdf(y), cross_validation.among_the_runs(emulator, points, observed)
+def _hold_out_training_runs(
+    emulator: Emulator, points: Array, observed: Array, samples: Array, rng: np.random.Generator
+) -> None:
+    """Their `samples` are replaced."""
+    rows = cross_validation.among_the_runs(emulator, points, observed)
     for hidden, held_out in cross_validation.as_if_new(emulator, rows[rows >= 0], rng) if (rows >= 0).any() else ():
         places = pd.Index(hidden).get_indexer(rows)
         if (among := places >= 0).any():
-            log_density[among] = held_out.logpdf(np.nan_to_num(runs.y[hidden]))[places[among]]
             samples[:, among] = held_out.rvs(len(samples), rng)[:, places[among]]
-    if emulator.output.axis:  # where all the runs agree, as at a common start, there is nothing to predict
-        log_density[~varies(runs.y) & (y == np.nanmax(runs.y, axis=0))] = 0
-    return log_density

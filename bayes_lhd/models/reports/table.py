@@ -69,7 +69,7 @@ def study_facts(state: FittedEmulator) -> dict[str, str]:
     ]
     facts["fidelity"] = " → ".join(words) + "; the estimates are of the last one's discrepancy" * bool(state.cheaper)
     if state.used is not None and (unused := len(state.used) - sum(counts) - n_failed):
-        facts["runs not used"] = f"{unused:,}, at levels with far fewer runs than {state.level}"
+        facts["runs not used"] = f"{unused:,}, at levels with fewer runs than {state.level}"
     return facts
 
 

@@ -133,6 +133,7 @@ class Draws(Schema):
     efficiency: PositiveFloat
     custom_model: bool
     share: Share
+    families: Annotated[ndarray, array("integers", "draws", range="at least 0")] | None
 
 
 class SavedCalibration(Schema):

@@ -247,12 +247,25 @@ class Failures(Schema):
         require(self.columns.max() < self.ranks.n_columns, "has a hinge on a column that it lacks")
 
 
+class Untried(Schema):
+    low: Annotated[ndarray, floats("inputs", range="any")]
+    high: Annotated[ndarray, floats("inputs", range="any")]
+    rates: Annotated[ndarray, floats("inputs", range="at least 0")]
+    absent: Annotated[ndarray, array("integers", None, None, range="at least 0")]
+
+    def check(self, sizes: Sizes) -> None:
+        require((self.low <= self.high).all(), "has a box that is empty")
+        require(self.absent.shape[1] == 2 and (self.absent[:, 0] < len(self.rates)).all(), "has levels of no input")
+
+
 class Scaling(Schema):
     scope = ("scaled places",)
     t: Annotated[ndarray, floats("scaled places", range="increasing")]
     rho: Annotated[ndarray, floats("scaled places")]
     offset: Annotated[ndarray, floats("scaled places")]
     widths: Annotated[ndarray, floats("scaled places", range="positive")]
+    sd: Annotated[ndarray, floats("scaled places", range="at least 0")]
+    untried: Untried
     limits: Limits | None
 
 
