@@ -20,7 +20,8 @@ autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_ivar, napoleon_use_rtype = True, False
 
 _CONTENTS = {
-    "Using it": "docs/guide docs/time-series docs/forcing docs/ensembles docs/calibration docs/loop docs/diagnostics "
+    "Using it": "docs/guide docs/time-series docs/forcing docs/ensembles docs/calibration docs/reality docs/loop "
+    "docs/diagnostics "
     "docs/files docs/scaling",
     "Notebooks": "notebooks/*",
     "Evidence": "docs/method docs/estimates docs/benchmarks docs/ablations docs/studies",

@@ -19,7 +19,10 @@ def imbie(data):
     table = pd.read_csv(data / "pism_scenarios/imbie.csv.gz", index_col="year").loc[np.arange(2010.0, 2021)]
     walk = np.minimum.outer(*[table["sle_sd_since_2008_cm"].to_numpy() ** 2] * 2)
     errors = {"sd": 3 * table["sle_sd_cm"]}, {"cov": 9 * walk}
-    return {name: {"value": table["sle_cm"]} | error for name, error in zip(GREENLAND, errors, strict=True)}
+    return {
+        name: {"value": table["sle_cm"], "discrepancy": 0} | error
+        for name, error in zip(GREENLAND, errors, strict=True)
+    }
 
 
 def antarctic_emulators():

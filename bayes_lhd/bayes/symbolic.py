@@ -59,7 +59,7 @@ def mean_and_sd(emulator: Emulator, x: Any, t: Any, noise: bool) -> tuple[Any, A
         factored=factored,
         X=points.X,
         free=points.free,
-        meaning=(*np.ravel(emulator.places(t)).tolist(), bool(noise)),
+        meaning=(*np.asarray(emulator.places(t)).ravel().tolist(), bool(noise)),
     )
     one_value = emulator.output.axis is None or (size == 1 and t is not None and not isinstance(t, list | np.ndarray))
     rows = 0 if points.is_single else slice(None)

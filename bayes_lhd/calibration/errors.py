@@ -1,6 +1,7 @@
 """The errors of observed values: the measurement's and the simulator's discrepancy, checked and added up."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ class Layout:
     value: Any
     places: Array
     observed: Array
+    # Whether the places are rows of known settings, whose labels say nothing.
+    by_rows: bool = False
 
     def variances(self, sd: Any, name: str) -> Array:
         """From one sd, or one for each value."""
@@ -45,7 +48,7 @@ class Layout:
 
     def _by_label(self, given: Any, name: str) -> Array | None:
         """None if it has no labels, or only row numbers where the values have none."""
-        if not is_labelled(given) or (axis := self.emulator.output.axis) is None:
+        if self.by_rows or not is_labelled(given) or (axis := self.emulator.output.axis) is None:
             return None
         if isinstance(given, pd.Series) and isinstance(self.value, pd.Series) and given.index.equals(self.value.index):
             return numbers(given, name, allow_nan=True)[self.observed]
@@ -114,26 +117,43 @@ def _checked(matrix: Array, name: str) -> Array:
     return matrix
 
 
-def _refuse_singular(cov: Array, total: Array) -> None:
+def refuse_singular(total: Array) -> None:
     """A value with no variance is known exactly, as a baseline is. A combination of values seldom is."""
     sds = np.sqrt(total.diagonal())
     correlation = total[np.ix_(sds > 0, sds > 0)] / np.outer(sds[sds > 0], sds[sds > 0])
     if (rank := lapack.dpstrf(correlation, tol=ROUNDING)[2] if len(correlation) else 0) < len(correlation):
         raise ValueError(
-            f"cov is singular: its rank is {rank:,} for {len(cov):,} values, so it says that some combinations of them "
-            "have no error at all. Add their independent errors to its diagonal, or give fewer values."
+            f"cov is singular: its rank is {rank:,} for {len(total):,} values, so it says that some combinations "
+            "of them have no error at all. Add their independent errors to its diagonal, or give fewer values."
         )
 
 
-def total_error(layout: Layout, *, sd: Any, cov: Any, discrepancy: Any) -> Array:
+def measurement_error(layout: Layout, sd: Any, cov: Any) -> Array:
     """A variance for each value that is observed, or their covariance."""
     if sd is not None and cov is not None:
         raise ValueError("Pass sd or cov, not both. A further error can go in discrepancy.")
-    readers = {"sd": layout.variances, "cov": layout.covariance, "discrepancy": layout.variances_or_covariance}
-    given = {"sd": sd, "cov": cov, "discrepancy": discrepancy}
-    parts = [readers[name](error, name) for name, error in given.items() if error is not None]
     if cov is not None:
-        _refuse_singular(parts[0], sum(part if part.ndim == 2 else np.diag(part) for part in parts))
-    if any(part.ndim == 2 for part in parts):
-        parts = [part if part.ndim == 2 else np.diag(part) for part in parts]
-    return np.sum(parts, axis=0) if parts else np.zeros(layout.observed.sum())
+        return layout.covariance(cov, "cov")
+    return np.zeros(layout.observed.sum()) if sd is None else layout.variances(sd, "sd")
+
+
+def given_discrepancy(layout: Layout, discrepancy: Any) -> tuple[Array, Array]:
+    """Its variances or covariance, and the mask of where: at the gaps too, if it is given there."""
+    error = layout.variances_or_covariance(discrepancy, "discrepancy")
+    with suppress(ValueError):
+        wider = replace(layout, observed=~np.isnan(layout.places))
+        if error.ndim == 2 and not layout.observed.all():
+            return wider.covariance(discrepancy, "discrepancy"), wider.observed
+    return error, layout.observed
+
+
+def at_rows(error: Array, rows: Array) -> Array:
+    """Of variances or a covariance."""
+    return error[rows] if error.ndim == 1 else error[np.ix_(rows, rows)]
+
+
+def added(first: Array, second: Array) -> Array:
+    """Of variances or covariances."""
+    if first.ndim == second.ndim:
+        return first + second
+    return sum((np.diag(part) if part.ndim == 1 else part for part in (first, second)), np.zeros(1))

@@ -60,8 +60,8 @@ def within_the_cuts(study: Study, draws: Draws, count: int | None, rng: np.rando
         least = dict(zip(study.column_names, draws.implausibilities.min(axis=0).round(2).tolist(), strict=True))
         raise ValueError(
             f"Every draw is ruled out, and moving them found no input that is not. Taken one at a time, the least "
-            f"implausibilities are {least}. Check the observations and their errors, widen the prior, or allow for a "
-            "discrepancy."
+            f"implausibilities are {least}. Check the observations and their errors, widen the prior, or give the "
+            "discrepancy's size. One that is learned does not count here."
         )
     if count and (n_found := len(region[1].points)) < count:
         warn(f"Only {n_found:,} different points are not ruled out, where {count:,} were asked for.")

@@ -11,17 +11,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from .._runtime.checks import generator, require_count, warn
+from .._runtime.checks import generator, is_integer, require_count, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
-from ..data.labels import in_order_of
+from ..data.categories import matched_names
+from ..data.labels import column_names, in_order_of
 from ..emulator.protocol import Emulator, warn_of_failures
 from .history_matching import within_the_cuts
 from .moving import tempered
-from .observations import IMPLAUSIBLE, Observation, observe
+from .observations import IMPLAUSIBLE, Observation
+from .observing import observe
 from .priors import Prior
 from .result import Calibration, refuse_additions, study_and_draws
-from .study import Draws, Study
+from .study import FEW_DRAWS, Draws, Study
 
 _PRIOR_DRAWS = 2**14
 
@@ -34,6 +36,7 @@ def calibrate(
     *,
     between: tuple[float, float] | None = None,
     t: Any = None,
+    at: Any = None,
     weights: ArrayLike | None = None,
     new_inputs: Any = None,
     cov: ArrayLike | None = None,
@@ -56,20 +59,24 @@ def calibrate(
     value : float, array, Series, dict or DataArray, optional
         What was observed. NaN is a gap. Labels, such as a Series' times or a map's coordinates, say where the values
         belong.
-    sd : float, or one per value, optional
-        Of independent normal errors.
+    sd : float, one per value, or a PyMC or SciPy distribution, optional
+        Of independent normal errors. A distribution is the prior of an sd that they share.
     between : (low, high), optional
         A range, in place of a value. The weight is its predictive probability; `sd` may soften its ends.
     t : times or names of outputs, optional
         Where the values belong, unless they say so or cover all the model's.
+    at : table or dict of shape (n_values, n_controls), optional
+        For each value, the known settings of some inputs. Those get no prior. Equal rows are replicates, and `t` has
+        one entry, or one for each row.
     weights : array of shape (n_draws,), optional
         The draws' prior weights.
     new_inputs : dict, optional
         The priors of this emulator's inputs that a table or a `Calibration` in `inputs` lacks.
     cov : array of shape (n_values, n_values), optional
         The errors' covariance, in place of `sd`, in the order of the flattened `value`.
-    discrepancy : float, one per value, or array of shape (n_values, n_values), optional
-        The sd or the covariance of the simulator's own error at its best inputs.
+    discrepancy : "learn", float, one per value, or array of shape (n_values, n_values), optional
+        The simulator's own error at its best inputs: its sd or covariance, or 0 for an exact simulator. "learn" makes
+        it a GP over the settings, the times or the map. That is the default for values at six of those or more.
     draws : int, optional
         How many prior draws to make from a dict, 16,384 by default; or from the region that history matching has left.
         Any other `Calibration` with fewer is sampled again.
@@ -100,9 +107,12 @@ def calibrate(
     """
     if value is None and between is None and sd is not None and inputs is not None:
         raise ValueError("There is no value. The second argument is the prior, or None, and the value is the third.")
-    observation = observe(emulator, value=value, between=between, t=t, sd=sd, cov=cov, discrepancy=discrepancy)
+    rng, seen = generator(random_state), {"value": value, "between": between, "t": t, "at": at}
+    observation = observe(emulator, **seen, sd=sd, cov=cov, discrepancy=discrepancy, rng=rng)
+    inputs = _without_control_inputs(observation, inputs)
+    new_inputs = _without_control_inputs(observation, new_inputs)
     require_count("draws", count := _PRIOR_DRAWS if draws is None else draws)
-    study, earlier = _before_observing(observation.emulator, inputs, new_inputs, count, rng := generator(random_state))
+    study, earlier = _before_observing(observation.emulator, inputs, new_inputs, count, rng)
     n_rows = draws if isinstance(inputs, Calibration) and draws != len(earlier.points) else None
     if n_rows and len(study.thresholds) == len(study.column_names):
         study, earlier = within_the_cuts(study, earlier, n_rows, rng)
@@ -122,13 +132,39 @@ def calibrate(
     )
     study = replace(study, observations=[*study.observations, observation])
     is_short = bool(n_rows and len(earlier.points) < n_rows and not (study.prior.empirical or study.waves))
-    if study.has_too_few(posterior) or is_short:
+    if earlier.chains and posterior.ess >= earlier.chains.ess / 2 and not is_short:  # the user's own draws still serve
+        if posterior.ess < FEW_DRAWS:
+            warn(f"The chains' draws have an effective sample size of only {posterior.ess:.0f}. Call sample for more.")
+    elif study.has_too_few(posterior) or is_short:
         posterior = replace(tempered(study, posterior.ess, n_rows, rng), share=earlier.share)
         distances = np.vstack([distances, posterior.implausibilities[:, -distances.shape[1] :]])
     _warn_if_unsupported(observation, distances.max(axis=1))
     calibration = Calibration(study, posterior)
     warn_of_failures(calibration.failure_share)
     return calibration
+
+
+def _without_control_inputs(observation: Observation, inputs: Any) -> Any:
+    """Priors by name, since positions change."""
+    if not (settings := observation.settings) or inputs is None:
+        return inputs
+    names = settings.axes.names
+    if isinstance(inputs, Mapping):
+        inputs = {
+            names[settings.axes.position(key)] if is_integer(key) else key: prior for key, prior in inputs.items()
+        }
+        given = list(map(str, inputs))
+    else:
+        given = (
+            study_and_draws(inputs)[0].prior.axes.names
+            if isinstance(inputs, Calibration)
+            else column_names(inputs) or []
+        )
+    if both := [settings.names[j] for j in matched_names(settings.names, given)]:
+        raise ValueError(
+            f"The input(s) {both} have known settings in at, and also a prior. Leave them out of one or the other."
+        )
+    return inputs
 
 
 def _before_observing(
@@ -169,7 +205,7 @@ def _with_prior_weights(study: Study, draws: Draws, weights: ArrayLike) -> tuple
 def _warn_if_unsupported(observation: Observation, distances: Array) -> None:
     if words := observation.beyond_the_runs():
         warn(f"No run comes near the observation: {words}. The result is not to be trusted.")
-    elif distances.min() > IMPLAUSIBLE:
+    elif distances.min() > IMPLAUSIBLE and not observation.has_unknowns:
         warn(
             f"No draw comes near the observation: the least implausibility is {distances.min():.1f}. "
             "The simulator may need a discrepancy."

@@ -8,8 +8,11 @@ import xarray as xr
 from .._runtime.types import Array
 from ..bayes.groups import Variables, assembled, dataset, plain_labels
 from ..distributions.weights import systematic_resample
+from .marginal_likelihood import Unknowns
 from .priors import Prior, as_variables
+from .reality import replicates
 from .study import Draws, Study
+from .unknowns import by_name
 
 _RESAMPLED = "Resampled draws, not a Markov chain. Dependent ones lie side by side, for the effective sample size."
 # The replicates of a large map are thinned to this many numbers.
@@ -23,9 +26,15 @@ def inference_data(study: Study, draws: Draws, count: int, rng: np.random.Genera
     else:
         points = draws.as_chain(count, rng)[None]
     prior_points = prior.points[systematic_resample(prior.weights, points[..., 0].size, rng)][None]
-    groups = {"posterior": _inputs(prior, points), "prior": _inputs(prior, prior_points)} | _observed(
-        study, points, rng
-    )
+    flat = points.reshape(-1, points.shape[-1])
+    unknowns = [one.unknowns_at(prior.points_of(one.emulator, flat), rng) for one in study.observations]
+    named: Variables = {
+        name: ((), values)
+        for prefix, one, drawn in zip(as_variables(study.names, ()), study.observations, unknowns, strict=True)
+        for name, values in by_name(one, prefix, drawn).items()
+    }
+    posterior = _inputs(prior, points).merge(dataset(named, {}, len(points)))
+    groups = {"posterior": posterior, "prior": _inputs(prior, prior_points)} | _observed(study, points, unknowns, rng)
     if chains:
         statistics: Variables = {name: ((), values.ravel()) for name, values in chains.statistics.items()}
         return assembled(groups | {"sample_stats": dataset(statistics, {}, len(points))}, "nuts", "NUTS draws.")
@@ -52,23 +61,22 @@ def _inputs(prior: Prior, points: Array) -> xr.Dataset:
     return group.assign({name: group[name].assign_attrs(levels=levels) for name, levels in texts.items()})
 
 
-def _observed(study: Study, points: Array, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def _observed(study: Study, points: Array, unknowns: list[Unknowns], rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """A range has replicates, but no one observed value."""
     size = points[..., 0].size * sum(len(observation.places) for observation in study.observations)
-    points = points[:, :: 1 + size // _MOST_VALUES]
+    rows = np.arange(points[..., 0].size).reshape(points.shape[:2])[:, :: 1 + size // _MOST_VALUES].ravel()
+    flat = points.reshape(-1, points.shape[-1])[rows]
     names = as_variables(study.names, tuple(study.prior.variable_names))
     observed, coords = {}, {}
     replicated: Variables = {}
-    for name, observation in zip(names, study.observations, strict=True):
-        replicates = observation.replicates(
-            study.prior.points_of(observation.emulator, points.reshape(-1, points.shape[-1])), rng
-        )
+    for name, observation, drawn in zip(names, study.observations, unknowns, strict=True):
+        values = replicates(observation, study.prior.points_of(observation.emulator, flat), drawn.at(rows), rng)
         if len(observation.places) == 1 or observation.t is None:
             dim, labels = f"{name}_value", np.zeros(1, dtype=int)
         else:
-            dim = f"{name}_{'time' if observation.t.name == 'time' else 'output'}"
+            dim = f"{name}_{observation.t.name if observation.t.name == 'time' or observation.settings else 'output'}"
             labels = plain_labels(observation.t)
-        coords[dim], replicated[name] = labels, ((dim,), replicates)
+        coords[dim], replicated[name] = labels, ((dim,), values)
         if (observation.low == observation.high).all():
             observed[name] = xr.DataArray(observation.low, {dim: labels}, [dim])
     return {"posterior_predictive": dataset(replicated, coords, len(points))} | (

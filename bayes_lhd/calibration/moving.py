@@ -92,7 +92,7 @@ def _is_final(study: Study, distances: Array) -> bool:
     """Draws that all fit badly may have missed a narrow mode, unless no run comes near an observation either."""
     return bool(
         distances[:, len(study.thresholds) :].max(axis=1).min() <= IMPLAUSIBLE
-        or any(observation.beyond_the_runs() for observation in study.observations)
+        or any(observation.has_unknowns or observation.beyond_the_runs() for observation in study.observations)
     )
 
 

@@ -85,11 +85,15 @@ def sample_nuts(
         warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
         if settings.get("nuts_sampler", "pymc") == "pymc":
             own: dict[str, Any] = {"step": _steps(posterior, start, needed, target_accept, rng)}
-            own["initvals"] = _values(posterior, start.points[_initial_rows(start.weights, n_chains, rng)])
+            own["initvals"] = _values(
+                posterior, posterior.with_levels(start.points[_initial_rows(start.weights, n_chains, rng)], rng)
+            )
         else:  # it takes no steps of ours, and one start for all its chains
             own = {
                 "target_accept": target_accept,
-                "initvals": _values(posterior, start.points[_initial_rows(start.weights, 1, rng)])[0],
+                "initvals": _values(
+                    posterior, posterior.with_levels(start.points[_initial_rows(start.weights, 1, rng)], rng)
+                )[0],
             }
         trace = pm.sample(**(own | {"random_seed": rng} | settings))
     free = {variable.name: trace.posterior[variable.name].to_numpy() for variable in posterior.variables}
@@ -106,7 +110,7 @@ def sample_nuts(
             "not rest on NUTS, or raise draws and tune."
         )
     _warn_if_unconverged(chains)
-    draws = Draws.of_posterior(points, posterior.study.implausibilities(points), chains.ess)
+    draws = Draws.of_posterior(points[:, : posterior.n_inputs], posterior.study.implausibilities(points), chains.ess)
     return replace(
         draws,
         chains=chains,
@@ -168,7 +172,10 @@ def _steps(
 
 def _mass_matrix(posterior: PosteriorModel, start: Draws, rng: np.random.Generator) -> Any:
     """A dense one, since an observation ties the inputs together."""
-    points = map(posterior.point_of, _values(posterior, start.points[systematic_resample(start.weights, _PILOT, rng)]))
+    points = map(
+        posterior.point_of,
+        _values(posterior, posterior.with_levels(start.points[systematic_resample(start.weights, _PILOT, rng)], rng)),
+    )
     continuous = posterior.model.continuous_value_vars
     vectors = np.array([np.concatenate([point[variable.name].ravel() for variable in continuous]) for point in points])
     size = vectors.shape[1]

@@ -1,28 +1,35 @@
 """One observation: what was seen, how well, and through which emulator."""
 
-from copy import copy
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Protocol
+from functools import cached_property, partial
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
 
 from .._runtime.caching import Cached
-from .._runtime.checks import warn
+from .._runtime.checks import generator
 from .._runtime.types import Array
-from ..data.fill_values import fill_values, is_fill_value
 from ..data.inputs import Inputs
 from ..data.outputs.field_values import varies
+from ..distributions.marginals import Marginal
 from ..emulator.protocol import Emulator, as_emulator
 from ..predictive.factored import Factored
-from .errors import ROUNDING, Layout, total_error
+from .discrepancy import GivenDiscrepancy, LearnedDiscrepancy, Locations
+from .errors import added, at_rows
 from .joint_likelihood import JointLikelihood
+from .marginal_likelihood import MarginalLikelihood, Unknowns
+from .power_likelihood import PowerLikelihood
 from .scalar_likelihood import ScalarLikelihood
+from .settings import AtSettings, KnownSettings
 
 IMPLAUSIBLE = 3.0
 # Up to so many outputs with names of their own count as an observation each, for history matching.
 _MOST_NAMED_OUTPUTS = 100
+_MOST_DENSE_VALUES, _REFERENCE_POINTS = 2500, 32
+# A learned discrepancy's sd lies within these factors.
+_BELOW_THE_ERROR, _ABOVE_THE_MISFIT = 30.0, 10.0
 
 
 class Likelihood(Protocol):
@@ -30,6 +37,8 @@ class Likelihood(Protocol):
 
     @property
     def factored(self) -> Factored: ...
+
+    def __hash__(self) -> int: ...
 
     def log_likelihood(self, X: Array, is_stencil: bool) -> Array:
         """At points that are not checked, or at a finite-difference stencil; see `Factored`."""
@@ -43,6 +52,7 @@ class Observation(Cached):
     """Each value lies from `low` to `high`, which differ only for a range. `error` holds variances or a covariance.
 
     `model` is a copy, which a later fit of the user's leaves as it is. `axes` are the prior's, and hold its paths.
+    With `settings`, the `places` are rows of those. With a prior for the `sd`, `error` is at its mean square.
     """
 
     model: Any
@@ -51,19 +61,72 @@ class Observation(Cached):
     high: Array
     error: Array
     axes: Inputs | None = None
+    discrepancy: GivenDiscrepancy | LearnedDiscrepancy | None = None
+    sd: Marginal | None = None
+    settings: KnownSettings | None = None
+
+    @cached_property
+    def whole_emulator(self) -> Emulator:
+        emulator = as_emulator(self.model)
+        for axes in filter(None, (self.settings.axes if self.settings else None, self.axes)):
+            emulator = emulator.with_paths_of(axes)
+        return emulator
 
     @cached_property
     def emulator(self) -> Emulator:
-        return as_emulator(self.model).with_paths_of(self.axes) if self.axes else as_emulator(self.model)
+        """Of the inputs that are calibrated."""
+        return cast(Emulator, AtSettings(self.whole_emulator, self.settings)) if self.settings else self.whole_emulator
 
     @cached_property
     def t(self) -> pd.Index | None:
         axis = self.emulator.output.axis
         return None if axis is None else axis.index(self.places)
 
+    @cached_property
+    def among_given(self) -> Array:
+        """Each value's position in a given discrepancy."""
+        assert isinstance(given := self.discrepancy, GivenDiscrepancy)
+        return (
+            np.arange(len(self.places))
+            if len(given.places) == len(self.places)
+            else pd.Index(given.places).get_indexer(self.places)
+        )
+
+    @cached_property
+    def total_error(self) -> Array:
+        """With any discrepancy that was given."""
+        if not isinstance(given := self.discrepancy, GivenDiscrepancy):
+            return self.error
+        rows = self.among_given
+        return added(self.error, at_rows(given.error, rows))
+
     @property
     def sds(self) -> Array:
-        return np.sqrt(self.error if self.error.ndim == 1 else self.error.diagonal())
+        return _sds(self.total_error)
+
+    @property
+    def measurement_sds(self) -> Array:
+        return _sds(self.error)
+
+    def locations(self, places: Array) -> Locations:
+        """What a discrepancy varies over: any settings, and the time or the position in a map."""
+        axis, settings, parts = self.whole_emulator.output.axis, self.settings, []
+        if settings:
+            rows = places.astype(int)
+            parts.append(Locations(settings.values[rows], settings.names, settings.axes.n_levels[settings.columns] > 0))
+            places = places if settings.places is None else settings.places[rows]
+        if axis and axis.fields and not (settings and axis.fields.are_named_values):
+            parts.append(Locations.of(axis.fields.positions).at(places.astype(int)))
+        elif axis or not settings:
+            parts.append(
+                Locations(
+                    places[:, None].astype(float),
+                    [axis.name if axis else "output"],
+                    np.array([bool(axis and axis.fields)]),
+                )
+            )
+        values, names, are_labels = zip(*parts, strict=True)
+        return Locations(np.hstack(values), [name for some in names for name in some], np.concatenate(are_labels))
 
     @property
     def is_apart(self) -> bool:
@@ -79,7 +142,7 @@ class Observation(Cached):
     @property
     def name(self) -> str:
         name, t = self.emulator.output.name, self.t
-        if t is None or len(t) > 1:
+        if t is None or len(t) > 1 or self.settings:
             return name
         return str(t[0]) if self.is_apart else f"{name} at {t[0]:g}" if t.name == "time" else f"{name} at {t[0]}"
 
@@ -103,11 +166,73 @@ class Observation(Cached):
         return self.emulator.predict(some, self.t)
 
     @cached_property
+    def _spread(self) -> Array:
+        return np.nanstd(self.run_values, axis=0) * varies(self.run_values)
+
+    @property
+    def has_unknowns(self) -> bool:
+        return isinstance(self.discrepancy, LearnedDiscrepancy) or self.sd is not None
+
+    @cached_property
     def likelihood(self) -> Likelihood:
-        if len(self.places) == 1:
+        if isinstance(self.discrepancy, LearnedDiscrepancy):
+            error = np.full(len(self.low), self.conditioning.typical_sd() ** 2) if self.sd else self.error
+            return self._marginal(PowerLikelihood, error, [partial(np.eye, len(error))], None)
+        if self.sd:
+            return self.conditioning
+        if len(self.places) == 1 and not self.settings:
             return ScalarLikelihood(self.emulator, self.t, float(self.low[0]), float(self.high[0]), float(self.sds[0]))
-        spread = np.nanstd(self.run_values, axis=0) * varies(self.run_values)
-        return JointLikelihood(self.emulator, self.t, self.low, error=self.error, spread=spread, apart=self.is_apart)
+        return JointLikelihood(
+            self.emulator, self.t, self.low, error=self.total_error, spread=self._spread, apart=self.is_apart
+        )
+
+    @property
+    def conditioned_rows(self) -> Array:
+        """The values that reality is conditioned on. Of very many, those are evenly spaced."""
+        return evenly(len(self.places))
+
+    @cached_property
+    def conditioning(self) -> MarginalLikelihood:
+        """The likelihood in the form that gives reality."""
+        rows, given = self.conditioned_rows, self.discrepancy
+        kernels: list[Callable[[], Array]] = [partial(np.zeros, (len(rows),) * 2)]
+        if isinstance(given, GivenDiscrepancy):
+            kernels = [partial(given.between, self.among_given[rows], self.among_given[rows])]
+        elif given:
+            locations = self.locations(self.places[rows])
+            kernels = [partial(given.correlation, k, locations, locations) for k in range(len(given.lengths))]
+        return self._marginal(MarginalLikelihood, at_rows(self.error, rows), kernels, self.sd)
+
+    def _marginal(
+        self, kind: type[MarginalLikelihood], error: Array, kernels: list[Callable[[], Array]], sd: Marginal | None
+    ) -> MarginalLikelihood:
+        """A range stands as a value with its middle and its variance."""
+        rows, is_learned = self.conditioned_rows, isinstance(self.discrepancy, LearnedDiscrepancy)
+        low, high, widest = self.low[rows], self.high[rows], 1e3 * (self._spread.max() or 1)
+        if (low < high).any():
+            low, high = np.clip([low, high], self.run_values.mean() - widest, self.run_values.mean() + widest)
+            error = error + np.square(high - low) / 12
+        t, total = None if self.t is None else self.t[rows], error if is_learned else at_rows(self.total_error, rows)
+        plain = JointLikelihood(
+            self.emulator, t, (low + high) / 2, error=total, spread=self._spread[rows], apart=self.is_apart
+        )
+        reference = generator(0).permuted(self.emulator.runs.X, axis=0)[:_REFERENCE_POINTS]
+        reference = np.vstack([reference[self.emulator.inputs.supported(reference, ())], self.emulator.runs.X[:1]])
+        log_scales = self._log_scales() if is_learned else (0.0, 0.0)
+        return kind(plain, error, kernels=kernels, log_scales=log_scales, sd=sd, reference=reference)
+
+    def _log_scales(self) -> tuple[float, float]:
+        """A learned discrepancy's sd may be anything from far below the errors' to far above the runs' own misfit."""
+        misfit = np.sqrt(np.nanmean(np.square(self.run_values - self.low))) or 1.0
+        least = float(self.sd.quantile(np.array([0.01]))[0]) if self.sd else np.median(self.measurement_sds)
+        least = np.clip(least / _BELOW_THE_ERROR, 1e-6 * misfit, misfit)
+        return float(np.log(least)), float(np.log(_ABOVE_THE_MISFIT * misfit))
+
+    def unknowns_at(self, points: Array, rng: np.random.Generator) -> Unknowns:
+        """A draw at each of the emulator's points."""
+        if self.has_unknowns:
+            return self.conditioning.unknowns_at(points, rng.random(len(points)))
+        return Unknowns(np.zeros(len(points), dtype=int), *np.ones((2, len(points))))
 
     def is_defined_at(self, points: Array) -> Array:
         """Masks those of the emulator's points at which it has a value."""
@@ -124,48 +249,11 @@ class Observation(Cached):
         where = "" if self.t is None or len(beyond) == 1 else f" at {self.t.tolist()[at]!r}"
         return f"the runs span {least[at]:g} to {most[at]:g}{where}"
 
-    def replicates(self, points: Array, rng: np.random.Generator) -> Array:
-        """What might have been observed at each point: points × values."""
-        outputs = self.emulator.separate_draws(points, rng, self.t).reshape(len(points), -1)
-        normals = rng.standard_normal(outputs.shape)
-        if self.error.ndim == 1:
-            return outputs + normals * self.sds
-        return outputs + normals @ np.linalg.cholesky(self.error + np.diag(ROUNDING * self.sds**2 + 1e-300)).T
+
+def _sds(error: Array) -> Array:
+    return np.sqrt(error if error.ndim == 1 else error.diagonal())
 
 
-def _refuse_fill_values(observation: Observation) -> None:
-    for at in np.flatnonzero(is_fill_value(observation.low)):
-        marked = fill_values(np.append(observation.run_values[:, at], observation.low[at]))
-        if marked is not None and marked[-1]:
-            raise ValueError(
-                f"value holds {observation.low[at]:g}, a fill value far from every run. Write NaN for a gap."
-            )
-
-
-def observe(model: Any, *, value: Any, between: Any, t: Any, sd: Any, cov: Any, discrepancy: Any) -> Observation:
-    """From `calibrate`'s arguments."""
-    emulator = as_emulator(model)
-    if (value is None) == (between is None):
-        raise ValueError("Give the observation either as value with sd, or as between=(low, high).")
-    if value is not None and sd is None and cov is None and discrepancy is None:
-        raise ValueError("A value needs its error, as sd or cov. For a range, use between=(low, high).")
-    if between is not None and (np.shape(between) != (2,) or None in list(between) or not between[0] < between[1]):
-        raise ValueError(f"between must be (low, high) with low < high, and np.inf for an open end; got {between!r}.")
-    if between is not None and emulator.output.axis and (t is None or np.asarray(emulator.places(t)).size != 1):
-        raise ValueError("This model needs t, the one time or output of the range.")
-    value = 0.0 if value is None else value
-    for given in (value, sd):
-        emulator.inputs.check_output_units(given)
-    values, places = emulator.located(value, t)
-    seen = ~np.isnan(values) & ~np.isnan(places)
-    if masked := np.count_nonzero(~np.isnan(values) & np.isnan(places)):
-        warn(f"{masked:,} observed value(s) lie in cells that the model masks, and are left out.")
-    if not seen.any():
-        raise ValueError("value must hold a finite number where the model has an output, but has only gaps.")
-    error = total_error(Layout(emulator, value, places, seen), sd=sd, cov=cov, discrepancy=discrepancy)
-    low, high = [values[seen]] * 2 if between is None else np.array(between, dtype=float)[:, None]
-    observation = Observation(copy(model), places[seen], low, high, error)
-    emulator.places(observation.t)
-    if between is None:
-        _refuse_fill_values(observation)
-    return observation
+def evenly(count: int) -> Array:
+    """Rows of as many values as a dense covariance allows. The golden ratio keeps them from lining up on a grid."""
+    return np.sort(np.argsort(np.arange(count) * 0.6180339887 % 1)[:_MOST_DENSE_VALUES])

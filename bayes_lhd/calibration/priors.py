@@ -18,7 +18,7 @@ from ..data.units import require_same_units, units_of_columns
 from ..distributions.dependence import Columns
 from ..distributions.derived import Derived
 from ..distributions.joint import Distribution, take_as_uniform
-from ..distributions.marginals import Discrete, Marginal, labels_in
+from ..distributions.marginals import Discrete, Marginal, Uniform, labels_in
 from ..emulator.protocol import Emulator
 
 # A column that no emulator uses, with more labels than this, only names the draws.
@@ -84,7 +84,7 @@ class Prior:
         if not (inputs.named and (names := column_names(table))):
             return cls._of_draws(*inputs.widened(table, "the model"))
         table, used = pd.DataFrame(table).set_axis(names, axis=1), matched_names(inputs.names, names)
-        axes, points = _only(inputs, list(used) or list(range(len(inputs.names)))).widened(table, "the model")
+        axes, points = inputs.only(list(used) or list(range(len(inputs.names)))).widened(table, "the model")
         others = {
             name: column for name in names if names.index(name) not in used.values() if (column := _read(table[name]))
         }
@@ -92,7 +92,7 @@ class Prior:
             axes = _with_inputs(axes, list(others), [labels for _, labels in others.values()])
             points = np.column_stack([points, *(values for values, _ in others.values())])
             order = np.argsort([*used.values(), *map(names.index, others)]).tolist()
-            axes, points = _only(axes, order), points[:, order]
+            axes, points = axes.only(order), points[:, order]
         return cls._of_draws(axes, points)
 
     @property
@@ -203,6 +203,12 @@ class Prior:
         added = (marginal.quantile(rng.permutation(levels)) for marginal in self.marginals[points.shape[1] :])
         return self.derived.filled(np.column_stack([points, *added]))
 
+    def with_levels(self, names: list[str]) -> "Prior":
+        """Further numbers, which are uniform from 0 to 1."""
+        axes = _with_inputs(self.axes, distinct(names, tuple(self.axes.names)), [[]] * len(names))
+        points = np.column_stack([self.points, np.full((len(self.points), len(names)), 0.5)])
+        return replace(self, axes=axes, marginals=[*self.marginals, *[Uniform(0.0, 1.0)] * len(names)], points=points)
+
     def weighted(self, weights: Array) -> "Prior":
         """Weights may tie any of the inputs together, so all become columns of a table."""
         marginals: list[Marginal] = [Discrete.of(column, weights) for column in self.points.T]
@@ -221,13 +227,6 @@ def distinct(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
         options = (name if number == 1 else f"{name} ({number})" for number in range(1, len(names) + len(taken) + 2))
         unique.append(next(option for option in options if option not in unique and option not in taken))
     return unique
-
-
-def _only(axes: Inputs, columns: list[int]) -> Inputs:
-    levels, ids = [axes.categories.get(j, []) for j in columns], [columns.index(j) for j in axes.ids if j in columns]
-    names = [axes.names[j] for j in columns]
-    whole = [at for at, j in enumerate(columns) if j in axes.whole_numbers]
-    return Inputs(names, axes.named, axes.low[columns], axes.high[columns], levels, ids, whole_numbers=whole)
 
 
 def _with_inputs(axes: Inputs, names: list[str], levels: list[list[Label]]) -> Inputs:

@@ -1,7 +1,7 @@
 """The PyMC model of a study."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,10 +14,12 @@ from ..bayes.points import PointMap
 from ..bayes.symbolic import applied
 from ..data.conditions import Condition
 from ..distributions.derived import Derived
+from .marginal_likelihood import Unknowns
 from .observations import Likelihood, Observation
 from .priors import as_variables
 from .pymc_priors import Categorical, variables_of
 from .study import Study
+from .unknowns import by_name
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,12 @@ class PosteriorModel(PointMap):
                 "History matching cuts the draws sharply, so it has no smooth model to sample. "
                 "Use the Calibration from before not_ruled_out, or this one's own draws."
             )
-        self.study, self.variables = study, variables_of(study.prior)
+        self.n_inputs, prefixes = len(study.prior.marginals), as_variables(study.names, ())
+        unknown = {one: prefix for one, prefix in zip(study.observations, prefixes, strict=True) if one.has_unknowns}
+        prior = study.prior.with_levels(
+            [f"{name}_{'discrepancy' if one.discrepancy else 'sd'}_quantile" for one, name in unknown.items()]
+        )
+        self.study, self.variables = (study := replace(study, prior=prior)), variables_of(prior)
         if not self.variables:
             raise ValueError("Every input is fixed, so there is nothing to sample.")
         self._links = [self._link(observation) for observation in study.observations]
@@ -72,6 +79,8 @@ class PosteriorModel(PointMap):
                 for variable in self.variables
                 for j, tensor in zip(variable.columns, variable.add(), strict=True)
             }
+            for column, (observation, prefix) in enumerate(unknown.items(), self.n_inputs):
+                self._add_unknowns(observation, prefix, self._link(observation).tensor(tensors), tensors[column])
             names = as_variables(study.names, (*study.prior.variable_names, *self.model.named_vars))
             for name, observation, link in zip(names, study.observations, self._links, strict=True):
                 function, factored = partial(_as_column, link.likelihood), link.likelihood.factored
@@ -113,7 +122,28 @@ class PosteriorModel(PointMap):
                 prior.columns_of(emulator),
             )
             conditions = tuple(c for c in emulator.inputs.conditions if columns.get(c.column) in conditional)
-            return _Link(observation.likelihood, prior.points_of(emulator, first)[0], copied, looked_up, conditions)
+            fixed = prior.points_of(emulator, first)[0]
+        return _Link(observation.likelihood, fixed, copied, looked_up, conditions)
+
+    def _add_unknowns(self, observation: Observation, prefix: str, point: Any, level: Any) -> None:
+        """They follow from the inputs and a uniform level, by the quantile function of their posterior given those."""
+        names = list(by_name(observation, prefix, Unknowns(*np.zeros((3, 1), dtype=int))))
+        values = applied(
+            partial(_unknowns_as_columns, observation),
+            size=len(names),
+            axes=observation.emulator.inputs,
+            factored=observation.conditioning.factored,
+            X=pt.concatenate([point, level[None, None]], axis=1),
+            free=[],
+            meaning=observation.conditioning,
+            further=(1.0,),
+        )
+        for column, name in enumerate(as_variables(names, tuple(self.model.named_vars))):
+            pm.Deterministic(name, values[0, column])
+
+    def with_levels(self, points: Array, rng: np.random.Generator) -> Array:
+        """Points of the inputs, followed by a draw of each level."""
+        return np.column_stack([points, rng.random((len(points), len(self.study.prior.marginals) - self.n_inputs))])
 
     def points_of(self, free: dict[str, Array]) -> Array:
         """From the values of the `variables`, by name."""
@@ -131,3 +161,8 @@ class PosteriorModel(PointMap):
 
 def _as_column(likelihood: Likelihood, X: Array, is_stencil: bool) -> Array:
     return likelihood.log_likelihood(X, is_stencil)[:, None]
+
+
+def _unknowns_as_columns(observation: Observation, X: Array, is_stencil: bool) -> Array:
+    unknowns = observation.conditioning.unknowns_at(X[:, :-1], X[:, -1])
+    return np.column_stack(list(by_name(observation, "", unknowns).values()))

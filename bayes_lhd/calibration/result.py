@@ -15,8 +15,10 @@ from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution
 from ..distributions.weights import systematic_resample
 from ..emulator.protocol import as_emulator, failure_share
+from ..predictive.distribution import Predictive
 from ..predictive.patchwork import pooled_over_points
 from .history_matching import with_cut, within_the_cuts
+from .reality import Targets, parts_of_reality
 from .study import Draws, Study
 
 _PROJECTION_DRAWS = 1000
@@ -223,8 +225,8 @@ class Calibration:
         Returns
         -------
         pymc.Model
-            A variable for each input that is not fixed, and a potential for each observation. `sample` includes
-            anything that you add to it.
+            A variable for each input that is not fixed, and for a learned discrepancy's sd and lengths and an unknown
+            `sd`; and a potential for each observation. `sample` includes anything that you add to it.
 
         Examples
         --------
@@ -324,6 +326,47 @@ class Calibration:
 
         require_count("draws", draws)
         return inference_data(self._study, self._draws, draws, generator(random_state))
+
+    def predictive(
+        self, at: Any = None, t: Any = None, *, which: int | str = -1, draws: int = 400, random_state: Seed = 0
+    ) -> Predictive:
+        """Reality: the calibrated simulator plus its discrepancy, given how the observed values differ from it.
+
+        Use this for the quantity that was observed, and `project` for what a simulator gives.
+
+        Parameters
+        ----------
+        at : table or dict of shape (n_points, n_controls), optional
+            Settings of the observation's control inputs. By default, those that were observed.
+        t : times or names of outputs, optional
+            All of them by default; or those observed, where the discrepancy was given as a covariance. Beside `at`,
+            there is one, or one for each row.
+        which : int or str, default -1
+            The observation, by position or name. By default, the last.
+        draws : int, default 400
+            How many draws of the inputs the mixture has.
+        random_state : int, Generator or None, default 0
+            Seeds them.
+
+        Returns
+        -------
+        Predictive
+            Of shape (n_points,), (n_times,) or (n_outputs,), without the observations' error.
+
+        Examples
+        --------
+        >>> import numpy as np, bayes_lhd as bl
+        >>> runs = bl.design.initial({"x": np.linspace(0, 1, 99), "rate": np.linspace(0, 4, 99)}, 20, random_state=0)
+        >>> gp = bl.ExactGP(kernel="matern52").fit(runs, np.exp(-runs["rate"] * runs["x"]))
+        >>> x = np.linspace(0.1, 0.9, 9)
+        >>> fit = bl.calibrate(gp, value=np.exp(-2 * x) + 0.3 * x**2, sd=0.01, at={"x": x}, draws=1024)
+        >>> fit.predictive(at={"x": [0.25, 0.75]}).mean().round(1).tolist()
+        [0.6, 0.4]
+        """
+        require_count("draws", draws)
+        targets = Targets.of(observation := self._study.observation(which), at, t)
+        parts = parts_of_reality(self._study, self._draws, observation, targets, draws, generator(random_state))
+        return Predictive(*parts.reality, dims=[targets.dim], coords={targets.dim: targets.labels.to_flat_index()})
 
     def summary(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
         """Each input's weighted mean, sd and quantiles.

@@ -18,8 +18,10 @@ from ..storage import schema
 from ..storage.archive import CALIBRATION, Archive, read_archive
 from ..storage.packing import Packer, Unpacker, built
 from ..storage.records import blaming, require
+from .discrepancy import GivenDiscrepancy, LearnedDiscrepancy
 from .observations import Observation
 from .priors import Prior
+from .settings import KnownSettings
 from .study import Chains, Draws, Region, Study, Wave
 
 
@@ -31,6 +33,7 @@ class SavedCalibration:
 
 _SAVED: tuple[type, ...] = (
     *(SavedCalibration, Study, Draws, Observation, Wave, Region, derived.Derived, derived.Range, dependence.Columns),
+    *(GivenDiscrepancy, LearnedDiscrepancy, KnownSettings),
     *(marginals.Uniform, marginals.WholeNumbers, marginals.Discrete, marginals.Tabulated),
 )
 CLASSES = {kind.__name__: kind for kind in _SAVED} | {"InputPrior": Prior, "InputChains": Chains}
@@ -42,7 +45,9 @@ def write_calibration(path: PathLike, study: Study, draws: Draws) -> None:
     for observation in study.observations:
         write_estimator(stream := io.BytesIO(), observation.model)
         content = files.setdefault(stream.getvalue(), np.frombuffer(stream.getvalue(), np.uint8))
-        observations.append(replace(observation, model=content, axes=None))
+        sd, settings = observation.sd and marginals.as_numbers(observation.sd), observation.settings
+        settings = settings and replace(settings, axes=_with_plain_labels(settings.axes))
+        observations.append(replace(observation, model=content, axes=None, sd=sd, settings=settings))
     plain = list(map(marginals.as_numbers, study.prior.marginals))
     prior = replace(study.prior, axes=_with_plain_labels(study.prior.axes), marginals=plain)
     root = SavedCalibration(replace(study, prior=prior, observations=observations), draws)

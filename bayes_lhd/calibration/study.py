@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.checks import is_integer
 from .._runtime.types import Array
 from ..distributions.weights import effective_sample_size, systematic_resample
 from .observations import Observation
@@ -144,6 +145,14 @@ class Study:
     @property
     def column_names(self) -> list[str]:
         return distinct([name for observation in self.observations for name in observation.column_names])
+
+    def observation(self, which: int | str) -> Observation:
+        """By its position, its name or that of one of its outputs."""
+        by_name = {name: one for one in self.observations for name in one.column_names}
+        by_name, count = by_name | dict(zip(self.names, self.observations, strict=True)), len(self.observations)
+        if which not in by_name and not (is_integer(which) and -count <= int(which) < count):
+            raise ValueError(f"which must be one of {list(by_name)}, or a position among {count}; got {which!r}.")
+        return by_name[which] if isinstance(which, str) else self.observations[which]
 
     def evaluate(self, observation: Observation, points: Array) -> tuple[Array, Array]:
         return observation.likelihood.evaluate(self.prior.points_of(observation.emulator, points))

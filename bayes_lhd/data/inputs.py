@@ -70,6 +70,12 @@ class Inputs:
     def series(self) -> dict[int, list[Path]]:
         return {j: levels for j, levels in enumerate(self.levels) if are_paths(levels)}
 
+    def only(self, columns: list[int]) -> "Inputs":
+        """Their names, ranges and kinds, without what ties them to others."""
+        ids, whole = ([at for at, j in enumerate(columns) if j in kind] for kind in (self.ids, self.whole_numbers))
+        names, levels = [self.names[j] for j in columns], [self.categories.get(j, []) for j in columns]
+        return Inputs(names, self.named, self.low[columns], self.high[columns], levels, ids, whole_numbers=whole)
+
     def with_levels(self, column: int, levels: list[Any]) -> "Inputs":
         return replace(self, levels=[levels if j == column else own for j, own in enumerate(self.levels)])
 

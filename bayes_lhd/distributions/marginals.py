@@ -138,7 +138,7 @@ def marginal_of(given: Any, inputs: Inputs, column: int, rng: np.random.Generato
 def _read(given: Any, inputs: Inputs, column: int, rng: np.random.Generator) -> Marginal:
     if is_pymc(given):
         return replace(Discrete.of(inputs.values(column, drawn_by_pymc([given], rng)[0])), source=given)
-    if isinstance(given, stats.rv_continuous | stats.rv_discrete) and getattr(stats, given.name, 0) is given:
+    if isinstance(given, stats.rv_continuous | stats.rv_discrete) and given is vars(stats).get(given.name):
         raise ValueError(f"stats.{given.name} needs its parameters, as in stats.norm(5, 2).")
     if not isinstance(given, pd.Series) and (function := getattr(given, "ppf", None) or getattr(given, "icdf", None)):
         if np.shape(middle := function(0.5)) != () or not np.isfinite(middle):

@@ -10,7 +10,7 @@ curves                                                 `coefficients`, `cumulati
 a series input                                         `step_response`
 maps                                                   `output_map`
 the result of `project`, or `calibrate` with curves    `projection`
-the result of `calibrate`                              `posterior`, `pairs`, `observations`
+the result of `calibrate`                              `posterior`, `pairs`, `observations`, `reality`
 =====================================================  ===============================================================
 """
 
@@ -22,6 +22,7 @@ from .members import blocks, estimates, mixture, selection
 from .observed import observations
 from .posteriors import pairs, posterior
 from .projections import projection
+from .reality import reality
 from .responses import step_response
 from .warping import warps
 
@@ -43,6 +44,7 @@ __all__ = [
     "posterior",
     "predicted_vs_actual",
     "projection",
+    "reality",
     "residuals",
     "selection",
     "sobol",

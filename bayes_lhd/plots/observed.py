@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 from scipy.special import ndtri
 
-from .._runtime.checks import generator, is_integer, require_level
+from .._runtime.checks import generator, require_level
 from .._runtime.types import Array
 from ..calibration import Calibration
 from ..calibration.observations import Observation
@@ -33,7 +33,8 @@ def observations(
     """Plot an observation over the emulator's output, before and after calibration.
 
     A series lies over two fans, and a single value over two histograms. Named outputs get a row each, and a map's
-    calibrated cells are set against the observed ones. The bars show the error and the discrepancy together.
+    calibrated cells are set against the observed ones. The bars show the observations' own error, without any
+    discrepancy; `reality` shows that.
 
     Parameters
     ----------
@@ -62,12 +63,7 @@ def observations(
     """
     require_level(level)
     study, draws = evidence(calibration, "observations")
-    count, rng = len(study.names), generator(0)
-    by_name = {name: observed for observed in study.observations for name in observed.column_names}
-    by_name |= dict(zip(study.names, study.observations, strict=True))
-    if which not in by_name and not (is_integer(which) and -count <= int(which) < count):
-        raise ValueError(f"which must be one of {list(by_name)}, or a position among {count}; got {which!r}.")
-    observation = by_name[which] if isinstance(which, str) else study.observations[which]
+    observation, rng = study.observation(which), generator(0)
     shown = np.arange(len(observation.places))[:: 1 + len(observation.places) // _MOST_CELLS]
     t, outputs = None if observation.t is None else observation.t[shown], []
     for stage in (study.prior, draws):
@@ -85,11 +81,11 @@ def observations(
     )
 
 
-def _bars(observation: Observation, level: float) -> tuple[Array, Array]:
+def bars(observation: Observation, level: float) -> tuple[Array, Array]:
     """Their middles, and half their lengths."""
     return (observation.low + observation.high) / 2, (observation.high - observation.low) / 2 + ndtri(
         (1 + level) / 2
-    ) * observation.sds
+    ) * observation.measurement_sds
 
 
 def mark(ax: Axes, observation: Observation, level: float, labelled: bool = True) -> None:
@@ -97,7 +93,7 @@ def mark(ax: Axes, observation: Observation, level: float, labelled: bool = True
     label = f"observed, {100 * level:g}%" if labelled else None
     ax.errorbar(
         observation.places,
-        *_bars(observation, level),
+        *bars(observation, level),
         fmt="o",
         color=VERMILION,
         markersize=3,
@@ -129,7 +125,7 @@ def _histograms(observation: Observation, outputs: list[Array], level: float, ax
         outputs[0][:, 0], 30, range=span, density=True, histtype="step", color=GREY, linestyle="--", label=BEFORE.label
     )
     ax.hist(outputs[1][:, 0], 30, range=span, density=True, color=BLUE, alpha=0.6, label=AFTER.label)
-    reach = ndtri((1 + level) / 2) * observation.sds[0]
+    reach = ndtri((1 + level) / 2) * observation.measurement_sds[0]
     ends = np.array([observation.low[0] - reach, observation.high[0] + reach])
     ends = np.where(np.isfinite(ends), ends, span)
     ax.axvspan(*ends, color=VERMILION, alpha=0.15, linewidth=0, zorder=0, label=f"observed, {100 * level:g}%")
@@ -139,7 +135,7 @@ def _histograms(observation: Observation, outputs: list[Array], level: float, ax
 
 
 def _rows(observation: Observation, ends: Array, level: float, ax: Axes | None) -> Axes:
-    (middle, half), rows = _bars(observation, level), np.arange(len(observation.places))
+    (middle, half), rows = bars(observation, level), np.arange(len(observation.places))
     low, high = np.minimum(ends.min(axis=(0, 1)), middle - half), np.maximum(ends.max(axis=(0, 1)), middle + half)
     ax, span = axes(ax, "each output on its own scale", ""), np.where(high > low, high - low, 1)
     for quantiles, stage, shift in zip((ends - low) / span, STAGES, (-0.2, 0), strict=True):
@@ -163,7 +159,7 @@ def _rows(observation: Observation, ends: Array, level: float, ax: Axes | None) 
 def _cells(observation: Observation, shown: Array, ends: Array, level: float, ax: Axes | None) -> Axes:
     ax, seen = axes(ax, f"observed {observation.name}", f"calibrated {observation.name}"), observation.low[shown]
     ax.vlines(seen, ends[0], ends[2], color=BLUE, alpha=0.4, linewidth=0.8, label=f"calibrated, {100 * level:g}%")
-    half = _bars(observation, level)[1][shown]
+    half = bars(observation, level)[1][shown]
     ax.hlines(
         ends[1], seen - half, seen + half, VERMILION, alpha=0.3, linewidth=0.8, label=f"observed, {100 * level:g}%"
     )

@@ -125,7 +125,11 @@ def _before_and_after(calibration: Calibration, model: Any, t: Any, level: float
     for prior, stage in zip((True, False), STAGES, strict=True):
         ends = calibration.project(model, [(1 - level) / 2, 0.5, (1 + level) / 2], times, prior=prior)
         fan(ax, ends.index.to_numpy(), ends.to_numpy().T, level, stage)
-    same = [other for other in observations if np.array_equal(other.emulator.runs.y, emulator.runs.y, equal_nan=True)]
+    same = [
+        other
+        for other in observations
+        if not other.settings and np.array_equal(other.emulator.runs.y, emulator.runs.y, equal_nan=True)
+    ]
     shown = ax.get_xlim()
     for observation in (other for other in same if np.isfinite([other.low, other.high]).all()):
         mark(ax, observation, level, labelled=observation is same[0])

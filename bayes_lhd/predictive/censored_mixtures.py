@@ -65,19 +65,27 @@ def _density(z: Array) -> Array:
     return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
+def _standard_moments(low: Array, high: Array) -> tuple[Array, Array]:
+    """Of a censored standard normal: its mean less its median, and its variance."""
+    below, above, at_low, at_high = ndtr(low), ndtr(-high), _density(low), _density(high)
+    middle, mass = np.clip(0, low, high), np.where(low > 0, ndtr(-low) - above, ndtr(high) - below)
+    first = below * (low - middle) + above * (high - middle) + at_low - at_high - middle * mass
+    second = below * np.square(low - middle) + above * np.square(high - middle) + (1 + middle**2) * mass
+    second += (low - 2 * middle) * at_low - (high - 2 * middle) * at_high
+    return first, np.maximum(second - first * first, 0)
+
+
 def moments(warp: Warp | None, limits: Limits, means: Array, variances: Array) -> tuple[Array, Array]:
     """Each component's mean and variance. They are taken about its median, which keeps their precision."""
     sds, scale = np.maximum(np.sqrt(variances), mixtures.TINY_SD), warp or IDENTITY
     with np.errstate(over="ignore"):
         low, high = (np.clip((end - means) / sds, -_UNDERFLOW, _UNDERFLOW) for end in warped_ends(warp, limits))
-    medians, below, above = limits.clip(scale.inverse(means)), ndtr(low), ndtr(-high)
+    medians = limits.clip(scale.inverse(means))
     if warp is None:
-        middle, mass = np.clip(0, low, high), np.where(low > 0, ndtr(-low) - above, ndtr(high) - below)
-        at_low, at_high = _density(low), _density(high)
-        first = below * (low - middle) + above * (high - middle) + at_low - at_high - middle * mass
-        second = below * np.square(low - middle) + above * np.square(high - middle) + (1 + middle**2) * mass
-        second += (low - 2 * middle) * at_low - (high - 2 * middle) * at_high
-        return limits.clip(medians + sds * first), variances * np.maximum(second - first * first, 0)
+        shifts, factors, near = np.zeros(low.shape), np.ones(low.shape), (low > -_REACH) | (high < _REACH)
+        shifts[near], factors[near] = _standard_moments(low[near], high[near])
+        return limits.clip(medians + sds * shifts), variances * factors
+    below, above = ndtr(low), ndtr(-high)
     low, high = np.clip(low, -_REACH, _REACH), np.clip(high, -_REACH, _REACH)
     inner = ((low + (high - low) * (1 + node) / 2, weight) for node, weight in zip(_NODES, _WEIGHTS, strict=True))
     first, second = np.zeros((2, *means.shape))

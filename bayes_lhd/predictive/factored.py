@@ -10,6 +10,8 @@ from .limits import Limits
 from .normals import Normals
 from .warps import Warp
 
+_IN_CACHE = 2**16
+
 
 @dataclass(frozen=True)
 class Factored:
@@ -52,7 +54,10 @@ class Factored:
     def _uncensored(self, scores: Array, covariance: Array) -> tuple[Array, Array]:
         if self.parts:
             return self.parts(scores, covariance)
-        variance = (covariance @ self.errors * self.errors).sum(axis=1)
+        blocks = np.array_split(
+            covariance, max(min(len(covariance) * self.errors.size // _IN_CACHE, len(covariance)), 1)
+        )
+        variance = np.concatenate([np.einsum("pkn,kn->pn", block @ self.errors, self.errors) for block in blocks])
         variance += np.square(self.noise_shapes).sum(axis=0) + self.white
         return self.offset + scores @ self.shapes, variance * (self.widths(scores, variance) if self.widths else 1)
 

@@ -98,7 +98,7 @@ def sobol(
     kept = slice(1 if times is None else len(times))
     estimates = np.array([indices(function, np.arange(n))[:, kept] for function in values])
     bootstrap = np.array([indices(function, rng.integers(n, size=n))[:, kept] for function in values])
-    columns = {}
+    columns: dict[str, Array] = {}
     for k, name in enumerate(("first", "total")):
         low, high = interval(bootstrap[:, k], level)
         columns |= {name: estimates[:, k].mean(axis=0).ravel(), f"{name}_low": low, f"{name}_high": high}

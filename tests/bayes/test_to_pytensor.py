@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.graph.basic import equal_computations
 
 import bayes_lhd as bl
 from bayes_lhd.bayes.compat import worst_r_hat_and_ess
@@ -43,6 +44,12 @@ def test_every_kind_of_model_gives_predicts_values_and_their_gradients(kind):
     differenced = np.array([(totals(point + step) - totals(point - step)) / (2 * h) for h, step in steps])
     ours = np.array(results[2:])[:, moved]
     assert (np.abs(differenced - ours).max(axis=2).min(axis=0) <= 0.01 * np.abs(ours).max(axis=1) + 1e-9).all()
+
+
+def test_two_calls_on_one_emulator_merge(gp):
+    x = pt.dvector()
+    first, second, noiseless = (gp.to_pytensor(x, noise=noise)[1] for noise in (True, True, False))
+    assert equal_computations([first], [second]) and not equal_computations([first], [noiseless])
 
 
 def test_every_way_to_give_the_points(gp):

@@ -12,6 +12,7 @@ from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.plots.style import BLUE, GREY, SKY, VERMILION, axes
 from tests.benchmarks.measuring import run
 from tests.designs import grid
+from tests.realities import CASES
 from tests.series.support import ramps
 
 FOLDER = Path(__file__).parents[2] / "docs/images"
@@ -155,5 +156,11 @@ def waves():
     _save(figure, "waves")
 
 
+def reality():
+    figure, *panels = _panels(3)
+    bl.plots.reality(CASES["decay"].calibrated(0), ax=panels)
+    _save(figure, "reality")
+
+
 if __name__ == "__main__":
-    run([members, holdouts, warp, guide, curves, forcing, waves])
+    run([members, holdouts, warp, guide, curves, forcing, waves, reality])

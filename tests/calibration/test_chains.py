@@ -168,6 +168,21 @@ def test_nuts_starts_from_draws_that_were_moved(total, gap):
     assert bl.project(total, fit).quantiles(0.5).iloc[0, 0] == pytest.approx(1.3, abs=0.002)
 
 
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_a_vague_observation_adds_no_effective_draws(total):
+    chains = bl.calibrate(total, PRIORS, 1.3, 0.05).sample(30, tune=10, **QUIET)
+    with pytest.warns(UserWarning, match="effective sample size of only"):
+        assert bl.calibrate(total, chains, 1.3, 100).ess <= chains.ess * (1 + 1e-9)
+
+
+@pytest.mark.slow
+def test_nutpie_samples_the_model(total):
+    pytest.importorskip("nutpie")
+    weighted = bl.calibrate(total, {"a": stats.uniform(), "b": stats.uniform()}, 1.3, 0.1)
+    fit = weighted.sample(400, tune=200, nuts_sampler="nutpie", **QUIET)
+    np.testing.assert_allclose(fit.summary()[["mean", "sd"]], weighted.summary()[["mean", "sd"]], atol=0.05)
+
+
 def probabilities_of_the_levels(shifted):
     """Two levels can give the observation, each with its own value of a, 30 sds apart."""
     priors = {name: PRIORS[name] for name in ("a", "kind")}

@@ -166,7 +166,20 @@ def sampled():
     return bl.calibrate(gp, None, 1.0, 0.3, draws=32).sample(10, tune=20, chains=2, cores=1, progressbar=False)
 
 
-CALIBRATIONS = {"waves": two_waves, "shares_and_paths": shares_and_paths, "sampled": sampled}
+def discrepancies():
+    """At known settings: one that is given, and one that is learned beside an unknown sd."""
+    gp, at = bl.ExactGP(kernel="matern52").fit(*square(12)), {0: np.linspace(0.2, 0.8, 6)}
+    values = gp.predict(np.column_stack([at[0], np.full(6, 0.5)])) + 0.3 * at[0]
+    given = bl.calibrate(gp, None, values, 0.5, at=at, discrepancy=0.1 * (1 + np.eye(6)), draws=32)
+    return bl.calibrate(gp, given, values, stats.uniform(0.5, 0.5), at=at)
+
+
+CALIBRATIONS = {
+    "waves": two_waves,
+    "shares_and_paths": shares_and_paths,
+    "sampled": sampled,
+    "discrepancies": discrepancies,
+}
 KINDS = {
     "lhdgp": lambda: bl.LHDGP(kernel="matern32", n_subsamples=3, random_state=0).fit(*named_square(40)),
     "lhdgp_large": lambda: bl.LHDGP(n_subsamples=2, random_state=0).fit(*square(2100, 0.1)),
@@ -343,6 +356,7 @@ def calibration_results(calibration):
         calibration.share,
         *moments.tolist(),
         *study.implausibilities(draws.points[:3]).ravel().tolist(),
+        *calibration.predictive(draws=5).mean().tolist(),
     ]
 
 

@@ -47,7 +47,7 @@ FIGURES = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in plots.__all__ if name != "output_map"])
+@pytest.mark.parametrize("name", [name for name in plots.__all__ if name not in ("output_map", "reality")])
 def test_each_plot_draws_on_the_given_axes_with_the_users_names(name, gp, ice):
     arguments, word = FIGURES[name]
     ax = Figure().subplots()

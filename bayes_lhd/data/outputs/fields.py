@@ -103,6 +103,23 @@ class Fields(Cached):
     def labels(self) -> pd.Index:
         return self.all_labels[self.kept]
 
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """Where each output lies: by its labels, or along one dimension by any further coordinates that are numbers."""
+        dims = self.variables[0].dims
+        further = {
+            c.name: c.stored[self.kept]
+            for c in self.coordinates
+            if len(self.variables) == 1 == len(dims) and c.dims == dims != [c.name] and c.stored.dtype.kind in "if"
+        }
+        if further and self.kind != "table":
+            return pd.DataFrame(further)
+        table = self.labels.to_frame(index=False).rename(columns=str)
+        if table.shape[1] == 1 and table.dtypes.iloc[0].kind not in "iufMm":
+            return pd.DataFrame({"output": np.flatnonzero(self.kept)})
+        numbers = table.mask(table.astype(str) == "", 0).infer_objects()  # a variable that lacks a dimension has ""
+        return numbers.astype({name: np.int64 for name, dtype in numbers.dtypes.items() if dtype.kind in "Mm"})
+
     def along(self, dim: str, size: int) -> Array:
         return next(
             (coordinate.values for coordinate in self.coordinates if [coordinate.name] == coordinate.dims == [dim]),

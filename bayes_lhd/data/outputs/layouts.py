@@ -32,11 +32,12 @@ _SOME_CELLS = 200
 
 
 class Axis(NamedTuple):
-    """Times, unless there are `labels`. Then the `values` are positions among those outputs or cells."""
+    """Times, unless there are `labels`. Then the `values` are positions among those outputs of the `fields`."""
 
     name: str
     values: Array
     labels: pd.Index | None = None
+    fields: Fields | None = None
 
     @property
     def key(self) -> str:
@@ -265,7 +266,7 @@ class FieldLayout:
 
     @property
     def axis(self) -> Axis:
-        return Axis("output", np.arange(len(self.fields.labels)), self.fields.labels)
+        return Axis("output", np.arange(len(self.fields.labels)), self.fields.labels, self.fields)
 
     @property
     def facts(self) -> dict[str, str]:

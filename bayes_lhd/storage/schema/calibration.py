@@ -72,6 +72,37 @@ class InputPrior(Schema):
     paired: Columns | None
 
 
+class Discrepancy(Schema, abstract=True):
+    pass
+
+
+class GivenDiscrepancy(Discrepancy):
+    places: Annotated[ndarray, floats(None)]
+    error: ndarray
+
+    def check(self, sizes: Sizes) -> None:
+        _require_error(self.error, len(self.places))
+
+
+class LearnedDiscrepancy(Discrepancy):
+    scope = ("kernels",)
+    lengths: Annotated[ndarray, floats("kernels", None, range="positive")]
+    smoothness: Annotated[ndarray, floats("kernels", range="any")]
+
+
+class KnownSettings(Schema):
+    scope = ("inputs", "rows", "columns")
+    axes: Inputs
+    columns: Annotated[Sequence[Input], counts("columns")]
+    values: Annotated[ndarray, floats("rows", "columns")]
+    places: Annotated[ndarray, array("labels", "rows")] | None
+
+
+def _require_error(error: ndarray, count: int) -> None:
+    fits = error.shape in ((count,), (count, count)) and error.dtype == np.float64
+    require(fits and np.isfinite(error).all(), "has an error that does not fit its values")
+
+
 class Observation(Schema):
     scope = ("values",)
     model: Annotated[ndarray, array("bytes", None)]
@@ -80,10 +111,12 @@ class Observation(Schema):
     high: Annotated[ndarray, floats("values", range="any")]
     error: ndarray
     axes: None
+    discrepancy: Discrepancy | None
+    sd: Marginal | None
+    settings: KnownSettings | None
 
     def check(self, sizes: Sizes) -> None:
-        fits = self.error.shape in ((len(self.low),), (len(self.low),) * 2) and self.error.dtype == np.float64
-        require(fits and np.isfinite(self.error).all(), "has an error that does not fit its values")
+        _require_error(self.error, len(self.low))
         require((self.low <= self.high).all() and self.places.dtype.kind in "if", "has values that are no numbers")
 
 
