@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .memory import require_memory
 from .messages import in_python, option
 from .types import Seed
 
@@ -66,6 +67,12 @@ def require_noise_flag(noise: Any) -> None:
 def require_count(name: str, value: Any, least: int = 1, also: str = "") -> None:
     if not is_integer(value) or value < least:
         raise ValueError(option(name) + f" must be a whole number of at least {least}" + also + f"; got {value!r}.")
+
+
+def require_draws(name: str, count: Any, least: int = 1, *, each: float) -> None:
+    """A count of things that take so many numbers each."""
+    require_count(name, count, least)
+    require_memory(float(count) * each, f"{name} = {count:,}", "Lower it.")
 
 
 def require_level(level: Any) -> None:

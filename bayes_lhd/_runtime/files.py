@@ -19,6 +19,8 @@ def require_writable(path: PathLike) -> Path:
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):  # root may write any
+        raise PermissionError(f"Cannot write {path}: it is read-only.")
     try:  # only trying shows a read-only disk, or a folder that refuses even root
         (draft := _draft_of(target)).touch(exist_ok=False)
         draft.unlink()
@@ -35,6 +37,15 @@ def _draft_of(target: Path) -> Path:
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A stream whose content takes the place of `path` only if the block succeeds."""
     target = require_writable(path)
+    try:
+        with _stream_for(target) as stream:
+            yield stream
+    except OSError as error:
+        raise type(error)(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def _stream_for(target: Path) -> Iterator[BinaryIO]:
     if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
         with open(target, "wb") as stream:
             yield stream

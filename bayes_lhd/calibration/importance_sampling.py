@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from .._runtime.checks import generator, is_integer, require_count, warn
+from .._runtime.checks import generator, is_integer, require_draws, warn
 from .._runtime.types import Array, Seed
 from ..data.arrays import numbers
 from ..data.categories import matched_names
@@ -111,7 +111,7 @@ def calibrate(
     observation = observe(emulator, **seen, sd=sd, cov=cov, discrepancy=discrepancy, rng=rng)
     inputs = _without_control_inputs(observation, inputs)
     new_inputs = _without_control_inputs(observation, new_inputs)
-    require_count("draws", count := _PRIOR_DRAWS if draws is None else draws)
+    require_draws("draws", count := _PRIOR_DRAWS if draws is None else draws, each=20)
     study, earlier = _before_observing(observation.emulator, inputs, new_inputs, count, rng)
     n_rows = draws if isinstance(inputs, Calibration) and draws != len(earlier.points) else None
     if n_rows and len(study.thresholds) == len(study.column_names):

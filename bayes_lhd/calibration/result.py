@@ -10,7 +10,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from .._runtime.checks import generator, require_count
+from .._runtime.checks import generator, require_draws
 from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution
 from ..distributions.weights import systematic_resample
@@ -208,7 +208,7 @@ class Calibration:
         """
         refuse_additions(self, "History matching")
         if draws is not None:
-            require_count("draws", draws)
+            require_draws("draws", draws, each=100)
         study = with_cut(self._study, threshold, nth)
         return Calibration(*within_the_cuts(study, self._draws, draws, generator(random_state)))
 
@@ -324,7 +324,7 @@ class Calibration:
         """
         from .inference_data import inference_data
 
-        require_count("draws", draws)
+        require_draws("draws", draws, each=100)
         return inference_data(self._study, self._draws, draws, generator(random_state))
 
     def predictive(
@@ -363,7 +363,7 @@ class Calibration:
         >>> fit.predictive(at={"x": [0.25, 0.75]}).mean().round(1).tolist()
         [0.6, 0.4]
         """
-        require_count("draws", draws)
+        require_draws("draws", draws, each=100)
         targets = Targets.of(observation := self._study.observation(which), at, t)
         parts = parts_of_reality(self._study, self._draws, observation, targets, draws, generator(random_state))
         return Predictive(*parts.reality, dims=[targets.dim], coords={targets.dim: targets.labels.to_flat_index()})
@@ -427,7 +427,7 @@ class Calibration:
         >>> fit.resample(10, random_state=0).shape
         (10, 3)
         """
-        require_count("n", n)
+        require_draws("n", n, each=10)
         rows = generator(random_state).choice(len(self.weights), n, p=self.weights)
         return self._study.prior.table(self._draws.points[rows])
 

@@ -55,10 +55,21 @@ def read_priors(path: str, inputs: Inputs | None) -> dict[str, Any]:
         if inputs and inputs.position(name) in inputs.series:
             raise ValueError(f"{path}: input {name!r} is a series. Give its paths with --forcing {name}=FILE.")
         try:
+            if not (inputs and inputs.position(name) in (*inputs.categories, *inputs.two_levels)):
+                _refuse_pair(entry)
             priors[name] = _entry(entry, inputs.position(name) in inputs.categories if inputs else _names_levels(entry))
         except ValueError as error:
             raise ValueError(f"{path}, input {key!r}: {error}") from None
     return priors
+
+
+def _refuse_pair(entry: Any) -> None:
+    if isinstance(entry, list) and len(entry) == 2 and all(map(is_number, entry)) and entry[0] != entry[1]:
+        low, high = sorted(entry)
+        raise ValueError(
+            f"{entry} could be a range or two values. For the range, write {{ low = {low}, high = {high} }}. "
+            f'For the two values, write {{ "{low}" = 0.5, "{high}" = 0.5 }}.'
+        )
 
 
 def _names_levels(entry: Any) -> bool:

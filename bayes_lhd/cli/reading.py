@@ -23,6 +23,7 @@ from ..io.layouts.run_files import files_of
 from ..io.layouts.run_variables import has_fields
 from ..io.missing import refuse_fill_values, without_missing
 from ..io.options import OPTION_NAMES, ReadOptions
+from ..io.other_outputs import without_other_outputs
 from ..io.path_files import PathFile
 from ..io.runs import NoInputsError
 from ..io.sources import dataset_of, table_of
@@ -36,6 +37,7 @@ from .results import announce
 def read_options(arguments: Namespace, emulator: Emulator | None = None) -> ReadOptions:
     """With a model, files are read as its own was, with its text labels as text."""
     options = ReadOptions(**{name: getattr(arguments, name, None) for name in OPTION_NAMES}).checked()
+    options = replace(options, ids=getattr(arguments, "run", None))
     if emulator is None:
         return options
     model_inputs = emulator.inputs
@@ -175,7 +177,7 @@ def _runs_of_table(
             "--missing keep applies only to curves, maps and several targets. Use --missing drop, or failed."
         )
     if inputs is None:
-        inputs = default_inputs(table, outputs + named, has_an_id=bool(named))
+        inputs = default_inputs(without_other_outputs(table, outputs), outputs + named, has_an_id=bool(named))
     names = [table.find(name) for name in inputs]
     if not names or len({*names, *outputs}) < len(names + outputs):
         raise NoInputsError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")

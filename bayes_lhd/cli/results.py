@@ -1,7 +1,6 @@
 """Where a command's result goes."""
 
 import io
-import json
 import sys
 from argparse import Namespace
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._runtime.files import replacing
+from ..io.formats.json_rows import as_json_values
 from ..io.writing import STANDARD_OUTPUT, print_table, write_table
 from .outputs import figure_format, writing
 
@@ -20,8 +20,9 @@ def announce(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def as_json(table: pd.DataFrame | pd.Series, orient: str = "index") -> Any:
-    return json.loads(table.to_json(orient=orient, double_precision=15))
+def as_json(table: pd.DataFrame | pd.Series) -> Any:
+    values = as_json_values(pd.DataFrame(table).rename(index=str, columns=str))
+    return values.iloc[:, 0].to_dict() if isinstance(table, pd.Series) else values.to_dict("index")
 
 
 def delivered(table: pd.DataFrame, arguments: Namespace, what: str, along: list[str] | None = None) -> Result:
@@ -31,8 +32,7 @@ def delivered(table: pd.DataFrame, arguments: Namespace, what: str, along: list[
         announce(f"Wrote {len(table):,} {what} to {arguments.output}")
         return {"output": arguments.output, "rows": len(table)}, ""
     if arguments.json:
-        table = table.astype({name: str for name, dtype in table.dtypes.items() if dtype.kind == "M"})
-        return table.astype(object).where(table.notna(), None).to_dict("records"), ""
+        return as_json_values(table).to_dict("records"), ""
     print_table(table)
     return None, ""
 

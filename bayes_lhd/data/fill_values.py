@@ -12,6 +12,8 @@ _BOUNDS = np.sort(np.outer(_CODES, [1 - 1e-7, 1 + 1e-7]).ravel())
 _FEW_VALUES = 5
 _NAMED = 5
 _LARGEST = 1e153
+# Near the largest float, as OpenFOAM's 1e300 and 1.8e307 are, any number is a mark.
+_BOUNDS = np.r_[-np.inf, -1e299, _BOUNDS, 1e299, np.finfo(float).max]
 
 
 def is_fill_value(values: Array) -> Array:
@@ -30,7 +32,7 @@ def fill_values(values: Array) -> Array | None:
         return None
     marked = is_fill_value(values)
     if not len(rest := values[~marked & np.isfinite(values)]):
-        return None
+        return marked if np.abs(values[marked]).min() > _LARGEST else None
     low, high = rest.min(), rest.max()
     below = (values < low - (high - low) / 2) | ((values < 0) & (low >= 0))
     varied = len(np.unique(rest[:10_000])) >= _FEW_VALUES
@@ -45,16 +47,15 @@ def refuse_fill_values(values: Array, labels: Array, what: str, remedy: str = "D
     if (is_fill := fill_values(table)) is not None:
         rows, rest = np.flatnonzero(is_fill.any(axis=1)), table[~is_fill & ~np.isnan(table)]
         named = ", ".join(f"row {labels[row]} ({table[row, is_fill[row]][0]:g})" for row in rows[:_NAMED])
+        others = f"Its other values lie from {rest.min():.4g} to {rest.max():.4g}. " if len(rest) else ""
         raise ValueError(
             f"{what} has a fill value, the mark of a failed run or a missing value, in {len(rows):,} row(s): {named}"
-            f"{', …' if len(rows) > _NAMED else ''}. Its other values lie from {rest.min():.4g} to {rest.max():.4g}. "
-            f"{remedy}. If the value is real, give it in other units."
+            f"{', …' if len(rows) > _NAMED else ''}. {others}{remedy}. If the value is real, give it in other units."
         )
 
 
 def check_outputs(values: Array, labels: Array, what: str) -> None:
-    remedy = "Drop those runs" + ", or write NaN for a gap" * (values.ndim > 1)
-    refuse_fill_values(values, labels, what, remedy)
     if (largest := np.nanmax(np.abs(values), initial=0)) > _LARGEST:
         row = labels[np.argwhere(np.abs(values) == largest)[0, 0]]
         raise ValueError(f"{what} is too large for a variance: {largest:g} in row {row}. Rescale it, or drop that run.")
+    refuse_fill_values(values, labels, what, "Drop those runs" + ", or write NaN for a gap" * (values.ndim > 1))

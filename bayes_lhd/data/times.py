@@ -1,5 +1,7 @@
 """Times as numbers."""
 
+import warnings
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ def as_times(values: Any, what: str = "t") -> Array:
         if pd.isna(raw).any():
             raise ValueError(f"{what} has a missing date at position {np.flatnonzero(pd.isna(raw))[0]}.")
         return np.array(
-            [decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("s")) for date in raw]
+            [decimal_year(date if hasattr(date, "calendar") else pd.Timestamp(date).as_unit("us")) for date in raw]
         )
     try:
         return numbers(raw, what).copy()
@@ -36,5 +38,9 @@ def day_in_year(t: Array) -> float:
 
 
 def decimal_year(date: Any) -> float:
-    start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-    return date.year + (date - start).total_seconds() / (start.replace(year=date.year + 1) - start).total_seconds()
+    """Years before the common era are counted as astronomers do, so that none is left out."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # cftime's, that CF has no such years
+        start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+        end = (start + timedelta(days=370)).replace(day=1)
+        share = (date - start).total_seconds() / (end - start).total_seconds()
+    return date.year + (date.year < 0 and not getattr(date, "has_year_zero", True)) + share

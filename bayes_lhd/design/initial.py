@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.checks import generator, require_count
+from .._runtime.checks import generator, require_draws
 from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from ..data.arrays import are_whole
@@ -50,7 +50,7 @@ def initial(inputs: Any, n: int, *, random_state: Seed = None) -> pd.DataFrame:
     >>> runs["law"].value_counts().tolist(), runs["layers"].value_counts().tolist()
     ([6, 6], [3, 3, 3, 3])
     """
-    require_count("n", n)
+    require_draws("n", n, each=100)
     rng = generator(random_state)
     if isinstance(inputs, Mapping) and inputs:
         return _of_priors(inputs, n, rng)

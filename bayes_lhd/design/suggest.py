@@ -52,7 +52,7 @@ def suggest(
         How the inputs are distributed, as for `project`. By default, uniformly over the runs' ranges and levels.
         The candidates are drawn from that.
     candidates : array or DataFrame of shape (n_candidates, n_inputs), optional
-        Up to 2,000 points to choose from, in place of `inputs`.
+        Points to choose from, in place of `inputs`. Of over 2,000, a random 2,000 are weighed.
     threshold : float, optional
         Choose the runs that best settle where the output lies above this value, and so the chance that it does.
     t : times or names of outputs, optional
@@ -80,21 +80,21 @@ def suggest(
     if not (threshold is None or is_number(threshold)):
         raise ValueError(option("threshold") + f" must be one finite number; got {threshold!r}.")
     count, places = int(np.clip(8 * n, _FEWEST_CANDIDATES, _MOST_CANDIDATES)), _some_places(emulator, t)
+    if n > _MOST_CANDIDATES // 2 and (candidates is None or len(candidates) > _MOST_CANDIDATES):
+        raise ValueError(f"suggest picks at most {_MOST_CANDIDATES // 2:,} runs; got " + option("n", n) + ".")
     if candidates is None:
-        if n > _MOST_CANDIDATES // 2:
-            raise ValueError(f"suggest picks at most {_MOST_CANDIDATES // 2:,} runs; got " + option("n", n) + ".")
         distribution = Distribution.of(emulator, inputs, rng)
         axes, points = distribution.axes, distribution.sample(count if threshold is None else _THRESHOLD_DRAWS, rng)
     elif inputs is not None:
         raise ValueError("Pass " + option("inputs") + " or " + option("candidates") + ", not both.")
     else:
         axes, points = emulator.inputs.widened(candidates, type(model).__name__)
-        if len(points := np.unique(points, axis=0)) > _MOST_CANDIDATES:
-            raise ValueError(f"suggest picks from at most {_MOST_CANDIDATES:,} candidates; got {len(points):,}.")
+        points, most = np.unique(points, axis=0), _MOST_CANDIDATES if threshold is None else _THRESHOLD_DRAWS
+        points, count = points if len(points) <= most else rng.choice(points, most, replace=False), _MOST_CANDIDATES
     _, first, copies = np.unique(points, axis=0, return_index=True, return_counts=True)
     emulator, pool = emulator.with_paths_of(axes), _Candidates(points[np.sort(first)], copies[first.argsort()])
     if threshold is not None:
-        pool = _near_threshold(emulator, pool, threshold, places, count if candidates is None else len(points), rng)
+        pool = _near_threshold(emulator, pool, threshold, places, min(count, len(points)), rng)
     else:
         emulator.check(pool.points, t)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the candidates have been checked

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from .._runtime.checks import warn
+from .._runtime.memory import require_memory
 from .._runtime.messages import in_python, message_of, option
 from .._runtime.types import Array
 from ..data.categories import matched_names
@@ -32,6 +33,7 @@ _IN_THE_TAILS = 0.01
 
 def unit_points(n: int, d: int, rng: np.random.Generator) -> Array:
     """Scrambled Sobol points."""
+    require_memory(8.0 * n * d, f"Making {n:,} draws of the inputs", "Ask for fewer.")
     return qmc.Sobol(d, rng=rng).random_base2(int(np.ceil(np.log2(n))))[:n]
 
 

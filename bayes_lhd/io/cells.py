@@ -15,13 +15,15 @@ MISSING = frozenset(
     | {f"{sign}{word}" for sign in ("", "-") for word in ("nan(ind)", "1.#ind", "1.#qnan", "1.#ind00", "1.#qnan0")}
     | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 )
+# Text that a spreadsheet would run, which is written after an apostrophe; and text that only looks so written.
+FORMULA = r"'*(?:\s*[-=+@]|[\t\r])"
 _ID_NAME = re.compile(
     r"id|index|name|label"
     r"|(?:run|(?:ensemble)?member|reali[sz]ation|sample|simulation|ensemble|case)(?:id|name|no|number)?"
 )
 # These name an id only where the values agree: `gcm_id` is a category.
 _MAYBE_ID = re.compile(
-    r".*(?:[\W_](?i:id|index|idx|no\.?|#)|[a-z](?:ID|Id))|(?i:exp(?:eriment)?|trial|job|eval|idx|no\.?)"
+    r".*(?:[\W_](?i:id|index|idx|no\.?|#|record)|[a-z](?:ID|Id))|(?i:exp(?:eriment)?|trial|job|eval|idx|no\.?|real(?:_name)?|record|serial)"
 )
 _TIME_UNIT = (
     r"(?:\s*\(.*\)|\s*\[.*\]|\s*/\s*\w+|[ _.](?:in[ _])?(?:s|sec|seconds|ms|min|h|hr|hours|d|days|a|yrs?|years)\.?)?"

@@ -51,7 +51,8 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None, calendar: str | Non
         except (ValueError, OverflowError) as error:
             hint = "" if calendar else " For a model calendar, set " + option("calendar") + ", such as '360_day'."
             raise ValueError(f"{locate(row)}: {cell!r} is not a date ({error})." + hint) from None
-    return np.array([parsed.get(cell) for cell in cells], dtype=object if calendar else "datetime64[s]")
+    unit = "us" if any(date.microsecond for date in parsed.values()) else "s"
+    return np.array([parsed.get(cell) for cell in cells], dtype=object if calendar else f"datetime64[{unit}]")
 
 
 def _day_comes_first(first_rows: dict[str, int], locate: Locator) -> bool:
@@ -70,7 +71,7 @@ def _day_comes_first(first_rows: dict[str, int], locate: Locator) -> bool:
 
 
 def _parse_date(cell: str, dayfirst: bool, calendar: str | None) -> Any:
-    """In UTC, to the second."""
+    """In UTC."""
     if not re.search(r"\d{4}", cell):
         raise ValueError("its year needs four digits")
     text = _in_iso_order(cell, dayfirst)
@@ -80,8 +81,7 @@ def _parse_date(cell: str, dayfirst: bool, calendar: str | None) -> Any:
 
     # A model calendar has days, such as 30 February, that only cftime can parse.
     epoch = text if _YEAR_FIRST.fullmatch(text) else _gregorian(text).isoformat()
-    date: Any = cftime.num2date(0, f"days since {epoch}", calendar)
-    return date.replace(microsecond=0)
+    return cftime.num2date(0, f"days since {epoch}", calendar)
 
 
 def _in_iso_order(cell: str, dayfirst: bool) -> str:
@@ -101,7 +101,7 @@ def _gregorian(text: str) -> datetime:
         moment = datetime.fromisoformat(text)  # many times as fast as dateutil
     except ValueError:
         moment = date_parser.parse(text, default=datetime(1, 1, 1))
-    return (moment - (moment.utcoffset() or timedelta())).replace(tzinfo=None, microsecond=0)
+    return (moment - (moment.utcoffset() or timedelta())).replace(tzinfo=None)
 
 
 def as_years_if_dates(times: Array, source: str) -> Array:

@@ -117,7 +117,7 @@ def read_ensemble(
         run=as_list(run),
         time=time,
         value=as_list(value),
-        options=ReadOptions(**options).checked(),
+        options=replace(ReadOptions(**options).checked(), ids=as_list(run)),
     )
     design = None if results is None else load_table(path, request.options)  # type: ignore[arg-type]
     runs = read_runs(path if results is None else results, request, design)

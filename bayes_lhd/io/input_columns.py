@@ -3,13 +3,15 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.messages import option
+from .._runtime.types import Array
 from ..data.categories import first_quantity
 from ..data.training_inputs import looks_like_ids
-from .cells import is_id_name, may_name_an_id
+from .cells import is_id_name, is_time_name, may_name_an_id
 from .table import UNNAMED_INDEX, Table, counts_rows
 
 # Beside an id, an input of so few runs may count them by chance.
@@ -37,7 +39,7 @@ def is_labelling(column: pd.Series) -> bool:
 
 def default_inputs(table: Table, taken: Sequence[str], has_an_id: bool) -> list[str]:
     """Every usable column that is no id, and not `taken`."""
-    others = [name for name in table.names if name not in taken]
+    others = [name for name in table.names if name not in taken and name not in table.ancillary]
     ids = _ids_among(table, others, has_an_id)
     return _usable_inputs(table, [name for name in others if name not in ids])
 
@@ -48,13 +50,27 @@ def _ids_among(table: Table, names: Sequence[str], has_an_id: bool) -> list[str]
     ids = [name for name in names if is_id_name(name) and frame[name].is_unique and not _measures(frame[name])]
     ids += [name for name in names if name not in ids and may_name_an_id(name) and is_labelling(frame[name])]
     by_chance = len(frame) < (_FEW_RUNS if has_an_id or ids else 3)
-    counting = [name for name in names if name not in ids and not by_chance and counts_rows(frame[name])]
+    steps = {name: _steps_up(frame[name]) for name in names if name not in ids and not by_chance}
+    # Even steps of more than 1 are a sweep.
+    rising = [name for name, up in steps.items() if len(up) >= _FEW_RUNS - 1 and (np.ptp(up) > 0 or up[0] == 1)]
+    with_gaps = (name for name in rising if steps[name].max() > 1 and not is_time_name(name))
+    serial = [name for name in with_gaps if frame[name].iloc[0] > steps[name].sum()]
+    if serial and len(serial) < len(steps):
+        warn(f"The column(s) {serial} hold whole numbers that only rise, as ids do, and are not used as inputs.")
+        ids += serial
+    counting = [name for name in steps if name not in ids and (name in rising or counts_rows(frame[name]))]
     if counting and len(counting) + len(ids) < len(names):
         raise ValueError(
-            f"{table.source}: the column(s) {counting} count the rows, so they may be ids or inputs. "
+            f"{table.source}: the column(s) {counting} count the rows or only rise, so they may be ids or inputs. "
             "If one is the id, set " + option("run") + " to it. Otherwise set " + option("inputs") + "."
         )
     return ids
+
+
+def _steps_up(column: pd.Series) -> Array:
+    """Of whole numbers that only rise, and otherwise none."""
+    steps = np.diff(column.to_numpy()) if column.dtype.kind == "i" else np.zeros(0)
+    return steps if (steps > 0).all() else steps[:0]
 
 
 def _usable_inputs(table: Table, names: Sequence[str]) -> list[str]:

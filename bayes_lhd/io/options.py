@@ -29,6 +29,8 @@ class ReadOptions:
     categorical: Sequence[str] | None = None
     # Whether ids such as 007 stay as they are written.
     exact_ids: bool | None = None
+    # Columns that the user has said name the runs.
+    ids: Sequence[str] | None = None
 
     @cached_property
     def _codes(self) -> list[Any]:
@@ -54,6 +56,9 @@ class ReadOptions:
 
     def keeps_as_text(self, name: str) -> bool:
         return name.casefold() in map(str.casefold, self.categorical or ())
+
+    def names_runs(self, name: str) -> bool:
+        return name.casefold() in map(str.casefold, self.ids or ())
 
     def checked(self) -> "ReadOptions":
         require_choice("decimal", self.decimal, [None, ".", ","])

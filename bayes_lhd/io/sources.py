@@ -1,6 +1,7 @@
 """Any file as a table, or as variables along named dimensions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import xarray as xr
 
@@ -9,7 +10,8 @@ from .cells import is_id_name
 from .containers import Content
 from .formats import arrays
 from .formats.excel import read_excel
-from .formats.netcdf import open_netcdf
+from .formats.json_rows import read_json
+from .formats.netcdf import ancillary_in, open_netcdf
 from .formats.parquet import read_parquet
 from .missing import masked, with_codes_masked
 from .options import ReadOptions
@@ -24,8 +26,8 @@ def table_of(content: Content, options: ReadOptions, wanted: Sequence[str] = ())
     data, kind, source = content.data, content.kind, content.source
     if kind in ("text", "excel"):
         table = (read_text if kind == "text" else read_excel)(data, source, options)
-    elif kind == "parquet":
-        table = read_parquet(data, source)
+    elif kind in ("parquet", "json"):
+        table = (read_parquet if kind == "parquet" else read_json)(data, source)
     elif kind in ARRAY_KINDS:
         table = arrays.as_table(arrays.read_arrays(content), source)
     else:
@@ -87,4 +89,5 @@ def _flattened(data: xr.Dataset, source: str) -> Table:
         warn(f"{source}: the variable(s) {others} have other dimensions than {runs[0]!r}, and are left out.")
         data = data.drop_dims(set(data.sizes) - set(runs))
     counters = [dim for dim, size in data.sizes.items() if dim not in data.coords and 1 in (size, len(data.sizes))]
-    return Table.from_frame(data.to_dataframe().reset_index().drop(columns=counters), source, units_of(data))
+    table = Table.from_frame(data.to_dataframe().reset_index().drop(columns=counters), source, units_of(data))
+    return replace(table, ancillary=ancillary_in(data))

@@ -33,13 +33,17 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`frame` is indexed by what `row` names, such as the line. `deferred` has the columns with an error or warning."""
+    """`frame` is indexed by what `row` names, such as the line. `deferred` has the columns with an error or warning.
+
+    The `ancillary` columns describe others, as a flag of quality does.
+    """
 
     frame: pd.DataFrame
     source: str
     row: str = "line"
     units: dict[str, str] = field(default_factory=dict)
     deferred: dict[str, Column] = field(default_factory=dict)
+    ancillary: frozenset[str] = frozenset()
 
     @classmethod
     def from_columns(

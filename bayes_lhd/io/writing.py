@@ -1,5 +1,7 @@
 """A table as a file of the kind that its suffix names."""
 
+import json
+import re
 import shutil
 import sys
 import tempfile
@@ -8,8 +10,12 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 import xarray as xr
+from pandas.io.common import get_handle
 
 from .._runtime.files import replacing, require_writable
+from .cells import FORMULA
+from .formats.json_rows import as_json_values
+from .formats.netcdf import COLUMN_NAME
 
 STANDARD_OUTPUT = ("-", "/dev/stdout")
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip"}
@@ -48,7 +54,8 @@ def write_table(table: pd.DataFrame, path: str, along: list[str] | None = None) 
         elif kind == "netcdf":
             write_netcdf(_as_dataset(table, along or []), stream)
         elif suffix == ".json":
-            table.to_json(stream, orient="records", double_precision=15, compression=compression)
+            with get_handle(stream, "wb", compression=compression, is_text=False) as handles:
+                handles.handle.write(json.dumps(as_json_values(table).to_dict("records")).encode())
         else:
             safe = _for_sheets(table)
             labels = (label for name in _texts(safe) for label in safe[name].unique())
@@ -79,7 +86,7 @@ def _texts(table: pd.DataFrame) -> list[str]:
 def _as_text_cell(value: Any) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     text = "" if pd.isna(value) else str(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+    return f"'{text}" if re.match(FORMULA, text) else text
 
 
 def _for_sheets(table: pd.DataFrame) -> pd.DataFrame:
@@ -92,15 +99,22 @@ def _write_excel(table: pd.DataFrame, stream: BinaryIO) -> None:
     with pd.ExcelWriter(stream, engine="openpyxl") as book:
         table.to_excel(book, index=False)
         for row in next(iter(book.sheets.values())).iter_rows():
-            for cell in (candidate for candidate in row if candidate.data_type == "f"):
-                cell.data_type = "s"
+            for cell in row:
+                if isinstance(cell.value, float):  # openpyxl would write 16 digits, and a float may need 17
+                    cell.value, cell.data_type = repr(float(cell.value)), "n"
+                elif cell.data_type in "fe":
+                    cell.data_type = "s"
 
 
 def _as_dataset(table: pd.DataFrame, along: list[str]) -> xr.Dataset:
     """The rows come point by point, each with all its places. What does not change within a point has no more axes."""
-    table = table.astype(dict.fromkeys(_texts(table), str)).rename(columns=lambda name: name.replace("/", "_"))
-    table = table.astype(dict.fromkeys(_texts(table), object))
-    along = [name.replace("/", "_") for name in along]
+    names: dict[str, str] = {}
+    for name in table:
+        names[name] = name.replace("/", "_")  # which would make a group
+        while names[name] != name and (names[name] in table or list(names.values()).count(names[name]) > 1):
+            names[name] += "_"
+    table = table.astype(dict.fromkeys(_texts(table), str)).rename(columns=names)
+    table, along = table.astype(dict.fromkeys(_texts(table), object)), [names[name] for name in along]
     size = len(table[along].drop_duplicates()) if along else 1
     points = pd.Series(range(len(table))) // size
     dims = [next(name for name in ("point", "point_", "point__") if name not in table), *along]
@@ -109,4 +123,6 @@ def _as_dataset(table: pd.DataFrame, along: list[str]) -> xr.Dataset:
     if along:
         rest = table.drop(columns=before).assign(**{dims[0]: points.to_numpy()}).set_index(dims).to_xarray()
         data = data.merge(rest.squeeze(dims[0]) if not before else rest).drop_vars(dims[0])
+    for name in (name for name, safe in names.items() if safe != name):
+        data[names[name]].attrs[COLUMN_NAME] = name
     return data

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.checks import generator, require_count
+from .._runtime.checks import generator, require_draws
 from .._runtime.types import Array, Seed
 from ..data.paths import Path
 from ..distributions.joint import Distribution, unit_points
@@ -61,7 +61,7 @@ def main_effects(
     >>> effects.loc["melt"].shape
     (4, 3)
     """
-    require_count("n_values", n_values, 2)
+    require_draws("n_values", n_values, 2, each=100 * _BACKGROUND)
     draws = enough_draws(draws, level)
     emulator = as_emulator(model)
     rng, times = generator(random_state), reported_at(emulator, t)

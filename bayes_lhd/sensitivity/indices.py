@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._runtime.checks import generator, require_count
+from .._runtime.checks import generator, require_draws
 from .._runtime.messages import option
 from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution, unit_points
@@ -73,7 +73,7 @@ def sobol(
     emulator = emulator.with_paths_of(distribution.axes)
     distribution.require_independence("Sobol indices", rng)
     n = max(2 ** int(np.log2(_SOBOL_EVALUATIONS / (d + 2))), 512) if n is None else n
-    require_count("n", n, 16)
+    require_draws("n", n, 16, each=(d + 2) * (4 * d + draws))
     if n & (n - 1):
         raise ValueError(option("n") + f" must be a power of 2, such as 1024; got {n}.")
     A, B = map(distribution.independent, np.hsplit(unit_points(n, 2 * d, rng), 2))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.checks import require_count, require_level
+from .._runtime.checks import require_draws, require_level
 from .._runtime.messages import option
 from .._runtime.types import Array
 from ..emulator.protocol import Emulator
@@ -48,7 +48,7 @@ def has_negligible_variance(emulator: Emulator, points: Array, t: Any) -> bool:
 
 def enough_draws(draws: int, level: float) -> int:
     """An interval can end no further out than the extreme draws."""
-    require_count("draws", draws, 10)
+    require_draws("draws", draws, 10, each=_PILOT_POINTS)
     require_level(level)
     return max(draws, min(int(np.ceil(2 / (1 - level))) - 1, _MOST_DRAWS))
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from .._runtime.checks import generator, require_count
+from .._runtime.checks import generator, require_draws
 from .._runtime.types import Array, Seed
 from ..distributions.derived import Derived
 from ..distributions.joint import Distribution
@@ -87,7 +87,8 @@ def shapley(
     distribution, times = Distribution.of(emulator, inputs, rng), reported_at(emulator, t)
     emulator, sample = emulator.with_paths_of(distribution.axes), _sample_of(distribution, rng)
     varying = np.flatnonzero(np.ptp(sample.rows, axis=0)).tolist()
-    require_count("n", n := _EVALUATIONS // (len(varying) + 1) if n is None else n, 16)
+    n = _EVALUATIONS // (len(varying) + 1) if n is None else n
+    require_draws("n", n, 16, each=4 * (len(varying) + 1) * len(emulator.inputs.names))
     bases, orders, points, n_orders = _points(emulator, sample, varying, n, rng)
 
     def contributions(values: Array, count: int) -> Array:

@@ -41,6 +41,11 @@ def test_only_untried_candidates_are_chosen(gp):
         bl.design.suggest(gp, 1, candidates=old)
 
 
+def test_any_number_of_candidates_may_be_given(gp):
+    candidates = named_square(2500, 3)[0]
+    assert len(bl.design.suggest(gp, 2, candidates=candidates, random_state=0).merge(candidates)) == 2
+
+
 def test_a_stochastic_simulator_may_be_run_again():
     X = np.repeat(np.linspace(0, 1, 6), 3)[:, None]
     gp = bl.ExactGP(kernel="matern52").fit(X, X[:, 0] + np.random.default_rng(0).normal(0, 0.1, 18))

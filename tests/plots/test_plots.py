@@ -1,5 +1,6 @@
 import io
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -7,6 +8,7 @@ from matplotlib.figure import Figure
 import bayes_lhd as bl
 from bayes_lhd import plots
 from bayes_lhd.emulator.protocol import as_emulator
+from bayes_lhd.plots.style import axes
 from tests.support import named_square
 
 
@@ -54,6 +56,15 @@ def test_each_plot_draws_on_the_given_axes_with_the_users_names(name, gp, ice):
     assert getattr(plots, name)(*arguments(gp, ice), ax=ax) is ax and ax.has_data()
     ax.figure.savefig(io.BytesIO())
     assert any(word in text.get_text() for text in ax.findobj(lambda artist: hasattr(artist, "get_text")))
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_name_gets_a_font_that_has_its_characters():
+    """Of the fonts that come with Matplotlib, only STIX has の."""
+    with matplotlib.rc_context():
+        axes(Figure().subplots(), "の", "y").figure.savefig(io.BytesIO())
+        with pytest.warns(UserWarning, match="No installed font"):
+            axes(Figure().subplots(), "\U00012000\U00018b00", "y")
 
 
 def words_in(plot, *arguments, **options):

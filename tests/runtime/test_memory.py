@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import bayes_lhd as bl
 from bayes_lhd._runtime import memory
 from bayes_lhd._runtime.cgroups import cgroup_limit
 
@@ -64,3 +65,19 @@ for limit, usage, flag in ((resource.RLIMIT_AS, "vms", "-v"), (resource.RLIMIT_D
     resource.setrlimit(limit, before)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda gp: bl.sensitivity.sobol(gp, 2**40),
+        lambda gp: bl.sensitivity.shapley(gp, 2**40),
+        lambda gp: bl.sensitivity.main_effects(gp, draws=10**12),
+        lambda gp: bl.calibrate(gp, None, 0.5, 0.1, draws=10**12),
+        lambda gp: bl.calibrate(gp, None, 0.5, 0.3, draws=64).to_inference_data(draws=10**12),
+        lambda gp: bl.design.initial({"a": [1, 2]}, 10**12),
+    ],
+)
+def test_too_many_draws_are_refused_with_a_remedy(gp, ask):
+    with pytest.raises(memory.TooLargeError, match="GB of memory.*Lower it"):
+        ask(gp)

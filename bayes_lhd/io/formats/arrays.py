@@ -1,6 +1,7 @@
 """NumPy's and MATLAB's files as named arrays, read without pickle."""
 
 import io
+import re
 from collections import Counter
 from typing import Any
 
@@ -14,6 +15,8 @@ from ..cells import is_inputs_name, is_time_name
 from ..containers import Content
 from ..limits import require_columns, require_room_for_values
 from ..table import Table
+
+_NUMERIC_CLASS = re.compile(rb"double|single|logical|u?int\d+")
 
 
 def read_arrays(content: Content) -> dict[str, Array]:
@@ -49,13 +52,19 @@ def _from_numpy(content: Content) -> dict[str, Array]:
 
 
 def _from_matlab(content: Content) -> dict[str, Array]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import matlab
 
-    if content.data.startswith(b"MATLAB 7.3"):
+    if matlab.matfile_version(io.BytesIO(content.data))[0] == 2:
         return _from_hdf5(content)
-    shapes = [shape for _, shape, _ in whosmat(io.BytesIO(content.data))]
-    require_room_for_values(sum(np.prod(shape, dtype=float) for shape in shapes), content.source)
-    arrays, waiting = {}, list(loadmat(io.BytesIO(content.data), simplify_cells=True).items())
+    arrays, waiting, size = {}, list[tuple[str, Any]](), 0.0
+    for name, stream in matlab.varmats_from_mat(io.BytesIO(content.data)):
+        try:
+            size += np.prod(matlab.whosmat(stream)[0][1], dtype=float)
+        except TypeError:  # a string, a table or another object, which only MATLAB can read
+            arrays[name] = np.array(None)
+            continue
+        require_room_for_values(size, content.source)
+        waiting += matlab.loadmat(stream, simplify_cells=True).items()
     for name, value in waiting:
         if isinstance(value, dict):
             waiting += [
@@ -73,10 +82,11 @@ def _from_hdf5(content: Content) -> dict[str, Array]:
 
     with h5py.File(io.BytesIO(content.data)) as file:
         named = {name: node for name, node in file.items() if not name.startswith("#")}
+        classes = {name: node.attrs.get("MATLAB_class", b"double") for name, node in named.items()}
         numeric = {
             name: node
             for name, node in named.items()
-            if isinstance(node, h5py.Dataset) and node.attrs.get("MATLAB_class") != b"char"
+            if isinstance(node, h5py.Dataset) and _NUMERIC_CLASS.fullmatch(np.array(classes[name], "S").item())
         }
         require_room_for_values(sum(node.size for node in numeric.values()), content.source)
         return {name: np.squeeze(node[()].T) if name in numeric else np.array(None) for name, node in named.items()}

@@ -20,6 +20,7 @@ _DEFAULT_FILLS = {
     "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806,
     "u8": 18446744073709551614, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
 }  # fmt: skip
+_NOT_A_TIME = np.iinfo(np.int64).min
 _NO_PACKING = {"scale_factor": 1, "add_offset": 0}
 _NUMERIC_ATTRIBUTES = ("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max", *_NO_PACKING)
 
@@ -31,6 +32,12 @@ _EPOCH = re.compile(
 _CALENDARS = {"365": "365_day", "366": "366_day", "360": "360_day", "no": "noleap", "all": "all_leap"}
 # Ice-sheet models count in these, which cftime refuses in most calendars.
 _PER_YEAR = {"a": 1, "yr": 1, "year": 1, "common_year": 1, "calendar_year": 1, "mon": 12, "month": 12, "kyr": 1e-3}
+_SECONDS = {"ns": 1e-9, "nanosecond": 1e-9, "us": 1e-6, "microsec": 1e-6, "microsecond": 1e-6, "week": 604_800}
+_SECONDS |= dict.fromkeys(("ms", "msec", "millisec", "millisecond"), 1e-3) | dict.fromkeys(("s", "sec", "second"), 1)
+_SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
+# cftime counts microseconds in 64 bits, which last for nearly 300,000 years. Longer times go by the mean year.
+_MOST_SECONDS = 9e12
+_DAYS = {"360_day": 360, "365_day": 365, "noleap": 365, "366_day": 366, "all_leap": 366, "julian": 365.25}
 
 
 class _Epoch(NamedTuple):
@@ -54,8 +61,20 @@ def decode_variable(variable: xr.Variable, where: str) -> xr.Variable:
         values = _mask_and_scale(values.astype(values.dtype.newbyteorder("="), copy=False), attributes)
         if units := _time_units(attributes):
             values, attributes = _decode_times(values, units, _calendar(attributes), where), {"axis": "T"}
+        elif "flag_masks" not in attributes:
+            values = _with_flags_named(values, attributes)
     unused = {key: value for key, value in attributes.items() if key not in (*_NUMERIC_ATTRIBUTES, "_Unsigned")}
     return xr.Variable(variable.dims, values, unused)
+
+
+def _with_flags_named(values: Array, attributes: dict[str, Any]) -> Array:
+    flags, meanings = attributes.get("flag_values", ()), str(attributes.get("flag_meanings", "")).split()
+    flags = re.findall(r"-?\d+", flags) if isinstance(flags, str) else np.ravel(flags).tolist()
+    if not meanings or len(flags) != len(meanings):
+        return values
+    (distinct, at), labels = np.unique(values, return_inverse=True), dict(zip(map(float, flags), meanings, strict=True))
+    named = [None if np.isnan(value) else labels.get(value, f"{value:g}") for value in distinct.tolist()]
+    return np.array(named, dtype=object)[at].reshape(values.shape)
 
 
 def _decode_cf(stored: Array, attributes: dict[str, Any]) -> Array:
@@ -70,10 +89,10 @@ def _mask_and_scale(stored: Array, attributes: dict[str, Any]) -> Array:
     numbers = {key: value.astype(float) if value.dtype.kind in "SU" else value for key, value in numbers.items()}
     codes, packing = _missing_codes(numbers, stored.dtype), _packing(numbers, stored.dtype)
     limits = numbers.get("valid_range", [numbers.get(key, [None])[0] for key in ("valid_min", "valid_max")])
-    if str(attributes.get("_Unsigned")).lower() == "true" and stored.dtype.kind == "i":
-        stored = _decode_cf(stored, {"_Unsigned": "true"})
-        codes += [int(code) + 256**stored.itemsize for code in codes if -np.inf < code < 0]
-        limits = [limit.astype(stored.dtype) if isinstance(limit, np.signedinteger) else limit for limit in limits]
+    if (unsigned := str(attributes.get("_Unsigned")).lower(), stored.dtype.kind) in (("true", "i"), ("false", "u")):
+        stored, before = _decode_cf(stored, {"_Unsigned": unsigned}), stored.dtype
+        codes += [np.array(int(code)).astype(stored.dtype)[()] for code in codes if abs(code) < 256**stored.itemsize]
+        limits = [end.astype(stored.dtype) if isinstance(end, before.type) else end for end in limits]
     decoded = _decode_cf(stored, packing | ({"missing_value": codes} if codes else {}))
     values = decoded if packing else stored
     missing = np.isnan(decoded) | _outside(limits, stored, values)
@@ -105,13 +124,24 @@ def _outside(limits: Any, stored: Array, unpacked: Array) -> Array:
     outside = np.zeros(stored.shape, dtype=bool)
     for limit, is_beyond in zip(limits, (np.less, np.greater), strict=False):
         if limit is not None:
-            outside |= is_beyond(unpacked if stored.dtype.kind in "iu" and limit.dtype.kind == "f" else stored, limit)
+            values = unpacked if stored.dtype.kind in "iu" and limit.dtype.kind == "f" else stored
+            # The two may have been rounded to different precisions.
+            if values.dtype.kind == "f" and np.float32 in (values.dtype, limit.dtype):
+                with np.errstate(over="ignore"):
+                    values, limit = values.astype(np.float32), np.float32(limit)
+            outside |= is_beyond(values, limit)
     return outside
 
 
 def _time_units(attributes: dict[str, Any]) -> re.Match[str] | None:
+    """Not such as "m from 1995"."""
     units = _TIME_UNITS.fullmatch(str(attributes.get("units", "")))
-    return units if units and ("since" in units[0].lower() or _EPOCH.fullmatch(units["epoch"])) else None
+    is_time = units and (units["unit"].lower().removesuffix("s") in _PER_YEAR or _seconds_in(units["unit"]))
+    return units if units and is_time and ("since" in units[0].lower() or _EPOCH.fullmatch(units["epoch"])) else None
+
+
+def _seconds_in(unit: str) -> float | None:
+    return _SECONDS.get(unit.lower()) or _SECONDS.get(unit.lower().removesuffix("s"))
 
 
 def _calendar(attributes: dict[str, Any]) -> str:
@@ -127,7 +157,7 @@ def _epoch(text: str) -> _Epoch | None:
     basic = match["basic"]
     parts = (basic[:4], basic[4:6], basic[6:]) if basic else match.group("year", "month", "day")
     year, month, day = (int(part or 1) for part in parts)
-    return _Epoch(year, max(month, 1), max(day, 1), match["clock"] or "")
+    return _Epoch(year, max(month, 1), max(day, 1), re.sub(r"^(\d\d?)(?=$|Z|\s)", r"\1:00", match["clock"] or ""))
 
 
 def _decode_times(values: Array, units: re.Match[str], calendar: str, where: str) -> Array:
@@ -142,7 +172,12 @@ def _decode_times(values: Array, units: re.Match[str], calendar: str, where: str
     try:
         if per_year:
             return _as_decimal_year(epoch, calendar) + values / per_year
-        dates = cftime.num2date(np.nan_to_num(values), f"{unit} since {epoch}", calendar)
+        values = np.where(values == _NOT_A_TIME, np.nan, values) if (values == _NOT_A_TIME).any() else values
+        seconds = np.nan_to_num(values) * float(_seconds_in(unit) or 0)
+        if np.abs(seconds).max(initial=0) > _MOST_SECONDS:
+            years = seconds / 86_400 / _DAYS.get(calendar, 365.2425)
+            return np.where(np.isnan(values), np.nan, _as_decimal_year(epoch, calendar) + years)
+        dates = cftime.num2date(np.rint(seconds * 1e6).astype(np.int64), f"microseconds since {epoch}", calendar)
     except (ValueError, OverflowError) as error:
         raise ValueError(
             f"{where}: the times {units[0]!r} in the calendar {calendar!r} cannot be read: {error}"

@@ -81,6 +81,10 @@ def _stale_formulas(content: bytes, name: str, cells: Cells) -> list[tuple[int, 
         if value != cells.get(number, {}).get(j)
     ]
     calculated = {j for number, j in formulas if cells.get(number, {}).get(j) not in ((None, 0) if asks else (None,))}
+    rows = _opened(content, values=True)[name]
+    rows.reset_dimensions()
+    # Only a spreadsheet marks a result as text, though that be empty.
+    calculated |= {cell.column for row in rows.iter_rows() for cell in row if cell.data_type == "str"}
     return [(number, j) for number, j in formulas if j not in calculated]
 
 

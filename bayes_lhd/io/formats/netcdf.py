@@ -8,10 +8,15 @@ from typing import Any
 
 import xarray as xr
 
+from ..._runtime.checks import warn
 from ..._runtime.messages import option
+from ..cells import is_time_name
 from ..limits import require_room_for_values
 from ..options import ReadOptions
 from .cf import decode_variable
+
+# The attribute that keeps a name which netCDF does not allow.
+COLUMN_NAME = "column_name"
 
 
 @contextmanager
@@ -41,10 +46,29 @@ def open_netcdf(content: bytes, source: str, options: ReadOptions, wanted: list[
     with netcdf_groups(content, source) as groups:
         data = _without_helpers(_with_ancestors(groups, _chosen(groups, options.group, wanted, source)))
         require_room_for_values(sum(variable.size for variable in data.variables.values()), source)
-        decoded = {
-            name: decode_variable(variable, f"{source}, variable {name!r}") for name, variable in data.variables.items()
-        }
-    return xr.Dataset({name: decoded[name] for name in data.data_vars}, {name: decoded[name] for name in data.coords})
+        decoded = dict(_decoded(data, source, wanted))
+    variables = ({name: decoded[name] for name in part if name in decoded} for part in (data.data_vars, data.coords))
+    renamed = {name: one.attrs[COLUMN_NAME] for name, one in decoded.items() if COLUMN_NAME in one.attrs}
+    return xr.Dataset(*variables).rename(renamed)
+
+
+def _decoded(data: xr.Dataset, source: str, wanted: list[str]) -> Iterator[tuple[Any, xr.Variable]]:
+    """One that cannot be decoded is an error only if it is wanted, or is a wanted one's axis or times."""
+    asked = [name for name in data.variables if str(name).casefold() in map(str.casefold, wanted)]
+    axes = {dim for name in asked or data.data_vars for dim in data[name].dims}
+    for name, variable in data.variables.items():
+        try:
+            yield name, decode_variable(variable, f"{source}, variable {name!r}")
+        except ValueError as error:
+            if name in asked or name in axes or (is_time_name(name) and axes & set(variable.dims)):
+                raise
+            warn(f"{error}. It is left out.")
+
+
+def ancillary_in(data: xr.Dataset) -> frozenset[str]:
+    """The variables that describe others, such as their errors or flags of quality."""
+    listed = (str(variable.attrs.get("ancillary_variables", "")).split() for variable in data.variables.values())
+    return frozenset(name for names in listed for name in names if name in data.data_vars)
 
 
 def _is_above(path: str, other: str) -> bool:

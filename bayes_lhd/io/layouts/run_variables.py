@@ -1,6 +1,7 @@
 """An ensemble from variables along a dimension of runs: curves, maps or several outputs."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from ..._runtime.messages import option
 from ...data.fill_values import fill_values
 from ...data.times import as_times
 from ..cells import is_id_name, is_inputs_name, is_time_name, may_name_an_id
+from ..formats.netcdf import ancillary_in
 from ..missing import fill_value_error
 from ..runs import RUN, AmbiguousOutputError, Request, Runs, curves
 from ..sources import squeezed, units_of
@@ -65,6 +67,8 @@ def from_dataset(data: xr.Dataset, request: Request, source: str) -> Runs:
     data = squeezed(data, [dim for dim in data.dims if is_id_name(str(dim))])
     times = time_dimensions(data, request.time, source)
     run = _run_dimension(data, request, times, source)
+    ancillary = frozenset(name for name in ancillary_in(data) if not request.is_output(name))
+    data = data.drop_vars([name for name in ancillary if data[name].ndim > 1])
     along = {str(name): variable.transpose(run, ...) for name, variable in data.items() if run in variable.dims}
     names = [find_name(along, name, source, "variable") for name in request.value] or _only_output(along, times, source)
     is_curve = len(names) == 1 and along[names[0]].ndim == 2 and along[names[0]].dims[1] in times
@@ -84,6 +88,7 @@ def from_dataset(data: xr.Dataset, request: Request, source: str) -> Runs:
     if unused and not request.value:
         warn(f"{source}: the variable(s) {unused} are neither inputs nor the output, and are left out.")
     table = Table.from_frame(pd.DataFrame(columns, pd.RangeIndex(data.sizes[run])), source, units_of(data))
+    table = replace(table, ancillary=ancillary)
     keys = [table.find(name) for name in request.run if table.has(name)] or [str(run)] * (run in columns)
     for name in names:
         _require_valid_numbers(along[name], request, source)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.messages import option
+from ..other_outputs import without_other_outputs
 from ..runs import AmbiguousOutputError, Request, Runs, side_by_side
 from ..table import Table, with_units
 from .long import read_long
@@ -44,6 +45,7 @@ def _read_named_outputs(table: Table, request: Request, design: Table | None) ->
         return None
     names = [table.find(name) for name in request.value]
     Y = with_units(table.use_numbers(names).astype(float), table.units)
+    table = table if request.inputs or design else without_other_outputs(table, names)
     return Runs(table.with_frame(table.frame.drop(columns=names)), Y)
 
 

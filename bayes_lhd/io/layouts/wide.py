@@ -11,6 +11,7 @@ from ..._runtime.messages import message_of, option
 from ...data.times import as_times
 from ..cells import as_float, decimal_mark, number_text
 from ..dates import looks_like_date, parse_dates
+from ..other_outputs import without_other_outputs
 from ..runs import AmbiguousOutputError, Request, Runs, curves, side_by_side
 from ..table import Table
 from .time_axis import are_single_letters, has_an_id_per_row, lacks_time_axis, time_columns
@@ -60,7 +61,7 @@ def read_wide(table: Table, request: Request, design: Table | None) -> Runs | No
     columns_are_doubtful = has_an_id_per_row(table) or are_single_letters(time_columns(table, request))
     sure = any(series.words == "…" or (series.is_surely_times and columns_are_doubtful) for series in candidates)
     fits = sure or lacks_time_axis(table, request, design) or _named_by(candidates, request.value)
-    return _runs(table, candidates, request) if fits else None
+    return _runs(table, candidates, request, design) if fits else None
 
 
 def _words_and_time(name: str) -> tuple[str, str] | None:
@@ -135,7 +136,7 @@ def _likeliest_output(candidates: list[Series], request: Request, source: str) -
     return likely[0]
 
 
-def _runs(table: Table, candidates: list[Series], request: Request) -> Runs:
+def _runs(table: Table, candidates: list[Series], request: Request, design: Table | None) -> Runs:
     chosen = _named_by(candidates, request.value) or [_likeliest_output(candidates, request, table.source)]
     longest, by_name = max(len(series.times) for series in chosen), {}
     unchosen = (series for series in candidates if series not in chosen)
@@ -160,5 +161,7 @@ def _runs(table: Table, candidates: list[Series], request: Request) -> Runs:
         raise ValueError(
             f"{table.source}: the column(s) {alike} may be inputs, or more of the output. Set " + option("inputs") + "."
         )
+    if not (request.inputs or design):
+        table = without_other_outputs(table, [name for name in table.names if name in outputs])
     rest = table.with_frame(table.frame[[name for name in table.frame.columns if name not in outputs]])
     return Runs(rest, side_by_side(by_name), are_curves=len(by_name) == 1)

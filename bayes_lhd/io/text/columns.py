@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ..._runtime.messages import message_of
 from ..._runtime.types import Array
-from ..cells import MISSING, Locator, as_float, is_id_name, is_number, without_notation
+from ..cells import MISSING, Locator, as_float, is_id_name, is_number, may_name_an_id, without_notation
 from ..dates import looks_like_date, parse_dates
 from ..options import ReadOptions
 from ..table import Column
@@ -48,8 +48,16 @@ class CellParser:
         )
         if kind in ("number", "unknown") and not padded:
             parsed = self.numbers(cells, locate)
-            return self._labels(name, cells) if parsed.error and is_id_name(name) else parsed
+            is_id = is_id_name(name) or (parsed.error and self.may_name_runs(name) and self._labels_runs(name, cells))
+            return self._labels(name, cells) if parsed.error and is_id else parsed
         return self._dates(cells, locate) if kind == "date" else self._labels(name, cells)
+
+    def may_name_runs(self, name: str) -> bool:
+        return not name or may_name_an_id(name) or name.casefold().endswith("name") or self.options.names_runs(name)
+
+    def _labels_runs(self, name: str, cells: Any) -> bool:
+        """As BASE does among 0, 1 and 2. In a long table, each comes as often as the others."""
+        return self.options.names_runs(name) or np.ptp(pc.value_counts(cells).field("counts").to_numpy()) == 0
 
     def _missing(self, cells: Any) -> Any:
         return pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING | self.options.missing_words), cells.type))

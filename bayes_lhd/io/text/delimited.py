@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._runtime.types import Array
-from ..cells import decimal_mark, is_id_name
+from ..cells import FORMULA, decimal_mark
 from ..decoding import as_utf8
 from ..limits import require_columns, require_room_for_values, require_short_lines
 from ..options import ReadOptions
@@ -19,19 +20,25 @@ from ..table import Column, Table
 from .blocks import BlockReader, count_line_ends, is_text, unreadable
 from .columns import CellParser
 from .headers import find_header
-from .lines import DELIMITERS, WHITESPACE, find_delimiter, row_of, split_lines
+from .lines import DELIMITERS, WHITESPACE, find_delimiter, is_value, row_of, split_lines
 from .preview import Preview
+from .probes import with_probes_named
 from .vectors import with_vectors_spread
 
 # The header is judged by so many lines, or by fewer if they are long.
 _SNIFFED_LINES, _LEAST_LINES, _SNIFFED_BYTES = 300, 8, 2**14
 _SAMPLED_ROWS, _SAMPLED_CELLS = 20, 20_000
+_ESCAPED = f"^'({FORMULA})"
+_QUOTED_WHOLE = re.compile(r'"((?:[^"]|"")*)"[,;]*')
 
 
 def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
     content = as_utf8(content, options.encoding, source)
     require_short_lines(content, source)
     head, delimiter = _head(content, source), options.delimiter
+    if options.header is None and (named := with_probes_named(content, head)):
+        content, head = named, _head(named, source)
+    _refuse_quoted_rows(head, source)
     if delimiter in (None, WHITESPACE, "\t") and (spread := with_vectors_spread(content, head)):
         content, head, delimiter = spread, _head(spread, source), WHITESPACE
     delimiter = delimiter or find_delimiter(head)
@@ -46,7 +53,7 @@ def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
     step = 1 + max(len(sample) // _SAMPLED_ROWS, len(sample) * len(header.names) // _SAMPLED_CELLS)
     sampled_columns = list(zip(*sample[::step], strict=True)) or [()] * len(header.names)
     numeric = [
-        not is_id_name(name) and parser.kind(name, cells) == "number"
+        not parser.may_name_runs(name) and parser.kind(name, cells) == "number"
         for name, cells in zip(header.names, sampled_columns, strict=True)
     ]
     missing_words = {cell for row in sample for cell in row if options.is_missing(cell)}
@@ -57,7 +64,18 @@ def read_text(content: bytes, source: str, options: ReadOptions) -> Table:
     if parser.decimal is None and decimal_mark(body.cells_with_commas(), delimiter) == ",":  # shown only further down
         body = _Body(replace(reader, parser=replace(parser, decimal=",")), content)
     columns = map(body.column, range(len(numeric)))
-    return Table.from_columns(header.names, columns, index=body.lines, source=source, row="line", units=header.units)
+    names = [re.sub(_ESCAPED, r"\1", name) for name in header.names]
+    return Table.from_columns(names, columns, index=body.lines, source=source, row="line", units=header.units)
+
+
+def _refuse_quoted_rows(head: list[str], source: str) -> None:
+    numbers, lines = zip(*[(at, line) for at, line in enumerate(head, 1) if line.strip()][-3:], strict=True)
+    cells = [match[1] for line in lines if (match := _QUOTED_WHOLE.fullmatch(line.strip()))]
+    if len(cells) == len(lines) and all(re.search("[,;\t]", cell) and not is_value(cell) for cell in cells):
+        raise ValueError(
+            f"{source}, line {numbers[0]}: each row is quoted whole, as one cell. A spreadsheet saves a file so after "
+            "opening it with the wrong delimiter. Use the original file, or split the text into columns and save again."
+        )
 
 
 def _head(content: bytes, source: str) -> list[str]:
@@ -107,6 +125,8 @@ class _Body:
         if values is not None and not texts:
             return Column(values[: len(self.lines)])
         cells = pa.chunked_array([chunk for _, part in texts for chunk in part.chunks], pa.string())
+        if pc.any(pc.starts_with(cells, "'")).as_py():
+            cells = pc.replace_substring_regex(cells, _ESCAPED, r"\1")
         whole = len(cells) == len(self.lines)
         rows: Any = slice(None) if whole else np.concatenate([np.arange(at, at + len(part)) for at, part in texts])
 

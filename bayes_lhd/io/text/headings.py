@@ -56,7 +56,7 @@ def names_in(comment: str, delimiter: str, width: int) -> list[str] | None:
         cells = cells[1:] if len(cells) == width + 1 and not cells[0] else cells
         if len(cells) != width or not any(cells) or (separator == WHITESPACE and re.search(r"[,;]\s", text)):
             continue
-        values = sum(map(is_value, cells))
+        values = sum(map(is_value, cells)) * (cells != ["Time", "0"])  # OpenFOAM's only probe
         if not (is_prose(cells, separator == WHITESPACE) or values == width or (values == 1 and not are_units(cells))):
             return _unnumbered([cell.strip('"') for cell in cells])
     return None

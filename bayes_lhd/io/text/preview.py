@@ -99,11 +99,19 @@ class Preview:
         """Those that fill the columns, less what only describes the file, such as "Date,2030-01-25" above a header."""
         last = self.value_columns[-1] if self.value_columns else self.width - 1
         least = max(last, min(len(self.value_columns), 2), 1)
-        rows = [row for row in self.uncommented if len(row.cells) <= self.width + 1 and _n_filled(row) >= least]
+        rows = [row for row in self.uncommented if len(row.cells) <= self.width + 1]
+        rows = [row for row in rows if _n_filled(row) + self._leaves_out_row_names(row) >= least]
         full = next((row for row in rows if _n_filled(row) >= self.width), None)
         if not full or self.looks_like_data(full) or any(is_value(row.cells[0]) for row in rows[: rows.index(full)]):
             return rows
         return [row for row in rows if row.number >= full.number or not self.looks_like_data(row)]
+
+    def _leaves_out_row_names(self, row: Row) -> bool:
+        """As the header of one column does, from R or pandas."""
+        blank = [""] if len(row.cells) == 2 else [] if self.quoted else None
+        return (
+            self.width == 2 and row.cells[:-1] == blank and row is self.uncommented[0] and not is_value(row.cells[-1])
+        )
 
     @cached_property
     def _text_rows(self) -> list[Row]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import norm
 
-from ..._runtime.checks import require_count
+from ..._runtime.checks import require_draws
 from ..._runtime.types import Array
 from ...bayes.groups import Variables, assembled, dataset, plain_labels
 from ...fitting.estimates import RUNAWAY, Estimates, unidentified_terms
@@ -45,7 +45,7 @@ def inference_data(
     errors: StandardErrors | None = None,
 ) -> Any:
     """The members are spread out to any standard `errors`."""
-    require_count("draws", draws)
+    require_draws("draws", draws, each=100)
     if X is None and y is not None:
         raise ValueError("Observed outputs need their inputs: pass X too.")
     variables, coords, diverging = _posterior(emulator.state, errors)
