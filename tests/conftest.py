@@ -20,7 +20,7 @@ def pytest_configure(config):
     if "PYTEST_XDIST_WORKER" in os.environ:  # each has a core, and more threads would only fight over it
         for name in ("LOKY_MAX_CPU_COUNT", "OPENBLAS_NUM_THREADS"):
             os.environ.setdefault(name, "1")
-    elif config.getoption("numprocesses", None):
+    elif config and config.getoption("numprocesses", None):
         # ArviZ 0.23 writes a stamp at its first import of the day, and crashes if two processes do so at once.
         with warnings.catch_warnings(action="ignore"):
             import_module("arviz")

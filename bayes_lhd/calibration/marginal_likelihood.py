@@ -18,8 +18,8 @@ from .joint_likelihood import JointLikelihood
 
 # log s and the log sd are summed over a grid, in steps of 1/√n unless that takes more than so many cells in all.
 _MOST_CELLS, _LONGEST_STEP = 2**15, 0.3
-# A draw is then one of so many points within its cell.
-_WITHIN_CELL, _GOLDEN = 16, 0.6180339887
+# A draw is one of so many proposals from the grid, by their exact likelihoods.
+_PROPOSALS, _GOLDEN = 48, 0.6180339887
 # On the grid, eigenvalues whose ranks are within this ratio count as one.
 _RANK_RATIO = 1.04
 _CHUNK_VALUES = 2**22
@@ -88,32 +88,38 @@ class MarginalLikelihood:
 
     @cached_property
     def _rotated(self) -> list[list[Array]]:
-        """By kernel: the values less the offset, the factors' shapes, and their errors'."""
-        parts = self.plain.values - self.factored.offset, self.factored.shapes, self.factored.errors
+        """By kernel: the values less the offset, and the factors' shapes."""
+        parts = self.plain.values - self.factored.offset, self.factored.shapes
         return [[part @ spectrum.rotation.T for part in parts] for spectrum in self.spectra]
+
+    @cached_property
+    def errors(self) -> Array:
+        """The emulator's: kernels × factors × rotated values."""
+        return np.array([self.factored.errors @ spectrum.rotation.T for spectrum in self.spectra])
+
+    @cached_property
+    def _eigenvalues(self) -> Array:
+        return np.array([spectrum.eigenvalues for spectrum in self.spectra])
 
     @cached_property
     def _typical(self) -> Array:
         """The covariance of the emulator's errors in its factors."""
-        return self.factored.scores(self._reference, False)[1].mean(axis=0)
+        covariances = self.factored.scores(self._reference, False)[1]
+        sizes = (covariances * (self.errors[0] @ self.errors[0].T)).sum(axis=(1, 2))
+        return covariances[np.argsort(sizes)[len(sizes) // 2]]
 
     def _residuals(self, scores: Array, censored: Array | None) -> Array:
         """kernels × points × rotated values."""
         if censored is not None:
             return np.array([censored @ spectrum.rotation.T for spectrum in self.spectra])
-        return np.array([target - scores @ shapes for target, shapes, _ in self._rotated])
+        return np.array([target - scores @ shapes for target, shapes in self._rotated])
 
-    def variances(self, kernel: int, scale: Array, sd: Array) -> Array:
+    def variances(self, kernel: int | Array, scale: Array, sd: Array) -> Array:
         """a + s²·λ. The emulator's own noise is part of N, and is taken to scale with it."""
         a = np.ones(len(sd))
         if self._sd:
             a += (np.square(sd) - self._error.mean()) / self.plain.total_variances(self._error).mean()
-        return np.maximum(a, 1e-12)[:, None] + np.outer(np.square(scale), self.spectra[kernel].eigenvalues)
-
-    @cached_property
-    def _own(self) -> list[Array]:
-        """By kernel, the emulator's typical variances. The sums over the grid take its errors as independent."""
-        return [(self._typical @ errors * errors).sum(axis=0) for *_, errors in self._rotated]
+        return np.maximum(a, 1e-12)[:, None] + np.square(scale)[:, None] * self._eigenvalues[kernel]
 
     @cached_property
     def _grid(self) -> _Grid:
@@ -131,48 +137,51 @@ class MarginalLikelihood:
 
     @cached_property
     def _bands(self) -> tuple[Array, Array, Array]:
-        """Where each band of eigenvalues starts. By kernel, the cells' precisions in each band, and their constants."""
-        n = len(self.plain.values)
+        """Where each band of eigenvalues starts. By guess and kernel, the cells' precisions there, and their constants.
+
+        The emulator's errors are not diagonal, and vary by point. One guess leaves them out, and the other takes them
+        as typical and independent.
+        """
+        n, typical = len(self.plain.values), (self._typical @ self.errors * self.errors).sum(axis=1)
         starts = np.unique((_RANK_RATIO ** np.arange(np.log(n + 1) / np.log(_RANK_RATIO))).astype(int)) - 1
         sizes, cells = np.diff(starts, append=n), np.exp(self._grid.middles.T)
-        sums = [np.add.reduceat(self.variances(k, *cells) + own, starts, axis=1) for k, own in enumerate(self._own)]
+        sums = np.array([np.add.reduceat(self.variances(k, *cells), starts, axis=1) for k in range(len(typical))])
+        sums = np.array([sums, sums + np.add.reduceat(typical, starts, axis=1)[:, None]])
         return starts, (sizes / sums).mT, -np.log(sums / sizes) @ sizes / 2
 
     def _on_the_grid(self, residuals: Array) -> Array:
-        """The rough log joint probability: points × the kernels' cells in turn."""
+        """The rough log joint probability: guesses × points × the kernels' cells in turn."""
         starts, precisions, constants = self._bands
         squares = np.add.reduceat(np.square(residuals), starts, axis=2) @ precisions
-        logs = (constants + self._grid.log_priors)[:, None] - squares / 2
-        return logs.transpose(1, 0, 2).reshape(residuals.shape[1], -1)
+        logs = (constants + self._grid.log_priors)[:, :, None] - squares / 2
+        return logs.transpose(0, 2, 1, 3).reshape(len(logs), residuals.shape[1], -1)
 
-    def _exact(self, cell: int, residuals: Array, covariance: Array) -> Array:
-        """The log joint probability, by Woodbury's identity."""
-        kernel, cell = divmod(cell, len(self._grid.middles))
-        variances, errors = self.variances(kernel, *np.exp(self._grid.middles[[cell]].T))[0], self._rotated[kernel][2]
-        weighted = residuals[kernel] / variances
-        inner, along = (
-            np.eye(len(errors)) + covariance @ (errors / variances @ errors.T),
-            (weighted @ errors.T)[..., None],
-        )
+    def _exact(self, residuals: Array, variances: Array, errors: Array, covariance: Array) -> Array:
+        """The log-likelihood, by Woodbury's identity. Each argument is for all the rows, or has an entry for each."""
+        weighted = residuals / variances
+        inner = np.eye(errors.shape[-2]) + covariance @ (errors / variances[:, None] @ errors.mT)
+        along = errors @ weighted[..., None]
         explained = (along * np.linalg.solve(inner, covariance @ along)).sum(axis=(1, 2))
-        squares = np.maximum((residuals[kernel] * weighted).sum(axis=1) - explained, 0)
-        log_det = np.log(variances).sum() + np.linalg.slogdet(inner)[1]
-        return self._whitening[1] + self._grid.log_priors[cell] - (squares + log_det) / 2
+        squares = np.maximum((residuals * weighted).sum(axis=1) - explained, 0)
+        return self._whitening[1] - (squares + np.log(variances).sum(axis=1) + np.linalg.slogdet(inner)[1]) / 2
 
     def _at_moments(self, scores: Array, covariance: Array, censored: Array | None, is_stencil: bool = False) -> Array:
         return self._summed(self._residuals(scores, censored), covariance, is_stencil)
 
     def _summed(self, residuals: Array, covariance: Array, is_stencil: bool) -> Array:
         """The unknowns are summed over roughly, and that sum is corrected by the exact value in the likeliest cell."""
-        joint = self._on_the_grid(residuals)
-        logs, best = logsumexp(joint, axis=1), np.resize(joint[: 1 if is_stencil else None].argmax(axis=1), len(joint))
-        for cell in np.unique(best).tolist():
-            rows = best == cell
-            logs[rows] += self._exact(cell, residuals[:, rows], covariance[rows]) - joint[rows, cell]
-        return logs
+        joint, grid = self._on_the_grid(residuals), self._grid
+        best = np.broadcast_to(joint[:, : 1 if is_stencil else None].argmax(axis=2), joint.shape[:2])
+        logs = logsumexp(joint, axis=2) - np.take_along_axis(joint, best[..., None], axis=2)[..., 0]
+        for number in np.unique(best).tolist():
+            (kernel, cell), rows = divmod(number, len(grid.middles)), (best == number).any(axis=0)
+            variances = self.variances(kernel, *np.exp(grid.middles[[cell]].T))
+            exact = self._exact(residuals[kernel, rows], variances, self.errors[kernel], covariance[rows])
+            logs[:, rows] += (best[:, rows] == number) * (exact + grid.log_priors[cell])
+        return logs.max(axis=0)
 
     def _chunks(self, points: Array) -> list[Array]:
-        cells = len(self._kernels) * max(len(self.plain.values), len(self._grid.middles))
+        cells = len(self._kernels) * max(len(self.plain.values), 2 * len(self._grid.middles))
         each = max(cells, len(self.factored.errors) * max(len(self.factored.errors), len(self.plain.values) // 8))
         return np.array_split(np.arange(len(points)), min(1 + len(points) * each // _CHUNK_VALUES, len(points)))
 
@@ -187,23 +196,23 @@ class MarginalLikelihood:
         return np.concatenate(logs), np.concatenate(distances)
 
     def unknowns_at(self, points: Array, levels: Array) -> Unknowns:
-        """Quantiles of their posterior at each point, in the order of the grid: a draw for each uniform level."""
+        """For each point and its uniform level, a draw from their posterior there."""
         drawn: list[tuple[int, float, float]] = []
         for rows in self._chunks(points):
-            residuals = self._residuals(*self.plain.moments(points[rows], False)[::2])
-            chances = softmax(self._on_the_grid(residuals), axis=1)
-            drawn += map(self._quantile, residuals.transpose(1, 0, 2), chances, levels[rows])
+            scores, covariance, censored = self.plain.moments(points[rows], False)
+            chances = softmax(self._on_the_grid(residuals := self._residuals(scores, censored)), axis=2).mean(axis=0)
+            drawn += map(self._draw, residuals.transpose(1, 0, 2), covariance, chances, levels[rows])
         return Unknowns(*map(np.array, zip(*drawn, strict=True)))
 
-    def _quantile(self, residuals: Array, chances: Array, level: float) -> tuple[int, float, float]:
-        cell, level = _pick(chances, level)
-        kernel, cell = divmod(cell, len(self._grid.middles))
-        lattice = (np.outer(np.arange(_WITHIN_CELL), [1 / _WITHIN_CELL, _GOLDEN]) + [2**10 * level, 2**20 * level]) % 1
-        candidates = np.exp(self._grid.middles[cell] + self._grid.sizes * (lattice - 0.5))
-        variances = self.variances(kernel, *candidates.T) + self._own[kernel]
-        logs = -(np.square(residuals[kernel]) / variances + np.log(variances)).sum(axis=1) / 2
-        scale, sd = candidates[_pick(softmax(logs), level)[0]]
-        return kernel, scale, sd
+    def _draw(self, residuals: Array, covariance: Array, chances: Array, level: float) -> tuple[int, float, float]:
+        """By importance resampling. The level's later digits shift the lattice of proposals."""
+        lattice = np.outer(np.arange(_PROPOSALS), [1 / _PROPOSALS, _GOLDEN, np.sqrt(2)])
+        lattice = (lattice + np.multiply(level, [2**10, 2**17, 2**24])) % 1
+        kernels, cells = np.divmod(numbers := _quantiles(chances, lattice[:, 0]), len(self._grid.middles))
+        proposals = np.exp(self._grid.middles[cells] + self._grid.sizes * (lattice[:, 1:] - 0.5))
+        logs = self._exact(residuals[kernels], self.variances(kernels, *proposals.T), self.errors[kernels], covariance)
+        chosen = _quantiles(softmax(logs + self._grid.log_priors[cells] - np.log(chances[numbers])), level)
+        return int(kernels[chosen]), proposals[chosen, 0], proposals[chosen, 1]
 
     def typical_sd(self) -> float:
         """The errors' own, at the reference point that fits best. A learned discrepancy takes up the misfit there."""
@@ -211,8 +220,6 @@ class MarginalLikelihood:
         return float(np.median(self.unknowns_at(best, (np.arange(len(best)) + _GOLDEN) / len(best)).sd))
 
 
-def _pick(chances: Array, level: float) -> tuple[int, float]:
-    """Where the cumulative chance passes the level, and how far through that chance it does."""
+def _quantiles(chances: Array, levels: Array | float) -> Array:
     cumulative = np.cumsum(chances)
-    at = int(np.searchsorted(cumulative, level := np.clip(level, 1e-12, 1 - 1e-12) * cumulative[-1]))
-    return at, float(1 - (cumulative[at] - level) / chances[at])
+    return np.searchsorted(cumulative, np.clip(np.asarray(levels), 1e-12, 1 - 1e-12) * cumulative[-1])

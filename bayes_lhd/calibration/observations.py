@@ -13,9 +13,11 @@ from .._runtime.checks import generator
 from .._runtime.types import Array
 from ..data.inputs import Inputs
 from ..data.outputs.field_values import varies
+from ..data.outputs.fields import MOST_NAMED
 from ..distributions.marginals import Marginal
 from ..emulator.protocol import Emulator, as_emulator
 from ..predictive.factored import Factored
+from ..predictive.warps import Warp
 from .discrepancy import GivenDiscrepancy, LearnedDiscrepancy, Locations
 from .errors import added, at_rows
 from .joint_likelihood import JointLikelihood
@@ -25,8 +27,6 @@ from .scalar_likelihood import ScalarLikelihood
 from .settings import AtSettings, KnownSettings
 
 IMPLAUSIBLE = 3.0
-# Up to so many outputs with names of their own count as an observation each, for history matching.
-_MOST_NAMED_OUTPUTS = 100
 _MOST_DENSE_VALUES, _REFERENCE_POINTS = 2500, 32
 # A learned discrepancy's sd lies within these factors.
 _BELOW_THE_ERROR, _ABOVE_THE_MISFIT = 30.0, 10.0
@@ -128,16 +128,39 @@ class Observation(Cached):
         values, names, are_labels = zip(*parts, strict=True)
         return Locations(np.hstack(values), [name for some in names for name in some], np.concatenate(are_labels))
 
+    def coordinates(self, places: Array) -> Locations:
+        """The locations, with each setting on the scale that the emulator has for it."""
+        locations = self.locations(places)
+        values = locations.values.copy()
+        for j, warp in self.warps.items():
+            values[:, j] = warp.forward(values[:, j])
+        return locations._replace(values=values)
+
+    @cached_property
+    def warps(self) -> dict[int, Warp]:
+        """By position among the settings."""
+        return self.emulator.control_warps if isinstance(self.emulator, AtSettings) else {}
+
+    def sizes(self, places: Array) -> Array:
+        """Named outputs differ in units, so each one's discrepancy goes by its runs' spread, over the largest."""
+        axis, settings = self.whole_emulator.output.axis, self.settings
+        if axis is None or axis.fields is None or (variables := axis.fields.quantities) is None:
+            return np.ones(len(places))
+        spreads = np.sqrt(pd.Series(np.nanvar(self.whole_emulator.runs.y, axis=0)).groupby(variables).transform("mean"))
+        places = places if settings is None or settings.places is None else settings.places[places.astype(int)]
+        return (spreads / spreads.max()).where(spreads > 0, 1).to_numpy()[places.astype(int)]
+
+    def kernel(self, number: int, first: Array, second: Array) -> Array:
+        """A learned discrepancy's covariance between those places, for an s of 1."""
+        assert isinstance(self.discrepancy, LearnedDiscrepancy)
+        correlation = self.discrepancy.correlation(number, self.coordinates(first), self.coordinates(second))
+        return self.sizes(first)[:, None] * correlation * self.sizes(second)
+
     @property
     def is_apart(self) -> bool:
         """Whether each value is a quantity of its own, with a name."""
         t = self.t
-        return (
-            t is not None
-            and t.nlevels == 1
-            and len(t) <= _MOST_NAMED_OUTPUTS
-            and all(isinstance(label, str) for label in t)
-        )
+        return t is not None and t.nlevels == 1 and len(t) <= MOST_NAMED and all(isinstance(label, str) for label in t)
 
     @property
     def name(self) -> str:
@@ -177,7 +200,7 @@ class Observation(Cached):
     def likelihood(self) -> Likelihood:
         if isinstance(self.discrepancy, LearnedDiscrepancy):
             error = np.full(len(self.low), self.conditioning.typical_sd() ** 2) if self.sd else self.error
-            return self._marginal(PowerLikelihood, error, [partial(np.eye, len(error))], None)
+            return self._marginal(PowerLikelihood, error, [partial(np.diag, self.sizes(self.places) ** 2)], None)
         if self.sd:
             return self.conditioning
         if len(self.places) == 1 and not self.settings:
@@ -199,8 +222,7 @@ class Observation(Cached):
         if isinstance(given, GivenDiscrepancy):
             kernels = [partial(given.between, self.among_given[rows], self.among_given[rows])]
         elif given:
-            locations = self.locations(self.places[rows])
-            kernels = [partial(given.correlation, k, locations, locations) for k in range(len(given.lengths))]
+            kernels = [partial(self.kernel, k, *[self.places[rows]] * 2) for k in range(len(given.lengths))]
         return self._marginal(MarginalLikelihood, at_rows(self.error, rows), kernels, self.sd)
 
     def _marginal(
@@ -223,8 +245,9 @@ class Observation(Cached):
 
     def _log_scales(self) -> tuple[float, float]:
         """A learned discrepancy's sd may be anything from far below the errors' to far above the runs' own misfit."""
-        misfit = np.sqrt(np.nanmean(np.square(self.run_values - self.low))) or 1.0
-        least = float(self.sd.quantile(np.array([0.01]))[0]) if self.sd else np.median(self.measurement_sds)
+        sizes = self.sizes(self.places)
+        misfit = np.sqrt(np.nanmean(np.square((self.run_values - self.low) / sizes))) or 1.0
+        least = float(self.sd.quantile(np.array([0.01]))[0]) if self.sd else np.median(self.measurement_sds / sizes)
         least = np.clip(least / _BELOW_THE_ERROR, 1e-6 * misfit, misfit)
         return float(np.log(least)), float(np.log(_ABOVE_THE_MISFIT * misfit))
 

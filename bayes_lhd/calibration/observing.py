@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
 from .._runtime.checks import warn
 from .._runtime.types import Array
@@ -14,16 +14,18 @@ from ..data.fill_values import fill_values, is_fill_value
 from ..data.inputs import Inputs
 from ..data.labels import as_table, in_order_of
 from ..data.outputs.layouts import MOST_SEPARATE
-from ..distributions.marginals import InverseCDF, Marginal, marginal_of
+from ..data.outputs.observations import is_labelled
+from ..distributions.marginals import Marginal, Uniform, marginal_of
 from ..distributions.pymc_draws import is_pymc
 from ..emulator.protocol import Emulator, as_emulator
 from .discrepancy import LEAST_LOCATIONS, GivenDiscrepancy, LearnedDiscrepancy
 from .errors import Layout, at_rows, given_discrepancy, measurement_error, refuse_singular
 from .observations import Observation, evenly
-from .settings import MOST_SETTINGS, KnownSettings
+from .settings import MOST_SETTINGS, KnownSettings, as_settings
 
-# An sd that is not given lies between these shares of the values' own spread.
-_UNKNOWN_SD = (1e-3, 1.0)
+# An sd that is not given is uniform over these shares of the values' spread. Under a log-uniform prior, a rough
+# discrepancy passed for the errors.
+_UNKNOWN_SD = (1e-4, 1.0)
 
 
 def observe(
@@ -42,6 +44,8 @@ def observe(
     _check_arguments(emulator, value, between, t, sd is None and cov is None and discrepancy is None)
     for given in (value, sd):
         emulator.inputs.check_output_units(given)
+    if at is not None and between is None:
+        at, t = _for_each_value(emulator, at, value, t)
     settings = None if at is None else KnownSettings.read(emulator, at, t)
     if settings is None:
         values, places = emulator.located(value := 0.0 if value is None else value, t)
@@ -65,7 +69,7 @@ def observe(
     low, high = [values[seen]] * 2 if between is None else np.array(between, dtype=float)[:, None]
     layout, prior = Layout(emulator, value, places, seen, by_rows=settings is not None), _sd_prior(sd, rng)
     if isinstance(discrepancy, str) and sd is None and cov is None:
-        prior = InverseCDF(stats.loguniform(*np.multiply(_UNKNOWN_SD, low.std() or abs(low[0]) or 1)).ppf)
+        prior = Uniform(*np.multiply(_UNKNOWN_SD, low.std() or abs(low[0]) or 1).tolist())
     if prior and between is not None:
         raise ValueError("A prior for sd needs a value, and cannot be used with between.")
     sd = np.sqrt(np.square(prior.quantile((np.arange(1000) + 0.5) / 1000)).mean()) if prior else sd
@@ -94,11 +98,25 @@ def _check_arguments(emulator: Emulator, value: Any, between: Any, t: Any, lacks
         raise ValueError("This model needs t, the one time or output of the range.")
 
 
+def _for_each_value(emulator: Emulator, at: Any, value: Any, t: Any) -> tuple[pd.DataFrame, Any]:
+    """One row of settings serves all the values, whose labels may then be their times. A gap needs no settings."""
+    table, labels = as_settings(at, emulator.inputs, None), getattr(as_table(value), "index", None)
+    if len(table) == 1 and np.ndim(value) == 1:
+        labels = labels if isinstance(labels, pd.Index) else pd.RangeIndex(len(value))
+        t = labels if t is None and emulator.output.axis and is_labelled(value) else t
+        return table.iloc[[0] * len(labels)].set_axis(labels), t
+    gaps = pd.isna(_by_row(table, value, "value", len(table)))
+    if np.shape(gaps) == (len(table),) and not gaps.all():
+        rows = np.where(gaps & table.isna().any(axis=1), np.argmin(gaps), np.arange(len(table)))
+        table = table.iloc[rows].set_axis(table.index)
+    return table, t
+
+
 def _by_row(at: Any, given: Any, name: str, count: int) -> Any:
     """In the order of `at`, and without labels."""
     if is_pymc(given) or np.ndim(given) == 0:
         return given
-    values = np.asarray(in_order_of(at, as_table(given), name))
+    values = np.asarray(in_order_of(at, as_table(given), name, "at"))
     return values[:, 0] if values.shape == (count, 1) else values
 
 
@@ -112,7 +130,7 @@ def _sd_prior(sd: Any, rng: np.random.Generator) -> Marginal | None:
 
 
 def _discrepancy(observation: Observation, layout: Layout, given: Any) -> GivenDiscrepancy | LearnedDiscrepancy | None:
-    if isinstance(given, str) and given != "learn":
+    if is_pymc(given) or hasattr(given, "ppf") or (isinstance(given, str) and given != "learn"):
         raise ValueError(f"discrepancy must be 'learn', 0, sds or a covariance; got {given!r}.")
     if not (given is None or isinstance(given, str)):
         error, where = given_discrepancy(layout, given)
@@ -120,7 +138,7 @@ def _discrepancy(observation: Observation, layout: Layout, given: Any) -> GivenD
             codes = np.unique(observation.locations(observation.places).values, axis=0, return_inverse=True)[1].ravel()
             error = np.equal.outer(codes, codes) * np.outer(np.sqrt(error), np.sqrt(error))
         return GivenDiscrepancy(layout.places[where], error) if error.any() else None
-    locations, axis = observation.locations(observation.places), observation.emulator.output.axis
+    locations, axis = observation.coordinates(observation.places), observation.emulator.output.axis
     fields = axis and axis.fields
     if given is None:
         are_quantities = fields and fields.are_named_values and len(fields.labels) <= MOST_SEPARATE

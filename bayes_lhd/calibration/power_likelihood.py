@@ -17,12 +17,12 @@ _EFFECTIVE_VALUES = 30
 
 
 class PowerLikelihood(MarginalLikelihood):
-    """Its one kernel is the identity."""
+    """Its one kernel is diagonal."""
 
     @cached_property
     def _least_if_exact(self) -> float:
         """An exact simulator's mean log-likelihood, less its sd and about what the prior of s costs."""
-        n, errors = len(self.plain.values), self._rotated[0][2]
+        n, errors = len(self.plain.values), self.errors[0]
         log_det = np.linalg.slogdet(np.eye(len(errors)) + self._typical @ errors @ errors.T)[1]
         return float(self._whitening[1] - (log_det + n) / 2 - np.sqrt(n / 2) - 1)
 

@@ -126,7 +126,7 @@ class PosteriorModel(PointMap):
         return _Link(observation.likelihood, fixed, copied, looked_up, conditions)
 
     def _add_unknowns(self, observation: Observation, prefix: str, point: Any, level: Any) -> None:
-        """They follow from the inputs and a uniform level, by the quantile function of their posterior given those."""
+        """The inputs and a uniform level give a draw of them, from their posterior given those inputs."""
         names = list(by_name(observation, prefix, Unknowns(*np.zeros((3, 1), dtype=int))))
         values = applied(
             partial(_unknowns_as_columns, observation),

@@ -51,8 +51,8 @@ class Targets:
         places = None if new.places is None else np.append(settings.places, new.places)  # type: ignore[arg-type]
         joined = replace(new, values=np.vstack([settings.values, new.values]), places=places)
         rows = np.append(observation.places, len(settings.values) + np.arange(len(new.values)))
-        labels = getattr(at, "index", None)
-        labels = labels if isinstance(labels, pd.Index) else pd.RangeIndex(len(new.values))
+        if not isinstance(labels := getattr(at, "index", None), pd.Index) or len(labels) != len(new.values):
+            labels = pd.RangeIndex(len(new.values))
         return cls(replace(observation, settings=joined, places=rows), len(new.values), labels)
 
     @classmethod
@@ -132,10 +132,10 @@ def _covariances(observation: Observation, targets: Targets, kernel: int) -> tup
     discrepancy, rows, joined = observation.discrepancy, observation.conditioned_rows, targets.observation
     if discrepancy is None:
         return np.zeros((targets.count, len(rows))), np.zeros(targets.count)
-    new = targets.locations
     if isinstance(discrepancy, LearnedDiscrepancy):
-        return discrepancy.correlation(kernel, new, joined.locations(joined.places[rows])), np.ones(targets.count)
-    known = _rows_among(new, observation.locations(discrepancy.places))
+        new = joined.places[-targets.count :]
+        return joined.kernel(kernel, new, joined.places[rows]), np.square(joined.sizes(new))
+    known = _rows_among(targets.locations, observation.locations(discrepancy.places))
     variances = discrepancy.error if discrepancy.error.ndim == 1 else discrepancy.error.diagonal()
     cross = discrepancy.between(known, observation.among_given[rows]) * (known >= 0)[:, None]
     is_white = np.ptp(variances) == 0 and np.isin(discrepancy.error, [0, variances[0]]).all()

@@ -12,18 +12,20 @@ from .._runtime.differences import STENCIL_STEP, STEP
 from .._runtime.types import Array
 from ..data.categories import matched_names
 from ..data.inputs import Inputs
-from ..data.labels import as_table
+from ..data.labels import as_table, in_order_of
 from ..data.series_inputs import as_inputs
 from ..data.units import require_same_units, units_of_columns
 from ..distributions.derived import Derived
 from ..emulator.protocol import Axis, Emulator, Output, TrainingRuns
 from ..predictive.distribution import Predictive
 from ..predictive.factored import Factored
+from ..predictive.warps import Warp
 
 # The correlation between the settings' errors is the mean of that at so many values of the other inputs.
 _REFERENCE_POINTS = 6
 _BLOCK_POINTS = 2**15
 MOST_SETTINGS = 2500
+_SEQUENCES = list | range | np.ndarray | pd.Index | pd.Series
 # Their errors are held in so many factors. The rest is taken as independent, and as the same at every point.
 _MOST_FACTORS = 48
 
@@ -42,18 +44,23 @@ class KnownSettings:
 
     @classmethod
     def read(cls, emulator: Emulator, at: Any, t: Any, columns: list[int] | None = None) -> "KnownSettings":
-        """With `columns`, those are the control inputs, and any others in a table are left aside."""
-        inputs, table = emulator.inputs, _as_table(at, emulator.inputs, columns)
+        """With `columns`, those are the control inputs, in that order. One row serves all of `t`."""
+        inputs, table = emulator.inputs, as_settings(at, emulator.inputs, columns)
+        t = in_order_of(table, t, "t", "at") if isinstance(t, pd.Series) else t
+        table = table.iloc[[0] * np.size(t)] if len(table) == 1 and isinstance(t, _SEQUENCES) else table
         require_same_units(inputs.units, units_of_columns(at), "the runs", "at")
         names = [
             inputs.names[name] if isinstance(name, int) and 0 <= name < len(inputs.names) else str(name)
             for name in table
         ]
-        found = {j: k for j, k in matched_names(inputs.names, names).items() if columns is None or j in columns}
+        found = matched_names(inputs.names, names)
+        if columns and (calibrated := [inputs.names[j] for j in found if j not in (*columns, *inputs.ids)]):
+            raise ValueError(f"at has the calibrated input(s) {calibrated}. Leave them out, or use project.")
         if columns is None and (unknown := [name for k, name in enumerate(names) if k not in found.values()]):
             raise ValueError(f"at has the column(s) {unknown}, which are not inputs. The model has {inputs.names}.")
         if missing := [inputs.names[j] for j in columns or () if j not in found]:
             raise ValueError(f"at lacks the control input(s) {missing}. It has {names}.")
+        found = {j: found[j] for j in columns or sorted(found, key=found.__getitem__)}
         if len(found) + len(set(inputs.ids) - set(found)) == len(inputs.names):
             raise ValueError("at gives every input a setting, which leaves none to calibrate.")
         if gaps := [inputs.names[j] for j, k in found.items() if table.iloc[:, k].isna().any()]:
@@ -74,7 +81,7 @@ class KnownSettings:
         return [self.axes.names[j] for j in self.columns]
 
 
-def _as_table(at: Any, inputs: Inputs, columns: list[int] | None) -> pd.DataFrame:
+def as_settings(at: Any, inputs: Inputs, columns: list[int] | None) -> pd.DataFrame:
     if isinstance(table := as_table(at), pd.Series) and table.name is not None:
         table = table.to_frame()
     if isinstance(table, Mapping):
@@ -194,6 +201,10 @@ class AtSettings:
     @cached_property
     def _inner(self) -> Factored:
         return self.whole.factored(self._t)
+
+    @property
+    def control_warps(self) -> dict[int, Warp]:
+        return {self.settings.columns.index(j): warp for j, warp in self._inner.warps if j in self.settings.columns}
 
     def _crossed(self, points: Array) -> Array:
         crossed = np.empty((len(points), len(self._grid[0]), len(self.whole.inputs.names)))

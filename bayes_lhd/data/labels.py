@@ -34,7 +34,7 @@ def column_names(X: Any) -> list[str] | None:
     return names
 
 
-def in_order_of(X: Any, y: Any, name: str = "y") -> Any:
+def in_order_of(X: Any, y: Any, name: str = "y", first: str = "X") -> Any:
     """y's rows in X's order, where both carry the same row labels."""
     X, y = as_table(X), as_table(y)
     labelled = all(isinstance(table, pd.Series | pd.DataFrame) for table in (X, y))
@@ -43,13 +43,13 @@ def in_order_of(X: Any, y: Any, name: str = "y") -> Any:
     if any(table.index.equals(pd.RangeIndex(len(table))) for table in (X, y)):  # positions, not labels
         if X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all():
             raise ValueError(
-                f"X and {name} have the same row numbers in different orders. To pair the rows by number, pass "
-                f"{name}.loc[X.index]. To pair them by position, pass {name}.to_numpy()."
+                f"{first} and {name} have the same row numbers in different orders. To pair the rows by number, pass "
+                f"{name}.loc[{first}.index]. To pair them by position, pass {name}.to_numpy()."
             )
         return y
     if not (X.index.is_unique and y.index.is_unique and X.index.isin(y.index).all()):
         raise ValueError(
-            f"X and {name} have different row labels. Align them, or pass arrays to pair rows by position."
+            f"{first} and {name} have different row labels. Align them, or pass arrays to pair rows by position."
         )
     return y.loc[X.index]
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from ..data.outputs.field_values import FEW_OUTPUTS
 from ..diagnostics import Report, check
+from .fonts import with_fonts
 from .style import BLUE, GREY, PALE, SKY, VERMILION, axes, legend, line_style
 
 _MOST_POINTS = 1500
@@ -16,6 +17,7 @@ def _report(source: Any, X: Any, y: Any) -> Report:
     return source if isinstance(source, Report) else check(source, X, y)
 
 
+@with_fonts
 def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """Plot predictions against actual values, with the widest checked interval.
 
@@ -76,6 +78,7 @@ def predicted_vs_actual(source: Any, X: Any = None, y: Any = None, *, ax: Axes |
     return legend(ax)
 
 
+@with_fonts
 def coverage(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """Plot the intervals' actual coverage against their stated coverage.
 
@@ -117,6 +120,7 @@ def coverage(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = Non
     return legend(ax, loc="upper left")
 
 
+@with_fonts
 def pit(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """Plot how far the probability integral transform (PIT) is from uniform.
 
@@ -156,6 +160,7 @@ def pit(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) ->
     return legend(ax, loc="upper right")
 
 
+@with_fonts
 def coverage_by_time(source: Any, X: Any = None, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """Plot the coverage of the narrowest and the widest checked interval at each time of a curve.
 

@@ -10,12 +10,14 @@ from matplotlib.collections import LineCollection
 
 from ..subsampling.holdout import Holdout
 from .arguments import one_point, with_curves
+from .fonts import with_fonts
 from .slices import across, as_shown, label_levels, slice_through
 from .style import BLUE, COLOUR_MAP, GREY, axes, legend, line_style, text
 
 _MOST_CURVES = 300
 
 
+@with_fonts
 def coefficients(
     model: Any,
     index: int = 0,
@@ -74,6 +76,7 @@ def coefficients(
     return ax
 
 
+@with_fonts
 def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
     """Plot the predicted curve at one point, as partial sums of its basis functions.
 
@@ -116,6 +119,7 @@ def cumulative_basis(model: Any, x: Any, *, ax: Axes | None = None) -> Axes:
     return legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
+@with_fonts
 def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Plot leave-one-out predictions and their intervals against the actual curves.
 
@@ -155,6 +159,7 @@ def loo_bands(model: Any, runs: Sequence[int] | None = None, *, level: float = 0
     return legend(ax)
 
 
+@with_fonts
 def residuals(model: Any, colour_by: int | str = 0, *, ax: Axes | None = None) -> Axes:
     """Plot the actual less the fitted curves at the training inputs.
 

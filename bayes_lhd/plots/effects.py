@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from .. import sensitivity
 from .._runtime.checks import require_choice
 from ..emulator.protocol import as_emulator
+from .fonts import with_fonts
 from .slices import across, label_levels, slice_through
 from .style import BLUE, COLOUR_MAP, ORANGE, axes, legend, line_style, text
 
@@ -39,6 +40,7 @@ def _level_effects(ax: Axes, name: str, effect: pd.DataFrame, colour: str, below
         ax.annotate(label, point, (4 * side, -3 * side), textcoords="offset points", color=colour, size=7, **style)
 
 
+@with_fonts
 def main_effects(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
     """Each input's main effect, with its interval. A category's levels stand in the order of their effects.
 
@@ -83,6 +85,7 @@ def main_effects(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
     return legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
+@with_fonts
 def sobol(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
     """First-order and total Sobol indices as bars, with their intervals.
 
@@ -128,6 +131,7 @@ def sobol(source: Any, t: Any = None, *, ax: Axes | None = None) -> Axes:
     return legend(ax, loc="lower right", ncols=2)
 
 
+@with_fonts
 def heatmap(
     model: Any,
     inputs: Sequence[int | str] = (0, 1),

@@ -11,12 +11,14 @@ from .._runtime.checks import require_choice
 from ..diagnostics import Report, check
 from ..emulator.protocol import as_emulator
 from .arguments import one_point
+from .fonts import with_fonts
 from .slices import slice_through
 from .style import COLOUR_MAP, axes, text
 
 _CHECKED = ("coverage", "rmse")
 
 
+@with_fonts
 def output_map(
     source: Any, x: Any = None, *, show: str | None = None, variable: str | None = None, ax: Axes | None = None
 ) -> Axes:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from .._runtime.types import Array
 from ..predictive.distribution import Predictive, normals_of
 from .arguments import one_point, with_members
+from .fonts import with_fonts
 from .slices import as_shown, label_levels
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, SKY, VERMILION, axes, legend, text
 
@@ -18,6 +19,7 @@ _TAIL = 0.0005
 _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
 
 
+@with_fonts
 def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
     """Plot the runs, the blocks' edges and one member's subsample, in two inputs.
 
@@ -68,6 +70,7 @@ def blocks(model: Any, member: int = 0, inputs: Sequence[int | str] | None = Non
     return legend(ax, **_ABOVE, markerscale=2)
 
 
+@with_fonts
 def mixture(model: Any, x: Any, actual: float | None = None, *, ax: Axes | None = None) -> Axes:
     """Plot the members' predictive densities at one point, their mixture, and its normal approximation.
 
@@ -141,6 +144,7 @@ def _rows(ax: Axes, names: list[str]) -> None:
     ax.set_ylim(len(names) - 0.5, -0.5)
 
 
+@with_fonts
 def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = None) -> Axes:
     """Plot each subsample's estimate of a parameter, and their median.
 
@@ -201,6 +205,7 @@ def estimates(model: Any, parameter: str = "lengthscale", *, ax: Axes | None = N
     return legend(ax, **_ABOVE)
 
 
+@with_fonts
 def selection(model: Any, *, ax: Axes | None = None) -> Axes:
     """Plot how often the subsamples kept each trend term, and which terms the pooled fit selects.
 

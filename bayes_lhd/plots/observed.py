@@ -13,6 +13,7 @@ from ..calibration import Calibration
 from ..calibration.observations import Observation
 from ..distributions.weights import systematic_resample
 from .arguments import evidence
+from .fonts import with_fonts
 from .style import BLUE, GREY, VERMILION, axes, legend, text
 
 _DRAWS, _MOST_CELLS = 1000, 400
@@ -27,6 +28,7 @@ class Stage(NamedTuple):
 STAGES = BEFORE, AFTER = Stage("before calibration", GREY, "--"), Stage("after calibration", BLUE, "-")
 
 
+@with_fonts
 def observations(
     calibration: Calibration, which: int | str = -1, *, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:

@@ -12,6 +12,7 @@ from .._runtime.types import Array
 from ..calibration import Calibration
 from ..calibration.priors import FewValues
 from .arguments import evidence
+from .fonts import with_fonts
 from .style import BLUE, GREY, PALE, axes, legend, text
 
 _BINS, _MOST_PAIRED = 40, 6
@@ -83,6 +84,7 @@ def _to_unit(values: Array, discrete: FewValues | None, low: float, high: float)
     return (np.abs(values[:, None] - discrete.values).argmin(axis=1) + 0.5) / len(discrete.values)
 
 
+@with_fonts
 def posterior(
     calibration: Calibration, inputs: Sequence[int | str] | int | str | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -147,6 +149,7 @@ def _alone(marginal: _Marginal, ax: Axes | None) -> Axes:
     return legend(ax)
 
 
+@with_fonts
 def pairs(calibration: Calibration, inputs: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
     """Plot the posterior density of each pair of inputs, darker where it is higher.
 

@@ -12,12 +12,14 @@ from ..calibration import Calibration
 from ..calibration.result import study_and_draws
 from ..projection.propagation import Projection
 from .arguments import with_curves
+from .fonts import with_fonts
 from .observed import STAGES, fan, mark
 from .style import BLUE, GREY, SKY, VERMILION, axes, legend, text
 
 _SHOWN_DRAWS, _MOST_ROWS = 5, 40
 
 
+@with_fonts
 def projection(
     calibration: Calibration | Projection,
     emulator: Any = None,

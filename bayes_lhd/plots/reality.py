@@ -10,18 +10,20 @@ from matplotlib.colors import CenteredNorm, Normalize
 from .._runtime.checks import generator, require_level
 from .._runtime.types import Array
 from ..calibration import Calibration
-from ..calibration.discrepancy import Locations
+from ..calibration.discrepancy import GivenDiscrepancy, Locations
 from ..calibration.observations import Observation
 from ..calibration.reality import Parts, Targets, parts_of_reality
 from ..predictive.distribution import Predictive
 from .arguments import evidence
+from .fonts import with_fonts
 from .observed import Stage, bars, fan
 from .style import BLUE, COLOUR_MAP, GREEN, GREY, VERMILION, axes, legend, text
 
-_DRAWS, _ALONG = 200, 100
+_DRAWS, _ALONG, _MOST_LINES = 200, 100, 6
 _PARTS = Stage("simulator", GREY, "-"), Stage("discrepancy", GREEN, "-"), Stage("reality", BLUE, "-")
 
 
+@with_fonts
 def reality(
     calibration: Calibration,
     at: Any = None,
@@ -33,7 +35,8 @@ def reality(
 ) -> Array:
     """Plot the calibrated simulator, its discrepancy, and their sum, which is reality.
 
-    Along one setting or time, each is a fan beside the observed values. Over two coordinates, each is a map of its
+    Along one setting or time, each is a fan beside the observed values; or a fan for each of a few other settings.
+    Over two coordinates, each is a map of its
     mean. Otherwise, each has an interval for every row.
 
     Parameters
@@ -70,20 +73,23 @@ def reality(
     targets = Targets.of(observation, _across(observation) if at is None and t is None else at, t)
     parts = parts_of_reality(study, draws, observation, targets, _DRAWS, generator(0))
     where, panels = targets.locations, _panels(ax)
-    varying = np.flatnonzero(np.ptp(where.values, axis=0))
-    if len(varying) == 2 and not where.are_labels[varying].any():
-        _maps(panels, where, varying, parts, observation.whole_emulator.output.name)
+    counts = np.array([len(np.unique(column)) for column in where.values.T])
+    along = int(np.argmax(np.where(where.are_labels, 0, counts)))
+    _, lines = np.unique(np.delete(where.values, along, axis=1), axis=0, return_inverse=True)
+    is_line = not where.are_labels[along] and lines.max() < min(_MOST_LINES, len(lines) // 2)
+    if not is_line and np.count_nonzero(counts > 1) == 2 and not where.are_labels[counts > 1].any():
+        _maps(panels, where, np.flatnonzero(counts > 1), parts, observation.whole_emulator.output.name)
         return panels
-    along = varying[0] if len(varying) == 1 and not where.are_labels[varying[0]] else None
     for panel, part, stage in zip(panels, parts, _PARTS, strict=True):
         ends = Predictive(*part).quantiles([(1 - level) / 2, 0.5, (1 + level) / 2])
-        if along is None:
-            _intervals(axes(panel, targets.labels.name or "", ""), targets.labels, ends, level, stage)
+        if is_line:
+            _fans(axes(panel, where.names[along], ""), where.values[:, along], lines.ravel(), ends, level, stage)
         else:
-            order = np.argsort(where.values[:, along])
-            fan(axes(panel, where.names[along], ""), where.values[order, along], ends[:, order], level, stage)
+            _intervals(axes(panel, targets.labels.name or "", ""), targets.labels, ends, level, stage)
+        if is_line and along in observation.warps and observation.warps[along].kind == "log":
+            panel.set_xscale("log")
     for panel in panels[::2]:
-        _mark(panel, observation, where, along, level)
+        _mark(panel, observation, where, along if is_line else None, level)
     panels[0].set_ylabel(text(observation.whole_emulator.output.name))
     panels[1].axhline(0, color="black", linewidth=0.6, zorder=0)
     panels[2].sharey(panels[0])
@@ -92,13 +98,16 @@ def reality(
 
 
 def _across(observation: Observation) -> pd.DataFrame | None:
-    """An even grid, where there is one control input, whose values are any numbers."""
+    """A grid, where there is one control input, whose values are any numbers."""
     settings = observation.settings
-    if not settings or len(settings.columns) > 1 or (settings.places is not None and np.ptp(settings.places) > 0):
+    if not settings or isinstance(observation.discrepancy, GivenDiscrepancy):
+        return None
+    if len(settings.columns) > 1 or (settings.places is not None and np.ptp(settings.places) > 0):
         return None
     if settings.columns[0] in (*settings.axes.categories, *settings.axes.whole_numbers):
         return None
-    return pd.DataFrame({settings.names[0]: np.linspace(settings.values.min(), settings.values.max(), _ALONG)})
+    seen = np.unique(settings.values)  # as dense as they are, on any scale
+    return pd.DataFrame({settings.names[0]: np.quantile(seen, np.linspace(0, 1, _ALONG))})
 
 
 def _panels(ax: Any) -> Array:
@@ -127,6 +136,13 @@ def _maps(panels: Array, where: Locations, columns: Array, parts: Parts, name: s
         panel.figure.colorbar(cells, ax=panel, label=text(name))
 
 
+def _fans(ax: Axes, x: Array, lines: Array, ends: Array, level: float, stage: Stage) -> None:
+    """One for each of the other coordinates' values."""
+    for line in range(lines.max() + 1):
+        rows = np.flatnonzero(lines == line)[np.argsort(x[lines == line])]
+        fan(ax, x[rows], ends[:, rows], level, stage._replace(label="_" * (line > 0) + stage.label))
+
+
 def _intervals(ax: Axes, labels: pd.Index, ends: Array, level: float, stage: Stage) -> None:
     rows = np.arange(len(labels))
     ax.vlines(rows, ends[0], ends[2], stage.colour, linewidth=3, alpha=0.5, label=f"{stage.label}, {100 * level:g}%")
@@ -138,7 +154,7 @@ def _intervals(ax: Axes, labels: pd.Index, ends: Array, level: float, stage: Sta
 def _mark(ax: Axes, observation: Observation, where: Locations, along: int | None, level: float) -> None:
     """The observed values that lie among the places drawn, or on the line through them."""
     seen, others = observation.locations(observation.places).values, np.arange(len(where.names)) != along
-    matches = (seen[:, None, others] == where.values[: None if along is None else 1, others]).all(axis=2)
+    matches = (seen[:, None, others] == where.values[:, others]).all(axis=2)
     middle, half = bars(observation, level)
     if len(rows := np.flatnonzero(matches.any(axis=1) & np.isfinite(half))):
         places = matches[rows].argmax(axis=1) + 0.2 if along is None else seen[rows, along]

@@ -10,6 +10,7 @@ from .._runtime.checks import is_number, require_level
 from ..data.paths import Paths
 from ..emulator.protocol import Emulator, with_points
 from .arguments import with_curves
+from .fonts import with_fonts
 from .slices import slice_through
 from .style import BLUE, GREY, SKY, axes, legend, text
 
@@ -18,6 +19,7 @@ _DRAWS = 400
 _ONSET = 0.25
 
 
+@with_fonts
 def step_response(
     model: Any,
     series: str | None = None,

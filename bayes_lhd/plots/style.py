@@ -4,8 +4,6 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from .fonts import require_glyphs
-
 # Okabe & Ito's palette, whose colours stay apart under each kind of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 GREY, PALE = "#777777", "#DDDDDD"
@@ -23,7 +21,7 @@ def line_style(number: int) -> dict[str, Any]:
 
 def text(name: Any) -> str:
     """A user's name, safe from Matplotlib's reading of $…$ as mathematics and of a leading _ as "no label"."""
-    require_glyphs(safe := str(name).replace("$", r"\$"))
+    safe = str(name).replace("$", r"\$")
     return f" {safe}" if safe.startswith("_") else safe
 
 

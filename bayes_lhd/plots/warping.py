@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..emulator.protocol import as_emulator
+from .fonts import with_fonts
 from .style import PALE, axes, legend, line_style, text
 
 
+@with_fonts
 def warps(model: Any, *, ax: Axes | None = None) -> Axes:
     """Plot each warped input, and a warped output, against its warped value.
 

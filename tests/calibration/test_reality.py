@@ -171,6 +171,62 @@ def test_a_category_may_be_a_setting_and_times_may_differ_by_row():
     assert all(ax.has_data() for ax in bl.plots.reality(fit, ax=Figure().subplots(1, 3)))
 
 
+@pytest.fixture(scope="module")
+def scaled_curves():
+    runs, t = bl.design.initial({"size": stats.uniform(1, 1)} | PRIOR, 20, random_state=0), np.linspace(0, 1, 11)
+    return bl.SplineEmulator().fit(runs, runs[["size"]].to_numpy() * simulator(t, runs[["theta"]].to_numpy()), t)
+
+
+def test_rows_are_paired_by_label_and_one_row_serves_all(scaled_curves):
+    def weights(value, at, t):
+        return bl.calibrate(scaled_curves, PRIOR, value, 0.3, at=at, t=t, discrepancy=0, draws=64).weights
+
+    table = pd.DataFrame({"size": 1 + X[::-1], "t": X}, list("abcdefghijkl"))
+    value, mixed = table["size"] * simulator(X, 2), table.sample(frac=1, random_state=0)
+    expected = weights(value, table[["size"]], table["t"])
+    np.testing.assert_allclose(weights(value, {"size": mixed["size"]}, table["t"]), expected)
+    np.testing.assert_allclose(weights(value, table[["size"]], mixed["t"]), expected)
+    padded = table.reindex([*table.index, "gap"])
+    np.testing.assert_allclose(weights(value.reindex(padded.index), padded[["size"]], padded["t"].fillna(0)), expected)
+    series = pd.Series(1.5 * simulator(X, 2), X)
+    np.testing.assert_allclose(weights(series, {"size": 1.5}, None), weights(series.values, {"size": [1.5] * 12}, X))
+
+
+def test_curves_at_a_few_settings_are_drawn_as_fans(scaled_curves):
+    sizes, t = np.repeat([1.2, 1.8], 12), np.tile(X, 2)
+    fit = bl.calibrate(scaled_curves, PRIOR, noisy(sizes * truth(t)), 0.02, at={"size": sizes}, t=t, draws=4096)
+    assert rmse(fit.predictive(at={"size": 1.8}, t=X, draws=50).mean(), 1.8 * truth(X)) < 0.03
+    assert len(bl.plots.reality(fit, ax=Figure().subplots(1, 3))[1].collections) == 2
+
+
+def test_an_array_of_settings_has_the_order_that_was_given():
+    runs = bl.design.initial({"x": stats.uniform(), "z": stats.uniform()} | PRIOR, 20, random_state=0)
+    model, at = bl.ExactGP(kernel="gaussian").fit(runs, runs["x"] * runs["theta"] + 5 * runs["z"]), {"z": X, "x": X**2}
+    fit = bl.calibrate(model, {"theta": 1}, X**2 + 5 * X, 0.02, at=at, discrepancy=0, draws=8)
+    assert fit.predictive(at=[[0.2, 0.7]]).mean() == pytest.approx(1.7, abs=0.02)
+
+
+def test_the_discrepancy_follows_each_outputs_units_and_each_settings_scale():
+    runs, dose = bl.design.initial({"x": stats.uniform()} | PRIOR, 30, random_state=0), 10 ** (5 * X)
+    y = simulator(runs["x"], runs["theta"])
+    model = bl.MultiOutputEmulator().fit(
+        runs.assign(x=10 ** (5 * runs["x"])), pd.DataFrame({"large": 1e5 * y, "small": 1e-3 * y})
+    )
+    units, t, between = np.repeat([1e5, 1e-3], 12), np.repeat(["large", "small"], 12), (X[1:] + X[:-1]) / 2
+    seen = units * noisy(np.tile(truth(X), 2))
+    fit = bl.calibrate(model, PRIOR, seen, 0.02 * units, at={"x": np.tile(dose, 2)}, t=t, draws=4096)
+    reality = fit.predictive(at={"x": 10 ** (5 * between)}, t="small", draws=50)
+    assert reality.std().max() < 0.03e-3 and rmse(reality.mean(), 1e-3 * truth(between)) < 0.02e-3
+
+
+def test_an_emulator_that_is_poor_elsewhere_hides_no_discrepancy():
+    runs = bl.design.initial({"x": stats.uniform()} | PRIOR, 15, random_state=0)
+    model = bl.ExactGP(kernel="matern52", warp_output="log").fit(runs, np.exp(3 * runs["x"] * runs["theta"]))
+    real = np.exp(1.5 * X) * (1 + 0.2 * np.sin(9 * X))
+    fit = bl.calibrate(model, {"theta": 0.5}, noisy(real, 0.02 * real), 0.02 * real, at={"x": X}, draws=8)
+    assert covered(fit.predictive(), real).mean() > 0.8
+
+
 def test_the_plot_adds_up(learned):
     panels = bl.plots.reality(learned, ax=Figure().subplots(1, 3))
     simulated, discrepancy, reality = (ax.lines[0].get_ydata() for ax in panels)
@@ -201,7 +257,9 @@ def test_bad_arguments_are_explained(gp, changes, cause):
 
 def test_reality_needs_its_settings_and_a_discrepancy_there(learned, gp):
     with pytest.raises(ValueError, match=r"lacks the control input\(s\) \['x'\]"):
-        learned.predictive(at={"theta": [1.0]})
+        learned.predictive(at={"depth": [1.0]})
+    with pytest.raises(ValueError, match=r"the calibrated input\(s\) \['theta'\]"):
+        learned.predictive(at={"x": [0.5], "theta": [1.0]})
     given = bl.calibrate(gp, {"theta": 2}, truth(X), 0.02, at={"x": X}, discrepancy=0.01 * (1 + np.eye(12)), draws=8)
     with pytest.raises(ValueError, match="given only where there are values"):
         given.predictive(at={"x": [0.5]})

@@ -1,6 +1,5 @@
 import io
 
-import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -8,7 +7,6 @@ from matplotlib.figure import Figure
 import bayes_lhd as bl
 from bayes_lhd import plots
 from bayes_lhd.emulator.protocol import as_emulator
-from bayes_lhd.plots.style import axes
 from tests.support import named_square
 
 
@@ -61,10 +59,12 @@ def test_each_plot_draws_on_the_given_axes_with_the_users_names(name, gp, ice):
 @pytest.mark.filterwarnings("error:Glyph")
 def test_a_name_gets_a_font_that_has_its_characters():
     """Of the fonts that come with Matplotlib, only STIX has の."""
-    with matplotlib.rc_context():
-        axes(Figure().subplots(), "の", "y").figure.savefig(io.BytesIO())
-        with pytest.warns(UserWarning, match="No installed font"):
-            axes(Figure().subplots(), "\U00012000\U00018b00", "y")
+    X, y = named_square(12)
+    named = bl.ExactGP(kernel="matern52").fit(X.rename(columns={"load": "の"}), y.rename("のの"))
+    for plot in (plots.main_effects, plots.estimates, plots.heatmap):
+        assert any("の" in words for words in words_in(plot, named))
+    with pytest.warns(UserWarning, match="No installed font"):
+        plots.heatmap(named.fit(X, y.rename("\U00012000\U00014400\U00016a40")), ax=Figure().subplots())
 
 
 def words_in(plot, *arguments, **options):

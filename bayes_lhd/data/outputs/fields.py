@@ -12,6 +12,9 @@ from ..._runtime.caching import Cached
 from ..._runtime.types import Array
 from ..categories import listed
 
+# Up to so many outputs with names of their own count as a quantity each.
+MOST_NAMED = 100
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -102,6 +105,14 @@ class Fields(Cached):
     @cached_property
     def labels(self) -> pd.Index:
         return self.all_labels[self.kept]
+
+    @property
+    def quantities(self) -> Array | None:
+        """Numbers each output's quantity, where there are several: a variable, or a column with a name."""
+        if self.labels.nlevels == 1:
+            are_names = len(self.labels) <= MOST_NAMED and self.labels.inferred_type == "string"
+            return np.arange(len(self.labels)) if are_names else None
+        return pd.factorize(self.labels.get_level_values(0))[0] if len(self.variables) > 1 else None
 
     @cached_property
     def positions(self) -> pd.DataFrame:

@@ -31,7 +31,8 @@ def is_labelled(y: Any) -> bool:
 
 def one_value(y: Any) -> Array:
     if np.size(y) != 1 or isinstance(y, bool | str | Mapping) or not np.isfinite(value := _flat(y)).all():
-        raise ValueError(f"value must be a finite number, since this model has one output; got {y!r}.")
+        hint = " For values at several settings of its inputs, calibrate takes at." * (np.size(y) > 1)
+        raise ValueError(f"value must be a finite number, since this model has one output; got {y!r}.{hint}")
     return value
 
 
