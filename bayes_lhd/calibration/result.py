@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.checks import generator, require_draws
+from .._runtime.display import as_html
 from .._runtime.types import Array, Seed
 from ..distributions.joint import Distribution
 from ..distributions.weights import systematic_resample
 from ..emulator.protocol import as_emulator, failure_share
 from ..predictive.distribution import Predictive
 from ..predictive.patchwork import pooled_over_points
+from .discrepancy import GivenDiscrepancy, LearnedDiscrepancy
 from .history_matching import with_cut, within_the_cuts
+from .observations import Observation
 from .reality import Targets, parts_of_reality
 from .study import Draws, Study
 
@@ -134,6 +137,14 @@ class Calibration:
         facts += [f"{100 * self.share:.3g}% of the prior is not ruled out"] if self._study.waves else []
         facts += [] if self.failure_share is None else [f"runs would fail at {self.failure_share:.1%} of the draws"]
         return f"Calibration({', '.join(facts)})"
+
+    def _repr_html_(self) -> str:
+        study, chains = self._study, self._draws.chains
+        facts = {"calibrated to": "; ".join(map(_in_words, study.observations)), "draws": f"{len(self.weights):,}"}
+        facts |= {"effective sample size": f"{self.ess:,.0f}"} | ({"R-hat": f"{chains.r_hat:.3f}"} if chains else {})
+        facts |= {"not ruled out": f"{100 * self.share:.3g}% of the prior"} if study.waves else {}
+        facts |= {} if self.failure_share is None else {"runs would fail at": f"{self.failure_share:.1%} of the draws"}
+        return as_html(facts, self.summary(), max_rows=40)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """An emulator may hold a user's lambda, which pickle itself refuses."""
@@ -486,6 +497,12 @@ class Calibration:
             index,
             pd.Index(np.ravel(quantiles), name="quantile"),
         )
+
+
+def _in_words(observation: Observation) -> str:
+    kinds = {LearnedDiscrepancy: "a learned", GivenDiscrepancy: "a given", type(None): "no"}
+    kind = kinds[type(observation.discrepancy)]
+    return f"{observation.name} ({len(observation.places):,} value(s), {kind} discrepancy)"
 
 
 def _unpickled(state: bytes) -> Calibration:

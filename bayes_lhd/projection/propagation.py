@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._runtime.checks import generator, require_count, require_level, require_noise_flag
+from .._runtime.display import as_html
 from .._runtime.memory import require_memory
 from .._runtime.messages import option
 from .._runtime.types import Array, Seed
@@ -183,6 +184,11 @@ class Projection:
         failing = "" if self.failure_share is None else f"; runs would fail at {self.failure_share:.1%} of them"
         table = self.quantiles().to_string(max_rows=10)
         return f"Projection of {self.output}, {len(self.draws):,} draws{failing}\n{table}"
+
+    def _repr_html_(self) -> str:
+        facts = {"projection of": self.output, "draws": f"{len(self.draws):,}"}
+        facts |= {} if self.failure_share is None else {"runs would fail at": f"{self.failure_share:.1%} of the draws"}
+        return as_html(facts, self.quantiles().rename(columns="{:.0%}".format), max_rows=12)
 
 
 def project(

@@ -227,6 +227,13 @@ def test_an_emulator_that_is_poor_elsewhere_hides_no_discrepancy():
     assert covered(fit.predictive(), real).mean() > 0.8
 
 
+def test_a_calibration_and_a_projection_show_their_facts_in_a_notebook(learned):
+    assert "y (12 value(s), a learned discrepancy)" in learned._repr_html_() and "theta" in learned._repr_html_()
+    marked = bl.ExactGP(kernel="gaussian").fit(pd.DataFrame({"<a>": X}), pd.Series(X**2, name="<b>y"))
+    for result in (bl.project(marked, draws=64), bl.calibrate(marked, None, 0.5, 0.3, draws=64)):
+        assert "&lt;b&gt;y" in (page := result._repr_html_()) and "95%" in page and "<a>" not in page
+
+
 def test_the_plot_adds_up(learned):
     panels = bl.plots.reality(learned, ax=Figure().subplots(1, 3))
     simulated, discrepancy, reality = (ax.lines[0].get_ydata() for ax in panels)

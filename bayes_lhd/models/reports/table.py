@@ -1,11 +1,11 @@
 """The table that `summary()` returns, and the facts that every model states in it."""
 
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._runtime.display import as_html
 from ..._runtime.types import Array
 from ...data.categories import listed
 from ...data.inputs import Inputs
@@ -27,12 +27,7 @@ class Summary(pd.DataFrame):
         return "\n".join([*facts, "", self.to_string(float_format="{:.4g}".format, na_rep="", max_rows=120)])
 
     def _repr_html_(self) -> str:
-        cell = '<td style="text-align:left">'
-        facts = "".join(
-            f"<tr>{cell}<b>{escape(name)}</b></td>{cell}{escape(str(value))}</td></tr>"
-            for name, value in self.attrs.items()
-        )
-        return f"<table>{facts}</table>" + self.to_html(float_format="{:.4g}".format, na_rep="", max_rows=120)
+        return as_html(self.attrs, self)
 
 
 def category_facts(inputs: Inputs) -> dict[str, str]:
