@@ -20,12 +20,12 @@ autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_ivar, napoleon_use_rtype = True, False
 
 _CONTENTS = {
-    "Using it": "docs/guide docs/time-series docs/forcing docs/ensembles docs/calibration docs/reality docs/loop "
-    "docs/diagnostics "
-    "docs/files docs/scaling",
+    "Start here": "docs/tutorial docs/questions",
+    "How to": "docs/values docs/curves-and-maps docs/forcing docs/checks docs/projections docs/calibration "
+    "docs/reality docs/loop docs/files docs/command-line docs/pymc",
     "Notebooks": "notebooks/*",
-    "Evidence": "docs/method docs/estimates docs/benchmarks docs/ablations docs/studies",
-    "Reference": "docs/api docs/format docs/architecture docs/changelog",
+    "Evidence": "docs/method docs/benchmarks docs/ablations docs/studies",
+    "Reference": "docs/api docs/changelog docs/architecture docs/format",
 }
 
 

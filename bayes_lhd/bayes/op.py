@@ -1,4 +1,8 @@
-"""A NumPy function of an emulator's inputs as a PyTensor Op with a gradient."""
+"""A NumPy function of an emulator's inputs as a PyTensor Op with a gradient.
+
+The gradient is found on a *stencil*: a point, and a tiny step from it in each input. Kriging is nearly singular, so it
+is linearised about the first point; widths, warps and likelihoods are then differenced as they are.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass

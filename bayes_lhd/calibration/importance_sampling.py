@@ -88,6 +88,25 @@ def calibrate(
     Calibration
         The draws, of shape (n_draws, n_inputs), with their weights.
 
+    Notes
+    -----
+    - One value is weighed by the whole predictive mixture. Several are weighed by one normal, which lacks its heavy
+      tails and skew, and has the covariance before any floor or front reshapes it. Errors with labels are matched by
+      them.
+    - Moved draws have equal weights, and are repeated to fill the prior's rows, so go by `ess`. If all fit badly, up to
+      16 times as many are tried, which may still miss a very narrow mode.
+    - A table's own rows are kept down to 100 effective ones. To move them takes a Gaussian copula, so a table with any
+      other dependence, such as a ring, is then an error. Its other columns are kept, unless they have gaps, dates or
+      over 100 labels.
+    - The first emulator sets a category's levels, unless the prior is a table.
+    - With `at`, the time grows with draws × different rows, of which there may be 2,500.
+    - A learned discrepancy has an sd that is log-uniform from 1/30 of the errors' to 10 times the runs' misfit, scaled
+      for each of several quantities by its spread. Its lengths are 0.03 to 3 times the observations' range, and its
+      Matérn smoothness 1/2, 5/2 or ∞. Over 300 values, the lengths share one ratio to their ranges, and the smoothness
+      is 1/2 for a map and otherwise 5/2. Of over 2,500 values, an even selection is used. Named outputs without `at`
+      get none by default.
+    - With `discrepancy="learn"`, `sd` may be left out, and is then uniform up to the values' own sd.
+
     Examples
     --------
     >>> import bayes_lhd as bl

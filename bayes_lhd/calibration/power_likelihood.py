@@ -3,6 +3,8 @@
 A GP could pass for almost any change in the inputs, so under its own likelihood they would mean nothing (Tuo & Wu
 2015). Here the discrepancy is white noise of unknown size instead, whose likelihood peaks at least squares. A misfit's
 values are not independent, so the likelihood is raised to a power that falls as the misfit outgrows the errors.
+
+A scaled GP (Gu & Wang 2018) holds the inputs only if it is so nearly white that its lengths mean nothing.
 """
 
 from functools import cached_property
@@ -12,7 +14,7 @@ import numpy as np
 from .._runtime.types import Array
 from .marginal_likelihood import MarginalLikelihood
 
-# A misfit far beyond the errors counts as so many independent values.
+# A misfit far beyond the errors counts as so many independent values. Fewer let false modes take over.
 _EFFECTIVE_VALUES = 30
 
 

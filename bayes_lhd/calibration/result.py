@@ -160,6 +160,10 @@ class Calibration:
         path : str or path
             By custom it ends in ".blhd". The file holds the models' training runs.
 
+        Notes
+        -----
+        What you added to `model` is not kept, so save the result of `sample`.
+
         Examples
         --------
         >>> import bayes_lhd as bl
@@ -206,6 +210,13 @@ class Calibration:
         -------
         Calibration
             The draws, with their prior weights and none from the likelihood. Its `share` is the region's probability.
+
+        Notes
+        -----
+        A piece of the region that is far smaller than the others may be missed, and an empty region is an error.
+        Earlier waves' cuts hold by their own emulators, so a later one may be fitted to the new runs alone; a lower
+        threshold tightens them too. Their observations count only by those cuts. A discrepancy that was given counts,
+        but not a learned one, which could excuse any input.
 
         Examples
         --------
@@ -285,6 +296,19 @@ class Calibration:
         Calibration
             With chains × draws rows, of equal weight.
 
+        Notes
+        -----
+        In `model`, a uniform or PyMC prior is that variable. SciPy's, or over 32 values, is a function of normal
+        `scores`. A category, or up to 32 values, is a `pm.Categorical` over the coordinate `<name>_level`. A table
+        keeps its continuous columns' correlations, and any other dependence is an error. A learned discrepancy's sd and
+        lengths follow from the inputs and one uniform variable, `<name>_discrepancy_quantile`, so that NUTS has nothing
+        hard to sample.
+
+        Between NUTS steps, the chain may jump to one of up to 64 fresh prior draws, by iterated importance resampling.
+        That crosses between modes, unless the weights are poor; separate modes then show only in R-hat. If you add to
+        `model` there are no jumps, and a further observation is an error, so add last. For your own variables' draws,
+        call `pm.sample`.
+
         Examples
         --------
         >>> import bayes_lhd as bl
@@ -323,6 +347,11 @@ class Calibration:
         InferenceData, or DataTree under ArviZ 1
             The groups `posterior`, `prior`, `observed_data` and `posterior_predictive`, and after `sample` also
             `sample_stats`. An input has the shape (chain, draw).
+
+        Notes
+        -----
+        The posterior predictive is reality plus the errors, drawn value by value. A text label is its position in the
+        variable's `attrs["levels"]`.
 
         Examples
         --------
@@ -363,6 +392,11 @@ class Calibration:
         -------
         Predictive
             Of shape (n_points,), (n_times,) or (n_outputs,), without the observations' error.
+
+        Notes
+        -----
+        Where the discrepancy was given as a covariance, to predict at a further place, include it in the observation
+        with NaN as its value. Reality is not held to the simulator's `output_range`.
 
         Examples
         --------

@@ -23,7 +23,16 @@ _ENTRIES = """
   layers = { distribution = "integer", low = 2, high = 6 }
   GCM = ["a", "b"]                      # equally likely
   ocean = { -1 = 0.25, 0 = 0.5, 1 = 0.25 }
-  scenario = "RCP85"                    # fixed"""
+  scenario = "RCP85"                    # fixed
+
+A list of two numbers could be meant as a range, so it is an error. The distributions take:
+  uniform, loguniform, integer   low, high
+  normal                         mean, sd; and any low and high to cut it at
+  lognormal                      median, and the sigma of its natural logarithm
+  triangular                     low, mode, high
+  beta                           a, b; and any low and high
+  gamma                          shape, scale
+  any other in scipy.stats       its own keywords, such as loc and scale"""
 _INPUTS_FILE = (
     "The inputs' distributions, as TOML. One that is left out is uniform over the runs' range or levels." + _ENTRIES
 )

@@ -1,4 +1,9 @@
-"""--forcing: series inputs from files of paths."""
+"""--forcing: series inputs from files of paths.
+
+A file of paths has any layout of curves, or a column of times and then one for each path; or it is a climate file of
+FACTS, or the file of runs itself. The runs say which path each has by columns of labels that both files have, or by a
+column with the series' name. Those columns are no inputs, unless --inputs lists them.
+"""
 
 import warnings
 from argparse import Namespace

@@ -41,6 +41,10 @@ def initial(inputs: Any, n: int, *, random_state: Seed = None) -> pd.DataFrame:
     DataFrame of shape (n, n_inputs)
         Whole numbers have an integer type. A series has the label of its path.
 
+    Notes
+    -----
+    Beyond about 1,500 runs the pairing is left random.
+
     Examples
     --------
     >>> import bayes_lhd as bl

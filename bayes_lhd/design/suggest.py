@@ -65,6 +65,13 @@ def suggest(
     DataFrame or array of shape (n, n_inputs)
         A DataFrame if the model was fitted on one. A series has the label of its path.
 
+    Notes
+    -----
+    With a `threshold`, it looks among 131,072 draws for those that may lie on either side. It picks the runs that most
+    reduce the expected integral of p(1 − p), where p is the chance of lying above; without `t`, for up to six times or
+    outputs together. Points whose chance of failing is 0.15 above the lowest are avoided, unless too few others are
+    left.
+
     Examples
     --------
     >>> import bayes_lhd as bl

@@ -73,6 +73,26 @@ def check(
     Report
         The scores, the coverage and a verdict.
 
+    Notes
+    -----
+    The verdict tests each level's coverage, the bias and the Mahalanobis distance, with a 5% chance of a false alarm in
+    all. A fault must also matter: 1.7 points of coverage at 95% (4 at 50%), a bias of 0.15 sd, or a distance 3 times
+    from that expected.
+
+    - On test runs the bands come from the model's joint draws. Otherwise they assume independent runs; those hidden
+      together count once, and so do the times of one run.
+    - Under 30 independent training runs, 6 test runs or 8 groups are too few to tell, and `passed` is then false.
+    - Covering 15 points too little, and beyond chance, is a fault of its own for the steepest 5% of a curve or map, for
+      each fifth of the times, and for each of up to 32 outputs. The pooled RMSE and CRPS mix the outputs' units.
+    - Outliers that the model set aside, and places at which every run agrees, are not scored. A value on a floor gets a
+      PIT drawn from the floor's share.
+    - Models on PyTensor are not refitted unasked; those with groups are, up to 1,000 runs. A refit passes over a run
+      that alone varies some input. Of large maps, enough runs are hidden for 3 million values, and at least 30.
+    - The PIT's band is approximate, and no part of the verdict.
+    - The Mahalanobis distance (Bastos & O'Hagan) uses up to 500 test points, and only directions that hold 5% of one
+      point's variance, since a slight fault in the others would swamp it. Without a joint covariance, and for curves,
+      it sums squared standardised errors.
+
     Examples
     --------
     >>> import bayes_lhd as bl
@@ -309,7 +329,7 @@ class _Scorer:
         count = round(
             len(scores) / (1 + (len(scores) / n_groups - 1) * max(np.nan_to_num(correlation), _LEAST_CORRELATION))
         )
-        basis = f"The errors in each of the {n_groups:,} {kind} move together, so they count as {count:,} runs."
+        basis = f"Errors move together within the {n_groups:,} {kind}, so all the runs are worth {count:,}."
         return replace(report, _known_bands=Bands.if_independent(self.levels, count, basis), _groups=(n_groups, kind))
 
     def cross_validated(self, emulator: Emulator) -> Report:

@@ -55,6 +55,11 @@ def write(
     years : list of int, optional
         Those to write; by default, all of the projection's. It must have each of them, and any base year among them.
 
+    Notes
+    -----
+    Values are converted to millimetres. Another scenario than the climate's, or a selection of its samples other than
+    the first ones, is refused. Local sea level would need a fingerprint, and is not written.
+
     Examples
     --------
     >>> import bayes_lhd as bl

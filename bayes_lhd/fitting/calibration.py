@@ -1,4 +1,16 @@
-"""Learning from held-out errors how wide the mixture should be, and how heavy its tails."""
+"""Learning from held-out errors how wide the mixture should be, and how heavy its tails.
+
+1. A factor on the variances. On an even design it is regressed on the GP's own variance, the members' spread and any
+neighbours' roughness. Few errors can all be lucky, so it grows as their number falls. Hidden levels only widen, since
+their gaps are twice any in use.
+
+2. More latent variance where noise outweighs it, taken from the noise, since errors check only their sum. And a prior's
+variance for what no run can show: between few levels, and in the interaction of inputs that never vary together.
+
+3. Tails: each member becomes three normals, to match the coverage at several levels.
+
+4. A limit on the sd, as a share of y's range. Far outside the runs, one sd of y is added for each range travelled.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,10 @@
-"""The members' estimates in the user's units, and their averages."""
+"""The members' estimates in the user's units, and their averages.
+
+By default, β is the mean of the members' MAP estimates, and the rest are medians over the commonest structure; a
+full-data GP gives its own. Under a penalty, the PyMC engine or a number of neighbours, the members' own estimates are
+averaged. A term is then taken from the members that identify it, less what they absorbed of others. A length scale or a
+variance far from the members' median has run off along a plateau of the likelihood, and is left out.
+"""
 
 from dataclasses import dataclass, field, replace
 from itertools import chain

@@ -1,4 +1,7 @@
-"""How a cheaper level is scaled: ρ, under priors that keep δ simple while the runs are few; and where δ is untried."""
+"""How a cheaper level is scaled: ρ, under priors that keep δ simple while the runs are few; and where δ is untried.
+
+ρ's prior is near 1, and keeps (ρ − 1) × cheap no larger than the rest of δ unless the runs insist.
+"""
 
 from itertools import product
 from typing import NamedTuple

@@ -83,6 +83,19 @@ def read_table(
     --------
     read_ensemble : For runs whose output is a curve or a map.
 
+    Notes
+    -----
+    These need no option: UTF-8, and UTF-16 or UTF-32 with a byte-order mark; comments (`#`, `%`, `!`, `//`, `HDR`) and
+    a commented header; JSON with an object for each row; OpenFOAM's probes and vectors; and dates in ISO form, with
+    month names, or in an order that the column shows. `(0.25)` is read as −0.25 and `5%` as 0.05, with a warning. A
+    formula that no spreadsheet has calculated is an error. No pickle is ever opened.
+
+    In netCDF, fill values and those outside `valid_range` are missing, packed values are unpacked, and `flag_meanings`
+    are labels. Bounds and dimensions of size one are left aside.
+
+    It refuses over 50,000 columns, and a line over 4 MiB. A compressed file may expand to 4 GiB; or to 200 times its
+    size, if that is over 128 MiB. Reading takes about 4 times a file's size in memory.
+
     Examples
     --------
     >>> import bayes_lhd as bl

@@ -150,6 +150,10 @@ class Estimator(BaseEstimator):
         -------
         ndarray of shape (n_points,)
 
+        Notes
+        -----
+        It is learned from up to 5,000 runs, and stays level beyond their range.
+
         Examples
         --------
         >>> import bayes_lhd as bl
@@ -175,6 +179,12 @@ class Estimator(BaseEstimator):
         ----------
         path : str or path
             By custom it ends in ".blhd". The file holds the training runs.
+
+        Notes
+        -----
+        Text that the fit has no use for is not saved. An id column keeps only its name, as does a column of paths or
+        addresses that is constant or relabels another. Runs that are labelled by paths keep their positions, and groups
+        keep none of their labels' text. A category that the fit uses keeps its labels.
 
         Examples
         --------

@@ -94,6 +94,43 @@ class LHDGP(GPRegressor):
     n_neighbors_ : int
         How many runs a prediction is given.
 
+    Notes
+    -----
+    **Warps.** Name a kernel to have no structure at all; a warp that you name is always used. "log" needs values above
+    0, and "logit" values between 0 and 1, and no interval then leaves that range. With a known noise, a `nugget` above
+    0 or `trend="zero"`, the output is warped only if you say so. Under an output warp, noise is added on the warped
+    scale, so `noise=False` also moves the mean a little. The runs cannot test a structure where there are none: a
+    learned log scale can make intervals too narrow outside them, and so can a warp near an oblique step. Where the
+    output follows combinations of inputs, `lengthscale_` does not rank the inputs.
+
+    **Limits.** "auto" needs three runs exactly on a limit; except at 0, they must outnumber any other tie twice over.
+    It also finds a floor of 0 where no value is negative, and a quarter lie under a tenth of the 95% quantile. A run
+    beyond a stated limit is an error. `predictive(X).cdf(floor)` is the chance of sitting on the floor. Under a limit
+    or an output warp, `predict` is no faster without `return_std`.
+
+    **Outliers.** Up to a tenth of the runs are set aside, and the intervals are wide wherever one is the nearest run.
+    Wild runs that lie together, or beyond one plane, are kept as a feature, but a single run beyond a step cannot be
+    told from a fault. With a named kernel, a penalty, priors or `nugget=0`, every run is used.
+
+    **Fidelities.** A level with fewer runs than the one that you predict is not used. Where the dear runs keep to part
+    of an input's range, the intervals widen beyond it. `check` holds out dear runs, and `suggest` proposes them.
+    `fidelity` does not combine with a named output warp, or a kernel or trend function.
+
+    **PyMC.** A scalar prior applies to every element. A hierarchical, discrete or transformed prior is refused;
+    `pm.Truncated`, `pm.Mixture` and `pm.CustomDist` work. A kernel function gets length scales in your units, and its
+    result is multiplied by `sigma2`. Under NUTS, about 100 of the draws become the mixture's components, and
+    `nuts_options` defaults to 300 draws, 250 to tune, 2 chains and a `target_accept` of 0.9. Parameters without a prior
+    then get log-normal ones around the data's scales (log-sd 1.5 for ℓ, 2 for σ², 3 for the nugget), and standardised β
+    gets N(0, 5²). Every step factorises the subsample, so keep it small with `n_bins`. A penalty combines with none of
+    these, nor with REML.
+
+    **Selection.** SCAD has a = 3.7, and MCP γ = 3. BIC, N log σ̂² + k log N, picks each member's λ. The intercept is
+    free, and quadratic terms are products of centred inputs.
+
+    **Size.** The package is tested up to 10,000,000 runs of 8 inputs, 100,000 of 20, and 100 of 100; its subsampling up
+    to 30 inputs. A number for `n_neighbors`, such as 30, gives faster and rougher predictions, whose mean may jump.
+    Subsamples of N runs take 20 N² bytes for each core, and `predictive` 24 for each point and component.
+
     Examples
     --------
     >>> import bayes_lhd as bl
@@ -199,6 +236,29 @@ class LHDGP(GPRegressor):
         Returns
         -------
         self
+
+        Notes
+        -----
+        - X of shape (n_runs,) is refused; use `X.reshape(-1, 1)`. So are NaN, infinity, text among numbers, a fill
+          value such as −999 that lies apart from the rest, two stated units for one column, and a y of True and False.
+        - Values with row labels are matched by label, or by position if either is just numbered 0, 1, 2 and so on. The
+          same numbers in another order are an error.
+        - Repeated inputs count once if their outputs agree. Otherwise every row is used, which `nugget=0` forbids.
+        - An input may be constant or follow from others: a copy, a sum, a power law, a smooth curve, or one value for
+          each level of a category. New points must keep to that, to within 0.5% of its range.
+        - Points between an input's only two levels are refused, unless you name a kernel. Off the lines of
+          one-at-a-time runs, the intervals allow for interactions as large as the inputs' own effects.
+        - A category has up to 200 levels, and takes no kernel or trend function. With more labels than 90% of the runs
+          it is an id, and is ignored. It has one entry in `lengthscale_`. Its entry in `beta_` is 0, unless it has two
+          levels: that is then the step from the first to the second, in sorted order.
+        - With `groups`, the mean is an average group's, and the intervals add Student's interval for a new group's
+          offset, also with `noise=False`. If a category already tells the groups apart, they are only held out
+          together. Several columns name a group together. Without `groups`, runs that share the values of inputs which
+          only ever change together are held out together.
+        - Where `noise` differs between runs, add a test run's own to compare with it: `Predictive(p.means, p.variances
+          + variance)`.
+        - A series has its first filter's place in `lengthscale_` and `beta_`, and its other filters come last. One
+          value, or one path, serves every row.
 
         Examples
         --------

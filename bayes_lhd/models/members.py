@@ -53,6 +53,12 @@ class Member(Cached):
     map_point : dict
         The estimates as a point of `model`, under both the transformed names and the plain ones.
 
+    Notes
+    -----
+    `model.gp.predict(X_new, map_point)` and `model.gp.conditional` use the fit's own jitter. They take the columns of
+    `model["X"]`, which leave out ignored inputs and have one for each level of a category. Under an output warp they
+    describe the warped y. A model from `pm.do`, `pm.observe` or `copy` has no `gp`.
+
     Examples
     --------
     >>> import bayes_lhd as bl

@@ -48,6 +48,15 @@ class MultiOutputEmulator(SeveralOutputs):
     log_likelihood : float
         Of `model` at `map_point`.
 
+    Notes
+    -----
+    In xarray the runs may lie along any dimension: the one named like X's index, or `run`, `member` or the like, or the
+    only one of that length. `predictive` returns arrays in Y's shape, which `to_xarray` labels.
+
+    There are up to 24 patterns, in which each variable counts equally. A single cell's coverage can be far from the
+    average, and a cell that all the runs agree on is predicted with no uncertainty. Under series inputs, up to 32
+    curves are each causal, with errors that are independent of one another; maps over time are refused.
+
     Examples
     --------
     >>> import bayes_lhd as bl

@@ -104,6 +104,11 @@ class GPRegressor(RegressorMixin, Estimator):
         ndarray of shape (n_points, n_inputs)
             A category's or an ignored input's is 0.
 
+        Notes
+        -----
+        A very smooth fit is nearly singular, so finite differences of `predict` magnify its rounding error. This does
+        not.
+
         Examples
         --------
         >>> import bayes_lhd as bl
@@ -160,6 +165,11 @@ class GPRegressor(RegressorMixin, Estimator):
         -------
         ndarray of shape (draws, n_points)
 
+        Notes
+        -----
+        The correlation is exact for up to 2,000 points, unless the fit uses neighbours. Otherwise it is Vecchia's
+        (1988) approximation, whose sds carry about 3% Monte Carlo error.
+
         Examples
         --------
         >>> import bayes_lhd as bl
@@ -185,6 +195,13 @@ class GPRegressor(RegressorMixin, Estimator):
         mean, sd : TensorVariable
             Scalars for one point, or of shape (n_points,).
 
+        Notes
+        -----
+        Fixed values are checked as in `predict`, but a variable is not, so keep its prior within the runs' range. Where
+        the emulator has no value, as below 0 on a log scale, the result is NaN, which a sampler rejects. A label cannot
+        be a variable: give all the labels in a list, and index the results by a `pm.Categorical`. The sds are those of
+        each value alone. It runs on the C and Numba back ends but not on JAX, and has no second derivatives.
+
         Examples
         --------
         >>> import pymc as pm
@@ -207,6 +224,17 @@ class GPRegressor(RegressorMixin, Estimator):
             A row per parameter. `sd` is the standard error of `mean`, and `spread` the sd between the members. In the
             papers' bootstraps and under NUTS the two are the same. All three leave out runaway estimates, as
             `lengthscale_` does; `min` and `max` show them. Its `attrs` hold the choices.
+
+        Notes
+        -----
+        A trend term's `sd` is that of generalised least squares over the subsamples. The other parameters have the
+        delete-d jackknife's, which is only approximate. `spread` is no standard error, since the members share runs.
+
+        The words under "shape" describe the commonest structure among the members, which may warp one input only to
+        make room for another's effect. An input is inert in the trend if its terms are not selected or, without a
+        penalty, lie within 3 standard errors of 0. It is inert in the kernel if, for 30% of the members, crossing its
+        range changes the GP by under 1% of y's sd or a third of the noise sd. Only an input that is inert in both does
+        not matter.
 
         Examples
         --------
@@ -237,6 +265,13 @@ class GPRegressor(RegressorMixin, Estimator):
         InferenceData, or a DataTree under ArviZ 1
             The `posterior` holds the NUTS draws, or the members, spread out to the standard errors of `summary`. With
             X come `posterior_predictive` and `constant_data`; with y also `observed_data`.
+
+        Notes
+        -----
+        The posterior's `attrs["draws"]` says what it holds. Members have no R-hat, and are too few for an HDI. They are
+        no posterior sample for `az.loo` to weight, so there is no `log_likelihood`, and the predictive draws are not
+        paired with them. The predictive and PIT plots are `plot_ppc` and `plot_bpv` in ArviZ 0.23, and `plot_ppc_dist`
+        and `plot_ppc_pit` in ArviZ 1.
 
         Examples
         --------

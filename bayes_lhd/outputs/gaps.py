@@ -1,4 +1,8 @@
-"""Filling the gaps in runs, so that every run can take part in the fit."""
+"""Filling the gaps in runs, so that every run can take part in the fit.
+
+They are filled from an emulator of the complete runs, corrected by what was seen of each run. With too few complete
+runs, they are interpolated, and ends are carried on by regression. Filled values are never scored.
+"""
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator

@@ -143,6 +143,11 @@ class Projection:
         low, high : Series or DataFrame
             Each of the same shape as `exceedance`. More `draws` narrow the part from sampling, and more runs the rest.
 
+        Notes
+        -----
+        Each joint draw of the emulator is a possible simulator, with a chance of its own. The draws of the inputs are
+        taken as independent, which errs on the wide side.
+
         Examples
         --------
         >>> import bayes_lhd as bl
@@ -218,6 +223,17 @@ def project(
     -------
     Projection
         Its `draws` have the shape (draws,), or (draws, n_rows) for curves and several outputs.
+
+    Notes
+    -----
+    - A pair in parentheses is refused as an entry, since it could be a range. A level must be one that the runs have.
+    - A PyMC distribution is known through 32,768 draws, which are joint for those that share a random variable.
+    - Series with the same row labels are columns of one table, and keep their rows together.
+    - An input that a table lacks is uniform, with a warning. It is an error if the table also has a column that the
+      model does not use, which may be that input.
+    - An input that is left out keeps to what the runs show: whole numbers, a fixed sum of shares, a relation to other
+      inputs, or one value at the levels of another where it does not exist. A series that is left out takes the runs'
+      own paths.
 
     Examples
     --------

@@ -56,6 +56,10 @@ def sobol(
     DataFrame of shape (n_inputs, 6), or (n_times × n_inputs, 6)
         Indexed by input, (time, input) or (output, input), with `first`, `total`, and their `_low` and `_high`.
 
+    Notes
+    -----
+    Draws whose inputs have a canonical correlation over 0.2 are refused.
+
     Examples
     --------
     >>> import bayes_lhd as bl

@@ -72,6 +72,12 @@ def shapley(
     DataFrame of shape (n_inputs, 3), or (n_times × n_inputs, 3)
         Indexed by input, (time, input) or (output, input), with `effect`, `effect_low` and `effect_high`.
 
+    Notes
+    -----
+    Draws of some inputs given the others come from other rows, adjusted by a regression on normal scores. That is exact
+    under a Gaussian copula. With few draws of many inputs, a curved dependence is partly missed, and the intervals do
+    not show that.
+
     Examples
     --------
     >>> import bayes_lhd as bl

@@ -1,4 +1,8 @@
-"""Plain data to JSON and back. Records and arrays go in tables, so that shared ones are stored once."""
+"""Plain data to JSON and back. Records and arrays go in tables, so that shared ones are stored once.
+
+A value is a JSON scalar or list, or an object with one key. "array" and "record" give that entry's number; "tuple" and
+"dict" are containers; "float" is "inf", "-inf" or "nan"; and "supplied" is an argument of `load`.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any

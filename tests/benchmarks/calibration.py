@@ -125,7 +125,8 @@ def _precise_values(level):
     X = rng.random((200, 4))
     model = bl.SplineEmulator().fit(X, simulator(X), np.arange(20))
     for truth in rng.uniform(0.05, 0.95, (10, 4)):
-        yield _holds(bl.calibrate(model, None, rng.normal(simulator(truth), 0.02), 0.02, draws=2048), truth, level)
+        seen = rng.normal(simulator(truth), 0.02)
+        yield _holds(bl.calibrate(model, None, seen, 0.02, discrepancy=0, draws=2048), truth, level)
 
 
 def credible_intervals():

@@ -1,12 +1,15 @@
-"""Each package's fit, and then its mean and sd. Inputs are in [0, 1], and the output is standardised."""
+"""Each peer's fit with a given kernel, and then its mean and sd. Inputs are in [0, 1], and the output is standardised."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import count, islice
+from typing import NamedTuple
 
 import numpy as np
 
-import bayes_lhd as bl
 from bayes_lhd.gp.settings import Settings
 
+SMOOTHNESS = {"Matérn 3/2": 1.5, "Matérn 5/2": 2.5, "Gaussian": np.inf}
 # What is cubic in the runs gets a random part of them.
 EXACT_RUNS = 2000
 # As many as GPyTorch's tutorial takes.
@@ -14,20 +17,12 @@ _VARIATIONAL_STEPS = 1360
 _WIDE = Settings().neighbour_counts[-1]
 
 
-def _part(X, y, size=EXACT_RUNS):
-    rows = np.random.default_rng(0).permutation(len(X))[:size]
-    return X[rows], y[rows]
-
-
-def ours(X, y, new):
-    return bl.LHDGP(random_state=0).fit(X, y).predict(new, return_std=True)
-
-
-def by_gpboost(X, y, new):
+def by_gpboost(X, y, new, nu):
     import gpboost
 
     approximation = {"gp_approx": "vecchia", "num_neighbors": 20} if len(X) > EXACT_RUNS else {}
-    model = gpboost.GPModel(gp_coords=X, cov_function="matern_ard", cov_fct_shape=2.5, **approximation)
+    kernel = {"cov_function": "matern_ard", "cov_fct_shape": nu} if nu < np.inf else {"cov_function": "gaussian_ard"}
+    model = gpboost.GPModel(gp_coords=X, **kernel, **approximation)
     model.fit(y=y)
     if approximation:
         model.set_prediction_data(num_neighbors_pred=_WIDE)
@@ -35,7 +30,7 @@ def by_gpboost(X, y, new):
     return prediction["mu"], np.sqrt(prediction["var"])
 
 
-def by_muygps(X, y, new):
+def by_muygps(X, y, new, nu):
     from MuyGPyS.gp import MuyGPS
     from MuyGPyS.gp.deformation import Anisotropy, l2
     from MuyGPyS.gp.hyperparameter import AnalyticScale, Parameter, VectorParameter
@@ -47,7 +42,7 @@ def by_muygps(X, y, new):
     from MuyGPyS.optimize.loss import lool_fn
 
     scales = VectorParameter(*(Parameter(1.0, (0.1, 10.0)) for _ in range(X.shape[1])))
-    kernel = Matern(smoothness=Parameter(2.5), deformation=Anisotropy(l2, scales))
+    kernel = Matern(smoothness=Parameter(nu), deformation=Anisotropy(l2, scales))
     model = MuyGPS(kernel, HomoscedasticNoise(1e-6), AnalyticScale())
     batch = sample_batch(NN_Wrapper(X, 30, nn_method="exact", algorithm="ball_tree"), 500, len(X))
     crosswise, pairwise, targets, near = model.make_train_tensors(*batch, X, y)
@@ -65,7 +60,7 @@ def by_muygps(X, y, new):
     return np.hstack(moments)
 
 
-def _by_gpytorch(X, y, new, variational):
+def by_gpytorch(X, y, new, nu, *, variational):
     import gpytorch
     import torch
 
@@ -85,7 +80,8 @@ def _by_gpytorch(X, y, new, variational):
             else:
                 super().__init__(X, y, noise)
             self.level = gpytorch.means.ConstantMean()
-            self.kernel = gpytorch.kernels.ScaleKernel(gpytorch.kernels.MaternKernel(2.5, ard_num_dims=X.shape[1]))
+            kernel = partial(gpytorch.kernels.MaternKernel, nu) if nu < np.inf else gpytorch.kernels.RBFKernel
+            self.kernel = gpytorch.kernels.ScaleKernel(kernel(ard_num_dims=X.shape[1]))
 
         def forward(self, points):
             return gpytorch.distributions.MultivariateNormal(self.level(points), self.kernel(points))
@@ -108,36 +104,35 @@ def _by_gpytorch(X, y, new, variational):
         return np.hstack([[normal.mean.numpy(), normal.stddev.numpy()] for normal in normals])
 
 
-def by_exact_gpytorch(X, y, new):
-    return _by_gpytorch(*_part(X, y), new, False)
-
-
-def by_variational_gpytorch(X, y, new):
-    return _by_gpytorch(X, y, new, True)
-
-
-def by_smt(X, y, new):
+def by_smt(X, y, new, nu):
     from smt.surrogate_models import KRG
 
-    model = KRG(corr="matern52", print_global=False)
-    model.set_training_values(*_part(X, y, 300))
+    model = KRG(corr={1.5: "matern32", 2.5: "matern52", np.inf: "squar_exp"}[nu], print_global=False)
+    model.set_training_values(X, y)
     model.train()
     return model.predict_values(new).ravel(), np.sqrt(model.predict_variances(new).ravel())
 
 
-def by_scikit_learn(X, y, new):
+def by_scikit_learn(X, y, new, nu):
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    kernel = 1.0 * kernels.Matern(np.ones(X.shape[1]), nu=2.5) + kernels.WhiteKernel(1e-3, (1e-10, 1))
-    return GaussianProcessRegressor(kernel).fit(*_part(X, y, 1000)).predict(new, return_std=True)
+    smooth = kernels.Matern(np.ones(X.shape[1]), nu=nu) if nu < np.inf else kernels.RBF(np.ones(X.shape[1]))
+    kernel = 1.0 * smooth + kernels.WhiteKernel(1e-3, (1e-10, 1))
+    return GaussianProcessRegressor(kernel).fit(X, y).predict(new, return_std=True)
 
 
-METHODS = {
-    "bayes_lhd": ours,
-    "GPBoost": by_gpboost,
-    "MuyGPyS": by_muygps,
-    "GPyTorch, exact": by_exact_gpytorch,
-    "GPyTorch, variational": by_variational_gpytorch,
-    "SMT": by_smt,
-    "scikit-learn": by_scikit_learn,
+class Peer(NamedTuple):
+    predict: Callable
+    module: str
+    most_runs: int | None = None
+    for_large_data: bool = False
+
+
+PEERS = {
+    "GPBoost": Peer(by_gpboost, "gpboost"),
+    "MuyGPyS": Peer(by_muygps, "MuyGPyS.optimize", for_large_data=True),
+    "GPyTorch, variational": Peer(partial(by_gpytorch, variational=True), "gpytorch", for_large_data=True),
+    "GPyTorch, exact": Peer(partial(by_gpytorch, variational=False), "gpytorch", EXACT_RUNS),
+    "scikit-learn": Peer(by_scikit_learn, "sklearn.gaussian_process", 1000),
+    "SMT": Peer(by_smt, "smt.surrogate_models", 300),
 }

@@ -1,22 +1,25 @@
-"""The pictures that explain the method: `python -m tests.benchmarks.pictures [name ...]`."""
+"""The manual's pictures: `python -m tests.benchmarks.pictures [name ...]`."""
 
+import re
+from contextlib import chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy import stats
 
 import bayes_lhd as bl
 from bayes_lhd.emulator.protocol import as_emulator
 from bayes_lhd.plots.style import BLUE, GREY, SKY, VERMILION, axes
 from tests.benchmarks.measuring import run
 from tests.designs import grid
-from tests.realities import CASES
-from tests.series.support import ramps
 
-FOLDER = Path(__file__).parents[2] / "docs/images"
+ROOT = Path(__file__).parents[2]
+FOLDER = ROOT / "docs/images"
 ALONG = np.linspace(0, 1, 300)
+_EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n!\[[^]]*]\([\w/]*/([\w-]+)\.png\))?", re.S)
 
 
 def _panels(count, width=3.9):
@@ -24,8 +27,8 @@ def _panels(count, width=3.9):
     return figure, *np.ravel(figure.subplots(1, count))
 
 
-def _save(figure, name):
-    figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})
+def _save(figure, name, **options):
+    figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None}, **options)
 
 
 def _band(ax, predictive, truth, xlabel="x"):
@@ -99,68 +102,17 @@ def warp():
     _save(figure, "warp")
 
 
-def guide():
-    def simulator(x):
-        return np.sin(11 * x) * (1 + x) + np.sin(23 * x) / 3
-
-    x = np.random.default_rng(3).random(12)
-    gp = bl.LHDGP(random_state=0).fit(x[:, None], simulator(x))
-    figure, left, right = _panels(2, 5)
-    _band(left, gp.predictive(ALONG[:, None]), simulator(ALONG))
-    axes(right, "x", "y").plot(ALONG, gp.sample(ALONG[:, None], 8, 0, noise=False).T, color=SKY, linewidth=0.8)
-    for ax, title in ((left, "predictive"), (right, "sample")):
-        ax.plot(x, simulator(x), "o", color=VERMILION, markersize=4, label="runs")
-        ax.set_title(title)
-    _legend(left)
-    _save(figure, "guide")
-
-
-def curves():
-    X, Y = bl.datasets.toy_ice_sheet(20, 0)
-    ice = bl.SplineEmulator().fit(X, Y)
-    figure, left, right = _panels(2, 5)
-    bl.plots.loo_bands(ice, ax=left).set_title("Runs predicted without themselves")
-    bl.plots.projection(bl.project(ice), ax=right).set_title("Over uncertain inputs")
-    _save(figure, "curves")
-
-
-def forcing():
-    ice = bl.SplineEmulator().fit(*bl.datasets.toy_glacier(60, 0))
-    figure, left, right = _panels(2, 5)
-    bl.plots.step_response(ice, ax=left).set_title("The response to a step")
-    axes(right, "year", "toy sea level (cm)").set_title("Over uncertain inputs, 5% to 95%")
-    for name, path, colour in (("rising", ramps([3]), VERMILION), ("overshooting", ramps([3], peak=2060), BLUE)):
-        ends = bl.project(ice, {"warming": path}).quantiles()
-        right.fill_between(ends.index, ends[0.05], ends[0.95], color=colour, alpha=0.25, linewidth=0)
-        right.plot(ends[0.5], color=colour, label=name)
-    right.legend(frameon=False, fontsize="small", loc="upper left")
-    _save(figure, "forcing")
-
-
-def waves():
-    def simulator(X):
-        melt, sliding = X["melt"], X["sliding"]
-        thinning = melt**2 + np.sin(9 * sliding * melt) / 3 - 0.1 * X["snow"]
-        return pd.DataFrame({"thinning": thinning, "retreat": np.tanh(6 * (sliding - 0.4)) * np.cos(2 * melt)})
-
-    kept = {name: stats.uniform() for name in ("melt", "sliding", "snow")}
-    runs, (figure, *panels) = [bl.design.initial(kept, 18, random_state=0)], _panels(3)
-    for number, ax in enumerate(panels, 1):
-        model = bl.MultiOutputEmulator().fit(X := pd.concat(runs, ignore_index=True), simulator(X))
-        kept = bl.calibrate(model, kept, {"thinning": 0.35, "retreat": 0.4}, 0.015).not_ruled_out(draws=1500)
-        axes(ax, "melt", "sliding").set(xlim=(0, 1), ylim=(0, 1), title=f"Wave {number}: {kept.share:.2%} of the prior")
-        ax.plot("melt", "sliding", ".", data=kept.inputs, color=SKY, markersize=3, label="not ruled out")
-        ax.plot("melt", "sliding", "o", data=runs[-1], color="black", markersize=3, label="this wave's runs")
-        runs.append(bl.design.suggest(model, 12, inputs=kept, random_state=number))
-    _legend(panels[1])
-    _save(figure, "waves")
-
-
-def reality():
-    figure, *panels = _panels(3)
-    bl.plots.reality(CASES["decay"].calibrated(0), ax=panels)
-    _save(figure, "reality")
+def pages():
+    """Runs each page's examples. A picture that directly follows one is the figure that it drew."""
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+        names = {"__name__": "example"}
+        with TemporaryDirectory() as folder, chdir(folder):
+            for code, picture in _EXAMPLE.findall(page.read_text(encoding="utf-8")):
+                exec(code, names)
+                if picture:
+                    _save(plt.gcf(), picture, bbox_inches="tight")
+                plt.close("all")
 
 
 if __name__ == "__main__":
-    run([members, holdouts, warp, guide, curves, forcing, waves, reality])
+    run([members, holdouts, warp, pages])

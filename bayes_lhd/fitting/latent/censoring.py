@@ -1,4 +1,8 @@
-"""A run on a limit says only that the GP lies beyond it there, as in a Tobit model. Its value is imputed."""
+"""A run on a limit says only that the GP lies beyond it there, as in a Tobit model. Its value is imputed.
+
+The value is drawn by expectation propagation, and the run is set aside if the others already put it well beyond. Runs
+that are just those at some levels of an input stay as they are.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Finding the few runs that contradict all the others, as a diverged solver's or a mistyped value does."""
+"""Finding the few runs that contradict all the others, as a diverged solver's or a mistyped value does.
+
+A run is suspect if its error is far beyond both its sd and its neighbours' errors, in a fit without the worst runs.
+Suspects are set aside if that raises the marginal likelihood, with an outlier uniform over twice the range.
+"""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,8 @@
-"""Curves under series inputs: members are fitted at a few times, and the widths learned at many."""
+"""Curves under series inputs: members are fitted at a few times, and the widths learned at many.
+
+At every other time, the members of the nearest two are given the runs there. Each path has a random intercept, even
+where a group holds several, so that the differences between groups count towards the response, as a new group needs.
+"""
 
 import warnings
 from dataclasses import replace

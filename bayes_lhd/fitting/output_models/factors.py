@@ -1,4 +1,9 @@
-"""Fitting curves or maps: a GP for each uncorrelated factor of their coefficients in a basis."""
+"""Fitting curves or maps: a GP for each uncorrelated factor of their coefficients in a basis.
+
+Factors are added until the rest hold little of the leave-one-out error. Each gets the default's fit, with fewer
+members, a constant trend and no output warp. What they miss of held-out runs becomes correlated noise. A run that is an
+outlier for a leading factor has no say in the widths.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from functools import partial

@@ -1,4 +1,9 @@
-"""Learning a series' memory: a greedy search for the filters under which one GP explains the runs best."""
+"""Learning a series' memory: a greedy search for the filters under which one GP explains the runs best.
+
+A filter is an exponentially weighted mean of the past. It may be delayed, or be of the squared series, or of its
+anomaly from a baseline. Where groups differ, whole held-out groups must gain too, each as one trial, so a few climate
+models support only a simple response.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace

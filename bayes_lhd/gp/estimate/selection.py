@@ -1,4 +1,9 @@
-"""One set of trend terms from many subsamples. An average of sparse estimates is not sparse."""
+"""One set of trend terms from many subsamples. An average of sparse estimates is not sparse.
+
+So the members' likelihoods are pooled into one estimate of β. Its covariance comes from the kernel over all their runs,
+since subsamples overlap; where they are small, the kernel is first refitted by REML on several together. One penalised
+step is taken on that estimate, at the user's λ or at that of the lowest BIC.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,9 @@
-"""What the compiled loops are built from: SciPy's BLAS and LAPACK without the GIL, and an exp that vectorises."""
+"""What the compiled loops are built from: SciPy's BLAS and LAPACK without the GIL, and an exp that vectorises.
+
+SciPy's LAPACK must have 32-bit integers, as PyPI and conda-forge build it. Numba's cache watches only a function's own
+file, so after editing this one, delete `__pycache__` beside it. The exp, and the Cholesky factorisation of small
+matrices, are written here because they measured at least twice as fast as the libraries'.
+"""
 
 import ctypes
 from typing import Any, NamedTuple

@@ -1,4 +1,8 @@
-"""From format version 1, which left its constants in the code and did not say which members were left out."""
+"""From format version 1, which left its constants in the code and did not say which members were left out.
+
+It has one kernel with no structure, one level of noise, and no categories or several outputs. Only the curves' factors
+have warps, which load as `Stretch` records. Its neighbours do not fade, and its widths go by the distance to a run.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,9 @@
-"""From format version 2, which had a root for each model, and whose widths were fields of the posterior."""
+"""From format version 2, which had a root for each model, and whose widths were fields of the posterior.
+
+Its members share one kernel, and by default its mixture is not made of them, so `member.predictive` is refused. Its
+widths load as one `EarlierWidths` record. It records no units, whole numbers or relations among the inputs, so none are
+checked, and its curves come in sorted time.
+"""
 
 from typing import Any
 
