@@ -144,6 +144,7 @@ def _add_reading_flags(parser: argparse.ArgumentParser, ensembles: bool = True) 
             metavar="FILE",
             help="the outputs, joined to the inputs on the run id: one file, or a file per run (a list or a pattern)",
         )
+        group.add_argument("--results-sheet", metavar="SHEET", help="the results', where --sheet holds the inputs")
         group.add_argument("--run", type=_names, metavar="A,B", help="the column(s) or dimension that name a run")
         group.add_argument("--time", metavar="NAME", help="curves: the time's column")
 
@@ -196,7 +197,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit an emulator to a file of runs")
     fit.add_argument(
-        "data", metavar="DATA", help="text, Excel, Parquet, netCDF, NumPy or MATLAB; or a pattern of files"
+        "data", metavar="DATA", help="text, Excel, Parquet, JSON, netCDF, NumPy or MATLAB; or a pattern of files"
     )
     fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="where to save the model")
     fit.add_argument(

@@ -4,7 +4,9 @@ from argparse import Namespace
 from typing import Any
 
 from ..design.initial import initial
+from ..io.cells import is_id_name
 from ..io.missing import refuse_fill_values, without_missing
+from ..io.runs import RUN
 from ..io.table import UNNAMED_INDEX
 from ..io.tables import load_table
 from .forcing import paths_by_name
@@ -31,4 +33,7 @@ def design(arguments: Namespace) -> Result:
         )
         inputs = dict(draws.items()) | paths if paths else draws
     n = _RUNS_PER_INPUT * len(inputs.keys()) if arguments.runs is None else arguments.runs
-    return delivered(initial(inputs, n, random_state=arguments.seed), arguments, "runs")
+    runs = initial(inputs, n, random_state=arguments.seed)
+    if not any(map(is_id_name, runs.columns)):
+        runs.insert(0, RUN, range(1, n + 1))  # for the results to be joined on
+    return delivered(runs, arguments, "runs")

@@ -23,7 +23,7 @@ from ..io.layouts.run_files import files_of
 from ..io.layouts.run_variables import has_fields
 from ..io.missing import refuse_fill_values, without_missing
 from ..io.options import OPTION_NAMES, ReadOptions
-from ..io.other_outputs import without_other_outputs
+from ..io.other_outputs import refuse_restated_outputs, without_other_outputs
 from ..io.path_files import PathFile
 from ..io.runs import NoInputsError
 from ..io.sources import dataset_of, table_of
@@ -124,7 +124,7 @@ def _read_runs(
     emulator: Emulator | None = None,
 ) -> Ensemble:
     options = read_options(arguments, emulator)
-    if not (are_curves or arguments.results or arguments.time or files_of(path)):
+    if not (are_curves or arguments.results or arguments.results_sheet or arguments.time or files_of(path)):
         content = read_content(path, options.sheet)
         if not has_fields(dataset_of(content, options, _split(targets), None), _split(targets), arguments.run):
             table = table_of(content, options, _split(targets))
@@ -142,6 +142,7 @@ def _read_runs(
             time=arguments.time,
             value=_split(targets),
             missing=arguments.missing.replace("failed", "keep"),
+            results_sheet=arguments.results_sheet,
             **{name: getattr(options, name) for name in OPTION_NAMES},
         )
 
@@ -178,6 +179,9 @@ def _runs_of_table(
         )
     if inputs is None:
         inputs = default_inputs(without_other_outputs(table, outputs), outputs + named, has_an_id=bool(named))
+        refuse_restated_outputs(
+            table.frame[inputs], table.frame[outputs].select_dtypes("number").to_numpy(), table.source
+        )
     names = [table.find(name) for name in inputs]
     if not names or len({*names, *outputs}) < len(names + outputs):
         raise NoInputsError(f"{table.source}: the inputs must be one or more columns besides the target; got {inputs}.")

@@ -120,10 +120,11 @@ def check_response(y: Any, n_runs: int, usable: Array | None = None) -> Array:
     refuse_booleans(y, "y")
     values = numbers(as_table(y), "y", allow_nan=usable is not None)
     if values.ndim == 2 and values.shape[1] == 1:
-        warn(
-            "A column-vector y was passed when a 1d array was expected. It is read as (n_runs,).",
-            DataConversionWarning,
-        )
+        if not isinstance(as_table(y), pd.DataFrame):
+            warn(
+                "A column-vector y was passed when a 1d array was expected. It is read as (n_runs,).",
+                DataConversionWarning,
+            )
         values = values[:, 0]
     if values.ndim != 1:
         raise ValueError(

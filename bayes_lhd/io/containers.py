@@ -25,7 +25,7 @@ _KINDS = {
     "netcdf": rb"CDF[\x01\x02]|\x89HDF",
     "npy": rb"\x93NUMPY",
     "mat": rb"MATLAB \d\.\d MAT-file",
-    "json": rb'(?:\xef\xbb\xbf)?\s*\[\s*\{\s*"',
+    "json": rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"',
 }
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as .xlsx or CSV",

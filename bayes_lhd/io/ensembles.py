@@ -21,6 +21,7 @@ from .layouts.run_variables import from_dataset, has_matrices
 from .layouts.selection import from_table
 from .missing import CHOICES, refuse_fill_values, without_missing
 from .options import ReadOptions
+from .other_outputs import refuse_restated_outputs
 from .runs import RUN, NoInputsError, Request, Runs, as_list, at_rows
 from .sources import dataset_of, table_of
 from .table import UNNAMED_INDEX, Table, with_units
@@ -53,6 +54,7 @@ def read_ensemble(
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     missing: str = "error",
+    results_sheet: str | int | None = None,
     **options: Any,
 ) -> Ensemble:
     """Read runs whose output is a curve, a map or several of either, in any format of `read_table`.
@@ -79,6 +81,8 @@ def read_ensemble(
     missing : {"error", "drop", "keep"}, default "error"
         What to do about runs with missing or infinite values. "keep" leaves NaN, which the emulators can fill. A map's
         cell that no run has is masked, and is not missing.
+    results_sheet : str or int, optional
+        The sheet that holds the results, where `sheet` holds the inputs. Without `results`, both are in `path`.
     **options
         `missing_values`, `sheet`, `group`, `encoding`, `delimiter`, `decimal`, `header`, `dayfirst` and `calendar`,
         as for `read_table`.
@@ -132,7 +136,10 @@ def read_ensemble(
         value=as_list(value),
         options=replace(ReadOptions(**options).checked(), ids=as_list(run)),
     )
+    results = path if results is None and results_sheet is not None else results
     design = None if results is None else load_table(path, request.options)  # type: ignore[arg-type]
+    if results_sheet is not None:
+        request = replace(request, options=replace(request.options, sheet=results_sheet).checked())
     runs = read_runs(path if results is None else results, request, design)
     if design is None:
         table, keys, rows = runs.table, list(runs.keys) or run_keys(runs.table, request), None
@@ -145,6 +152,8 @@ def read_ensemble(
     X = _inputs(table, ids, request)
     Y = at_rows(runs.Y, np.arange(len(index)) if rows is None else rows, index)
     X, Y = _without_gaps(replace(X, frame=X.frame.set_axis(index), row=RUN), Y, missing, runs)
+    if design is None and not request.inputs:
+        refuse_restated_outputs(X, _as_matrix(Y), table.source)
     return Ensemble(with_units(X, table.units), Y, Y.columns.to_numpy(dtype=float) if runs.are_curves else None)
 
 
@@ -205,12 +214,16 @@ def _inputs(table: Table, ids: list[str], request: Request) -> Table:
     return inputs.with_frame(inputs.frame.set_axis(request.inputs or names, axis=1))
 
 
+def _as_matrix(Y: Any) -> Array:
+    parts = Y.data_vars.values() if isinstance(Y, xr.Dataset) else [Y]
+    return np.hstack([np.asarray(part).reshape(len(part), -1) for part in parts])
+
+
 def _without_gaps(inputs: Table, Y: Any, missing: str, runs: Runs) -> tuple[pd.DataFrame, Any]:
     """An infinite result is a gap. A cell that no run has is masked, unless it is a curve's."""
     X, source = without_missing(inputs, missing, in_use=True).frame, runs.table.source
     Y = at_rows(Y, inputs.frame.index.get_indexer(X.index), X.index) if len(X) < len(inputs.frame) else Y
-    parts = dict(Y.data_vars) if isinstance(Y, xr.Dataset) else {"": Y}
-    values = np.hstack([np.asarray(part).reshape(len(X), -1) for part in parts.values()])
+    values = _as_matrix(Y)
     gaps, infinite = ~np.isfinite(values), np.isinf(values).any(axis=1)
     empty, gaps = gaps.all(axis=1), gaps if runs.are_curves else gaps & ~np.isnan(values).all(axis=0)
     if infinite.any() and missing == "keep":

@@ -1,7 +1,7 @@
 """Joining a design and its results on what names their runs, and never on the order of their rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -78,13 +78,25 @@ def _join_keys(design: Table, results: Runs, request: Request) -> tuple[list[str
         return design_keys, result_keys
     if shared:
         return shared, [per_run.find(name) for name in shared]
-    if UNNAMED_INDEX in design.frame and UNNAMED_INDEX in per_run.frame:
-        warn(f"{design.source} and {per_run.source} are joined on their unnamed first columns, which number the rows.")
-        return [UNNAMED_INDEX], [UNNAMED_INDEX]
+    numbers = [UNNAMED_INDEX] if UNNAMED_INDEX in per_run.frame else result_keys
+    if UNNAMED_INDEX in design.frame and len(numbers) == 1:
+        if numbers != [UNNAMED_INDEX]:
+            require_known_start(design, per_run.frame[numbers[0]], per_run.source)
+        warn(f"{per_run.source} is joined on the unnamed first column of {design.source}, which numbers the rows.")
+        return [UNNAMED_INDEX], numbers
     raise ValueError(
         f"{(per_run if design_keys else design).source} has no run id to join on, "
         "and rows are never joined by their order. Add one, or set " + option("run") + "."
     )
+
+
+def require_known_start(design: Table, ids: Iterable[Any], source: str) -> None:
+    """To join on the row numbers of n runs, only an id of 0 or n shows that the ids are not one off."""
+    if counts_rows(design.frame[UNNAMED_INDEX]) and not {"0", str(len(design.frame))} & set(map(id_key, ids)):
+        raise ValueError(
+            f"The runs of {source} may count from 0 or from 1, so they cannot be joined on the row numbers of "
+            f"{design.source}. Give that file a column named run, with their ids."
+        )
 
 
 def joined(design: Table, results: Runs, request: Request) -> tuple[list[str], Array]:

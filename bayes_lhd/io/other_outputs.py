@@ -9,10 +9,13 @@ from scipy import stats
 
 from .._runtime.checks import warn
 from .._runtime.messages import option
+from .._runtime.types import Array
 from .table import Table
 
 _SPREAD = r"(?:sd|std|stdev|se|sigma|var|err|error|unc|uncertainty)"
 _SIGNIFICANT, _MOST_ROWS, _MOST_COLUMNS = 1e-3, 2000, 200
+# A rank correlation beyond which a column says the same as the output.
+_SAME = 0.99
 
 
 def without_other_outputs(table: Table, outputs: Sequence[str]) -> Table:
@@ -23,14 +26,29 @@ def without_other_outputs(table: Table, outputs: Sequence[str]) -> Table:
     alike = alike if len(alike) < len(others) else []  # or they are numbered, as x0 to x5 are
     rest = [name for name in others if name not in alike]
     doubtful = alike if len(alike) > len(rest) else _behaving_alike(table, rest, outputs)
-    if doubtful:
-        raise ValueError(
-            f"{table.source}: the column(s) {doubtful} may be further outputs, which must not be fitted as inputs. "
-            "Set " + option("inputs") + " to the inputs' names, with them or without."
-        )
+    _refuse(doubtful, table.source)
     if alike:
         warn(f"{table.source}: the column(s) {alike} are named like the output, and are not used as inputs.")
     return table.with_frame(table.frame.drop(columns=alike))
+
+
+def refuse_restated_outputs(X: pd.DataFrame, outputs: Array, source: str) -> None:
+    """Wherever it stands, such as a volume beside a sea level. An input that strong would not depend on the others."""
+    frame, values = X.select_dtypes("number").iloc[:_MOST_ROWS, :_MOST_COLUMNS], outputs[:_MOST_ROWS]
+    some = pd.DataFrame(values[:, :: -(1 + values.shape[1] // _MOST_COLUMNS)], frame.index)
+    ranks = pd.concat([frame, some], axis=1, ignore_index=True).rank()
+    same = (ranks.corr().iloc[: frame.shape[1], frame.shape[1] :].abs() > _SAME).any(axis=1)
+    restating = list(frame.columns[same])
+    others = [name for name in frame.columns if name not in restating]
+    _refuse([name for name in restating if _depends(frame, name, others)], source)
+
+
+def _refuse(doubtful: list[str], source: str) -> None:
+    if doubtful:
+        raise ValueError(
+            f"{source}: the column(s) {doubtful} may be further outputs, which must not be fitted as inputs. "
+            "Set " + option("inputs") + " to the inputs' names, with them or without."
+        )
 
 
 def _named_alike(names: list[str], outputs: Sequence[str]) -> list[str]:

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
 from .._runtime.types import Array
@@ -38,6 +39,15 @@ class _Marginal:
             labels = [f"{label:g}" if isinstance(label, float) else text(label) for label in self.discrete.labels]
             return (np.arange(self.bins) + 0.5) / self.bins, labels
         return np.array([0.0, 1.0]), [f"{end:.6g}" for end in self.ends]
+
+    @property
+    def round_ticks(self) -> tuple[Array, list[str]]:
+        """For a wide panel."""
+        if self.discrete:
+            return self.ticks
+        low, high = self.ends
+        values = [value for value in MaxNLocator(7).tick_values(low, high) if low <= value <= high]
+        return (np.array(values) - low) / (high - low), [f"{value:.6g}" for value in values]
 
     def heights(self) -> Array:
         return np.array(
@@ -125,7 +135,7 @@ def posterior(
         _outlines(
             ax, np.linspace(0, 1, marginal.bins + 1), 0.62 * heights / heights.max() - row, base=-row, labelled=row == 0
         )
-        for place, label in zip(*marginal.ticks, strict=True):
+        for place, label in zip(*marginal.round_ticks, strict=True):
             ax.annotate(label, (place, -row), (0, -2), textcoords="offset points", ha="center", va="top", size=7)
     ax.set_yticks(0.25 - np.arange(len(shown)), [text(marginal.name) for marginal in shown])
     ax.set(xticks=[], ylim=(0.6 - len(shown), 0.7))

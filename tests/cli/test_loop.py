@@ -47,12 +47,9 @@ def test_a_column_may_say_which_runs_failed(run, runs):
 
 
 def test_a_run_with_no_results_is_a_failed_curve(run, runs):
-    design = runs.drop(columns="y").rename_axis("run")
-    design.to_csv("numbered.csv")
-    pd.DataFrame({year: runs["y"] * (year - 1999) for year in range(2000, 2004)}).dropna().rename_axis("run").to_csv(
-        "results.csv"
-    )
-    fitted = json.loads(run("fit numbered.csv --series --results results.csv --missing failed -o m --json")[1])
+    y = runs.set_index("run")["y"].dropna()
+    pd.DataFrame({year: y * (year - 1999) for year in range(2000, 2004)}).to_csv("results.csv")
+    fitted = json.loads(run("fit design.csv --series --results results.csv --missing failed -o m --json")[1])
     assert fitted["summary"]["failed runs"] == "6 of 24"
 
 

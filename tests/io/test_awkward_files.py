@@ -228,3 +228,54 @@ def test_two_numbers_in_toml_must_say_what_they_are():
         read_priors(saved("x = [0.25, 0.75]"), None)
     advised = str(error.value).rpartition("write ")[2].rstrip(".")
     assert read_priors(saved(f"x = {advised}\ny = [1, 2, 3]"), None) == {"x": {0.25: 0.5, 0.75: 0.5}, "y": [1, 2, 3]}
+
+
+def test_a_column_that_restates_the_output_is_no_input_wherever_it_stands():
+    curves = pd.DataFrame({year: LIFT * (year - 2000) for year in (2000, 2050, 2100)})
+    as_netcdf = {name: ("run", column) for name, column in RUNS.assign(volume=-LIFT).items()}
+    for path, value in (
+        (saved(RUNS.assign(volume=-LIFT, slr=LIFT), "one"), "slr"),
+        (saved(RUNS.assign(volume=-LIFT).join(curves), "wide"), None),
+        (netcdf(**as_netcdf, slr=(("run", "time"), curves.values), time=("time", curves.columns)), None),
+    ):
+        with pytest.raises(ValueError, match=r"\['volume'\] may be further outputs"):
+            bl.read_ensemble(path, value=value)
+        assert list(bl.read_ensemble(path, value=value, inputs=["a", "volume"]).X) == ["a", "volume"]
+    assert list(bl.read_ensemble(saved(RUNS.assign(y=DRAG)), value="y").X) == ["a", "b"]
+
+
+def test_row_numbers_are_joined_on_only_where_their_start_is_known():
+    RUNS.to_csv("design.csv")
+    results = pd.DataFrame({"run": RUNS.index, "lift": LIFT})
+    with pytest.warns(UserWarning, match="numbers the rows"):
+        np.testing.assert_allclose(bl.read_ensemble("design.csv", saved(results[::-1]), value="lift").Y["lift"], LIFT)
+    for run in range(1, 30):  # counted from 1, and the last one crashed
+        saved(f"lift\n{LIFT[run - 1]}\n", f"run_{run}.csv")
+    for given in ("run_*.csv", saved(results.assign(run=RUNS.index + 1)[:-1])):
+        with pytest.raises(ValueError, match="may count from 0 or from 1"):
+            bl.read_ensemble("design.csv", given, value="lift", missing="drop")
+
+
+@pytest.mark.parametrize("options", [{}, {"orient": "records", "lines": True}, {"orient": "records", "indent": 1}])
+def test_json_as_pandas_writes_it(options):
+    pd.testing.assert_frame_equal(bl.read_table(saved(RUNS.to_json(**options))), RUNS)
+
+
+def test_json_objects_are_columns_only_where_that_is_clear():
+    pd.testing.assert_frame_equal(bl.read_table(saved(json.dumps(RUNS.to_dict("list"), indent=1))), RUNS)
+    with pytest.raises(ValueError, match="may be a row or a column"):
+        bl.read_table(saved(RUNS.to_json(orient="index")))
+
+
+@pytest.mark.parametrize("header", ["{} (km3)", "{} [km3]", "vol_{}_km3", "vol_{} (m3)"])
+def test_a_unit_with_a_digit_hides_no_time(header):
+    table = RUNS.assign(**{header.format(year): LIFT * year for year in (2000, 2050)})
+    assert bl.read_ensemble(saved(table)).t.tolist() == [2000, 2050]
+
+
+def test_inputs_and_results_may_be_two_sheets():
+    with pd.ExcelWriter("book.xlsx") as book:
+        RUNS.to_excel(book, sheet_name="design", index_label="run")
+        LIFT[::-1].rename("lift").to_excel(book, sheet_name="results", index_label="run")
+    X, Y, _ = bl.read_ensemble("book.xlsx", sheet="design", results_sheet="results", value="lift")
+    np.testing.assert_allclose(Y["lift"], X["a"] + X["b"])

@@ -108,7 +108,7 @@ def test_files_are_joined_on_their_inputs_or_on_an_unnamed_index(read):
     results = wide("2000 2010 2020")
     assert_read(read(INPUTS, results.iloc[::-1]))
     assert_read(read(INPUTS, LONG.iloc[::-1]))
-    with pytest.warns(UserWarning, match="unnamed first columns"):
+    with pytest.warns(UserWarning, match="unnamed first column of"):
         assert_read(read(INPUTS, results.iloc[::-1, 2:], index=True))
 
 

@@ -1,6 +1,8 @@
-"""JSON with an object for each row, as the command line writes it."""
+"""JSON with an object for each row, as the command line writes it; JSON Lines; or an object of columns."""
 
 import json
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,26 @@ from ..table import Table
 
 def read_json(content: bytes, source: str) -> Table:
     try:
-        frame = pd.DataFrame.from_records(json.loads(content))
+        frame = pd.DataFrame(_rows_or_columns(content))
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise ValueError(f"{source} is not JSON with an object for each row: {error}.") from None
+        raise ValueError(
+            f"{source} is not JSON with an object for each row, or a list for each column: {error}."
+        ) from None
     if nested := [name for name, column in frame.items() if any(isinstance(cell, list | dict) for cell in column)]:
         raise ValueError(f"{source}: the column(s) {nested} hold lists or objects, where single values are needed.")
     return Table.from_frame(frame, source)
+
+
+def _rows_or_columns(content: bytes) -> Any:
+    if re.match(rb"[^[\n]*\{.*\}\s*\n\s*\{", content):
+        return [json.loads(line) for line in content.splitlines() if line.strip()]
+    if isinstance(data := json.loads(content), list):
+        return data
+    # pandas keys a column's values by their row numbers. Under other keys, the objects may as well be rows.
+    for name, column in data.items():
+        if isinstance(column, dict) and list(column) != list(map(str, range(len(column)))):
+            raise ValueError(f"{name!r} may be a row or a column")
+    return {name: list(column.values()) if isinstance(column, dict) else column for name, column in data.items()}
 
 
 def as_json_values(table: pd.DataFrame) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from ...data.times import as_times
 from ...data.units import differ
 from ..cells import may_name_an_id
 from ..containers import read_content
-from ..joining import id_key
+from ..joining import id_key, require_known_start
 from ..limits import require_room_for_values
 from ..missing import refuse_fill_values
 from ..runs import RUN, Request, Runs
@@ -139,6 +139,8 @@ def _ids(files: list[str], design: Table | None, request: Request) -> tuple[str,
         known = {id_key(label): label for label in design.frame[name]}
         for ids in candidates:
             if all(id_key(text) in known for text in ids):
+                if name == UNNAMED_INDEX:
+                    require_known_start(design, ids, f"{files[0]} to {files[-1]}")
                 return name, [known[id_key(text)] for text in ids]
     if columns and (named or may_name_an_id(columns[0])):  # the join then names the run that is unknown
         return columns[0], candidates[0]

@@ -20,6 +20,7 @@ from .time_axis import are_single_letters, has_an_id_per_row, lacks_time_axis, t
 _PREFIXED_DATE = re.compile(r"(\D+)(\d{4}[-._]\d\d[-._]\d\d)()")
 _YEAR_AND_PART = re.compile(r"(\D*)(\d{4})(?:[-_](0[1-9]|1[0-2])|[-_ ]?Q([1-4]))")
 _EXPONENT = re.compile(r"(\D+)(\d+(?:\.\d+)?)e([.-])(\d+)")
+_YEAR_AND_UNIT = re.compile(r"(\D*)(\d{4})([ _([]+[^\W\d_].*)")
 _PREFIXED_NUMBER = re.compile(r"(.*?[^\d.]|\D+\.|)(\d+(?:\.\d+)?)(\D*)")
 _TIME_WORD = re.compile(r"(?i:time|year|yr|step|day|month|hour)\W*_?|t[_ =]+")
 
@@ -73,7 +74,8 @@ def _words_and_time(name: str) -> tuple[str, str] | None:
         return f"{parts[1]}…", f"{parts[2]}-{int(parts[3] or 3 * int(parts[4]) - 2):02}-01"
     if parts := _EXPONENT.fullmatch(name):
         return f"{parts[1]}…", f"{parts[2]}e-{parts[4]}"
-    return (f"{parts[1]}…{parts[3]}", parts[2]) if (parts := _PREFIXED_NUMBER.fullmatch(name)) else None
+    parts = _YEAR_AND_UNIT.fullmatch(name) or _PREFIXED_NUMBER.fullmatch(name)  # a unit may hold digits, as km3 does
+    return (f"{parts[1]}…{parts[3]}", parts[2]) if parts else None
 
 
 def _series_in(table: Table, request: Request) -> list[Series]:
