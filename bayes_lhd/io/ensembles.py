@@ -109,9 +109,9 @@ def read_ensemble(
     text with one label, a label per run or a name such as `notes`; dates or large whole numbers that only rise; and
     columns named like the output, as `y2` or `y1_sd` is like `y1`. So are a variable's `ancillary_variables`.
 
-    These are an error until `inputs` or `run` settles them: a column that is missing just where the output is, or
-    stands after it and depends on the columns before; one that counts the rows; labels with gaps; other dates; and text
-    such as `3.5 kg`, with over 8 values.
+    These are an error until `inputs` or `run` settles them: a column that is missing just where the output is; one that
+    depends on the others, and either stands after the output or has a rank correlation with it over 0.99; one that
+    counts the rows; labels with gaps; other dates; and text such as `3.5 kg`, with over 8 values.
 
     Times such as `20201101` are taken as dates, with a warning. A column that two files have must agree in its unit,
     and to within each value's rounding.

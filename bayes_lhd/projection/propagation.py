@@ -193,7 +193,11 @@ class Projection:
     def _repr_html_(self) -> str:
         facts = {"projection of": self.output, "draws": f"{len(self.draws):,}"}
         facts |= {} if self.failure_share is None else {"runs would fail at": f"{self.failure_share:.1%} of the draws"}
-        return as_html(facts, self.quantiles().rename(columns="{:.0%}".format), max_rows=12)
+        table = self.quantiles().rename(columns="{:.0%}".format)
+        if table.index.dtype.kind == "f":  # a curve is shown all along, and a shared start without its rounding error
+            table = table.iloc[np.unique(np.linspace(0, len(table) - 1, 11).round().astype(int))]
+            table = table.mask(table.abs() < 1e-12 * table.abs().max(), 0.0)
+        return as_html(facts, table, max_rows=40)
 
 
 def project(

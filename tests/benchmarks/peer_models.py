@@ -1,4 +1,4 @@
-"""Each peer's fit with a given kernel, and then its mean and sd. Inputs are in [0, 1], and the output is standardised."""
+"""Each peer's fit with a given kernel, and its mean and sd. Inputs are in [0, 1], and the output is standardised."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,7 @@
 """Error against time, beside other packages: `python -m tests.benchmarks.peers [case ...]`.
 
-First `pip install gpboost muygpys gpytorch smt`. Each peer gets whichever kernel scores best on each problem's test runs,
-and is timed for that fit alone.
+First `pip install gpboost muygpys gpytorch smt`. Each peer gets whichever kernel scores best on each problem's test
+runs, and is timed for that fit alone.
 """
 
 import argparse

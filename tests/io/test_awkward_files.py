@@ -279,3 +279,10 @@ def test_inputs_and_results_may_be_two_sheets():
         LIFT[::-1].rename("lift").to_excel(book, sheet_name="results", index_label="run")
     X, Y, _ = bl.read_ensemble("book.xlsx", sheet="design", results_sheet="results", value="lift")
     np.testing.assert_allclose(Y["lift"], X["a"] + X["b"])
+
+
+def test_a_word_among_numbers_in_json_is_missing_or_named():
+    table = bl.read_table(saved('[{"a": 1.5, "b": "x"}, {"a": "n/a", "b": "y"}]'), missing="keep")
+    np.testing.assert_array_equal(table["a"], [1.5, np.nan])
+    with pytest.raises(ValueError, match="column 'a' mixes numbers and text"):
+        bl.read_table(saved('[{"a": 1.5}, {"a": "about 2"}]'))

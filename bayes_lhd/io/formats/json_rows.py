@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cells import is_missing
 from ..table import Table
 
 
@@ -19,7 +20,17 @@ def read_json(content: bytes, source: str) -> Table:
         ) from None
     if nested := [name for name, column in frame.items() if any(isinstance(cell, list | dict) for cell in column)]:
         raise ValueError(f"{source}: the column(s) {nested} hold lists or objects, where single values are needed.")
-    return Table.from_frame(frame, source)
+    return Table.from_frame(frame.apply(_numbers_if_any, args=(source,)), source)
+
+
+def _numbers_if_any(column: pd.Series, source: str) -> pd.Series:
+    """One word among numbers would otherwise make the column pass for notes."""
+    if pd.api.types.infer_dtype(column) not in ("mixed", "mixed-integer"):
+        return column
+    try:
+        return pd.to_numeric(column.mask(column.map(lambda cell: isinstance(cell, str) and is_missing(cell))))
+    except ValueError as error:
+        raise ValueError(f"{source}, column {column.name!r} mixes numbers and text: {error}.") from None
 
 
 def _rows_or_columns(content: bytes) -> Any:
