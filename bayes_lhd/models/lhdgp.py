@@ -96,27 +96,27 @@ class LHDGP(GPRegressor):
 
     Notes
     -----
-    **Warps.** Name a kernel to have no structure at all; a warp that you name is always used. "log" needs values above
+    Warps. Name a kernel to have no structure at all; a warp that you name is always used. "log" needs values above
     0, and "logit" values between 0 and 1, and no interval then leaves that range. With a known noise, a `nugget` above
     0 or `trend="zero"`, the output is warped only if you say so. Under an output warp, noise is added on the warped
     scale, so `noise=False` also moves the mean a little. The runs cannot test a structure where there are none: a
     learned log scale can make intervals too narrow outside them, and so can a warp near an oblique step. Where the
     output follows combinations of inputs, `lengthscale_` does not rank the inputs.
 
-    **Limits.** "auto" needs three runs exactly on a limit; except at 0, they must outnumber any other tie twice over.
+    Limits. "auto" needs three runs exactly on a limit; except at 0, they must outnumber any other tie twice over.
     It also finds a floor of 0 where no value is negative, and a quarter lie under a tenth of the 95% quantile. A run
     beyond a stated limit is an error. `predictive(X).cdf(floor)` is the chance of sitting on the floor. Under a limit
     or an output warp, `predict` is no faster without `return_std`.
 
-    **Outliers.** Up to a tenth of the runs are set aside, and the intervals are wide wherever one is the nearest run.
+    Outliers. Up to a tenth of the runs are set aside, and the intervals are wide wherever one is the nearest run.
     Wild runs that lie together, or beyond one plane, are kept as a feature, but a single run beyond a step cannot be
     told from a fault. With a named kernel, a penalty, priors or `nugget=0`, every run is used.
 
-    **Fidelities.** A level with fewer runs than the one that you predict is not used. Where the dear runs keep to part
+    Fidelities. A level with fewer runs than the one that you predict is not used. Where the dear runs keep to part
     of an input's range, the intervals widen beyond it. `check` holds out dear runs, and `suggest` proposes them.
     `fidelity` does not combine with a named output warp, or a kernel or trend function.
 
-    **PyMC.** A scalar prior applies to every element. A hierarchical, discrete or transformed prior is refused;
+    PyMC. A scalar prior applies to every element. A hierarchical, discrete or transformed prior is refused;
     `pm.Truncated`, `pm.Mixture` and `pm.CustomDist` work. A kernel function gets length scales in your units, and its
     result is multiplied by `sigma2`. Under NUTS, about 100 of the draws become the mixture's components, and
     `nuts_options` defaults to 300 draws, 250 to tune, 2 chains and a `target_accept` of 0.9. Parameters without a prior
@@ -124,10 +124,10 @@ class LHDGP(GPRegressor):
     gets N(0, 5²). Every step factorises the subsample, so keep it small with `n_bins`. A penalty combines with none of
     these, nor with REML.
 
-    **Selection.** SCAD has a = 3.7, and MCP γ = 3. BIC, N log σ̂² + k log N, picks each member's λ. The intercept is
+    Selection. SCAD has a = 3.7, and MCP γ = 3. BIC, N log σ̂² + k log N, picks each member's λ. The intercept is
     free, and quadratic terms are products of centred inputs.
 
-    **Size.** The package is tested up to 10,000,000 runs of 8 inputs, 100,000 of 20, and 100 of 100; its subsampling up
+    Size. The package is tested up to 10,000,000 runs of 8 inputs, 100,000 of 20, and 100 of 100; its subsampling up
     to 30 inputs. A number for `n_neighbors`, such as 30, gives faster and rougher predictions, whose mean may jump.
     Subsamples of N runs take 20 N² bytes for each core, and `predictive` 24 for each point and component.
 

@@ -64,15 +64,15 @@ class SplineEmulator(SeveralOutputs):
 
     Notes
     -----
-    **Times.** Dates become decimal years, and a repeated time is an error. Results come in the order of `t_`. A gap
+    Times. Dates become decimal years, and a repeated time is an error. Results come in the order of `t_`. A gap
     empties its window. With a bare Y, give `cross_val_score` the times as `params={"t": t}`; its named scorers need
     `window=1`.
 
-    **Factors.** There are up to 96 B-splines, chosen by generalised cross-validation, and up to 24 factors. What those
+    Factors. There are up to 96 B-splines, chosen by generalised cross-validation, and up to 24 factors. What those
     miss is part of the noise, so keep `noise=True` for honest intervals of a rise between two times. `loo` holds the
     factors fixed, where `diagnostics.check` refits. A step in time that moves with the inputs stays blurred.
 
-    **Series as inputs.** `knots`, `weights`, NUTS and the thesis's form do not apply, and there may be 4,096 runs. New
+    Series as inputs. `knots`, `weights`, NUTS and the thesis's form do not apply, and there may be 4,096 runs. New
     paths need only reach the times that you ask for. Yearly values are matched by calendar year; others are
     interpolated or averaged, and the intervals gain what that may lose. The runs' paths must differ, and may end one
     step before the output. No one scale in `summary` is a physical time scale, since the GP combines the filters: see

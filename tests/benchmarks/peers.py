@@ -6,7 +6,9 @@ runs, and is timed for that fit alone.
 
 import argparse
 import subprocess
+import sys
 import warnings
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -55,7 +57,11 @@ def measure(name, method, kernel, runs):
     import_module("bayes_lhd.models.lhdgp" if method == OURS else PEERS[method].module)
     results = []
     for problem, (X, y, new, truth) in _problems(name).items():
-        seconds, predictive = timed(lambda: _predictive(method, kernel, X[:runs], y[:runs], new))  # noqa: B023
+        try:
+            seconds, predictive = timed(partial(_predictive, method, kernel, X[:runs], y[:runs], new))
+        except ValueError as failure:  # its other kernels may still serve
+            print(f"{problem}: {method} with {kernel} failed: {failure}", file=sys.stderr)
+            continue
         error = predictive.crps(truth).mean() / truth.std() if name in REAL else rmse(predictive.mean(), truth)
         coverage = covered(predictive, truth).mean()
         results.append({"problem": problem, "seconds": seconds, "error": float(error), "coverage": float(coverage)})
@@ -93,12 +99,12 @@ def report_real(results):
     stored = pd.read_csv(data() / "simulators/reference.csv", index_col="problem").query(f"runs == {runs}")
     errors = errors.join(stored[list(_STORED)].rename(columns=_STORED))
     errors["the best on each problem"] = errors.drop(columns=OURS).min(axis=1)
-    header = "method", "problems", "our CRPS ÷ its, typically", "at worst", "95% coverage", "seconds"
+    header = "method", "problems", "our CRPS ÷ its, typically", "median", "at worst", "95% coverage", "seconds"
     table(f"Real simulators of the confirming half, {runs} runs", *header)
     for method, theirs in errors.items():
         ratios, own = ratio(errors[OURS], theirs).dropna(), results[results.method == method]
         measured = (own.coverage.mean(), geometric_mean(own.seconds)) if len(own) else ("", "")
-        row(method, len(ratios), geometric_mean(ratios), ratios.max(), *measured)
+        row(method, len(ratios), geometric_mean(ratios), ratios.median(), ratios.max(), *measured)
 
 
 def report_single(results):
@@ -124,7 +130,9 @@ def draw(results, path):
             for (_, runs), point in points[points.index.get_level_values("runs") < size].iterrows():
                 ax.annotate(f"{runs:,}", point, (6, -3), textcoords="offset points", fontsize="x-small")
         ax.margins(0.15)
-        for axis in (ax.xaxis, ax.yaxis):
+        if name in REAL:
+            ax.set(yscale="linear", ylim=(0, 1.15 * typical.loc[name].error.max()))
+        for axis in [ax.xaxis] if name in REAL else [ax.xaxis, ax.yaxis]:
             wide = np.divide(*axis.get_view_interval()) < 0.01
             axis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
             axis.set_major_formatter("{x:g}")
