@@ -1,6 +1,7 @@
 """The records of an emulator: its basis, its predictor, and the root."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Annotated, Literal
 
 import numpy as np
@@ -298,6 +299,12 @@ class FittedEmulator(Schema):
         n_given = problem.runs.n_with_set_aside + problem.n_merged if problem else len(self.ensemble.X)  # type: ignore[union-attr]
         require(self.used is None or self.used.sum() == n_given, "uses runs that it does not have")
         require((self.level is None) == (self.inputs.fidelity is None), "has a level without a column, or the reverse")
+        if self.failures:
+            counts = [len(labels) for labels in self.inputs.levels]
+            if self.inputs.fidelity is not None:  # its labels are not kept
+                counts[self.inputs.fidelity] = self.failures.n_runs
+            ranked = zip_longest(self.failures.ranks.n_levels, counts, fillvalue=0)
+            require(all(theirs <= known for theirs, known in ranked), "has failures at levels that it lacks")
         if cheaper := self.cheaper:
             fits = len(cheaper.Y) == n_given
             require(fits and cheaper.emulator.inputs.names == self.inputs.names, "does not fit its cheaper level")
