@@ -19,7 +19,7 @@ from .joint_likelihood import JointLikelihood
 # log s and the log sd are summed over a grid, in steps of 1/√n unless that takes more than so many cells in all.
 _MOST_CELLS, _LONGEST_STEP = 2**15, 0.3
 # A draw is one of so many proposals from the grid, by their exact likelihoods.
-_PROPOSALS, _GOLDEN = 48, 0.6180339887
+_PROPOSALS, GOLDEN = 48, 0.6180339887
 # On the grid, eigenvalues whose ranks are within this ratio count as one.
 _RANK_RATIO = 1.04
 _CHUNK_VALUES = 2**22
@@ -206,7 +206,7 @@ class MarginalLikelihood:
 
     def _draw(self, residuals: Array, covariance: Array, chances: Array, level: float) -> tuple[int, float, float]:
         """By importance resampling. The level's later digits shift the lattice of proposals."""
-        lattice = np.outer(np.arange(_PROPOSALS), [1 / _PROPOSALS, _GOLDEN, np.sqrt(2)])
+        lattice = np.outer(np.arange(_PROPOSALS), [1 / _PROPOSALS, GOLDEN, np.sqrt(2)])
         lattice = (lattice + np.multiply(level, [2**10, 2**17, 2**24])) % 1
         kernels, cells = np.divmod(numbers := _quantiles(chances, lattice[:, 0]), len(self._grid.middles))
         proposals = np.exp(self._grid.middles[cells] + self._grid.sizes * (lattice[:, 1:] - 0.5))
@@ -217,7 +217,7 @@ class MarginalLikelihood:
     def typical_sd(self) -> float:
         """The errors' own, at the reference point that fits best. A learned discrepancy takes up the misfit there."""
         best = self._reference[[self.log_likelihood(self._reference, False).argmax()] * 33]
-        return float(np.median(self.unknowns_at(best, (np.arange(len(best)) + _GOLDEN) / len(best)).sd))
+        return float(np.median(self.unknowns_at(best, (np.arange(len(best)) + GOLDEN) / len(best)).sd))
 
 
 def _quantiles(chances: Array, levels: Array | float) -> Array:

@@ -85,15 +85,11 @@ def sample_nuts(
         warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
         if settings.get("nuts_sampler", "pymc") == "pymc":
             own: dict[str, Any] = {"step": _steps(posterior, start, needed, target_accept, rng)}
-            own["initvals"] = _values(
-                posterior, posterior.with_levels(start.points[_initial_rows(start.weights, n_chains, rng)], rng)
-            )
+            own["initvals"] = _values(posterior, start.points[_initial_rows(start.weights, n_chains, rng)], rng)
         else:  # it takes no steps of ours, and one start for all its chains
             own = {
                 "target_accept": target_accept,
-                "initvals": _values(
-                    posterior, posterior.with_levels(start.points[_initial_rows(start.weights, 1, rng)], rng)
-                )[0],
+                "initvals": _values(posterior, start.points[_initial_rows(start.weights, 1, rng)], rng)[0],
             }
         trace = pm.sample(**(own | {"random_seed": rng} | settings))
     free = {variable.name: trace.posterior[variable.name].to_numpy() for variable in posterior.variables}
@@ -145,7 +141,8 @@ def _initial_rows(weights: Array, count: int, rng: np.random.Generator) -> Array
     return np.resize(rows[np.argsort(-np.log(weights[rows]) - rng.gumbel(size=len(rows)))][:count], count)
 
 
-def _values(posterior: PosteriorModel, points: Array) -> list[dict[str, Array]]:
+def _values(posterior: PosteriorModel, points: Array, rng: np.random.Generator) -> list[dict[str, Array]]:
+    points = posterior.with_levels(points, rng)
     free = {variable.name: variable.free_of(points) for variable in posterior.variables}
     return [{name: values[row] for name, values in free.items()} for row in range(len(points))]
 
@@ -173,8 +170,7 @@ def _steps(
 def _mass_matrix(posterior: PosteriorModel, start: Draws, rng: np.random.Generator) -> Any:
     """A dense one, since an observation ties the inputs together."""
     points = map(
-        posterior.point_of,
-        _values(posterior, posterior.with_levels(start.points[systematic_resample(start.weights, _PILOT, rng)], rng)),
+        posterior.point_of, _values(posterior, start.points[systematic_resample(start.weights, _PILOT, rng)], rng)
     )
     continuous = posterior.model.continuous_value_vars
     vectors = np.array([np.concatenate([point[variable.name].ravel() for variable in continuous]) for point in points])

@@ -21,7 +21,7 @@ from ..predictive.warps import Warp
 from .discrepancy import GivenDiscrepancy, LearnedDiscrepancy, Locations
 from .errors import added, at_rows
 from .joint_likelihood import JointLikelihood
-from .marginal_likelihood import MarginalLikelihood, Unknowns
+from .marginal_likelihood import GOLDEN, MarginalLikelihood, Unknowns
 from .power_likelihood import PowerLikelihood
 from .scalar_likelihood import ScalarLikelihood
 from .settings import AtSettings, KnownSettings
@@ -279,4 +279,4 @@ def _sds(error: Array) -> Array:
 
 def evenly(count: int) -> Array:
     """Rows of as many values as a dense covariance allows. The golden ratio keeps them from lining up on a grid."""
-    return np.sort(np.argsort(np.arange(count) * 0.6180339887 % 1)[:_MOST_DENSE_VALUES])
+    return np.sort(np.argsort(np.arange(count) * GOLDEN % 1)[:_MOST_DENSE_VALUES])

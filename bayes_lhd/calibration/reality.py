@@ -10,6 +10,7 @@ import pandas as pd
 from .._runtime.types import Array
 from ..distributions.weights import systematic_resample
 from .discrepancy import GivenDiscrepancy, LearnedDiscrepancy, Locations
+from .errors import ROUNDING
 from .marginal_likelihood import Unknowns
 from .observations import Observation
 from .settings import KnownSettings
@@ -162,5 +163,5 @@ def replicates(observation: Observation, points: Array, unknowns: Unknowns, rng:
         reality = rng.normal(mean, np.sqrt(variance))
     error, normals = observation.error, rng.standard_normal(reality.shape)
     if error.ndim == 2:
-        return reality + normals @ np.linalg.cholesky(error + np.diag(1e-9 * error.diagonal() + 1e-300)).T
+        return reality + normals @ np.linalg.cholesky(error + np.diag(ROUNDING * error.diagonal() + 1e-300)).T
     return reality + normals * (unknowns.sd[:, None] if observation.sd else np.sqrt(error))
